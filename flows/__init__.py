@@ -1,0 +1,1 @@
+"""The steps of a valuation in order, publishing, Prefect wiring and the command line."""

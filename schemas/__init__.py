@@ -1,0 +1,1 @@
+"""Columns, tables, the basis and the configuration, each defined once."""

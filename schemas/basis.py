@@ -1,0 +1,93 @@
+"""The assumptions of a valuation, as plain rates that no longer depend on any file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+AgeBasis = Literal["exact", "nearest", "last"]
+FractionalAges = Literal["udd", "constant_force"]
+DueOnValuationDate = Literal["unpaid", "paid"]
+Code = str | bool | int | float
+When = Mapping[str, Code | list[Code]]
+
+# A yearly rate this large is taken for a percentage typed as a number.
+RATE_LIMIT = 0.5
+
+
+@dataclass(frozen=True)
+class Law:
+    """The force of mortality `constant + scale × growth^age`, used between whole ages."""
+
+    constant: float
+    scale: float = 0.0
+    growth: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityTable:
+    """Yearly probabilities of death.
+
+    `rates` has `age` and `qx`, sorted and with no gap; a table by year of birth has `birth_year`
+    too. `select` has `selection_age`, `duration` (0 in the first year) and `qx`, and `rates`
+    is then the ultimate table. A last rate below 1 is kept as published; the engine closes it.
+    """
+
+    name: str
+    source: str
+    rates: pl.DataFrame
+    select: pl.DataFrame | None = None
+    law: Law | None = None
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ImprovementScale:
+    """Yearly falls in mortality: `age` and `rate`, and `year` in a two-way scale. No gaps."""
+
+    name: str
+    source: str
+    rates: pl.DataFrame
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Annually compounded spot rates by rising term in years. One point is a flat rate."""
+
+    terms: tuple[float, ...]
+    rates: tuple[float, ...]
+    source: str = field(default="", compare=False)
+    notices: tuple[str, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def flat(cls, rate: float) -> "Curve":
+        return cls((1.0,), (rate,))
+
+    def shifted(self, spread: float) -> "Curve":
+        return Curve(
+            self.terms, tuple(rate + spread for rate in self.rates), self.source, self.notices
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Mortality:
+    """The mortality of the lives that `when` matches."""
+
+    table: MortalityTable
+    improvement: ImprovementScale | None = None
+    base_year: int | None = None
+    multiplier: float = 1.0
+    when: When = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Mortality, interest and conventions. The first mortality entry that matches applies."""
+
+    mortality: tuple[Mortality, ...]
+    curve: Curve
+    age_basis: AgeBasis = "exact"
+    fractional_ages: FractionalAges = "udd"
+    due_on_valuation_date: DueOnValuationDate = "unpaid"

@@ -1,0 +1,1 @@
+"""Reading files, annuity mathematics, portfolio analyses and the report."""

@@ -1,0 +1,1 @@
+"""Readers of policy extracts, mortality tables, improvement scales and curves."""
