@@ -91,3 +91,8 @@ class Basis:
     age_basis: AgeBasis = "exact"
     fractional_ages: FractionalAges = "udd"
     due_on_valuation_date: DueOnValuationDate = "unpaid"
+
+    @property
+    def matched_columns(self) -> list[str]:
+        """The policy columns that choose a mortality entry."""
+        return list(dict.fromkeys(name for entry in self.mortality for name in entry.when))

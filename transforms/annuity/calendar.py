@@ -1,0 +1,41 @@
+"""The 30E/360 day count: every month has 30 days, and a 31st counts as the 30th."""
+
+from calendar import monthrange
+from datetime import date
+
+import polars as pl
+
+YEAR = 360
+MONTH = 30
+
+
+def month_number(day: pl.Expr) -> pl.Expr:
+    return day.dt.year().cast(pl.Int64) * 12 + day.dt.month() - 1
+
+
+def day_number(day: pl.Expr) -> pl.Expr:
+    return month_number(day) * MONTH + day.dt.day().clip(upper_bound=MONTH) - 1
+
+
+def day_number_of(day: date) -> int:
+    return int(pl.select(day_number(pl.lit(day))).item())
+
+
+def whole_years(days: pl.Expr) -> pl.Expr:
+    return days.floor().cast(pl.Int64) // YEAR
+
+
+def months_until(start: pl.Expr, day: date, *, on_the_day: bool) -> pl.Expr:
+    """The fewest whole months that take `start` past `day`, or onto it if `on_the_day`.
+
+    A date beyond the end of a month is moved back to the month's last day.
+    """
+    pay_day = start.dt.day().clip(upper_bound=monthrange(day.year, day.month)[1])
+    gone = pay_day < day.day if on_the_day else pay_day <= day.day
+    return month_number(pl.lit(day)) - month_number(start) + gone.cast(pl.Int64)
+
+
+def month_of(time: pl.Expr, valuation_date: date) -> pl.Expr:
+    """The first day of the calendar month in which a time falls."""
+    month = (time + day_number_of(valuation_date)).floor().cast(pl.Int64) // MONTH
+    return pl.date(month // 12, month % 12 + 1, 1)

@@ -1,0 +1,39 @@
+"""Discount factors. Their logarithm is linear between a curve's terms, and beyond the last."""
+
+import math
+
+import polars as pl
+
+from ...schemas.basis import Curve
+from .arithmetic import look_up
+from .calendar import YEAR
+
+
+def discount(curve: Curve, time: pl.Expr) -> pl.Expr:
+    knots = pl.Series([0.0, *(term * YEAR for term in curve.terms)])
+    logs = pl.Series(
+        [0.0, *(-term * math.log1p(r) for term, r in zip(curve.terms, curve.rates, strict=True))]
+    )
+    slopes = (logs.diff() / knots.diff())[1:]
+    if len(slopes) == 1:
+        return (time * slopes[0]).exp()
+    piece = pl.lit(knots[1:-1]).search_sorted(time.cast(pl.Float64))
+    return (look_up(logs, piece) + look_up(slopes, piece) * (time - look_up(knots, piece))).exp()
+
+
+def discount_at(curve: Curve, days: float) -> float:
+    return float(pl.DataFrame({"time": [days]}).select(discount(curve, pl.col("time"))).item())
+
+
+def daily_discounts(curve: Curve, days: int) -> pl.Series:
+    return pl.select(discount(curve, pl.int_range(days))).to_series()
+
+
+def rolled_forward(curve: Curve, days: int) -> Curve:
+    """The curve that this one implies for a later date: its forward rates come true."""
+    if len(curve.terms) == 1:
+        return curve
+    terms = [term - days / YEAR for term in curve.terms if term * YEAR > days] or [1.0]
+    then = discount_at(curve, days)
+    rates = [(then / discount_at(curve, days + term * YEAR)) ** (1 / term) - 1 for term in terms]
+    return Curve(tuple(terms), tuple(rates))

@@ -1,0 +1,105 @@
+"""The yearly death rates ahead of a life, and whether its table covers it."""
+
+import polars as pl
+
+from ...schemas.basis import Basis, Mortality, MortalityTable
+from .calendar import whole_years
+
+# Lives that agree on these meet the same rates, but for their own multiplier.
+PATH = ("entry", "table_age", "selection_age", "birth_year", "year")
+
+
+def path_of(life: str) -> dict[str, pl.Expr]:
+    age = whole_years(pl.col(f"age{life}"))
+    return {
+        "entry": pl.col(f"entry{life}"),
+        "table_age": age + pl.col(f"rating{life}"),
+        "selection_age": pl.col(f"selection_age{life}") + pl.col(f"rating{life}"),
+        "birth_year": pl.col(f"birth_year{life}"),
+        "year": pl.col(f"birth_year{life}") + age,
+    }
+
+
+def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+    """For each numbered `path`, every year of age to the table's end, in order.
+
+    `qx` is the table's rate, null where it has none. `factor` is what multiplies it.
+    """
+    parts = []
+    for position, entry in enumerate(basis.mortality):
+        last_age = int(entry.table.rates.select(pl.max("age")).item()) + 1
+        years = (
+            paths.filter(pl.col("entry") == position)
+            .with_columns(
+                ahead=pl.int_ranges((last_age + 1 - pl.col("table_age")).clip(lower_bound=1))
+            )
+            .explode("ahead")
+            .with_columns(age=pl.col("table_age") + pl.col("ahead"), year=pl.col("year") + pl.col("ahead"))
+        )
+        if years.height or not position:
+            years = _with_factors(_with_table_rates(years, entry.table), entry)
+            parts.append(years.select("path", "ahead", "age", "qx", "factor"))
+    return pl.concat(parts).sort("path", "ahead")
+
+
+def _with_table_rates(years: pl.DataFrame, table: MortalityTable) -> pl.DataFrame:
+    by = ["birth_year"] if "birth_year" in table.rates.columns else []
+    is_last = pl.col("age") == (pl.max("age").over(by) if by else pl.max("age"))
+    closing = table.rates.filter(is_last & (pl.col("qx") < 1)).with_columns(pl.col("age") + 1, qx=1.0)
+    years = years.join(pl.concat([table.rates, closing]), on=[*by, "age"], how="left")
+    if table.select is None:
+        return years
+    return (
+        years.with_columns(duration=pl.col("age") - pl.col("selection_age"))
+        .join(table.select, on=["selection_age", "duration"], how="left", suffix="_select")
+        .with_columns(qx=pl.coalesce("qx_select", "qx"))
+    )
+
+
+def _with_factors(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
+    if entry.improvement is None or entry.base_year is None or years.is_empty():
+        return years.with_columns(factor=pl.lit(entry.multiplier, pl.Float64))
+    scale, base = entry.improvement.rates, entry.base_year
+    if "year" not in scale.columns:
+        scale = scale.with_columns(year=pl.lit(base, pl.Int64))
+
+    def nearest(name: str) -> pl.Expr:
+        low, high = scale.select(low=pl.min(name), high=pl.max(name)).row(0)
+        return pl.col(name).clip(low, high)
+
+    earliest, latest = years.select(low=pl.min("year"), high=pl.max("year")).row(0)
+    span = pl.select(year=pl.int_range(min(earliest, base), max(latest, base) + 1))
+    kept = 1 - pl.col("rate")
+    since_base = pl.when(pl.col("year") > base).then(kept).otherwise(1.0).cum_prod()
+    until_base = pl.when(pl.col("year") <= base).then(kept).otherwise(1.0).cum_prod(reverse=True)
+    factors = (
+        scale.select(pl.col("age").unique())
+        .join(span, how="cross")
+        .with_columns(scale_year=nearest("year"))
+        .join(scale.rename({"year": "scale_year"}), on=["age", "scale_year"])
+        .sort("age", "year")
+        .select(
+            "year",
+            scale_age="age",
+            factor=(since_base * (1.0 / until_base.shift(-1, fill_value=1.0))).over("age")
+            * entry.multiplier,
+        )
+    )
+    return years.with_columns(scale_age=nearest("age")).join(factors, on=["scale_age", "year"])
+
+
+def is_covered(terms: pl.DataFrame, life: str, basis: Basis) -> pl.Series:
+    """Whether the life's table has a rate for each year from now until death is certain."""
+    lives = terms.select(**path_of(life))
+    paths = lives.drop_nulls().unique().with_row_index("path")
+    certain_death = (pl.col("qx") == 1).fill_null(False)
+    gap = pl.col("qx").is_null()
+    covered = (
+        rates_ahead(paths, basis)
+        .filter(certain_death | gap)
+        .group_by("path")
+        .agg(covered=certain_death.first())
+        .join(paths, on="path")
+    )
+    joined = lives.join(covered, on=PATH, how="left", maintain_order="left")
+    return joined["covered"].fill_null(False)

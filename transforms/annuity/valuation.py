@@ -1,0 +1,99 @@
+"""The engine's entrance: each policy's figures from its terms."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+
+from ...schemas.basis import Basis
+from ...schemas.errors import InputError
+from ...schemas.policies import LIVES, POLICY_NAMES
+from ...schemas.results import quantile_column
+from . import one_life, two_lives
+from .arithmetic import ratio
+from .book import Book, prepare
+from .calendar import YEAR
+from .scheduled import value_scheduled
+from .terms import SCALE, UNIT_AMOUNT, policy_terms
+
+# Policies valued together. This bounds the memory of a book in which every life has its own rates.
+BATCH = 100_000
+# A variance this small beside EPV² is the rounding error of a value that is certain.
+ROUNDING = 1e-14
+
+
+def value_policies(
+    policies: pl.DataFrame, basis: Basis, valuation_date: date, quantiles: Sequence[float] = ()
+) -> pl.DataFrame:
+    """Every published figure of validated policies that the basis covers, in the same order."""
+    levels = list(dict.fromkeys((0.5, *quantiles)))
+    used = [name for name in POLICY_NAMES if name not in ("policy_id", "life_id")]
+    used += [name for name in basis.matched_columns if name not in used]
+    sized = policies.select(used).with_columns(annual_amount=UNIT_AMOUNT)
+    distinct, index = _distinct(sized)
+    parts = []
+    for batch in distinct.iter_slices(BATCH) if distinct.height else [distinct]:
+        book = prepare(policy_terms(batch, basis, valuation_date), basis, valuation_date)
+        parts.append(pl.concat([_figures(book, levels, True), _lifetimes(book)], how="horizontal"))
+    figures = pl.concat(parts) if index is None else pl.concat(parts)[index]
+    scale = pl.lit(policies.select(SCALE).to_series())
+    variance = pl.col("variance") * scale * scale
+    return figures.select(
+        pl.col("epv") * scale,
+        variance,
+        variance.sqrt().alias("std_dev"),
+        (pl.col("0.5") * scale).alias("median"),
+        *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
+        pl.col("^(life_expectancy|median_lifetime).*$"),
+    )
+
+
+def _distinct(policies: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series | None]:
+    """Where many policies have the same terms: those terms once, and the row of each policy."""
+    varying = [column.name for column in policies if column.null_count() < len(column)]
+    sample = policies.select(varying).head(4096)
+    if policies.height < 2 or sample.n_unique() > sample.height / 2:
+        return policies, None
+    firsts = policies.select(pl.row_index().first().over(varying)).to_series()
+    kept = firsts.unique().sort()
+    return policies[kept], kept.search_sorted(firsts)
+
+
+def moments(
+    terms: pl.DataFrame, basis: Basis, valuation_date: date, *, variance: bool = False
+) -> pl.DataFrame:
+    """`epv`, and `variance` if asked for, of terms that an analysis may have altered."""
+    figures = _figures(prepare(terms, basis, valuation_date), (), variance)
+    scale = pl.lit(terms["scale"])
+    spread = [pl.col("variance") * scale * scale] if variance else []
+    return figures.select(pl.col("epv") * scale, *spread)
+
+
+def _figures(book: Book, levels: Sequence[float], variance: bool) -> pl.DataFrame:
+    names = ["epv", *(["variance"] if variance else []), *map(str, levels)]
+    singles, couples, rest = book.routes()
+    parts = [pl.DataFrame(schema={"position": pl.UInt32, **dict.fromkeys(names, pl.Float64)})]
+    if singles.policies.height:
+        parts.append(one_life.value_regular(singles, levels, variance))
+    if couples.policies.height:
+        parts.append(two_lives.value_regular(couples, levels))
+    parts.extend(value_scheduled(rest, levels))
+    figures = pl.concat(part.select("position", *names) for part in parts).sort("position")
+    if not figures.select(pl.all_horizontal(pl.col(names).is_finite()).all()).item():
+        raise InputError(
+            "A present value is too large to compute. Check the interest and escalation rates."
+        )
+    if variance:
+        real = pl.col("variance") > ROUNDING * pl.col("epv") * pl.col("epv")
+        figures = figures.with_columns(variance=pl.when(real).then("variance").otherwise(0.0))
+    return figures.drop("position")
+
+
+def _lifetimes(book: Book) -> pl.DataFrame:
+    figures = {}
+    for life in LIVES:
+        exists = pl.col(f"age{life}").is_not_null()
+        median = pl.lit(book.survival.lifetime_quantile(book.policies, 0.5, life))
+        figures[f"life_expectancy{life}"] = pl.when(exists).then(book.survival.expectancy(life))
+        figures[f"median_lifetime{life}"] = pl.when(exists).then(ratio(median, YEAR))
+    return book.policies.select(**figures)
