@@ -18,11 +18,12 @@ RATE_LIMIT = 0.5
 
 @dataclass(frozen=True)
 class Law:
-    """The force of mortality `constant + scale × growth^age`, used between whole ages."""
+    """Mortality between whole ages: the force `constant + scale × growth^age`, or even deaths."""
 
-    constant: float
+    constant: float = 0.0
     scale: float = 0.0
     growth: float = 1.0
+    linear: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,28 +1,109 @@
 """The `[interest]` and `[[mortality]]` sections of the configuration."""
 
-from pydantic import Field
+import re
+from typing import Annotated, Literal, Self
 
-from .basis import Code
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from .basis import RATE_LIMIT, Code
 from .settings import Settings
 
+_DIVISORS = {"decimal": 1.0, "percent": 100.0, "permille": 1000.0}
 
-class InterestSettings(Settings):
-    rate: float | None = None
+
+def _as_decimal(rate: float) -> float:
+    if abs(rate) >= RATE_LIMIT:
+        raise ValueError(f"{rate:g} would be {rate:.0%} a year; write {rate:g}% as {rate / 100:g}")
+    return rate
+
+
+Rate = Annotated[float, Field(strict=True), AfterValidator(_as_decimal)]
+
+
+class FileChoice(Settings):
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    column: str | None = None
+    """The column: its heading, or for a table some of its words."""
+    scale: float | str | None = None
+    """What figures are divided by: a number, `percent`, `per mille` or `decimal`."""
+
+    @field_validator("scale")
+    @classmethod
+    def _is_a_scale(cls, scale: float | str | None) -> float | None:
+        if scale is None:
+            return None
+        text = re.sub(r"[\s_,]|(?<=r)-", "", str(scale).lower())
+        try:
+            number = _DIVISORS.get(text) or float(text.removeprefix("per"))
+        except ValueError:
+            number = 0.0
+        if not 0 < number < float("inf"):
+            raise ValueError("use a number such as 1000, or percent, per mille or decimal")
+        # 0.001 can only mean what 1000 does.
+        return number if number >= 1 else float(f"{1 / number:.12g}")
+
+    @property
+    def divisor(self) -> float | None:
+        return None if self.scale is None else float(self.scale)
+
+
+class TableChoice(FileChoice):
+    where: dict[str, Code] = {}
+    """Values that pick one table out of a long file, such as `{ year = 2006 }`."""
+
+
+class ImprovementSettings(TableChoice):
+    table: str
+    """The scale's file or name."""
+
+
+class InterestSettings(FileChoice):
+    rate: Rate | None = None
     """A flat annual effective rate, such as 0.04."""
     curve: str | None = None
     """A file of rates by term, in place of `rate`."""
-    spread: float = 0.0
-    """Added to the rate, or to every spot rate."""
+    spread: Rate = 0.0
+    """Added to the rate, or to every annual spot rate."""
+    kind: Literal["spot", "par"] | None = None
+    """`spot` or `par`. Default: `par` for the US Treasury's layout or a heading that says so."""
+    compounding: Literal["annual", "semi-annual", "continuous"] | None = None
+    """`annual`, `semi-annual` or `continuous`. Default: annual, or semi-annual for par yields."""
+    date_format: str | None = None
+    """How the dates in a file of curves are written, where that is ambiguous."""
+    stale_after_days: int = Field(7, ge=0)
+    """Warn when the latest curve is older than this."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.rate is None) == (self.curve is None):
+            raise ValueError("give one of `rate` and `curve`")
+        if self.curve is None and (unused := self.model_fields_set - {"rate", "spread"}):
+            raise ValueError(f"`{min(unused)}` is for a curve; a flat `rate` is annual effective")
+        return self
 
 
-class MortalitySettings(Settings):
+class MortalitySettings(TableChoice):
     when: dict[str, Code | list[Code]] = {}
     """Policy columns and the value, or list of values, that each must have."""
     table: str
     """A file, a bundled name such as `sult`, or `soa:2585`."""
-    improvement: str | None = None
-    """An improvement scale, named like a table."""
-    base_year: int | None = None
-    """The calendar year that the table's rates are for. Needed with `improvement`."""
-    multiplier: float = Field(1.0, gt=0)
+    extend_to: int | None = Field(None, ge=90, le=150)
+    """Carry a table that stops early on to this age, with a Kannisto tail."""
+    improvement: ImprovementSettings | None = None
+    """A scale, named like a table; or `{ table = …, sheet = …, where = … }` to choose within a file."""
+    base_year: int | None = Field(None, ge=1850, le=2200)
+    """The calendar year that the table's rates are for. Goes with `improvement`."""
+    multiplier: float = Field(1.0, gt=0, le=50)
     """Scales the table's rates."""
+
+    @field_validator("improvement", mode="before")
+    @classmethod
+    def _name_alone(cls, scale: object) -> object:
+        return {"table": scale} if isinstance(scale, str) else scale
+
+    @model_validator(mode="after")
+    def _base_year_goes_with_improvement(self) -> Self:
+        if self.improvement and self.base_year is None:
+            raise ValueError("`improvement` needs `base_year`, the year that the table is for")
+        return self

@@ -8,7 +8,6 @@ TEXT = pl.String()
 NUMBER = pl.Float64()
 WHOLE = pl.Int64()
 DATE = pl.Date()
-FLAG = pl.Boolean()
 TIMESTAMP = pl.Datetime("us")
 
 
@@ -25,5 +24,19 @@ class Column:
         return f"{self.description} Unit: {self.unit}." if self.unit else self.description
 
 
-def polars_schema(columns: tuple[Column, ...]) -> pl.Schema:
-    return pl.Schema({column.name: column.dtype for column in columns})
+@dataclass(frozen=True)
+class Table:
+    """A table of the lake. Each also has `valuation_date`. A `detail` table grows with the book."""
+
+    name: str
+    description: str
+    own_columns: tuple[Column, ...]
+    detail: bool = False
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (Column("valuation_date", DATE, "The date valued."), *self.own_columns)
+
+    @property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({column.name: column.dtype for column in self.columns})

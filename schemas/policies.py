@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column
 
 CONTINUOUS = "continuous"
-FREQUENCIES = ("1", "2", "4", "12", CONTINUOUS)
-TIMINGS = ("advance", "arrears")
-SEXES = ("M", "F")
+# The limit on an age, a guarantee and a deferral.
+MAX_YEARS = 150
 
 # The suffix that each life's columns carry.
 LIVES = ("", "_2")
@@ -63,6 +64,8 @@ POLICY_COLUMNS = (
 )
 
 POLICY_NAMES = tuple(column.name for column in POLICY_COLUMNS)
+MONEY = tuple(column.name for column in POLICY_COLUMNS if column.unit == "money")
+SECOND_LIFE_ONLY = tuple(name for name in POLICY_NAMES if name.endswith(("_2", "_share")))
 
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
@@ -75,3 +78,7 @@ FAULT_COLUMNS = (
     Column("field", TEXT, "The column at fault."),
     Column("reason", TEXT, "What is wrong, and the remedy."),
 )
+
+
+def has_life(life: str) -> pl.Expr:
+    return pl.col(f"birth_date{life}").is_not_null() | pl.col(f"age{life}").is_not_null()

@@ -1,9 +1,36 @@
 """The `[policies]` section of the configuration."""
 
-from pydantic import Field
+import codecs
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
 
 from .basis import Code
-from .settings import Settings
+from .policies import MONEY, POLICY_NAMES
+from .settings import Settings, nearest
+
+# What a value in each unit is multiplied by. An `instalment` is multiplied by the frequency.
+UNITS = {
+    "years": 1,
+    "months": 1 / 12,
+    "fraction": 1,
+    "percent": 0.01,
+    "yearly": 1,
+    "monthly": 12,
+    "cents": 0.01,
+}
+_UNITS_OF = {
+    ("years", "months"): ("term_years", "guarantee_years", "age", "age_2"),
+    ("yearly", "monthly", "instalment", "cents"): MONEY,
+    ("fraction", "percent"): (
+        "escalation_rate",
+        "survivor_share",
+        "member_share",
+        "mortality_multiplier",
+        "mortality_multiplier_2",
+    ),
+}
 
 
 class PolicySettings(Settings):
@@ -19,7 +46,57 @@ class PolicySettings(Settings):
     """Our column name = the header in the file."""
     values: dict[str, dict[str, Code]] = {}
     """For each column, the file's code = ours."""
-    defaults: dict[str, Code] = {}
+    defaults: dict[str, Code | date] = {}
     """Values for an absent column or an empty cell."""
+    units: dict[str, str] = {}
+    """A column's unit: `months`, `percent`, or for amounts `monthly`, `instalment` or `cents`."""
+    ignore: list[str] = []
+    """Headers to leave unread, with no warning."""
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y`. Needed only where the file is ambiguous."""
+    century_start: int | dict[str, int] | None = None
+    """The earliest year that a two-digit year means: one for all dates, or one for each column."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only where the file is ambiguous."""
+    encoding: str | None = None
+    """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
+    sheet: str | None = None
+    """The sheet to read, where a workbook has policies on several."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str) -> str:
+        try:
+            b"".decode(name) or "a".encode(name)
+        except LookupError:
+            raise ValueError("not a known encoding; use a name such as cp1250") from None
+        return codecs.lookup(name).name
+
+    @field_validator("date_format")
+    @classmethod
+    def _is_a_date_format(cls, form: str) -> str:
+        fields = sorted(part[:1].replace("b", "m").replace("B", "m").lower() for part in form.split("%")[1:])
+        if fields != ["d", "m", "y"] or "%M" in form or "%D" in form:
+            raise ValueError("needs %d, %m or %b, and %Y or %y, once each, such as %d/%m/%Y")
+        return form
+
+    @model_validator(mode="after")
+    def _units_fit(self) -> Self:
+        for name, unit in self.units.items():
+            allowed = next((units for units, names in _UNITS_OF.items() if name in names), ())
+            if name not in POLICY_NAMES:
+                raise ValueError(f"units: unknown column {name}.{nearest(name, POLICY_NAMES)}")
+            if unit not in allowed:
+                raise ValueError(f"units: {name} takes {' or '.join(allowed) or 'no unit'}")
+        if "%y" in (self.date_format or "") and not self.century_start:
+            raise ValueError("with %y, set `century_start` to the earliest year meant, such as 1926")
+        return self
+
+    def century_of(self, column: str) -> int | None:
+        start = self.century_start
+        return start.get(column) if isinstance(start, dict) else start
+
+    @property
+    def carried(self) -> list[str]:
+        """The columns that go to the results beside the policy's id."""
+        return [name for name in dict.fromkeys(self.segments + self.keep) if name != "policy_id"]

@@ -1,6 +1,83 @@
+"""The tables that every valuation writes."""
+
 from decimal import Decimal
+
+from .columns import NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
+from .policies import FAULT_COLUMNS, ORIGIN_COLUMNS, POLICY_COLUMNS
+
+WHOLE_BOOK = "all"
+EMPTY_SEGMENT = "(empty)"
+
+POLICY_ID = POLICY_COLUMNS[0]
+RUN_ID = Column("run_id", TEXT, "The run, as in `runs`.")
+SEGMENT = (
+    Column("segment", TEXT, "The column that the book is split by."),
+    Column("value", TEXT, f"Its value; `{EMPTY_SEGMENT}` where a policy has none."),
+)
+RESERVE = Column("reserve", NUMBER, "Sum of the policies' expected present values.", "money")
+POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
+REJECTED = Column("rejected", WHOLE, "Rows rejected.")
+TOTALS = (
+    Column("annual_amount", NUMBER, "Sum of the yearly amounts.", "money"),
+    RESERVE,
+    Column("std_dev", NUMBER, "Standard deviation of the total present value.", "money"),
+    Column("fund_95", NUMBER, "The reserve plus 1.645 standard deviations.", "money"),
+)
 
 
 def quantile_column(level: float) -> str:
     """0.05 is `quantile_5` and 0.995 is `quantile_99_5`."""
     return "quantile_" + f"{(Decimal(str(level)) * 100).normalize():f}".replace(".", "_")
+
+
+POLICIES = Table(
+    "policies",
+    "Each policy as validated, with the columns named in `segments`, `keep` and `when`.",
+    (*POLICY_COLUMNS, *ORIGIN_COLUMNS),
+    detail=True,
+)
+POLICY_VALUES = Table(
+    "policy_values",
+    "Each policy's figures, with any quantiles and the columns named in `segments` and `keep`.",
+    (
+        *POLICY_COLUMNS[:3],
+        Column("epv", NUMBER, "Expected present value of the outstanding instalments.", "money"),
+        Column("variance", NUMBER, "Variance of the present value.", "money squared"),
+        Column("std_dev", NUMBER, "Standard deviation of the present value.", "money"),
+        Column("median", NUMBER, "Median of the present value.", "money"),
+        Column("life_expectancy", NUMBER, "First life's complete expectation; 0 if dead.", "years"),
+        Column("median_lifetime", NUMBER, "First life's median future lifetime.", "years"),
+        Column("life_expectancy_2", NUMBER, "The same for the second life, if any.", "years"),
+        Column("median_lifetime_2", NUMBER, "The same for the second life, if any.", "years"),
+    ),
+    detail=True,
+)
+PORTFOLIO = Table("portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID))
+SEGMENTS = Table("segments", "Each value of each segment.", (*SEGMENT, POLICY_COUNT, *TOTALS))
+REJECTS = Table("rejects", "Each fault in a row that was not valued.", FAULT_COLUMNS, detail=True)
+NOTICES = Table(
+    "notices",
+    "What the run had to say about its inputs and results.",
+    (
+        Column("level", TEXT, "`warning` or `note`."),
+        Column("message", TEXT, "The notice."),
+    ),
+)
+RUNS = Table(
+    "runs",
+    "Each run, including those that failed or were replaced.",
+    (
+        Column("run_id", TEXT, "Unique name of the run. Later runs sort later."),
+        Column("status", TEXT, "`published`, `failed`, or `interrupted` if it was killed."),
+        Column("started_at", TIMESTAMP, "When it began.", "UTC"),
+        Column("finished_at", TIMESTAMP, "When it ended, if known.", "UTC"),
+        Column("version", TEXT, "The version of dewitt."),
+        Column("configuration", TEXT, "The configuration with its defaults filled in, as JSON."),
+        Column("inputs", TEXT, "The `role`, `file` and `sha256` of each input, as a JSON list."),
+        Column("rows_read", WHOLE, "Rows valued plus rows rejected."),
+        REJECTED,
+        RESERVE,
+        Column("replaced_run_id", TEXT, "The run whose results for this date it replaced."),
+        Column("error", TEXT, "Why it failed."),
+    ),
+)

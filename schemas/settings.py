@@ -1,5 +1,8 @@
 """What every section of the configuration has in common."""
 
+import difflib
+from collections.abc import Iterable
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -9,3 +12,10 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the known name most like a mistyped one."""
+    known = list(known)
+    close = difflib.get_close_matches(name.lower(), known, 1, 0.5)
+    return f" Did you mean {close[0]}?" if close else f" The choices are {', '.join(known)}."

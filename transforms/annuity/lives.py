@@ -5,13 +5,10 @@ from datetime import date
 import polars as pl
 
 from ...schemas.basis import Basis, Code, When
+from ...schemas.policies import has_life
 from .calendar import YEAR, day_number, day_number_of, whole_years
 
 LIFE_TERMS = ("alive", "entry", "age", "birth_year", "selection_age", "multiplier", "rating")
-
-
-def has_life(life: str) -> pl.Expr:
-    return pl.col(f"birth_date{life}").is_not_null() | pl.col(f"age{life}").is_not_null()
 
 
 def life_terms(life: str, basis: Basis, valuation_date: date, schema: pl.Schema) -> list[pl.Expr]:

@@ -106,6 +106,12 @@ def _nodes(uniform: bool) -> list[tuple[float, float]]:
     return [(float(x + 1) / 2, float(w) / 2) for x, w in zip(nodes, weights, strict=True)]
 
 
+def _is_linear(basis: Basis) -> list[bool]:
+    """For each mortality entry, whether deaths fall evenly within a year of age."""
+    laws = (entry.table.law for entry in basis.mortality)
+    return [law.linear if law else basis.fractional_ages == "udd" for law in laws]
+
+
 def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Survival]:
     """The terms with each life's `PLACE` in the life tables, and those tables."""
     keys = [*PATH, "multiplier"]
@@ -116,7 +122,7 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
         for life in LIVES
     }
     cohorts = pl.concat(lives.values()).select(keys).unique().with_row_index("cohort")
-    uniform = basis.fractional_ages == "udd" and not any(e.table.law for e in basis.mortality)
+    uniform = all(_is_linear(basis))
     table = _life_tables(cohorts, basis, uniform)
     starts = table.with_row_index("offset").filter(pl.col("ahead") == 0)
     # Row 0 is a table with nobody in it, for the dead and the absent.
@@ -201,7 +207,7 @@ def _with_forces(table: pl.DataFrame, basis: Basis) -> pl.DataFrame:
     growing = scale * power(growth, pl.col("age")) * ratio(growth - 1, growth.log())
     force = (-(-pl.col("qx")).log1p()).clip(upper_bound=CERTAIN_DEATH_FORCE)
     return table.with_columns(
-        linear=by_entry([law is None and basis.fractional_ages == "udd" for law in laws]),
+        linear=by_entry(_is_linear(basis)),
         growth=growth,
         bend=pl.when(scale > 0).then(ratio(growing, growing + constant)).otherwise(0.0),
         force=force,

@@ -10,10 +10,10 @@ from datetime import date
 import polars as pl
 
 from ...schemas.basis import Basis
-from ...schemas.policies import CONTINUOUS, LIVES
+from ...schemas.policies import CONTINUOUS, LIVES, has_life
 from .arithmetic import power
 from .calendar import YEAR, day_number, day_number_of, months_until
-from .lives import has_life, life_terms
+from .lives import life_terms
 
 NO_END = 1e9
 IS_CONTINUOUS = pl.col("per_year") == YEAR

@@ -1,0 +1,146 @@
+"""The tables that the analyses write."""
+
+from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
+from .results import POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK
+
+STEPS = (
+    "opening",
+    "interest",
+    "payments",
+    "mortality",
+    "exits",
+    "new_business",
+    "data_changes",
+    "mortality_basis",
+    "interest_basis",
+    "unexplained",
+    "closing",
+)
+KEY_TERMS = (1, 2, 5, 10, 20, 30)
+PREVIOUS_DATE = Column("previous_date", DATE, "The valuation date before this one.")
+
+FUND_REQUIREMENTS = Table(
+    "fund_requirements",
+    f"The fund at each level by each method. For the whole book, `segment` is `{WHOLE_BOOK}`.",
+    (
+        *SEGMENT,
+        Column("confidence", NUMBER, "Probability that the fund is enough."),
+        Column("method", TEXT, "`normal`, `exact` or `systematic`."),
+        Column("fund", NUMBER, "The fund needed.", "money"),
+    ),
+)
+TOTAL_DISTRIBUTION = Table(
+    "total_distribution",
+    "Quantiles of the whole book's present value, for drawing its distribution.",
+    (
+        Column("method", TEXT, "`exact` or `systematic`."),
+        Column("probability", NUMBER, "Probability that the total is at most `total`."),
+        Column("total", NUMBER, "Present value of the book.", "money"),
+    ),
+)
+CASH_FLOWS = Table(
+    "cash_flows",
+    "Expected payments in each calendar month.",
+    (
+        Column("month", DATE, "First day of the month."),
+        Column("expected_payment", NUMBER, "Payments weighted by their probability.", "money"),
+        Column("present_value", NUMBER, "Their present value. Sums to the reserve.", "money"),
+    ),
+)
+INTEREST_RISK = Table(
+    "interest_risk",
+    "How the reserve responds to a parallel shift of the annual spot rates.",
+    (
+        Column("duration", NUMBER, "Mean term of the present values (Macaulay).", "years"),
+        Column("modified_duration", NUMBER, "Relative fall per unit rise in rates.", "years"),
+        Column("convexity", NUMBER, "Second derivative over the reserve.", "years squared"),
+        Column("pv01", NUMBER, "Fall in the reserve for a rise of one basis point.", "money"),
+    ),
+)
+KEY_RATES = Table(
+    "key_rates",
+    "The PV01 shared among key terms.",
+    (
+        Column("term", WHOLE, "The key term.", "years"),
+        Column("pv01", NUMBER, "Fall for a basis point here, tapering to the next terms.", "money"),
+    ),
+)
+SENSITIVITIES = Table(
+    "sensitivities",
+    "The reserve in each scenario.",
+    (
+        Column("scenario", TEXT, "Name of the scenario."),
+        RESERVE,
+        Column("change", NUMBER, "That reserve less the published one.", "money"),
+    ),
+)
+MOVEMENTS = Table(
+    "movements",
+    "Each step from the previous reserve to this one.",
+    (
+        Column("step", TEXT, "From `opening` to `closing`."),
+        Column("amount", NUMBER, "The reserve, or its change.", "money"),
+        Column("policies", WHOLE, "The number of policies, or its change."),
+        Column(
+            "annual_amount",
+            NUMBER,
+            "The yearly amounts, or their change. Scheduled increases are under `payments`.",
+            "money",
+        ),
+        Column("step_order", WHOLE, "Position of the step, from 1."),
+        PREVIOUS_DATE,
+    ),
+)
+POLICY_MOVEMENTS = Table(
+    "policy_movements",
+    "Each policy that died, left, joined or changed.",
+    (
+        POLICY_ID,
+        Column("event", TEXT, "`died` (either life), `left`, `joined` or `changed`."),
+        Column("changed_fields", TEXT, "The policy columns that changed."),
+        Column("opening", NUMBER, "Its EPV at the previous date.", "money"),
+        Column("closing", NUMBER, "Its EPV now.", "money"),
+        Column("change", NUMBER, "`closing` less `opening`.", "money"),
+        *(Column(step, NUMBER, "Its part of that step.", "money") for step in STEPS[3:7]),
+    ),
+    detail=True,
+)
+EXPERIENCE_COLUMNS = (
+    Column("life", TEXT, "`first` or `second`."),
+    Column("sex", TEXT, "M, F or `unknown`."),
+    Column("age_band", TEXT, "Ten years of age, as at the start of each period."),
+    Column("lives", WHOLE, "Lives alive at the start of a period."),
+    *(
+        column
+        for by, unit in (("deaths", "lives"), ("amount", "money"))
+        for column in (
+            Column(f"actual_{by}", NUMBER, "Deaths newly recorded.", unit),
+            Column(f"expected_{by}", NUMBER, "Deaths expected on the earlier basis.", unit),
+            Column(f"{by}_ratio", NUMBER, "Actual over expected."),
+            Column(f"{by}_ratio_low", NUMBER, "Lower end of its 95% confidence interval."),
+            Column(f"{by}_ratio_high", NUMBER, "Upper end of its 95% confidence interval."),
+        )
+    ),
+    Column("expected_square", NUMBER, "As `expected_amount`, for amounts squared.", "money squared"),
+)
+EXPERIENCE = Table(
+    "experience",
+    "Actual against expected deaths since the previous date.",
+    (*EXPERIENCE_COLUMNS, PREVIOUS_DATE),
+)
+
+# Segments have tables of their own, so that a plain sum never counts the book twice.
+BY_SEGMENT = {
+    table: Table(f"segment_{table.name}", f"`{table.name}` by segment.", (*SEGMENT, *table.own_columns))
+    for table in (CASH_FLOWS, INTEREST_RISK, KEY_RATES, SENSITIVITIES, MOVEMENTS, EXPERIENCE)
+}
+
+# These depend on the previous date too, so they are made again when that changes.
+COMPARISONS = (MOVEMENTS, BY_SEGMENT[MOVEMENTS], POLICY_MOVEMENTS, EXPERIENCE, BY_SEGMENT[EXPERIENCE])
+ANALYSIS_TABLES = (
+    FUND_REQUIREMENTS,
+    TOTAL_DISTRIBUTION,
+    POLICY_MOVEMENTS,
+    *BY_SEGMENT,
+    *BY_SEGMENT.values(),
+)

@@ -1,0 +1,52 @@
+"""The tables that record a valuation's basis."""
+
+from .columns import NUMBER, TEXT, WHOLE, Column, Table
+
+ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
+AGE = Column("age", WHOLE, "Whole age.", "years")
+
+MORTALITY_ENTRIES = Table(
+    "mortality_entries",
+    "Each mortality entry.",
+    (
+        ENTRY,
+        Column("applies_to", TEXT, "Its `when`, as JSON."),
+        Column("table_name", TEXT, "The mortality table."),
+        Column("table_source", TEXT, "Where the table came from."),
+        Column("improvement_name", TEXT, "The improvement scale, if any."),
+        Column("improvement_source", TEXT, "Where the scale came from."),
+        Column("base_year", WHOLE, "The calendar year that the table's rates are for."),
+        Column("multiplier", NUMBER, "Scales the table's rates."),
+    ),
+)
+MORTALITY_RATES = Table(
+    "mortality_rates",
+    "Each rate of each table, before improvement and multipliers.",
+    (
+        ENTRY,
+        Column("birth_year", WHOLE, "Only in a table by year of birth."),
+        Column("selection_age", WHOLE, "Only for a select rate.", "years"),
+        AGE,
+        Column("qx", NUMBER, "Probability of dying within the year of age."),
+    ),
+)
+IMPROVEMENT_RATES = Table(
+    "improvement_rates",
+    "Each rate of each improvement scale.",
+    (
+        ENTRY,
+        AGE,
+        Column("year", WHOLE, "Calendar year; only in a two-way scale."),
+        Column("rate", NUMBER, "The fall in mortality over the year."),
+    ),
+)
+CURVE = Table(
+    "curve",
+    "Each point of the curve, with any spread. A flat rate has one.",
+    (
+        Column("term", NUMBER, "Term.", "years"),
+        Column("rate", NUMBER, "Annually compounded spot rate."),
+        Column("source", TEXT, "Where the curve came from."),
+    ),
+)
+BASIS_TABLES = (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE)

@@ -1,0 +1,147 @@
+"""The configuration of a valuation."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, field_validator, model_validator
+
+from .basis import AgeBasis, DueOnValuationDate, FractionalAges
+from .basis_settings import InterestSettings, MortalitySettings, Rate
+from .policies import POLICY_NAMES
+from .policy_settings import PolicySettings
+from .results import POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
+from .settings import Settings, nearest
+
+Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
+
+
+class Scenario(Settings):
+    name: str = Field(min_length=1)
+    """Its name in `sensitivities`."""
+    rate: Rate | None = None
+    """A flat rate in place of the basis's interest."""
+    interest_shift: Rate = 0.0
+    """Added to every annual spot rate."""
+    mortality_multiplier: float = Field(1.0, gt=0, le=50)
+    """Scales every life's mortality."""
+    age_shift: int = Field(0, ge=-50, le=50)
+    """Added to every life's age rating."""
+    improvement_shift: float = Field(0.0, ge=-0.1, le=0.1)
+    """Added to the improvement rate of each calendar year after the valuation's."""
+
+
+STANDARD_SCENARIOS = (
+    Scenario(name="interest_up_100bp", interest_shift=0.01),
+    Scenario(name="interest_down_100bp", interest_shift=-0.01),
+    Scenario(name="mortality_down_20pct", mortality_multiplier=0.8),
+    Scenario(name="mortality_up_10pct", mortality_multiplier=1.1),
+    Scenario(name="one_year_younger", age_shift=-1),
+    Scenario(name="improvement_up_25bp", improvement_shift=0.0025),
+)
+
+
+class Controls(Settings):
+    max_reserve_change: float = Field(0.1, ge=0)
+    """Largest change in the reserve since the previous date, as a share."""
+    max_policy_change: float = Field(0.1, ge=0)
+    """Largest change in the number of policies, as a share."""
+    allow_identical_book: bool = False
+    """Whether the extracts may be the very same as on the previous date."""
+    action: Literal["warn", "stop"] = "warn"
+    """What a breach does: `warn`, or `stop` publication."""
+
+
+class Schedule(Settings):
+    cron: str = "0 2 * * *"
+    """When `dewitt serve` runs."""
+    timezone: str = "UTC"
+    """The time zone of `cron` and of the valuation date."""
+    days_back: int = Field(0, ge=0)
+    """Value this many days before the scheduled date: 1 values yesterday."""
+    wait_minutes: float = Field(120, ge=0)
+    """How long to wait for an input that is missing."""
+    retry_minutes: float = Field(5, gt=0)
+    """How often to look for it."""
+    notify: str | None = None
+    """A Prefect notification block to tell of a failure, such as `slack-webhook/ops`."""
+
+
+class Config(Settings):
+    output: str = "out"
+    """The folder for results."""
+    confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
+    """Levels for fund requirements. 0.95 is always computed."""
+    quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = []
+    """Per-policy quantiles beside the median. 0.05 becomes the column `quantile_5`."""
+    due_on_valuation_date: DueOnValuationDate = "unpaid"
+    """`paid` leaves out an instalment dated on the valuation date."""
+    age_basis: AgeBasis = "exact"
+    """`nearest` or `last` rounds each age to whole years first."""
+    fractional_ages: FractionalAges = "udd"
+    """Between whole ages: `udd` (uniform deaths) or `constant_force`."""
+    analyses: list[Analysis] = list(get_args(Analysis))
+    """What to add to the per-policy figures and their totals."""
+    systematic_sigma: float = Field(0.0866, ge=0, le=0.5)
+    """σ of the factor exp(σZ) by which the table may be wrong for everyone."""
+    keep_detail_days: int | None = Field(None, ge=0)
+    """Drop per-policy rows this much older than the latest date. Totals stay."""
+    partition_size: int = Field(200_000, ge=1)
+    """Policies in each part of the work."""
+    dask_scheduler: str | None = None
+    """Address of a Dask scheduler on which to value the partitions."""
+    policies: PolicySettings
+    interest: InterestSettings
+    mortality: list[MortalitySettings] = Field(min_length=1)
+    scenarios: list[Scenario] = []
+    controls: Controls = Controls()
+    schedule: Schedule = Schedule()
+
+    @field_validator("output")
+    @classmethod
+    def _one_folder(cls, output: str) -> str:
+        if "{date" in output:
+            raise ValueError("one folder holds every date; leave {date} out")
+        return output
+
+    @field_validator("quantiles")
+    @classmethod
+    def _once_each(cls, levels: list[float]) -> list[float]:
+        return sorted(set(levels))
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        own = [name for name in self.extra_columns if name not in POLICY_NAMES]
+        taken = {*POLICIES.schema, *POLICY_VALUES.schema, *map(quantile_column, self.quantiles), WHOLE_BOOK}
+        for name in own:
+            # SQL ignores case, and polars takes some names for patterns.
+            if name.lower() in taken or name in ("", "*") or name.startswith("^"):
+                if name.lower() in POLICY_NAMES:
+                    raise ValueError(f"write the column {name} as {name.lower()}")
+                raise ValueError(f'the column name "{name}" is taken; give it another in `columns`')
+            taken.add(name.lower())
+        known, policies = [*POLICY_NAMES, "currency", *own], self.policies
+        for key in ("columns", "values", "defaults"):
+            for name in getattr(policies, key):
+                if name not in known:
+                    raise ValueError(f"policies.{key}: unknown column {name}.{nearest(name, known)}")
+        names = [scenario.name for scenario in self.all_scenarios]
+        if len(set(names)) < len(names):
+            raise ValueError("two scenarios have one name; rename one")
+        return self
+
+    @property
+    def extra_columns(self) -> list[str]:
+        """Every column that the configuration refers to, which the extracts must have."""
+        matched = (name for entry in self.mortality for name in entry.when)
+        return list(dict.fromkeys((*self.policies.carried, *matched)))
+
+    @property
+    def segments(self) -> list[str]:
+        return list(dict.fromkeys(self.policies.segments))
+
+    @property
+    def levels(self) -> list[float]:
+        return sorted({0.95, *self.confidence})
+
+    @property
+    def all_scenarios(self) -> list[Scenario]:
+        return [*STANDARD_SCENARIOS, *self.scenarios]

@@ -1,0 +1,112 @@
+"""What makes a policy valid, as a pandera schema."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import lru_cache
+
+import pandera.polars as pa
+import polars as pl
+
+from .basis import RATE_LIMIT
+from .policies import LIVES, MAX_YEARS, POLICY_COLUMNS, has_life
+
+EARLIEST = date(1850, 1, 1)
+MAX_AMOUNT = 1e12
+# A multiplier above this is taken for a percentage typed as a number.
+MAX_MULTIPLIER = 50
+IN_PERCENT = "write 50% or 0.5, or set `units` under [policies]"
+
+# The column at fault, what must hold, and the reason. A rule that gives null holds.
+Rule = tuple[str, pl.Expr, str]
+
+
+def _life_rules(life: str, valuation_date: date) -> Iterator[Rule]:
+    names = ("birth_date", "age", "death_date", "mortality_multiplier", "age_rating")
+    birth, age, death, multiplier, rating = (name + life for name in names)
+    age_by_date = (pl.lit(valuation_date) - pl.col(birth)).dt.total_days() / 365.25
+    yield birth, pl.col(birth) <= valuation_date, "after the valuation date; correct it"
+    yield birth, pl.col(birth) >= EARLIEST, f"before {EARLIEST.year}; correct it"
+    yield age, pl.col(age).is_between(0, MAX_YEARS), f"not from 0 to {MAX_YEARS}; correct it"
+    yield (
+        age,
+        (pl.col(age) - age_by_date).abs() <= 1.01,
+        f"disagrees with {birth}; correct it, or list the column in `ignore` under [policies]",
+    )
+    yield death, pl.col(death) >= pl.col(birth).fill_null(EARLIEST), "before the birth; correct it"
+    yield (
+        multiplier,
+        pl.col(multiplier).is_between(0, MAX_MULTIPLIER, closed="right"),
+        f"must be above 0 and at most {MAX_MULTIPLIER}; {IN_PERCENT}",
+    )
+    yield rating, pl.col(rating).abs() <= 100, "more than 100 years; correct it"
+
+
+def rules(valuation_date: date) -> Iterator[Rule]:
+    couple = has_life("_2")
+    amount, term, guarantee = map(pl.col, ("annual_amount", "term_years", "guarantee_years"))
+    rate, increase = pl.col("escalation_rate"), pl.col("escalation_amount")
+    start_year = pl.col("start_date").dt.year()
+    for name in ("policy_id", "annual_amount"):
+        yield name, pl.col(name).is_not_null(), "empty; fill it in"
+    yield "birth_date", has_life(""), "empty; give the birth date or the age"
+    yield "annual_amount", amount >= 0, "negative; correct it"
+    for name in ("annual_amount", "escalation_amount"):
+        yield name, pl.col(name).abs() <= MAX_AMOUNT, "over a million million; correct it"
+    yield "start_date", pl.col("start_date") >= pl.col("birth_date"), "before the birth; correct it"
+    yield (
+        "start_date",
+        (start_year - valuation_date.year).abs() <= MAX_YEARS,
+        f"over {MAX_YEARS} years from the valuation date; correct it",
+    )
+    yield "term_years", term > 0, "not above 0; leave it empty for a whole-life annuity"
+    yield "guarantee_years", guarantee.is_between(0, MAX_YEARS), f"not from 0 to {MAX_YEARS}; correct it"
+    yield "guarantee_years", (guarantee <= term) | (term <= 0), "longer than term_years; correct one of them"
+    yield (
+        "escalation_rate",
+        rate.abs() <= RATE_LIMIT,
+        f"over {RATE_LIMIT:.0%} a year; write 3% or 0.03, or set `units` under [policies]",
+    )
+    yield "escalation_amount", (rate == 0) | (increase == 0), "given with escalation_rate; keep one"
+    for name in ("survivor_share", "member_share"):
+        yield name, pl.col(name).is_between(0, 1), f"not from 0 to 1; {IN_PERCENT}"
+    yield (
+        "survivor_share",
+        ~couple | pl.col("survivor_share").is_not_null(),
+        "empty though there is a second life; fill it in, or set `defaults` under [policies]",
+    )
+    for name, unused in (
+        ("survivor_share", pl.col("survivor_share") == 0),
+        ("member_share", pl.col("member_share") == 1),
+        ("sex_2", pl.col("sex_2").is_null()),
+    ):
+        widowed = pl.col("death_date_2") <= valuation_date
+        yield (
+            name,
+            couple | unused | (widowed.fill_null(False) & (name != "member_share")),
+            "given with no second life; add birth_date_2 or age_2, or leave it empty",
+        )
+    for life in LIVES:
+        yield from _life_rules(life, valuation_date)
+
+
+@lru_cache(maxsize=4)
+def policy_schema(valuation_date: date) -> pa.DataFrameSchema:
+    """Checks belong to columns, since a frame's failure cases would hold whole rows."""
+
+    def check(holds: pl.Expr, reason: str) -> pa.Check:
+        return pa.Check(
+            lambda data: data.lazyframe.select(holds.fill_null(True)), error=reason, ignore_na=False
+        )
+
+    all_rules = list(rules(valuation_date))
+    return pa.DataFrameSchema(
+        {
+            column.name: pa.Column(
+                column.dtype,
+                [check(holds, reason) for name, holds, reason in all_rules if name == column.name],
+                nullable=True,
+                description=column.description,
+            )
+            for column in POLICY_COLUMNS
+        }
+    )

@@ -1,0 +1,134 @@
+"""Publishers' own files, each with a figure read from it directly."""
+
+from collections import Counter
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from dewitt.schemas.basis_settings import InterestSettings, TableChoice
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.reading import tables
+from dewitt.transforms.reading.basis import read_interest
+from dewitt.transforms.reading.catalogue import soa_folder
+
+ONS = "nationallifetables3yearuk.xlsx"
+PUB = "pub-2010-amount-mort-rates.xlsx"
+
+
+def read(source, folder=Path(), **options):
+    choice = TableChoice(**options)
+    found = tables.find(source, choice, folder)
+    if found.is_scale:
+        return tables.improvement_scale(found, choice)
+    return tables.mortality_table(found, choice, None)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "at", "rate"),
+    [
+        ("usa_mltper_1x1.txt", {"where": {"Year": 2006}}, {}, 0.01679),
+        ("mp-2018-rates.xlsx", {"sheet": "Male"}, {"year": 2020}, 0.0005),
+        (PUB, {"sheet": "PubG-2010", "column": "male healthy retiree"}, {}, 0.00913),
+        ("txtrs_improvement_scale.csv", {"where": {"gender": "male"}}, {"year": 2020}, -0.0023),
+        ("Sterbetafel2022-2024.csv", {"column": "männlich"}, {}, 0.01543007),
+        ("Sterbetafel2022-2024.csv", {"where": {"sex": "F"}}, {}, 0.00829459),
+        ("TGF05-TGH05.xls", {"sheet": "TGH05"}, {"birth_year": 1960}, 1 - 94287 / 94702),
+        (ONS, {"sheet": "2017-2019", "column": "Males"}, {}, 0.012025),
+        (ONS, {"sheet": "2017-2019", "column": "Females qx"}, {}, 0.007988),
+        ("t1152.csv", {}, {}, 0.00966),
+        ("t1595_rp2000_male_annuitant.xlsx", {}, {}, 0.013419),
+        ("t17.csv", {}, {}, 0.01145),
+        ("t2583.csv", {}, {}, 0.015),
+        ("PerLifeTables_M_Hist_TR2020_trimmed.csv", {"where": {"year": 2006}}, {}, 0.017446),
+        ("us2006.dat", {"column": "tm", "scale": 100000}, {}, 0.01727),
+        ("us_2023_Table02.xlsx", {}, {}, 0.01619645766913891),
+    ],
+)
+def test_rate_at_65(shared, name, options, at, rate):
+    rates = read(name, shared / "files", **options).rates
+    assert rates.filter(age=65, **at)[0, -1] == pytest.approx(rate, rel=1e-12)
+
+
+def test_select_rate(shared):
+    select = read("t1152.csv", shared / "files").select
+    assert select.filter(selection_age=65, duration=0)["qx"].item() == 0.00206
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "listed"),
+    [
+        ("usa_mltper_1x1.txt", {}, '`where` year=VALUE: "1933"'),
+        (PUB, {}, '`sheet`: "PubT-2010"'),
+        (ONS, {"sheet": "2017-2019"}, '`column`: "Males qx", "Females qx"'),
+        ("us2006.dat", {"column": "tm"}, "`scale`"),
+    ],
+)
+def test_ambiguous_files_list_the_choices(shared, name, options, listed):
+    with pytest.raises(InputError, match=listed):
+        read(name, shared / "files", **options)
+
+
+def test_eiopa(shared):
+    settings = InterestSettings(curve="eiopa_Curves_no_VA.csv", column="Euro")
+    curve = read_interest(settings, shared / "files", date(2023, 3, 31))
+    assert (len(curve.terms), curve.terms[9], curve.rates[9]) == (150, 10, 0.0285)
+
+
+def test_treasury_is_bootstrapped_unless_spot_is_asked_for(shared):
+    def ten_years(day, **options):
+        settings = InterestSettings(curve="treasury_b.csv", **options)
+        curve = read_interest(settings, shared / "files", day)
+        return curve.rates[curve.terms.index(10)], curve
+
+    assert ten_years(date(2023, 10, 10), kind="spot", compounding="annual")[0] == pytest.approx(0.0466)
+    rate, curve = ten_years(date(2023, 10, 10))
+    assert "bootstrapped" in curve.source and not curve.notices and 0.0466 < rate < 0.0472
+    assert "2023-10-06" in ten_years(date(2023, 10, 9))[1].source
+    assert "stale" in ten_years(date(2023, 12, 31))[1].notices[0]
+
+
+TRUE_REASONS = (
+    "not mortality",
+    "abridged",
+    "several tables",
+    "not by year of age",
+    "survivors rise",
+)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_every_soa_table_loads_as_pymort_reads_it_or_is_refused():
+    pymort = pytest.importorskip("pymort.XML")
+    outcomes = Counter()
+    for path in soa_folder().glob("t*.xml"):
+        try:
+            table = read(str(path))
+        except InputError as error:
+            reasons = [reason for reason in TRUE_REASONS if reason in str(error)]
+            assert reasons, error
+            outcomes[reasons[0]] += 1
+            continue
+        is_scale = "rate" in table.rates.columns
+        outcomes["scales" if is_scale else "tables"] += 1
+        theirs = pymort.MortXML(path.read_text("utf-8")).Tables
+        values = theirs[-1].Values["vals"]
+        if values.max() > 1:
+            survivors = table.rates.select(qx=(1 - pl.col("qx")).cum_prod())["qx"] * values.iloc[0]
+            assert list(survivors) == pytest.approx(list(values)[1 : len(survivors) + 1]), path
+            continue
+        keys = [name for name in ("age", "year", "birth_year") if name in table.rates.columns]
+        ours = {row[:-1] if keys[1:] else row[0]: row[-1] for row in table.rates.select(*keys, pl.last()).rows()}
+        assert ours == values.to_dict(), path
+        if not is_scale and table.select is not None:
+            select = theirs[0].Values["vals"]
+            first = select.index.get_level_values(1).min()
+            attained = "[x-t]" in theirs[0].MetaData.TableDescription
+            published = select.to_dict()
+            for age, duration, rate in table.select.rows():
+                assert rate == published[age + duration * attained, duration + first], path
+    print(outcomes)
+    assert outcomes["scales"] == 57
+    docs = (Path(__file__).parents[1] / "docs" / "inputs.md").read_text("utf-8")
+    assert outcomes["tables"] >= 1650 and f"{outcomes['tables']:,}" in docs

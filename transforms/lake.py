@@ -1,0 +1,72 @@
+"""The lake: Parquet files at `<table>/valuation_date=YYYY-MM-DD/`."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from ..schemas.columns import Table
+from ..schemas.errors import DewittError
+from ..schemas.results import PORTFOLIO
+from ..schemas.tables import FORMAT_VERSION
+
+FORMAT_FILE = "_format.json"
+_PREFIX = "valuation_date="
+
+
+def part_name(number: int) -> str:
+    return f"part-{number:05}"
+
+
+def scan_files(files: list[Path]) -> pl.LazyFrame:
+    return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+
+
+@dataclass(frozen=True)
+class Lake:
+    root: Path
+
+    def folder(self, table: Table, day: date) -> Path:
+        return self.root / table.name / f"{_PREFIX}{day}"
+
+    def dates(self, table: Table = PORTFOLIO) -> list[date]:
+        names = (path.name for path in (self.root / table.name).glob(f"{_PREFIX}????-??-??"))
+        return sorted(date.fromisoformat(name.removeprefix(_PREFIX)) for name in names)
+
+    def files(self, table: Table, day: date) -> list[Path]:
+        return sorted(self.folder(table, day).glob("*.parquet"))
+
+    def scan(self, table: Table, day: date) -> pl.LazyFrame:
+        files = self.files(table, day)
+        return scan_files(files) if files else pl.LazyFrame(schema=table.schema)
+
+    def read(self, table: Table, day: date) -> pl.DataFrame:
+        return self.scan(table, day).collect()
+
+    def write(self, table: Table, day: date, rows: pl.DataFrame, name: str = part_name(0)) -> Path:
+        """The table's columns come first, with their types; any others follow."""
+        path = self.folder(table, day) / f"{name}.parquet"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
+        typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
+        dated.select(*typed, pl.exclude(*table.schema)).write_parquet(path, compression_level=1)
+        return path
+
+    def stamp(self) -> None:
+        self.root.mkdir(parents=True, exist_ok=True)
+        if not (self.root / FORMAT_FILE).exists():
+            (self.root / FORMAT_FILE).write_text(json.dumps({"version": FORMAT_VERSION}) + "\n")
+
+    def check_format(self) -> None:
+        path = self.root / FORMAT_FILE
+        try:
+            version = int(json.loads(path.read_text())["version"]) if path.exists() else FORMAT_VERSION
+        except (ValueError, KeyError, TypeError):
+            raise DewittError(f"{path}: damaged. Restore it from a backup.") from None
+        if version > FORMAT_VERSION:
+            raise DewittError(
+                f"{self.root} has format version {version}, and this dewitt knows up to "
+                f"{FORMAT_VERSION}. Upgrade dewitt; nothing was changed."
+            )

@@ -1,0 +1,116 @@
+"""The distribution of a book's total present value, by convolving its lives' distributions.
+
+Each life that holds a noticeable share of the variance is taken as it is. The others are sorted by
+the shape of their distribution and cut into groups, and a group becomes a number of copies of one
+member, so scaled that the variance and the sum of cubed deviations are the group's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..annuity.two_lives import Floats
+
+OWN_SHARE = 1 / 500
+GROUPS = 64
+GRID = 2**15
+# Standard deviations on each side of the mean. By Cantelli's inequality this holds every
+# quantile up to 99.5%, and `half_width` widens it for the others.
+HALF_WIDTH = 16.0
+# The share of the variance that rounding one group to the grid may add.
+BLUR = 2e-5
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Sorted `values` and their probabilities."""
+
+    values: Floats
+    probabilities: Floats
+
+    @property
+    def mean(self) -> float:
+        return float((self.values * self.probabilities).sum())
+
+
+def stand_ins(lives: pl.DataFrame) -> pl.DataFrame:
+    """From `holder`, `epv` and `std_dev`: the `holder`, `copies`, `factor` and `share` of each term."""
+    lives = lives.filter(pl.col("std_dev") > 0)
+    holders, epv, deviation = (lives[name].to_numpy() for name in ("holder", "epv", "std_dev"))
+    share = deviation**2 / (deviation**2).sum()
+    terms = [(holders[at], 1, 1.0, share[at]) for at in np.flatnonzero(share >= OWN_SHARE)]
+    small = np.flatnonzero(share < OWN_SHARE)
+    small = small[np.argsort(deviation[small] / epv[small])]
+    variation = deviation[small] / epv[small]
+    # The nearly certain and the long shots are the most skewed.
+    weight = (share[small] ** 1.5 * np.minimum(variation + 0.2 / variation, 100)).cumsum()
+    edges = np.searchsorted(weight, np.linspace(0, weight[-1], GROUPS + 1)[1:-1]) if len(small) else []
+    for group in np.split(np.arange(len(small)), edges):
+        if len(group):
+            members = small[group]
+            middle = small[min(np.searchsorted(weight, weight[group].mean()), group[-1])]
+            variance = share[members].sum()
+            copies = round(variance**3 / (share[members] ** 1.5).sum() ** 2)
+            terms.append((holders[middle], copies, np.sqrt(variance / copies / share[middle]), variance / copies))
+    schema = {"holder": pl.Int64, "copies": pl.Int64, "factor": pl.Float64, "share": pl.Float64}
+    return pl.DataFrame(terms, schema, orient="row")
+
+
+def together(policies: Sequence[Distribution]) -> Distribution:
+    """The sum of present values that rise and fall together, as one person's do."""
+    if len(policies) == 1:
+        return policies[0]
+    reached = [policy.probabilities.cumsum() for policy in policies]
+    edges = np.unique(np.concatenate([[0.0], *reached]))
+    middles = (edges[1:] + edges[:-1]) / 2
+    values = sum(
+        policy.values[np.minimum(np.searchsorted(own, middles), len(own) - 1)]
+        for policy, own in zip(policies, reached, strict=True)
+    )
+    return Distribution(np.asarray(values), np.diff(edges))
+
+
+def half_width(levels: Sequence[float]) -> float:
+    return max(HALF_WIDTH, *(1.1 / np.sqrt(min(level, 1 - level)) for level in levels))
+
+
+def convolve(terms: Sequence[tuple[Distribution, int, float]], reach: float) -> Distribution:
+    """The sum of independent copies of scaled distributions, within `reach` of its mean, 0."""
+    spacing = 2 * reach / GRID
+    spectrum, centre = np.ones(GRID // 2 + 1, complex), 0.0
+    variances = [
+        copies * factor**2 * (life.probabilities * (life.values - life.mean) ** 2).sum()
+        for life, copies, factor in terms
+    ]
+    allowed = BLUR * sum(variances) / spacing**2
+    for life, copies, factor in terms:
+        # The likeliest outcome lies on the grid, so that it is not blurred.
+        steps = (life.values - life.values[life.probabilities.argmax()]) * (factor / spacing)
+        mean = float((steps * life.probabilities).sum())
+        centre += copies * mean
+        steps = steps.clip(mean - 0.47 * GRID, mean + 0.47 * GRID)
+        own = np.fft.rfft(_on_grid(steps, life.probabilities, allowed / copies))
+        spectrum *= own if copies == 1 else own**copies
+    first = round(centre) - GRID // 2
+    return Distribution((np.arange(GRID) + first - centre) * spacing, np.roll(np.fft.irfft(spectrum), -first))
+
+
+def _on_grid(steps: Floats, probabilities: Floats, allowed: float) -> Floats:
+    """Share each outcome among its nearest points, keeping the mean.
+
+    Two points add variance. Where many copies would add too much, three points keep it exactly.
+    """
+    below = np.floor(steps)
+    part = steps - below
+    if (probabilities * part * (1 - part)).sum() <= allowed:
+        shares = {0: 1 - part, 1: part}
+    else:
+        below = np.rint(steps)
+        part = steps - below
+        shares = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
+    points: NDArray[np.int64] = below.astype(np.int64)
+    grid = sum(np.bincount((points + at) % GRID, probabilities * share, GRID) for at, share in shares.items())
+    return np.asarray(grid / np.sum(grid))

@@ -1,0 +1,31 @@
+"""Who was exposed to death in a period, and who died."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from ...schemas.policies import LIVES
+from ..annuity.calendar import whole_years
+from .queries import segment_values
+from .roll_forward import RollForward
+
+BAND = 10
+
+
+def exposures(roll: RollForward, policies: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
+    """A row for each life alive at the start. A second life's amount is what it would inherit."""
+    parts = []
+    for life, name in zip(LIVES, ("first", "second"), strict=True):
+        youngest = whole_years(pl.lit(roll.terms[f"age{life}"])) // BAND * BAND
+        rows = policies.select(
+            "life_id",
+            **segment_values(segments),
+            life=pl.lit(name),
+            sex=pl.col(f"sex{life}").fill_null("unknown"),
+            age_band=pl.format("{}-{}", youngest, youngest + BAND - 1),
+            died=roll.died[life].cast(pl.Int64),
+            chance=(1 - roll.survival(life)).clip(0, 1),
+            amount=pl.col("annual_amount") * (pl.col("survivor_share") if life else 1.0),
+        )
+        parts.append(rows.filter(roll.terms[f"alive{life}"]))
+    return pl.concat(parts)

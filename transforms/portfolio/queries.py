@@ -1,0 +1,104 @@
+"""Running the SQL in `sql/` over Parquet files."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from ...schemas.analysis_tables import BY_SEGMENT
+from ...schemas.columns import Table
+from ...schemas.results import EMPTY_SEGMENT, WHOLE_BOOK
+from ..stored import Valuation
+
+_SQL = Path(__file__).parent / "sql"
+_TYPES = {
+    "VARCHAR": pl.String(),
+    "DOUBLE": pl.Float64(),
+    "DATE": pl.Date(),
+    "TIMESTAMP": pl.Datetime("us"),
+    "BIGINT": pl.Int64(),
+}
+
+
+def sql_type(dtype: pl.DataType) -> str:
+    return next(name for name, known in _TYPES.items() if known == dtype)
+
+
+def connect(path: Path | None = None, **settings: str) -> duckdb.DuckDBPyConnection:
+    """Extensions would otherwise install themselves over the network."""
+    offline = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
+    connection = duckdb.connect(path or ":memory:", config={**offline, **settings})
+    connection.execute("set enable_progress_bar = false")
+    return connection
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def unglobbed(path: object) -> str:
+    return re.sub(r"[\[*?]", r"[\g<0>]", str(path))
+
+
+def parquet(patterns: Sequence[str]) -> str:
+    files = ", ".join(map(literal, patterns))
+    return f"read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
+
+
+def sql_text(names: str) -> str:
+    """The named files, one after another."""
+    return "\n".join((_SQL / f"{name}.sql").read_text("utf-8") for name in names.split())
+
+
+def fetch(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """Through the Arrow C interface, which needs no pyarrow."""
+    return pl.DataFrame(result)
+
+
+def segment_values(segments: Sequence[str]) -> dict[str, pl.Expr]:
+    """Segments as text, under names that cannot clash with a working column."""
+    return {
+        f"segment_{number}": pl.col(name).cast(pl.String).fill_null(EMPTY_SEGMENT)
+        for number, name in enumerate(segments)
+    }
+
+
+def totals(
+    query: str, segments: Sequence[str], parts: Sequence[object], **parameters: object
+) -> pl.DataFrame:
+    """Run a query on the view `parts`, which has each row of some files once for the whole book
+    and once for each segment, with `segment` and `value`. The files have `segment_values`."""
+    source = parquet([unglobbed(path) for path in parts])
+    splits = [(WHOLE_BOOK, literal(WHOLE_BOOK)), *zip(segments, segment_values(segments), strict=True)]
+    selects = (f"select {literal(name)} as segment, {value} as value, * from {source}" for name, value in splits)
+    spill = Path(str(parts[0])).parent / "spill"
+    with connect(memory_limit="1GB", temp_directory=str(spill)) as connection:
+        connection.execute(sql_text("macros"))
+        connection.execute(f"create view parts as {' union all '.join(selects)}")
+        return fetch(connection.sql(sql_text(query), params=parameters))
+
+
+def write_split(valuation: Valuation, table: Table, rows: pl.DataFrame) -> None:
+    """Rows for the whole book go to the table, and the others to its twin for segments."""
+    whole = pl.col("segment") == WHOLE_BOOK
+    valuation.lake.write(table, valuation.day, rows.filter(whole).drop("segment", "value"))
+    valuation.lake.write(BY_SEGMENT[table], valuation.day, rows.filter(~whole))
+
+
+def sums_by(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """The other columns added up in row order, so that threads cannot change the last digit."""
+    if not keys:
+        return sums_by(rows.with_columns(all=0), ["all"]).drop("all")
+    groups = rows.select(keys).unique(maintain_order=True)
+    index = rows.select(keys).join(groups.with_row_index(), on=keys, maintain_order="left")["index"]
+    return groups.with_columns(
+        pl.Series(column.name, np.bincount(index.to_numpy(), column.to_numpy(), groups.height), pl.Float64)
+        for column in rows.drop(keys)
+    )

@@ -1,0 +1,10 @@
+-- One row for each month, for the whole book and for each segment value.
+select
+    segment,
+    value,
+    month,
+    exact_sum(expected_payment) as expected_payment,
+    exact_sum(present_value) as present_value
+from parts
+group by segment, value, month
+order by segment, value, month

@@ -1,0 +1,38 @@
+-- One row for each life, sex and age band, for the whole book and for each segment value.
+with people as (
+    select segment, value, life, sex, age_band, died, chance, amount
+    from parts
+    where life_id is null
+    union all
+    -- Someone with several policies dies once.
+    select
+        segment,
+        value,
+        life,
+        sex,
+        age_band,
+        max(died) as died,
+        max(chance) as chance,
+        exact_sum(amount) as amount
+    from parts
+    where life_id is not null
+    group by segment, value, life, sex, age_band, life_id
+),
+
+sums as (
+    select
+        segment,
+        value,
+        life,
+        sex,
+        age_band,
+        $previous_date as previous_date,
+        count(*) as lives,
+        sum(died) as actual_deaths,
+        exact_sum(chance) as expected_deaths,
+        exact_sum(died * amount) as actual_amount,
+        exact_sum(chance * amount) as expected_amount,
+        exact_sum(chance * amount * amount) as expected_square
+    from people
+    group by segment, value, life, sex, age_band
+)

@@ -1,0 +1,10 @@
+-- One row for each scenario, for the whole book and for each segment value.
+select
+    segment,
+    value,
+    scenario,
+    exact_sum(epv) as reserve,
+    exact_sum(variance) as variance
+from parts
+group by segment, value, scenario
+order by segment, value, scenario

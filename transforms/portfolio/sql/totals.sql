@@ -1,0 +1,38 @@
+-- One row for the whole book and for each segment value.
+with holders as (
+    -- One person's policies move together, so their standard deviations add.
+    select segment, value, pow(exact_sum(std_dev), 2) as variance
+    from parts
+    where life_id is not null
+    group by segment, value, life_id
+),
+
+shared as (
+    select segment, value, exact_sum(variance) as shared_variance
+    from holders
+    group by segment, value
+),
+
+sums as (
+    select
+        segment,
+        value,
+        count(*) as policies,
+        exact_sum(annual_amount) as annual_amount,
+        exact_sum(epv) as reserve,
+        exact_sum(case when life_id is null then variance end) as own_variance
+    from parts
+    group by segment, value
+)
+
+select
+    segment,
+    value,
+    policies,
+    annual_amount,
+    reserve,
+    sqrt(own_variance + coalesce(shared_variance, 0)) as std_dev,
+    reserve + $deviations * std_dev as fund_95
+from sums
+left join shared using (segment, value)
+order by segment, value

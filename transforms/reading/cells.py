@@ -1,0 +1,114 @@
+"""Turning one column of an extract's text into values of its type."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from ...schemas.basis import Code
+from ...schemas.columns import DATE, TEXT, WHOLE, Column
+from ...schemas.policies import CONTINUOUS, MONEY
+from ...schemas.policy_settings import UNITS
+from . import dates, numbers
+
+# What databases and people write for "nothing" where a number, date or code belongs.
+_NOTHING = ["null", "na", "n/a", "none", "nil", "\\n", "-", "–", "—"]
+_FOR_LIFE = ["life", "lifetime", "whole life", "for life"]
+
+_SEXES = {"M": "m male man männlich homme", "F": "f female woman w weiblich femme"}
+_CODES = {
+    "sex": _SEXES,
+    "sex_2": _SEXES,
+    "timing": {
+        "advance": "advance inadvance due annuitydue",
+        "arrears": "arrears inarrears arrear inarrear",
+    },
+    "frequency": {
+        "1": "1 annual annually yearly",
+        "2": "2 halfyearly semiannual semiannually sixmonthly",
+        "4": "4 quarterly",
+        "12": "12 monthly",
+        CONTINUOUS: "continuous continuously",
+    },
+}
+_SHARES = ("escalation_rate", "survivor_share", "member_share", "mortality_multiplier")
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a column is written: its decimal mark or date format, and its unit."""
+
+    form: str = ""
+    unit: str | None = None
+    century_start: int | None = None
+
+
+def code_text(code: Code | date) -> str:
+    return f"{code:.15g}" if isinstance(code, float) else str(code)
+
+
+def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Series, pl.Series]:
+    """The values, and which cells could not be read. Plainly written cells take a quick way."""
+    if column.dtype == TEXT and column.name not in _CODES:
+        return text, pl.repeat(False, len(text), eager=True)
+    cell, frame = pl.col("cell"), text.to_frame("cell")
+    values = frame.select(_plainly(cell, column, style)).to_series()
+    unread = values.is_null() & text.is_not_null()
+    if unread.any():
+        nothing = _NOTHING + _FOR_LIFE if column.name == "term_years" else _NOTHING
+        others = (
+            frame.filter(unread)
+            .unique()
+            .with_columns(value=_fully(cell, column, style), empty=cell.str.to_lowercase().is_in(nothing))
+        )
+        found = frame.join(others, on="cell", how="left", maintain_order="left")
+        values = values.fill_null(found["value"])
+        unread = unread & values.is_null() & ~found["empty"].fill_null(False)
+    if style.unit in UNITS and UNITS[style.unit] != 1:
+        # A cell with its own per cent sign has been scaled already.
+        scaled = (values * UNITS[style.unit]).round_sig_figs(14)
+        values = scaled.zip_with(~text.str.ends_with("%").fill_null(False), values)
+    if column.dtype == WHOLE:
+        unread = unread | ((values != values.round()) | (values.abs() > 1e6)).fill_null(False)
+    return values.cast(column.dtype, strict=False), unread
+
+
+def _plainly(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
+    if column.name in _CODES:
+        return pl.when(cell.is_in(list(_CODES[column.name]))).then(cell)
+    if column.dtype == DATE:
+        return pl.when("%Y-%d" not in style.form).then(dates.iso_date(cell))
+    number = cell.cast(pl.Float64, strict=False)
+    plain = number.is_finite()
+    if style.form == numbers.COMMA:
+        plain &= cell.str.contains(numbers.NEUTRAL)
+    return pl.when(plain).then(number)
+
+
+def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
+    if column.name in _CODES:
+        words = {word: code for code, text in _CODES[column.name].items() for word in text.split()}
+        word = cell.str.to_lowercase().str.replace(r"[.,]0+$", "")
+        word = word.str.replace_all(r"(\pL)[\s_-]+", "${1}")
+        return word.replace_strict(words, default=None, return_dtype=TEXT)
+    if column.dtype == DATE:
+        return dates.parse_date(cell, style.form, style.century_start)
+    number = numbers.parse_number(cell, style.form)
+    fits = number.is_finite()
+    if not column.name.startswith(_SHARES):
+        fits &= ~cell.str.ends_with("%")
+    if column.name not in MONEY:
+        fits &= ~cell.str.contains(numbers.CURRENCY)
+    return pl.when(fits).then(number)
+
+
+def unreadable(column: Column, style: Style) -> str:
+    """The reason for rejecting a cell. It does not quote the cell, which may be personal."""
+    if column.name in _CODES:
+        codes = ", ".join(_CODES[column.name])
+        return f"unknown code; use one of {codes}, or translate it in `values` under [policies]"
+    if column.dtype == DATE:
+        return "not a real date; correct it, or set `date_format` under [policies]"
+    if column.dtype == WHOLE:
+        return "not a whole number; correct it"
+    return f"not a finite number in the column's style, such as 12{style.form}5; correct it"

@@ -1,0 +1,89 @@
+"""Reading the configuration file, and finding the files that it names."""
+
+import glob
+import re
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ...schemas.config import Config
+from ...schemas.errors import InputError, MissingInputError
+from ...schemas.settings import nearest
+from .files import MAX_TABLE_BYTES, encoding_of, line_blocks
+
+
+def read_config(path: Path) -> Config:
+    if not path.is_file():
+        raise InputError(f"{path}: no such configuration file. `dewitt init DIR` writes one.")
+    text = b"".join(line_blocks(path, encoding_of(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)).decode()
+    try:
+        return Config.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        hint = " In a Windows path, use / for \\." if "\\" in text else ""
+        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
+    except ValidationError as error:
+        raise explained(error, Config, f"{path}: ") from None
+
+
+def explained(error: ValidationError, model: type[BaseModel], prefix: str = "") -> InputError:
+    return InputError("\n".join(dict.fromkeys(prefix + _sentence(e, model) for e in error.errors())))
+
+
+def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
+    place = "".join(f"[{at + 1}]" if isinstance(at, int) else f".{at}" for at in error["loc"])[1:]
+    if error["type"] == "extra_forbidden":
+        *sections, key = error["loc"]
+        if len(sections) and key in model.model_fields:
+            return f"{place}: unknown key here. Move it above the first [section]."
+        for section in sections:
+            model = model if isinstance(section, int) else section_model(model, section) or model
+        return f"{place}: unknown key.{nearest(str(key), model.model_fields)}"
+    message = "missing; add it" if error["type"] == "missing" else error["msg"]
+    message = message.removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "list_type" and place in ("mortality", "scenarios"):
+        message = f"write [[{place}]], with double brackets"
+    return f"{place}: {message}" if place else message
+
+
+def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
+    """The model of a key that holds a section, or a list of them."""
+    annotation = model.model_fields[key].annotation
+    kinds = (annotation, *get_args(annotation))
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
+
+
+def dated(path: str, day: date) -> str:
+    """`{date}` is 2025-12-31, and `{date:%Y%m%d}` is 20251231."""
+    return re.sub(r"\{date(?::([^}]+))?\}", lambda match: f"{day:{match[1] or '%Y-%m-%d'}}", path)
+
+
+def for_date(config: Config, day: date) -> Config:
+    """The configuration with the date written into its paths."""
+    settings = config.model_dump(exclude_unset=True)
+    settings["policies"]["files"] = [dated(path, day) for path in config.policies.files]
+    if config.interest.curve:
+        settings["interest"]["curve"] = dated(config.interest.curve, day)
+    for entry in settings["mortality"]:
+        for choice in filter(None, (entry, entry.get("improvement"))):
+            choice["table"] = dated(choice["table"], day)
+    return Config.model_validate(settings)
+
+
+def policy_files(config: Config, folder: Path) -> list[Path]:
+    """Each file once, in the order of the patterns and then by name."""
+    files: dict[Path, Path] = {}
+    for pattern in config.policies.files:
+        names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
+        paths = [folder / name for name in ([pattern] if (folder / pattern).is_file() else sorted(names))]
+        # Excel leaves a ~$ file beside a workbook that is open.
+        paths = [path for path in paths if not path.is_dir() and not path.name.startswith("~$")]
+        if not paths:
+            raise MissingInputError(
+                f"{folder / pattern}: no file matches. Check `files` under [policies], and the date."
+            )
+        files |= {path.resolve(): path for path in paths if path.resolve() not in files}
+    return list(files.values())

@@ -1,0 +1,48 @@
+"""Deciding between two ways to read a column, from all of its cells."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...schemas.errors import InputError
+
+EITHER = "either"
+
+
+@dataclass
+class Evidence:
+    """How many cells allow only one reading or `EITHER`, and the first row of each kind."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    first_rows: dict[str, int] = field(default_factory=dict)
+
+    def add(self, cells: pl.DataFrame, readings: dict[str, pl.Expr]) -> None:
+        (one, as_one), (other, as_other) = readings.items()
+        kind = (
+            pl.when(as_one & as_other).then(pl.lit(EITHER))
+            .when(as_one).then(pl.lit(one))
+            .when(as_other).then(pl.lit(other))
+        )
+        kinds = cells.select("row", kind=kind).drop_nulls().group_by("kind")
+        for name, count, row in kinds.agg(pl.len(), pl.min("row")).sort("row").iter_rows():
+            self.counts[name] += count
+            self.first_rows.setdefault(name, row)
+
+    @property
+    def proven(self) -> list[str]:
+        return [name for name, _ in self.counts.most_common() if name != EITHER]
+
+    def decide(self, others: Collection["Evidence"], default: str, where: str, remedy: str) -> str:
+        """The column's own reading; failing that, the one that the file's other columns prove."""
+        proven = self.proven or list({name for other in others for name in other.proven})
+        if EITHER not in self.counts:
+            return self.proven[0] if self.proven else default
+        if len(proven) == 1:
+            return proven[0]
+        clash = " and ".join(str(self.first_rows[name]) for name in self.proven)
+        cause = f"rows {clash} are written in opposite ways" if clash else "no other row settles it"
+        raise InputError(
+            f"{where}: row {self.first_rows[EITHER]} can be read in two ways, and {cause}. {remedy}"
+        )

@@ -1,0 +1,145 @@
+"""Opening a user's file: its kind, its encoding, and the limits on its size."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Literal, cast
+
+from ...schemas.errors import InputError, MissingInputError
+
+MEGABYTE = 2**20
+# Sizes apply to a file as stored and again as unpacked.
+MAX_EXTRACT_BYTES = 32 * 1024 * MEGABYTE
+MAX_WORKBOOK_BYTES = 1024 * MEGABYTE
+MAX_TABLE_BYTES = 64 * MEGABYTE
+MAX_LINE_BYTES = MEGABYTE
+MAX_COLUMNS = 2000
+MAX_XML_DEPTH = 50
+# Real data shrinks by a factor of 5 to 50.
+MAX_PACKING = 500
+
+BLOCK_BYTES = 4 * MEGABYTE
+
+Kind = Literal["text", "xml", "xlsx", "xls", "parquet"]
+_SIGNATURES: dict[bytes, Kind] = {
+    b"PK\x03\x04": "xlsx",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"PAR1": "parquet",
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def too_large(path: Path, limit: int) -> InputError:
+    return InputError(
+        f"{path}: larger than the limit of {limit // MEGABYTE:,} MB, as stored or unpacked. "
+        "Check that it is the right file, or split it."
+    )
+
+
+def check_width(path: Path, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{path}: {columns:,} columns is over the limit of {MAX_COLUMNS:,}. "
+            "Remove the columns that are not needed."
+        )
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[IO[bytes]]:
+    try:
+        with cast(IO[bytes], gzip.open(path)) if is_packed(path) else path.open("rb") as stream:
+            yield stream
+    except FileNotFoundError:
+        raise MissingInputError(f"{path}: no such file. Check the path.") from None
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InputError(f"{path}: the gzip file is cut short or damaged. Fetch it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check access to it.") from None
+
+
+def byte_blocks(path: Path, limit: int) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzip."""
+    with _opened(path) as stream:
+        stored, size = path.stat().st_size, 0
+        if stored > limit:
+            raise too_large(path, limit)
+        while block := stream.read(BLOCK_BYTES):
+            size += len(block)
+            if size > limit:
+                raise too_large(path, limit)
+            if size > max(MAX_PACKING * stored, MAX_TABLE_BYTES):
+                raise InputError(
+                    f"{path}: unpacks to over {MAX_PACKING} times its size, which is the limit. "
+                    "If it is genuine, unpack it first."
+                )
+            yield block
+
+
+def whole_file(path: Path, limit: int) -> io.BytesIO:
+    return io.BytesIO(b"".join(byte_blocks(path, limit)))
+
+
+def kind_of(path: Path) -> Kind:
+    """From the content, since files often carry the wrong ending."""
+    with _opened(path) as stream:
+        start = stream.read(512)
+    if not start.strip():
+        raise InputError(f"{path}: the file is empty. Check the export.")
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    is_xml = text.startswith((b"<?xml", b"<!", b"<XTbML"))
+    return _SIGNATURES.get(start[:4], "xml" if is_xml else "text")
+
+
+def encoding_of(path: Path, limit: int) -> str:
+    """What the file's mark says; otherwise UTF-8 if all of it is, and Windows-1252 if not."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    for number, block in enumerate(byte_blocks(path, limit)):
+        if number == 0:
+            for mark, encoding in _MARKS:
+                if block.startswith(mark):
+                    return encoding
+            for encoding, zeros in (("utf-16-le", block[1:200:2]), ("utf-16-be", block[:200:2])):
+                if zeros.count(0) > len(zeros) / 2:
+                    return encoding
+        try:
+            if not block.isascii():
+                decoder.decode(block)
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"
+
+
+def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
+    """The text as UTF-8, in blocks of whole lines that each end in a line feed."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    rest, first = b"", True
+    for block in byte_blocks(path, limit):
+        try:
+            if encoding != "utf-8" or not block.isascii():
+                block = decoder.decode(block).encode()
+        except UnicodeError:
+            raise InputError(f"{path}: not {encoding} text. Save it as UTF-8.") from None
+        block = rest + (block.removeprefix(codecs.BOM_UTF8) if first else block)
+        # A carriage return at the very end may be half of a line ending.
+        cut = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+        lines, rest, first = block[:cut], block[cut:], False
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(f"{path}: a line is over the limit of 1 MB. Check that it is a table.")
+        if lines:
+            yield lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in lines else lines
+    if rest := rest.rstrip(b"\r\x1a\0"):
+        yield rest + b"\n"

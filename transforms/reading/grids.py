@@ -1,0 +1,127 @@
+"""A small file of rates, text or workbook, as sheets of cells with their numbers read."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from ...schemas.errors import InputError
+from . import numbers
+from .delimited import records
+from .files import MAX_TABLE_BYTES, check_width, encoding_of, kind_of, line_blocks, too_large
+from .sources import open_parquet
+from .wording import listed, squeezed
+from .workbooks import Cell, cell_text, sheets_of
+
+MAX_CELLS = 3_000_000
+_NUMBER = re.compile(r"\s*[-+−]?\d*[.,]?\d+(?:[eE][-+]?\d+)?\s*%?\s*")
+_BLANK = {"", ".", "..", "...", "…", "-", "–", "—", "na", "n/a"}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`values` holds each cell's number, or None. `rows` gives each row's number in the file."""
+
+    sheet: str
+    texts: list[list[str]]
+    values: list[list[float | None]]
+    rows: list[int]
+
+    def transposed(self) -> "Grid":
+        texts, values = (list(map(list, zip(*part, strict=True))) for part in (self.texts, self.values))
+        return Grid(self.sheet, texts, values, [self.rows[0]] * len(texts))
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANK
+
+
+def read_grids(path: Path, sheet: str | None) -> list[Callable[[], Grid]]:
+    """A reader for the named sheet, or for each sheet."""
+    kind = kind_of(path)
+    if path.stat().st_size > MAX_TABLE_BYTES:
+        raise too_large(path, MAX_TABLE_BYTES)
+    if kind not in ("xlsx", "xls"):
+        if sheet:
+            raise InputError(f"{path}: not a workbook, so it has no sheets. Leave `sheet` out.")
+        rows = _parquet_rows(path) if kind == "parquet" else _text_rows(path)
+        return [partial(_grid, path, "", rows)]
+    sheets = sheets_of(path, kind)
+    names = [name for name in sheets if sheet in (None, name)] or [
+        name for name in sheets if squeezed(name) == squeezed(sheet or "")
+    ]
+    if not names:
+        raise InputError(f'{path}: there is no sheet "{sheet}". Choose from {listed(sheets)}.')
+
+    def read(name: str) -> Grid:
+        return _grid(path, name, [(at, row) for at, row in enumerate(sheets[name](), start=1)])
+
+    return [partial(read, name) for name in names]
+
+
+def _parquet_rows(path: Path) -> list[tuple[int, list[Cell]]]:
+    source = open_parquet(path)
+    rows: list[tuple[int, list[Cell]]] = [(0, list(source.headers))]
+    for batch in source.batches(frozenset()):
+        rows += [(row, cells) for *cells, row, _ in batch.fill_null("").iter_rows()]
+    return rows
+
+
+def _text_rows(path: Path) -> list[tuple[int, list[Cell]]]:
+    blocks = line_blocks(path, encoding_of(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)
+    lines = [line + "\n" for line in b"".join(blocks).decode().split("\n")[:-1]]
+
+    def numeric_cells(separator: str | None) -> int:
+        cells = (cell for line in lines[:1000] for cell in line.replace('"', "").split(separator))
+        return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+    # In a tie the earlier wins, so that decimal commas are not taken for separators.
+    separator = max(("\t", ";", "|", ",", None), key=numeric_cells)
+    if separator:
+        return [(number, list(cells)) for number, cells in records(path, lines, separator)]
+    rows = [(at, re.findall(r'"[^"]*"|\S+', line)) for at, line in enumerate(lines, start=1)]
+    data = [(at, len(cells)) for at, cells in rows if cells and _NUMBER.fullmatch(cells[-1])]
+    usual = Counter(width for _, width in data).most_common(1)
+    for at, width in data:
+        # With no separator, a missing cell would move the others into the wrong columns.
+        if width != usual[0][0] and _NUMBER.fullmatch(rows[at - 1][1][0]):
+            raise InputError(
+                f"{path}, row {at}: {width} cells where other rows have {usual[0][0]}. "
+                "Fill in the missing one, or separate the columns with commas."
+            )
+    return [(at, [cell.strip('"') for cell in cells]) for at, cells in rows]
+
+
+def _grid(path: Path, sheet: str, rows: list[tuple[int, list[Cell]]]) -> Grid:
+    width = max((len(cells) for _, cells in rows), default=0)
+    check_width(path, width)
+    if width * len(rows) > MAX_CELLS:
+        raise InputError(f"{path}: over the limit of {MAX_CELLS:,} cells. Keep the part you need.")
+    padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
+    read = _numbers({cell.strip() for cells in padded for cell in cells if isinstance(cell, str)})
+    return Grid(
+        sheet,
+        [list(map(cell_text, cells)) for cells in padded],
+        [[cell if isinstance(cell, float) else read.get(cell_text(cell)) for cell in cells] for cells in padded],
+        [number for number, _ in rows],
+    )
+
+
+def _numbers(texts: set[str]) -> dict[str, float | None]:
+    """Every text as a number, with the decimal mark that most of the sheet proves."""
+    cell, cells = pl.col("cell"), pl.DataFrame({"cell": list(texts)}, {"cell": pl.String})
+    as_point, as_comma = numbers.readings(cell, money=True).values()
+    points, commas, any_comma = cells.select(
+        points=(as_point & ~as_comma).sum(),
+        commas=(as_comma & ~as_point).sum(),
+        any_comma=(as_comma & cell.str.contains(",")).any(),
+    ).row(0)
+    if not points and not commas:
+        # All are like 1.234: rates, unless they count survivors from the usual 100,000.
+        commas = "100.000" in texts or (any_comma and "100,000" not in texts)
+    mark = numbers.COMMA if commas > points else numbers.POINT
+    return dict(cells.with_columns(value=numbers.parse_number(cell, mark)).iter_rows())

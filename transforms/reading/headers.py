@@ -1,0 +1,149 @@
+"""Which of an extract's headers is which policy column."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...schemas.errors import InputError
+from ...schemas.policies import POLICY_NAMES
+from ...schemas.policy_settings import PolicySettings
+from .wording import listed, plain, squeezed
+
+CURRENCY = "currency"
+
+# Only names with one meaning. "Pension" or "Amount" could be monthly, so the user must say.
+_SYNONYMS = {
+    "policy_id": "id, policy, policy no, policy number, policy ref, policy reference, contract id, "
+    "contract no, contract number",
+    "life_id": "person id, annuitant id",
+    "annual_amount": "annual pension, annual annuity, annual income, annual payment, annual benefit, "
+    "yearly amount, pension pa, amount pa, annuity pa",
+    "start_date": "commencement date, date of commencement, annuity start date, pension start date",
+    "frequency": "payment frequency, freq, payments per year",
+    "timing": "payment timing",
+    "term_years": "term in years",
+    "guarantee_years": "guaranteed years, guarantee period years, certain years",
+    "escalation_rate": "increase rate",
+    "birth_date": "dob, date of birth, birthday, born",
+    "sex": "gender",
+    "death_date": "dod, date of death",
+    "survivor_share": "spouse share, spouse fraction, reversion",
+    CURRENCY: "ccy, currency code",
+}
+_SECOND_LIFE = ("{} 2", "spouse {}", "partner {}", "dependant {}", "second {}", "second life {}")
+_OF_A_LIFE = ("birth_date", "age", "sex", "death_date")
+
+_CHANGES_THE_BENEFIT = re.compile(
+    r"refund|cash_?back|protect|lump|index|inflat|overlap|proportion|commut|escalat|increase"
+    r"|guarant|gtee|certain|spouse|partner|depend[ae]nt|surviv|revers|joint|death|deceased|died"
+    r"|defer|freq|rating|status|start|cease|expir"
+    r"|(^|_)(rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
+)
+
+
+def _known_names() -> dict[str, str]:
+    spellings = {
+        name: [name, *filter(None, _SYNONYMS.get(name, "").split(", "))]
+        for name in (*POLICY_NAMES, CURRENCY)
+    }
+    for name in _OF_A_LIFE:
+        spellings[f"{name}_2"] += [form.format(s) for form in _SECOND_LIFE for s in spellings[name]]
+    return {squeezed(spelling): name for name, all_ in spellings.items() for spelling in all_}
+
+
+KNOWN = _known_names()
+
+
+def recognised(headers: Sequence[str], settings: PolicySettings) -> int:
+    """How many of our columns a row would name, were it the header."""
+    named = KNOWN | {squeezed(header): name for name, header in settings.columns.items()}
+    return len({named[key] for key in map(squeezed, headers) if key in named})
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`positions` gives the place in a row of each column that is read."""
+
+    positions: dict[str, int]
+    renamed: dict[str, str]
+    ignored: list[str]
+    warnings: list[str]
+
+
+def map_headers(
+    path: Path, headers: Sequence[str], settings: PolicySettings, extras: Sequence[str]
+) -> Layout:
+    """`extras` are the user's own columns that the configuration refers to."""
+    unwanted = set(map(squeezed, settings.ignore))
+    keys = ["" if key in unwanted else key for key in map(squeezed, headers)]
+    claimed = set(map(squeezed, settings.columns.values()))
+    positions = {}
+    for name in dict.fromkeys((*POLICY_NAMES, CURRENCY, *extras)):
+        wanted = settings.columns.get(name, name)
+        free = [(at, key) for at, key in enumerate(keys) if name in settings.columns or key not in claimed]
+        found = [at for at, key in free if key == squeezed(wanted)]
+        if not found and name not in settings.columns:
+            found = [at for at, key in free if KNOWN.get(key) == name]
+        if len(found) > 1 and name in settings.columns:
+            found = [at for at in found if headers[at] == wanted] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{path}: {len(found)} columns could be {name}: {listed(headers[at] for at in found)}. "
+                "Choose one in `columns` under [policies], or rename the others."
+            )
+        if found:
+            positions[name] = found[0]
+        elif name not in settings.defaults and (name in settings.columns or name in extras):
+            raise _missing(path, f'"{wanted}"', name, headers)
+    for choices in (("policy_id",), ("annual_amount",), ("birth_date", "age")):
+        if not any(name in positions or name in settings.defaults for name in choices):
+            raise _missing(path, " or ".join(choices), choices[0], headers)
+    for name, at in positions.items():
+        _check_unit(path, name, headers[at], settings)
+    ignored = [text for at, text in enumerate(headers) if text and at not in positions.values()]
+    return Layout(
+        positions,
+        {headers[at]: name for name, at in positions.items() if headers[at] != name},
+        ignored,
+        [
+            warning
+            for header in ignored
+            if squeezed(header) not in unwanted and (warning := _warning(header))
+        ],
+    )
+
+
+def _missing(path: Path, what: str, name: str, headers: Sequence[str]) -> InputError:
+    # A row of data may be personal, and is not repeated.
+    if any(re.fullmatch(r"[\d\W]{3,}", header) for header in headers):
+        return InputError(f"{path}: no header row was found. Add one, with policy_id and the rest.")
+    return InputError(
+        f"{path}: there is no column {what}. The headers are {listed(filter(None, headers), 60)}. "
+        f'Name the right one under [policies]: columns = {{ {name} = "their header" }}.'
+    )
+
+
+def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) -> None:
+    if name in settings.units:
+        return
+    for pattern, names, units in (
+        ("month|mth", ("term_years", "guarantee_years", "age", "age_2"), '"months" } or "years"'),
+        ("month|mth", ("annual_amount",), '"monthly" } or "yearly"'),
+        ("percent|pct", ("escalation_rate",), '"percent" } or "fraction"'),
+    ):
+        if name in names and re.search(pattern, plain(header)):
+            raise InputError(
+                f'{path}: "{header}" is read as {name}, but its name suggests another unit. '
+                f"Say which under [policies]: units = {{ {name} = {units}."
+            )
+
+
+def _warning(header: str) -> str | None:
+    remedy = "or list it in `ignore` under [policies]."
+    if near := difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8):
+        return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. Map it in `columns`, {remedy}'
+    if _CHANGES_THE_BENEFIT.search(plain(header)):
+        return f'Column "{header}" is ignored but may change the benefit. Map it in `columns`, {remedy}'
+    return None

@@ -1,0 +1,244 @@
+"""Finding the tables in a sheet: the ages, the block of figures, and the headings above it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from . import labels
+from .grids import Grid, is_blank
+from .series import Point, Series
+from .wording import plain
+
+
+@dataclass
+class Block:
+    """Indexes of the rows above a block, and of those in it."""
+
+    above: list[int]
+    data: list[int] = field(default_factory=list)
+    stray: list[int] = field(default_factory=list)
+
+
+def find_series(grid: Grid) -> list[Series]:
+    """Ages may run down the sheet or across it."""
+    return (_series_down(grid) or _series_down(grid.transposed())) if grid.texts else []
+
+
+def _series_down(grid: Grid) -> list[Series]:
+    ages = _age_columns(grid)
+    found: list[Series] = []
+    edges = [0, *ages[1:], len(grid.texts[0])]
+    for age_column, (left, right) in zip(ages, pairwise(edges), strict=bool(ages)):
+        columns = [column for column in range(left, right) if column != age_column]
+        headings: dict[int, list[str]] = {}
+        for number, block in enumerate(_blocks(grid, age_column, columns), start=1):
+            # A block under a mere section title has the headings of the one before.
+            headings = _headings(grid, block, age_column, columns) or headings
+            common = Series([], sheet=grid.sheet, table=number, title=_title(grid, block, number))
+            common = replace(common, content=_property(grid, "content_type"))
+            found += _block_series(grid, block, age_column, columns, headings, common)
+    return join_select(found)
+
+
+def _age_columns(grid: Grid) -> list[int]:
+    def ages_in(column: int, start: int) -> list[int]:
+        return [age[0] for row in grid.texts[start:] if (age := labels.age_of(row[column]))]
+
+    width = len(grid.texts[0])
+    headed = {
+        column
+        for at, row in enumerate(grid.texts[:200])
+        for column, text in enumerate(row)
+        if labels.is_age_heading(text) and ages_in(column, at)
+        # The SOA's preamble says "Age" beside other words, where no age follows directly.
+        and any(labels.age_of(below[column]) for below in grid.texts[at + 1 : at + 5])
+        and not row[0].startswith("Row, Column")
+        and (column or not all(map(labels.age_of, filter(None, row[1:]))) or len(set(ages_in(0, at))) > 1 or width < 3)
+    }
+    if headed:
+        return sorted(headed)
+    for column in range(min(width, 5)):
+        steps = [later - earlier for earlier, later in pairwise(ages_in(column, 0))]
+        if len(steps) >= 2 and max(steps.count(1), steps.count(5), steps.count(-1)) > 0.6 * len(steps):
+            return [column]
+    return []
+
+
+def _blocks(grid: Grid, age_column: int, columns: list[int]) -> list[Block]:
+    """A new block begins where, after some other text, the ages begin again."""
+    blocks: list[Block] = []
+    between: list[int] = []
+    last_age = 0
+
+    def strays(rows: list[int]) -> list[int]:
+        """Rows with figures, whose age was probably mistyped."""
+        return [
+            at
+            for at in rows
+            if any(grid.values[at][column] is not None for column in columns)
+            and not labels.is_age_heading(grid.texts[at][age_column])
+            and re.search(r"^$|^\W?\d", grid.texts[at][age_column])
+        ]
+
+    for at, texts in enumerate(grid.texts):
+        age = labels.age_of(texts[age_column])
+        if age is None:
+            between.append(at)
+            continue
+        starts = [grid.texts[row][0].startswith("Table #") for row in between if any(grid.texts[row])]
+        if not blocks or any(starts) or (starts and age[0] <= last_age):
+            blocks.append(Block(between))
+        else:
+            blocks[-1].stray += strays(between)
+        blocks[-1].data.append(at)
+        between, last_age = [], age[0]
+    if blocks:
+        blocks[-1].stray += [at for at in strays(between[:1]) if grid.texts[at][age_column]]
+        first = blocks[0]
+        first.stray += [at for at in strays(first.above[-1:]) if grid.texts[at][age_column]]
+    return blocks
+
+
+def _headings(grid: Grid, block: Block, age_column: int, columns: list[int]) -> dict[int, list[str]]:
+    """Each column's headings from the top down. A heading over a group spreads to the right."""
+    rows: list[int] = []
+    for at in reversed(block.above[-8:]):
+        texts = grid.texts[at]
+        if any(texts[column] for column in columns if column):
+            rows.insert(0, at)
+        elif rows:
+            break
+    if not rows:
+        return {}
+    headings: dict[int, list[str]] = {age_column: [grid.texts[at][age_column] for at in rows]}
+    for at in rows:
+        spread = ""
+        for column in columns:
+            text = " ".join(grid.texts[at][column].split())
+            if at != rows[-1]:
+                text = text if re.search(r"[^\W\d]{2}|[%‰]", text) else ""
+                spread = text = (text or spread) if column > age_column else text
+            headings.setdefault(column, []).extend([text] if text else [])
+    return headings
+
+
+def _property(grid: Grid, name: str) -> str:
+    """An entry in the preamble of the SOA's exports."""
+    return next((row[1] for row in grid.texts[:40] if len(row) > 1 and plain(row[0]) == name), "")
+
+
+def _title(grid: Grid, block: Block, number: int) -> str:
+    rows = [grid.texts[at] for at in block.above]
+    described = [row[1] for row in rows if plain(row[0]) == "table_description"]
+    if described:
+        return f"{_property(grid, 'table_name')}: {described[-1]}"
+    lone = [cells[0] for row in rows if len(cells := list(filter(None, row))) == 1]
+    spaced = [" ".join(filter(None, row)) for row in rows[:1] if len(rows) > 1 and number == 1]
+    return " ".join(" ".join(lone or spaced).split())
+
+
+def _block_series(
+    grid: Grid,
+    block: Block,
+    age_column: int,
+    columns: list[int],
+    headings: dict[int, list[str]],
+    common: Series,
+) -> Iterator[Series]:
+    def heading(column: int) -> str:
+        return headings[column][-1] if headings.get(column) else ""
+
+    def has_figures(column: int) -> bool:
+        return any(grid.values[at][column] is not None for at in block.data)
+
+    keys = {
+        column: labels.key_of(heading(column)) or plain(heading(column))
+        for column in columns
+        if labels.key_of(heading(column))
+        or (heading(column) and not has_figures(column) and all(grid.texts[at][column] for at in block.data))
+    }
+    figures = [column for column in columns if column not in keys and has_figures(column)]
+    ages = {at: labels.age_of(grid.texts[at][age_column]) or (0, False) for at in block.data}
+    row_keys = {at: {name: grid.texts[at][column] for column, name in keys.items()} for at in block.data}
+
+    def points(column: int, **more: str) -> list[Point]:
+        cells = ((at, grid.texts[at][column], grid.values[at][column]) for at in block.data)
+        return [
+            Point(ages[at][0], text if value is None else value, grid.rows[at], row_keys[at] | more, ages[at][1])
+            for at, text, value in cells
+            if not is_blank(text)
+        ] + [
+            Point(-1, grid.texts[at][age_column], grid.rows[at], row_keys[block.data[0]] | more)
+            for at in block.stray
+        ]
+
+    def series(group: list[int], label: str, found: list[Point]) -> Series:
+        signs = any(grid.texts[at][group[0]].endswith("%") for at in block.data)
+        letter = _letter(group[0])
+        return replace(common, points=found, label=label or letter, measure=labels.measure_of(label), letter=letter, in_percent=signs)
+
+    years = [column for column in figures if labels.year_of(heading(column))]
+    durations = [column for column in figures if labels.duration_of(heading(column)) is not None]
+    ultimate = [column for column in figures if labels.is_ultimate(heading(column))]
+    if len(durations) + len(ultimate) < 2 or not durations:
+        durations = ultimate = []
+    for column in figures:
+        if column not in (*years, *durations, *ultimate):
+            label = " ".join(headings.get(column, []))
+            yield series([column], "" if label == "1" else label, points(column))
+    age_heading = " ".join(headings.get(age_column, []))
+    for label, group in _groups(years, headings).items():
+        by_birth = labels.BY_BIRTH.search(plain(f"{common.title} {age_heading} {label}"))
+        key = "birth_year" if by_birth else "year"
+        yield series(group, label, [p for c in group for p in points(c, **{key: str(labels.year_of(heading(c)))})])
+    for label, group in _groups(durations, headings).items():
+        found = [p for c in group for p in points(c, duration=str(labels.duration_of(heading(c))))]
+        select = series(group, label, found)
+        last = points(group[-1] + 1) if group[-1] + 1 in ultimate else []
+        if "att" in plain(age_heading) or (last and heading(group[-1] + 1).endswith("+")):
+            yield replace(select, points=by_selection_age(found), ultimate=last)
+        else:
+            # Beside the rates for one age at selection stands the ultimate rate that follows them.
+            yield replace(select, ultimate=[p._replace(age=p.age + len(group)) for p in last])
+
+
+def _groups(columns: list[int], headings: dict[int, list[str]]) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for column in columns:
+        groups.setdefault(" ".join(headings[column][:-1]), []).append(column)
+    return groups
+
+
+def _letter(column: int) -> str:
+    return (_letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def by_selection_age(points: list[Point]) -> list[Point]:
+    """Select rates that are tabulated by attained age, as the UK's are, by age at selection."""
+    first = min(int(point.keys["duration"]) for point in points)
+    youngest = min(point.age for point in points)
+    moved = (point._replace(age=point.age - int(point.keys["duration"]) + first) for point in points)
+    return [point for point in moved if point.age >= youngest]
+
+
+def _is_select(series: Series) -> bool:
+    return bool(re.search(r"(?i)select age|year select", series.title))
+
+
+def join_select(found: list[Series]) -> list[Series]:
+    """The SOA gives select rates as one table and their ultimate rates as the next."""
+    if len(found) < 2 or "duration" in found[-1].keys or found[-1].table == found[0].table:
+        return found
+    *selects, last = found
+    if len(found) == 2 and not found[0].keys and _is_select(found[0]) and not _is_select(last):
+        one_year = [point._replace(keys={"duration": "1"}) for point in found[0].points]
+        selects = [replace(found[0], points=one_year)]
+    if not all("duration" in series.keys and not series.ultimate for series in selects):
+        return found
+    points = [
+        point
+        for series in selects
+        for point in (by_selection_age(series.points) if "[x-t]" in series.title else series.points)
+    ]
+    return [replace(selects[0], points=points, ultimate=last.points)]

@@ -1,0 +1,115 @@
+"""A policy extract in any format, as its headers and batches of text cells."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from ...schemas.errors import InputError
+from ...schemas.policy_settings import PolicySettings
+from .delimited import BATCH_ROWS, TITLE_ROWS, find_header, row_batches, text_batches
+from .files import (
+    MAX_EXTRACT_BYTES,
+    MAX_WORKBOOK_BYTES,
+    check_width,
+    encoding_of,
+    is_packed,
+    kind_of,
+    whole_file,
+)
+from .headers import recognised
+from .wording import listed
+from .workbooks import Cell, cell_text, sheets_of
+
+
+@dataclass(frozen=True)
+class Source:
+    """`batches` takes the positions of the numeric columns. It can be called more than once.
+
+    A number that the file holds as a number is written there with an exponent, such as `1.234e0`,
+    so that nobody need wonder whether its point separates thousands.
+    """
+
+    headers: Sequence[str]
+    batches: Callable[[frozenset[int]], Iterator[pl.DataFrame]]
+    encoding: str = "utf-8"
+
+
+def open_source(path: Path, settings: PolicySettings) -> Source:
+    kind = kind_of(path)
+    if kind == "parquet":
+        return open_parquet(path)
+    if kind in ("xlsx", "xls"):
+        return _workbook(path, kind, settings)
+    if kind == "xml":
+        raise InputError(f"{path}: XML is not read as policies. Save it as CSV, xlsx or Parquet.")
+    encoding = settings.encoding or encoding_of(path, MAX_EXTRACT_BYTES)
+    separator, line, headers = find_header(path, encoding, partial(recognised, settings=settings))
+    return Source(headers, lambda _: text_batches(path, encoding, separator, line, headers), encoding)
+
+
+def _workbook(path: Path, kind: str, settings: PolicySettings) -> Source:
+    sheets = sheets_of(path, kind)
+    found = {}
+    for name, rows in sheets.items():
+        top = [list(map(cell_text, row)) for row in islice(rows(), TITLE_ROWS)] or [[]]
+        scores = [recognised(row, settings) for row in top]
+        at = scores.index(max(scores))
+        found[name] = (scores[at], at, top[at])
+    likely = [name for name, (score, _, _) in found.items() if score >= 3]
+    sheet = settings.sheet or (likely[0] if likely else max(found, key=lambda name: found[name][0]))
+    if sheet not in sheets or (len(likely) > 1 and not settings.sheet):
+        cause = f'there is no sheet "{sheet}"' if settings.sheet else "several sheets hold policies"
+        raise InputError(f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or sheets)}.")
+    _, header_row, headers = found[sheet]
+
+    def text(cell: Cell, numeric: bool) -> str:
+        written = cell_text(cell)
+        typed = numeric and isinstance(cell, float) and "." in written and "e" not in written
+        return f"{written}e0" if typed else written
+
+    @cache
+    def read(numeric: frozenset[int]) -> list[pl.DataFrame]:
+        rows = (
+            (number, [text(cell, at in numeric) for at, cell in enumerate(row)], None)
+            for number, row in islice(enumerate(sheets[sheet](), start=1), header_row + 1, None)
+        )
+        return list(row_batches(rows, len(headers)))
+
+    return Source(headers, lambda numeric: iter(read(numeric)))
+
+
+def open_parquet(path: Path) -> Source:
+    content = whole_file(path, MAX_WORKBOOK_BYTES).getvalue() if is_packed(path) else path
+    try:
+        frame = pl.scan_parquet(content, glob=False)
+        headers = frame.collect_schema().names()
+        height = frame.select(pl.len()).collect().item()
+    except pl.exceptions.PolarsError:
+        raise InputError(f"{path}: the Parquet file is cut short or damaged. Fetch it again.") from None
+    check_width(path, len(headers))
+
+    def batches(numeric: frozenset[int]) -> Iterator[pl.DataFrame]:
+        for start in range(0, height, 4 * BATCH_ROWS):
+            yield as_text(frame.slice(start, 4 * BATCH_ROWS).collect(), numeric, start + 1)
+
+    return Source(headers, batches)
+
+
+def as_text(frame: pl.DataFrame, numeric: Collection[int], first_row: int) -> pl.DataFrame:
+    """A typed frame as a batch of text cells."""
+    cells = {}
+    for at, dtype in enumerate(frame.dtypes):
+        cell = pl.nth(at).dt.date() if dtype == pl.Datetime else pl.nth(at)
+        opaque = dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object)
+        text = pl.when(cell.is_not_null()).then(pl.lit(str(dtype))) if opaque else cell.cast(pl.String)
+        if dtype.is_float() or dtype.is_decimal():
+            text = text.str.replace(r"\.0*$", "")
+            text = text.str.replace(r"^(-?\d+\.\d+)$", "${1}e0") if at in numeric else text
+        cells[str(at)] = text
+    return frame.select(**cells).with_columns(
+        row=pl.int_range(pl.len()) + first_row, malformed=pl.lit(None, pl.String)
+    )

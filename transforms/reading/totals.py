@@ -1,0 +1,79 @@
+"""Rows of an extract that are not policies: totals, which are checked, and closing notes."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from ...schemas.errors import InputError
+
+_LABEL = (
+    r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|sum|summe|gesamt(?:summe)?|insgesamt)"
+    r"(?:\s*:?$|[\s:(]+[^0-9]|[\s:(]+[0-9,.]+ \pL)"
+)
+
+
+def is_labelled_total(cells: pl.DataFrame, layout: dict[str, int]) -> pl.Expr:
+    """On raw cells: the id says "Total", or there is no id and some other cell does."""
+    policy_id = pl.col(str(layout["policy_id"]))
+    no_birth = pl.col(str(layout["birth_date"])).is_null() if "birth_date" in layout else pl.lit(True)
+    others = [name for name in cells.columns if name.isdigit()] if cells.select(policy_id.has_nulls()).item() else []
+    label = pl.any_horizontal(False, *(pl.col(name).str.contains(_LABEL) for name in others))
+    return (no_birth & pl.when(policy_id.is_null()).then(label).otherwise(policy_id.str.contains(_LABEL))).fill_null(False)
+
+
+@dataclass
+class Totals:
+    """Follows the amounts through a file. A total covers the rows since the last one, or all."""
+
+    path: Path
+    overall: float = 0.0
+    since_last: float = 0.0
+    unreadable: bool = False
+    checked: list[int] = field(default_factory=list)
+
+    def matches(self, stated: float) -> bool:
+        # A total may be rounded to whole units.
+        sums = (self.overall, self.since_last)
+        return any(abs(stated - total) <= 0.5 + 1e-7 * abs(total) for total in sums)
+
+    def remove(self, rows: pl.DataFrame, is_total: pl.Series, ends_file: bool) -> pl.DataFrame:
+        """The rows without their totals. One with no label counts if it is last and adds up."""
+        bare = rows.select(
+            pl.all_horizontal(pl.col("policy_id", "birth_date", "age").is_null())
+            & pl.col("annual_amount").is_not_null()
+        ).to_series()
+        candidates = is_total.arg_true().to_list()
+        if ends_file and rows.height and bare[-1] and not is_total[-1]:
+            candidates.append(rows.height - 1)
+        removed, begin = [], 0
+        for at in candidates:
+            self._add(rows["annual_amount"][begin:at])
+            stated, number, begin = rows["annual_amount"][at], rows["row"][at], at + 1
+            if stated is not None and self.matches(stated):
+                self.checked.append(number)
+            elif not is_total[at]:
+                continue
+            elif stated is not None and not self.unreadable:
+                raise InputError(
+                    f"{self.path}, row {number}: the total of annual_amount is {stated:,.2f}, but "
+                    f"the rows add up to {self.since_last:,.2f}. Rows may be missing; export it again."
+                )
+            self.since_last = 0.0
+            removed.append(number)
+        self._add(rows["annual_amount"][begin:])
+        return rows.filter(~pl.col("row").is_in(removed)) if removed else rows
+
+    def _add(self, amounts: pl.Series) -> None:
+        total = float(amounts.sum())
+        self.overall += total
+        self.since_last += total
+        self.unreadable |= amounts.has_nulls()
+
+
+def closing_notes(cells: pl.DataFrame) -> int:
+    """How many rows at the end are a lone sentence, such as "End of report"."""
+    texts = [name for name in cells.columns if name.isdigit()]
+    alone = pl.sum_horizontal(pl.col(texts).is_not_null()) == 1
+    is_note = alone & pl.col("0").str.contains(r"^[#*©]|\pL{2}[:,.]? .*\pL{2}|\pL: ").fill_null(False)
+    return int(cells.tail(20).select(is_note.reverse().cum_min().sum()).item())

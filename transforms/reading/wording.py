@@ -1,0 +1,22 @@
+"""Comparing the names that people give things, and listing them in messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def plain(name: str) -> str:
+    """Lower-case words with no accents, joined by underscores."""
+    letters = unicodedata.normalize("NFKD", name.replace("%", " percent ")).casefold()
+    return "_".join(re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c))))
+
+
+def squeezed(name: str) -> str:
+    return plain(name).replace("_", "")
+
+
+def listed(choices: Iterable[object], most: int = 24) -> str:
+    names = [f'"{choice}"' for choice in dict.fromkeys(choices)]
+    if len(names) > most:
+        names = [*names[: most - 4], "…", *names[-3:]]
+    return ", ".join(names)

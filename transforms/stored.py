@@ -1,0 +1,106 @@
+"""A valuation in a lake: its configuration, basis and policies."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from pandera.errors import SchemaError
+
+from ..schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
+from ..schemas.basis_rules import BASIS_SCHEMAS
+from ..schemas.basis_tables import CURVE, IMPROVEMENT_RATES, MORTALITY_ENTRIES, MORTALITY_RATES
+from ..schemas.columns import Table
+from ..schemas.config import Config
+from ..schemas.errors import InputError
+from ..schemas.results import POLICIES
+from .lake import Lake, scan_files
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Small enough to send to a worker, which reads the rest from the lake."""
+
+    lake: Lake
+    day: date
+    config: Config
+
+    def read(self, table: Table) -> pl.DataFrame:
+        return self.lake.read(table, self.day)
+
+    def files(self, table: Table) -> list[str]:
+        return list(map(str, self.lake.files(table, self.day)))
+
+    def partitions(self) -> range:
+        return range(len(self.lake.files(POLICIES, self.day)))
+
+    def partition(self, table: Table, number: int) -> pl.DataFrame:
+        """`policies` and `policy_values` have the same partitions, row for row."""
+        return scan_files([self.lake.files(table, self.day)[number]]).collect().rechunk()
+
+    def write_basis(self, mortality: tuple[Mortality, ...], curve: Curve) -> None:
+        entries, rates, scales = [], [], []
+        for number, entry in enumerate(mortality, start=1):
+            table, scale = entry.table, entry.improvement
+            names = (scale.name, scale.source) if scale else (None, None)
+            when = json.dumps(entry.when, ensure_ascii=False)
+            entries.append((self.day, number, when, table.name, table.source, *names, entry.base_year, entry.multiplier))
+            rates.append(table.rates.with_columns(entry=number))
+            if table.select is not None:
+                age = pl.col("selection_age") + pl.col("duration")
+                rates.append(table.select.select("selection_age", "qx", age=age, entry=number))
+            if scale:
+                scales.append(scale.rates.with_columns(entry=number))
+        points = pl.DataFrame({"term": curve.terms, "rate": curve.rates, "source": curve.source or None})
+        for stored, parts in (
+            (MORTALITY_ENTRIES, [pl.DataFrame(entries, MORTALITY_ENTRIES.schema, orient="row")]),
+            (MORTALITY_RATES, rates),
+            (IMPROVEMENT_RATES, scales),
+            (CURVE, [points]),
+        ):
+            rows = pl.concat([pl.DataFrame(schema=stored.schema), *parts], how="diagonal_relaxed")
+            self.lake.write(stored, self.day, self._checked(stored, rows))
+
+    def _checked(self, table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+        try:
+            BASIS_SCHEMAS[table].validate(rows)
+        except SchemaError as error:
+            raise InputError(f"The {table.name} of {self.day} is not a valid basis: {error}") from None
+        return rows
+
+    def basis(self) -> Basis:
+        entries, rates, scales, points = (
+            self._checked(table, self.read(table)).drop("valuation_date")
+            for table in (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE)
+        )
+        mortality = []
+        for entry in entries.iter_rows(named=True):
+            own = rates.filter(entry=entry["entry"])
+            is_select = pl.col("selection_age").is_not_null()
+            duration = pl.col("age") - pl.col("selection_age")
+            select = own.filter(is_select).select("selection_age", duration.alias("duration"), "qx")
+            table = MortalityTable(
+                entry["table_name"],
+                entry["table_source"],
+                _used_columns(own.filter(~is_select)),
+                select if select.height else None,
+            )
+            scale = entry["improvement_name"] and ImprovementScale(
+                entry["improvement_name"],
+                entry["improvement_source"],
+                _used_columns(scales.filter(entry=entry["entry"])),
+            )
+            when = json.loads(entry["applies_to"])
+            mortality.append(Mortality(table, scale, entry["base_year"], entry["multiplier"], when))
+        config = self.config
+        return Basis(
+            tuple(mortality),
+            Curve(tuple(points["term"]), tuple(points["rate"]), points["source"][0] or ""),
+            config.age_basis,
+            config.fractional_ages,
+            config.due_on_valuation_date,
+        )
+
+
+def _used_columns(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.select(column.name for column in rows.drop("entry") if not column.has_nulls())
