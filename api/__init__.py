@@ -1,1 +1,50 @@
-"""Valuation of life annuities."""
+"""Valuation of life annuities.
+
+The names in `__all__` are the public Python interface. The sub-packages are not part of it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from . import formulas
+    from ._annuity import Annuity
+    from ._basis import basis, mortality, table
+    from ._frames import factors, value
+    from ._lifetime import Lifetime
+    from .schemas.basis import Basis
+    from .schemas.errors import InputError
+    from .transforms.annuity.laws import constant_force, gompertz, makeham, uniform
+
+__all__ = [
+    "Annuity",
+    "Basis",
+    "InputError",
+    "Lifetime",
+    "basis",
+    "constant_force",
+    "factors",
+    "formulas",
+    "gompertz",
+    "makeham",
+    "mortality",
+    "table",
+    "uniform",
+    "value",
+]
+
+_HOMES = ("_basis", "_frames", "_annuity", "_lifetime", "transforms.annuity.laws")
+
+
+def __getattr__(name: str) -> object:
+    """Names load on first use, so that the command line starts quickly."""
+    if name == "formulas":
+        return import_module(f"{__name__}.formulas")
+    if name in __all__:
+        homes = (vars(import_module(f"{__name__}.{home}")) for home in _HOMES)
+        return next(home[name] for home in homes if name in home)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

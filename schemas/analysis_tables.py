@@ -121,7 +121,9 @@ EXPERIENCE_COLUMNS = (
             Column(f"{by}_ratio_high", NUMBER, "Upper end of its 95% confidence interval."),
         )
     ),
-    Column("expected_square", NUMBER, "As `expected_amount`, for amounts squared.", "money squared"),
+    Column(
+        "expected_square", NUMBER, "As `expected_amount`, for amounts squared.", "money squared"
+    ),
 )
 EXPERIENCE = Table(
     "experience",
@@ -129,14 +131,26 @@ EXPERIENCE = Table(
     (*EXPERIENCE_COLUMNS, PREVIOUS_DATE),
 )
 
+EXPERIENCE_TO_DATE = Table(
+    "experience_to_date", "`experience` added up over all periods.", EXPERIENCE_COLUMNS
+)
+
 # Segments have tables of their own, so that a plain sum never counts the book twice.
 BY_SEGMENT = {
-    table: Table(f"segment_{table.name}", f"`{table.name}` by segment.", (*SEGMENT, *table.own_columns))
+    table: Table(
+        f"segment_{table.name}", f"`{table.name}` by segment.", (*SEGMENT, *table.own_columns)
+    )
     for table in (CASH_FLOWS, INTEREST_RISK, KEY_RATES, SENSITIVITIES, MOVEMENTS, EXPERIENCE)
 }
 
 # These depend on the previous date too, so they are made again when that changes.
-COMPARISONS = (MOVEMENTS, BY_SEGMENT[MOVEMENTS], POLICY_MOVEMENTS, EXPERIENCE, BY_SEGMENT[EXPERIENCE])
+COMPARISONS = (
+    MOVEMENTS,
+    BY_SEGMENT[MOVEMENTS],
+    POLICY_MOVEMENTS,
+    EXPERIENCE,
+    BY_SEGMENT[EXPERIENCE],
+)
 ANALYSIS_TABLES = (
     FUND_REQUIREMENTS,
     TOTAL_DISTRIBUTION,

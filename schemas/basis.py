@@ -66,6 +66,13 @@ class Curve:
     def flat(cls, rate: float) -> "Curve":
         return cls((1.0,), (rate,))
 
+    @property
+    def description(self) -> str:
+        if len(self.terms) == 1:
+            return f"{self.rates[0] * 100:.6g}% a year"
+        ends = (f"{self.rates[at]:.3%} at {self.terms[at]:.3g} years" for at in (0, -1))
+        return f"{self.source or 'a curve'}, from {' to '.join(ends)}"
+
     def shifted(self, spread: float) -> "Curve":
         return Curve(
             self.terms, tuple(rate + spread for rate in self.rates), self.source, self.notices

@@ -14,6 +14,10 @@ BASIS_SCHEMAS = {
     MORTALITY_RATES: pa.DataFrameSchema(
         {"qx": _between(0, 1, closed=True)}, unique=["entry", "birth_year", "selection_age", "age"]
     ),
-    IMPROVEMENT_RATES: pa.DataFrameSchema({"rate": _between(-1, 1)}, unique=["entry", "age", "year"]),
-    CURVE: pa.DataFrameSchema({"term": _between(0, 1000), "rate": _between(-1, 2)}, unique=["term"]),
+    IMPROVEMENT_RATES: pa.DataFrameSchema(
+        {"rate": _between(-1, 1)}, unique=["entry", "age", "year"]
+    ),
+    CURVE: pa.DataFrameSchema(
+        {"term": _between(0, 1000), "rate": _between(-1, 2)}, unique=["term"]
+    ),
 }

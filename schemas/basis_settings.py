@@ -78,7 +78,9 @@ class InterestSettings(FileChoice):
     def _one_source(self) -> Self:
         if (self.rate is None) == (self.curve is None):
             raise ValueError("give one of `rate` and `curve`")
-        if self.curve is None and (unused := self.model_fields_set - {"rate", "spread"}):
+        if self.curve is None and (
+            unused := self.model_dump(exclude_defaults=True).keys() - {"rate", "spread"}
+        ):
             raise ValueError(f"`{min(unused)}` is for a curve; a flat `rate` is annual effective")
         return self
 

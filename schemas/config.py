@@ -1,6 +1,7 @@
 """The configuration of a valuation."""
 
 from typing import Annotated, Literal, Self, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
@@ -64,6 +65,15 @@ class Schedule(Settings):
     notify: str | None = None
     """A Prefect notification block to tell of a failure, such as `slack-webhook/ops`."""
 
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_time_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("not a known time zone; use a name such as Europe/London") from None
+        return name
+
 
 class Config(Settings):
     output: str = "out"
@@ -110,7 +120,12 @@ class Config(Settings):
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
         own = [name for name in self.extra_columns if name not in POLICY_NAMES]
-        taken = {*POLICIES.schema, *POLICY_VALUES.schema, *map(quantile_column, self.quantiles), WHOLE_BOOK}
+        taken = {
+            *POLICIES.schema,
+            *POLICY_VALUES.schema,
+            *map(quantile_column, self.quantiles),
+            WHOLE_BOOK,
+        }
         for name in own:
             # SQL ignores case, and polars takes some names for patterns.
             if name.lower() in taken or name in ("", "*") or name.startswith("^"):
@@ -122,7 +137,9 @@ class Config(Settings):
         for key in ("columns", "values", "defaults"):
             for name in getattr(policies, key):
                 if name not in known:
-                    raise ValueError(f"policies.{key}: unknown column {name}.{nearest(name, known)}")
+                    raise ValueError(
+                        f"policies.{key}: unknown column {name}.{nearest(name, known)}"
+                    )
         names = [scenario.name for scenario in self.all_scenarios]
         if len(set(names)) < len(names):
             raise ValueError("two scenarios have one name; rename one")

@@ -59,8 +59,16 @@ def rules(valuation_date: date) -> Iterator[Rule]:
         f"over {MAX_YEARS} years from the valuation date; correct it",
     )
     yield "term_years", term > 0, "not above 0; leave it empty for a whole-life annuity"
-    yield "guarantee_years", guarantee.is_between(0, MAX_YEARS), f"not from 0 to {MAX_YEARS}; correct it"
-    yield "guarantee_years", (guarantee <= term) | (term <= 0), "longer than term_years; correct one of them"
+    yield (
+        "guarantee_years",
+        guarantee.is_between(0, MAX_YEARS),
+        f"not from 0 to {MAX_YEARS}; correct it",
+    )
+    yield (
+        "guarantee_years",
+        (guarantee <= term) | (term <= 0),
+        "longer than term_years; correct one of them",
+    )
     yield (
         "escalation_rate",
         rate.abs() <= RATE_LIMIT,

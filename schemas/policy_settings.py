@@ -75,7 +75,9 @@ class PolicySettings(Settings):
     @field_validator("date_format")
     @classmethod
     def _is_a_date_format(cls, form: str) -> str:
-        fields = sorted(part[:1].replace("b", "m").replace("B", "m").lower() for part in form.split("%")[1:])
+        fields = sorted(
+            part[:1].replace("b", "m").replace("B", "m").lower() for part in form.split("%")[1:]
+        )
         if fields != ["d", "m", "y"] or "%M" in form or "%D" in form:
             raise ValueError("needs %d, %m or %b, and %Y or %y, once each, such as %d/%m/%Y")
         return form
@@ -89,7 +91,9 @@ class PolicySettings(Settings):
             if unit not in allowed:
                 raise ValueError(f"units: {name} takes {' or '.join(allowed) or 'no unit'}")
         if "%y" in (self.date_format or "") and not self.century_start:
-            raise ValueError("with %y, set `century_start` to the earliest year meant, such as 1926")
+            raise ValueError(
+                "with %y, set `century_start` to the earliest year meant, such as 1926"
+            )
         return self
 
     def century_of(self, column: str) -> int | None:

@@ -82,7 +82,9 @@ def test_treasury_is_bootstrapped_unless_spot_is_asked_for(shared):
         curve = read_interest(settings, shared / "files", day)
         return curve.rates[curve.terms.index(10)], curve
 
-    assert ten_years(date(2023, 10, 10), kind="spot", compounding="annual")[0] == pytest.approx(0.0466)
+    assert ten_years(date(2023, 10, 10), kind="spot", compounding="annual")[0] == pytest.approx(
+        0.0466
+    )
     rate, curve = ten_years(date(2023, 10, 10))
     assert "bootstrapped" in curve.source and not curve.notices and 0.0466 < rate < 0.0472
     assert "2023-10-06" in ten_years(date(2023, 10, 9))[1].source
@@ -119,7 +121,10 @@ def test_every_soa_table_loads_as_pymort_reads_it_or_is_refused():
             assert list(survivors) == pytest.approx(list(values)[1 : len(survivors) + 1]), path
             continue
         keys = [name for name in ("age", "year", "birth_year") if name in table.rates.columns]
-        ours = {row[:-1] if keys[1:] else row[0]: row[-1] for row in table.rates.select(*keys, pl.last()).rows()}
+        ours = {
+            row[:-1] if keys[1:] else row[0]: row[-1]
+            for row in table.rates.select(*keys, pl.last()).rows()
+        }
         assert ours == values.to_dict(), path
         if not is_scale and table.select is not None:
             select = theirs[0].Values["vals"]

@@ -45,24 +45,30 @@ class Lake:
     def read(self, table: Table, day: date) -> pl.DataFrame:
         return self.scan(table, day).collect()
 
-    def write(self, table: Table, day: date, rows: pl.DataFrame, name: str = part_name(0)) -> Path:
+    def write(self, table: Table, day: date, rows: pl.DataFrame, name: str = part_name(0)) -> None:
         """The table's columns come first, with their types; any others follow."""
         path = self.folder(table, day) / f"{name}.parquet"
         path.parent.mkdir(parents=True, exist_ok=True)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
         typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
-        dated.select(*typed, pl.exclude(*table.schema)).write_parquet(path, compression_level=1)
-        return path
+        # Renaming leaves no half-written file, and never alters one that a hard link shares.
+        partial = path.with_suffix(".partial")
+        dated.select(*typed, pl.exclude(*table.schema)).write_parquet(partial, compression_level=1)
+        partial.replace(path)
 
     def stamp(self) -> None:
         self.root.mkdir(parents=True, exist_ok=True)
         if not (self.root / FORMAT_FILE).exists():
-            (self.root / FORMAT_FILE).write_text(json.dumps({"version": FORMAT_VERSION}) + "\n")
+            partial = self.root.with_name(".format")
+            partial.write_text(json.dumps({"version": FORMAT_VERSION}) + "\n")
+            partial.replace(self.root / FORMAT_FILE)
 
     def check_format(self) -> None:
         path = self.root / FORMAT_FILE
         try:
-            version = int(json.loads(path.read_text())["version"]) if path.exists() else FORMAT_VERSION
+            version = (
+                int(json.loads(path.read_text())["version"]) if path.exists() else FORMAT_VERSION
+            )
         except (ValueError, KeyError, TypeError):
             raise DewittError(f"{path}: damaged. Restore it from a backup.") from None
         if version > FORMAT_VERSION:

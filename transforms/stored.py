@@ -34,9 +34,14 @@ class Valuation:
     def partitions(self) -> range:
         return range(len(self.lake.files(POLICIES, self.day)))
 
-    def partition(self, table: Table, number: int) -> pl.DataFrame:
+    def partition(self, table: Table, number: int, columns: str = "*") -> pl.DataFrame:
         """`policies` and `policy_values` have the same partitions, row for row."""
-        return scan_files([self.lake.files(table, self.day)[number]]).collect().rechunk()
+        return (
+            scan_files([self.lake.files(table, self.day)[number]])
+            .select(columns)
+            .collect()
+            .rechunk()
+        )
 
     def write_basis(self, mortality: tuple[Mortality, ...], curve: Curve) -> None:
         entries, rates, scales = [], [], []
@@ -44,14 +49,27 @@ class Valuation:
             table, scale = entry.table, entry.improvement
             names = (scale.name, scale.source) if scale else (None, None)
             when = json.dumps(entry.when, ensure_ascii=False)
-            entries.append((self.day, number, when, table.name, table.source, *names, entry.base_year, entry.multiplier))
+            entries.append(
+                (
+                    self.day,
+                    number,
+                    when,
+                    table.name,
+                    table.source,
+                    *names,
+                    entry.base_year,
+                    entry.multiplier,
+                )
+            )
             rates.append(table.rates.with_columns(entry=number))
             if table.select is not None:
                 age = pl.col("selection_age") + pl.col("duration")
                 rates.append(table.select.select("selection_age", "qx", age=age, entry=number))
             if scale:
                 scales.append(scale.rates.with_columns(entry=number))
-        points = pl.DataFrame({"term": curve.terms, "rate": curve.rates, "source": curve.source or None})
+        points = pl.DataFrame(
+            {"term": curve.terms, "rate": curve.rates, "source": curve.source or None}
+        )
         for stored, parts in (
             (MORTALITY_ENTRIES, [pl.DataFrame(entries, MORTALITY_ENTRIES.schema, orient="row")]),
             (MORTALITY_RATES, rates),
@@ -65,7 +83,9 @@ class Valuation:
         try:
             BASIS_SCHEMAS[table].validate(rows)
         except SchemaError as error:
-            raise InputError(f"The {table.name} of {self.day} is not a valid basis: {error}") from None
+            raise InputError(
+                f"The {table.name} of {self.day} is not a valid basis: {error}"
+            ) from None
         return rows
 
     def basis(self) -> Basis:

@@ -31,14 +31,20 @@ def validate(
         broken = errors.failure_cases.select(
             row=pl.lit(rows["row"]).gather(pl.col("index")), field="column", reason="check"
         )
-        implied = pl.col("field").replace_strict(_FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String))
+        implied = pl.col("field").replace_strict(
+            _FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String)
+        )
         known = unread.select("row", field=pl.concat_list("field", implied)).explode("field")
         malformed = unread.filter(pl.col("field") == "row")
         faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
     sound = _without(rows, pl.concat(faults))
     uncovered = coverage_faults(sound, basis, valuation_date)
     faults.append(uncovered.select(sound["row"].gather(uncovered["position"]), "field", "reason"))
-    found = pl.concat(faults).join(rows.select("row", "policy_id"), on="row").sort("row", "field", "reason")
+    found = (
+        pl.concat(faults)
+        .join(rows.select("row", "policy_id"), on="row")
+        .sort("row", "field", "reason")
+    )
     return _without(sound, faults[-1]), found.select("row", "policy_id", "field", "reason")
 
 
@@ -61,6 +67,8 @@ def duplicate_faults(ids: pl.LazyFrame) -> pl.DataFrame:
         .filter(pl.col("policy_id").is_duplicated())
         .with_columns(
             field=pl.lit("policy_id"),
-            reason=pl.format("duplicate of {}; give each policy its own id", other.over("policy_id")),
+            reason=pl.format(
+                "duplicate of {}; give each policy its own id", other.over("policy_id")
+            ),
         )
     )

@@ -30,7 +30,9 @@ def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) 
                 .then(pl.lit(f"age{life}"))
                 .otherwise(pl.lit(f"birth_date{life}")),
                 reason=pl.when(unmatched)
-                .then(pl.lit("no mortality entry matches; fill in the value, or add an entry for it"))
+                .then(
+                    pl.lit("no mortality entry matches; fill in the value, or add an entry for it")
+                )
                 .otherwise(
                     pl.format(
                         "the age, with any rating, is not covered by {}; "

@@ -135,7 +135,13 @@ def _beyond(totals: Floats, alive: Floats, index: int, limit: float, smooth: boo
 
 @compiled
 def _one_outlives(
-    totals: Floats, dies: Floats, whole: float, lasts: Floats, share: float, limit: float, smooth: bool
+    totals: Floats,
+    dies: Floats,
+    whole: float,
+    lasts: Floats,
+    share: float,
+    limit: float,
+    smooth: bool,
 ) -> tuple[float, float]:
     """P(the limit is kept though one life lasts beyond it), and the greatest such outcome.
 
@@ -182,7 +188,9 @@ def _at_most(
         chance += (reaches - _beyond(totals, first, index, limit, smooth)) * (
             1 - _beyond(totals, second, index, limit, smooth)
         )
-        widowed, widowed_best = _one_outlives(totals, first, reaches, second, survivor, limit, smooth)
+        widowed, widowed_best = _one_outlives(
+            totals, first, reaches, second, survivor, limit, smooth
+        )
         bereft, bereft_best = _one_outlives(totals, second, 1.0, first, member, limit, smooth)
         chance += widowed + bereft
         best = max(best, totals[index], widowed_best, bereft_best)
@@ -246,14 +254,19 @@ def describe(
         worth[count], first[count], second[count] = total, 0.0, 0.0
     for index in range(len(levels)):
         out[2 + index] = quantile(
-            worth[: count + 1], first, second, policy, levels[index], out[0], out[1], len(levels) < 0
+            worth[: count + 1],
+            first,
+            second,
+            policy,
+            levels[index],
+            out[0],
+            out[1],
+            len(levels) < 0,
         )
 
 
 @compiled
-def _fill(
-    scratch: Floats, policy: Floats, discounts: Floats, alive: Floats, dying: Floats
-) -> None:
+def _fill(scratch: Floats, policy: Floats, discounts: Floats, alive: Floats, dying: Floats) -> None:
     count = int(policy[0])
     _fill_amounts(scratch[0, :count], policy, discounts)
     _fill_survival(scratch[1, :count], policy, len(PAYEES) + len(AMOUNTS), alive, dying)

@@ -27,7 +27,9 @@ def makeham(constant: float, scale: float, growth: float) -> MortalityTable:
         if max(force, beyond_oldest) > NEGLIGIBLE:
             frame = pl.DataFrame({"age": range(age + 1), "qx": [*rates, 1.0]})
             formula = f"{constant:g} + {scale:g} × {growth:g}^x" if scale else f"{constant:g}"
-            return MortalityTable(f"Force {formula}", "law", frame, law=Law(constant, scale, growth))
+            return MortalityTable(
+                f"Force {formula}", "law", frame, law=Law(constant, scale, growth)
+            )
         rates.append(-math.expm1(-force))
     raise InputError("Lives under this law last too long to value. Use a force of 0.001 or more.")
 
@@ -51,7 +53,9 @@ def uniform(limit: int) -> MortalityTable:
     return MortalityTable(f"Uniform to age {limit}", "law", rates, law=Law(linear=True))
 
 
-def with_kannisto_tail(table: MortalityTable, last_age: int, open_age: int | None) -> MortalityTable:
+def with_kannisto_tail(
+    table: MortalityTable, last_age: int, open_age: int | None
+) -> MortalityTable:
     """Carry a table on to `last_age`, where q is 1, with the logit of the force linear in age.
 
     The line is fitted to the last 20 published ages. A closing rate of 1, or the rate of an open
@@ -63,16 +67,28 @@ def with_kannisto_tail(table: MortalityTable, last_age: int, open_age: int | Non
             return rates
         kept = rates.filter((pl.col("qx") < 1) & (pl.col("age") < (open_age or last_age)))
         force = -(-pl.col("qx")).log1p()
-        fitted = kept.tail(FITTED_AGES).filter(force > 0, force < 1).select("age", (force / (1 - force)).log())
+        fitted = (
+            kept.tail(FITTED_AGES)
+            .filter(force > 0, force < 1)
+            .select("age", (force / (1 - force)).log())
+        )
         slope, intercept = np.polyfit(*fitted.to_numpy().T, 1) if fitted.height >= 5 else (0.0, 0.0)
         if slope <= 0:
-            raise InputError(f"{table.name}: its last rates do not rise, so no tail fits. Leave `extend_to` out.")
+            raise InputError(
+                f"{table.name}: its last rates do not rise, so no tail fits. Leave `extend_to` out."
+            )
         ages = np.arange(kept["age"][-1] + 1, last_age + 1)
-        tail = np.where(ages == last_age, 1.0, -np.expm1(-1 / (1 + np.exp(-intercept - slope * ages))))
+        tail = np.where(
+            ages == last_age, 1.0, -np.expm1(-1 / (1 + np.exp(-intercept - slope * ages)))
+        )
         added = pl.DataFrame({"age": ages, "qx": tail})
         return pl.concat([kept, added], how="diagonal").fill_null(strategy="forward")
 
-    parts = table.rates.partition_by("birth_year") if "birth_year" in table.rates.columns else [table.rates]
+    parts = (
+        table.rates.partition_by("birth_year")
+        if "birth_year" in table.rates.columns
+        else [table.rates]
+    )
     rates = pl.concat(map(extended, parts))
     if rates.equals(table.rates):
         return table

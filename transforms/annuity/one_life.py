@@ -70,7 +70,9 @@ def value_regular(book: Book, levels: Sequence[float], variance: bool) -> pl.Dat
     if variance:
         # Each instalment adds (the total with it)² − (the total before it)² to the square.
         totals["certain"] = pl.col("certain") + instalment * whole
-        squares = instalment * instalment * along_line(whole * whole, after * after, "square_moment")
+        squares = (
+            instalment * instalment * along_line(whole * whole, after * after, "square_moment")
+        )
         totals["square"] = pl.col("square") + 2 * totals["certain"] * pl.col("expected") - squares
     fold = replace(fold, totals=totals, look_ups=[*fold.look_ups, *look_ups])
     sums = fold_years(policies, runs, CONTINGENT, fold)
@@ -97,10 +99,9 @@ def statistics(
     mean = share * pl.lit(contingent["mean"])
     figures = {"epv": reaches * guarantee + mean}
     if "square" in contingent.columns:
-        figures["variance"] = (
-            (share * share * pl.lit(contingent["square"]) - mean * mean)
-            + (1 - reaches) * guarantee * (reaches * guarantee + 2 * mean)
-        )
+        figures["variance"] = (share * share * pl.lit(contingent["square"]) - mean * mean) + (
+            1 - reaches
+        ) * guarantee * (reaches * guarantee + 2 * mean)
     # The present value rises with the lifetime, so its quantile is the value to that lifetime.
     for level in levels:
         lived = certain(pl.col("guarantee_end"), pl.lit(_instalments_lived(book, level)))

@@ -57,7 +57,9 @@ def with_markers(book: Book, rows: pl.DataFrame, markers: pl.DataFrame) -> pl.Da
     return pl.concat(parts).sort("position", "time", maintain_order=True)
 
 
-def timelines(book: Book, markers: pl.DataFrame | None = None) -> Iterator[tuple[dict[str, float], pl.DataFrame]]:
+def timelines(
+    book: Book, markers: pl.DataFrame | None = None
+) -> Iterator[tuple[dict[str, float], pl.DataFrame]]:
     """Each policy's terms and schedule, with a marker at its start and at any other `time`."""
     for batch in batches(book):
         own = batch.policies.select("position", time=pl.col("start").clip(lower_bound=0))
@@ -87,7 +89,10 @@ def outcomes(policy: dict[str, float], timeline: pl.DataFrame, most: int | None 
             return [chances, *totals]
         group = np.arange(len(chances)) // -(-len(chances) // merge) + ~before_start
         mass = np.bincount(group, chances)
-        return [mass[mass > 0], *(np.bincount(group, chances * t)[mass > 0] / mass[mass > 0] for t in totals)]
+        return [
+            mass[mass > 0],
+            *(np.bincount(group, chances * t)[mass > 0] / mass[mass > 0] for t in totals),
+        ]
 
     first, one, void = states("first_alive", policy["alive"], protected, before_start * 1.0)
     second, two, unprotected = states("second_alive", policy["alive_2"], protected, every)

@@ -34,7 +34,9 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
                 ahead=pl.int_ranges((last_age + 1 - pl.col("table_age")).clip(lower_bound=1))
             )
             .explode("ahead")
-            .with_columns(age=pl.col("table_age") + pl.col("ahead"), year=pl.col("year") + pl.col("ahead"))
+            .with_columns(
+                age=pl.col("table_age") + pl.col("ahead"), year=pl.col("year") + pl.col("ahead")
+            )
         )
         if years.height or not position:
             years = _with_factors(_with_table_rates(years, entry.table), entry)
@@ -45,7 +47,9 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
 def _with_table_rates(years: pl.DataFrame, table: MortalityTable) -> pl.DataFrame:
     by = ["birth_year"] if "birth_year" in table.rates.columns else []
     is_last = pl.col("age") == (pl.max("age").over(by) if by else pl.max("age"))
-    closing = table.rates.filter(is_last & (pl.col("qx") < 1)).with_columns(pl.col("age") + 1, qx=1.0)
+    closing = table.rates.filter(is_last & (pl.col("qx") < 1)).with_columns(
+        pl.col("age") + 1, qx=1.0
+    )
     years = years.join(pl.concat([table.rates, closing]), on=[*by, "age"], how="left")
     if table.select is None:
         return years
@@ -103,3 +107,12 @@ def is_covered(terms: pl.DataFrame, life: str, basis: Basis) -> pl.Series:
     )
     joined = lives.join(covered, on=PATH, how="left", maintain_order="left")
     return joined["covered"].fill_null(False)
+
+
+def period_expectancy(rates: pl.Series) -> pl.Series:
+    """At each age of a table as it stands, with uniform deaths and the usual closing rate."""
+    later, expectancies = 0.5, []
+    for rate in rates.reverse():
+        later = rate / 2 + (1 - rate) * (1 + later)
+        expectancies.append(later)
+    return pl.Series(expectancies).reverse()

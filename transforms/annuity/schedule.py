@@ -36,6 +36,12 @@ def refinements(book: Book) -> tuple[tuple[int, float], ...]:
     return REFINEMENTS if is_continuous(book) else ((1, 1.0),)
 
 
+def expected_share(one: pl.Expr, two: pl.Expr) -> pl.Expr:
+    """Of a payment that is not guaranteed, from the chance that each life is alive."""
+    alone = pl.col("member_share") * one * (1 - two) + pl.col("survivor_share") * two * (1 - one)
+    return one * two + alone
+
+
 def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
     """The instalments of policies of one kind, in order, with the policies' own columns.
 
@@ -80,7 +86,7 @@ def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
             worth=pl.col("payment") * pl.col("discount"),
             expected_share=pl.when("guaranteed")
             .then(reaches + (1 - reaches) * survivor)
-            .otherwise(one * two + pl.col("member_share") * one * (1 - two) + survivor * (1 - one)),
+            .otherwise(expected_share(one, two)),
         )
         .collect(engine="in-memory")
     )
@@ -91,7 +97,9 @@ def _pieces(book: Book) -> pl.DataFrame:
     first, end, start = pl.col("first"), pl.col("end"), pl.col("start")
 
     def every(days: int, through: pl.Expr) -> pl.DataFrame:
-        turns = pl.int_ranges(*(((edge - through) // days).cast(pl.Int64) + 1 for edge in (first, end)))
+        turns = pl.int_ranges(
+            *(((edge - through) // days).cast(pl.Int64) + 1 for edge in (first, end))
+        )
         return (
             book.policies.select("position", through=through, turn=turns)
             .explode("turn", empty_as_null=False)
@@ -104,8 +112,13 @@ def _pieces(book: Book) -> pl.DataFrame:
         every(YEAR, 0 * start),
         every(YEAR, -start - pl.col("into")),
         every(YEAR, -start - pl.col("into_2")),
-        *(book.policies.select("position", period=name) for name in ("first", "guarantee_end", "end")),
-        book.policies.join(knots, how="cross").select("position", period=pl.col("term") * YEAR - start),
+        *(
+            book.policies.select("position", period=name)
+            for name in ("first", "guarantee_end", "end")
+        ),
+        book.policies.join(knots, how="cross").select(
+            "position", period=pl.col("term") * YEAR - start
+        ),
     ]
     return (
         pl.concat(cuts)

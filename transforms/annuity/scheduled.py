@@ -93,7 +93,9 @@ def _two_lives(book: Book, levels: Sequence[float]) -> pl.DataFrame:
         figures += weight * out
     if continuous and levels:
         _add_smooth_quantiles(book, levels, figures)
-    return book.policies.select("position").hstack(pl.DataFrame(figures, figure_names(levels), orient="row"))
+    return book.policies.select("position").hstack(
+        pl.DataFrame(figures, figure_names(levels), orient="row")
+    )
 
 
 def _add_smooth_quantiles(book: Book, levels: Sequence[float], figures: Floats) -> None:
@@ -111,4 +113,6 @@ def _add_smooth_quantiles(book: Book, levels: Sequence[float], figures: Floats) 
         first, second = (np.append(survival[at][0], survival[at + 1]) for at in (0, 2))
         mean, variance = figures[row, :2]
         for column, level in enumerate(levels, start=2):
-            figures[row, column] = quantile(totals, first, second, policy, level, mean, variance, True)
+            figures[row, column] = quantile(
+                totals, first, second, policy, level, mean, variance, True
+            )

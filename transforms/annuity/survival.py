@@ -61,7 +61,9 @@ class Survival:
         this_year = pl.sum_horizontal(
             weight * self.probability(rest * node, life) for node, weight in _nodes(self.uniform)
         )
-        later = ratio(self.column("lived_later", pl.col(f"offset{life}")), pl.col(f"survivors{life}"))
+        later = ratio(
+            self.column("lived_later", pl.col(f"offset{life}")), pl.col(f"survivors{life}")
+        )
         return ratio(rest, YEAR) * this_year + later.fill_nan(0.0)
 
     def lifetime_quantile(self, lives: pl.DataFrame, level: float, life: str = "") -> pl.Series:
@@ -166,7 +168,14 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
         cohorts.join(paths, on=PATH)
         .join(spans, on="path")
         .sort("cohort")
-        .select("cohort", "entry", "multiplier", "row", "length", ahead=pl.int_ranges(pl.col("length") + 1))
+        .select(
+            "cohort",
+            "entry",
+            "multiplier",
+            "row",
+            "length",
+            ahead=pl.int_ranges(pl.col("length") + 1),
+        )
         .explode("ahead")
         .select(
             "cohort",
@@ -175,7 +184,11 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
             qx=pl.when(base == 1).then(1.0).otherwise(rated),
         )
         .with_columns(
-            alive=pl.when(pl.col("ahead") == 0).then(1.0).otherwise(1 - qx.shift()).cum_prod().over("cohort")
+            alive=pl.when(pl.col("ahead") == 0)
+            .then(1.0)
+            .otherwise(1 - qx.shift())
+            .cum_prod()
+            .over("cohort")
         )
         .filter((alive > 0) | (alive.shift() > 0))
         .with_columns(dying=alive * qx)
@@ -184,7 +197,10 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
     if not uniform:
         table = _with_forces(table, basis)
         curved = alive * pl.sum_horizontal(
-            weight * (-pl.col("force") * _share_of_force(pl.lit(node), pl.col("bend"), pl.col("growth"))).exp()
+            weight
+            * (
+                -pl.col("force") * _share_of_force(pl.lit(node), pl.col("bend"), pl.col("growth"))
+            ).exp()
             for node, weight in _nodes(uniform)
         )
         lived = pl.when("linear").then(lived).otherwise(curved)

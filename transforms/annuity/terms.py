@@ -46,7 +46,11 @@ def policy_terms(policies: pl.DataFrame, basis: Basis, valuation_date: date) -> 
     return (
         policies.lazy()
         .select(
-            *(term for life in LIVES for term in life_terms(life, basis, valuation_date, policies.schema)),
+            *(
+                term
+                for life in LIVES
+                for term in life_terms(life, basis, valuation_date, policies.schema)
+            ),
             scale=SCALE,
             amount=UNIT_AMOUNT,
             growth=1 + pl.col("escalation_rate"),

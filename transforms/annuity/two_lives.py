@@ -58,7 +58,12 @@ def value_regular(book: Book, levels: Sequence[float]) -> pl.DataFrame:
     def describe(terms: pl.Series) -> pl.Series:
         policies, out = floats(terms), np.empty((len(terms), len(names)))
         describe_regular(
-            policies, discounts, *_life_tables(book), np.array(levels, float), _scratch(policies), out
+            policies,
+            discounts,
+            *_life_tables(book),
+            np.array(levels, float),
+            _scratch(policies),
+            out,
         )
         return pl.Series(out)
 

@@ -33,7 +33,9 @@ def bootstrap(par_yields: dict[float, float], compounding: str) -> list[float]:
             price = payments @ np.exp(np.interp(times, [*terms, term], [*logs, log]))
             low, high = (low, log) if price > 1 else (log, high)
         if abs(price - 1) > 1e-9:
-            raise InputError(f"No spot rate gives the par yield at {term:g} years. Check the curve.")
+            raise InputError(
+                f"No spot rate gives the par yield at {term:g} years. Check the curve."
+            )
         terms.append(term)
         logs.append(log)
     return [math.expm1(-log / term) for term, log in zip(terms[1:], logs[1:], strict=True)]

@@ -37,7 +37,9 @@ def _measured(payments: pl.DataFrame, curve: Curve) -> pl.DataFrame:
     years, worth = TIME / YEAR, pl.col("present_value")
     # One over (1 + spot rate); at time 0 it is multiplied by 0.
     yearly = (discount(curve, TIME).log() / years).exp().fill_nan(1.0)
-    return payments.with_columns(present_value=pl.col("payment") * discount(curve, TIME)).with_columns(
+    return payments.with_columns(
+        present_value=pl.col("payment") * discount(curve, TIME)
+    ).with_columns(
         timed=worth * years,
         slope=worth * years * yearly,
         curvature=worth * years * (years + 1) * yearly * yearly,

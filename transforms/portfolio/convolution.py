@@ -47,14 +47,23 @@ def stand_ins(lives: pl.DataFrame) -> pl.DataFrame:
     variation = deviation[small] / epv[small]
     # The nearly certain and the long shots are the most skewed.
     weight = (share[small] ** 1.5 * np.minimum(variation + 0.2 / variation, 100)).cumsum()
-    edges = np.searchsorted(weight, np.linspace(0, weight[-1], GROUPS + 1)[1:-1]) if len(small) else []
+    edges = (
+        np.searchsorted(weight, np.linspace(0, weight[-1], GROUPS + 1)[1:-1]) if len(small) else []
+    )
     for group in np.split(np.arange(len(small)), edges):
         if len(group):
             members = small[group]
             middle = small[min(np.searchsorted(weight, weight[group].mean()), group[-1])]
             variance = share[members].sum()
             copies = round(variance**3 / (share[members] ** 1.5).sum() ** 2)
-            terms.append((holders[middle], copies, np.sqrt(variance / copies / share[middle]), variance / copies))
+            terms.append(
+                (
+                    holders[middle],
+                    copies,
+                    np.sqrt(variance / copies / share[middle]),
+                    variance / copies,
+                )
+            )
     schema = {"holder": pl.Int64, "copies": pl.Int64, "factor": pl.Float64, "share": pl.Float64}
     return pl.DataFrame(terms, schema, orient="row")
 
@@ -95,7 +104,9 @@ def convolve(terms: Sequence[tuple[Distribution, int, float]], reach: float) -> 
         own = np.fft.rfft(_on_grid(steps, life.probabilities, allowed / copies))
         spectrum *= own if copies == 1 else own**copies
     first = round(centre) - GRID // 2
-    return Distribution((np.arange(GRID) + first - centre) * spacing, np.roll(np.fft.irfft(spectrum), -first))
+    return Distribution(
+        (np.arange(GRID) + first - centre) * spacing, np.roll(np.fft.irfft(spectrum), -first)
+    )
 
 
 def _on_grid(steps: Floats, probabilities: Floats, allowed: float) -> Floats:
@@ -112,5 +123,8 @@ def _on_grid(steps: Floats, probabilities: Floats, allowed: float) -> Floats:
         part = steps - below
         shares = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
     points: NDArray[np.int64] = below.astype(np.int64)
-    grid = sum(np.bincount((points + at) % GRID, probabilities * share, GRID) for at, share in shares.items())
+    grid = sum(
+        np.bincount((points + at) % GRID, probabilities * share, GRID)
+        for at, share in shares.items()
+    )
     return np.asarray(grid / np.sum(grid))

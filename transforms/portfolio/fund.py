@@ -56,7 +56,9 @@ class Total:
         return float(self.deviations[len(self.deviations) // 2])
 
 
-def funds(valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def funds(
+    valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame
+) -> Iterator[pl.DataFrame]:
     """For each row of `totals`: `segment`, `value`, `confidence`, `method` and `fund`.
 
     `stressed` has the reserve and variance at each of the `common_factors`. The whole book also
@@ -69,13 +71,22 @@ def funds(valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame) ->
     described = []
     for row in totals.iter_rows(named=True):
         key = (row["segment"], row["value"])
-        by_name = {name: rest for name, *rest in at_points[key].select("scenario", "reserve", "variance").rows()}
+        by_name = {
+            name: rest
+            for name, *rest in at_points[key].select("scenario", "reserve", "variance").rows()
+        }
         reserves, variances = np.array([by_name[scenario.name] for _, _, scenario in factors]).T
-        growth = np.sqrt(variances / variances[len(factors) // 2]) if row["std_dev"] else variances * 0
+        growth = (
+            np.sqrt(variances / variances[len(factors) // 2]) if row["std_dev"] else variances * 0
+        )
         reserves += row["reserve"] - reserves[len(factors) // 2]
         members = holders[groups[key]]
-        described.append((Total(*key, reserves, growth * row["std_dev"], stand_ins(_lives(members))), members))
-    needed = pl.concat(members.join(total.terms, on="holder", how="semi") for total, members in described)
+        described.append(
+            (Total(*key, reserves, growth * row["std_dev"], stand_ins(_lives(members))), members)
+        )
+    needed = pl.concat(
+        members.join(total.terms, on="holder", how="semi") for total, members in described
+    )
     policies = _Policies(valuation, valuation.basis(), needed["position"].unique().sort())
     for total, members in described:
         levels = np.array([*config.levels, *(RECORDED if total.segment == WHOLE_BOOK else ())])
@@ -104,12 +115,22 @@ def _holders(valuation: Valuation) -> tuple[pl.DataFrame, dict[tuple[str, str], 
     holders = values.select("epv", "std_dev", position=position).collect()
     linked = values.select("life_id", position=position).drop_nulls().collect()
     first = linked.select(pl.col("position").first().over("life_id")).to_series()
-    holders = holders.with_columns(holder=holders["position"].clone().scatter(linked["position"], first))
+    holders = holders.with_columns(
+        holder=holders["position"].clone().scatter(linked["position"], first)
+    )
     groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"]}
     segments = valuation.config.segments
     for name, value in zip(segments, segment_values(segments).values(), strict=True):
-        rows = values.select(value=value, position=position).group_by("value").agg("position").collect()
-        groups |= {(name, value): positions.sort() for value, positions in zip(rows["value"], rows["position"], strict=True)}
+        rows = (
+            values.select(value=value, position=position)
+            .group_by("value")
+            .agg("position")
+            .collect()
+        )
+        groups |= {
+            (name, value): positions.sort()
+            for value, positions in zip(rows["value"], rows["position"], strict=True)
+        }
     return holders, groups
 
 
@@ -130,16 +151,24 @@ class _Policies:
         self.terms = policy_terms(policies, basis, valuation.day).with_columns(row=positions)
         self.basis, self.day = basis, valuation.day
 
-    def distributions(self, held: pl.DataFrame, scenario: Scenario) -> dict[int, list[Distribution]]:
+    def distributions(
+        self, held: pl.DataFrame, scenario: Scenario
+    ) -> dict[int, list[Distribution]]:
         """By holder. Values are in order only where a holder has several policies."""
         wanted = held.select("holder", "share", row="position", several=pl.len().over("holder") > 1)
         terms = self.terms.join(wanted, on="row", maintain_order="left")
         found: dict[int, list[Distribution]] = {}
-        for policy, timeline in timelines(prepare(stressed_terms(terms, scenario), self.basis, self.day)):
-            all_ = outcomes(policy, timeline, MERGED_OUTCOMES if policy["share"] < DOMINANT_SHARE else None)
+        for policy, timeline in timelines(
+            prepare(stressed_terms(terms, scenario), self.basis, self.day)
+        ):
+            all_ = outcomes(
+                policy, timeline, MERGED_OUTCOMES if policy["share"] < DOMINANT_SHARE else None
+            )
             values, chances = all_.values.ravel(), all_.probabilities.ravel()
             order = np.argsort(values, kind="stable") if policy["several"] else slice(None)
-            found.setdefault(int(policy["holder"]), []).append(Distribution(values[order], chances[order]))
+            found.setdefault(int(policy["holder"]), []).append(
+                Distribution(values[order], chances[order])
+            )
         return found
 
 
@@ -147,7 +176,10 @@ def _distribution(
     total: Total, held: pl.DataFrame, policies: _Policies, width: float, scenario: Scenario
 ) -> Distribution:
     found = policies.distributions(held, scenario)
-    terms = [(together(found[holder]), copies, factor) for holder, copies, factor, _ in total.terms.rows()]
+    terms = [
+        (together(found[holder]), copies, factor)
+        for holder, copies, factor, _ in total.terms.rows()
+    ]
     return convolve(terms, width * total.deviation)
 
 
@@ -161,12 +193,15 @@ def _systematic(
     """Quantiles of the total when Z is random too: a mixture of its distributions given Z."""
     points = np.array([z for z, _, _ in factors])
     reserve_at, deviation_at = (
-        Polynomial.fit(points, figures, len(points) - 1) for figures in (total.reserves, total.deviations)
+        Polynomial.fit(points, figures, len(points) - 1)
+        for figures in (total.reserves, total.deviations)
     )
     if abs(reserve_at.deriv()(0.0)) < 0.5 * total.deviation:
         # Few lives: Z changes the chances of the outcomes more than it moves them.
         parts = [(at_point(scenario) if z else base, weight) for z, weight, scenario in factors]
-        values = np.concatenate([part.values + mean for (part, _), mean in zip(parts, total.reserves, strict=True)])
+        values = np.concatenate(
+            [part.values + mean for (part, _), mean in zip(parts, total.reserves, strict=True)]
+        )
         chances = np.concatenate([part.probabilities * weight for part, weight in parts])
         order = np.argsort(values, kind="stable")
         return quantile_of(values[order], chances[order], levels)
@@ -179,6 +214,8 @@ def _systematic(
     high = np.full(len(levels), means.max() + base.values[-1] * stretches.max())
     for _ in range(30):
         middle = (low + high) / 2
-        chance = (np.interp((middle[:, None] - means) / stretches, base.values, reached) * weights).sum(axis=1)
+        chance = (
+            np.interp((middle[:, None] - means) / stretches, base.values, reached) * weights
+        ).sum(axis=1)
         low, high = np.where(chance < levels, (middle, high), (low, middle))
     return high

@@ -32,9 +32,15 @@ def _same_mortality(one: Basis, other: Basis) -> bool:
     def facts(basis: Basis) -> list[object]:
         listed: list[object] = [basis.age_basis, basis.fractional_ages]
         for entry in basis.mortality:
-            frames = (entry.table.rates, entry.table.select, entry.improvement and entry.improvement.rates)
+            frames = (
+                entry.table.rates,
+                entry.table.select,
+                entry.improvement and entry.improvement.rates,
+            )
             listed += [entry.when, entry.base_year, entry.multiplier]
-            listed += [frame.rows() if isinstance(frame, pl.DataFrame) else None for frame in frames]
+            listed += [
+                frame.rows() if isinstance(frame, pl.DataFrame) else None for frame in frames
+            ]
         return listed
 
     return facts(one) == facts(other)
@@ -48,12 +54,17 @@ def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
         return values
     rows = pl.int_range(policies.height, dtype=pl.UInt32, eager=True)
     uncovered = rows.is_in(coverage_faults(policies, old, period.end)["position"].implode())
-    for chosen, basis in ((~uncovered, old), (uncovered, replace(period.next_basis, curve=old.curve))):
+    for chosen, basis in (
+        (~uncovered, old),
+        (uncovered, replace(period.next_basis, curve=old.curve)),
+    ):
         values.scatter(rows.filter(chosen), _values(policies.filter(chosen), basis, period.end))
     return values
 
 
-def _basis_steps(policies: pl.DataFrame, closing: pl.Series, old: pl.Series, period: Period) -> dict[str, pl.Series]:
+def _basis_steps(
+    policies: pl.DataFrame, closing: pl.Series, old: pl.Series, period: Period
+) -> dict[str, pl.Series]:
     """From the new data's value on the old basis to its published one."""
     curve = period.rolled_basis.curve
     same_curve = curve == period.next_basis.curve
@@ -63,7 +74,10 @@ def _basis_steps(policies: pl.DataFrame, closing: pl.Series, old: pl.Series, per
         between = closing
     else:
         between = _values(policies, replace(period.next_basis, curve=curve), period.end)
-    return {"mortality_basis": between - old, "interest_basis": (closing - between) * (not same_curve)}
+    return {
+        "mortality_basis": between - old,
+        "interest_basis": (closing - between) * (not same_curve),
+    }
 
 
 def _changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -> pl.DataFrame:
@@ -73,11 +87,16 @@ def _changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -
         *(pl.when(pl.col(name) <= period.end).then(name) for name in deaths),
         pl.col("start_date").fill_null(period.end),
     )
-    names = [column.name for column in POLICY_COLUMNS if column.name not in ("policy_id", "life_id")]
+    names = [
+        column.name for column in POLICY_COLUMNS if column.name not in ("policy_id", "life_id")
+    ]
     names += [name for name in period.basis.matched_columns if name not in names]
     flags = {}
     for name in names:
-        was, now = expected[name], new[name] if name in new.columns else expected[name].clear(new.height)
+        was, now = (
+            expected[name],
+            new[name] if name in new.columns else expected[name].clear(new.height),
+        )
         differs = was.ne_missing(now)
         if was.dtype == NUMBER:
             differs &= ((was - now).abs() > 1e-12 * was.abs()).fill_null(True)
@@ -93,7 +112,9 @@ def continuing(
     values, paid = roll.values(), roll.payments()
     actual = values["actual"]
     # Rounded ages, and selection that waits for the start, do not simply grow older.
-    rebased = period.basis.age_basis != "exact" or any(e.table.select is not None for e in period.basis.mortality)
+    rebased = period.basis.age_basis != "exact" or any(
+        e.table.select is not None for e in period.basis.mortality
+    )
     same_data = _on_old_basis(roll.policies, period) if rebased else actual
 
     flags = _changed_fields(roll.policies, new, period)
@@ -106,7 +127,10 @@ def continuing(
 
     kept = stays.arg_true()
     basis = _basis_steps(new[kept], closing[kept], new_data[kept], period)
-    basis = {step: pl.zeros(old.height, eager=True).scatter(kept, amounts) for step, amounts in basis.items()}
+    basis = {
+        step: pl.zeros(old.height, eager=True).scatter(kept, amounts)
+        for step, amounts in basis.items()
+    }
     data_gap = new_data - same_data
     moved = (data_gap.abs() > 1e-9 * same_data) | (amount_gap.abs() > 1e-9 * scheduled)
     names = (pl.when(name).then(pl.lit(name)) for name in flags.columns)
@@ -126,14 +150,22 @@ def continuing(
             "opening_amount": old["annual_amount"],
             "scheduled_amount": scheduled + amount_gap * rounded,
             "closing_amount": new["annual_amount"],
-            "changed_fields": pl.Series(dtype=pl.String).clear(old.height).scatter(
-                revalued, flags[revalued].select(pl.concat_str(names, separator=", ", ignore_nulls=True)).to_series()
+            "changed_fields": pl.Series(dtype=pl.String)
+            .clear(old.height)
+            .scatter(
+                revalued,
+                flags[revalued]
+                .select(pl.concat_str(names, separator=", ", ignore_nulls=True))
+                .to_series(),
             ),
         }
     ).with_columns(
-        event=pl.when(~stays).then(pl.lit("left"))
-        .when(roll.died[""] | roll.died["_2"]).then(pl.lit("died"))
-        .when(moved & ~rounded).then(pl.lit("changed"))
+        event=pl.when(~stays)
+        .then(pl.lit("left"))
+        .when(roll.died[""] | roll.died["_2"])
+        .then(pl.lit("died"))
+        .when(moved & ~rounded)
+        .then(pl.lit("changed"))
     )
 
 
@@ -141,14 +173,19 @@ def joining(new: pl.DataFrame, closing: pl.Series, period: Period) -> pl.DataFra
     """The steps of each policy that is new."""
     old = _on_old_basis(new, period)
     return new.select("policy_id", closing_amount="annual_amount").with_columns(
-        new_business=old, **_basis_steps(new, closing, old, period), closing=closing, event=pl.lit("joined")
+        new_business=old,
+        **_basis_steps(new, closing, old, period),
+        closing=closing,
+        event=pl.lit("joined"),
     )
 
 
 def policy_rows(steps: pl.DataFrame) -> pl.DataFrame:
     blank = pl.DataFrame(schema=POLICY_MOVEMENTS.schema)
     rows = pl.concat([blank, steps.drop_nulls("event")], how="diagonal").select(blank.columns)
-    return rows.with_columns(pl.col(pl.Float64).fill_null(0.0)).with_columns(change=pl.col("closing") - pl.col("opening"))
+    return rows.with_columns(pl.col(pl.Float64).fill_null(0.0)).with_columns(
+        change=pl.col("closing") - pl.col("opening")
+    )
 
 
 def partial_sums(
@@ -161,11 +198,11 @@ def partial_sums(
     later = {step: (pl.col(step), zero, zero) for step in STEPS[7:9]}
     later["closing"] = (pl.col("closing"), one, closing_amount)
     if old is None:
-        return _summed(steps, now, {"new_business": (pl.col("new_business"), one, closing_amount), **later})
+        return _summed(
+            steps, now, {"new_business": (pl.col("new_business"), one, closing_amount), **later}
+        )
 
-    # A segment that the previous date did not store is taken to be as it is now.
-    filled = old.with_columns(new[name] for name in segments if name not in old.columns)
-    then = filled.select(**segment_values(segments))
+    then = old.select(**segment_values(segments))
     stays, scheduled = pl.col("stays"), pl.col("scheduled_amount")
     earlier = {
         "opening": (pl.col("opening"), one, pl.col("opening_amount")),
@@ -177,10 +214,20 @@ def partial_sums(
     later["data_changes"] = (pl.col("data_changes"), zero, closing_amount - scheduled)
     parts = [_summed(steps, then, earlier), _summed(steps, now, later, steps["stays"])]
     if keys:
-        moves = steps["stays"] & pl.select(pl.any_horizontal(then[key] != now[key] for key in keys)).to_series()
+        moves = (
+            steps["stays"]
+            & pl.select(pl.any_horizontal(then[key] != now[key] for key in keys)).to_series()
+        )
         carried = pl.col("opening") + pl.sum_horizontal(STEPS[1:4])
         for side, sign in ((then, -1.0), (now, 1.0)):
-            parts.append(_summed(steps, side, {"data_changes": (sign * carried, sign * one, sign * scheduled)}, moves))
+            parts.append(
+                _summed(
+                    steps,
+                    side,
+                    {"data_changes": (sign * carried, sign * one, sign * scheduled)},
+                    moves,
+                )
+            )
     return pl.concat(parts)
 
 
@@ -190,11 +237,17 @@ def _summed(
     measures: dict[str, tuple[pl.Expr, pl.Expr, pl.Expr]],
     chosen: pl.Series | None = None,
 ) -> pl.DataFrame:
-    columns = {f"{step} {name}": e for step, three in measures.items() for name, e in zip(MEASURES, three, strict=True)}
+    columns = {
+        f"{step} {name}": e
+        for step, three in measures.items()
+        for name, e in zip(MEASURES, three, strict=True)
+    }
     keys = values.columns
     rows = steps.with_columns(**columns).select(list(columns)).with_columns(*values)
     sums = sums_by(rows if chosen is None else rows.filter(chosen), keys)
     return pl.concat(
-        sums.select(*keys, *(pl.col(f"{step} {name}").alias(name) for name in MEASURES)).with_columns(step=pl.lit(step))
+        sums.select(
+            *keys, *(pl.col(f"{step} {name}").alias(name) for name in MEASURES)
+        ).with_columns(step=pl.lit(step))
         for step in measures
     )

@@ -71,18 +71,40 @@ def segment_values(segments: Sequence[str]) -> dict[str, pl.Expr]:
 
 
 def totals(
-    query: str, segments: Sequence[str], parts: Sequence[object], **parameters: object
+    query: str, segments: Sequence[str], parts: Sequence[Path], **parameters: object
 ) -> pl.DataFrame:
     """Run a query on the view `parts`, which has each row of some files once for the whole book
     and once for each segment, with `segment` and `value`. The files have `segment_values`."""
     source = parquet([unglobbed(path) for path in parts])
-    splits = [(WHOLE_BOOK, literal(WHOLE_BOOK)), *zip(segments, segment_values(segments), strict=True)]
-    selects = (f"select {literal(name)} as segment, {value} as value, * from {source}" for name, value in splits)
-    spill = Path(str(parts[0])).parent / "spill"
-    with connect(memory_limit="1GB", temp_directory=str(spill)) as connection:
+    splits = [
+        (WHOLE_BOOK, literal(WHOLE_BOOK)),
+        *zip(segments, segment_values(segments), strict=True),
+    ]
+    selects = (
+        f"select {literal(name)} as segment, {value} as value, * from {source}"
+        for name, value in splits
+    )
+    with _bounded(parts[0].parent) as connection:
         connection.execute(sql_text("macros"))
         connection.execute(f"create view parts as {' union all '.join(selects)}")
         return fetch(connection.sql(sql_text(query), params=parameters))
+
+
+def _bounded(folder: Path) -> duckdb.DuckDBPyConnection:
+    return connect(memory_limit="1GB", temp_directory=str(folder / "spill"))
+
+
+def match_policies(earlier: Sequence[str], later: Sequence[str], target: Path) -> None:
+    """Write where each policy that is in both lists of partitions lies in each."""
+    with _bounded(target.parent) as connection:
+        for name, files in (("earlier", earlier), ("later", later)):
+            places = (
+                f"select policy_id, {part} as part, file_row_number as place "
+                f"from read_parquet({literal(unglobbed(path))}, hive_partitioning = false)"
+                for part, path in enumerate(files)
+            )
+            connection.execute(f"create view {name} as {' union all '.join(places)}")
+        connection.sql(sql_text("matches")).write_parquet(str(target))
 
 
 def write_split(valuation: Valuation, table: Table, rows: pl.DataFrame) -> None:
@@ -99,6 +121,8 @@ def sums_by(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     groups = rows.select(keys).unique(maintain_order=True)
     index = rows.select(keys).join(groups.with_row_index(), on=keys, maintain_order="left")["index"]
     return groups.with_columns(
-        pl.Series(column.name, np.bincount(index.to_numpy(), column.to_numpy(), groups.height), pl.Float64)
+        pl.Series(
+            column.name, np.bincount(index.to_numpy(), column.to_numpy(), groups.height), pl.Float64
+        )
         for column in rows.drop(keys)
     )

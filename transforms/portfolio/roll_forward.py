@@ -99,9 +99,13 @@ class RollForward:
         )
         second_states = ((True, two, second), (False, 1 - two, ~second))
         expected, actual = np.zeros((2, terms.height))
-        for (alive, voided, chance, holds), (alive_2, chance_2, holds_2) in product(first_states, second_states):
+        for (alive, voided, chance, holds), (alive_2, chance_2, holds_2) in product(
+            first_states, second_states
+        ):
             state = terms.with_columns(
-                alive=alive, alive_2=alive_2, guarantee_end=0.0 if voided else pl.col("guarantee_end")
+                alive=alive,
+                alive_2=alive_2,
+                guarantee_end=0.0 if voided else pl.col("guarantee_end"),
             )
             pays = (state["guarantee_end"] > state["first"]) | alive | alive_2
             weight, is_actual = chance * chance_2, holds & holds_2
@@ -116,14 +120,25 @@ class RollForward:
         """What was `paid` in the period; with interest to its end, `paid_grown` and `expected_grown`."""
         today = day_number_of(self.period.start)
         deaths = self.policies.select(
-            *((day_number(pl.col(f"death_date{life}")) - today).fill_null(NO_END).alias(f"death{life}") for life in LIVES),
+            *(
+                (day_number(pl.col(f"death_date{life}")) - today)
+                .fill_null(NO_END)
+                .alias(f"death{life}")
+                for life in LIVES
+            ),
             void=(pl.col("death_date") <= pl.col("start_date")).fill_null(False),
         )
         until = pl.lit(self._next_terms()["first"]).clip(lower_bound=pl.col("first"))
         # Someone who outlives their table is still paid.
         end = pl.lit(self.terms["end"]).clip(pl.col("first"), until)
-        due = self.book.policies.hstack(deaths).with_columns(end=end).filter(pl.col("end") > pl.col("first"))
-        sums = {name: np.zeros(self.terms.height) for name in ("paid", "paid_grown", "expected_grown")}
+        due = (
+            self.book.policies.hstack(deaths)
+            .with_columns(end=end)
+            .filter(pl.col("end") > pl.col("first"))
+        )
+        sums = {
+            name: np.zeros(self.terms.height) for name in ("paid", "paid_grown", "expected_grown")
+        }
         for batch in batches(self.book.holding(due)):
             grown, share = pl.col("worth") * self.period.accumulation, _actual_share(batch)
             amounts = (pl.col("payment") * share, grown * share, grown * pl.col("expected_share"))

@@ -12,11 +12,17 @@ from ..annuity.valuation import moments
 
 
 def moves_only_interest(scenario: Scenario) -> bool:
-    return (scenario.mortality_multiplier, scenario.age_shift, scenario.improvement_shift) == (1, 0, 0)
+    return (scenario.mortality_multiplier, scenario.age_shift, scenario.improvement_shift) == (
+        1,
+        0,
+        0,
+    )
 
 
 def stressed_curve(curve: Curve, scenario: Scenario) -> Curve:
-    return (curve if scenario.rate is None else Curve.flat(scenario.rate)).shifted(scenario.interest_shift)
+    return (curve if scenario.rate is None else Curve.flat(scenario.rate)).shifted(
+        scenario.interest_shift
+    )
 
 
 def stressed_terms(terms: pl.DataFrame, scenario: Scenario) -> pl.DataFrame:
@@ -29,7 +35,9 @@ def stressed_terms(terms: pl.DataFrame, scenario: Scenario) -> pl.DataFrame:
 def stressed_moments(
     terms: pl.DataFrame, basis: Basis, day: date, scenario: Scenario, *, variance: bool = False
 ) -> pl.DataFrame:
-    mortality = tuple(_improved(entry, day.year, scenario.improvement_shift) for entry in basis.mortality)
+    mortality = tuple(
+        _improved(entry, day.year, scenario.improvement_shift) for entry in basis.mortality
+    )
     basis = replace(basis, mortality=mortality, curve=stressed_curve(basis.curve, scenario))
     return moments(stressed_terms(terms, scenario), basis, day, variance=variance)
 
@@ -45,6 +53,10 @@ def _improved(entry: Mortality, this_year: int, shift: float) -> Mortality:
     first, last = rates.select(first=pl.min("year"), last=pl.max("year")).row(0)
     years = pl.select(wanted=pl.int_range(min(first, this_year), max(last, this_year + 1) + 1))
     rates = years.with_columns(year=pl.col("wanted").clip(first, last)).join(rates, on="year")
-    shifted = rates.select("age", rate=pl.col("rate") + shift * (pl.col("wanted") > this_year), year="wanted")
+    shifted = rates.select(
+        "age", rate=pl.col("rate") + shift * (pl.col("wanted") > this_year), year="wanted"
+    )
     base_year = entry.base_year if entry.improvement else this_year
-    return replace(entry, improvement=ImprovementScale("stressed", "", shifted), base_year=base_year)
+    return replace(
+        entry, improvement=ImprovementScale("stressed", "", shifted), base_year=base_year
+    )

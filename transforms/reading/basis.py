@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from ...schemas.basis import Curve, Mortality
+from ...schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable
 from ...schemas.basis_settings import InterestSettings, MortalitySettings
 from .curves import read_curve
 from .tables import find, improvement_scale, mortality_table
@@ -18,11 +18,22 @@ def read_interest(settings: InterestSettings, folder: Path, valuation_date: date
     return curve.shifted(settings.spread)
 
 
+def read_table(entry: MortalitySettings, folder: Path) -> MortalityTable:
+    return mortality_table(find(entry.table, entry, folder), entry, entry.extend_to)
+
+
+def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | None:
+    choice = entry.improvement
+    if choice is None:
+        return None
+    return improvement_scale(find(choice.table, choice, folder), choice, entry.base_year or 0)
+
+
 def read_mortality(entries: Sequence[MortalitySettings], folder: Path) -> tuple[Mortality, ...]:
     return tuple(
         Mortality(
-            mortality_table(find(entry.table, entry, folder), entry, entry.extend_to),
-            improvement_scale(find(scale.table, scale, folder), scale, entry.base_year or 0) if (scale := entry.improvement) else None,
+            read_table(entry, folder),
+            read_scale(entry, folder),
             entry.base_year,
             entry.multiplier,
             entry.when,

@@ -40,7 +40,9 @@ def locate(source: str, folder: Path) -> tuple[Path, dict[str, str]]:
             raise InputError(f"{source} is not bundled. {SOA_REMEDY}")
         number = source[4:].strip()
         if not number.isdecimal() or not (path := tables / f"t{int(number)}.xml").is_file():
-            raise InputError(f"{source}: there is no such SOA table. Search with `dewitt tables WORD`.")
+            raise InputError(
+                f"{source}: there is no such SOA table. Search with `dewitt tables WORD`."
+            )
         return path, {"source": f"Society of Actuaries, table {int(number)}"}
     if not (path := folder / source).exists():
         hint = "" if path.suffix else f" Nor is it a bundled table.{nearest(source, bundled())}"
@@ -55,7 +57,9 @@ def search(query: str) -> pl.DataFrame:
     for path in sorted(folder.glob("t*.xml"), key=lambda p: int(p.stem[1:])) if folder else ():
         text = path.read_text("utf-8")
         name, content = (
-            html.unescape(match[1]).strip() if (match := re.search(f"<{tag}[^>]*>([^<]*)", text)) else ""
+            html.unescape(match[1]).strip()
+            if (match := re.search(f"<{tag}[^>]*>([^<]*)", text))
+            else ""
             for tag in ("TableName", "ContentType")
         )
         tables.append((f"soa:{path.stem[1:]}", name, content))

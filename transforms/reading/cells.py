@@ -59,7 +59,9 @@ def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
         others = (
             frame.filter(unread)
             .unique()
-            .with_columns(value=_fully(cell, column, style), empty=cell.str.to_lowercase().is_in(nothing))
+            .with_columns(
+                value=_fully(cell, column, style), empty=cell.str.to_lowercase().is_in(nothing)
+            )
         )
         found = frame.join(others, on="cell", how="left", maintain_order="left")
         values = values.fill_null(found["value"])

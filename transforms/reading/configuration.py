@@ -30,7 +30,9 @@ def read_config(path: Path) -> Config:
 
 
 def explained(error: ValidationError, model: type[BaseModel], prefix: str = "") -> InputError:
-    return InputError("\n".join(dict.fromkeys(prefix + _sentence(e, model) for e in error.errors())))
+    return InputError(
+        "\n".join(dict.fromkeys(prefix + _sentence(e, model) for e in error.errors()))
+    )
 
 
 def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
@@ -78,7 +80,9 @@ def policy_files(config: Config, folder: Path) -> list[Path]:
     files: dict[Path, Path] = {}
     for pattern in config.policies.files:
         names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
-        paths = [folder / name for name in ([pattern] if (folder / pattern).is_file() else sorted(names))]
+        paths = [
+            folder / name for name in ([pattern] if (folder / pattern).is_file() else sorted(names))
+        ]
         # Excel leaves a ~$ file beside a workbook that is open.
         paths = [path for path in paths if not path.is_dir() and not path.name.startswith("~$")]
         if not paths:

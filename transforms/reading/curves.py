@@ -16,7 +16,9 @@ from .evidence import Evidence
 from .grids import Grid, is_blank, read_grids
 from .wording import listed, plain, squeezed
 
-_TERM = re.compile(r"(\d+(?:[.,]\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?", re.I)
+_TERM = re.compile(
+    r"(\d+(?:[.,]\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?", re.I
+)
 _PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 _TREASURY = {"3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"}
 LONGEST_TERM = 200
@@ -55,22 +57,30 @@ def read_curve(path: Path, settings: InterestSettings, valuation_date: date) -> 
     if len(found) > 1:
         raise InputError(f"{path} holds several curves. Choose with `sheet`: {listed(found)}.")
     if not found:
-        raise InputError(f"{path}: no terms with rates were found. The simplest curve has the header term,rate.")
+        raise InputError(
+            f"{path}: no terms with rates were found. The simplest curve has the header term,rate."
+        )
     curves, notices = next(iter(found.values())), []
     if curves[0].dated:
         curves = _latest(path, curves, valuation_date)
         age = (valuation_date - (curves[0].dated or valuation_date)).days
         if age > settings.stale_after_days:
-            notices.append(f"The curve is stale: the latest in {path.name} is for {curves[0].dated}, {age} days ago.")
+            notices.append(
+                f"The curve is stale: the latest in {path.name} is for {curves[0].dated}, {age} days ago."
+            )
     if settings.column:
         named = [curve for curve in curves if squeezed(curve.label) == squeezed(settings.column)]
         if not named:
             choices = listed((curve.label for curve in curves), 60)
-            raise InputError(f'{path}: there is no curve "{settings.column}". Choose from {choices}.')
+            raise InputError(
+                f'{path}: there is no curve "{settings.column}". Choose from {choices}.'
+            )
         curves = named
     if any(curve.points != curves[0].points for curve in curves):
         choices = listed((curve.label or f"row {curve.points[0].row}" for curve in curves), 60)
-        raise InputError(f"{path} holds several curves. Keep one, or choose with `column`: {choices}.")
+        raise InputError(
+            f"{path} holds several curves. Keep one, or choose with `column`: {choices}."
+        )
     curve = _spot_curve(path, curves[0], settings)
     return replace(curve, notices=(*notices, *curve.notices))
 
@@ -78,7 +88,9 @@ def read_curve(path: Path, settings: InterestSettings, valuation_date: date) -> 
 def _latest(path: Path, curves: list[Quotes], valuation_date: date) -> list[Quotes]:
     known = [curve.dated for curve in curves if curve.dated and curve.dated <= valuation_date]
     if not known:
-        raise MissingInputError(f"{path}: no curve is dated on or before {valuation_date}. Add one.")
+        raise MissingInputError(
+            f"{path}: no curve is dated on or before {valuation_date}. Add one."
+        )
     latest = max(known)
     return [curve for curve in curves if curve.dated == latest]
 
@@ -86,7 +98,9 @@ def _latest(path: Path, curves: list[Quotes], valuation_date: date) -> list[Quot
 def _curves(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
     """Terms lie across the page if some row is a heading and then rising terms."""
     for at, row in enumerate(grid.texts[:50]):
-        terms = {column: term for column, text in enumerate(row) if column and (term := _term(text))}
+        terms = {
+            column: term for column, text in enumerate(row) if column and (term := _term(text))
+        }
         rising = list(terms.values()) == sorted(set(terms.values()))
         plain_rates = all(re.fullmatch(r"\d+[.,]\d+", row[column]) for column in terms)
         is_heading = len(terms) > 1 and rising and not plain_rates and not re.match(r"\d", row[0])
@@ -96,7 +110,9 @@ def _curves(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
 
 
 def _quotes(grid: Grid, cells: list[tuple[float, int, int]]) -> list[Quote]:
-    quotes = [Quote(term, grid.texts[at][c], grid.values[at][c], grid.rows[at]) for term, at, c in cells]
+    quotes = [
+        Quote(term, grid.texts[at][c], grid.values[at][c], grid.rows[at]) for term, at, c in cells
+    ]
     return [quote for quote in quotes if not is_blank(quote.text)]
 
 
@@ -107,9 +123,15 @@ def _heading(grid: Grid, rows: int) -> str:
 def _across(
     path: Path, grid: Grid, header: int, terms: dict[int, float], settings: InterestSettings
 ) -> list[Quotes]:
-    rows = [at for at in range(header + 1, len(grid.texts)) if any(grid.values[at][c] is not None for c in terms)]
+    rows = [
+        at
+        for at in range(header + 1, len(grid.texts))
+        if any(grid.values[at][c] is not None for c in terms)
+    ]
     treasury = set(grid.texts[header]) >= _TREASURY
-    days = _dates(path, grid, rows, 0, settings.date_format or (dates.MONTH_FIRST if treasury else None))
+    days = _dates(
+        path, grid, rows, 0, settings.date_format or (dates.MONTH_FIRST if treasury else None)
+    )
     return [
         Quotes(
             _quotes(grid, [(term, at, column) for column, term in terms.items()]),
@@ -122,7 +144,9 @@ def _across(
     ]
 
 
-def _dates(path: Path, grid: Grid, rows: list[int], column: int, form: str | None) -> dict[int, date]:
+def _dates(
+    path: Path, grid: Grid, rows: list[int], column: int, form: str | None
+) -> dict[int, date]:
     """The date of each row, or nothing if the column holds no dates."""
     cells = pl.DataFrame(
         {"row": [grid.rows[at] for at in rows], "cell": [grid.texts[at][column] for at in rows]},
@@ -137,7 +161,9 @@ def _dates(path: Path, grid: Grid, rows: list[int], column: int, form: str | Non
         return {}
     if days.has_nulls():
         row = cells.filter(days.is_null())["row"][0]
-        raise InputError(f"{path}, row {row}, date: not a real date. Correct it, or set `date_format` under [interest].")
+        raise InputError(
+            f"{path}, row {row}, date: not a real date. Correct it, or set `date_format` under [interest]."
+        )
     return dict(zip(rows, days, strict=True))
 
 
@@ -147,7 +173,9 @@ def _down(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
         (column, at)
         for at, row in enumerate(grid.texts[:50])
         for column, text in enumerate(row)
-        if re.fullmatch(r"(term|tenor|maturity|years?|months?)(_(in_)?(years?|months?))?", plain(text))
+        if re.fullmatch(
+            r"(term|tenor|maturity|years?|months?)(_(in_)?(years?|months?))?", plain(text)
+        )
     ]
     unnamed = [(c, -1) for c in range(width) if any(_term(row[c]) for row in grid.texts)]
     if not (named or unnamed):
@@ -160,8 +188,14 @@ def _down(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
     if not rows or not others:
         return []
     for at in range(header + 1 if header >= 0 else rows[0], len(grid.texts)):
-        if terms[at] is None and any(grid.values[at][c] is not None for c in others) and (at > rows[0] or re.match(r"\W?\d", grid.texts[at][column])):
-            raise InputError(f'{path}, row {grid.rows[at]}, term: "{grid.texts[at][column]}" is not a term of 0 to {LONGEST_TERM} years. Correct it.')
+        if (
+            terms[at] is None
+            and any(grid.values[at][c] is not None for c in others)
+            and (at > rows[0] or re.match(r"\W?\d", grid.texts[at][column]))
+        ):
+            raise InputError(
+                f'{path}, row {grid.rows[at]}, term: "{grid.texts[at][column]}" is not a term of 0 to {LONGEST_TERM} years. Correct it.'
+            )
     if header < 0:
         header = next((at for at in range(rows[0]) if grid.texts[at][others[0]]), -1)
     labels = grid.texts[header] if header >= 0 else [""] * width
@@ -180,14 +214,20 @@ def _down(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
     ]
 
 
-def _rates(path: Path, quotes: Quotes, settings: InterestSettings) -> tuple[dict[float, float], bool]:
+def _rates(
+    path: Path, quotes: Quotes, settings: InterestSettings
+) -> tuple[dict[float, float], bool]:
     """The decimal rate at each term, and whether percentages had to be inferred."""
     values: dict[float, float] = {}
     for point in sorted(quotes.points, key=lambda point: point.term):
         if point.value is None:
-            raise InputError(f'{path}, row {point.row}, rate: "{point.text}" is not a number. Correct it.')
+            raise InputError(
+                f'{path}, row {point.row}, rate: "{point.text}" is not a number. Correct it.'
+            )
         if values.setdefault(point.term, point.value) != point.value:
-            raise InputError(f"{path}, row {point.row}, term: {point.term:g} years has two rates. Keep one.")
+            raise InputError(
+                f"{path}, row {point.row}, term: {point.term:g} years has two rates. Keep one."
+            )
     values.pop(0.0, None)
     if not values:
         raise InputError(f"{path}: the curve has no rates. Fill them in.")
@@ -216,11 +256,28 @@ def _spot_curve(path: Path, quotes: Quotes, settings: InterestSettings) -> Curve
             'If it does, set `kind` under [interest] to "spot" or "par".'
         )
     kind = settings.kind or ("par" if quotes.treasury or "par" in said else "spot")
-    compounding = settings.compounding or ("semi-annual" if kind == "par" or quotes.treasury else "annual")
+    compounding = settings.compounding or (
+        "semi-annual" if kind == "par" or quotes.treasury else "annual"
+    )
     if kind == "par" and compounding == "continuous":
-        raise InputError('interest.compounding: par yields are "annual" or "semi-annual". Correct it.')
-    spots = bootstrap(rates, compounding) if kind == "par" else [annual_rate(r, compounding) for r in rates.values()]
+        raise InputError(
+            'interest.compounding: par yields are "annual" or "semi-annual". Correct it.'
+        )
+    spots = (
+        bootstrap(rates, compounding)
+        if kind == "par"
+        else [annual_rate(r, compounding) for r in rates.values()]
+    )
     what = "par yields, bootstrapped" if kind == "par" else "spot rates"
-    parts = (path.name, quotes.label if settings.column else "", quotes.dated, f"{compounding} {what}")
-    notices = (f'{path.name} was read as percentages. Set `scale = "percent"` to confirm.',) * inferred
-    return Curve(tuple(rates), tuple(spots), ", ".join(str(part) for part in parts if part), notices)
+    parts = (
+        path.name,
+        quotes.label if settings.column else "",
+        quotes.dated,
+        f"{compounding} {what}",
+    )
+    notices = (
+        f'{path.name} was read as percentages. Set `scale = "percent"` to confirm.',
+    ) * inferred
+    return Curve(
+        tuple(rates), tuple(spots), ", ".join(str(part) for part in parts if part), notices
+    )

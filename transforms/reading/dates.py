@@ -54,7 +54,9 @@ def parse_date(text: pl.Expr, form: str, century_start: int | None = None) -> pl
     named = (
         bare.str.replace(r"(?i)([0-9])(?:st|nd|rd|th)\b", "${1}")
         .str.replace(r"^([A-Za-z]+)[-. ]+([0-9]{1,2})[-, ]+([0-9]{4})$", "${2} ${1} ${3}")
-        .str.replace(r"^([0-9]{1,2})[-/. ]*([A-Za-z]{3})[a-zA-Z]*[-/., ]*([0-9]{4})$", "${1} ${2} ${3}")
+        .str.replace(
+            r"^([0-9]{1,2})[-/. ]*([A-Za-z]{3})[a-zA-Z]*[-/., ]*([0-9]{4})$", "${1} ${2} ${3}"
+        )
     )
     compact = r"^([0-9]{4})([0-9]{2})([0-9]{2})$"
     year_first = bare.str.replace(compact, "${1}-${2}-${3}").str.replace_all("[/.]", "-")

@@ -17,7 +17,9 @@ TITLE_ROWS = 100
 BATCH_ROWS = 50_000
 
 
-def records(path: Path, lines: Iterable[str], separator: str, skipped: int = 0) -> Iterator[tuple[int, list[str]]]:
+def records(
+    path: Path, lines: Iterable[str], separator: str, skipped: int = 0
+) -> Iterator[tuple[int, list[str]]]:
     """Each record, with the number of the line on which it begins."""
     reader = csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=True)
     begins = skipped + 1
@@ -74,7 +76,9 @@ def text_batches(
             rows = records(path, itertools.chain.from_iterable(texts), separator, line)
             yield from row_batches(_checked(rows, separator, headers), len(headers))
             return
-        yield cells.with_columns(row=pl.int_range(pl.len()) + line + 1, malformed=pl.lit(None, pl.String))
+        yield cells.with_columns(
+            row=pl.int_range(pl.len()) + line + 1, malformed=pl.lit(None, pl.String)
+        )
         line += cells.height
 
 
@@ -110,7 +114,9 @@ def _checked(
         yield number, cells, fault
 
 
-def row_batches(rows: Iterable[tuple[int, list[str], str | None]], width: int) -> Iterator[pl.DataFrame]:
+def row_batches(
+    rows: Iterable[tuple[int, list[str], str | None]], width: int
+) -> Iterator[pl.DataFrame]:
     schema = {"row": pl.Int64, "malformed": pl.String} | {str(at): pl.String for at in range(width)}
     padded = ([number, fault, *(cells + [""] * width)[:width]] for number, cells, fault in rows)
     while batch := list(itertools.islice(padded, BATCH_ROWS)):

@@ -21,9 +21,12 @@ class Evidence:
     def add(self, cells: pl.DataFrame, readings: dict[str, pl.Expr]) -> None:
         (one, as_one), (other, as_other) = readings.items()
         kind = (
-            pl.when(as_one & as_other).then(pl.lit(EITHER))
-            .when(as_one).then(pl.lit(one))
-            .when(as_other).then(pl.lit(other))
+            pl.when(as_one & as_other)
+            .then(pl.lit(EITHER))
+            .when(as_one)
+            .then(pl.lit(one))
+            .when(as_other)
+            .then(pl.lit(other))
         )
         kinds = cells.select("row", kind=kind).drop_nulls().group_by("kind")
         for name, count, row in kinds.agg(pl.len(), pl.min("row")).sort("row").iter_rows():

@@ -66,7 +66,9 @@ class Extract:
         """A column's cells, with the user's codes translated."""
         text = pl.col(str(self.positions[name]))
         if codes := self.settings.values.get(name):
-            ours = {theirs.strip().lower(): code_text(code) or None for theirs, code in codes.items()}
+            ours = {
+                theirs.strip().lower(): code_text(code) or None for theirs, code in codes.items()
+            }
             key = text.str.strip_chars().str.to_lowercase().str.replace(r"^(.*\d)e0$", "${1}")
             return key.replace_strict(ours, default=text, return_dtype=TEXT)
         return text
@@ -83,7 +85,9 @@ class Extract:
                 seen = evidence[column.name]
                 # Most cells are plain. Once one has shown the point, the others add nothing new.
                 plain = r"^[0-9]{4}-" if column.dtype == DATE else numbers.NEUTRAL
-                cells = batch.filter(pl.col("malformed").is_null()).select("row", cell=self._text(column.name))
+                cells = batch.filter(pl.col("malformed").is_null()).select(
+                    "row", cell=self._text(column.name)
+                )
                 if numbers.POINT in seen.proven:
                     plain = r"^-?[0-9]*\.?[0-9]*(e0)?$"
                 cells = cells.filter(~pl.col("cell").str.contains(plain))
@@ -120,7 +124,9 @@ class Extract:
         form = stated or evidence[column.name].decide(
             alike, default, f"{self.path}, {column.name}", f"Under [policies], set {remedy}."
         )
-        return Style(form, self.settings.units.get(column.name), self.settings.century_of(column.name))
+        return Style(
+            form, self.settings.units.get(column.name), self.settings.century_of(column.name)
+        )
 
     def batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """Typed rows with their defaults, each with its `row`, and the `FAULTS` in reading them."""
@@ -136,10 +142,16 @@ class Extract:
             rows, faults = self._parse(cells)
             is_total = cells.select(is_labelled_total(cells, self.positions)).to_series()
             rows = totals.remove(rows, is_total, following is None)
-            faults = faults.filter(pl.col("row").is_in(rows["row"].implode())) if faults.height else faults
+            faults = (
+                faults.filter(pl.col("row").is_in(rows["row"].implode()))
+                if faults.height
+                else faults
+            )
             yield self._with_defaults(rows), faults
         for row in totals.checked:
-            self.findings.notes.append(f"{self.path.name}: the total in row {row} agrees with the rows.")
+            self.findings.notes.append(
+                f"{self.path.name}: the total in row {row} agrees with the rows."
+            )
 
     def _parse(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         malformed = cells.filter(pl.col("malformed").is_not_null())
@@ -171,8 +183,12 @@ class Extract:
                 self.findings.defaults[f"{column.name} = {text}"] += count
                 filled = pl.when(applies).then(pl.lit(default, column.dtype)).otherwise(column.name)
                 rows = rows.with_columns(filled.alias(column.name))
-        per_instalment = [name for name, unit in self.settings.units.items() if unit == "instalment"]
-        return rows.with_columns(pl.col(per_instalment) * pl.col("frequency").cast(pl.Int64, strict=False))
+        per_instalment = [
+            name for name, unit in self.settings.units.items() if unit == "instalment"
+        ]
+        return rows.with_columns(
+            pl.col(per_instalment) * pl.col("frequency").cast(pl.Int64, strict=False)
+        )
 
 
 _MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life"}
@@ -183,7 +199,9 @@ def default_value(column: Column, text: str) -> object:
     value, unread = parse_column(pl.Series([text]), column, style)
     if unread[0]:
         reason = unreadable(column, style).split(";")[0]
-        raise InputError(f"policies.defaults.{column.name}: {reason}. Correct it in the configuration.")
+        raise InputError(
+            f"policies.defaults.{column.name}: {reason}. Correct it in the configuration."
+        )
     return value[0]
 
 

@@ -66,9 +66,13 @@ def _opened(path: Path) -> Iterator[IO[bytes]]:
     except FileNotFoundError:
         raise MissingInputError(f"{path}: no such file. Check the path.") from None
     except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise InputError(f"{path}: the gzip file is cut short or damaged. Fetch it again.") from None
+        raise InputError(
+            f"{path}: the gzip file is cut short or damaged. Fetch it again."
+        ) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check access to it.") from None
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check access to it."
+        ) from None
 
 
 def byte_blocks(path: Path, limit: int) -> Iterator[bytes]:

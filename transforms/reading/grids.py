@@ -32,7 +32,9 @@ class Grid:
     rows: list[int]
 
     def transposed(self) -> "Grid":
-        texts, values = (list(map(list, zip(*part, strict=True))) for part in (self.texts, self.values))
+        texts, values = (
+            list(map(list, zip(*part, strict=True))) for part in (self.texts, self.values)
+        )
         return Grid(self.sheet, texts, values, [self.rows[0]] * len(texts))
 
 
@@ -106,7 +108,10 @@ def _grid(path: Path, sheet: str, rows: list[tuple[int, list[Cell]]]) -> Grid:
     return Grid(
         sheet,
         [list(map(cell_text, cells)) for cells in padded],
-        [[cell if isinstance(cell, float) else read.get(cell_text(cell)) for cell in cells] for cells in padded],
+        [
+            [cell if isinstance(cell, float) else read.get(cell_text(cell)) for cell in cells]
+            for cells in padded
+        ],
         [number for number, _ in rows],
     )
 

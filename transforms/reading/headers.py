@@ -82,7 +82,11 @@ def map_headers(
     positions = {}
     for name in dict.fromkeys((*POLICY_NAMES, CURRENCY, *extras)):
         wanted = settings.columns.get(name, name)
-        free = [(at, key) for at, key in enumerate(keys) if name in settings.columns or key not in claimed]
+        free = [
+            (at, key)
+            for at, key in enumerate(keys)
+            if name in settings.columns or key not in claimed
+        ]
         found = [at for at, key in free if key == squeezed(wanted)]
         if not found and name not in settings.columns:
             found = [at for at, key in free if KNOWN.get(key) == name]

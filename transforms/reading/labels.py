@@ -26,7 +26,9 @@ _IN_WORDS = {
     "qx": r"probability_of_d|death_prob|mortality|sterbewahr|quotient|death_rate",
     "lx": r"surviving|survivors|number_of_lives|uberlebende|survivants",
 }
-BY_BIRTH = re.compile(r"birth_year|year_of_birth|born|cohort|naissance|geburt|yob|table_de_generation")
+BY_BIRTH = re.compile(
+    r"birth_year|year_of_birth|born|cohort|naissance|geburt|yob|table_de_generation"
+)
 
 
 def is_age_heading(text: str) -> bool:
@@ -82,8 +84,14 @@ def key_of(heading: str) -> str | None:
 def divisor_in(text: str) -> float | None:
     """1,000 for a heading such as "qx per 1,000" or "1000 qx"."""
     text = re.sub(r"(?<=\d)[,. ](?=000)", "", text.lower())
-    if match := re.search(r"(?:per|pour|je|pro|[x×*])\s*(10{2,6})\b|\b(10{2,6})\s*[x×*]?\s*q", text):
+    if match := re.search(
+        r"(?:per|pour|je|pro|[x×*])\s*(10{2,6})\b|\b(10{2,6})\s*[x×*]?\s*q", text
+    ):
         return float(match[1] or match[2])
     if re.search(r"‰|per ?mil|promille|per thousand", text):
         return 1000.0
-    return 100.0 if re.search(r"(?<![\d\s])\s*%|^%|\(per ?cent\)|in per ?cent|_percent", text) else None
+    return (
+        100.0
+        if re.search(r"(?<![\d\s])\s*%|^%|\(per ?cent\)|in per ?cent|_percent", text)
+        else None
+    )

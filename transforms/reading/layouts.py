@@ -50,17 +50,25 @@ def _age_columns(grid: Grid) -> list[int]:
         column
         for at, row in enumerate(grid.texts[:200])
         for column, text in enumerate(row)
-        if labels.is_age_heading(text) and ages_in(column, at)
+        if labels.is_age_heading(text)
+        and ages_in(column, at)
         # The SOA's preamble says "Age" beside other words, where no age follows directly.
         and any(labels.age_of(below[column]) for below in grid.texts[at + 1 : at + 5])
         and not row[0].startswith("Row, Column")
-        and (column or not all(map(labels.age_of, filter(None, row[1:]))) or len(set(ages_in(0, at))) > 1 or width < 3)
+        and (
+            column
+            or not all(map(labels.age_of, filter(None, row[1:])))
+            or len(set(ages_in(0, at))) > 1
+            or width < 3
+        )
     }
     if headed:
         return sorted(headed)
     for column in range(min(width, 5)):
         steps = [later - earlier for earlier, later in pairwise(ages_in(column, 0))]
-        if len(steps) >= 2 and max(steps.count(1), steps.count(5), steps.count(-1)) > 0.6 * len(steps):
+        if len(steps) >= 2 and max(steps.count(1), steps.count(5), steps.count(-1)) > 0.6 * len(
+            steps
+        ):
             return [column]
     return []
 
@@ -86,7 +94,9 @@ def _blocks(grid: Grid, age_column: int, columns: list[int]) -> list[Block]:
         if age is None:
             between.append(at)
             continue
-        starts = [grid.texts[row][0].startswith("Table #") for row in between if any(grid.texts[row])]
+        starts = [
+            grid.texts[row][0].startswith("Table #") for row in between if any(grid.texts[row])
+        ]
         if not blocks or any(starts) or (starts and age[0] <= last_age):
             blocks.append(Block(between))
         else:
@@ -100,7 +110,9 @@ def _blocks(grid: Grid, age_column: int, columns: list[int]) -> list[Block]:
     return blocks
 
 
-def _headings(grid: Grid, block: Block, age_column: int, columns: list[int]) -> dict[int, list[str]]:
+def _headings(
+    grid: Grid, block: Block, age_column: int, columns: list[int]
+) -> dict[int, list[str]]:
     """Each column's headings from the top down. A heading over a group spreads to the right."""
     rows: list[int] = []
     for at in reversed(block.above[-8:]):
@@ -156,16 +168,28 @@ def _block_series(
         column: labels.key_of(heading(column)) or plain(heading(column))
         for column in columns
         if labels.key_of(heading(column))
-        or (heading(column) and not has_figures(column) and all(grid.texts[at][column] for at in block.data))
+        or (
+            heading(column)
+            and not has_figures(column)
+            and all(grid.texts[at][column] for at in block.data)
+        )
     }
     figures = [column for column in columns if column not in keys and has_figures(column)]
     ages = {at: labels.age_of(grid.texts[at][age_column]) or (0, False) for at in block.data}
-    row_keys = {at: {name: grid.texts[at][column] for column, name in keys.items()} for at in block.data}
+    row_keys = {
+        at: {name: grid.texts[at][column] for column, name in keys.items()} for at in block.data
+    }
 
     def points(column: int, **more: str) -> list[Point]:
         cells = ((at, grid.texts[at][column], grid.values[at][column]) for at in block.data)
         return [
-            Point(ages[at][0], text if value is None else value, grid.rows[at], row_keys[at] | more, ages[at][1])
+            Point(
+                ages[at][0],
+                text if value is None else value,
+                grid.rows[at],
+                row_keys[at] | more,
+                ages[at][1],
+            )
             for at, text, value in cells
             if not is_blank(text)
         ] + [
@@ -176,7 +200,14 @@ def _block_series(
     def series(group: list[int], label: str, found: list[Point]) -> Series:
         signs = any(grid.texts[at][group[0]].endswith("%") for at in block.data)
         letter = _letter(group[0])
-        return replace(common, points=found, label=label or letter, measure=labels.measure_of(label), letter=letter, in_percent=signs)
+        return replace(
+            common,
+            points=found,
+            label=label or letter,
+            measure=labels.measure_of(label),
+            letter=letter,
+            in_percent=signs,
+        )
 
     years = [column for column in figures if labels.year_of(heading(column))]
     durations = [column for column in figures if labels.duration_of(heading(column)) is not None]
@@ -191,7 +222,11 @@ def _block_series(
     for label, group in _groups(years, headings).items():
         by_birth = labels.BY_BIRTH.search(plain(f"{common.title} {age_heading} {label}"))
         key = "birth_year" if by_birth else "year"
-        yield series(group, label, [p for c in group for p in points(c, **{key: str(labels.year_of(heading(c)))})])
+        yield series(
+            group,
+            label,
+            [p for c in group for p in points(c, **{key: str(labels.year_of(heading(c)))})],
+        )
     for label, group in _groups(durations, headings).items():
         found = [p for c in group for p in points(c, duration=str(labels.duration_of(heading(c))))]
         select = series(group, label, found)
@@ -218,7 +253,9 @@ def by_selection_age(points: list[Point]) -> list[Point]:
     """Select rates that are tabulated by attained age, as the UK's are, by age at selection."""
     first = min(int(point.keys["duration"]) for point in points)
     youngest = min(point.age for point in points)
-    moved = (point._replace(age=point.age - int(point.keys["duration"]) + first) for point in points)
+    moved = (
+        point._replace(age=point.age - int(point.keys["duration"]) + first) for point in points
+    )
     return [point for point in moved if point.age >= youngest]
 
 

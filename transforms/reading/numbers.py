@@ -33,9 +33,14 @@ def parse_number(text: pl.Expr, mark: str) -> pl.Expr:
     digits = _digits(text)
     bare = digits.str.replace_all(rf"[^0-9eE+\-{mark}]", "").str.replace(mark, POINT, literal=True)
     number = (
-        pl.when(digits.str.contains(NEUTRAL)).then(digits).when(digits.str.contains(_pattern(mark))).then(bare)
+        pl.when(digits.str.contains(NEUTRAL))
+        .then(digits)
+        .when(digits.str.contains(_pattern(mark)))
+        .then(bare)
     ).cast(pl.Float64, strict=False)
-    return pl.when(text.str.ends_with("%")).then((number / 100).round_sig_figs(15)).otherwise(number)
+    return (
+        pl.when(text.str.ends_with("%")).then((number / 100).round_sig_figs(15)).otherwise(number)
+    )
 
 
 def readings(text: pl.Expr, *, money: bool) -> dict[str, pl.Expr]:
@@ -47,7 +52,9 @@ def readings(text: pl.Expr, *, money: bool) -> dict[str, pl.Expr]:
     return {
         POINT: marked & digits.str.contains(_pattern(POINT)),
         # Those who write pounds or dollars before 12,000 do not mean twelve.
-        COMMA: marked & digits.str.contains(_pattern(COMMA)) & ~text.str.contains(r"^[£$][0-9]+,[0-9]{3}$"),
+        COMMA: marked
+        & digits.str.contains(_pattern(COMMA))
+        & ~text.str.contains(r"^[£$][0-9]+,[0-9]{3}$"),
     }
 
 

@@ -89,7 +89,9 @@ def choose(found: Sequence[Series], choice: TableChoice, source: str) -> Series:
     )
     for setting, name in options:
         if len(names := dict.fromkeys(map(name, found))) > 1:
-            raise InputError(f"{source} holds several tables. Choose with {setting}: {listed(names, 48)}.")
+            raise InputError(
+                f"{source} holds several tables. Choose with {setting}: {listed(names, 48)}."
+            )
     return found[0]
 
 

@@ -48,7 +48,9 @@ def open_source(path: Path, settings: PolicySettings) -> Source:
         raise InputError(f"{path}: XML is not read as policies. Save it as CSV, xlsx or Parquet.")
     encoding = settings.encoding or encoding_of(path, MAX_EXTRACT_BYTES)
     separator, line, headers = find_header(path, encoding, partial(recognised, settings=settings))
-    return Source(headers, lambda _: text_batches(path, encoding, separator, line, headers), encoding)
+    return Source(
+        headers, lambda _: text_batches(path, encoding, separator, line, headers), encoding
+    )
 
 
 def _workbook(path: Path, kind: str, settings: PolicySettings) -> Source:
@@ -63,7 +65,9 @@ def _workbook(path: Path, kind: str, settings: PolicySettings) -> Source:
     sheet = settings.sheet or (likely[0] if likely else max(found, key=lambda name: found[name][0]))
     if sheet not in sheets or (len(likely) > 1 and not settings.sheet):
         cause = f'there is no sheet "{sheet}"' if settings.sheet else "several sheets hold policies"
-        raise InputError(f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or sheets)}.")
+        raise InputError(
+            f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or sheets)}."
+        )
     _, header_row, headers = found[sheet]
 
     def text(cell: Cell, numeric: bool) -> str:
@@ -89,7 +93,9 @@ def open_parquet(path: Path) -> Source:
         headers = frame.collect_schema().names()
         height = frame.select(pl.len()).collect().item()
     except pl.exceptions.PolarsError:
-        raise InputError(f"{path}: the Parquet file is cut short or damaged. Fetch it again.") from None
+        raise InputError(
+            f"{path}: the Parquet file is cut short or damaged. Fetch it again."
+        ) from None
     check_width(path, len(headers))
 
     def batches(numeric: frozenset[int]) -> Iterator[pl.DataFrame]:
@@ -105,7 +111,9 @@ def as_text(frame: pl.DataFrame, numeric: Collection[int], first_row: int) -> pl
     for at, dtype in enumerate(frame.dtypes):
         cell = pl.nth(at).dt.date() if dtype == pl.Datetime else pl.nth(at)
         opaque = dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object)
-        text = pl.when(cell.is_not_null()).then(pl.lit(str(dtype))) if opaque else cell.cast(pl.String)
+        text = (
+            pl.when(cell.is_not_null()).then(pl.lit(str(dtype))) if opaque else cell.cast(pl.String)
+        )
         if dtype.is_float() or dtype.is_decimal():
             text = text.str.replace(r"\.0*$", "")
             text = text.str.replace(r"^(-?\d+\.\d+)$", "${1}e0") if at in numeric else text

@@ -50,7 +50,10 @@ class Found:
         series = self.series
         if series.content:
             return "scale" in series.content.lower()
-        return bool(_SCALE.search(series.label) or (_SCALE.search(series.title) and "year" in series.keys and not series.measure))
+        return bool(
+            _SCALE.search(series.label)
+            or (_SCALE.search(series.title) and "year" in series.keys and not series.measure)
+        )
 
 
 def find(source: str, choice: TableChoice, folder: Path) -> Found:
@@ -63,7 +66,9 @@ def find(source: str, choice: TableChoice, folder: Path) -> Found:
         found = xtbml.series_in(root, where)
         _check_not_abridged(found, where)
     else:
-        found = [series for read in read_grids(path, choice.sheet) for series in find_series(read())]
+        found = [
+            series for read in read_grids(path, choice.sheet) for series in find_series(read())
+        ]
         if not found:
             raise InputError(
                 f"{where}: no column of ages with figures beside it was found. "
@@ -109,7 +114,9 @@ def _by_age(found: Found, points: Sequence[Point], what: str = "") -> dict[int, 
         if point.age < 0:
             raise found.refuse(f'"{point.value}" is not a whole age. Correct it.', point)
         if isinstance(point.value, str) or not math.isfinite(point.value):
-            raise found.refuse(f'"{point.value}" at age {point.age} is not a number. Correct it.', point)
+            raise found.refuse(
+                f'"{point.value}" at age {point.age} is not a number. Correct it.', point
+            )
         if by_age.setdefault(point.age, point).value != point.value:
             raise found.refuse(f"age {point.age}{what} has two different figures. Keep one.", point)
     for earlier, later in pairwise(by_age):
@@ -121,7 +128,9 @@ def _by_age(found: Found, points: Sequence[Point], what: str = "") -> dict[int, 
             )
         elif later > earlier + 1:
             _check_not_abridged([Series(list(points))], found.where)
-            raise found.refuse(f"a gap: age {earlier + 1}{what} has no figure. Fill it in.", by_age[later])
+            raise found.refuse(
+                f"a gap: age {earlier + 1}{what} has no figure. Fill it in.", by_age[later]
+            )
     return dict(sorted((by_age | bridged).items()))
 
 
@@ -161,15 +170,25 @@ def _death_rates(
         del alive[first]
     counts = list(alive.values())
     falls = sum(later <= earlier for earlier, later in pairwise(counts)) >= 0.9 * (len(counts) - 1)
-    if measure == "lx" or (not measure and divisor == 1 and falls and len(counts) > 2 and counts[0] >= 100):
+    if measure == "lx" or (
+        not measure and divisor == 1 and falls and len(counts) > 2 and counts[0] >= 100
+    ):
         for age, later in pairwise(alive):
             if not 0 <= alive[later] <= alive[age]:
-                raise found.refuse(f"survivors rise or are negative at age {later}. Correct them.", by_age[later])
-        return {age: (alive[age] - alive[later]) / alive[age] for age, later in pairwise(alive) if alive[age]}
+                raise found.refuse(
+                    f"survivors rise or are negative at age {later}. Correct them.", by_age[later]
+                )
+        return {
+            age: (alive[age] - alive[later]) / alive[age]
+            for age, later in pairwise(alive)
+            if alive[age]
+        }
     rates = {}
     for age, point in by_age.items():
         value = _scaled(point.value, divisor)
-        rates[age] = {"mx": min(1.0, value / (1 + abs(value) / 2)), "px": 1 - value}.get(measure, value)
+        rates[age] = {"mx": min(1.0, value / (1 + abs(value) / 2)), "px": 1 - value}.get(
+            measure, value
+        )
         if not 0 <= rates[age] <= 1 or (measure == "mx" and value > 10):
             raise found.refuse(
                 f"the rate {point.value:g} at age {age}{what} is outside 0 to 1. Correct it, or if "
@@ -210,14 +229,18 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
         raise found.refuse("there are no rates. Check the file.")
     oldest = rates.filter(pl.col("age") >= 90)["qx"]
     if not (series.measure or series.content) and len(oldest) and (oldest < 0.03).all():
-        raise found.refuse("too low at old ages to be death rates. If they are, head the column qx.")
+        raise found.refuse(
+            "too low at old ages to be death rates. If they are, head the column qx."
+        )
     open_age = next((point.age for point in points if point.is_open), None)
     table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
     if extend_to:
         return with_kannisto_tail(table, extend_to, open_age)
     last_age, last_rate = rates.select("age", "qx").sort("age", "qx").row(-1)
     if open_age is not None or (last_rate < 1 and last_age < FULL_AGE):
-        end = f"the open interval {open_age} and older" if open_age is not None else f"age {last_age}"
+        end = (
+            f"the open interval {open_age} and older" if open_age is not None else f"age {last_age}"
+        )
         notice = (
             f"{found.name} stops at {end}, so nobody is taken to reach "
             f"{last_age + 1 + (last_rate < 1)}. `extend_to = 120` fits a Kannisto tail."
@@ -262,6 +285,8 @@ def improvement_scale(found: Found, choice: TableChoice, base_year: int = 0) -> 
     if "year" not in series.keys:
         rates = rates.drop("year")
     elif max(years) <= labels.OLDEST:
-        found.notices.append(f"{found.name} numbers its years; year 1 is taken to follow `base_year`.")
+        found.notices.append(
+            f"{found.name} numbers its years; year 1 is taken to follow `base_year`."
+        )
         rates = rates.with_columns(pl.col("year") + base_year)
     return ImprovementScale(found.name, found.origin, rates, tuple(found.notices))

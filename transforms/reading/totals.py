@@ -16,10 +16,19 @@ _LABEL = (
 def is_labelled_total(cells: pl.DataFrame, layout: dict[str, int]) -> pl.Expr:
     """On raw cells: the id says "Total", or there is no id and some other cell does."""
     policy_id = pl.col(str(layout["policy_id"]))
-    no_birth = pl.col(str(layout["birth_date"])).is_null() if "birth_date" in layout else pl.lit(True)
-    others = [name for name in cells.columns if name.isdigit()] if cells.select(policy_id.has_nulls()).item() else []
+    no_birth = (
+        pl.col(str(layout["birth_date"])).is_null() if "birth_date" in layout else pl.lit(True)
+    )
+    others = (
+        [name for name in cells.columns if name.isdigit()]
+        if cells.select(policy_id.has_nulls()).item()
+        else []
+    )
     label = pl.any_horizontal(False, *(pl.col(name).str.contains(_LABEL) for name in others))
-    return (no_birth & pl.when(policy_id.is_null()).then(label).otherwise(policy_id.str.contains(_LABEL))).fill_null(False)
+    return (
+        no_birth
+        & pl.when(policy_id.is_null()).then(label).otherwise(policy_id.str.contains(_LABEL))
+    ).fill_null(False)
 
 
 @dataclass
@@ -75,5 +84,7 @@ def closing_notes(cells: pl.DataFrame) -> int:
     """How many rows at the end are a lone sentence, such as "End of report"."""
     texts = [name for name in cells.columns if name.isdigit()]
     alone = pl.sum_horizontal(pl.col(texts).is_not_null()) == 1
-    is_note = alone & pl.col("0").str.contains(r"^[#*©]|\pL{2}[:,.]? .*\pL{2}|\pL: ").fill_null(False)
+    is_note = alone & pl.col("0").str.contains(r"^[#*©]|\pL{2}[:,.]? .*\pL{2}|\pL: ").fill_null(
+        False
+    )
     return int(cells.tail(20).select(is_note.reverse().cum_min().sum()).item())

@@ -8,7 +8,9 @@ from collections.abc import Iterable
 def plain(name: str) -> str:
     """Lower-case words with no accents, joined by underscores."""
     letters = unicodedata.normalize("NFKD", name.replace("%", " percent ")).casefold()
-    return "_".join(re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c))))
+    return "_".join(
+        re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+    )
 
 
 def squeezed(name: str) -> str:

@@ -17,13 +17,19 @@ from .wording import plain
 def parse(path: Path, source: str) -> Element:
     depth = 0
     try:
-        for event, element in ElementTree.iterparse(whole_file(path, MAX_TABLE_BYTES), ("start", "end")):
+        for event, element in ElementTree.iterparse(
+            whole_file(path, MAX_TABLE_BYTES), ("start", "end")
+        ):
             depth += 1 if event == "start" else -1
             element.tag = element.tag.rpartition("}")[2]
             if depth > MAX_XML_DEPTH:
-                raise InputError(f"{source}: nested over the limit of {MAX_XML_DEPTH} levels. Check that it is XTbML.")
+                raise InputError(
+                    f"{source}: nested over the limit of {MAX_XML_DEPTH} levels. Check that it is XTbML."
+                )
     except DefusedXmlException:
-        raise InputError(f"{source}: XML entities are never expanded. Remove their declarations.") from None
+        raise InputError(
+            f"{source}: XML entities are never expanded. Remove their declarations."
+        ) from None
     except (ElementTree.ParseError, LookupError, UnicodeError) as error:
         raise InputError(f"{source}: not well-formed XML ({error}). Fetch it again.") from None
     root: Element = element
@@ -46,16 +52,22 @@ def series_in(root: Element, source: str) -> list[Series]:
     found = []
     for number, table in enumerate(root.findall("Table"), start=1):
         if _text(table, "MetaData/ScalingFactor").strip("0."):
-            raise InputError(f"{source}: a ScalingFactor other than 0 is not read. Save the plain rates.")
+            raise InputError(
+                f"{source}: a ScalingFactor other than 0 is not read. Save the plain rates."
+            )
         axes = [plain(_text(axis, "AxisName")) for axis in table.findall("MetaData/AxisDef")]
         if "age" not in axes or "month" in axes:
-            raise InputError(f"{source}: tabulated by {' and '.join(axes)}, not by year of age. Use another table.")
+            raise InputError(
+                f"{source}: tabulated by {' and '.join(axes)}, not by year of age. Use another table."
+            )
         title = _text(table, "MetaData/TableDescription")
         second = "birth_year" if labels.BY_BIRTH.search(plain(name)) else "year"
         try:
             points = list(_points(table, second if "year" in axes else "duration"))
         except (KeyError, ValueError):
-            raise InputError(f"{source}: an age or year is not a whole number. Correct it.") from None
+            raise InputError(
+                f"{source}: an age or year is not a whole number. Correct it."
+            ) from None
         found.append(Series(points, title=title or name, table=number, content=content))
     return join_select(found)
 

@@ -1,0 +1,131 @@
+"""One annuity, looked at closely."""
+
+import datetime
+from functools import cached_property
+
+import polars as pl
+
+from ._basis import flat_rate
+from ._frames import checked_levels, from_terms, side_by_side, validated
+from .schemas.basis import Basis
+from .schemas.errors import InputError
+from .schemas.results import quantile_column
+from .transforms.annuity import one_policy
+from .transforms.annuity.book import Book, prepare
+from .transforms.annuity.outcomes import outcomes, timelines
+from .transforms.annuity.terms import policy_terms
+from .transforms.annuity.valuation import value_policies
+
+
+class Annuity:
+    """`terms` are policy columns, and `deferred_years`. By default it pays 1 a year from today."""
+
+    def __init__(self, basis: Basis, date: datetime.date | None = None, **terms: object) -> None:
+        self._basis, self._day = basis, date or datetime.date.today()
+        self._policy = validated(from_terms(terms, basis, self._day), basis, self._day)
+        self._figures = value_policies(self._policy, basis, self._day).row(0, named=True)
+
+    def __repr__(self) -> str:
+        return f"Annuity(epv={self.epv:.6g}, std_dev={self.std_dev:.6g}, median={self.median:.6g})"
+
+    @property
+    def epv(self) -> float:
+        """The expected present value."""
+        return float(self._figures["epv"])
+
+    @property
+    def variance(self) -> float:
+        """The variance of the present value."""
+        return float(self._figures["variance"])
+
+    @property
+    def std_dev(self) -> float:
+        """The standard deviation of the present value."""
+        return float(self._figures["std_dev"])
+
+    @property
+    def median(self) -> float:
+        """The median present value."""
+        return float(self._figures["median"])
+
+    @property
+    def coefficient_of_variation(self) -> float:
+        """The standard deviation over the EPV; 0 if nothing is outstanding."""
+        return self.std_dev / self.epv if self.epv else 0.0
+
+    @property
+    def mode(self) -> float:
+        """The likeliest present value. For continuous payment, that at the likeliest time of death."""
+        if self._policy["frequency"].item() == "continuous":
+            # Its cells differ in width, so the likeliest month stands in.
+            monthly = self._policy.with_columns(frequency=pl.lit("12"), timing=pl.lit("advance"))
+            return one_policy.mode(self._distribution_of(self._prepared(monthly)))
+        return one_policy.mode(self._distribution)
+
+    def quantile(self, level: float) -> float:
+        """The least present value that is not exceeded with probability `level`."""
+        levels = checked_levels([level])
+        return float(
+            value_policies(self._policy, self._basis, self._day, levels)[
+                quantile_column(level)
+            ].item()
+        )
+
+    def distribution(self) -> pl.DataFrame:
+        """Each `present_value` with its `probability`. Continuous payment is cut into half months."""
+        return self._distribution.clone()
+
+    def chance_of_exceeding(self, amount: float) -> float:
+        """The probability that the present value is above an amount, such as the EPV."""
+        above = pl.col("present_value") > amount + 1e-12 * abs(amount)
+        return float(self._distribution.filter(above)["probability"].sum())
+
+    def instalments(self) -> pl.DataFrame:
+        """Each instalment with its survival probabilities and discount factor. They sum to the EPV."""
+        return one_policy.instalments(
+            self._book, self._policy["start_date"].item() or self._day, self._day
+        )
+
+    def median_theorem(self, *, mid_year: bool = False) -> pl.DataFrame:
+        """One row of `dewitt.factors`: EPV, annuity-certain to life expectancy and median."""
+        return side_by_side(self._policy, self._basis, self._day, mid_year)
+
+    def risk_by_year(self) -> pl.DataFrame:
+        """Hattendorff's share of the variance for each future year, by who is alive as it begins."""
+        return one_policy.risk_by_year(self._book)
+
+    def variance_within(self, years: int) -> float:
+        """The variance that arises in the coming years: V(y, y + years) for a life aged y."""
+        return float(self.risk_by_year().filter(pl.col("year") < years)["variance"].sum())
+
+    def amortization(self) -> pl.DataFrame:
+        """How this annuity repays a loan of its EPV, with cover that clears the balance on death."""
+        rate, rows = flat_rate(self._basis, "Amortization"), self.instalments()
+        on_survival = (
+            rows["first_alive"] * rows["second_alive"].fill_null(1.0) - rows["expected_share"]
+        ).abs() < 1e-12
+        yearly = rows["years"] == pl.int_range(rows.height, eager=True)
+        if (
+            rows.is_empty()
+            or not (yearly & on_survival & (rows["payment"] == rows["payment"][0])).all()
+        ):
+            raise InputError(
+                "Amortization is for level yearly payments in advance from now, with no "
+                "guarantee, on one life or until the first death."
+            )
+        return one_policy.amortization(rows, rate)
+
+    def _prepared(self, policy: pl.DataFrame) -> Book:
+        return prepare(policy_terms(policy, self._basis, self._day), self._basis, self._day)
+
+    @cached_property
+    def _book(self) -> Book:
+        return self._prepared(self._policy)
+
+    @staticmethod
+    def _distribution_of(book: Book) -> pl.DataFrame:
+        return outcomes(*next(timelines(book))).distribution()
+
+    @cached_property
+    def _distribution(self) -> pl.DataFrame:
+        return self._distribution_of(self._book)

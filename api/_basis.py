@@ -1,0 +1,125 @@
+"""Building a basis in Python."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from .schemas.basis import (
+    AgeBasis,
+    Basis,
+    Code,
+    Curve,
+    DueOnValuationDate,
+    FractionalAges,
+    Mortality,
+    MortalityTable,
+    When,
+)
+from .schemas.basis_settings import InterestSettings, MortalitySettings
+from .schemas.errors import InputError
+from .transforms.reading.basis import read_scale, read_table
+from .transforms.reading.configuration import explained
+
+Model = TypeVar("Model", bound=BaseModel)
+TableLike = str | Path | MortalityTable
+
+
+def checked(model: type[Model], **settings: object) -> Model:
+    try:
+        return model(**{key: value for key, value in settings.items() if value is not None})
+    except ValidationError as error:
+        raise explained(error, model) from None
+
+
+def warn(notices: Sequence[str]) -> None:
+    for notice in notices:
+        warnings.warn(notice, stacklevel=3)
+
+
+def table(
+    source: str | Path,
+    *,
+    sheet: str | None = None,
+    column: str | None = None,
+    where: Mapping[str, Code] | None = None,
+    scale: float | str | None = None,
+    extend_to: int | None = None,
+) -> MortalityTable:
+    """Read a mortality table from a file, a bundled name or `soa:NNNN`. Its rates are in `.rates`."""
+    choice = {"sheet": sheet, "column": column, "where": where, "scale": scale}
+    found = read_table(
+        checked(MortalitySettings, table=str(source), extend_to=extend_to, **choice), Path()
+    )
+    warn(found.notices)
+    return found
+
+
+def mortality(
+    rates: TableLike,
+    *,
+    when: When | None = None,
+    improvement: str | Mapping[str, object] | None = None,
+    base_year: int | None = None,
+    multiplier: float = 1.0,
+) -> Mortality:
+    """A table or law with its adjustments, as a `[[mortality]]` entry has them."""
+    entry = checked(
+        MortalitySettings,
+        table="",
+        when=when,
+        improvement=improvement,
+        base_year=base_year,
+        multiplier=multiplier,
+    )
+    scale = read_scale(entry, Path())
+    warn(scale.notices if scale else ())
+    found = rates if isinstance(rates, MortalityTable) else table(rates)
+    return Mortality(found, scale, entry.base_year, entry.multiplier, entry.when)
+
+
+def basis(
+    lives: TableLike | Mortality | Sequence[Mortality],
+    interest: float | Mapping[float, float] | Curve,
+    *,
+    age_basis: AgeBasis = "exact",
+    fractional_ages: FractionalAges = "udd",
+    due_on_valuation_date: DueOnValuationDate = "unpaid",
+) -> Basis:
+    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, or spot rates by term."""
+    if isinstance(lives, str | Path | MortalityTable):
+        lives = mortality(lives)
+    entries = (lives,) if isinstance(lives, Mortality) else tuple(lives)
+    if not entries or not all(isinstance(entry, Mortality) for entry in entries):
+        raise InputError("Give a table, a law, or a list of dewitt.mortality(...) entries.")
+    if not isinstance(interest, Curve):
+        points = (
+            dict(sorted(interest.items())) if isinstance(interest, Mapping) else {1.0: interest}
+        )
+        if not points or not min(points) > 0:
+            raise InputError("A curve needs rates at terms above 0, such as {1: 0.03, 10: 0.04}.")
+        rates = (
+            checked(InterestSettings, rate=float(rate)).rate or 0.0 for rate in points.values()
+        )
+        interest = Curve(tuple(map(float, points)), tuple(rates))
+    for chosen, kind in (
+        (age_basis, AgeBasis),
+        (fractional_ages, FractionalAges),
+        (due_on_valuation_date, DueOnValuationDate),
+    ):
+        if chosen not in get_args(kind):
+            raise InputError(f'"{chosen}" is not one of {", ".join(get_args(kind))}.')
+    return Basis(entries, interest, age_basis, fractional_ages, due_on_valuation_date)
+
+
+def at_rate(assumptions: Basis, rate: float) -> Basis:
+    return replace(assumptions, curve=Curve.flat(rate))
+
+
+def flat_rate(assumptions: Basis, purpose: str) -> float:
+    if len(set(assumptions.curve.rates)) > 1:
+        raise InputError(f"{purpose} needs a flat rate of interest, not a curve.")
+    return assumptions.curve.rates[0]

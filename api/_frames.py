@@ -1,0 +1,164 @@
+"""Valuing a frame of policies, and tables of factors by age."""
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from . import formulas
+from ._basis import at_rate, flat_rate, warn
+from .schemas.basis import Basis
+from .schemas.errors import InputError
+from .schemas.policies import CONTINUOUS, POLICY_NAMES
+from .schemas.policy_settings import PolicySettings
+from .schemas.settings import nearest
+from .transforms.annuity.valuation import value_policies
+from .transforms.reading.extracts import Extract, Findings
+from .transforms.reading.sources import Source, as_text
+from .transforms.validation import validate
+
+FAULTS_SHOWN = 8
+
+
+def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataFrame:
+    """A frame read and checked just as an extract is. Any fault is an error."""
+    # An id of our own means that no row is taken for a blank, a note or a total.
+    frame = frame.with_columns(policy_id=pl.int_range(pl.len()))
+    frame = frame.select("policy_id", pl.exclude("policy_id"))
+    source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
+    findings, settings = Findings(), PolicySettings(files=[""])
+    extract = Extract(Path("policies"), source, settings, basis.matched_columns, findings)
+    warn([warning.split(". Map it")[0] + "." for warning in findings.warnings])
+    for rows, unread in extract.batches():
+        policies, faults = validate(rows, unread, basis, day)
+        if faults.is_empty():
+            return policies
+        form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
+        lines = [
+            form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
+        ]
+        more = faults.height - FAULTS_SHOWN
+        raise InputError("\n".join(lines + [f"… and {more:,} more"] * (more > 0)))
+    raise InputError("There are no policies to value.")
+
+
+def checked_levels(levels: Iterable[float]) -> list[float]:
+    levels = list(dict.fromkeys(map(float, levels)))
+    if not all(0 < level < 1 for level in levels):
+        raise InputError("A quantile's level lies between 0 and 1, such as 0.95.")
+    return levels
+
+
+def value(
+    policies: pl.DataFrame,
+    basis: Basis,
+    date: datetime.date | None = None,
+    quantiles: Sequence[float] = (),
+) -> pl.DataFrame:
+    """The frame with the figures of `policy_values` added. The default date is today."""
+    day = date or datetime.date.today()
+    figures = value_policies(validated(policies, basis, day), basis, day, checked_levels(quantiles))
+    return policies.with_columns(figures.get_columns())
+
+
+def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) -> pl.DataFrame:
+    """One policy of 1 a year from keyword arguments, which may include `deferred_years`."""
+    known = [*POLICY_NAMES, *basis.matched_columns, "deferred_years"]
+    for name in terms:
+        if name not in known:
+            raise InputError(f"{name} is not a policy column.{nearest(name, known)}")
+    given = {"annual_amount": 1.0} | {
+        name: term for name, term in terms.items() if term is not None
+    }
+    if (years := given.pop("deferred_years", None)) is not None:
+        months = float(str(years)) * 12
+        if not 0 <= months < 12_000 or abs(months - round(months)) > 1e-6 or "start_date" in given:
+            raise InputError(
+                "deferred_years must be whole months from 0 up, and not given with start_date."
+            )
+        start = pl.select(pl.lit(day).dt.offset_by(f"{round(months)}mo")).item()
+        if min(start.day, 30) != min(day.day, 30):
+            raise InputError(
+                f"No date is exactly {years} years after {day}. Give a date earlier in the month."
+            )
+        given["start_date"] = start
+    return pl.DataFrame([dict.fromkeys(basis.matched_columns) | given])
+
+
+def factors(
+    basis: Basis,
+    ages: Iterable[float],
+    *,
+    pair: bool = False,
+    mid_year: bool = False,
+    date: datetime.date | None = None,
+    **terms: object,
+) -> pl.DataFrame:
+    """For each age: EPV, its spread, the annuity-certain to life expectancy, and the median.
+
+    `terms` are policy columns. `pair` adds a second life of the same age, by default to the last
+    survivor. With `mid_year`, deaths and payments fall at mid-year, the year of death included.
+    """
+    day = date or datetime.date.today()
+    rows = [from_terms(terms_at(age, terms, pair), basis, day) for age in ages]
+    if not rows:
+        raise InputError("Give at least one age.")
+    frame = pl.concat(rows, how="vertical_relaxed")
+    return frame.select("age").hstack(
+        side_by_side(validated(frame, basis, day), basis, day, mid_year)
+    )
+
+
+def terms_at(age: float, terms: Mapping[str, object], pair: bool) -> dict[str, Any]:
+    second = {"age_2": age, "sex_2": terms.get("sex"), "survivor_share": 1.0} if pair else {}
+    return {**second, **terms, "age": age}
+
+
+def side_by_side(
+    policies: pl.DataFrame, basis: Basis, day: datetime.date, mid_year: bool
+) -> pl.DataFrame:
+    """The median annuity theorem's figures. The lifetime is the time until nothing more is due."""
+    without_interest = replace(at_rate(basis, 0.0), due_on_valuation_date="unpaid")
+    level = (pl.col("escalation_rate") == 0) & (pl.col("escalation_amount") == 0)
+    plain = level & (pl.col("start_date").fill_null(day) == day)
+    status = policies.with_columns(
+        (pl.col("member_share", "survivor_share") > 0).cast(pl.Float64),
+        start_date=pl.lit(day),
+        selection_date=pl.coalesce("selection_date", "start_date"),
+        frequency=pl.lit("1" if mid_year else CONTINUOUS),
+        timing=pl.lit("advance"),
+        term_years=pl.lit(None, pl.Float64),
+        annual_amount=1.0,
+        **dict.fromkeys(("guarantee_years", "escalation_rate", "escalation_amount"), 0.0),
+    )
+    lifetimes = value_policies(status, without_interest, day).select(
+        pl.col("epv", "median") - 0.5 * mid_year
+    )
+    delay = 1.0
+    if mid_year:
+        yearly = (pl.col("frequency") == "1") & (pl.col("timing") == "advance")
+        if not policies.select((plain & yearly).all()).item():
+            raise InputError("The mid-year convention is for level yearly payments that start now.")
+        delay = (1 + flat_rate(basis, "The mid-year convention")) ** -0.5
+    figures = value_policies(policies, basis, day)
+    certain = pl.lit(None, pl.Float64)
+    if len(set(basis.curve.rates)) == 1:
+        # The term is that of the instalments expected, which for continuous payment is the lifetime.
+        years = value_policies(policies.with_columns(annual_amount=1.0), without_interest, day)[
+            "epv"
+        ]
+        frequency, timing = policies.select("frequency", "timing").row(0)
+        unit = formulas.annuity_certain(pl.lit(years), basis.curve.rates[0], frequency, timing)
+        certain = pl.when(plain).then(pl.col("annual_amount") * unit * delay)
+    return policies.select(
+        life_expectancy=lifetimes["epv"],
+        median_lifetime=lifetimes["median"],
+        epv=figures["epv"] * delay,
+        certain_to_expectancy=certain,
+        median=figures["median"] * delay,
+        variance=figures["variance"] * delay**2,
+        coefficient_of_variation=(figures["std_dev"] / figures["epv"]).fill_nan(None),
+    )

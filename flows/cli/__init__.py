@@ -1,0 +1,79 @@
+"""The `dewitt` command. A command's module is imported only when it is asked for."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ...schemas.errors import DewittError
+
+# A command is the function of its name in its module. It declares its arguments on a parser,
+# calls for them to be parsed, and then does its work.
+COMMANDS = {
+    "init": ("starting", "write a configuration and a sample book to start from"),
+    "demo": ("starting", "value a synthetic book at two dates"),
+    "check": ("running", "read and validate the inputs, and publish nothing"),
+    "value": ("running", "value the book at one date and publish the results"),
+    "backfill": ("running", "value a range of dates"),
+    "serve": ("running", "value the book on its schedule"),
+    "sql": ("results", "query the results of all dates"),
+    "export": ("results", "write a table or a query as CSV, Parquet or xlsx"),
+    "report": ("results", "write a date's report again"),
+    "explain": ("results", "show how one policy's stored value came about"),
+    "verify": ("results", "recompute a date from the lake and compare"),
+    "rebuild": ("results", "make the database again from the lake"),
+    "table": ("tables", "show a mortality table or improvement scale as it was understood"),
+    "tables": ("tables", "search the bundled and SOA tables"),
+    "quote": ("quoting", "value one annuity"),
+    "factors": ("quoting", "print annuity factors by age"),
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"dewitt {version('dewitt')}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:<10}{purpose}" for name, (_, purpose) in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="dewitt",
+        usage="dewitt COMMAND ...",
+        description=f"Value a book of life annuities.\n\ncommands:\n{listing}",
+        epilog="`dewitt COMMAND --help` lists a command's options.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0: done. 1: bad input or a failed run. 2: wrong usage."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # On Windows, a pipe would get a code page that lacks some of our characters.
+            stream.reconfigure(encoding="utf-8")
+    name = _parser().parse_args(words[:1]).command
+    module, purpose = COMMANDS[name]
+    description = f"{purpose[0].upper()}{purpose[1:]}."
+    parser = argparse.ArgumentParser(f"dewitt {name}", description=description, allow_abbrev=False)
+    try:
+        command = getattr(import_module(f"{__name__}.{module}"), name)
+        command(parser, lambda: parser.parse_args(words[1:]))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (DewittError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0

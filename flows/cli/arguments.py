@@ -1,0 +1,74 @@
+"""Arguments that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+Parser = argparse.ArgumentParser
+Parse = Callable[[], argparse.Namespace]
+
+
+def day(text: str) -> date:
+    try:
+        parsed = date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text} is not a date; write YYYY-MM-DD") from None
+    if not 1900 <= parsed.year <= 2200:
+        raise argparse.ArgumentTypeError(f"{text} is not between 1900 and 2200")
+    return parsed
+
+
+def add_config(parser: Parser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="the configuration file")
+
+
+def add_date(parser: Parser, *, latest: bool = False) -> None:
+    default, shown = (None, "the latest") if latest else (date.today(), "today")
+    parser.add_argument(
+        "--date",
+        type=day,
+        default=default,
+        metavar="YYYY-MM-DD",
+        help=f"the valuation date (default: {shown})",
+    )
+
+
+def add_format(parser: Parser) -> None:
+    parser.add_argument(
+        "--format",
+        choices=("table", "csv", "json"),
+        default="table",
+        help="table for people; csv and json carry full precision",
+    )
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write {text} as KEY=VALUE")
+    return key.strip(), value.strip()
+
+
+def add_table_choice(parser: Parser) -> None:
+    group = parser.add_argument_group("choosing a table in a file")
+    group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument("--column", help="the column's heading, or some of its words")
+    group.add_argument(
+        "--where",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="such as year=2006",
+    )
+    group.add_argument("--scale", help="what rates are divided by, such as 1000 or percent")
+    group.add_argument(
+        "--extend-to", type=int, metavar="AGE", help="fit a Kannisto tail up to this age"
+    )
+
+
+def table_choice(arguments: argparse.Namespace) -> dict[str, Any]:
+    choice = {name: getattr(arguments, name) for name in ("sheet", "column", "scale", "extend_to")}
+    return choice | {"where": dict(arguments.where)}

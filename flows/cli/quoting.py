@@ -1,0 +1,200 @@
+"""The commands that value annuities described by flags."""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any, get_args
+
+import polars as pl
+
+from ... import _basis, _frames
+from ..._annuity import Annuity
+from ...schemas.basis import AgeBasis, Basis, FractionalAges
+from ...schemas.basis_settings import InterestSettings
+from ...schemas.policies import POLICY_COLUMNS
+from ...schemas.results import quantile_column
+from ...transforms.reading.basis import read_interest
+from .arguments import Parse, Parser, add_date, add_format, add_table_choice, table_choice
+from .output import print_facts, print_json, print_rows, print_table, print_warning
+
+_TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith("_id")]
+
+
+def _numbers(text: str) -> list[float]:
+    """60,65,70 or 60:70:5."""
+    try:
+        if ":" not in text:
+            return [float(part) if "." in part else int(part) for part in text.split(",")]
+        first, last, step = (*map(int, text.split(":")), 1)[:3]
+        return list(range(first, last + 1, step))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write {text} like 60,65,70 or 60:70:5") from None
+
+
+def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> None:
+    add_date(parser)
+    add_format(parser)
+    basis = parser.add_argument_group("the basis")
+    basis.add_argument("--table", required=True, help="a file, a bundled name, or soa:NNNN")
+    basis.add_argument("--table-2", metavar="TABLE", help="another table for the second life")
+    interest = basis.add_mutually_exclusive_group(required=True)
+    interest.add_argument("--rate", type=float, help="annual effective, such as 0.05")
+    interest.add_argument("--curve", help="a file of rates by term")
+    basis.add_argument(
+        "--improvement", metavar="SCALE", help="an improvement scale, with --base-year"
+    )
+    basis.add_argument("--improvement-2", metavar="SCALE", help="the scale for --table-2")
+    basis.add_argument(
+        "--base-year", type=int, metavar="YEAR", help="the year that the table is for"
+    )
+    basis.add_argument(
+        "--age-basis", choices=get_args(AgeBasis), default="exact", help="how ages are rounded"
+    )
+    basis.add_argument(
+        "--fractional-ages",
+        choices=get_args(FractionalAges),
+        default="udd",
+        help="between whole ages",
+    )
+    add_table_choice(parser)
+    terms = parser.add_argument_group("the policy (by default 1 a year, for life)")
+    for column in _TERMS:
+        if column.name not in leave_out:
+            terms.add_argument(
+                f"--{column.name.replace('_', '-')}", metavar="X", help=column.description
+            )
+    terms.add_argument(
+        "--deferred-years", type=float, metavar="X", help="In place of a start date."
+    )
+
+
+def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, Any]]:
+    warnings.showwarning = print_warning
+    names = ("deferred_years", *(column.name for column in _TERMS))
+    terms = {name: given for name in names if (given := getattr(arguments, name, None)) is not None}
+    table = _basis.table(arguments.table, **table_choice(arguments))
+    entries = [
+        _basis.mortality(table, improvement=arguments.improvement, base_year=arguments.base_year)
+    ]
+    if arguments.table_2:
+        # The tables go by position here, and sex is what tells the engine one life from the other.
+        terms |= {"sex": "M", "sex_2": "F"}
+        scale = arguments.improvement_2 or arguments.improvement
+        entries.insert(
+            0,
+            _basis.mortality(
+                arguments.table_2,
+                when={"sex": "F"},
+                improvement=scale,
+                base_year=arguments.base_year,
+            ),
+        )
+    settings = _basis.checked(InterestSettings, rate=arguments.rate, curve=arguments.curve)
+    curve = read_interest(settings, Path(), arguments.date)
+    _basis.warn(curve.notices)
+    return _basis.basis(
+        entries, curve, age_basis=arguments.age_basis, fractional_ages=arguments.fractional_ages
+    ), terms
+
+
+def quote(parser: Parser, parse: Parse) -> None:
+    parser.add_argument(
+        "--quantiles", type=_numbers, default=[], metavar="LEVELS", help="such as 0.05,0.95"
+    )
+    parser.add_argument(
+        "--mid-year", action="store_true", help="deaths and payments fall at mid-year"
+    )
+    parser.add_argument(
+        "--risk-by-year", action="store_true", help="add Hattendorff's allocation of the variance"
+    )
+    parser.add_argument(
+        "--amortization", action="store_true", help="add the survivorship amortization schedule"
+    )
+    parser.add_argument(
+        "--chart", type=Path, metavar="FILE", help="draw the distribution as .svg or .png"
+    )
+    _add_basis_and_terms(parser)
+    arguments = parse()
+    wanted = [name for name in ("risk_by_year", "amortization") if getattr(arguments, name)]
+    if arguments.age is None and arguments.birth_date is None:
+        parser.error("give --age or --birth-date")
+    if len(wanted) > 1 and arguments.format == "csv":
+        parser.error("CSV holds one table; ask for one schedule, or use --format json")
+    if arguments.mid_year and (wanted or arguments.chart or arguments.quantiles):
+        parser.error("--mid-year gives the main figures only")
+    basis, terms = _basis_and_terms(arguments)
+    annuity = Annuity(basis, arguments.date, **terms)
+    row = annuity.median_theorem(mid_year=arguments.mid_year).row(0, named=True)
+    figures = {name: row.pop(name) for name in ("epv", "median", "variance")}
+    figures |= {"std_dev": figures["variance"] ** 0.5, **row}
+    if not arguments.mid_year:
+        figures |= {
+            "mode": annuity.mode,
+            "chance_of_exceeding_epv": annuity.chance_of_exceeding(annuity.epv),
+        }
+    figures |= {quantile_column(level): annuity.quantile(level) for level in arguments.quantiles}
+    schedules = {name: getattr(annuity, name)() for name in wanted}
+    if arguments.chart:
+        from ...transforms.report import charts, drawing
+
+        drawing.save(
+            charts.policy_distribution(annuity.distribution(), annuity.epv, annuity.median),
+            arguments.chart,
+        )
+    if arguments.format == "json":
+        print_json(figures | schedules)
+    elif arguments.format == "csv":
+        print_rows(schedules[wanted[0]] if wanted else pl.DataFrame([figures]), "csv")
+    else:
+        print_facts(figures)
+        for schedule in schedules.values():
+            print()
+            print_table(schedule)
+
+
+def factors(parser: Parser, parse: Parse) -> None:
+    parser.add_argument(
+        "--ages", type=_numbers, default="50:90:5", help="such as 65,75 or 50:90:5 (the default)"
+    )
+    parser.add_argument(
+        "--pair", action="store_true", help="two lives of one age, to the last survivor"
+    )
+    conventions = parser.add_mutually_exclusive_group()
+    conventions.add_argument(
+        "--mid-year", action="store_true", help="deaths and payments fall at mid-year"
+    )
+    conventions.add_argument(
+        "--variance-to",
+        type=_numbers,
+        default=[],
+        metavar="AGES",
+        help="add V(age, z) for these ages z",
+    )
+    _add_basis_and_terms(parser, ("age", "birth_date"))
+    arguments = parse()
+    basis, terms = _basis_and_terms(arguments)
+    rows = _frames.factors(
+        basis,
+        arguments.ages,
+        pair=arguments.pair,
+        mid_year=arguments.mid_year,
+        date=arguments.date,
+        **terms,
+    )
+    if arguments.variance_to:
+        annuities = [
+            Annuity(basis, arguments.date, **_frames.terms_at(age, terms, arguments.pair))
+            for age in arguments.ages
+        ]
+        rows = rows.with_columns(
+            pl.Series(
+                f"variance_to_{end}",
+                [
+                    a.variance_within(end - age) if end > age else None
+                    for age, a in zip(arguments.ages, annuities, strict=True)
+                ],
+                pl.Float64,
+            )
+            for end in arguments.variance_to
+        )
+    print_rows(rows, arguments.format)

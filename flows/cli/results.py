@@ -1,0 +1,121 @@
+"""The commands that work on published results."""
+
+from pathlib import Path
+
+from ...schemas.errors import DewittError
+from ...transforms import exports
+from ...transforms.portfolio.catalog import query_frame
+from ..run import Output
+from .arguments import Parse, Parser, add_config, add_date, add_format
+from .output import print_facts, print_json, print_rows, print_table
+
+# The commands import what only they need, so that `dewitt sql` starts quickly.
+
+
+def sql(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    parser.add_argument("query", metavar="QUERY", help="one SELECT statement")
+    add_format(parser)
+    arguments = parse()
+    print_rows(query_frame(Output.of(arguments.config).lake, arguments.query), arguments.format)
+
+
+def export(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    parser.add_argument("query", metavar="TABLE", help="a table or view, or a SELECT statement")
+    parser.add_argument("file", type=Path, metavar="FILE", help="ending in .csv, .parquet or .xlsx")
+    arguments = parse()
+    query = (
+        f"select * from {arguments.query}" if arguments.query.isidentifier() else arguments.query
+    )
+    rows = query_frame(Output.of(arguments.config).lake, query)
+    exports.export(rows, arguments.file)
+    print(f"Wrote {rows.height:,} rows to {arguments.file}")
+
+
+def report(parser: Parser, parse: Parse) -> None:
+    from ...transforms.report.page import render
+    from ..disk import move
+    from ..record import published
+    from ..workspace import locked
+
+    add_config(parser)
+    add_date(parser, latest=True)
+    arguments = parse()
+    output = Output.of(arguments.config)
+    with locked(output):
+        valuation, partial = published(output.lake, arguments.date), output.root / ".report"
+        partial.write_text(render(valuation), "utf-8")
+        move(partial, output.report(valuation.day), "Close it and run this again.")
+    print(f"Wrote {output.report(valuation.day)}")
+
+
+def explain(parser: Parser, parse: Parse) -> None:
+    from ...transforms.explanation import explanation
+    from ..verify import TOLERANCE, with_detail
+
+    add_config(parser)
+    parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")
+    add_date(parser, latest=True)
+    add_format(parser)
+    arguments = parse()
+    found = explanation(
+        with_detail(Output.of(arguments.config).lake, arguments.date), arguments.policy_id
+    )
+    total, stored = float(found.instalments["present_value"].sum()), found.stored["epv"]
+    if arguments.format == "json":
+        print_json(vars(found) | {"sum_of_instalments": total})
+    elif arguments.format == "csv":
+        print_rows(found.instalments, "csv")
+    else:
+        for title, facts in (
+            ("Terms", found.terms),
+            ("Basis", found.basis),
+            ("Stored figures", found.stored),
+        ):
+            print(title)
+            print_facts({f"  {name}": fact for name, fact in facts.items()})
+            print()
+        print_table(found.instalments)
+        print()
+        print_facts({"Sum of the instalments": total, "Stored EPV": stored})
+    if abs(total - stored) > TOLERANCE * stored:
+        raise DewittError("The instalments do not add up to the stored EPV. Run `dewitt verify`.")
+
+
+def verify(parser: Parser, parse: Parse) -> None:
+    from ..verify import TOLERANCE
+    from ..verify import verify as recompute
+
+    add_config(parser)
+    add_date(parser, latest=True)
+    arguments = parse()
+    day, differences = recompute(Output.of(arguments.config).lake, arguments.date)
+    print_facts(
+        {
+            name: "identical"
+            if not gap
+            else "rows differ"
+            if gap == float("inf")
+            else f"differs by up to {gap:.1e}"
+            for name, gap in differences.items()
+        }
+    )
+    if failed := [name for name, gap in differences.items() if gap > TOLERANCE]:
+        raise DewittError(
+            f"The stored {', '.join(failed)} of {day} cannot be reproduced. Value the date again, or restore it."
+        )
+    print(f"The valuation at {day} is reproduced from the lake.")
+
+
+def rebuild(parser: Parser, parse: Parse) -> None:
+    from .. import database
+    from ..record import published
+    from ..workspace import locked
+
+    add_config(parser)
+    output = Output.of(parse().config)
+    with locked(output):
+        published(output.lake)
+        database.rebuild(output)
+    print(f"Wrote {output.database}")

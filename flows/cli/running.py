@@ -1,0 +1,109 @@
+"""The commands that run valuations."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from ...schemas.errors import DewittError
+from ..pipeline import check_inputs, run_valuation
+from ..record import Record
+from ..run import Output, Run, Runner
+from ..summary import inputs_summary, run_summary
+from .arguments import Parse, Parser, add_config, add_date, day
+
+_INTERVALS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
+
+
+def add_direct(parser: Parser) -> None:
+    parser.add_argument("--direct", action="store_true", help="run the same steps with no Prefect")
+
+
+def _add_accept(parser: Parser) -> None:
+    parser.add_argument("--accept", action="store_true", help="publish even if a control says stop")
+
+
+@contextmanager
+def valuer(config: Path, direct: bool, accept: bool = False) -> Iterator[Callable[[date], str]]:
+    """A function that values a date and returns the summary."""
+    if direct:
+
+        def value_directly(valuation_date: date) -> str:
+            run, record = Run.of(config, valuation_date, accept), Record()
+            run_valuation(run, Runner(), record)
+            return run_summary(run, record)
+
+        yield value_directly
+        return
+    # A faulty configuration should not have to wait for a server.
+    Output.of(config)
+    from ..orchestration.flow import valuation_flow
+    from ..orchestration.server import prefect_server
+
+    with prefect_server():
+        yield lambda valuation_date: valuation_flow(str(config.resolve()), valuation_date, accept)
+
+
+def value(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    add_date(parser)
+    add_direct(parser)
+    _add_accept(parser)
+    arguments = parse()
+    with valuer(arguments.config, arguments.direct, arguments.accept) as value_at:
+        print(value_at(arguments.date))
+
+
+def backfill(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    for flag, name in (("--from", "first"), ("--to", "last")):
+        parser.add_argument(
+            flag, dest=name, type=day, required=True, metavar="YYYY-MM-DD", help=f"the {name} date"
+        )
+    parser.add_argument(
+        "--every",
+        choices=_INTERVALS,
+        default="day",
+        help="the step; a month's end stays one (default: day)",
+    )
+    add_direct(parser)
+    _add_accept(parser)
+    arguments = parse()
+    if arguments.first > arguments.last:
+        parser.error("--from is after --to")
+    dates = pl.date_range(arguments.first, arguments.last, _INTERVALS[arguments.every], eager=True)
+    if arguments.every not in ("day", "week") and dates.dt.month_end()[0] == arguments.first:
+        dates = dates.dt.month_end()
+    dates, failed = dates.filter(dates <= arguments.last), []
+    with valuer(arguments.config, arguments.direct, arguments.accept) as value_at:
+        for valuation_date in dates:
+            try:
+                print(value_at(valuation_date), end="\n\n", flush=True)
+            except DewittError as error:
+                print(f"Valuation at {valuation_date} failed: {error}", end="\n\n", flush=True)
+                failed.append(str(valuation_date))
+    if failed:
+        raise DewittError(
+            f"{len(failed)} of {len(dates)} dates were not published: {', '.join(failed)}"
+        )
+
+
+def check(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    add_date(parser)
+    arguments, record = parse(), Record()
+    check_inputs(Run.of(arguments.config, arguments.date), Runner(), record)
+    print(*inputs_summary(record), "The inputs can be valued. Nothing was published.", sep="\n")
+
+
+def serve(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--port", type=int, default=4200, help="for a server started here (default: 4200)"
+    )
+    arguments = parse()
+    from ..orchestration.serving import serve as serve_flow
+
+    serve_flow(arguments.config, arguments.port)

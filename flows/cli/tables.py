@@ -1,0 +1,71 @@
+"""The commands that show and find tables."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ..._basis import checked
+from ...schemas.basis import MortalityTable
+from ...schemas.basis_settings import MortalitySettings
+from ...transforms.annuity.rates import period_expectancy
+from ...transforms.reading import catalogue
+from ...transforms.reading.tables import find, improvement_scale, mortality_table
+from .arguments import Parse, Parser, add_format, add_table_choice, table_choice
+from .output import print_facts, print_rows, print_table, print_warning
+
+SAMPLE_AGES = (0, 20, 40, 50, 60, 65, 70, 80, 90, 100, 110)
+
+
+def table(parser: Parser, parse: Parse) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a file, a bundled name, or soa:NNNN")
+    add_format(parser)
+    add_table_choice(parser)
+    arguments = parse()
+    choice = checked(MortalitySettings, table=arguments.source, **table_choice(arguments))
+    found = find(choice.table, choice, Path())
+    read = (
+        improvement_scale(found, choice)
+        if found.is_scale
+        else mortality_table(found, choice, choice.extend_to)
+    )
+    for notice in read.notices:
+        print_warning(notice)
+    rates, select = read.rates, read.select if isinstance(read, MortalityTable) else None
+    if arguments.format != "table":
+        if select is not None:
+            attained = select.with_columns(age=pl.col("selection_age") + pl.col("duration"))
+            rates = pl.concat([rates, attained], how="diagonal")
+        print_rows(rates, arguments.format)
+        return
+    kind = "ultimate" if isinstance(read, MortalityTable) else "improvement scale"
+    ages = f"{rates['age'].min()!s} to {rates['age'].max()!s}"
+    for name in {"year", "birth_year"} & set(rates.columns):
+        first, last = rates.select(first=pl.min(name), last=pl.max(name)).row(0)
+        kind = f"{kind}, by {name.replace('_', ' ')} from {first} to {last}"
+        rates = rates.filter(
+            pl.col(name) == (last if name == "year" else min(max(first, 1960), last))
+        )
+    if select is not None:
+        kind = f"select for {select['duration'].n_unique()} years, and ultimate"
+    print_facts({"Name": read.name, "Source": read.source, "Kind": kind, "Ages": ages})
+    if isinstance(read, MortalityTable):
+        rates = rates.with_columns(life_expectancy=period_expectancy(rates["qx"]))
+    if select is not None:
+        first_year = select.filter(duration=0).select(age="selection_age", first_select_qx="qx")
+        rates = rates.join(first_year, on="age", how="left", maintain_order="left")
+    print()
+    print_table(
+        rates.filter(pl.col("age").is_in([*SAMPLE_AGES, rates["age"][0], rates["age"][-1]]))
+    )
+
+
+def tables(parser: Parser, parse: Parse) -> None:
+    parser.add_argument(
+        "words", nargs="*", metavar="WORD", help="words in the name; none lists the bundled tables"
+    )
+    add_format(parser)
+    arguments = parse()
+    found = catalogue.search(" ".join(arguments.words))
+    print_rows(found if arguments.words else found.head(len(catalogue.bundled())), arguments.format)
+    if catalogue.soa_folder() is None:
+        print_warning(f"Only the bundled tables were searched. {catalogue.SOA_REMEDY}")

@@ -1,0 +1,129 @@
+"""The steps that compare a valuation with the one before: movements and experience."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS, STEPS
+from ..schemas.results import POLICIES, POLICY_VALUES
+from ..transforms.lake import part_name, scan_files
+from ..transforms.portfolio import movements
+from ..transforms.portfolio.experience import exposures
+from ..transforms.portfolio.queries import match_policies, totals, write_split
+from ..transforms.portfolio.roll_forward import Period, RollForward
+from ..transforms.stored import Valuation
+from .run import Runner
+from .scratch import Scratch
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`target` is where the results go: the later date, in a lake that is being staged."""
+
+    earlier: Valuation
+    later: Valuation
+    target: Valuation
+    scratch: Scratch
+
+    @property
+    def wanted(self) -> bool:
+        return bool({"movements", "experience"} & set(self.later.config.analyses))
+
+    @property
+    def possible(self) -> bool:
+        return bool(self.earlier.partitions() and self.later.partitions())
+
+    def period(self) -> Period:
+        return Period(self.earlier.day, self.later.day, self.earlier.basis(), self.later.basis())
+
+    def matches(self) -> pl.LazyFrame:
+        return scan_files([self.scratch.root / "matches.parquet"])
+
+
+def compare(runner: Runner, pair: Comparison) -> None:
+    runner.call("Matching policies", match, pair)
+    runner.each("Rolling forward", roll_partition, pair.earlier.partitions(), pair)
+    if "movements" in pair.later.config.analyses:
+        runner.each("Valuing new business", join_partition, pair.later.partitions(), pair)
+    runner.call("Adding up movements and experience", total_comparison, pair)
+
+
+def match(pair: Comparison) -> None:
+    pair.scratch.root.mkdir(parents=True, exist_ok=True)
+    match_policies(
+        pair.earlier.files(POLICIES),
+        pair.later.files(POLICIES),
+        pair.scratch.root / "matches.parquet",
+    )
+
+
+def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.Series]:
+    """For each row of an earlier partition, the later policy and its EPV, or nulls if it left."""
+    matches = pair.matches().filter(earlier_part=number).collect()
+    found = matches.partition_by("later_part", as_dict=True) or {(0,): matches}
+    policies, epvs = [], []
+    for (part,), rows in found.items():
+        policies.append(pair.later.partition(POLICIES, part)[rows["later_row"]])
+        epvs.append(pair.later.partition(POLICY_VALUES, part, "epv")["epv"][rows["later_row"]])
+    earlier_rows = pl.concat(rows["earlier_row"] for rows in found.values())
+    order = (
+        pl.Series(dtype=pl.Int64)
+        .clear(size)
+        .scatter(earlier_rows, pl.int_range(len(earlier_rows), eager=True))
+    )
+    return pl.concat(policies).select(pl.all().gather(order)), pl.concat(epvs).gather(order)
+
+
+def roll_partition(pair: Comparison, number: int) -> None:
+    config, old = pair.later.config, pair.earlier.partition(POLICIES, number)
+    new, closing = _later_rows(pair, number, old.height)
+    # A segment that the earlier date did not store is taken to be as it is now.
+    old = old.with_columns(new[name] for name in config.segments if name not in old.columns)
+    roll = RollForward(old, new, pair.period())
+    if "experience" in config.analyses:
+        pair.scratch.write("exposures", number, exposures(roll, old, config.segments))
+    if "movements" in config.analyses:
+        opening = pair.earlier.partition(POLICY_VALUES, number, "epv")["epv"]
+        _write_steps(pair, number, movements.continuing(roll, old, opening, new, closing), old, new)
+
+
+def join_partition(pair: Comparison, number: int) -> None:
+    epvs = pair.later.partition(POLICY_VALUES, number, "epv")["epv"]
+    known = pair.matches().filter(later_part=number).select("later_row").collect().to_series()
+    is_new = pl.repeat(True, len(epvs), eager=True).scatter(known, False)
+    if is_new.any():
+        new = pair.later.partition(POLICIES, number).filter(is_new)
+        steps = movements.joining(new, epvs.filter(is_new), pair.period())
+        _write_steps(pair, len(pair.earlier.partitions()) + number, steps, None, new)
+
+
+def _write_steps(
+    pair: Comparison, number: int, steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame
+) -> None:
+    pair.scratch.write(
+        "steps", number, movements.partial_sums(steps, old, new, pair.later.config.segments)
+    )
+    pair.target.lake.write(
+        POLICY_MOVEMENTS, pair.later.day, movements.policy_rows(steps), part_name(number)
+    )
+
+
+def total_comparison(pair: Comparison) -> None:
+    config, since = pair.later.config, pair.earlier.day
+    if "movements" in config.analyses:
+        rows = totals(
+            "movements",
+            config.segments,
+            pair.scratch.files("steps"),
+            steps=list(STEPS),
+            previous_date=since,
+        )
+        write_split(pair.target, MOVEMENTS, rows)
+    if "experience" in config.analyses:
+        rows = totals(
+            "experience ratios",
+            config.segments,
+            pair.scratch.files("exposures"),
+            previous_date=since,
+        )
+        write_split(pair.target, EXPERIENCE, rows)

@@ -1,0 +1,150 @@
+"""`valuations.duckdb`: every total as a table, and per-policy rows for the latest date.
+
+A reader and a writer of one DuckDB file block each other, so a new file is built and renamed into
+place. While the old file is untouched and matches the lake, the new one is a copy of it with only
+the changed dates loaded again.
+"""
+
+import hashlib
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+import duckdb
+
+from ..schemas.columns import Table
+from ..schemas.results import RUNS
+from ..schemas.tables import TABLES
+from ..transforms.lake import Lake
+from ..transforms.portfolio.catalog import define_views, lake_rows
+from ..transforms.portfolio.queries import connect, identifier, literal
+from .disk import flush, move
+from .run import Output
+
+# The drivers inside BI tools are often old.
+STORAGE_VERSION = "v1.0.0"
+
+
+def _signature(output: Output) -> str:
+    """Changes if the database is touched, the lake moves, or a run or a date comes or goes."""
+    lake, status = output.lake, output.database.stat()
+    runs = sorted(path.name for path in lake.root.glob(f"{RUNS.name}/*/*"))
+    facts = (
+        version("dewitt"),
+        str(lake.root),
+        status.st_size,
+        status.st_mtime_ns,
+        runs,
+        lake.dates(),
+    )
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def _log(output: Output) -> Path:
+    """DuckDB's write-ahead log, which exists if some tool has written to the database."""
+    return output.database.with_suffix(".duckdb.wal")
+
+
+def is_current(output: Output) -> bool:
+    with suppress(OSError):
+        return (output.root / ".signature").read_text() == _signature(output) and not _log(
+            output
+        ).exists()
+    return False
+
+
+def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None) -> None:
+    """The database for `lake`, which is or will be the output's. `changed` is None for all dates."""
+    path.unlink(missing_ok=True)
+    if changed is not None:
+        shutil.copyfile(output.database, path)
+    latest = max(lake.dates(), default=None)
+    with connect(
+        path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
+    ) as connection:
+        connection.begin()
+        for table in TABLES:
+            if table.detail:
+                _load_detail(connection, output, lake, table, latest, changed)
+            elif changed is None:
+                connection.execute(f"create table {table.name} as {lake_rows(lake, table)}")
+                _comment(connection, "table", table.name, table)
+            else:
+                connection.execute(
+                    f"delete from {table.name} where valuation_date in ?", [list(changed)]
+                )
+                connection.execute(
+                    f"insert into {table.name} by name {lake_rows(lake, table, changed)}"
+                )
+        if changed is None:
+            for name, table in define_views(
+                connection, [table for table in TABLES if not table.detail]
+            ):
+                _comment(connection, "view", name, table)
+        connection.commit()
+    flush(path)
+
+
+def _load_detail(
+    connection: duckdb.DuckDBPyConnection,
+    output: Output,
+    lake: Lake,
+    table: Table,
+    latest: date | None,
+    changed: Sequence[date] | None,
+) -> None:
+    """The latest date is a table. Its view adds the earlier dates, which stay in the lake."""
+    name = f"latest_{table.name}"
+    if changed is None or latest in changed:
+        rows = lake_rows(lake, table, [latest] if latest else [])
+        connection.execute(f"create or replace table {name} as {rows}")
+        _comment(connection, "table", name, table)
+    columns = ", ".join(map(identifier, connection.table(name).columns))
+    rows = f"select * from {name}"
+    # A view is checked when it is made, so it can name the output's lake only once that has files.
+    if any(day != latest for day in lake.dates(table)) and output.lake.dates(table):
+        earlier = f"select * from ({lake_rows(output.lake, table)}) where valuation_date < {literal(latest)}"
+        rows += f" union all by name {earlier}"
+    connection.execute(f"create or replace view {table.name} as select {columns} from ({rows})")
+    _comment(connection, "view", table.name, table)
+
+
+def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table: Table) -> None:
+    known = {column.name: column.comment for column in table.columns}
+    latest = "For the latest date. " * name.startswith("latest_")
+    statements = [f"comment on {kind} {name} is {literal(latest + table.description)}"]
+    for column in connection.table(name).columns:
+        quantile = (
+            column.startswith("quantile_") and "That percentile of the present value. Unit: money."
+        )
+        comment = known.get(column) or quantile or "Carried from the policy extract."
+        statements.append(f"comment on column {name}.{identifier(column)} is {literal(comment)}")
+    connection.execute(";".join(statements))
+
+
+def install(output: Output, path: Path) -> None:
+    # The old file's log would be replayed into the new one.
+    with suppress(PermissionError):
+        _log(output).unlink(missing_ok=True)
+    move(
+        path,
+        output.database,
+        "The results are safe in the lake. Close it and run `dewitt rebuild`.",
+    )
+    # Without a signature, the next run builds the whole file.
+    with suppress(OSError):
+        (output.root / ".signature").write_text(_signature(output))
+
+
+def rebuild(output: Output, changed: Sequence[date] | None = None) -> None:
+    """The caller holds the lock."""
+    work = output.work / "rebuild"
+    work.mkdir(parents=True, exist_ok=True)
+    try:
+        build(output, output.lake, work / output.database.name, changed)
+        install(output, work / output.database.name)
+    finally:
+        shutil.rmtree(work)

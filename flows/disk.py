@@ -1,0 +1,89 @@
+"""File operations that survive a crash."""
+
+# The mirror visits every file of the lake, where pathlib would double its time.
+# ruff: noqa: PTH103, PTH108, PTH118
+
+import ctypes
+import os
+import shutil
+import sys
+import time
+from pathlib import Path
+
+from ..schemas.errors import DewittError
+
+# Seconds to wait, in turn, for another program to let go of a file.
+PAUSES = (0.1, 0.4, 1.5, 3.0, 5.0)
+_AT_WORKING_FOLDER, _EXCHANGE = -100, 2
+
+
+def flush(path: Path) -> None:
+    """Make a file, or a folder's list of names, reach the disk. Windows cannot flush a folder."""
+    if path.is_dir() and sys.platform == "win32":
+        return
+    descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def move(source: Path, target: Path, remedy: str) -> None:
+    """Rename over any file at `target`. Windows refuses while a program has either open."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for pause in (*PAUSES, None):
+        try:
+            source.replace(target)
+            break
+        except PermissionError:
+            if pause is None:
+                raise DewittError(
+                    f"{target} cannot be replaced, as another program has it open. {remedy}"
+                ) from None
+            time.sleep(pause)
+    flush(target.parent)
+
+
+def exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, if the system and the file system can."""
+    names = (os.fsencode(one), os.fsencode(other))
+    library = None if sys.platform == "win32" else ctypes.CDLL(None)
+    if linux := getattr(library, "renameat2", None):
+        return bool(
+            linux(_AT_WORKING_FOLDER, names[0], _AT_WORKING_FOLDER, names[1], _EXCHANGE) == 0
+        )
+    if macos := getattr(library, "renamex_np", None):
+        return bool(macos(*names, _EXCHANGE) == 0)
+    return False
+
+
+def mirror(source: Path | str, target: Path | str) -> None:
+    """Make `target` hold the same files as `source`, as hard links where those are possible.
+
+    Files are never changed in place, so two links to one file cannot come apart.
+    """
+    os.makedirs(target, exist_ok=True)
+    with os.scandir(source) as wanted, os.scandir(target) as present:
+        entries, extra = list(wanted), {entry.name: entry for entry in present}
+    for entry in entries:
+        twin, path = extra.pop(entry.name, None), os.path.join(target, entry.name)
+        if entry.is_dir():
+            mirror(entry.path, path)
+        elif twin is None or not _same(entry, twin):
+            if twin:
+                os.unlink(path)
+            try:
+                os.link(entry.path, path)
+            except OSError:
+                shutil.copy2(entry.path, path)
+                flush(Path(path))
+    for entry in extra.values():
+        (shutil.rmtree if entry.is_dir() else os.unlink)(entry.path)
+
+
+def _same(one: os.DirEntry[str], other: os.DirEntry[str]) -> bool:
+    if one.inode() == other.inode():
+        return True
+    # Where there are no hard links, the twin is a copy.
+    sizes = {(entry.stat().st_size, entry.stat().st_mtime_ns) for entry in (one, other)}
+    return len(sizes) == 1

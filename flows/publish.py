@@ -1,0 +1,104 @@
+"""Publishing a run whole or not at all.
+
+A date lies in many folders, which cannot be renamed at once. So the changes are made to a spare
+copy of the lake, made of hard links, and the two lakes then change places in one step. That step
+is the commit. The database and reports are ready before it and are moved into place after it, by
+the next run if this one dies.
+"""
+
+import shutil
+from datetime import date, timedelta
+from pathlib import Path
+
+from ..schemas.columns import Table
+from ..schemas.tables import TABLES
+from ..transforms.lake import Lake
+from . import database
+from .disk import exchange, flush, mirror, move
+from .record import published
+from .run import Output, Run
+
+# For each date, the tables whose rows are replaced by what was staged, which may be nothing.
+Changes = dict[date, list[Table]]
+
+_RETRY = "Close it and run again; nothing was published."
+
+
+def publish(run: Run, changes: Changes) -> None:
+    output, staged = run.output, run.staged.lake
+    output.lake.stamp()
+    spare = output.spare
+    mirror(output.lake.root, spare.root)
+    for day, tables in changes.items():
+        for table in tables:
+            shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+    for path in list(staged.root.glob("*/*/*.parquet")):
+        flush(path)
+        move(path, spare.root / path.relative_to(staged.root), _RETRY)
+    for folder in (*spare.root.iterdir(), spare.root):
+        flush(folder)
+    dropped = _drop_old_detail(spare, run.config.keep_detail_days)
+    changed = list(changes) if database.is_current(output) else None
+    database.build(output, spare, run.work / output.database.name, changed)
+    for day in changes:
+        _stage_report(spare, day, run.work)
+    _commit(output, run.work)
+    finish(output, run.work)
+    # Lets go of the files that were replaced.
+    for table in TABLES:
+        for day in (*changes, *dropped):
+            shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+
+
+def _drop_old_detail(lake: Lake, days: int | None) -> list[date]:
+    """The last two dates always keep theirs, so that the latest can be run again."""
+    dates = lake.dates()
+    old = {day for day in dates[:-2] if days is not None and day < dates[-1] - timedelta(days)}
+    found = [
+        (table, day) for table in TABLES if table.detail for day in old & set(lake.dates(table))
+    ]
+    for table, day in found:
+        shutil.rmtree(lake.folder(table, day))
+    return sorted({day for _, day in found})
+
+
+def _stage_report(lake: Lake, day: date, work: Path) -> None:
+    """An empty file stands for a report that must go, as the figures in it no longer hold."""
+    page, path = "", work / f"{day}.html"
+    if "report" in (valuation := published(lake, day)).config.analyses:
+        from ..transforms.report.page import render
+
+        page = render(valuation)
+    path.write_text(page, "utf-8")
+    flush(path)
+
+
+def _commit(output: Output, work: Path) -> None:
+    if not exchange(output.spare.root, output.lake.root):
+        # Between these two renames there is no lake. `restore_lake` mends a crash there.
+        move(output.lake.root, work / "replaced", _RETRY)
+        try:
+            move(output.spare.root, output.lake.root, _RETRY)
+        finally:
+            restore_lake(output, work)
+        (work / "replaced").rename(output.spare.root)
+    flush(output.root)
+
+
+def restore_lake(output: Output, work: Path) -> None:
+    if (work / "replaced").exists() and not output.lake.root.exists():
+        (work / "replaced").rename(output.lake.root)
+
+
+def finish(output: Output, work: Path) -> None:
+    """Move a committed run's database and reports into place."""
+    try:
+        if (work / output.database.name).exists():
+            database.install(output, work / output.database.name)
+    finally:
+        for path in work.glob("*.html"):
+            report = output.report(date.fromisoformat(path.stem))
+            if path.stat().st_size:
+                move(path, report, "The results are published. Close it and run `dewitt report`.")
+            else:
+                report.unlink(missing_ok=True)

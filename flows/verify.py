@@ -1,0 +1,88 @@
+"""Recomputing a published date from the lake alone."""
+
+import tempfile
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from ..schemas.analysis_tables import COMPARISONS
+from ..schemas.basis_tables import BASIS_TABLES
+from ..schemas.errors import InputError
+from ..schemas.results import POLICIES, PORTFOLIO
+from ..schemas.tables import COMPUTED
+from ..transforms.lake import Lake, scan_files
+from ..transforms.stored import Valuation
+from .compare import Comparison, compare
+from .compute import compute
+from .disk import mirror
+from .record import published
+from .run import Runner
+from .scratch import Scratch
+
+# Another processor or library release may round differently. This is the engine's stated accuracy.
+TOLERANCE = 1e-9
+
+
+def with_detail(lake: Lake, day: date | None) -> Valuation:
+    stored = published(lake, day)
+    if not stored.partitions():
+        raise InputError(
+            f"The policies of {stored.day} were dropped by `keep_detail_days`. Restore them from a backup."
+        )
+    return stored
+
+
+def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float]]:
+    """For each table, the largest relative difference between the stored and the recomputed."""
+    stored, runner = with_detail(lake, day), Runner()
+    with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
+        folder = Path(name)
+        again = replace(stored, lake=Lake(folder / "lake"))
+        for table in (POLICIES, *BASIS_TABLES):
+            mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
+        run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
+        compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
+        tables = list(COMPUTED)
+        for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
+            pair = Comparison(
+                published(lake, earlier), again, again, Scratch(folder / "comparison")
+            )
+            if pair.wanted and pair.possible:
+                compare(runner, pair)
+            else:
+                tables = [table for table in tables if table not in COMPARISONS]
+        files = {
+            table.name: [v.lake.files(table, stored.day) for v in (stored, again)]
+            for table in tables
+        }
+        return stored.day, {name: _difference(*pair) for name, pair in files.items() if any(pair)}
+
+
+def _difference(stored: list[Path], again: list[Path]) -> float:
+    if len(stored) != len(again):
+        return float("inf")
+    largest = 0.0
+    for paths in zip(stored, again, strict=True):
+        was, now = (scan_files([path]).collect() for path in paths)
+        if was.equals(now):
+            continue
+        exact = pl.exclude(pl.Float64)
+        if (
+            was.schema != now.schema
+            or was.height != now.height
+            or not was.select(exact).equals(now.select(exact))
+        ):
+            return float("inf")
+        for name in was.select(pl.col(pl.Float64)).columns:
+            one, other = pl.lit(was[name]), pl.lit(now[name])
+            # A figure near zero, such as what is unexplained, is judged by its column's size.
+            gap = (one - other).abs() / pl.max_horizontal(other.abs(), other.abs().median(), 1e-300)
+            gap = (
+                pl.when(one.eq_missing(other))
+                .then(0.0)
+                .otherwise(gap.fill_nan(None).fill_null(float("inf")))
+            )
+            largest = max(largest, pl.select(gap.max()).item())
+    return largest

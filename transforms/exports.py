@@ -1,0 +1,54 @@
+"""Files for other programs. In those that spreadsheets open, users' text is never a formula."""
+
+import io
+from pathlib import Path
+
+import polars as pl
+
+from ..schemas.errors import InputError
+
+XLSX_ROWS = 1_048_575
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def write_csv(rows: pl.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would calculate gets an apostrophe in front."""
+    names = pl.Series(rows.columns).str.replace(_FORMULA, "'${1}")
+    safe = rows.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
+    safe.rename(dict(zip(rows.columns, names, strict=True))).write_csv(path)
+
+
+def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
+    import xlsxwriter
+
+    if rows.height > XLSX_ROWS:
+        raise InputError(f"{rows.height:,} rows do not fit in a sheet. Export CSV or Parquet.")
+    content = io.BytesIO()
+    options = {
+        "constant_memory": True,
+        "nan_inf_to_errors": True,
+        "default_date_format": "yyyy-mm-dd",
+    }
+    with xlsxwriter.Workbook(content, options) as book:
+        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
+        # The library's own choice would make a formula of "=1" or "{=1}", and a link of a URL.
+        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, rows.width - 1, 18)
+        sheet.write_row(0, 0, rows.columns, bold)
+        for number, row in enumerate(rows.iter_rows(), start=1):
+            sheet.write_row(number, 0, row)
+    path.write_bytes(content.getvalue())
+
+
+def export(rows: pl.DataFrame, path: Path) -> None:
+    writers = {".csv": write_csv, ".parquet": pl.DataFrame.write_parquet, ".xlsx": write_xlsx}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: end the name in {', '.join(writers)}.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        writers[path.suffix.lower()](rows, partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,90 @@
+"""The lake as SQL tables and views."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import duckdb
+import polars as pl
+
+from ...schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
+from ...schemas.columns import Table
+from ...schemas.errors import InputError
+from ...schemas.results import PORTFOLIO
+from ...schemas.tables import TABLES
+from ..lake import Lake
+from .queries import connect, identifier, parquet, sql_text, sql_type, unglobbed
+
+
+def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
+    """A query for a table's rows on some dates, or on all. With no files it still has columns."""
+    if dates is None:
+        patterns = [f"{unglobbed(lake.root / table.name)}/*/*.parquet"] if lake.dates(table) else []
+    else:
+        patterns = [unglobbed(path) for day in dates for path in lake.files(table, day)]
+    if patterns:
+        return f"select * from {parquet(patterns)}"
+    nulls = (
+        f"null::{sql_type(column.dtype)} as {identifier(column.name)}" for column in table.columns
+    )
+    return f"select {', '.join(nulls)} where false"
+
+
+def define_views(
+    connection: duckdb.DuckDBPyConnection, tables: Sequence[Table]
+) -> Iterator[tuple[str, Table]]:
+    """Make the views that rest on these tables, and yield the name and definition of each."""
+    for table in tables:
+        connection.execute(
+            f"create view latest_{table.name} as select * from {table.name} "
+            f"where valuation_date = (select max(valuation_date) from {PORTFOLIO.name})"
+        )
+        yield f"latest_{table.name}", table
+    if EXPERIENCE in tables:
+        connection.execute(sql_text("macros"))
+        connection.execute(
+            f"create view {EXPERIENCE_TO_DATE.name} as {sql_text('experience_to_date ratios')}"
+        )
+        yield EXPERIENCE_TO_DATE.name, EXPERIENCE_TO_DATE
+
+
+def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
+    """One statement that only reads. It sees the lake itself, so it needs no database file."""
+    if not lake.root.is_dir():
+        raise InputError(f"{lake.root} has no results. Run `dewitt value` first.")
+    connection = connect()
+    statements = connection.extract_statements(query)
+    if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+        raise InputError("Give one query that only reads, such as: select * from portfolio")
+    # Opening a table costs a look at each of its files, so the unmentioned are left out.
+    mentioned = [table for table in TABLES if table.name in query.lower()]
+    asks_of_catalog = (
+        not mentioned or "information_schema" in query.lower() or "duckdb_" in query.lower()
+    )
+    tables = TABLES if asks_of_catalog else list(dict.fromkeys([PORTFOLIO, *mentioned]))
+    for table in tables:
+        connection.execute(f"create view {table.name} as {lake_rows(lake, table)}")
+    list(define_views(connection, tables))
+    return connection.sql(query)
+
+
+def query_frame(lake: Lake, query: str) -> pl.DataFrame:
+    """Types that CSV and JSON lack come as numbers or as text."""
+    try:
+        result = run_query(lake, query)
+        plain = {"varchar", "double", "float", "date", "boolean", "timestamp", "bigint", "integer"}
+        whole = {"hugeint", "ubigint", "uinteger", "smallint", "tinyint"}
+        casts = (
+            {kind: kind for kind in plain} | dict.fromkeys(whole, "bigint") | {"decimal": "double"}
+        )
+        columns = (
+            f"#{at}::{casts.get(kind.id, 'varchar')} as c{at}"
+            for at, kind in enumerate(result.types, start=1)
+        )
+        frame = pl.DataFrame(result.project(", ".join(columns)).execute())
+    except (duckdb.Error, pl.exceptions.PolarsError) as error:
+        raise InputError(f"The query failed. {error}") from None
+    names = result.columns
+    frame.columns = [
+        f"{name}_{at}" if name in names[:at] else name for at, name in enumerate(names)
+    ]
+    return frame

@@ -1,0 +1,1 @@
+"""The report of a valuation, made from its published tables."""

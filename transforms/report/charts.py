@@ -1,0 +1,277 @@
+"""Each chart, from a small frame."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from .drawing import AMBER, GREY, NAVY, PALE, RED, TEAL, Spec
+from .wording import short
+
+# Vega writes a thousand million as G.
+_SHORT = "replace(replace(format(datum.value, '.6~s'), 'G', 'bn'), 'M', 'm')"
+_MONEY_AXIS = {"labelExpr": f"abs(datum.value) < 1000 ? format(datum.value, '.4~g') : {_SHORT}"}
+
+
+def _data(rows: pl.DataFrame) -> Spec:
+    return {"values": json.loads(rows.write_json())}
+
+
+def _money(field: str, title: str | None = None, **scale: object) -> Spec:
+    return {
+        "field": field,
+        "type": "quantitative",
+        "title": title,
+        "axis": _MONEY_AXIS,
+        "scale": scale,
+    }
+
+
+def _names(field: str, title: str | None = None) -> Spec:
+    return {
+        "field": field,
+        "type": "nominal",
+        "sort": None,
+        "title": title,
+        "axis": {"labelAngle": 0, "ticks": False},
+    }
+
+
+def _colours(field: str, colours: Mapping[str, str]) -> Spec:
+    return {
+        "field": field,
+        "type": "nominal",
+        "scale": {"domain": list(colours), "range": list(colours.values())},
+    }
+
+
+def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
+    """Bars from `begin` to `end`, each with its `label` at the right and its `colour`."""
+    low, high = rows.select(
+        low=pl.min_horizontal("begin", "end").min(), high=pl.max_horizontal("begin", "end").max()
+    ).row(0)
+    span = (high - low) or 1.0
+    scale = {"domain": [low, high + 0.22 * span], "nice": False, "zero": False}
+    colour = {"field": "colour", "type": "nominal", "scale": None}
+    return {
+        "data": _data(rows.with_columns(right=pl.max_horizontal("begin", "end"))),
+        "height": 50 + 26 * rows.height,
+        "encoding": {"y": _names("name")},
+        "layer": [
+            {
+                "mark": {"type": "bar", "height": {"band": 0.7}},
+                "encoding": {
+                    "x": _money("begin", title, **scale),
+                    "x2": {"field": "end"},
+                    "color": colour,
+                },
+            },
+            {
+                "mark": {"type": "text", "align": "left", "dx": 4},
+                "encoding": {"x": _money("right", title), "text": {"field": "label"}},
+            },
+        ],
+    }
+
+
+def _by_sign(amount: pl.Expr) -> pl.Expr:
+    return pl.when(amount >= 0).then(pl.lit(TEAL)).otherwise(pl.lit(RED))
+
+
+def _labels(amounts: pl.Series, signed: bool = True) -> pl.Series:
+    return pl.Series([short(amount, signed=signed) for amount in amounts])
+
+
+def waterfall(steps: pl.DataFrame) -> Spec:
+    """From `name` and `amount`. The steps are small beside the reserve, so the axis is the change."""
+    amount, moves = pl.col("amount"), steps[1:-1]
+    rows = moves.select(
+        "name",
+        "amount",
+        begin=amount.cum_sum() - amount,
+        end=amount.cum_sum(),
+        colour=_by_sign(amount),
+    )
+    net = steps["amount"][-1] - steps["amount"][0]
+    total = pl.DataFrame(
+        {"name": "Net change", "amount": net, "begin": 0.0, "end": net, "colour": NAVY}
+    )
+    rows = pl.concat([rows, total])
+    return _spans(
+        rows.with_columns(label=_labels(rows["amount"])), "Change from the opening reserve"
+    )
+
+
+def bars(rows: pl.DataFrame, title: str, *, changes: bool = False) -> Spec:
+    """From `name` and `amount`."""
+    colour = _by_sign(pl.col("amount")) if changes else pl.lit(NAVY)
+    return _spans(
+        rows.select(
+            "name", begin=0.0, end="amount", colour=colour, label=_labels(rows["amount"], changes)
+        ),
+        title,
+    )
+
+
+def history(rows: pl.DataFrame) -> Spec:
+    dates = rows["valuation_date"]
+    ticks = {"values": dates.cast(pl.String).to_list()} if rows.height <= 4 else {"tickCount": 4}
+    axis = {"format": "%Y-%m-%d", "grid": False, "labelOverlap": True, **ticks}
+    return {
+        "data": _data(rows),
+        "mark": {"type": "line", "point": rows.height <= 40},
+        "encoding": {
+            "x": {
+                "field": "valuation_date",
+                "type": "temporal",
+                "title": None,
+                "scale": {"type": "utc"},
+                "axis": axis,
+            },
+            "y": _money("reserve", "Reserve", zero=False, padding=20),
+        },
+    }
+
+
+def _marks(marks: Mapping[str, tuple[float, str]]) -> list[Spec]:
+    """Upright lines, with their names stepped down so that close ones can be read."""
+    layers = []
+    for place, (name, (value, colour)) in enumerate(marks.items()):
+        line = {
+            "data": {"values": [{"at": value}]},
+            "encoding": {"x": {"field": "at", "type": "quantitative"}},
+        }
+        side = (
+            {"align": "right", "dx": -4}
+            if value == min(at for at, _ in marks.values())
+            else {"align": "left", "dx": 4}
+        )
+        text = {"type": "text", "text": name, "y": 6 + 14 * place, "color": colour, **side}
+        layers += [
+            line | {"mark": {"type": "rule", "color": colour, "strokeDash": [4, 3]}},
+            line | {"mark": text},
+        ]
+    return layers
+
+
+def total_distribution(rows: pl.DataFrame, marks: Mapping[str, tuple[float, str]]) -> Spec:
+    """The chance that each fund is enough, which shows lumps as honestly as a smooth spread."""
+    colours = {"Table right": NAVY, "Table uncertain": AMBER}
+    named = rows.with_columns(
+        pl.col("method").replace(dict(zip(("exact", "systematic"), colours, strict=True)))
+    )
+    chance = {
+        "field": "probability",
+        "type": "quantitative",
+        "title": "Chance that the fund is enough",
+    }
+    curves = {
+        "data": _data(named),
+        "mark": "line",
+        "encoding": {
+            "x": _money("total", "Present value of the book", zero=False, nice=False),
+            "y": chance | {"axis": {"format": "%"}},
+            "color": _colours("method", colours),
+        },
+    }
+    layers = _marks(marks)
+    for place, text in enumerate(layers[1::2]):
+        text["mark"]["y"] = 110 + 16 * place
+    return {"height": 280, "layer": [curves, *layers]}
+
+
+def policy_distribution(outcomes: pl.DataFrame, mean: float, median: float) -> Spec:
+    values, chances = outcomes.to_numpy().T
+    if len(values) > 130:
+        chances, edges = np.histogram(values, 40, weights=chances)
+        rows = pl.DataFrame({"begin": edges[:-1], "end": edges[1:], "chance": chances})
+        mark, ends = {"type": "rect", "color": PALE, "stroke": "white"}, {"x2": {"field": "end"}}
+    else:
+        rows = pl.DataFrame({"begin": values, "chance": chances})
+        mark, ends = {"type": "rule", "color": NAVY, "opacity": 0.55, "strokeWidth": 2}, {}
+    top = {"domainMax": 1.2 * chances.max()}
+    y = {
+        "field": "chance",
+        "type": "quantitative",
+        "title": "Probability",
+        "axis": {"format": "~%"},
+        "scale": top,
+    }
+    encoding = {"x": _money("begin", "Present value"), "y": y, "y2": {"datum": 0}, **ends}
+    marks = {f"Mean {short(mean)}": (mean, RED), f"Median {short(median)}": (median, TEAL)}
+    return {
+        "width": 620,
+        "height": 320,
+        "layer": [{"data": _data(rows), "mark": mark, "encoding": encoding}, *_marks(marks)],
+    }
+
+
+def cash_flows(years: pl.DataFrame) -> Spec:
+    colours = {"Expected payments": PALE, "Present value": NAVY}
+    rows = years.rename(
+        dict(zip(("expected_payment", "present_value"), colours, strict=True))
+    ).unpivot(index="year")
+    x = {
+        "field": "year",
+        "type": "quantitative",
+        "title": None,
+        "axis": {"format": "d", "grid": False, "tickMinStep": 1},
+    }
+    return {
+        "data": _data(rows.with_columns(begin=pl.col("year") - 0.42, end=pl.col("year") + 0.42)),
+        "mark": "rect",
+        "encoding": {
+            "x": x | {"field": "begin", "scale": {"zero": False, "nice": False}},
+            "x2": {"field": "end"},
+            "y": _money("value", "In the year"),
+            "y2": {"datum": 0},
+            "color": _colours("variable", colours),
+        },
+    }
+
+
+def paired(rows: pl.DataFrame, colours: Mapping[str, str], title: str) -> Spec:
+    """Bars side by side for each `age`, from the columns that `colours` names."""
+    ages = _names("age", "Age")
+    ages["axis"]["labelOverlap"] = True
+    return {
+        "data": _data(rows.unpivot(list(colours), index="age")),
+        "mark": "bar",
+        "encoding": {
+            "x": ages,
+            "xOffset": {"field": "variable", "sort": None},
+            "y": _money("value", title),
+            "color": _colours("variable", colours),
+        },
+    }
+
+
+def death_ratios(rows: pl.DataFrame) -> Spec:
+    def ratio(field: str) -> Spec:
+        return {
+            "field": field,
+            "type": "quantitative",
+            "title": "Actual over expected deaths",
+            "axis": {"format": "%"},
+        }
+
+    ages = {"x": _names("age_band", "Age")}
+    return {
+        "data": _data(rows),
+        "layer": [
+            {
+                "mark": {"type": "rule", "color": GREY, "strokeDash": [4, 3]},
+                "encoding": {"y": {"datum": 1}},
+            },
+            {
+                "mark": "rule",
+                "encoding": ages
+                | {"y": ratio("deaths_ratio_low"), "y2": {"field": "deaths_ratio_high"}},
+            },
+            {
+                "mark": {"type": "circle", "size": 70, "opacity": 1},
+                "encoding": ages | {"y": ratio("deaths_ratio")},
+            },
+        ],
+    }

@@ -1,0 +1,41 @@
+"""The report as one HTML file."""
+
+from functools import partial
+from pathlib import Path
+
+import jinja2
+
+from ..stored import Valuation
+from . import content, wording
+
+
+def render(valuation: Valuation) -> str:
+    headline = content.headline(valuation)
+    book = headline["book"]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        # A book of unit annuities would otherwise be all zeros and ones.
+        "money": partial(wording.money, decimals=2 if book["reserve"] < 10_000 else 0),
+        "count": wording.money,
+        "percent": wording.percent,
+        "of": lambda part, whole: part / whole if whole else None,
+    }
+    return environment.get_template("report.html").render(
+        **headline,
+        day=valuation.day,
+        config=valuation.config,
+        movement=content.movement(valuation),
+        distribution=content.distribution(valuation, book, headline["funds"]),
+        cash_flows=content.cash_flows(valuation),
+        sensitivities=content.sensitivities(valuation),
+        segments=content.segments(valuation),
+        ages=content.ages(valuation),
+        concentration=content.concentration(valuation, book),
+        experience=content.experience(valuation),
+    )
