@@ -77,8 +77,9 @@ def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame,
 def roll_partition(pair: Comparison, number: int) -> None:
     config, old = pair.later.config, pair.earlier.partition(POLICIES, number)
     new, closing = _later_rows(pair, number, old.height)
-    # A segment that the earlier date did not store is taken to be as it is now.
+    # A column that only one of the dates stored is taken not to have changed.
     old = old.with_columns(new[name] for name in config.segments if name not in old.columns)
+    new = new.with_columns(old[name] for name in old.columns if name not in new.columns)
     roll = RollForward(old, new, pair.period())
     if "experience" in config.analyses:
         pair.scratch.write("exposures", number, exposures(roll, old, config.segments))

@@ -100,7 +100,9 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
                 epv = cash_flows.present_value(
                     payments, scenarios.stressed_curve(basis.curve, scenario)
                 )
-                stressed.append(pl.select(**literals, epv=epv, scenario=pl.lit(scenario.name)))
+                stressed.append(
+                    pl.DataFrame().select(**literals, epv=epv, scenario=pl.lit(scenario.name))
+                )
         scratch.write("months", number, pl.concat(months))
         scratch.write("key_terms", number, pl.concat(key_terms))
         for scenario in asked:

@@ -1,43 +1,45 @@
-"""Showing that long work is moving. It goes to standard error, and short runs show none."""
+"""Showing that long work is moving. It goes to standard error, and short steps show none."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
 
-QUIET_SECONDS = 3.0
+QUIET_SECONDS = 5.0
 
 
-class Progress:
-    def __init__(self) -> None:
-        self._began = time.monotonic()
+@contextmanager
+def showing(title: str, parts: int | None = None) -> Iterator[Callable[[], None]]:
+    """A bar in a terminal, and in a log a line now and then. Call what it yields for each part."""
+    if sys.stderr.isatty():
+        columns = (
+            progress.SpinnerColumn(),
+            title,
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(title, total=parts)
+            yield lambda: bar.advance(task)
+        return
+    done: list[bool] = []
+    ended = threading.Event()
 
-    @contextmanager
-    def step(self, title: str, parts: int | None = None) -> Iterator[Callable[[], None]]:
-        """Yields a function to call as each part is done."""
-        if sys.stderr.isatty():
-            columns = (
-                progress.SpinnerColumn(),
-                title,
-                progress.BarColumn(),
-                progress.TimeElapsedColumn(),
-            )
-            with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-                task = bar.add_task(title, total=parts)
-                yield lambda: bar.advance(task)
-            return
-        done, shown = 0, time.monotonic()
+    def report() -> None:
+        shown = None
+        while not ended.wait(QUIET_SECONDS):
+            if shown != len(done):
+                shown = len(done)
+                print(
+                    f"{title}: {shown} of {parts} parts" if (parts or 0) > 1 else title,
+                    file=sys.stderr,
+                )
 
-        def advance() -> None:
-            nonlocal done, shown
-            done += 1
-            if time.monotonic() - shown > QUIET_SECONDS:
-                shown = time.monotonic()
-                print(f"{title}: {done} of {parts} parts", file=sys.stderr)
-
-        if shown - self._began > QUIET_SECONDS:
-            print(title, file=sys.stderr)
-        yield advance
+    threading.Thread(target=report, daemon=True).start()
+    try:
+        yield lambda: done.append(True)
+    finally:
+        ended.set()

@@ -13,7 +13,7 @@ from ..schemas.config import Config
 from ..transforms.lake import Lake
 from ..transforms.reading.configuration import for_date, read_config
 from ..transforms.stored import Valuation
-from .progress import Progress
+from .progress import showing
 
 Result = TypeVar("Result")
 
@@ -92,11 +92,8 @@ class Run:
 class Runner:
     """Carries out steps in this process. Prefect's runner makes a task of each instead."""
 
-    def __init__(self) -> None:
-        self.progress = Progress()
-
     def call(self, title: str, step: Callable[..., Result], *arguments: Any) -> Result:
-        with self.progress.step(title):
+        with showing(title):
             return step(*arguments)
 
     def each(
@@ -105,7 +102,7 @@ class Runner:
         """Run `step(*arguments, number)` for each partition. It must be safe to repeat."""
         pool = ThreadPoolExecutor(WORKERS)
         try:
-            with self.progress.step(title, len(numbers)) as advance:
+            with showing(title, len(numbers)) as advance:
                 for _ in pool.map(lambda number: step(*arguments, number), numbers):
                     advance()
         finally:

@@ -59,7 +59,7 @@ def workspace(run: Run, record: Record) -> Iterator[None]:
             yield
         except BaseException as error:
             shown = explained(error, run.output)
-            with suppress(DewittError, *_SYSTEM_ERRORS):
+            with suppress(DewittError, pl.exceptions.ComputeError, *_SYSTEM_ERRORS):
                 status = "failed" if isinstance(error, Exception) else "interrupted"
                 # An unforeseen error's text might quote a policy.
                 reason = str(shown) if isinstance(shown, DewittError) else type(error).__name__

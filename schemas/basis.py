@@ -70,7 +70,7 @@ class Curve:
     def description(self) -> str:
         if len(self.terms) == 1:
             return f"{self.rates[0] * 100:.6g}% a year"
-        ends = (f"{self.rates[at]:.3%} at {self.terms[at]:.3g} years" for at in (0, -1))
+        ends = (f"{self.rates[at]:.3%} at term {self.terms[at]:.3g}" for at in (0, -1))
         return f"{self.source or 'a curve'}, from {' to '.join(ends)}"
 
     def shifted(self, spread: float) -> "Curve":

@@ -71,7 +71,7 @@ class InterestSettings(FileChoice):
     """`annual`, `semi-annual` or `continuous`. Default: annual, or semi-annual for par yields."""
     date_format: str | None = None
     """How the dates in a file of curves are written, where that is ambiguous."""
-    stale_after_days: int = Field(7, ge=0)
+    stale_after_days: int = Field(default=7, ge=0)
     """Warn when the latest curve is older than this."""
 
     @model_validator(mode="after")
@@ -90,13 +90,13 @@ class MortalitySettings(TableChoice):
     """Policy columns and the value, or list of values, that each must have."""
     table: str
     """A file, a bundled name such as `sult`, or `soa:2585`."""
-    extend_to: int | None = Field(None, ge=90, le=150)
+    extend_to: int | None = Field(default=None, ge=90, le=150)
     """Carry a table that stops early on to this age, with a Kannisto tail."""
     improvement: ImprovementSettings | None = None
     """A scale, named like a table; or `{ table = …, sheet = …, where = … }` to choose within a file."""
-    base_year: int | None = Field(None, ge=1850, le=2200)
+    base_year: int | None = Field(default=None, ge=1850, le=2200)
     """The calendar year that the table's rates are for. Goes with `improvement`."""
-    multiplier: float = Field(1.0, gt=0, le=50)
+    multiplier: float = Field(default=1.0, gt=0, le=50)
     """Scales the table's rates."""
 
     @field_validator("improvement", mode="before")

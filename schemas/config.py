@@ -22,11 +22,11 @@ class Scenario(Settings):
     """A flat rate in place of the basis's interest."""
     interest_shift: Rate = 0.0
     """Added to every annual spot rate."""
-    mortality_multiplier: float = Field(1.0, gt=0, le=50)
+    mortality_multiplier: float = Field(default=1.0, gt=0, le=50)
     """Scales every life's mortality."""
-    age_shift: int = Field(0, ge=-50, le=50)
+    age_shift: int = Field(default=0, ge=-50, le=50)
     """Added to every life's age rating."""
-    improvement_shift: float = Field(0.0, ge=-0.1, le=0.1)
+    improvement_shift: float = Field(default=0.0, ge=-0.1, le=0.1)
     """Added to the improvement rate of each calendar year after the valuation's."""
 
 
@@ -41,9 +41,9 @@ STANDARD_SCENARIOS = (
 
 
 class Controls(Settings):
-    max_reserve_change: float = Field(0.1, ge=0)
+    max_reserve_change: float = Field(default=0.1, ge=0)
     """Largest change in the reserve since the previous date, as a share."""
-    max_policy_change: float = Field(0.1, ge=0)
+    max_policy_change: float = Field(default=0.1, ge=0)
     """Largest change in the number of policies, as a share."""
     allow_identical_book: bool = False
     """Whether the extracts may be the very same as on the previous date."""
@@ -56,11 +56,11 @@ class Schedule(Settings):
     """When `dewitt serve` runs."""
     timezone: str = "UTC"
     """The time zone of `cron` and of the valuation date."""
-    days_back: int = Field(0, ge=0)
+    days_back: int = Field(default=0, ge=0)
     """Value this many days before the scheduled date: 1 values yesterday."""
-    wait_minutes: float = Field(120, ge=0)
+    wait_minutes: float = Field(default=120, ge=0)
     """How long to wait for an input that is missing."""
-    retry_minutes: float = Field(5, gt=0)
+    retry_minutes: float = Field(default=5, gt=0)
     """How often to look for it."""
     notify: str | None = None
     """A Prefect notification block to tell of a failure, such as `slack-webhook/ops`."""
@@ -90,11 +90,11 @@ class Config(Settings):
     """Between whole ages: `udd` (uniform deaths) or `constant_force`."""
     analyses: list[Analysis] = list(get_args(Analysis))
     """What to add to the per-policy figures and their totals."""
-    systematic_sigma: float = Field(0.0866, ge=0, le=0.5)
+    systematic_sigma: float = Field(default=0.0866, ge=0, le=0.5)
     """σ of the factor exp(σZ) by which the table may be wrong for everyone."""
-    keep_detail_days: int | None = Field(None, ge=0)
+    keep_detail_days: int | None = Field(default=None, ge=0)
     """Drop per-policy rows this much older than the latest date. Totals stay."""
-    partition_size: int = Field(200_000, ge=1)
+    partition_size: int = Field(default=200_000, ge=1)
     """Policies in each part of the work."""
     dask_scheduler: str | None = None
     """Address of a Dask scheduler on which to value the partitions."""

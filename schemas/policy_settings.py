@@ -40,7 +40,7 @@ class PolicySettings(Settings):
     """Columns to total by."""
     keep: list[str] = []
     """Other columns to carry to the results."""
-    max_rejected: float = Field(0.0, ge=0, le=1)
+    max_rejected: float = Field(default=0.0, ge=0, le=1)
     """Share of rows that may be rejected with the run still published."""
     columns: dict[str, str] = {}
     """Our column name = the header in the file."""

@@ -1,8 +1,109 @@
+import contextlib
+import io
+import json
+import os
+import sys
+from dataclasses import dataclass
 from pathlib import Path
 
+import polars as pl
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from dewitt.flows.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+DEWITT = [sys.executable, "-c", "import sys; from dewitt.flows.cli import main; sys.exit(main())"]
+
+# A developer's own Prefect server is never used, and nothing reports home.
+os.environ.pop("PREFECT_API_URL", None)
+os.environ |= {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+
+BOOK = """policy_id,birth_date,sex,annual_amount,start_date,frequency,product
+A1,1950-03-24,M,12000,2015-04-01,12,gold
+A2,1948-11-02,F,6000.50,2013-11-02,4,silver
+007,1960-01-31,F,2400,2025-01-31,1,gold
+"""
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+def dewitt(*words):
+    """Run the command line in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = main(list(map(str, words)))
+        except SystemExit as stop:
+            status = stop.code
+    return Outcome(status, out.getvalue(), err.getvalue())
+
+
+class Project:
+    """A folder with a configuration and a small book."""
+
+    def __init__(self, folder):
+        self.folder, self.config, self.out = folder, folder / "valuation.toml", folder / "out"
+        folder.mkdir(parents=True, exist_ok=True)
+        self.write("policies.csv", BOOK)
+        self.configure()
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pl.DataFrame):
+            content = content.write_csv()
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def configure(
+        self,
+        top="",
+        policies="",
+        files="policies.csv",
+        interest="rate = 0.04",
+        mortality='table = "sult"',
+        analyses=(),
+        rest="",
+    ):
+        chosen = "" if analyses is None else f"analyses = {json.dumps(list(analyses))}"
+        self.write(
+            "valuation.toml",
+            f'{top}\n{chosen}\n[policies]\nfiles = ["{files}"]\n{policies}\n'
+            f"[interest]\n{interest}\n[[mortality]]\n{mortality}\n{rest}\n",
+        )
+
+    def run(self, command, *words):
+        return dewitt(command, self.config, *words)
+
+    def value(self, day="2025-12-31", *words):
+        outcome = self.run("value", "--direct", "--date", day, *words)
+        assert outcome.status == 0, outcome.err
+        return " ".join(outcome.out.split())
+
+    def refusal(self, day="2025-12-31"):
+        outcome = self.run("value", "--direct", "--date", day)
+        assert outcome.status == 1, outcome.out
+        return outcome.err
+
+    def sql(self, query):
+        outcome = self.run("sql", query, "--format", "json")
+        assert outcome.status == 0, outcome.err
+        return pl.DataFrame(json.loads(outcome.out), infer_schema_length=None)
+
+    def reserve(self):
+        return self.sql("select reserve from latest_portfolio").item()
+
+
+@pytest.fixture
+def project(tmp_path):
+    # Characters that mean something to SQL, a glob or a hive partition.
+    return Project(tmp_path / "o'dd [x] a=b é")
 
 
 @pytest.fixture

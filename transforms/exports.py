@@ -1,6 +1,7 @@
 """Files for other programs. In those that spreadsheets open, users' text is never a formula."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
@@ -42,7 +43,11 @@ def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
 
 
 def export(rows: pl.DataFrame, path: Path) -> None:
-    writers = {".csv": write_csv, ".parquet": pl.DataFrame.write_parquet, ".xlsx": write_xlsx}
+    writers: dict[str, Callable[[pl.DataFrame, Path], None]] = {
+        ".csv": write_csv,
+        ".parquet": pl.DataFrame.write_parquet,
+        ".xlsx": write_xlsx,
+    }
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: end the name in {', '.join(writers)}.")
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 from prefect import Task, flow, get_run_logger
@@ -21,6 +21,7 @@ from ...schemas.config import Config
 from ...schemas.errors import DewittError, MissingInputError
 from ...transforms.reading.configuration import read_config
 from ..pipeline import run_valuation
+from ..progress import showing
 from ..record import Record
 from ..run import WORKERS, Result, Run, Runner
 from ..summary import run_summary
@@ -32,17 +33,16 @@ def _task(step: Callable[..., Any]) -> Task[..., Any]:
 
 class PrefectRunner(Runner):
     def __init__(self, scheduler: str | None) -> None:
-        super().__init__()
         self.scheduler = scheduler
 
     def call(self, title: str, step: Callable[..., Result], *arguments: Any) -> Result:
-        return super().call(title, _task(step), *arguments)
+        return super().call(title, cast(Callable[..., Result], _task(step)), *arguments)
 
     def each(
         self, title: str, step: Callable[..., None], numbers: Sequence[int], *arguments: Any
     ) -> None:
         names = step.__code__.co_varnames[: step.__code__.co_argcount]
-        with self._task_runner() as pool, self.progress.step(title, len(numbers)) as advance:
+        with self._task_runner() as pool, showing(title, len(numbers)) as advance:
             task = _task(step)
             for future in [
                 pool.submit(task, dict(zip(names, (*arguments, number), strict=True)))
@@ -56,7 +56,7 @@ class PrefectRunner(Runner):
             return ThreadPoolTaskRunner(max_workers=WORKERS)
         try:
             from distributed import Client
-            from prefect_dask import DaskTaskRunner
+            from prefect_dask.task_runners import DaskTaskRunner
         except ImportError:
             raise DewittError(
                 "`dask_scheduler` needs the `dask` extra: pip install prefect-dask"

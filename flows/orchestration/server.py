@@ -17,7 +17,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ...schemas.errors import DewittError
-from ..progress import Progress
+from ..progress import showing
 
 STARTUP_SECONDS = 300
 
@@ -88,7 +88,7 @@ def _started(home: Path, port: int, kind: str) -> Iterator[str]:
             start_new_session=True,
         ) as process,
     ):
-        with Progress().step("Starting a Prefect server"):
+        with showing("Starting a Prefect server"):
             deadline = time.monotonic() + STARTUP_SECONDS
             while not _answers(url):
                 if process.poll() is not None or time.monotonic() > deadline:

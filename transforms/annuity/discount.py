@@ -16,7 +16,7 @@ def discount(curve: Curve, time: pl.Expr) -> pl.Expr:
     )
     slopes = (logs.diff() / knots.diff())[1:]
     if len(slopes) == 1:
-        return (time * slopes[0]).exp()
+        return (time * float(slopes[0])).exp()
     piece = pl.lit(knots[1:-1]).search_sorted(time.cast(pl.Float64))
     return (look_up(logs, piece) + look_up(slopes, piece) * (time - look_up(knots, piece))).exp()
 

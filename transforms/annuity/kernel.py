@@ -6,7 +6,7 @@ them are certain if the first life reaches the start, which it does with probabi
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -32,7 +32,7 @@ EXACT_BRACKET = 1e-12
 
 def compiled(function: Function) -> Function:
     # Nothing here allocates, so Numba's reference counting (`_nrt`) would only cost time.
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -20,7 +20,8 @@ def makeham(constant: float, scale: float, growth: float) -> MortalityTable:
     """The force of mortality at age x is `constant + scale × growth^x`."""
     if constant < 0 or scale < 0 or (scale > 0 and growth <= 1):
         raise InputError("A law needs a constant and a scale of 0 or more, and a growth above 1.")
-    rates, beyond_oldest = [], 0.0
+    rates: list[float] = []
+    beyond_oldest = 0.0
     for age in range(LONGEST):
         force = constant + (scale * growth**age * (growth - 1) / math.log(growth) if scale else 0)
         beyond_oldest += force * (age >= MAX_YEARS)
@@ -72,7 +73,9 @@ def with_kannisto_tail(
             .filter(force > 0, force < 1)
             .select("age", (force / (1 - force)).log())
         )
-        slope, intercept = np.polyfit(*fitted.to_numpy().T, 1) if fitted.height >= 5 else (0.0, 0.0)
+        slope, intercept = (
+            np.polyfit(fitted["age"], fitted["qx"], 1) if fitted.height >= 5 else (0.0, 0.0)
+        )
         if slope <= 0:
             raise InputError(
                 f"{table.name}: its last rates do not rise, so no tail fits. Leave `extend_to` out."

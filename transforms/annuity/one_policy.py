@@ -31,7 +31,7 @@ def instalments(book: Book, start_date: date, valuation_date: date) -> pl.DataFr
         second_alive=pl.when(pl.col("age_2").is_not_null()).then("second_alive"),
         expected_share="expected_share",
         discount="discount",
-        present_value=pl.Series(values),
+        present_value=pl.Series(np.asarray(values)),
     )
 
 

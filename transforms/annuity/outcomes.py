@@ -88,13 +88,13 @@ def outcomes(policy: dict[str, float], timeline: pl.DataFrame, most: int | None 
         if merge is None or len(chances) <= merge:
             return [chances, *totals]
         group = np.arange(len(chances)) // -(-len(chances) // merge) + ~before_start
-        mass = np.bincount(group, chances)
+        mass = np.bincount(group, chances).astype(float)
         return [
             mass[mass > 0],
             *(np.bincount(group, chances * t)[mass > 0] / mass[mass > 0] for t in totals),
         ]
 
-    first, one, void = states("first_alive", policy["alive"], protected, before_start * 1.0)
+    first, one, void = states("first_alive", policy["alive"], protected, before_start.astype(float))
     second, two, unprotected = states("second_alive", policy["alive_2"], protected, every)
     member, survivor = policy["member_share"], policy["survivor_share"]
     lead = one[:, None] - two

@@ -7,9 +7,9 @@ import polars as pl
 
 from . import two_lives
 from .book import Book
+from .calendar import YEAR
 from .one_life import CONTINGENT, survival_fold
 from .runs import BLOCKS, Fold, fold_years, runs_for
-from .calendar import YEAR
 from .schedule import batches, refinements, schedule
 
 # Below this, listing every instalment is quicker than going a year at a time.

@@ -180,7 +180,7 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
         .select(
             "cohort",
             "ahead",
-            *([] if uniform else ["entry", look_up(rates["age"], row)]),
+            *([] if uniform else [pl.col("entry"), look_up(rates["age"], row)]),
             qx=pl.when(base == 1).then(1.0).otherwise(rated),
         )
         .with_columns(

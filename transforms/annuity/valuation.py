@@ -50,11 +50,14 @@ def value_policies(
 
 def _distinct(policies: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series | None]:
     """Where many policies have the same terms: those terms once, and the row of each policy."""
-    varying = [column.name for column in policies if column.null_count() < len(column)]
-    sample = policies.select(varying).head(4096)
+    sample = policies.head(4096)
     if policies.height < 2 or sample.n_unique() > sample.height / 2:
         return policies, None
-    firsts = policies.select(pl.row_index().first().over(varying)).to_series()
+    varying = [column for column in policies if column.ne_missing(column[:1]).any()] or [
+        policies[:, 0]
+    ]
+    terms = pl.DataFrame({str(at): column for at, column in enumerate(varying)})
+    firsts = terms.with_row_index().select(pl.col("index").first().over(terms.columns)).to_series()
     kept = firsts.unique().sort()
     return policies[kept], kept.search_sorted(firsts)
 

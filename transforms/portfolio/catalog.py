@@ -80,7 +80,7 @@ def query_frame(lake: Lake, query: str) -> pl.DataFrame:
             f"#{at}::{casts.get(kind.id, 'varchar')} as c{at}"
             for at, kind in enumerate(result.types, start=1)
         )
-        frame = pl.DataFrame(result.project(", ".join(columns)).execute())
+        frame = pl.DataFrame(result.project(", ".join(columns)))
     except (duckdb.Error, pl.exceptions.PolarsError) as error:
         raise InputError(f"The query failed. {error}") from None
     names = result.columns

@@ -47,9 +47,7 @@ def stand_ins(lives: pl.DataFrame) -> pl.DataFrame:
     variation = deviation[small] / epv[small]
     # The nearly certain and the long shots are the most skewed.
     weight = (share[small] ** 1.5 * np.minimum(variation + 0.2 / variation, 100)).cumsum()
-    edges = (
-        np.searchsorted(weight, np.linspace(0, weight[-1], GROUPS + 1)[1:-1]) if len(small) else []
-    )
+    edges = np.searchsorted(weight, np.linspace(0, weight.max(initial=0), GROUPS + 1)[1:-1])
     for group in np.split(np.arange(len(small)), edges):
         if len(group):
             members = small[group]

@@ -93,10 +93,7 @@ def _changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -
     names += [name for name in period.basis.matched_columns if name not in names]
     flags = {}
     for name in names:
-        was, now = (
-            expected[name],
-            new[name] if name in new.columns else expected[name].clear(new.height),
-        )
+        was, now = expected[name], new[name]
         differs = was.ne_missing(now)
         if was.dtype == NUMBER:
             differs &= ((was - now).abs() > 1e-12 * was.abs()).fill_null(True)

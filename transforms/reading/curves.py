@@ -113,7 +113,11 @@ def _quotes(grid: Grid, cells: list[tuple[float, int, int]]) -> list[Quote]:
     quotes = [
         Quote(term, grid.texts[at][c], grid.values[at][c], grid.rows[at]) for term, at, c in cells
     ]
-    return [quote for quote in quotes if not is_blank(quote.text)]
+    # A short curve may end early. Only a dated row may skip a term, as the Treasury's do.
+    while quotes and is_blank(quotes[-1].text):
+        quotes.pop()
+    one_row = len({quote.row for quote in quotes}) == 1
+    return [quote for quote in quotes if not (one_row and is_blank(quote.text))]
 
 
 def _heading(grid: Grid, rows: int) -> str:

@@ -15,7 +15,9 @@ _MONEY_AXIS = {"labelExpr": f"abs(datum.value) < 1000 ? format(datum.value, '.4~
 
 
 def _data(rows: pl.DataFrame) -> Spec:
-    return {"values": json.loads(rows.write_json())}
+    return {
+        "values": json.loads(rows.with_columns(pl.col(pl.Float64).round_sig_figs(7)).write_json())
+    }
 
 
 def _money(field: str, title: str | None = None, **scale: object) -> Spec:
@@ -52,7 +54,11 @@ def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
         low=pl.min_horizontal("begin", "end").min(), high=pl.max_horizontal("begin", "end").max()
     ).row(0)
     span = (high - low) or 1.0
-    scale = {"domain": [low, high + 0.22 * span], "nice": False, "zero": False}
+    scale = {
+        "domain": [low - 0.03 * span * (low < 0), high + 0.22 * span],
+        "nice": False,
+        "zero": False,
+    }
     colour = {"field": "colour", "type": "nominal", "scale": None}
     return {
         "data": _data(rows.with_columns(right=pl.max_horizontal("begin", "end"))),
@@ -119,6 +125,7 @@ def history(rows: pl.DataFrame) -> Spec:
     ticks = {"values": dates.cast(pl.String).to_list()} if rows.height <= 4 else {"tickCount": 4}
     axis = {"format": "%Y-%m-%d", "grid": False, "labelOverlap": True, **ticks}
     return {
+        "height": 200,
         "data": _data(rows),
         "mark": {"type": "line", "point": rows.height <= 40},
         "encoding": {
@@ -126,7 +133,7 @@ def history(rows: pl.DataFrame) -> Spec:
                 "field": "valuation_date",
                 "type": "temporal",
                 "title": None,
-                "scale": {"type": "utc"},
+                "scale": {"type": "utc", "padding": 24},
                 "axis": axis,
             },
             "y": _money("reserve", "Reserve", zero=False, padding=20),
@@ -183,6 +190,7 @@ def total_distribution(rows: pl.DataFrame, marks: Mapping[str, tuple[float, str]
 
 def policy_distribution(outcomes: pl.DataFrame, mean: float, median: float) -> Spec:
     values, chances = outcomes.to_numpy().T
+    mark: Spec
     if len(values) > 130:
         chances, edges = np.histogram(values, 40, weights=chances)
         rows = pl.DataFrame({"begin": edges[:-1], "end": edges[1:], "chance": chances})

@@ -167,7 +167,7 @@ def ages(valuation: Valuation) -> Section:
 
 def concentration(valuation: Valuation, book: dict[str, Any]) -> Section:
     values, count = valuation.lake.scan(POLICY_VALUES, valuation.day), book["policies"]
-    if count < 2 or not book["reserve"]:
+    if count < 2 or not book["reserve"] or not valuation.partitions():
         return None
     largest = values.select("policy_id", "annual_amount", "epv", "std_dev").top_k(
         MOST_POLICIES, by=["epv", "policy_id"]

@@ -32,6 +32,7 @@ _STYLE = {
         "domainColor": "#c5ccd6",
         "tickColor": "#c5ccd6",
         "labelLimit": 150,
+        "labelPadding": 5,
     },
     "axisQuantitative": {"tickCount": 5},
     "legend": {"orient": "top", "title": None, "labelFontSize": 12, "labelColor": GREY},

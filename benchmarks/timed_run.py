@@ -1,0 +1,27 @@
+"""One `dewitt value --direct`, which writes the seconds of each step to a file as JSON."""
+
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dewitt.flows import cli, run
+
+seconds: Counter[str] = Counter()
+
+
+@contextmanager
+def timing(title: str, parts: int | None = None) -> Iterator[Callable[[], None]]:
+    began = time.perf_counter()
+    yield lambda: None
+    seconds.update({title: time.perf_counter() - began})
+
+
+if __name__ == "__main__":
+    run.showing = timing
+    status = cli.main(["value", "--direct", *sys.argv[2:]])
+    Path(sys.argv[1]).write_text(json.dumps(seconds))
+    sys.exit(status)

@@ -1,0 +1,190 @@
+"""Published figures beside dewitt's. The tests check them, and docs/validation.md prints them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+import dewitt
+from dewitt import Annuity, Lifetime, formulas
+
+JANUARY = date(2025, 1, 1)
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    published: str
+    computed: float
+    tolerance: float | None = None
+
+    @property
+    def decimals(self):
+        return len(self.published.partition(".")[2])
+
+    @property
+    def agrees(self):
+        """To the last printed digit, unless a tolerance is stated."""
+        allowed = self.tolerance or max(0.501 * 10**-self.decimals, 1e-12 * self.computed)
+        return abs(self.computed - float(self.published)) <= allowed
+
+
+def number(expression):
+    return pl.select(expression).item()
+
+
+def standard_ultimate():
+    table = dewitt.basis("sult", 0.05)
+    law = dewitt.basis(dewitt.makeham(0.00022, 0.0000027, 1.124), 0.05)
+
+    def at_50(**terms):
+        return Annuity(table, date=JANUARY, age=50, **terms).epv
+
+    continuous_20, continuous_50 = (
+        Annuity(law, age=age, frequency="continuous") for age in (20, 50)
+    )
+    twin = formulas.annuity_from_insurance(0.45, 0.05), formulas.annuity_variance(0.45, 0.22, 0.05)
+    return [
+        Figure("Whole life", "17.024534933684702", at_50()),
+        Figure("In arrears", "16.024534933684702", at_50(timing="arrears")),
+        Figure("10 years certain and life", "17.077353318594994", at_50(guarantee_years=10)),
+        Figure("Deferred 10 years", "8.96953164295094", at_50(deferred_years=10)),
+        Figure("Increasing 1 to 10", "40.9536356665489", at_50(term_years=10, escalation_amount=1)),
+        Figure(
+            "Decreasing 10 to 1", "47.65140053152248", at_50(annual_amount=10, escalation_amount=-1)
+        ),
+        Figure("10 years certain", "8.107821675644052", at_50(term_years=10, guarantee_years=10)),
+        Figure("Temporary 10 years", "8.055003290733762", at_50(term_years=10)),
+        Figure("Temporary 5 years", "4.534416095954249", at_50(term_years=5)),
+        Figure(
+            "Deferred 5, then 5 years", "3.520587194779506", at_50(deferred_years=5, term_years=5)
+        ),
+        Figure(
+            "Age 20: 75th percentile of the lifetime",
+            "74.0235116673",
+            Lifetime(law, age=20).quantile(0.75),
+        ),
+        Figure(
+            "Age 20: the same of the continuous annuity",
+            "19.9423785295",
+            continuous_20.quantile(0.75),
+        ),
+        Figure("Age 20: median lifetime", "68.0097220064", Lifetime(law, age=20).median),
+        Figure(
+            "Age 20: median annuity-due (69 payments)",
+            f"{21 * (1 - 1.05**-69):.10f}",
+            Annuity(law, age=20).median,
+        ),
+        Figure("Continuous: EPV (not in the guide)", "16.5203732076", continuous_50.epv, 1e-8),
+        Figure(
+            "Continuous: variance (not in the guide)", "6.7186183932", continuous_50.variance, 1e-8
+        ),
+        Figure(
+            "SOA sample question 5.6: fund for 100 lives",
+            "1200.6946732201702",
+            number(formulas.normal_fund(*twin, 100)),
+        ),
+    ]
+
+
+SKOOG_CIECKA = """
+0 75.1 78.5 38.4 39.2 39.9
+10 65.8 69.5 36.2 36.9 37.9
+20 56.1 59.5 33.2 34.0 35.1
+30 46.9 49.5 29.9 30.7 31.7
+40 37.6 39.5 25.9 26.8 27.6
+50 28.8 30.5 21.5 22.2 23.2
+60 20.7 21.5 16.7 17.3 17.8
+70 13.6 13.5 11.9 12.3 12.2
+80 7.8 7.5 7.4 7.7 7.4
+90 4.1 3.5 4.3 4.4 3.8
+"""
+
+
+def skoog_ciecka():
+    ours = dewitt.factors(dewitt.basis("us2006_male", 0.02), range(0, 100, 10), mid_year=True)
+    names = ("life_expectancy", "median_lifetime", "epv", "certain_to_expectancy", "median")
+    rows = {}
+    for line, row in zip(
+        SKOOG_CIECKA.strip().splitlines(), ours.iter_rows(named=True), strict=True
+    ):
+        age, *cells = line.split()
+        rows[age] = [
+            Figure(name, cell, row[name], 1e-9 if name == "median_lifetime" else 0.06)
+            for name, cell in zip(names, cells, strict=True)
+        ]
+    return rows
+
+
+VARIANCES = {
+    65: "20.403 13.272 3.656 8.575 7.848 4.006",
+    75: "18.976 8.285 0.732 11.051 8.093 1.238",
+    85: "13.114 2.336 0.023 10.277 3.565 0.046",
+    95: "6.580 0.177 0.000 6.255 0.336 0.000",
+}
+VARIATION = {
+    65: "32.9 25.7 12.2 18.0 17.2 12.0",
+    75: "43.4 25.7 5.9 26.5 22.3 7.5",
+    85: "55.6 16.6 1.1 37.3 19.2 1.5",
+    95: "63.7 4.9 0 45.9 6.7 0",
+}
+HATTENDORFF = {
+    65: "13.058 18.948 20.309 20.403",
+    75: "15.218 18.735 18.976",
+    85: "12.273 13.114",
+    95: "6.580",
+}
+
+
+def blend_d():
+    return dewitt.basis("1983a_blend_d", 0.04)
+
+
+def nesbitt_rosenberg(published, column, scale=1):
+    forms = {
+        f"{'pair' if pair else 'life'}{f', {years} certain' if years else ''}": dewitt.factors(
+            blend_d(), published, pair=pair, guarantee_years=years
+        )[column]
+        for pair in (False, True)
+        for years in (0, 10, 20)
+    }
+    return {
+        age: [
+            Figure(name, cell, scale * forms[name][at])
+            for name, cell in zip(forms, cells.split(), strict=True)
+        ]
+        for at, (age, cells) in enumerate(published.items())
+    }
+
+
+def hattendorff():
+    rows = {}
+    for age, cells in HATTENDORFF.items():
+        annuity, ends = Annuity(blend_d(), age=age), [end for end in (75, 85, 95, 200) if end > age]
+        rows[age] = [
+            Figure(
+                f"to {end}" if end < 200 else "for life", cell, annuity.variance_within(end - age)
+            )
+            for end, cell in zip(ends, cells.split(), strict=True)
+        ]
+    return rows
+
+
+def years_of_death():
+    one = Lifetime(blend_d(), age=65).deaths_by_year()["dying"]
+    pair = Lifetime(blend_d(), age=65, age_2=65, status="last_survivor").deaths_by_year()["dying"]
+    return [
+        *(Figure(f"Dying in year {year}", f"0.0{10 + year}", one[year]) for year in range(5)),
+        Figure("Dying in year 50", "0.000000297", one[50]),
+        Figure("The last of a pair dying in year 50", "0.000000593", pair[50]),
+    ]
+
+
+SETS = {
+    "standard-ultimate": standard_ultimate,
+    "skoog-ciecka": skoog_ciecka,
+    "variances": lambda: nesbitt_rosenberg(VARIANCES, "variance"),
+    "variation": lambda: nesbitt_rosenberg(VARIATION, "coefficient_of_variation", 100),
+    "hattendorff": hattendorff,
+    "years-of-death": years_of_death,
+}

@@ -1,0 +1,239 @@
+"""With a real Prefect server, and a real Dask cluster."""
+
+import http.server
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+from conftest import BOOK, DEWITT, Project
+
+from dewitt.transforms import sample
+
+pytestmark = [
+    pytest.mark.skipif(sys.platform == "win32", reason="needs process groups"),
+    pytest.mark.xdist_group("prefect"),
+]
+ZONE = "Pacific/Kiritimati"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if found := condition():
+                return found
+        time.sleep(0.2)
+    raise TimeoutError
+
+
+@contextmanager
+def running(command, **options):
+    process = subprocess.Popen(command, start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+class Served:
+    def __init__(self, project, port, home):
+        self.project, self.url = project, f"http://127.0.0.1:{port}/api"
+        self.environment = os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": self.url}
+
+    def api(self, path, body):
+        request = urllib.request.Request(
+            self.url + path, json.dumps(body).encode(), {"Content-Type": "application/json"}
+        )
+        with urllib.request.urlopen(request) as response:
+            return json.load(response)
+
+    def command(self, project, *words):
+        return [*DEWITT, "value", project.config, "--date", "2025-12-31", *words]
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """`dewitt serve` with a server of its own, due every minute."""
+    home, port = tmp_path_factory.mktemp("home"), free_port()
+    project = Project(tmp_path_factory.mktemp("served"))
+    project.configure(
+        rest=f'[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\nwait_minutes = 3\nretry_minutes = 0.02'
+    )
+    (project.folder / "policies.csv").unlink()
+    environment = os.environ | {"PREFECT_HOME": str(home), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    log = home / "serve.log"
+    with (
+        log.open("w") as stream,
+        running(
+            [*DEWITT, "serve", project.config, "--port", str(port)],
+            env=environment,
+            stdout=stream,
+            stderr=stream,
+        ),
+    ):
+        server = Served(project, port, home)
+        eventually(lambda: server.api("/deployments/filter", {}))
+        assert f"Prefect UI: http://127.0.0.1:{port}" in log.read_text()
+        yield server
+
+
+def test_a_schedule_fires_waits_for_its_extract_and_publishes(served):
+    project = served.project
+    deployment = served.api("/deployments/filter", {})[0]
+    assert deployment["schedules"][0]["schedule"]["timezone"] == ZONE
+    # Noon in London on the 1st is already the 2nd in the schedule's time zone.
+    overdue = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-03-01T12:00:00Z"}}
+    served.api(f"/deployments/{deployment['id']}/create_flow_run", {"state": overdue})
+    eventually(lambda: list(project.out.glob("lake/runs/*/*.parquet")))
+    project.write("policies.csv", BOOK)
+    eventually(lambda: len(list(project.out.glob("lake/portfolio/*"))) >= 2)
+    late, on_time = project.sql("select valuation_date from portfolio order by 1")[
+        "valuation_date"
+    ][:2]
+    assert late == "2025-03-02" and (
+        datetime.now(ZoneInfo(ZONE)).date() - date.fromisoformat(on_time)
+    ).days in (0, 1)
+    assert "no file matches" in project.sql("select error from runs order by run_id limit 1").item()
+    eventually(
+        lambda: any(
+            "Reserve" in artifact["data"] for artifact in served.api("/artifacts/filter", {})
+        )
+    )
+    eventually(
+        lambda: any(
+            task["name"].startswith("value_partition")
+            for task in served.api("/task_runs/filter", {})
+        )
+    )
+
+
+def test_bad_data_fails_once_with_artifacts_and_a_notification(served, project):
+    received = []
+
+    class Hook(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(200)
+            self.end_headers()
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Hook) as hook:
+        threading.Thread(target=hook.serve_forever, daemon=True).start()
+        block = (
+            "from prefect.blocks.notifications import CustomWebhookNotificationBlock as Block;"
+            f"Block(name='ops', url='http://127.0.0.1:{hook.server_port}', json_data={{'text': '{{{{body}}}}'}}).save('ops')"
+        )
+        subprocess.run([sys.executable, "-c", block], env=served.environment, check=True)
+        project.write("policies.csv", BOOK.replace("12000", "-1"))
+        project.configure(rest='[schedule]\nnotify = "custom-webhook/ops"')
+        outcome = subprocess.run(
+            served.command(project), env=served.environment, capture_output=True, text=True
+        )
+        hook.shutdown()
+    assert (
+        outcome.returncode == 1
+        and "row 2, annual_amount" in outcome.stderr
+        and "Traceback" not in outcome.stderr
+    )
+    assert len(received) == 1 and "row 2, annual_amount" in received[0]
+    assert project.sql("select count(*) from runs").item() == 1
+    assert served.api("/artifacts/filter", {"artifacts": {"key": {"any_": ["dewitt-rejects"]}}})
+
+
+def test_dask_gives_the_same_figures_though_a_worker_is_killed(served, project):
+    distributed = pytest.importorskip("distributed")
+    project.write("policies.csv", sample.synthetic_book(4000, date(2025, 12, 31)))
+    address = f"tcp://127.0.0.1:{free_port()}"
+    project.configure(
+        f'partition_size = 400\ndask_scheduler = "{address}"',
+        mortality='table = "iam2012_male"',
+        analyses=["cash_flows"],
+    )
+    quiet = {"env": served.environment, "stderr": subprocess.DEVNULL}
+    scheduler = [
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_scheduler",
+        "--host",
+        address,
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    worker = [
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_worker",
+        address,
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        "1",
+        "--no-nanny",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    with (
+        running(scheduler, **quiet),
+        running(worker, **quiet) as victim,
+        running(worker, **quiet),
+        distributed.Client(address, timeout=120) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        with running(served.command(project), env=served.environment) as run:
+            eventually(
+                lambda: (
+                    list(project.out.glob(".work/*/staged/policy_values/*/*.parquet"))
+                    and all(client.processing().values())
+                )
+            )
+            victim.kill()
+            assert run.wait(300) == 0
+        assert len(client.nthreads()) == 1
+    # Verifying recomputes in one process.
+    outcome = project.run("verify")
+    assert outcome.status == 0 and "differs" not in outcome.out
+    assert project.sql("select policies from portfolio").item() == 4000
+
+
+def test_a_temporary_server_is_quiet_and_leaves_nothing(project, tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "home"), "TMPDIR": str(scratch)}
+    outcome = subprocess.run(
+        [*DEWITT, "value", project.config], env=environment, capture_output=True, text=True
+    )
+    assert outcome.returncode == 0 and outcome.stdout.startswith("Valuation at")
+    assert not any(word in outcome.stderr for word in ("Traceback", "Error", "WARNING", "|"))
+    assert not any(scratch.iterdir())
+
+
+def test_a_server_that_does_not_answer(project, tmp_path):
+    environment = os.environ | {
+        "PREFECT_HOME": str(tmp_path),
+        "PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api",
+    }
+    outcome = subprocess.run(
+        [*DEWITT, "value", project.config], env=environment, capture_output=True, text=True
+    )
+    assert (
+        outcome.returncode == 1
+        and "--direct" in outcome.stderr
+        and "Traceback" not in outcome.stderr
+    )

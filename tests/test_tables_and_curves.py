@@ -1,0 +1,314 @@
+"""Mortality tables, scales and curves in small files written for these tests."""
+
+import io
+import json
+import math
+from datetime import date
+
+import polars as pl
+import pytest
+from conftest import ROOT
+from conftest import dewitt as run
+from pytest import approx
+from test_extracts import workbook
+
+import dewitt
+from dewitt.schemas.basis_settings import InterestSettings
+from dewitt.transforms.annuity.discount import discount_at
+from dewitt.transforms.reading import catalogue
+from dewitt.transforms.reading.basis import read_interest
+
+RATES = {108: 0.1, 109: 0.2, 110: 0.25, 111: 1.0}
+
+
+def xtbml(values, content="Annuitant Mortality", head=""):
+    axis = "<MetaData><ScalingFactor>0</ScalingFactor><AxisDef><AxisName>Age</AxisName></AxisDef></MetaData>"
+    cells = "".join(f'<Y t="{age}">{rate}</Y>' for age, rate in values.items())
+    return f"{head}<XTbML><ContentClassification><ContentType>{content}</ContentType></ContentClassification><Table>{axis}<Values><Axis>{cells}</Axis></Values></Table></XTbML>"
+
+
+def lines(header, form, rates=RATES):
+    return header + "".join(
+        "\n" + form.format(age=age, next=age + 1, q=q, mille=q * 1000, cent=q * 100)
+        for age, q in rates.items()
+    )
+
+
+def table(tmp_path, content, *words):
+    path = tmp_path / "table.dat"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return run("table", path, "--format", "csv", *words)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (lines("age,qx", "{age},{q}"), ""),
+        (lines("", "{age},{q}"), ""),
+        (lines("age,qx", "{age},{q}", dict(reversed(RATES.items()))), ""),
+        (lines("Life table\n\nx\tq(x)\te(x)", "{age}\t{q}\t3.5").encode("utf-16"), ""),
+        (
+            lines("Alter;Sterbewahrscheinlichkeit", "{age} Jahre;{q}").replace(".", ",")
+            + "\n© Amt",
+            "",
+        ),
+        (lines("Age (years),qx per 1000", "{age}–{next},{mille}").encode("cp1252"), ""),
+        (lines("age,qx (%)", "{age},{cent}"), ""),
+        (lines("age,rate", "{age},{cent}%"), ""),
+        (lines('"age" "a" "b"', '"{age}-{next}" 7 {mille}'), "--column b --scale 1000"),
+        ("age,lx,Lx\n108,1000,9\n109,900,9\n110,720,9\n111,540,9\n112,0,9", ""),
+        ('Age,Survivors\n108,"100,000"\n109,"90,000"\n110,"72,000"\n111,"54,000"\n112,0', ""),
+        (
+            f"Title, men\n\n Year Age mx\n{lines('', '2000 {age} 0.5')}\n2001 108 {0.1 / 0.95}\n2001 109 {0.2 / 0.9}\n2001 110 {0.25 / 0.875}\n2001 111+ 2",
+            "--where Year=2001",
+        ),
+        (lines("sex,age,qx", "F,{age},0.5") + lines("", "M,{age},{q}"), "--where gender=male"),
+        (
+            lines("Females\nage,qx", "{age},0.5") + lines("\n\nMales\nage,qx", "{age},{q}"),
+            "--where sex=M",
+        ),
+        (lines(",Males,,Females,\nAge,qx,ex,qx,ex", "{age},0.5,2,{q},2"), "--column female"),
+        (lines("Age,qx,,Age,qx", "{age},0.5,,{age},{q}"), "--column E"),
+        (lines("age,2019,2020", "{age},0.5,{q}"), "--where year=2020"),
+        ("age,108,109,110,111\nqx,0.1,0.2,0.25,1", ""),
+        (
+            lines(
+                "Table Name:,Mine\nContent Type:,Annuitant Mortality\n\nTable # ,1\nRow\\Column,1",
+                "{age},{q}",
+            ),
+            "",
+        ),
+        (
+            workbook([["A table"], [], ["Age", "qx"], *map(list, RATES.items())], ["Other"]),
+            "--sheet other",
+        ),
+        ((ROOT / "tests/fixtures/rates.xls").read_bytes(), ""),
+        (xtbml({107: "", **RATES}), ""),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "bytes",
+)
+def test_one_table_in_many_layouts(tmp_path, content, words):
+    outcome = table(tmp_path, content, *words.split())
+    assert outcome.out.startswith("age,qx\n"), outcome.err
+    assert dict(pl.read_csv(io.StringIO(outcome.out)).rows()) == approx(RATES, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("age,qx\n60,0.1\n61,0.1\n63,0.1\n64,1", "row 4: a gap: age 62"),
+        ("age,qx\n60,0.1\n61,\n62,0.1\n63,1", "a gap: age 61"),
+        ("age,qx\n60,0.1\n61,1.2\n62,1", "row 3: the rate 1.2 at age 61 is outside 0 to 1"),
+        ("age,qx\n60,-0.1\n61,1", "outside 0 to 1"),
+        ("age,qx\n60,0.1\n61,O.2\n62,1", "is not a number"),
+        ("age,qx\n60,0.1\n61,0.2\n6Z,0.3", "row 4"),
+        ("age,qx\n60,0.1\n60.5,0.2\n61,1", "not a whole age"),
+        ("age,qx\n60,0.1\n60,0.2\n61,1", "two different figures"),
+        ("age,qx\n0,0.1\n1-4,0.1\n5-9,0.1\n10-14,0.1\n15+,1", "abridged"),
+        ("age,lx\n60,100\n61,101\n62,0", "survivors rise"),
+        ("age,ex\n60,0.9\n61,0.5", "not death rates"),
+        ("age,male,female\n60,0.1,0.2\n61,1,1", '`column`: "male", "female"'),
+        ("Year Age qx\n2000 60 0.1\n2000 61\n2000 62 1", "row 3"),
+        ("nothing, here", "no column of ages"),
+        (xtbml(RATES, "Termination Voluntary"), "not mortality"),
+        (xtbml({60: "&a;"}, head='<!DOCTYPE x [<!ENTITY a "0.5">]>'), "never expanded"),
+        ("<?xml version='1.0'?>" + "<a>" * 100, "limit of 50"),
+        (xtbml(RATES)[:-20], "not well-formed"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_tables_that_are_refused(tmp_path, content, words):
+    outcome = table(tmp_path, content)
+    assert outcome.status == 1 and words in outcome.err and "table.dat" in outcome.err
+
+
+def test_tables_and_scales_are_not_confused():
+    with pytest.raises(dewitt.InputError, match="an improvement scale, not"):
+        dewitt.table("g2_male")
+    with pytest.raises(dewitt.InputError, match="a mortality table, not"):
+        dewitt.mortality("sult", improvement="sult", base_year=2000)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Issue age,1,2,Ultimate\n60,0.1,0.2,0.5\n61,0.15,0.25,0.6\n62,0.17,0.3,1",
+        "Age x,Duration 0,Duration 1,Durations 2+\n60,0.1,,\n61,0.15,0.2,\n62,0.17,0.25,0.5\n63,,0.3,0.6\n64,,,1",
+        "Table # ,1\nRow\\Column,1,2\n60,0.1,0.2\n61,0.15,0.25\n62,0.17,0.3\n\nTable # ,2\nRow\\Column,1,\n62,0.5,\n63,0.6,\n64,1,",
+    ],
+)
+def test_select_tables_are_valued(project, content):
+    project.write("select.csv", content)
+    project.write(
+        "policies.csv",
+        "policy_id,age,annual_amount,start_date,selection_date\nnew,61,1,,\nold,61,1,2024-12-31,\nmoved,61,1,,2024-12-31\n",
+    )
+    project.configure(interest="rate = 0", mortality='table = "select.csv"')
+    project.value()
+    old = 1 + 0.8 * (1 + 0.5 * (1 + 0.4))
+    assert project.sql("select epv from policy_values")["epv"].to_list() == approx(
+        [1 + 0.85 * (1 + 0.75 * (1 + 0.4)), old, old]
+    )
+
+
+def test_tables_by_birth_year_are_valued(project):
+    project.write(
+        "cohorts.csv",
+        ",Year of birth,\nAge,1960,1961\n63,0,100\n64,100,90\n65,80,45\n66,20,0\n67,0,0",
+    )
+    project.write(
+        "policies.csv",
+        "policy_id,birth_date,annual_amount\nA,1960-12-31,1\nB,1961-12-31,1\nC,1959-12-31,1\n",
+    )
+    project.configure(
+        policies="max_rejected = 0.5", interest="rate = 0", mortality='table = "cohorts.csv"'
+    )
+    assert "born 1960 to 1961" in project.value()
+    assert project.sql("select epv from policy_values")["epv"].to_list() == approx([1.25, 1.5])
+
+
+def test_two_way_scales_wide_and_long(project):
+    project.write(
+        "wide.xlsx",
+        workbook(
+            [
+                ["MP-2000"],
+                ["", 2025, "2026+"],
+                ["≤ 20", 0.01, 0.02],
+                [21, 0.01, 0.02],
+                [22, 0.01, 0.02],
+            ],
+            ["Female"],
+        ),
+    )
+    project.write(
+        "long.csv", "age,year,sex,improvement\n70,2025,F,1\n70,2026,F,2\n70,2025,M,0\n70,2026,M,0\n"
+    )
+    reserves = []
+    for choice in (
+        'table = "wide.xlsx", sheet = "Female"',
+        'table = "long.csv", where = { sex = "F" }, scale = "percent"',
+    ):
+        project.configure(
+            mortality=f'table = "sult"\nbase_year = 2020\nimprovement = {{ {choice} }}'
+        )
+        project.value()
+        reserves.append(project.reserve())
+    project.configure()
+    project.value()
+    assert reserves[0] == reserves[1] > project.reserve()
+
+
+def test_a_table_that_stops_early_gets_a_notice_or_a_tail(tmp_path):
+    def kannisto(age):
+        return 1 - math.exp(-1 / (1 + math.exp(11 - 0.11 * age)))
+
+    content = lines("age,qx", "{age},{q}", {age: kannisto(age) for age in range(60, 100)})
+    assert "stops at age 99" in table(tmp_path, content).err
+    assert "open interval 100" in table(tmp_path, content + "\n100 and older,1").err
+    outcome = table(tmp_path, content + "\n100 and older,1", "--extend-to", 120)
+    rates = dict(pl.read_csv(io.StringIO(outcome.out)).rows())
+    assert not outcome.err and rates == approx(
+        {age: kannisto(age) for age in range(60, 120)} | {120: 1}
+    )
+
+
+def test_one_missing_age_is_bridged_only_at_the_very_end(tmp_path):
+    outcome = table(tmp_path, "age,qx\n108,0.2\n109,0.3\n111,0.5\n112,1")
+    assert "110,0.4" in outcome.out and "no figure at age 110" in outcome.err
+
+
+def test_showing_and_searching(monkeypatch):
+    shown = run("table", "sult").out
+    assert (
+        "20 to 130" in shown
+        and f"{dewitt.Lifetime(dewitt.basis('sult', 0), age=65).complete_expectancy:.4f}" in shown
+    )
+    assert "improvement scale" in run("table", "g2_male").out
+    found = [
+        row["table"]
+        for row in json.loads(run("tables", "2012", "iam", "male", "--format", "json").out)
+    ]
+    assert {"iam2012_male", "soa:2585"} <= set(found) and "soa:2586" not in found
+    monkeypatch.setattr(catalogue, "soa_folder", lambda: None)
+    assert (
+        "pip install pymort" in run("table", "soa:887").err and run("table", "soa:2585").status == 0
+    )
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, about in catalogue.bundled().items() if "soa" in about]
+)
+def test_bundled_tables_equal_the_soa_files(name):
+    original = catalogue.soa_folder() / f"t{catalogue.bundled()[name]['soa']}.xml"
+    assert (
+        run("table", name, "--format", "csv").out
+        == run("table", original, "--format", "csv").out
+        != ""
+    )
+
+
+def curve(tmp_path, content, day=date(2025, 3, 31), **options):
+    (tmp_path / "curve.csv").write_text(content, "utf-8")
+    return read_interest(InterestSettings(curve="curve.csv", **options), tmp_path, day)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("term,rate\n0.5,0.03\n10,0.04", {}),
+        ("rate,term\n0.04,10\n0.03,0.5\n0.02,0", {}),
+        ("0.5,0.03\n10,0.04", {}),
+        ("Tenor;Spot\n6 Mo;3,0%\n10 Yr;4,0%", {}),
+        ("months,rate (%)\n6,3\n120,4", {}),
+        ("term,rate\n0.5,3\n10,4", {}),
+        ("term,rate\n0.5,0.02\n10,0.03", {"spread": 0.01}),
+        (
+            "\ufeffCountry,Euro,Japan\r\n 0.5 , 0.01 , 0.03 \r\n 10 , 0.01 , 0.04 ",
+            {"column": "japan"},
+        ),
+        ("Date,6M,10Y\n2025-04-01,0.05,0.05\n2025-03-28,0.03,0.04\n2025-03-01,0.01,0.01", {}),
+        ("date,term,rate\n28/03/2025,0.5,0.03\n28/03/2025,10,0.04\n01/04/2025,10,0.05", {}),
+        (f"term,rate\n0.5,{math.log(1.03)}\n10,{math.log(1.04)}", {"compounding": "continuous"}),
+        (
+            f"term,rate\n0.5,{2 * 1.03**0.5 - 2}\n10,{2 * 1.04**0.5 - 2}",
+            {"compounding": "semi-annual"},
+        ),
+    ],
+)
+def test_one_curve_in_many_layouts(tmp_path, content, options):
+    found = curve(tmp_path, content, **options)
+    assert found.terms == (0.5, 10) and found.rates == approx((0.03, 0.04))
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("term,rate\n1,0.04\n2,4\n3,0.04", "row 3, rate: 4 may be a percentage"),
+        ("term,rate\n1,0.1\n2,0.3", "`scale`"),
+        ("term,rate\n1,0.04\n1,0.05", "two rates"),
+        ("term,rate\n1,0.04\n2,x", "not a number"),
+        ("term,rate\n1,0.04\n2,\n3,0.04", "row 3"),
+        ("term,rate\n-1,0.04\n2,0.04", "row 2, term"),
+        ("term,a,b\n1,0.04,0.05", '`column`: "a", "b"'),
+        ("term,forward rate\n1,0.04", "forward"),
+        ("Date,1Y,2Y\n2026-01-01,0.04,0.04", "no curve is dated on or before"),
+        ("Date,1Y,2Y\n01/02/2025,0.04,0.04", "`date_format`"),
+    ],
+)
+def test_curves_that_are_refused(tmp_path, content, words):
+    with pytest.raises(dewitt.InputError, match=words):
+        curve(tmp_path, content)
+
+
+def test_treasury_par_yields_reprice_their_bonds(tmp_path):
+    yields = {0.25: 5.2, 0.5: 5.1, 1: 4.9, 2: 4.5, 3: 4.3, 5: 4.2, 7: 4.4, 10: 4.7}
+    header = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr\n"
+    found = curve(tmp_path, header + "03/04/2025," + ",".join(map(str, yields.values())))
+    assert "2025-03-04" in found.source and "27 days ago" in found.notices[0]
+    assert discount_at(found, 90) == approx(1 / 1.013)
+    for term, coupon in list(yields.items())[1:]:
+        coupons = (
+            sum(discount_at(found, 180 * n) for n in range(1, round(2 * term) + 1)) * coupon / 200
+        )
+        assert coupons + discount_at(found, 360 * term) == approx(1, abs=1e-12)
