@@ -55,7 +55,7 @@ class Annuity:
 
     @property
     def mode(self) -> float:
-        """The likeliest present value. For continuous payment, that at the likeliest time of death."""
+        """The likeliest present value. For continuous payment, it is found by months."""
         if self._policy["frequency"].item() == "continuous":
             # Its cells differ in width, so the likeliest month stands in.
             monthly = self._policy.with_columns(frequency=pl.lit("12"), timing=pl.lit("advance"))
@@ -72,7 +72,7 @@ class Annuity:
         )
 
     def distribution(self) -> pl.DataFrame:
-        """Each `present_value` with its `probability`. Continuous payment is cut into half months."""
+        """Each `present_value` with its `probability`. Continuous payment goes by half months."""
         return self._distribution.clone()
 
     def chance_of_exceeding(self, amount: float) -> float:
@@ -81,7 +81,7 @@ class Annuity:
         return float(self._distribution.filter(above)["probability"].sum())
 
     def instalments(self) -> pl.DataFrame:
-        """Each instalment with its survival probabilities and discount factor. They sum to the EPV."""
+        """Each instalment with its probabilities and discount factor. They sum to the EPV."""
         return one_policy.instalments(
             self._book, self._policy["start_date"].item() or self._day, self._day
         )
@@ -91,7 +91,7 @@ class Annuity:
         return side_by_side(self._policy, self._basis, self._day, mid_year)
 
     def risk_by_year(self) -> pl.DataFrame:
-        """Hattendorff's share of the variance for each future year, by who is alive as it begins."""
+        """Hattendorff's share of the variance for each year, by who is alive as it begins."""
         return one_policy.risk_by_year(self._book)
 
     def variance_within(self, years: int) -> float:
@@ -99,7 +99,7 @@ class Annuity:
         return float(self.risk_by_year().filter(pl.col("year") < years)["variance"].sum())
 
     def amortization(self) -> pl.DataFrame:
-        """How this annuity repays a loan of its EPV, with cover that clears the balance on death."""
+        """How this repays a loan of its EPV, with cover that clears the balance on death."""
         rate, rows = flat_rate(self._basis, "Amortization"), self.instalments()
         on_survival = (
             rows["first_alive"] * rows["second_alive"].fill_null(1.0) - rows["expected_share"]

@@ -49,7 +49,7 @@ def table(
     scale: float | str | None = None,
     extend_to: int | None = None,
 ) -> MortalityTable:
-    """Read a mortality table from a file, a bundled name or `soa:NNNN`. Its rates are in `.rates`."""
+    """Read a table from a file, a bundled name or `soa:NNNN`. Its rates are in `.rates`."""
     choice = {"sheet": sheet, "column": column, "where": where, "scale": scale}
     found = read_table(
         checked(MortalitySettings, table=str(source), extend_to=extend_to, **choice), Path()
@@ -89,7 +89,7 @@ def basis(
     fractional_ages: FractionalAges = "udd",
     due_on_valuation_date: DueOnValuationDate = "unpaid",
 ) -> Basis:
-    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, or spot rates by term."""
+    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, or one by term."""
     if isinstance(lives, str | Path | MortalityTable):
         lives = mortality(lives)
     entries = (lives,) if isinstance(lives, Mortality) else tuple(lives)

@@ -146,7 +146,7 @@ def side_by_side(
     figures = value_policies(policies, basis, day)
     certain = pl.lit(None, pl.Float64)
     if len(set(basis.curve.rates)) == 1:
-        # The term is that of the instalments expected, which for continuous payment is the lifetime.
+        # The term is that of the instalments expected; for continuous payment, the lifetime.
         years = value_policies(policies.with_columns(annual_amount=1.0), without_interest, day)[
             "epv"
         ]

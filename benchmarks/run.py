@@ -238,7 +238,7 @@ class Benchmark:
             for day in days[2:-2]:
                 (folder := path.parents[1] / f"valuation_date={day}").mkdir(exist_ok=True)
                 rows.with_columns(valuation_date=day).write_parquet(
-                    folder / path.name, compression_level=1
+                    folder / path.name, compression="snappy"
                 )
         value(config, days[-2])
         timings[365] = typical(lambda: value(config, days[-1]))

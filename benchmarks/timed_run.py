@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dewitt.flows import cli, run
+from dewitt.flows import cli, progress
 
 seconds: Counter[str] = Counter()
 
@@ -21,7 +21,7 @@ def timing(title: str, parts: int | None = None) -> Iterator[Callable[[], None]]
 
 
 if __name__ == "__main__":
-    run.showing = timing
+    progress.showing = timing
     status = cli.main(["value", "--direct", *sys.argv[2:]])
     Path(sys.argv[1]).write_text(json.dumps(seconds))
     sys.exit(status)

@@ -32,7 +32,9 @@ def by_rows(book: Book) -> pl.DataFrame:
     """A row for every instalment, and running sums within each policy."""
     half = _half_square(WORTH.cum_sum() - WORTH / 2, (WORTH * ONE).cum_sum() - WORTH * ONE / 2)
     sums = (
-        schedule(batch).group_by("position").agg(mean=MEAN.sum(), half=half.sum())
+        schedule(batch, 1, "position", ONE, TWO, WORTH, SHARE)
+        .group_by("position")
+        .agg(mean=MEAN.sum(), half=half.sum())
         for batch in batches(book)
     )
     return _figures(pl.concat(sums))

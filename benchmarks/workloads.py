@@ -15,7 +15,7 @@ _AT_ONCE = 1_000_000
 
 
 def book(kind: str, size: int, day: date = DAY, first: int = 0) -> pl.DataFrame:
-    """`mixed` is an insurer's book, `plain` what every peer can value, and `unique` the worst case."""
+    """`mixed` is an insurer's book, `plain` what every peer can value, `unique` the worst."""
     mixed = sample.synthetic_book(size, day, seed=first, first_id=first + 1)
     random = np.random.default_rng(first)
     if kind == "plain":

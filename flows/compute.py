@@ -84,46 +84,43 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
     values = policies.select(**segment_values(config.segments))
     terms, keys = policy_terms(policies, basis, day).with_columns(*values), values.columns
     asked = config.all_scenarios if "sensitivities" in config.analyses else []
+    factors = fund.measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
 
-    def summed(figures: pl.DataFrame, scenario: Scenario) -> pl.DataFrame:
-        return sums_by(figures.with_columns(*values), keys).with_columns(
-            scenario=pl.lit(scenario.name)
-        )
+    def summed(scenario: Scenario, variance: bool) -> pl.DataFrame:
+        if variance and scenario.mortality_multiplier == 1:
+            figures = valuation.partition(POLICY_VALUES, number).select("epv", "variance")
+        else:
+            figures = scenarios.stressed_moments(terms, basis, day, scenario, variance=variance)
+        return sums_by(figures.with_columns(*values), keys)
 
+    at_factors = {m: summed(Scenario(name="Z", mortality_multiplier=m), True) for m in factors}
+    if factors:
+        points = (sums.with_columns(multiplier=m) for m, sums in at_factors.items())
+        scratch.write("factors", number, pl.concat(points))
+
+    stressed = []
     if asked or "cash_flows" in config.analyses:
-        months, key_terms, stressed = [], [], []
+        months, key_terms = [], []
         for literals, payments in cash_flows.payments_by_segment(terms, keys, basis, day):
             months.append(cash_flows.by_month(payments, basis.curve, day).with_columns(**literals))
             key_terms.append(cash_flows.by_key_term(payments, basis.curve).with_columns(**literals))
             # The payments do not depend on interest, so they need only discounting again.
             for scenario in filter(scenarios.moves_only_interest, asked):
-                epv = cash_flows.present_value(
-                    payments, scenarios.stressed_curve(basis.curve, scenario)
-                )
-                stressed.append(
-                    pl.DataFrame().select(**literals, epv=epv, scenario=pl.lit(scenario.name))
-                )
+                curve = scenarios.stressed_curve(basis.curve, scenario)
+                row = {
+                    "epv": [cash_flows.present_value(payments, curve)],
+                    "scenario": [scenario.name],
+                }
+                stressed.append(pl.DataFrame(row).with_columns(**literals))
         scratch.write("months", number, pl.concat(months))
         scratch.write("key_terms", number, pl.concat(key_terms))
-        for scenario in asked:
-            if not scenarios.moves_only_interest(scenario):
-                stressed.append(
-                    summed(scenarios.stressed_moments(terms, basis, day, scenario), scenario)
-                )
-        if asked:
-            scratch.write("scenarios", number, pl.concat(stressed).with_columns(variance=0.0))
-    if "fund" in config.analyses:
-        base = valuation.partition(POLICY_VALUES, number).select("epv", "variance")
-        at_points = (
-            summed(
-                scenarios.stressed_moments(terms, basis, day, scenario, variance=True)
-                if z
-                else base,
-                scenario,
-            )
-            for z, _, scenario in fund.common_factors(config.systematic_sigma)
-        )
-        scratch.write("factors", number, pl.concat(at_points))
+    for scenario in asked:
+        if not scenarios.moves_only_interest(scenario):
+            known = scenarios.only_multiplies(scenario) and scenario.mortality_multiplier in factors
+            sums = at_factors[scenario.mortality_multiplier] if known else summed(scenario, False)
+            stressed.append(sums.select(*keys, "epv", scenario=pl.lit(scenario.name)))
+    if asked:
+        scratch.write("scenarios", number, pl.concat(stressed, how="diagonal"))
 
 
 def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
@@ -151,7 +148,7 @@ def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
 
 
 def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
-    stressed = totals("scenarios", valuation.config.segments, scratch.files("factors"))
+    stressed = totals("factors", valuation.config.segments, scratch.files("factors"))
     rows = pl.concat(fund.funds(valuation, _published_totals(valuation), stressed))
     valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
     drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")

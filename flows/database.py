@@ -17,7 +17,7 @@ import duckdb
 
 from ..schemas.columns import Table
 from ..schemas.results import RUNS
-from ..schemas.tables import TABLES
+from ..schemas.tables import DATABASE_TABLES
 from ..transforms.lake import Lake
 from ..transforms.portfolio.catalog import define_views, lake_rows
 from ..transforms.portfolio.queries import connect, identifier, literal
@@ -57,7 +57,7 @@ def is_current(output: Output) -> bool:
 
 
 def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None) -> None:
-    """The database for `lake`, which is or will be the output's. `changed` is None for all dates."""
+    """The database for `lake`, which is or will be the output's. With no `changed`, all of it."""
     path.unlink(missing_ok=True)
     if changed is not None:
         shutil.copyfile(output.database, path)
@@ -66,7 +66,7 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
         connection.begin()
-        for table in TABLES:
+        for table in DATABASE_TABLES:
             if table.detail:
                 _load_detail(connection, output, lake, table, latest, changed)
             elif changed is None:
@@ -81,7 +81,7 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
                 )
         if changed is None:
             for name, table in define_views(
-                connection, [table for table in TABLES if not table.detail]
+                connection, [table for table in DATABASE_TABLES if not table.detail]
             ):
                 _comment(connection, "view", name, table)
         connection.commit()
@@ -100,14 +100,17 @@ def _load_detail(
     name = f"latest_{table.name}"
     if changed is None or latest in changed:
         rows = lake_rows(lake, table, [latest] if latest else [])
+        # Compressing a million values takes half as long as computing them, and saves little.
+        connection.execute("set force_compression = 'uncompressed'")
         connection.execute(f"create or replace table {name} as {rows}")
+        connection.execute("reset force_compression")
         _comment(connection, "table", name, table)
     columns = ", ".join(map(identifier, connection.table(name).columns))
     rows = f"select * from {name}"
     # A view is checked when it is made, so it can name the output's lake only once that has files.
     if any(day != latest for day in lake.dates(table)) and output.lake.dates(table):
-        earlier = f"select * from ({lake_rows(output.lake, table)}) where valuation_date < {literal(latest)}"
-        rows += f" union all by name {earlier}"
+        rows += f" union all by name {lake_rows(output.lake, table)}"
+        rows += f" where valuation_date < {literal(latest)}"
     connection.execute(f"create or replace view {table.name} as select {columns} from ({rows})")
     _comment(connection, "view", table.name, table)
 

@@ -52,7 +52,7 @@ def ingest_basis(run: Run, record: Record) -> None:
 
 
 def ingest_policies(run: Run, record: Record) -> None:
-    """Read and validate every extract. Rows with a fault go to `rejects`, and the rest to `policies`."""
+    """Read and validate every extract, into `policies` and `rejects`."""
     paths, basis = policy_files(run.config, run.folder), run.staged.basis()
     faults, pending = [], deque[Future[pl.DataFrame]]()
     record.rows_read = 0
@@ -75,7 +75,8 @@ def ingest_policies(run: Run, record: Record) -> None:
     if are_mixed(record.findings.currencies):
         raise InputError(
             f"{listed(shown(p, run.folder) for p in paths)}: amounts are in mixed currencies "
-            f"({listed(sorted(record.findings.currencies))}). Convert them, or value each on its own."
+            f"({listed(sorted(record.findings.currencies))}). "
+            "Convert them, or value each on its own."
         )
     _reject(run, record, pl.concat(faults))
 

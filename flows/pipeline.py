@@ -33,7 +33,8 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> None:
                 compare(runner, pair)
             else:
                 record.findings.warnings.append(
-                    f"{pair.later.day} is not compared with {pair.earlier.day}: `keep_detail_days` dropped the policies."
+                    f"{pair.later.day} is not compared with {pair.earlier.day}: "
+                    "`keep_detail_days` dropped the policies."
                 )
         runner.call("Publishing", _publish, run, record, changes)
 

@@ -29,7 +29,8 @@ def with_detail(lake: Lake, day: date | None) -> Valuation:
     stored = published(lake, day)
     if not stored.partitions():
         raise InputError(
-            f"The policies of {stored.day} were dropped by `keep_detail_days`. Restore them from a backup."
+            f"The policies of {stored.day} were dropped by `keep_detail_days`. "
+            "Restore them from a backup."
         )
     return stored
 

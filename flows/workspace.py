@@ -76,7 +76,8 @@ def explained(error: BaseException, output: Output) -> BaseException:
     )
     if full and not isinstance(error, DewittError):
         return DewittError(
-            f"The disk that holds {output.root} is full. Free some space and run again; the published results are whole."
+            f"The disk that holds {output.root} is full. "
+            "Free some space and run again; the published results are whole."
         )
     if isinstance(error, _SYSTEM_ERRORS):
         return DewittError(

@@ -1,8 +1,12 @@
 """What a stored basis must satisfy, as pandera schemas. Checked when written and when read."""
 
 import pandera.polars as pa
+import polars as pl
 
 from .basis_tables import CURVE, IMPROVEMENT_RATES, MORTALITY_ENTRIES, MORTALITY_RATES
+
+# Pandera finishes its imports on first use. Doing so here keeps that out of worker threads.
+pa.DataFrameSchema({"rate": pa.Column(int, pa.Check.ge(0))}).validate(pl.DataFrame({"rate": [0]}))
 
 
 def _between(low: float, high: float, *, closed: bool = False) -> pa.Column:

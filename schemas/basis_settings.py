@@ -93,7 +93,7 @@ class MortalitySettings(TableChoice):
     extend_to: int | None = Field(default=None, ge=90, le=150)
     """Carry a table that stops early on to this age, with a Kannisto tail."""
     improvement: ImprovementSettings | None = None
-    """A scale, named like a table; or `{ table = …, sheet = …, where = … }` to choose within a file."""
+    """A scale, named like a table; or `{ table = …, sheet = … }` to choose within a file."""
     base_year: int | None = Field(default=None, ge=1850, le=2200)
     """The calendar year that the table's rates are for. Goes with `improvement`."""
     multiplier: float = Field(default=1.0, gt=0, le=50)

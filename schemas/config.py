@@ -94,7 +94,7 @@ class Config(Settings):
     """σ of the factor exp(σZ) by which the table may be wrong for everyone."""
     keep_detail_days: int | None = Field(default=None, ge=0)
     """Drop per-policy rows this much older than the latest date. Totals stay."""
-    partition_size: int = Field(default=200_000, ge=1)
+    partition_size: int = Field(default=250_000, ge=1)
     """Policies in each part of the work."""
     dask_scheduler: str | None = None
     """Address of a Dask scheduler on which to value the partitions."""

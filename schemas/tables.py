@@ -8,3 +8,5 @@ FORMAT_VERSION = 1
 
 COMPUTED = (POLICY_VALUES, PORTFOLIO, SEGMENTS, *ANALYSIS_TABLES)
 TABLES = (*COMPUTED, REJECTS, NOTICES, RUNS, POLICIES, *BASIS_TABLES)
+# Birth dates and the like stay out of the file that is handed round.
+DATABASE_TABLES = tuple(table for table in TABLES if table != POLICIES)

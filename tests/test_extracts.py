@@ -313,7 +313,7 @@ def test_a_late_row_decides_the_whole_column(project, monkeypatch):
         (b"PAR1 and no more", "cut short"),
         (bytes(range(256)) * 20, "policies.csv"),
         ("," * 3000 + "\n", "limit of 2,000"),
-        ("x" * 5_000_000, "limit of 1 MB"),
+        ("x" * 9_000_000, "limit of 1 MB"),
         (gzip.compress(b"\n" * 80_000_000), "policies.csv"),
         (workbook([HEADER.split(","), ["A", datetime(1950, 1, 1), "=1+1"]]), "no stored value"),
         (

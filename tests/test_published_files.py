@@ -128,12 +128,14 @@ def test_every_soa_table_loads_as_pymort_reads_it_or_is_refused():
         assert ours == values.to_dict(), path
         if not is_scale and table.select is not None:
             select = theirs[0].Values["vals"]
+            if select.index.nlevels == 1:
+                assert dict(table.select.drop("duration").rows()) == select.to_dict(), path
+                continue
             first = select.index.get_level_values(1).min()
             attained = "[x-t]" in theirs[0].MetaData.TableDescription
             published = select.to_dict()
             for age, duration, rate in table.select.rows():
                 assert rate == published[age + duration * attained, duration + first], path
-    print(outcomes)
     assert outcomes["scales"] == 57
     docs = (Path(__file__).parents[1] / "docs" / "inputs.md").read_text("utf-8")
     assert outcomes["tables"] >= 1650 and f"{outcomes['tables']:,}" in docs

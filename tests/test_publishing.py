@@ -15,7 +15,7 @@ from conftest import BOOK, DEWITT, ROOT, Project
 from pytest import approx
 
 from dewitt.flows import disk
-from dewitt.schemas.tables import TABLES
+from dewitt.schemas.tables import DATABASE_TABLES
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
 
@@ -229,7 +229,7 @@ def test_the_database_equals_the_lake_however_it_was_built(project):
     def content():
         return {
             table.name: in_database(project, f"select * from {table.name} order by all")
-            for table in TABLES
+            for table in DATABASE_TABLES
         }
 
     updated = content()

@@ -53,7 +53,7 @@ class Lake:
         typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
         # Renaming leaves no half-written file, and never alters one that a hard link shares.
         partial = path.with_suffix(".partial")
-        dated.select(*typed, pl.exclude(*table.schema)).write_parquet(partial, compression_level=1)
+        dated.select(*typed, pl.exclude(*table.schema)).write_parquet(partial, compression="snappy")
         partial.replace(path)
 
     def stamp(self) -> None:

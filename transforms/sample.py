@@ -1,4 +1,4 @@
-"""Synthetic books, for a first run, the demonstration and the benchmarks. Nobody in them is real."""
+"""Synthetic books, for a first run, the demonstration and the benchmarks."""
 
 from datetime import date
 from pathlib import Path

@@ -3,13 +3,20 @@
 import json
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 from pandera.errors import SchemaError
 
 from ..schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
 from ..schemas.basis_rules import BASIS_SCHEMAS
-from ..schemas.basis_tables import CURVE, IMPROVEMENT_RATES, MORTALITY_ENTRIES, MORTALITY_RATES
+from ..schemas.basis_tables import (
+    BASIS_TABLES,
+    CURVE,
+    IMPROVEMENT_RATES,
+    MORTALITY_ENTRIES,
+    MORTALITY_RATES,
+)
 from ..schemas.columns import Table
 from ..schemas.config import Config
 from ..schemas.errors import InputError
@@ -77,49 +84,56 @@ class Valuation:
             (CURVE, [points]),
         ):
             rows = pl.concat([pl.DataFrame(schema=stored.schema), *parts], how="diagonal_relaxed")
-            self.lake.write(stored, self.day, self._checked(stored, rows))
-
-    def _checked(self, table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-        try:
-            BASIS_SCHEMAS[table].validate(rows)
-        except SchemaError as error:
-            raise InputError(
-                f"The {table.name} of {self.day} is not a valid basis: {error}"
-            ) from None
-        return rows
+            self.lake.write(stored, self.day, _checked(stored, rows))
 
     def basis(self) -> Basis:
-        entries, rates, scales, points = (
-            self._checked(table, self.read(table)).drop("valuation_date")
-            for table in (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE)
+        paths = [path for table in BASIS_TABLES for path in self.lake.files(table, self.day)]
+        mortality, curve = _read_basis(
+            self.lake, self.day, tuple(path.read_bytes() for path in paths)
         )
-        mortality = []
-        for entry in entries.iter_rows(named=True):
-            own = rates.filter(entry=entry["entry"])
-            is_select = pl.col("selection_age").is_not_null()
-            duration = pl.col("age") - pl.col("selection_age")
-            select = own.filter(is_select).select("selection_age", duration.alias("duration"), "qx")
-            table = MortalityTable(
-                entry["table_name"],
-                entry["table_source"],
-                _used_columns(own.filter(~is_select)),
-                select if select.height else None,
-            )
-            scale = entry["improvement_name"] and ImprovementScale(
-                entry["improvement_name"],
-                entry["improvement_source"],
-                _used_columns(scales.filter(entry=entry["entry"])),
-            )
-            when = json.loads(entry["applies_to"])
-            mortality.append(Mortality(table, scale, entry["base_year"], entry["multiplier"], when))
         config = self.config
         return Basis(
-            tuple(mortality),
-            Curve(tuple(points["term"]), tuple(points["rate"]), points["source"][0] or ""),
-            config.age_basis,
-            config.fractional_ages,
-            config.due_on_valuation_date,
+            mortality, curve, config.age_basis, config.fractional_ages, config.due_on_valuation_date
         )
+
+
+def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    try:
+        BASIS_SCHEMAS[table].validate(rows)
+    except SchemaError as error:
+        raise InputError(f"The basis is not valid, in {table.name}: {error}") from None
+    return rows
+
+
+@lru_cache(maxsize=4)
+def _read_basis(
+    lake: Lake, day: date, content: tuple[bytes, ...]
+) -> tuple[tuple[Mortality, ...], Curve]:
+    """Every step asks for it. `content` tells a date's files from those that they replaced."""
+    entries, rates, scales, points = (
+        _checked(table, lake.read(table, day)).drop("valuation_date") for table in BASIS_TABLES
+    )
+    mortality = []
+    for entry in entries.iter_rows(named=True):
+        own = rates.filter(entry=entry["entry"])
+        is_select = pl.col("selection_age").is_not_null()
+        duration = pl.col("age") - pl.col("selection_age")
+        select = own.filter(is_select).select("selection_age", duration.alias("duration"), "qx")
+        table = MortalityTable(
+            entry["table_name"],
+            entry["table_source"],
+            _used_columns(own.filter(~is_select)),
+            select if select.height else None,
+        )
+        scale = entry["improvement_name"] and ImprovementScale(
+            entry["improvement_name"],
+            entry["improvement_source"],
+            _used_columns(scales.filter(entry=entry["entry"])),
+        )
+        when = json.loads(entry["applies_to"])
+        mortality.append(Mortality(table, scale, entry["base_year"], entry["multiplier"], when))
+    curve = Curve(tuple(points["term"]), tuple(points["rate"]), points["source"][0] or "")
+    return tuple(mortality), curve
 
 
 def _used_columns(rows: pl.DataFrame) -> pl.DataFrame:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ...schemas.errors import DewittError
+from .startup import quick_imports
 
 # A command is the function of its name in its module. It declares its arguments on a parser,
 # calls for them to be parsed, and then does its work.
@@ -65,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     description = f"{purpose[0].upper()}{purpose[1:]}."
     parser = argparse.ArgumentParser(f"dewitt {name}", description=description, allow_abbrev=False)
     try:
-        command = getattr(import_module(f"{__name__}.{module}"), name)
+        with quick_imports():
+            command = getattr(import_module(f"{__name__}.{module}"), name)
         command(parser, lambda: parser.parse_args(words[1:]))
         sys.stdout.flush()
     except BrokenPipeError:

@@ -103,7 +103,8 @@ def verify(parser: Parser, parse: Parse) -> None:
     )
     if failed := [name for name, gap in differences.items() if gap > TOLERANCE]:
         raise DewittError(
-            f"The stored {', '.join(failed)} of {day} cannot be reproduced. Value the date again, or restore it."
+            f"The stored {', '.join(failed)} of {day} cannot be reproduced. "
+            "Value the date again, or restore it."
         )
     print(f"The valuation at {day} is reproduced from the lake.")
 

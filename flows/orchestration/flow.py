@@ -66,7 +66,8 @@ class PrefectRunner(Runner):
                 client.wait_for_workers(1, timeout=60)
         except (OSError, ValueError):
             raise DewittError(
-                f"No Dask scheduler with workers answers at {self.scheduler}. Start one, or remove `dask_scheduler`."
+                f"No Dask scheduler with workers answers at {self.scheduler}. "
+                "Start one, or remove `dask_scheduler`."
             ) from None
         return DaskTaskRunner(address=self.scheduler)
 
@@ -127,5 +128,6 @@ def notifier(slug: str) -> Any:
         if hasattr(block := Block.load(slug), "notify"):
             return block
     raise DewittError(
-        f'schedule.notify: the Prefect server has no notification block "{slug}". Create it, and name it as type/name.'
+        f'schedule.notify: the Prefect server has no notification block "{slug}". '
+        "Create it, and name it as type/name."
     )

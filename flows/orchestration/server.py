@@ -94,7 +94,8 @@ def _started(home: Path, port: int, kind: str) -> Iterator[str]:
                 if process.poll() is not None or time.monotonic() > deadline:
                     last = log.read_text(errors="replace").strip().rpartition("\n")[2]
                     raise DewittError(
-                        f"The Prefect server did not start ({last}). Try again, or value with --direct."
+                        f"The Prefect server did not start ({last}). "
+                        "Try again, or value with --direct."
                     )
                 time.sleep(0.1)
         yield url

@@ -6,23 +6,29 @@ import polars as pl
 
 from ...schemas.basis import Basis, MortalityTable
 from ...schemas.policies import LIVES
+from .lives import life_terms
 from .rates import is_covered, path_of
-from .terms import policy_terms
 
 
 def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) -> pl.DataFrame:
     """`position` in the frame, `field` and `reason` of each life with no rates."""
-    terms = policy_terms(policies, basis, valuation_date)
     extents = pl.Series([_extent(entry.table) for entry in basis.mortality])
     faults = []
     for life in LIVES:
         fields = [key + life if key == "sex" else key for key in basis.matched_columns]
         unmatched = pl.col(f"entry{life}").is_null()
-        faults.append(
-            terms.with_row_index("position")
-            .with_columns(by_age=policies[f"birth_date{life}"].is_null())
-            .filter(pl.col(f"alive{life}") & ~is_covered(terms, life, basis))
+        living = (
+            policies.lazy()
             .select(
+                *life_terms(life, basis, valuation_date, policies.schema),
+                position=pl.int_range(pl.len(), dtype=pl.UInt32),
+                by_age=pl.col(f"birth_date{life}").is_null(),
+            )
+            .collect(engine="in-memory")
+            .filter(f"alive{life}")
+        )
+        faults.append(
+            living.filter(~is_covered(living, life, basis)).select(
                 "position",
                 field=pl.when(unmatched)
                 .then(pl.lit(", ".join(fields)))

@@ -20,14 +20,17 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # The columns of `policies`, in the order in which the functions below unpack them.
 PAYEES = ("count", "guaranteed", "reaches_start", "member_share", "survivor_share")
-AMOUNTS = ("time", "step", "left_in_year", "instalment", "growth", "increase")
+AMOUNTS = ("time", "step", "place", "left_in_year", "instalment", "growth", "increase")
 LIFE = ("offset", "horizon", "into", "survivors")
 COLUMNS = (*PAYEES, *AMOUNTS, *LIFE, *(f"{name}_2" for name in LIFE))
 
 # How closely a quantile is bracketed, as a share of the EPV. With both shares 0 or both 1, a trial
 # costs next to nothing and the search goes on to the exact outcome.
-BRACKET = 5e-4
+BRACKET = 8e-4
 EXACT_BRACKET = 1e-12
+# Every year is written as twelve instalments, as a loop of fixed length is much quicker. The next
+# year overwrites any excess, and arrays have this much room to spare.
+SPARE = 12
 
 
 def compiled(function: Function) -> Function:
@@ -38,72 +41,72 @@ def compiled(function: Function) -> Function:
 
 @compiled
 def _fill_amounts(out: Floats, policy: Floats, discounts: Floats) -> None:
-    time, step, left = int(policy[5]), int(policy[6]), int(policy[7])
-    instalment, growth, increase = policy[8], policy[9], policy[10]
+    place, per_year, left = int(policy[7]), YEAR // int(policy[6]), int(policy[8])
+    instalment, growth, increase = policy[9], policy[10], policy[11]
     done = 0
-    while done < len(out):
-        year = out[done : done + left]
-        paid = max(instalment, 0.0)
-        for index in range(len(year)):
-            year[index] = paid * discounts[np.uint64(time + (done + index) * step)]
-        done, left, instalment = done + left, YEAR // step, instalment * growth + increase
+    while done < policy[0]:
+        paid, year, factors = max(instalment, 0.0), out[done:], discounts[place + done :]
+        for index in range(SPARE):
+            year[index] = paid * factors[index]
+        done, left, instalment = done + left, per_year, instalment * growth + increase
 
 
 @compiled
 def _fill_survival(out: Floats, policy: Floats, column: int, alive: Floats, dying: Floats) -> None:
     offset, horizon, into = int(policy[column]), policy[column + 1], policy[column + 2]
     time, step, scale = policy[5], int(policy[6]), 1 / policy[column + 3]
-    year = int(into + time) // YEAR
-    last_year = int(into + horizon + 0.5) // YEAR
-    day = into + time - year * YEAR
-    done, count = 0, (YEAR - int(day) + step - 1) // step
-    while done < len(out) and year < last_year:
-        part = out[done : done + count]
-        fall = dying[offset + year] * scale / YEAR
-        level = alive[offset + year] * scale
-        for index in range(len(part)):
-            part[index] = level - fall * (day + index * step)
-        done, day, count, year = done + count, day + count * step - YEAR, YEAR // step, year + 1
-    for index in range(done, len(out)):
+    year, last_year = int(into + time) // YEAR, int(into + horizon + 0.5) // YEAR
+    part, per_year = (into + time - year * YEAR) / YEAR, YEAR // step
+    done, left = 0, (YEAR - int(into + time) % YEAR + step - 1) // step
+    later_part, gap = part + (left - per_year) / per_year, 1 / per_year
+    while done < policy[0] and year < last_year:
+        deaths, chances = dying[offset + year] * scale, out[done:]
+        level, fall = alive[offset + year] * scale - deaths * part, deaths * gap
+        for index in range(SPARE):
+            chances[index] = level - fall * index
+        done, left, part, year = done + left, per_year, later_part, year + 1
+    for index in range(done, int(policy[0])):
         out[index] = 0.0
 
 
 @compiled
 def _moments(worth: Floats, first: Floats, second: Floats, policy: Floats) -> tuple[float, float]:
-    guaranteed, reaches, member, survivor = int(policy[1]), policy[2], policy[3], policy[4]
+    """The mean and variance. Each `worth` is replaced by the total of those before it."""
+    count, guaranteed = int(policy[0]), int(policy[1])
+    reaches, member, survivor = policy[2], policy[3], policy[4]
     # If the first life dies before the start, the guaranteed instalments depend on the second.
     guarantee = early = early_square = 0.0
     for index in range(guaranteed):
-        value = worth[index]
+        value, worth[index] = worth[index], guarantee
         early += value * second[index]
         early_square += value * second[index] * (2 * guarantee + value)
         guarantee += value
-    # Running present values: certain, and expected while each life lasts.
-    certain = on_first = on_second = mean = half_square = 0.0
-    worth, first, second = worth[guaranteed:], first[guaranteed:], second[guaranteed:]
-    for index in range(len(worth)):
-        value, one, two = worth[index], first[index], second[index]
-        half = 0.5 * value
-        only_first, only_second, both = member * one, survivor * two, one * two
-        paid = both + only_first * (1 - two) + only_second * (1 - one)
-        # The expected product of this instalment's share with all that was paid before it.
-        so_far = certain + half
-        product = (
-            so_far * (both + only_first * (member - two) + only_second * (survivor - one))
-            + only_first * (1 - member) * (on_second + half * two)
-            + only_second * (1 - survivor) * (on_first + half * one)
-        )
-        mean += value * paid
-        half_square += value * product
-        certain += value
-        on_first += value * one
-        on_second += value * two
-    misses = 1 - reaches
+    # The rest pay member × (first alive) + survivor × (second alive) + joint × (both alive). For
+    # each of the three: its EPV, and the same with each instalment weighted by the total so far.
+    certain = one = two = both = one_later = two_later = both_later = crossed = 0.0
+    totals, first, second = worth[guaranteed:], first[guaranteed:], second[guaranteed:]
+    for index in range(count - guaranteed):
+        value, totals[index] = totals[index], guarantee + certain
+        if_one, if_two = value * first[index], value * second[index]
+        if_both, so_far = if_one * second[index], certain + 0.5 * value
+        one_later += if_one * so_far
+        two_later += if_two * so_far
+        both_later += if_both * so_far
+        crossed += if_one * (two + 0.5 * if_two)
+        certain, one, two, both = certain + value, one + if_one, two + if_two, both + if_both
+    worth[count] = guarantee + certain
+    joint, misses = 1 - member - survivor, 1 - reaches
+    mean = member * one + survivor * two + joint * both
+    half_square = (
+        member * (member * one_later + (1 - member) * crossed)
+        + survivor * (survivor * two_later + (1 - survivor) * (one * two - crossed))
+        + joint * both_later
+    )
     early_mean = misses * survivor * early
     variance = (
         (2 * half_square - mean * mean)
         + misses * guarantee * (reaches * guarantee + 2 * mean)
-        - 2 * guarantee * misses * survivor * (1 - survivor) * on_second
+        - 2 * guarantee * misses * survivor * (1 - survivor) * two
         + misses * survivor * survivor * early_square
         - early_mean * (early_mean + 2 * (reaches * guarantee + mean))
     )
@@ -154,20 +157,29 @@ def _one_outlives(
         return 0.0, 0.0
     if share == 0:
         return (whole - dies_beyond) * lasts_beyond, 0.0
-    chance, best, before = 0.0, 0.0, whole
-    reach, per_share = len(totals) - 1, 1 / share
-    for index in range(edge + 1 + smooth):
-        together, after = totals[min(index, edge)], dies[min(index, edge)]
-        if index > edge:
-            together, after = (together + limit) / 2, dies_beyond
-        elif smooth and index:
-            together = (together + totals[index - 1]) / 2
-        allowed = together + (limit - together) * per_share
-        while reach > edge and totals[reach] > allowed:
+    chance, best, before, per_share = 0.0, 0.0, whole, 1 / share
+    # The later the first death, the less far the survivor may last: `reach` only falls.
+    reach = _last_within(totals, totals[0] + (limit - totals[0]) * per_share)
+    if smooth:
+        for index in range(edge + 2):
+            after = dies[index] if index <= edge else dies_beyond
+            together = (totals[max(index - 1, 0)] + (totals[index] if index <= edge else limit)) / 2
+            allowed = together + (limit - together) * per_share
+            while reach > edge and totals[reach] > allowed:
+                reach -= 1
+            chance += (before - after) * (
+                lasts_beyond - _beyond(totals, lasts, reach, allowed, smooth)
+            )
+            before = after
+        return chance, best
+    for index in range(edge + 1):
+        kept, after = totals[index] * (1 - share), dies[index]
+        outcome = kept + share * totals[np.uint64(reach)]
+        while outcome > limit and reach > edge:
             reach -= 1
-        chance += (before - after) * (lasts_beyond - _beyond(totals, lasts, reach, allowed, smooth))
-        best = max(best, together + share * (totals[reach] - together))
-        before = after
+            outcome = kept + share * totals[np.uint64(reach)]
+        chance += (before - after) * (lasts_beyond - lasts[np.uint64(reach)])
+        best, before = outcome if outcome > best else best, after
     return chance, best
 
 
@@ -216,7 +228,9 @@ def quantile(
     exact = policy[3] == policy[4] and (policy[3] == 0 or policy[3] == 1)
     width = mean * (EXACT_BRACKET if exact else BRACKET)
     low, high = -width, totals[-1]
-    trial, slope = min(mean, high), 0.4 / np.sqrt(max(variance, 1e-300))
+    # An annuity's median is usually a little above its mean.
+    deviation = np.sqrt(max(variance, 1e-300))
+    trial, slope = min(mean + 0.1 * deviation, high), 0.4 / deviation
     last_trial = last_chance = 0.0
     for attempt in range(100):
         if high - low <= width or high == 0:
@@ -230,10 +244,9 @@ def quantile(
         if attempt:
             slope = (chance - last_chance) / (trial - last_trial)
         last_trial, last_chance = trial, chance
-        # Aiming a little past the root closes the bracket from the other side.
-        trial += (level - chance) / slope + (-0.4 if enough else 0.4) * width
-        if enough:
-            trial = min(trial, high - 0.9 * width)
+        # A step of at least the width closes the bracket from the other side.
+        trial += (level - chance) / slope
+        trial = min(trial, high - 0.99 * width) if enough else max(trial, low + 0.99 * width)
         if attempt > 7 or not low < trial < high:
             trial = (low + high) / 2
         trial = max(trial, 0.0)
@@ -246,12 +259,8 @@ def describe(
 ) -> None:
     """Write the mean, variance and quantiles. The arrays have one spare place, and are spent."""
     count = int(policy[0])
-    out[0], out[1] = _moments(worth[:count], first[:count], second[:count], policy)
-    if len(levels):
-        total = 0.0
-        for index in range(count):
-            worth[index], total = total, total + worth[index]
-        worth[count], first[count], second[count] = total, 0.0, 0.0
+    out[0], out[1] = _moments(worth, first, second, policy)
+    first[count] = second[count] = 0.0
     for index in range(len(levels)):
         out[2 + index] = quantile(
             worth[: count + 1],
@@ -267,10 +276,9 @@ def describe(
 
 @compiled
 def _fill(scratch: Floats, policy: Floats, discounts: Floats, alive: Floats, dying: Floats) -> None:
-    count = int(policy[0])
-    _fill_amounts(scratch[0, :count], policy, discounts)
-    _fill_survival(scratch[1, :count], policy, len(PAYEES) + len(AMOUNTS), alive, dying)
-    _fill_survival(scratch[2, :count], policy, len(COLUMNS) - len(LIFE), alive, dying)
+    _fill_amounts(scratch[0], policy, discounts)
+    _fill_survival(scratch[1], policy, len(PAYEES) + len(AMOUNTS), alive, dying)
+    _fill_survival(scratch[2], policy, len(COLUMNS) - len(LIFE), alive, dying)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Mortality from a formula: the classical laws, and Kannisto's tail for a table that stops early."""
+"""Mortality from a formula: the classical laws, and Kannisto's tail for a short table."""
 
 import math
 from dataclasses import replace

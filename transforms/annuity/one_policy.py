@@ -15,9 +15,9 @@ from .schedule import is_continuous, refinements, schedule
 def instalments(book: Book, start_date: date, valuation_date: date) -> pl.DataFrame:
     """Continuous payment has a row for each piece of a month, dated at the month's first day."""
     expected = pl.col("worth") * pl.col("expected_share") * pl.col("scale")
-    rows = schedule(book)
+    rows = schedule(book, 1, pl.all())
     values = sum(
-        weight * schedule(book, cells).select(expected).to_numpy().reshape(-1, cells).sum(axis=1)
+        weight * schedule(book, cells, expected).to_numpy().reshape(-1, cells).sum(axis=1)
         for cells, weight in refinements(book)
     )
     months = ((pl.col("time") - pl.col("start")) // 30).cast(pl.Int64)

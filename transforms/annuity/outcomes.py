@@ -11,6 +11,8 @@ from .schedule import batches, refinements, schedule
 from .survival import TIE
 from .two_lives import Floats
 
+_TIMELINE = ("position", "time", "worth", "guaranteed", "first_alive", "second_alive")
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -52,8 +54,7 @@ def with_markers(book: Book, rows: pl.DataFrame, markers: pl.DataFrame) -> pl.Da
         first_alive=book.survival.probability(time),
         second_alive=book.survival.probability(time, "_2"),
     )
-    names = ("position", "time", "worth", "guaranteed", "first_alive", "second_alive")
-    parts = (part.select(names).cast({"time": pl.Float64}) for part in (extra, rows))
+    parts = (part.select(_TIMELINE).cast({"time": pl.Float64}) for part in (extra, rows))
     return pl.concat(parts).sort("position", "time", maintain_order=True)
 
 
@@ -65,7 +66,7 @@ def timelines(
         own = batch.policies.select("position", time=pl.col("start").clip(lower_bound=0))
         if markers is not None:
             own = pl.concat([own, batch.policies.select("position").join(markers, how="cross")])
-        rows = with_markers(batch, schedule(batch, refinements(batch)[-1][0]), own)
+        rows = with_markers(batch, schedule(batch, refinements(batch)[-1][0], *_TIMELINE), own)
         by_policy = rows.partition_by("position", as_dict=True)
         for policy in batch.policies.iter_rows(named=True):
             yield policy, by_policy[policy["position"],]

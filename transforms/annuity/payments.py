@@ -32,7 +32,7 @@ def expected_payments(book: Book) -> pl.DataFrame:
     for batch in batches(rest):
         for cells, weight in refinements(batch):
             payment = pl.col("payment") * pl.col("expected_share") * weight
-            rows = schedule(batch, cells).select("time", payment=payment)
+            rows = schedule(batch, cells, "time", payment=payment)
             between_days.append(_merged(rows, by_day))
     days = pl.DataFrame({"time": np.arange(len(by_day), dtype=float), "payment": by_day})
     return pl.concat([days, *between_days]).filter(pl.col("payment") != 0)
@@ -53,22 +53,22 @@ def _one_life_by_day(book: Book) -> two_lives.Floats:
     runs = runs_for(book.curve, book.days_needed())
     levels, slopes = np.zeros((2, len(BLOCKS) * runs.days))
 
-    def add(year: pl.DataFrame, run: str, level: pl.Expr, slope: pl.Expr) -> None:
-        instalment = pl.col("instalment") * pl.col("weight")
-        ramps = year.select(level=instalment * level, slope=instalment * slope)
-        rows = year[run].cast(pl.Int64).to_numpy()
-        np.add.at(levels, rows, ramps["level"].to_numpy())
-        np.add.at(slopes, rows, ramps["slope"].to_numpy())
+    def add(
+        year: pl.DataFrame, run: str, level: pl.Series | float, slope: pl.Series | float
+    ) -> None:
+        instalment, rows = year["instalment"] * year["weight"], year[run].cast(pl.Int64).to_numpy()
+        np.add.at(levels, rows, (instalment * level).to_numpy())
+        np.add.at(slopes, rows, (instalment * slope).to_numpy())
 
     def add_contingent(year: pl.DataFrame) -> None:
-        bend = pl.col("fall") - pl.col("next_fall")
-        add(year, "run", pl.col("level"), -pl.col("fall"))
-        add(year, "after_birthday", bend * pl.col("past_birthday"), bend)
+        bend = year["fall"] - year["next_fall"]
+        add(year, "run", year["level"], year["fall"] * -1)
+        add(year, "after_birthday", bend * year["past_birthday"], bend)
 
     guaranteed = Fold(
         {},
         lambda time, count: {"weight": pl.col("reaches_start")},
-        visit=lambda year: add(year, "run", pl.lit(1.0), pl.lit(0.0)),
+        visit=lambda year: add(year, "run", 1.0, 0.0),
     )
     fold_years(book.policies, runs, (pl.col("first"), pl.col("guarantee_end")), guaranteed)
     life, weight = survival_fold(book, runs), pl.col("share") / pl.col("survivors")

@@ -1,12 +1,18 @@
 """The yearly death rates ahead of a life, and whether its table covers it."""
 
+from dataclasses import replace
+from functools import lru_cache, reduce
+
 import polars as pl
 
-from ...schemas.basis import Basis, Mortality, MortalityTable
+from ...schemas.basis import Basis, ImprovementScale, Mortality, MortalityTable
+from .arithmetic import ratio
 from .calendar import whole_years
 
 # Lives that agree on these meet the same rates, but for their own multiplier.
 PATH = ("entry", "table_age", "selection_age", "birth_year", "year")
+# The same as one number, which is quicker to group by. Validation keeps each part under 4,096.
+PATH_NUMBER = reduce(lambda number, part: number * 4096 + part, map(pl.col, PATH))
 
 
 def path_of(life: str) -> dict[str, pl.Expr]:
@@ -63,39 +69,46 @@ def _with_table_rates(years: pl.DataFrame, table: MortalityTable) -> pl.DataFram
 def _with_factors(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
     if entry.improvement is None or entry.base_year is None or years.is_empty():
         return years.with_columns(factor=pl.lit(entry.multiplier, pl.Float64))
-    scale, base = entry.improvement.rates, entry.base_year
+    earliest, latest = years.select(low=pl.min("year"), high=pl.max("year")).row(0)
+    # Whole centuries, so that batches can share the result.
+    factors = _factors(
+        entry.improvement, entry.base_year, earliest // 100 * 100, latest // 100 * 100 + 99
+    )
+    scale_age = _nearest(entry.improvement.rates, "age")
+    years = years.with_columns(scale_age=scale_age).join(factors, on=["scale_age", "year"])
+    return years.with_columns(pl.col("factor") * entry.multiplier)
+
+
+def _nearest(scale: pl.DataFrame, name: str) -> pl.Expr:
+    return pl.col(name).clip(*scale.select(low=pl.min(name), high=pl.max(name)).row(0))
+
+
+@lru_cache(maxsize=32)
+def _factors(improvement: ImprovementScale, base: int, earliest: int, latest: int) -> pl.DataFrame:
+    """What improvement makes of a rate of the base year, for each `scale_age` and `year`."""
+    scale = improvement.rates
     if "year" not in scale.columns:
         scale = scale.with_columns(year=pl.lit(base, pl.Int64))
-
-    def nearest(name: str) -> pl.Expr:
-        low, high = scale.select(low=pl.min(name), high=pl.max(name)).row(0)
-        return pl.col(name).clip(low, high)
-
-    earliest, latest = years.select(low=pl.min("year"), high=pl.max("year")).row(0)
     span = pl.select(year=pl.int_range(min(earliest, base), max(latest, base) + 1))
     kept = 1 - pl.col("rate")
     since_base = pl.when(pl.col("year") > base).then(kept).otherwise(1.0).cum_prod()
     until_base = pl.when(pl.col("year") <= base).then(kept).otherwise(1.0).cum_prod(reverse=True)
-    factors = (
+    factor = ratio(since_base, until_base.shift(-1, fill_value=1.0)).over("age")
+    return (
         scale.select(pl.col("age").unique())
         .join(span, how="cross")
-        .with_columns(scale_year=nearest("year"))
+        .with_columns(scale_year=_nearest(scale, "year"))
         .join(scale.rename({"year": "scale_year"}), on=["age", "scale_year"])
         .sort("age", "year")
-        .select(
-            "year",
-            scale_age="age",
-            factor=(since_base * (1.0 / until_base.shift(-1, fill_value=1.0))).over("age")
-            * entry.multiplier,
-        )
+        .select("year", scale_age="age", factor=factor)
     )
-    return years.with_columns(scale_age=nearest("age")).join(factors, on=["scale_age", "year"])
 
 
 def is_covered(terms: pl.DataFrame, life: str, basis: Basis) -> pl.Series:
     """Whether the life's table has a rate for each year from now until death is certain."""
-    lives = terms.select(**path_of(life))
-    paths = lives.drop_nulls().unique().with_row_index("path")
+    lives = terms.select(**path_of(life)).with_columns(path=PATH_NUMBER)
+    paths = lives.unique("path").drop_nulls()
+    basis = replace(basis, mortality=tuple(Mortality(entry.table) for entry in basis.mortality))
     certain_death = (pl.col("qx") == 1).fill_null(False)
     gap = pl.col("qx").is_null()
     covered = (
@@ -103,9 +116,8 @@ def is_covered(terms: pl.DataFrame, life: str, basis: Basis) -> pl.Series:
         .filter(certain_death | gap)
         .group_by("path")
         .agg(covered=certain_death.first())
-        .join(paths, on="path")
     )
-    joined = lives.join(covered, on=PATH, how="left", maintain_order="left")
+    joined = lives.select("path").join(covered, on="path", how="left", maintain_order="left")
     return joined["covered"].fill_null(False)
 
 

@@ -88,30 +88,47 @@ class Fold:
     visit: Callable[[pl.DataFrame], None] | None = None
 
 
+def with_limits(policies: pl.DataFrame, begin: pl.Expr, end: pl.Expr) -> pl.DataFrame:
+    """With the columns that `STAGES` need, for the instalments between two limits."""
+    return (
+        policies.with_columns(begin=begin.cast(pl.Int64), stop=end.cast(pl.Int64))
+        .with_columns(first_whole=next_anniversary(_BEGIN).clip(None, _STOP))
+        .with_columns(whole_years=(_STOP - _FIRST_WHOLE) // _PER_YEAR)
+    )
+
+
+def next_anniversary(instalment: pl.Expr) -> pl.Expr:
+    """The first instalment from this one on that opens a policy year."""
+    return (instalment + _PER_YEAR - 1) // _PER_YEAR * _PER_YEAR
+
+
+def instalment_at(index: pl.Expr) -> pl.Expr:
+    return ratio(unclipped_amount(index // _PER_YEAR), _PER_YEAR)
+
+
+_BEGIN, _FIRST_WHOLE, _STOP, _PER_YEAR = map(pl.col, ("begin", "first_whole", "stop", "per_year"))
+_AFTER_WHOLE = _FIRST_WHOLE + pl.col("whole_years") * _PER_YEAR
+# The rest of the current policy year, whole years, and part of a last year: for each, its first
+# instalment, the length of its runs, and how many there are.
+STAGES = (
+    (_BEGIN, _FIRST_WHOLE - _BEGIN, (_FIRST_WHOLE > _BEGIN).cast(pl.Int64)),
+    (_FIRST_WHOLE, _PER_YEAR, pl.col("whole_years")),
+    (_AFTER_WHOLE, _STOP - _AFTER_WHOLE, (_STOP > _AFTER_WHOLE).cast(pl.Int64)),
+)
+
+
 def fold_years(
     policies: pl.DataFrame, runs: Runs, limits: tuple[pl.Expr, pl.Expr], fold: Fold
 ) -> pl.DataFrame:
     """Take each policy through its instalments between two limits, and return its totals."""
-    per_year, begin, end = pl.col("per_year"), pl.col("begin"), pl.col("stop")
-    first_whole, years = pl.col("first_whole"), pl.col("whole_years")
-    policies = (
-        policies.with_row_index("index")
-        .with_columns(begin=limits[0].cast(pl.Int64), stop=limits[1].cast(pl.Int64))
-        .with_columns(first_whole=((begin + per_year - 1) // per_year * per_year).clip(None, end))
-        .with_columns(whole_years=(end - first_whole) // per_year)
-    )
-    after_whole = first_whole + years * per_year
-    # The rest of the current policy year, whole years, and part of a last year.
-    stages = (
-        (begin, first_whole - begin, (first_whole > begin).cast(pl.Int64)),
-        (first_whole, per_year, years),
-        (after_whole, end - after_whole, (end > after_whole).cast(pl.Int64)),
-    )
+    policies = with_limits(policies.with_row_index("index"), *limits)
     moves = {**fold.moves, **_next_year(bool((policies["increase"] != 0).any()))}
     sums = {name: pl.zeros(policies.height, eager=True) for name in fold.totals}
-    for start, count, repeats in stages:
+    for start, count, repeats in STAGES:
+        if not policies.select(repeats.max()).item():
+            continue
         time, length = pl.col("run_time"), pl.col("run_length")
-        unclipped = ratio(unclipped_amount(start // per_year), per_year)
+        unclipped = instalment_at(start)
         active = _collect(
             policies.lazy()
             .with_columns(**sums, repeats=repeats)
@@ -126,13 +143,14 @@ def fold_years(
                 **fold.opening(time, length),
                 run=runs.row(time, length),
                 instalment=pl.col("unclipped").clip(lower_bound=0),
-                increase=ratio(pl.col("increase"), per_year),
+                increase=ratio(pl.col("increase"), _PER_YEAR),
             ),
             optimise=True,
         )
-        if active.height:
-            results = _repeat(active.sort("repeats", maintain_order=True), fold, moves)
-            sums = {name: sums[name].scatter(results["index"], results[name]) for name in sums}
+        if not active["repeats"].is_sorted():
+            active = active.sort("repeats", maintain_order=True)
+        results = _repeat(active, fold, moves)
+        sums = {name: sums[name].scatter(results["index"], results[name]) for name in sums}
     return pl.DataFrame(sums)
 
 
@@ -160,7 +178,9 @@ def _repeat(active: pl.DataFrame, fold: Fold, moves: Columns) -> pl.DataFrame:
             fold.visit(seen)
             year = seen.lazy()
         active = _collect(year.with_columns(updates))
-        if reached > done:
+        if reached == len(index):
+            finished.append(active.select(list(fold.totals)))
+        elif reached > done:
             # A slice alone would keep the whole of this year's columns in memory.
             ended = pl.int_range(reached - done, dtype=pl.UInt32, eager=True)
             finished.append(pl.DataFrame([active[name].gather(ended) for name in fold.totals]))
@@ -171,9 +191,3 @@ def _repeat(active: pl.DataFrame, fold: Fold, moves: Columns) -> pl.DataFrame:
 def _collect(query: pl.LazyFrame, optimise: bool = False) -> pl.DataFrame:
     flags = pl.QueryOptFlags() if optimise else pl.QueryOptFlags.none()
     return query.collect(engine="in-memory", optimizations=flags)
-
-
-def certain_value(policies: pl.DataFrame, runs: Runs, begin: pl.Expr, end: pl.Expr) -> pl.Series:
-    """The present value of the instalments between two limits, were they certain."""
-    value = pl.col("value") + pl.col("instalment") * runs.column("worth", "run")
-    return fold_years(policies, runs, (begin, end), Fold({"value": value}))["value"]

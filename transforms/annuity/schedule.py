@@ -42,8 +42,11 @@ def expected_share(one: pl.Expr, two: pl.Expr) -> pl.Expr:
     return one * two + alone
 
 
-def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
-    """The instalments of policies of one kind, in order, with the policies' own columns.
+def schedule(book: Book, cells: int, *columns: str | pl.Expr, **named: pl.Expr) -> pl.DataFrame:
+    """The instalments of policies of one kind, in order, with the columns asked for.
+
+    Those can use the policies' own, and `time`, `payment`, `guaranteed`, `discount`, `worth`,
+    `first_alive`, `second_alive` and `expected_share`.
 
     An instalment stands for the periods from `period` to `period + length`. A continuous annuity
     is cut wherever anything about it changes, and each piece into `cells` instalments.
@@ -52,6 +55,7 @@ def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
         width = ratio(pl.col("length"), cells)
         rows = (
             _pieces(book)
+            .lazy()
             .with_columns(cell=pl.int_ranges(pl.repeat(cells, pl.len())))
             .explode("cell", empty_as_null=False)
             .with_columns(period=pl.col("period") + width * pl.col("cell"), length=width)
@@ -60,7 +64,8 @@ def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
     else:
         periods = pl.int_ranges(pl.col("first").cast(pl.Int64), pl.col("end").cast(pl.Int64))
         rows = (
-            book.policies.with_columns(period=periods, length=1.0)
+            book.policies.lazy()
+            .with_columns(period=periods, length=1.0)
             .explode("period", empty_as_null=False)
             .cast({"period": pl.Float64})
         )
@@ -71,8 +76,7 @@ def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
     survivor = pl.col("survivor_share") * two
     any_second = book.policies["alive_2"].any()
     return (
-        rows.lazy()
-        .with_columns(
+        rows.with_columns(
             time=time_of(index),
             payment=ratio(yearly, per_year) * pl.col("length"),
             guaranteed=index < pl.col("guarantee_end"),
@@ -88,12 +92,13 @@ def schedule(book: Book, cells: int = 1) -> pl.DataFrame:
             .then(reaches + (1 - reaches) * survivor)
             .otherwise(expected_share(one, two)),
         )
+        .select(*columns, **named)
         .collect(engine="in-memory")
     )
 
 
 def _pieces(book: Book) -> pl.DataFrame:
-    """Cuts at month ends, anniversaries, birthdays and the curve's terms, in days from the start."""
+    """Cuts at month ends, anniversaries, birthdays and the curve's terms, as periods."""
     first, end, start = pl.col("first"), pl.col("end"), pl.col("start")
 
     def every(days: int, through: pl.Expr) -> pl.DataFrame:

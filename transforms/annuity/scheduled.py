@@ -14,6 +14,7 @@ from .two_lives import Floats, figure_names, floats
 
 # Cells in each piece of a continuous annuity on two lives, when its quantiles are sought.
 QUANTILE_CELLS = 8
+_EVERY = ("position", "guaranteed", "worth", "first_alive")
 
 
 def value_scheduled(book: Book, levels: Sequence[float]) -> Iterator[pl.DataFrame]:
@@ -41,7 +42,7 @@ def _one_life(book: Book, levels: Sequence[float]) -> pl.DataFrame:
     square = expected * (2 * worth.cum_sum().over("position") - worth)
     mean_sum = square_sum = pl.zeros(book.policies.height, eager=True)
     for cells, weight in refinements(book):
-        rows = schedule(book, cells)
+        rows = schedule(book, cells, *_EVERY, "period", "length", "payment", "start", "lag", "step")
         mean_sum = mean_sum + weight * _total(book, rows, expected)
         square_sum = square_sum + weight * _total(book, rows, square)
 
@@ -87,7 +88,13 @@ def _two_lives(book: Book, levels: Sequence[float]) -> pl.DataFrame:
     stepped_levels = np.array(() if continuous else levels, float)
     for cells, weight in refinements(book):
         out = np.zeros_like(figures)
-        arrays = _arrays(book, schedule(book, cells), "worth", "first_alive", "second_alive")
+        arrays = _arrays(
+            book,
+            schedule(book, cells, *_EVERY, "second_alive"),
+            "worth",
+            "first_alive",
+            "second_alive",
+        )
         for row, (policy, (worth, first, second)) in enumerate(arrays):
             describe(worth, first, second, policy, stepped_levels, out[row])
         figures += weight * out
@@ -107,7 +114,7 @@ def _add_smooth_quantiles(book: Book, levels: Sequence[float], figures: Floats) 
         for life in ("", "_2")
         for edge, period in edges.items()
     }
-    rows = schedule(book, QUANTILE_CELLS).with_columns(**chances)
+    rows = schedule(book, QUANTILE_CELLS, *_EVERY, **chances)
     for row, (policy, (worth, *survival)) in enumerate(_arrays(book, rows, "worth", *chances)):
         totals = np.append(0.0, worth.cumsum())
         first, second = (np.append(survival[at][0], survival[at + 1]) for at in (0, 2))

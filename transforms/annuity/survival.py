@@ -13,7 +13,7 @@ from ...schemas.basis import Basis
 from ...schemas.policies import LIVES
 from .arithmetic import look_up, power, ratio
 from .calendar import YEAR, whole_years
-from .rates import PATH, path_of, rates_ahead
+from .rates import PATH, PATH_NUMBER, path_of, rates_ahead
 
 # What `with_survival` adds for each life: where its table begins, the days until it is surely
 # dead, the days since its last birthday, and its table's survivors at its exact age.
@@ -69,14 +69,20 @@ class Survival:
     def lifetime_quantile(self, lives: pl.DataFrame, level: float, life: str = "") -> pl.Series:
         """The days within which the life dies with probability `level`."""
         offset, horizon, into, survivors = (pl.col(name + life) for name in PLACE)
-        target = survivors * (1 - level)
-        year, last_year = pl.col("year"), whole_years(into + horizon)
-        search = lives.select(name + life for name in PLACE).with_columns(year=pl.lit(0, pl.Int64))
-        for bit in reversed(range(int(search.select(last_year.max()).item() or 0).bit_length())):
-            trial = pl.min_horizontal(year + 2**bit, last_year)
-            outlives = self.column("alive", offset + trial) > target * (1 + TIE)
-            search = search.with_columns(year=pl.when(outlives).then(trial).otherwise(year))
-        row = offset + year
+        row, last, target = pl.col("row"), pl.col("last"), pl.col("target")
+        search = lives.select(
+            *(name + life for name in PLACE),
+            row=offset.cast(pl.UInt32),
+            last=(offset + whole_years(into + horizon)).cast(pl.UInt32),
+            target=survivors * ((1 - level) * (1 + TIE)),
+        )
+        # A binary search for the last birthday at which more than the target are alive.
+        for bit in reversed(range(int(search.select((last - row).max()).item() or 0).bit_length())):
+            trial = pl.col("trial")
+            search = search.with_columns(trial=pl.min_horizontal(row + 2**bit, last))
+            outlives = self.column("alive", trial) > target
+            search = search.with_columns(row=pl.when(outlives).then(trial).otherwise(row))
+        year, target = row - offset, survivors * (1 - level)
         fraction = ratio(self.column("alive", row) - target, self.column("dying", row))
         if not self.uniform:
             search = search.with_columns(curved=self._curved_fraction(search, level, life))
@@ -91,7 +97,7 @@ class Survival:
         search = search.with_columns(fraction=0.0, target=so_far - float(np.log1p(-level)))
         for bit in range(1, 48):
             trial = fraction + 0.5**bit
-            short = self._exposure(offset + pl.col("year"), trial) < pl.col("target")
+            short = self._exposure(pl.col("row"), trial) < pl.col("target")
             search = search.with_columns(fraction=pl.when(short).then(trial).otherwise(fraction))
         return search["fraction"]
 
@@ -116,23 +122,29 @@ def _is_linear(basis: Basis) -> list[bool]:
 
 def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Survival]:
     """The terms with each life's `PLACE` in the life tables, and those tables."""
-    keys = [*PATH, "multiplier"]
+    keys = ["path", "multiplier"]
     lives = {
-        life: terms.with_row_index("position")
+        life: terms.lazy()
+        .with_row_index("position")
         .filter(f"alive{life}")
         .select("position", **path_of(life), multiplier=f"multiplier{life}")
+        .with_columns(path=PATH_NUMBER)
+        .collect(engine="in-memory")
         for life in LIVES
     }
-    cohorts = pl.concat(lives.values()).select(keys).unique().with_row_index("cohort")
+    cohorts = pl.concat(lives.values()).drop("position").unique(keys).with_row_index("cohort")
     uniform = all(_is_linear(basis))
     table = _life_tables(cohorts, basis, uniform)
-    starts = table.with_row_index("offset").filter(pl.col("ahead") == 0)
     # Row 0 is a table with nobody in it, for the dead and the absent.
-    cohorts = cohorts.join(starts.select("cohort", pl.col("offset") + 1, "years"), on="cohort")
+    offsets = (table.drop_in_place("ahead") == 0).arg_true().cast(pl.Int64) + 1
+    years = offsets.shift(-1, fill_value=table.height + 1) - offsets - 1
+    cohorts = cohorts.with_columns(offset=offsets, years=years)
     nobody = pl.DataFrame({name: [name == "linear"] for name in table.columns}).cast(table.schema)
     survival = Survival(pl.concat([nobody, table], rechunk=True), uniform)
     for life, living in lives.items():
-        found = living.join(cohorts, on=keys, maintain_order="left")
+        found = living.select("position", *keys).join(
+            cohorts.select(*keys, "offset", "years"), on=keys, maintain_order="left"
+        )
         offset, years = (
             pl.zeros(terms.height, pl.Int64, eager=True).scatter(found["position"], found[name])
             for name in ("offset", "years")
@@ -154,7 +166,7 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
 
 def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataFrame:
     """Each cohort's years until death is certain, and one more in which nobody is alive."""
-    paths = cohorts.select(PATH).unique().with_row_index("path")
+    paths = cohorts.select("path", *PATH).unique("path")
     # A stress can take a life below its table's first age; the nearest rate then serves.
     rates = rates_ahead(paths, basis).with_columns(
         pl.col("qx").backward_fill().over("path").fill_null(1.0)
@@ -165,8 +177,7 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
     rated = (base * look_up(rates["factor"], row) * pl.col("multiplier")).clip(upper_bound=1)
     qx, alive = pl.col("qx"), pl.col("alive")
     table = (
-        cohorts.join(paths, on=PATH)
-        .join(spans, on="path")
+        cohorts.join(spans, on="path")
         .sort("cohort")
         .select(
             "cohort",
@@ -204,10 +215,8 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
             for node, weight in _nodes(uniform)
         )
         lived = pl.when("linear").then(lived).otherwise(curved)
-    return table.with_columns(
-        lived_later=(lived * (pl.col("ahead") > 0)).cum_sum(reverse=True).over("cohort"),
-        years=pl.col("ahead").last().over("cohort"),
-    )
+    later = (lived * (pl.col("ahead") > 0)).cum_sum(reverse=True).over("cohort")
+    return table.with_columns(lived_later=later).drop("cohort", "qx")
 
 
 def _with_forces(table: pl.DataFrame, basis: Basis) -> pl.DataFrame:

@@ -8,24 +8,39 @@ from numpy.typing import NDArray
 
 from .arithmetic import ratio
 from .book import Book
+from .calendar import YEAR
 from .discount import daily_discounts
-from .terms import time_of, unclipped_amount
+from .runs import PER_YEAR, instalment_at
+from .terms import time_of
 
 # Importing Numba takes a while, so `kernel` is imported only when a book has a couple.
 
 Floats = NDArray[np.float64]
 
 
-def _kernel_terms() -> pl.Expr:
+def _by_frequency(daily: Floats) -> Floats:
+    """Figures by day, once for each frequency, so ordered that a policy's lie side by side."""
+    blocks = [daily.reshape(-1, YEAR // per_year).T.ravel() for per_year in PER_YEAR]
+    return np.concatenate([*blocks, np.zeros(YEAR)])
+
+
+def _days(book: Book) -> int:
+    return (book.days_needed() // YEAR + 1) * YEAR
+
+
+def _kernel_terms(days: int) -> pl.Expr:
     from .kernel import COLUMNS
 
     first, per_year = pl.col("first").cast(pl.Int64), pl.col("per_year")
+    time, step = time_of(first), pl.col("step")
+    block = pl.lit(pl.Series(PER_YEAR)).search_sorted(per_year).cast(pl.Int64)
     derived = {
         "count": pl.col("end") - first,
         "guaranteed": pl.col("guarantee_end") - first,
-        "time": time_of(first),
+        "time": time,
+        "place": block * days + time % step * (days // step) + time // step,
         "left_in_year": per_year - first % per_year,
-        "instalment": ratio(unclipped_amount(first // per_year), per_year),
+        "instalment": instalment_at(first),
         "increase": ratio(pl.col("increase"), per_year),
     }
     return pl.concat_arr(derived.get(name, pl.col(name)).cast(pl.Float64) for name in COLUMNS)
@@ -41,7 +56,9 @@ def _life_tables(book: Book) -> tuple[Floats, Floats]:
 
 
 def _scratch(policies: Floats) -> Floats:
-    return np.empty((3, int(policies[:, 0].max()) + 1))
+    from .kernel import SPARE
+
+    return np.empty((3, int(policies[:, 0].max()) + SPARE))
 
 
 def figure_names(levels: Sequence[float]) -> list[str]:
@@ -53,7 +70,7 @@ def value_regular(book: Book, levels: Sequence[float]) -> pl.DataFrame:
     from .kernel import describe_regular
 
     names = figure_names(levels)
-    discounts = floats(daily_discounts(book.curve, book.days_needed()))
+    discounts = _by_frequency(daily_discounts(book.curve, _days(book)).to_numpy())
 
     def describe(terms: pl.Series) -> pl.Series:
         policies, out = floats(terms), np.empty((len(terms), len(names)))
@@ -67,15 +84,22 @@ def value_regular(book: Book, levels: Sequence[float]) -> pl.DataFrame:
         )
         return pl.Series(out)
 
-    figures = _kernel_terms().map_batches(describe, pl.Array(pl.Float64, len(names)))
-    query = book.policies.lazy().select("position", figures=figures.arr.to_struct(names))
-    return query.unnest("figures").collect(engine="in-memory")
+    figures = _kernel_terms(_days(book)).map_batches(describe, pl.Array(pl.Float64, len(names)))
+    # Alone in its query, it runs on this thread and leaves polars' own threads to other batches.
+    rows = book.policies.select(figures).to_series().arr.to_struct(names).struct.unnest()
+    return rows.with_columns(book.policies["position"])
 
 
 def payments_by_day(book: Book) -> Floats:
     from .kernel import add_payments
 
-    policies = floats(book.policies.select(_kernel_terms()).to_series())
+    policies = floats(book.policies.select(_kernel_terms(_days(book))).to_series())
     by_day = np.zeros(book.days_needed())
-    add_payments(policies, np.ones_like(by_day), *_life_tables(book), _scratch(policies), by_day)
+    add_payments(
+        policies,
+        _by_frequency(np.ones(_days(book))),
+        *_life_tables(book),
+        _scratch(policies),
+        by_day,
+    )
     return by_day

@@ -1,6 +1,6 @@
 """The engine's entrance: each policy's figures from its terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import polars as pl
@@ -10,14 +10,15 @@ from ...schemas.errors import InputError
 from ...schemas.policies import LIVES, POLICY_NAMES
 from ...schemas.results import quantile_column
 from . import one_life, two_lives
-from .arithmetic import ratio
 from .book import Book, prepare
 from .calendar import YEAR
 from .scheduled import value_scheduled
+from .survival import PLACE
 from .terms import SCALE, UNIT_AMOUNT, policy_terms
 
-# Policies valued together. This bounds the memory of a book in which every life has its own rates.
-BATCH = 100_000
+# Policies valued together, and fewer where their rates differ and each needs its own life table.
+BATCH = 250_000
+VARIED_BATCH = 50_000
 # A variance this small beside EPV² is the rounding error of a value that is certain.
 ROUNDING = 1e-14
 
@@ -32,8 +33,7 @@ def value_policies(
     sized = policies.select(used).with_columns(annual_amount=UNIT_AMOUNT)
     distinct, index = _distinct(sized)
     parts = []
-    for batch in distinct.iter_slices(BATCH) if distinct.height else [distinct]:
-        book = prepare(policy_terms(batch, basis, valuation_date), basis, valuation_date)
+    for book in books(policy_terms(distinct, basis, valuation_date), basis, valuation_date):
         parts.append(pl.concat([_figures(book, levels, True), _lifetimes(book)], how="horizontal"))
     figures = pl.concat(parts) if index is None else pl.concat(parts)[index]
     scale = pl.lit(policies.select(SCALE).to_series())
@@ -46,6 +46,14 @@ def value_policies(
         *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
         pl.col("^(life_expectancy|median_lifetime).*$"),
     )
+
+
+def books(terms: pl.DataFrame, basis: Basis, valuation_date: date) -> Iterator[Book]:
+    """The policies in order, in batches that bound the memory needed."""
+    rates = pl.col("multiplier", "multiplier_2", "growth").approx_n_unique()
+    varied = terms.height > VARIED_BATCH and terms.select(pl.max_horizontal(rates)).item() > 50
+    for batch in terms.iter_slices(VARIED_BATCH if varied else BATCH):
+        yield prepare(batch, basis, valuation_date)
 
 
 def _distinct(policies: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series | None]:
@@ -66,7 +74,9 @@ def moments(
     terms: pl.DataFrame, basis: Basis, valuation_date: date, *, variance: bool = False
 ) -> pl.DataFrame:
     """`epv`, and `variance` if asked for, of terms that an analysis may have altered."""
-    figures = _figures(prepare(terms, basis, valuation_date), (), variance)
+    figures = pl.concat(
+        _figures(book, (), variance) for book in books(terms, basis, valuation_date)
+    )
     scale = pl.lit(terms["scale"])
     spread = [pl.col("variance") * scale * scale] if variance else []
     return figures.select(pl.col("epv") * scale, *spread)
@@ -93,10 +103,14 @@ def _figures(book: Book, levels: Sequence[float], variance: bool) -> pl.DataFram
 
 
 def _lifetimes(book: Book) -> pl.DataFrame:
-    figures = {}
+    figures = []
     for life in LIVES:
-        exists = pl.col(f"age{life}").is_not_null()
-        median = pl.lit(book.survival.lifetime_quantile(book.policies, 0.5, life))
-        figures[f"life_expectancy{life}"] = pl.when(exists).then(book.survival.expectancy(life))
-        figures[f"median_lifetime{life}"] = pl.when(exists).then(ratio(median, YEAR))
-    return book.policies.select(**figures)
+        exists = book.policies[f"age{life}"].is_not_null()
+        lives = book.policies.select(name + life for name in PLACE).filter(exists)
+        for name, years in (
+            ("life_expectancy", lives.select(book.survival.expectancy(life)).to_series()),
+            ("median_lifetime", book.survival.lifetime_quantile(lives, 0.5, life) * (1 / YEAR)),
+        ):
+            blank = pl.Series(name + life, dtype=pl.Float64).clear(len(exists))
+            figures.append(blank.scatter(exists.arg_true(), years))
+    return pl.DataFrame(figures)

@@ -8,10 +8,10 @@ import polars as pl
 
 from ...schemas.analysis_tables import KEY_TERMS
 from ...schemas.basis import Basis, Curve
-from ..annuity.book import prepare
 from ..annuity.calendar import YEAR, month_of
 from ..annuity.discount import discount
 from ..annuity.payments import expected_payments
+from ..annuity.valuation import books
 from .queries import sums_by
 
 TIME = pl.col("time")
@@ -22,10 +22,10 @@ def payments_by_segment(
 ) -> Iterator[tuple[dict[str, pl.Expr], pl.DataFrame]]:
     """Each combination of segment values, as literals, with its expected payments."""
     whole = terms.with_columns(amount=pl.col("amount") * pl.col("scale"))
-    book = prepare(whole, basis, day)
-    for policies in book.policies.partition_by(keys) if keys else [book.policies]:
-        values = {key: pl.lit(policies[key][0]) for key in keys}
-        yield values, expected_payments(book.holding(policies))
+    for book in books(whole, basis, day):
+        for policies in book.policies.partition_by(keys) if keys else [book.policies]:
+            values = {key: pl.lit(policies[key][0]) for key in keys}
+            yield values, expected_payments(book.holding(policies))
 
 
 def present_value(payments: pl.DataFrame, curve: Curve) -> float:

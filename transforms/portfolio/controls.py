@@ -22,4 +22,4 @@ def breaches(
                 f"more than the {limit * 100:g}% that `{key}` allows."
             )
     if identical and not controls.allow_identical_book:
-        yield f"The extracts are identical to those of {since}; `allow_identical_book` permits that."
+        yield f"The extracts are identical to those of {since} (see `allow_identical_book`)."

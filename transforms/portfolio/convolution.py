@@ -37,7 +37,7 @@ class Distribution:
 
 
 def stand_ins(lives: pl.DataFrame) -> pl.DataFrame:
-    """From `holder`, `epv` and `std_dev`: the `holder`, `copies`, `factor` and `share` of each term."""
+    """From `holder`, `epv` and `std_dev`: each term's `holder`, `copies`, `factor` and `share`."""
     lives = lives.filter(pl.col("std_dev") > 0)
     holders, epv, deviation = (lives[name].to_numpy() for name in ("holder", "epv", "std_dev"))
     share = deviation**2 / (deviation**2).sum()

@@ -1,9 +1,10 @@
 """The fund that is enough with a given probability, by three methods."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -24,36 +25,57 @@ from .scenarios import stressed_terms
 # A couple with less of the variance than this is described by fewer outcomes.
 DOMINANT_SHARE = 0.05
 MERGED_OUTCOMES = 100
+# Up to this σ, three points of Z are enough.
+USUAL_SIGMA = 0.1
 # The probabilities at which the whole book's distribution is recorded.
 RECORDED = np.array([NormalDist().cdf(z) for z in np.linspace(-3.2, 3.2, 65)])
 
 
 def common_factors(sigma: float) -> list[tuple[float, float, Scenario]]:
     """Gauss–Hermite points of Z, with their weights and scenarios. The middle one is the basis."""
-    points, weights = hermite_e.hermegauss(3 if sigma <= 0.1 else 7)
+    points, weights = hermite_e.hermegauss(3 if sigma <= USUAL_SIGMA else 7)
     return [
         (z, weight, Scenario(name=f"Z = {z:.3f}", mortality_multiplier=float(np.exp(sigma * z))))
         for z, weight in zip(points.round(14), weights / weights.sum(), strict=True)
     ]
 
 
+def measured_factors(sigma: float) -> list[float]:
+    """The multipliers at which the whole book is valued, with 1 in the middle. A polynomial in
+    their logarithm gives the rest. For the usual σ, the standard sensitivities serve."""
+    if sigma <= USUAL_SIGMA:
+        return [0.8, 1.0, 1.1]
+    return [scenario.mortality_multiplier for _, _, scenario in common_factors(sigma)]
+
+
 @dataclass(frozen=True)
 class Total:
-    """The whole book or a segment value, with its reserve and deviation at each point of Z."""
+    """The whole book or a segment value. Its polynomials are in the common factor's logarithm."""
 
     segment: str
     value: str
-    reserves: Floats
-    deviations: Floats
+    reserve: float
+    deviation: float
+    reserve_change: Polynomial
+    deviation_ratio: Polynomial
+    members: pl.DataFrame
     terms: pl.DataFrame
 
-    @property
-    def reserve(self) -> float:
-        return float(self.reserves[len(self.reserves) // 2])
 
-    @property
-    def deviation(self) -> float:
-        return float(self.deviations[len(self.deviations) // 2])
+def _total(row: dict[str, Any], stressed: pl.DataFrame, members: pl.DataFrame) -> Total:
+    points = stressed.sort("multiplier")
+    logs, reserves, variances = (
+        points.select(pl.col("multiplier").log(), "reserve", "variance").to_numpy().T
+    )
+    middle = len(logs) // 2
+    ratios = np.sqrt(variances / (variances[middle] or 1.0))
+    change, ratio = (
+        Polynomial.fit(logs, y, len(logs) - 1) for y in (reserves - reserves[middle], ratios)
+    )
+    key = (row["segment"], row["value"])
+    return Total(
+        *key, row["reserve"], row["std_dev"], change, ratio, members, stand_ins(_lives(members))
+    )
 
 
 def funds(
@@ -61,44 +83,30 @@ def funds(
 ) -> Iterator[pl.DataFrame]:
     """For each row of `totals`: `segment`, `value`, `confidence`, `method` and `fund`.
 
-    `stressed` has the reserve and variance at each of the `common_factors`. The whole book also
+    `stressed` has the reserve and variance at each of the `measured_factors`. The whole book also
     gets the `RECORDED` levels, marked as not `asked` for.
     """
     config = valuation.config
-    factors = common_factors(config.systematic_sigma)
     holders, groups = _holders(valuation)
     at_points = stressed.partition_by("segment", "value", as_dict=True)
-    described = []
-    for row in totals.iter_rows(named=True):
-        key = (row["segment"], row["value"])
-        by_name = {
-            name: rest
-            for name, *rest in at_points[key].select("scenario", "reserve", "variance").rows()
-        }
-        reserves, variances = np.array([by_name[scenario.name] for _, _, scenario in factors]).T
-        growth = (
-            np.sqrt(variances / variances[len(factors) // 2]) if row["std_dev"] else variances * 0
-        )
-        reserves += row["reserve"] - reserves[len(factors) // 2]
-        members = holders[groups[key]]
-        described.append(
-            (Total(*key, reserves, growth * row["std_dev"], stand_ins(_lives(members))), members)
-        )
-    needed = pl.concat(
-        members.join(total.terms, on="holder", how="semi") for total, members in described
-    )
+    described = [
+        _total(row, at_points[key], holders[groups[key]])
+        for row in totals.iter_rows(named=True)
+        for key in [(row["segment"], row["value"])]
+    ]
+    needed = pl.concat(total.members.join(total.terms, "holder", "semi") for total in described)
     policies = _Policies(valuation, valuation.basis(), needed["position"].unique().sort())
-    for total, members in described:
+    for total in described:
         levels = np.array([*config.levels, *(RECORDED if total.segment == WHOLE_BOOK else ())])
-        held = members.join(total.terms, on="holder").sort("position")
+        held = total.members.join(total.terms, on="holder").sort("position")
         at_point = partial(_distribution, total, held, policies, half_width(config.levels))
         normal = np.array([NormalDist().inv_cdf(level) for level in levels])
         exact = systematic = total.reserve + total.deviation * normal
         by_method = {"normal": exact}
         if total.deviation:
-            base = at_point(factors[len(factors) // 2][2])
+            base = at_point(Scenario(name="base"))
             exact = total.reserve + quantile_of(base.values, base.probabilities, levels)
-            systematic = _systematic(total, base, at_point, factors, levels)
+            systematic = _systematic(total, base, at_point, config.systematic_sigma, levels)
         by_method |= {"exact": exact.clip(0), "systematic": systematic.clip(0)}
         for method, fund in by_method.items():
             yield pl.DataFrame({"confidence": levels, "fund": fund}).with_columns(
@@ -147,7 +155,9 @@ class _Policies:
 
     def __init__(self, valuation: Valuation, basis: Basis, positions: pl.Series) -> None:
         rows = valuation.lake.scan(POLICIES, valuation.day).with_row_index("#")
-        policies = rows.filter(pl.col("#").is_in(positions.cast(pl.UInt32).implode())).collect()
+        policies = rows.filter(pl.col("#").is_in(positions.cast(pl.UInt32).implode())).collect(
+            engine="streaming"
+        )
         self.terms = policy_terms(policies, basis, valuation.day).with_columns(row=positions)
         self.basis, self.day = basis, valuation.day
 
@@ -187,28 +197,25 @@ def _systematic(
     total: Total,
     base: Distribution,
     at_point: Callable[[Scenario], Distribution],
-    factors: Sequence[tuple[float, float, Scenario]],
+    sigma: float,
     levels: Floats,
 ) -> Floats:
     """Quantiles of the total when Z is random too: a mixture of its distributions given Z."""
-    points = np.array([z for z, _, _ in factors])
-    reserve_at, deviation_at = (
-        Polynomial.fit(points, figures, len(points) - 1)
-        for figures in (total.reserves, total.deviations)
-    )
-    if abs(reserve_at.deriv()(0.0)) < 0.5 * total.deviation:
+    if abs(total.reserve_change.deriv()(0.0)) * sigma < 0.5 * total.deviation:
         # Few lives: Z changes the chances of the outcomes more than it moves them.
-        parts = [(at_point(scenario) if z else base, weight) for z, weight, scenario in factors]
-        values = np.concatenate(
-            [part.values + mean for (part, _), mean in zip(parts, total.reserves, strict=True)]
-        )
-        chances = np.concatenate([part.probabilities * weight for part, weight in parts])
+        given = [
+            (at_point(scenario) if z * sigma else base, total.reserve_change(sigma * z), weight)
+            for z, weight, scenario in common_factors(sigma)
+        ]
+        values = np.concatenate([part.values + total.reserve + change for part, change, _ in given])
+        chances = np.concatenate([part.probabilities * weight for part, _, weight in given])
         order = np.argsort(values, kind="stable")
         return quantile_of(values[order], chances[order], levels)
     # Many lives: Z shifts and stretches one shape.
     z = np.linspace(-5.5, 5.5, 4401)
     weights = np.exp(-z * z / 2) / np.exp(-z * z / 2).sum()
-    means, stretches = reserve_at(z), np.maximum(deviation_at(z) / total.deviation, 0.01)
+    means = total.reserve + total.reserve_change(sigma * z)
+    stretches = np.maximum(total.deviation_ratio(sigma * z), 0.01)
     reached = base.probabilities.cumsum()
     low = np.full(len(levels), means.min() + base.values[0] * stretches.max())
     high = np.full(len(levels), means.max() + base.values[-1] * stretches.max())

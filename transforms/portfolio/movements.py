@@ -115,12 +115,16 @@ def continuing(
     same_data = _on_old_basis(roll.policies, period) if rebased else actual
 
     flags = _changed_fields(roll.policies, new, period)
-    revalued = (stays & flags.select(pl.any_horizontal(pl.all())).to_series()).arg_true()
-    new_data = same_data.clone().scatter(revalued, _on_old_basis(new[revalued], period))
+    differs = stays & flags.select(pl.any_horizontal(pl.all())).to_series()
     scheduled = roll.policies["annual_amount"].clip(lower_bound=0)
     amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
     only_amount = ~flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
     rounded = only_amount & (roll.escalated | (scheduled == 0)) & (amount_gap.abs() <= ROUNDING)
+    # A value that is in proportion to the amount need only be scaled.
+    scaled = differs & only_amount & (scheduled > 0) & (old["escalation_amount"] == 0)
+    revalued = (differs & ~scaled).arg_true()
+    new_data = (same_data * (1 + amount_gap / scheduled)).zip_with(scaled, same_data)
+    new_data.scatter(revalued, _on_old_basis(new[revalued], period))
 
     kept = stays.arg_true()
     basis = _basis_steps(new[kept], closing[kept], new_data[kept], period)
@@ -130,7 +134,11 @@ def continuing(
     }
     data_gap = new_data - same_data
     moved = (data_gap.abs() > 1e-9 * same_data) | (amount_gap.abs() > 1e-9 * scheduled)
+    listed = (differs & ~rounded).arg_true()
     names = (pl.when(name).then(pl.lit(name)) for name in flags.columns)
+    fields = (
+        flags[listed].select(pl.concat_str(names, separator=", ", ignore_nulls=True)).to_series()
+    )
     return pl.DataFrame(
         {
             "policy_id": old["policy_id"],
@@ -147,14 +155,7 @@ def continuing(
             "opening_amount": old["annual_amount"],
             "scheduled_amount": scheduled + amount_gap * rounded,
             "closing_amount": new["annual_amount"],
-            "changed_fields": pl.Series(dtype=pl.String)
-            .clear(old.height)
-            .scatter(
-                revalued,
-                flags[revalued]
-                .select(pl.concat_str(names, separator=", ", ignore_nulls=True))
-                .to_series(),
-            ),
+            "changed_fields": fields.clear(old.height).scatter(listed, fields),
         }
     ).with_columns(
         event=pl.when(~stays)

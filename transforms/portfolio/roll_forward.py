@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -75,6 +76,7 @@ class RollForward:
         time = pl.lit(float(self.period.days)) if days is None else days
         return self.book.policies.select(self.book.survival.probability(time, life)).to_series()
 
+    @cached_property
     def _next_terms(self) -> pl.DataFrame:
         """The same lives grown older, whatever rounding or selection would make of them now."""
         kept = [name + life for life in LIVES for name in ("entry", "birth_year", "selection_age")]
@@ -83,8 +85,8 @@ class RollForward:
         return terms.with_columns(self.terms.select(*kept, ages))
 
     def values(self) -> pl.DataFrame:
-        """At the end of the period, the `expected` value over who might be alive, and the `actual`."""
-        terms, period = self._next_terms(), self.period
+        """At the period's end, the `expected` value over who might be alive, and the `actual`."""
+        terms, period = self._next_terms, self.period
         one, two = (self.survival(life) for life in LIVES)
         to_start = self.survival("", pl.col("start").clip(0, period.days))
         keeps_guarantee = to_start.zip_with(self.terms["alive"], pl.ones(terms.height, eager=True))
@@ -117,7 +119,7 @@ class RollForward:
         return pl.DataFrame({"expected": expected, "actual": actual})
 
     def payments(self) -> pl.DataFrame:
-        """What was `paid` in the period; with interest to its end, `paid_grown` and `expected_grown`."""
+        """What was `paid`; and with interest to the period's end, `paid_grown` and `expected_grown`."""
         today = day_number_of(self.period.start)
         deaths = self.policies.select(
             *(
@@ -128,7 +130,7 @@ class RollForward:
             ),
             void=(pl.col("death_date") <= pl.col("start_date")).fill_null(False),
         )
-        until = pl.lit(self._next_terms()["first"]).clip(lower_bound=pl.col("first"))
+        until = pl.lit(self._next_terms["first"]).clip(lower_bound=pl.col("first"))
         # Someone who outlives their table is still paid.
         end = pl.lit(self.terms["end"]).clip(pl.col("first"), until)
         due = (
@@ -141,13 +143,16 @@ class RollForward:
         }
         for batch in batches(self.book.holding(due)):
             grown, share = pl.col("worth") * self.period.accumulation, _actual_share(batch)
-            amounts = (pl.col("payment") * share, grown * share, grown * pl.col("expected_share"))
+            amounts = {
+                "paid": pl.col("payment") * share,
+                "paid_grown": grown * share,
+                "expected_grown": grown * pl.col("expected_share"),
+            }
             for cells, weight in refinements(batch):
-                rows = schedule(batch, cells)
-                for total, amount in zip(sums.values(), amounts, strict=True):
-                    scaled = rows.select(amount * pl.col("scale") * weight).to_series()
-                    np.add.at(total, rows["position"].to_numpy(), scaled.to_numpy())
-        return pl.DataFrame(sums)
+                rows = schedule(batch, cells, "position", **amounts)
+                for name, total in sums.items():
+                    np.add.at(total, rows["position"].to_numpy(), weight * rows[name].to_numpy())
+        return pl.DataFrame(sums).select(pl.all() * self.terms["scale"])
 
 
 def _actual_share(book: Book) -> pl.Expr:

@@ -19,6 +19,10 @@ def moves_only_interest(scenario: Scenario) -> bool:
     )
 
 
+def only_multiplies(scenario: Scenario) -> bool:
+    return scenario.model_dump(exclude_defaults=True).keys() <= {"name", "mortality_multiplier"}
+
+
 def stressed_curve(curve: Curve, scenario: Scenario) -> Curve:
     return (curve if scenario.rate is None else Curve.flat(scenario.rate)).shifted(
         scenario.interest_shift

@@ -87,7 +87,8 @@ def policy_files(config: Config, folder: Path) -> list[Path]:
         paths = [path for path in paths if not path.is_dir() and not path.name.startswith("~$")]
         if not paths:
             raise MissingInputError(
-                f"{folder / pattern}: no file matches. Check `files` under [policies], and the date."
+                f"{folder / pattern}: no file matches. "
+                "Check `files` under [policies], and the date."
             )
         files |= {path.resolve(): path for path in paths if path.resolve() not in files}
     return list(files.values())

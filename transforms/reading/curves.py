@@ -66,7 +66,8 @@ def read_curve(path: Path, settings: InterestSettings, valuation_date: date) -> 
         age = (valuation_date - (curves[0].dated or valuation_date)).days
         if age > settings.stale_after_days:
             notices.append(
-                f"The curve is stale: the latest in {path.name} is for {curves[0].dated}, {age} days ago."
+                f"The curve is stale: the latest in {path.name} is for {curves[0].dated}, "
+                f"{age} days ago."
             )
     if settings.column:
         named = [curve for curve in curves if squeezed(curve.label) == squeezed(settings.column)]
@@ -166,7 +167,8 @@ def _dates(
     if days.has_nulls():
         row = cells.filter(days.is_null())["row"][0]
         raise InputError(
-            f"{path}, row {row}, date: not a real date. Correct it, or set `date_format` under [interest]."
+            f"{path}, row {row}, date: not a real date. "
+            "Correct it, or set `date_format` under [interest]."
         )
     return dict(zip(rows, days, strict=True))
 
@@ -198,7 +200,8 @@ def _down(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
             and (at > rows[0] or re.match(r"\W?\d", grid.texts[at][column]))
         ):
             raise InputError(
-                f'{path}, row {grid.rows[at]}, term: "{grid.texts[at][column]}" is not a term of 0 to {LONGEST_TERM} years. Correct it.'
+                f'{path}, row {grid.rows[at]}, term: "{grid.texts[at][column]}" is not a term of '
+                f"0 to {LONGEST_TERM} years. Correct it."
             )
     if header < 0:
         header = next((at for at in range(rows[0]) if grid.texts[at][others[0]]), -1)
@@ -245,7 +248,8 @@ def _rates(
         # Unmarked, 0.3 is as likely to be 0.3% as 30%.
         if abs(point.value or 0) >= (RATE_LIMIT * divisor if divisor else 0.2):
             raise InputError(
-                f"{path}, row {point.row}, rate: {point.text} may be a percentage. Write 4% as 0.04, "
+                f"{path}, row {point.row}, rate: {point.text} may be a percentage. "
+                "Write 4% as 0.04, "
                 'or under [interest] set `scale` to "percent" or "decimal".'
             )
     return {term: value / (divisor or 1) for term, value in values.items()}, inferred
@@ -256,7 +260,8 @@ def _spot_curve(path: Path, quotes: Quotes, settings: InterestSettings) -> Curve
     said = set(plain(quotes.heading).split("_"))
     if not settings.kind and (other := said & {"forward", "forwards", "factor", "swap"}):
         raise InputError(
-            f'{path}: the heading says "{other.pop()}", and a curve holds spot rates or par yields. '
+            f'{path}: the heading says "{other.pop()}", and a curve holds spot rates '
+            "or par yields. "
             'If it does, set `kind` under [interest] to "spot" or "par".'
         )
     kind = settings.kind or ("par" if quotes.treasury or "par" in said else "spot")

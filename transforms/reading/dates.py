@@ -17,7 +17,7 @@ def _without_time(text: pl.Expr) -> pl.Expr:
 
 
 def _as(text: pl.Expr, form: str) -> pl.Expr:
-    return text.str.to_date(form, strict=False)
+    return text.str.to_date(form, strict=False, cache=False)
 
 
 def has_short_year(text: pl.Expr) -> pl.Expr:

@@ -28,8 +28,9 @@ class Evidence:
             .when(as_other)
             .then(pl.lit(other))
         )
-        kinds = cells.select("row", kind=kind).drop_nulls().group_by("kind")
-        for name, count, row in kinds.agg(pl.len(), pl.min("row")).sort("row").iter_rows():
+        distinct = cells.group_by("cell").agg(pl.len(), pl.min("row"))
+        kinds = distinct.with_columns(kind=kind).drop_nulls().group_by("kind")
+        for name, count, row in kinds.agg(pl.sum("len"), pl.min("row")).sort("row").iter_rows():
             self.counts[name] += count
             self.first_rows.setdefault(name, row)
 

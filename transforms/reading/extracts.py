@@ -76,32 +76,38 @@ class Extract:
     def _learn_styles(self) -> dict[str, Style]:
         present = [column for column in _TYPED if column.name in self.positions]
         evidence = {column.name: Evidence() for column in present}
-        cell = pl.col("cell").str.strip_chars()
         for batch in self._raw_batches():
             if CURRENCY in self.positions:
                 codes = batch.select(self._text(CURRENCY).str.strip_chars().replace("", None))
                 self.findings.currencies |= numbers.currency_codes(codes.to_series())
+            sound = batch.filter(pl.col("malformed").is_null())
             for column in present:
-                seen = evidence[column.name]
-                # Most cells are plain. Once one has shown the point, the others add nothing new.
-                plain = r"^[0-9]{4}-" if column.dtype == DATE else numbers.NEUTRAL
-                cells = batch.filter(pl.col("malformed").is_null()).select(
-                    "row", cell=self._text(column.name)
-                )
-                if numbers.POINT in seen.proven:
-                    plain = r"^-?[0-9]*\.?[0-9]*(e0)?$"
-                cells = cells.filter(~pl.col("cell").str.contains(plain))
-                if cells.is_empty():
-                    continue
-                if column.dtype == DATE:
-                    self._check_century(column.name, cells.filter(dates.has_short_year(cell)))
-                    seen.add(cells, dates.readings(cell))
-                    continue
-                seen.add(cells, numbers.readings(cell, money=column.name in MONEY))
-                if column.name in MONEY:
-                    signs = cells.select(cell.str.extract(numbers.CURRENCY, 0)).to_series()
-                    self.findings.currencies |= numbers.currency_codes(signs)
+                cells = sound.select("row", cell=self._text(column.name))
+                # The first few often show the decimal point, and the rest are then quick.
+                for part in (cells.head(500), cells.slice(500)):
+                    self._observe(column, part, evidence[column.name])
         return {column.name: self._style(column, present, evidence) for column in present}
+
+    def _observe(self, column: Column, cells: pl.DataFrame, seen: Evidence) -> None:
+        """Plainly written cells, which most are, have nothing to tell."""
+        cell = pl.col("cell")
+        if column.dtype == DATE:
+            plain = cell.str.contains(r"^[0-9]{4}-")
+        else:
+            plain = cell.cast(pl.Float64, strict=False).is_not_null()
+            if numbers.POINT not in seen.proven:
+                plain &= ~cell.str.contains(numbers.POINT, literal=True)
+        cells = cells.filter(cell.is_not_null() & ~plain).with_columns(cell.str.strip_chars())
+        if cells.is_empty():
+            return
+        if column.dtype == DATE:
+            self._check_century(column.name, cells.filter(dates.has_short_year(cell)))
+            seen.add(cells, dates.readings(cell))
+            return
+        seen.add(cells, numbers.readings(cell, money=column.name in MONEY))
+        if column.name in MONEY:
+            signs = cells.select(cell.str.extract(numbers.CURRENCY, 0)).to_series()
+            self.findings.currencies |= numbers.currency_codes(signs)
 
     def _check_century(self, name: str, short_years: pl.DataFrame) -> None:
         settled = "%y" in (self.settings.date_format or "") and self.settings.century_of(name)
@@ -136,7 +142,8 @@ class Extract:
             assert cells is not None
             if following is None and (notes := closing_notes(cells)):
                 self.findings.notes.append(
-                    f"{self.path.name}: the text from row {cells['row'][-notes]} on is not a policy."
+                    f"{self.path.name}: the text from row {cells['row'][-notes]} on "
+                    "is not a policy."
                 )
                 cells = cells.head(-notes)
             rows, faults = self._parse(cells)
@@ -208,6 +215,8 @@ def default_value(column: Column, text: str) -> object:
 def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:
     """Without spaces round the cells, with empty cells null, and without blank rows."""
     texts = pl.exclude("row", "malformed")
-    stripped = cells.with_columns(texts.str.strip_chars())
-    emptied = stripped.with_columns(pl.when(texts != "").then(texts).name.keep())
-    return emptied.filter(pl.any_horizontal(texts.is_not_null()))
+    cells = cells.with_columns(texts.str.strip_chars())
+    has_empty = cells.select((texts.str.len_bytes() == 0).any())
+    empty = [column.name for column in has_empty if column.item()]
+    cells = cells.with_columns(pl.col(name).replace("", None) for name in empty)
+    return cells.filter(pl.any_horizontal(texts.is_not_null())) if cells["0"].has_nulls() else cells

@@ -22,7 +22,7 @@ MAX_XML_DEPTH = 50
 # Real data shrinks by a factor of 5 to 50.
 MAX_PACKING = 500
 
-BLOCK_BYTES = 4 * MEGABYTE
+BLOCK_BYTES = 8 * MEGABYTE
 
 Kind = Literal["text", "xml", "xlsx", "xls", "parquet"]
 _SIGNATURES: dict[bytes, Kind] = {

@@ -18,7 +18,8 @@ _SYNONYMS = {
     "policy_id": "id, policy, policy no, policy number, policy ref, policy reference, contract id, "
     "contract no, contract number",
     "life_id": "person id, annuitant id",
-    "annual_amount": "annual pension, annual annuity, annual income, annual payment, annual benefit, "
+    "annual_amount": "annual pension, annual annuity, annual income, annual payment, "
+    "annual benefit, "
     "yearly amount, pension pa, amount pa, annuity pa",
     "start_date": "commencement date, date of commencement, annuity start date, pension start date",
     "frequency": "payment frequency, freq, payments per year",
@@ -94,7 +95,8 @@ def map_headers(
             found = [at for at in found if headers[at] == wanted] or found
         if len(found) > 1:
             raise InputError(
-                f"{path}: {len(found)} columns could be {name}: {listed(headers[at] for at in found)}. "
+                f"{path}: {len(found)} columns could be {name}: "
+                f"{listed(headers[at] for at in found)}. "
                 "Choose one in `columns` under [policies], or rename the others."
             )
         if found:
@@ -145,9 +147,11 @@ def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) ->
 
 
 def _warning(header: str) -> str | None:
-    remedy = "or list it in `ignore` under [policies]."
     if near := difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8):
-        return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. Map it in `columns`, {remedy}'
-    if _CHANGES_THE_BENEFIT.search(plain(header)):
-        return f'Column "{header}" is ignored but may change the benefit. Map it in `columns`, {remedy}'
-    return None
+        worry = f"looks like {KNOWN[near[0]]}"
+    elif _CHANGES_THE_BENEFIT.search(plain(header)):
+        worry = "may change the benefit"
+    else:
+        return None
+    remedy = "Map it in `columns`, or list it in `ignore` under [policies]."
+    return f'Column "{header}" is ignored but {worry}. {remedy}'

@@ -142,5 +142,6 @@ def require_one(series: Series, varying: Sequence[str], source: str) -> None:
             cells = {(p.age, *(p.keys.get(name) for name in varying)) for p in series.points}
             if len(cells) < len(series.points):
                 raise InputError(
-                    f"{source} holds several tables. Choose with `where` {key}=VALUE: {listed(values)}."
+                    f"{source} holds several tables. Choose with `where` {key}=VALUE: "
+                    f"{listed(values)}."
                 )

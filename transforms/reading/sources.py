@@ -14,6 +14,7 @@ from .delimited import BATCH_ROWS, TITLE_ROWS, find_header, row_batches, text_ba
 from .files import (
     MAX_EXTRACT_BYTES,
     MAX_WORKBOOK_BYTES,
+    MEGABYTE,
     check_width,
     encoding_of,
     is_packed,
@@ -23,6 +24,9 @@ from .files import (
 from .headers import recognised
 from .wording import listed
 from .workbooks import Cell, cell_text, sheets_of
+
+# A text file up to this size is parsed once and kept. A larger one is parsed for each pass.
+KEPT_BYTES = 128 * MEGABYTE
 
 
 @dataclass(frozen=True)
@@ -48,9 +52,11 @@ def open_source(path: Path, settings: PolicySettings) -> Source:
         raise InputError(f"{path}: XML is not read as policies. Save it as CSV, xlsx or Parquet.")
     encoding = settings.encoding or encoding_of(path, MAX_EXTRACT_BYTES)
     separator, line, headers = find_header(path, encoding, partial(recognised, settings=settings))
-    return Source(
-        headers, lambda _: text_batches(path, encoding, separator, line, headers), encoding
-    )
+    read = partial(text_batches, path, encoding, separator, line, headers)
+    if is_packed(path) or path.stat().st_size > KEPT_BYTES:
+        return Source(headers, lambda _: read(), encoding)
+    kept = list(read())
+    return Source(headers, lambda _: iter(kept), encoding)
 
 
 def _workbook(path: Path, kind: str, settings: PolicySettings) -> Source:

@@ -124,7 +124,8 @@ def _by_age(found: Found, points: Sequence[Point], what: str = "") -> dict[int, 
             middle = (float(by_age[earlier].value) + float(by_age[later].value)) / 2
             bridged[earlier + 1] = Point(earlier + 1, middle)
             found.notices.append(
-                f"{found.name} has no figure at age {earlier + 1}; the mean of its neighbours is used."
+                f"{found.name} has no figure at age {earlier + 1}; the mean of its "
+                "neighbours is used."
             )
         elif later > earlier + 1:
             _check_not_abridged([Series(list(points))], found.where)

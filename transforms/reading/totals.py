@@ -66,7 +66,8 @@ class Totals:
             elif stated is not None and not self.unreadable:
                 raise InputError(
                     f"{self.path}, row {number}: the total of annual_amount is {stated:,.2f}, but "
-                    f"the rows add up to {self.since_last:,.2f}. Rows may be missing; export it again."
+                    f"the rows add up to {self.since_last:,.2f}. "
+                    "Rows may be missing; export it again."
                 )
             self.since_last = 0.0
             removed.append(number)

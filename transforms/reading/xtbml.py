@@ -24,7 +24,8 @@ def parse(path: Path, source: str) -> Element:
             element.tag = element.tag.rpartition("}")[2]
             if depth > MAX_XML_DEPTH:
                 raise InputError(
-                    f"{source}: nested over the limit of {MAX_XML_DEPTH} levels. Check that it is XTbML."
+                    f"{source}: nested over the limit of {MAX_XML_DEPTH} levels. "
+                    "Check that it is XTbML."
                 )
     except DefusedXmlException:
         raise InputError(
@@ -58,7 +59,8 @@ def series_in(root: Element, source: str) -> list[Series]:
         axes = [plain(_text(axis, "AxisName")) for axis in table.findall("MetaData/AxisDef")]
         if "age" not in axes or "month" in axes:
             raise InputError(
-                f"{source}: tabulated by {' and '.join(axes)}, not by year of age. Use another table."
+                f"{source}: tabulated by {' and '.join(axes)}, not by year of age. "
+                "Use another table."
             )
         title = _text(table, "MetaData/TableDescription")
         second = "birth_year" if labels.BY_BIRTH.search(plain(name)) else "year"

@@ -90,7 +90,7 @@ def _labels(amounts: pl.Series, signed: bool = True) -> pl.Series:
 
 
 def waterfall(steps: pl.DataFrame) -> Spec:
-    """From `name` and `amount`. The steps are small beside the reserve, so the axis is the change."""
+    """From `name` and `amount`. Steps are small beside the reserve, so the axis is the change."""
     amount, moves = pl.col("amount"), steps[1:-1]
     rows = moves.select(
         "name",

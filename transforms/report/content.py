@@ -190,7 +190,8 @@ def experience(valuation: Valuation) -> Section:
     with connect() as connection:
         connection.execute(sql_text("macros"))
         connection.execute(
-            f"create view experience as {lake_rows(valuation.lake, analyses.EXPERIENCE, [valuation.day])}"
+            "create view experience as "
+            f"{lake_rows(valuation.lake, analyses.EXPERIENCE, [valuation.day])}"
         )
         rows = fetch(connection.sql(sql_text("experience_summary ratios")))
     by_age = rows.filter(pl.col("age_band").is_not_null(), pl.col("expected_deaths") >= 3)

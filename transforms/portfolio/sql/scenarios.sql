@@ -1,10 +1,5 @@
 -- One row for each scenario, for the whole book and for each segment value.
-select
-    segment,
-    value,
-    scenario,
-    exact_sum(epv) as reserve,
-    exact_sum(variance) as variance
+select segment, value, scenario, exact_sum(epv) as reserve
 from parts
 group by segment, value, scenario
 order by segment, value, scenario

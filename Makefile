@@ -1,0 +1,30 @@
+# Each target sets up .venv as far as it needs to. On Windows, see the README.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs bench
+
+demo: .venv/base
+	$(BIN)/dewitt demo
+
+test: .venv/dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/check-source
+
+# Rewrites the tables in docs/ that come from the code.
+docs: .venv/dev
+	$(BIN)/python tests/generated_docs.py
+
+bench: .venv/bench
+	$(BIN)/python benchmarks/run.py $(PARTS)
+
+.venv/base .venv/dev .venv/bench: .venv/%: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	test -d $(BIN) || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter base,$*),,[$*])"
+	@$(BIN)/python -m compileall -q api data flows schemas transforms
+	@touch $@

@@ -1,0 +1,31 @@
+"""Starting and ending quickly, which is most of the time that a small book takes."""
+
+import atexit
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.abc import MetaPathFinder
+
+
+class _NoPandas(MetaPathFinder):
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Imports make many objects and no garbage, so collecting them is wasted, then and at exit.
+
+    Pandera loads pandas wherever it is installed, which takes half a second and is never used.
+    """
+    gc.disable()
+    sys.meta_path.insert(0, finder := _NoPandas())
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)

@@ -1,0 +1,125 @@
+"""The parts of docs/ that come from the code. Run this file, or `make docs`, to rewrite them."""
+
+import re
+from pathlib import Path
+
+import literature
+
+from dewitt.schemas.analysis_tables import BY_SEGMENT
+from dewitt.schemas.config import Config
+from dewitt.schemas.policies import POLICY_COLUMNS
+from dewitt.schemas.results import POLICIES
+from dewitt.schemas.tables import TABLES
+from dewitt.transforms.portfolio.queries import sql_type
+from dewitt.transforms.reading.catalogue import bundled
+from dewitt.transforms.reading.configuration import section_model
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+BLOCK = re.compile(r"(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def markdown(header, rows):
+    return "".join(
+        f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows)
+    )
+
+
+def policy_columns():
+    def default(column):
+        return "" if column.default is None else f"`{column.default}`".replace(".0`", "`")
+
+    shown = [column for column in POLICY_COLUMNS if not column.name.endswith("_2")]
+    return markdown(
+        ["Column", "Meaning", "Default"],
+        ([f"`{c.name}`", c.description, default(c)] for c in shown),
+    )
+
+
+def bundled_tables():
+    rows = ([f"`{key}`", about["name"], about["source"]] for key, about in bundled().items())
+    return markdown(["Name", "Table", "Source"], rows)
+
+
+def settings():
+    def keys(model):
+        for name, field in model.model_fields.items():
+            if field.description:
+                default = (
+                    "required"
+                    if field.is_required()
+                    else ""
+                    if field.default in (None, [], {})
+                    else f"`{field.default}`"
+                )
+                yield (
+                    f"`{name}`",
+                    field.description,
+                    default.replace("'", '"').replace("False", "false"),
+                )
+
+    models = {"Top level": Config}
+    for name, field in Config.model_fields.items():
+        if model := section_model(Config, name):
+            models[f"`[[{name}]]`" if field.annotation is not model else f"`[{name}]`"] = model
+    return "\n".join(
+        f"## {title}\n\n" + markdown(["Key", "Meaning", "Default"], keys(model))
+        for title, model in models.items()
+    )
+
+
+def dictionary():
+    parts = []
+    for table in TABLES:
+        if table not in BY_SEGMENT.values():
+            columns = [c for c in table.own_columns if table != POLICIES or c not in POLICY_COLUMNS]
+            twin = f" By segment: `{BY_SEGMENT[table].name}`." if table in BY_SEGMENT else ""
+            twin += " It has the [policy columns](inputs.md#policy-columns), and:" * (
+                table == POLICIES
+            )
+            rows = ([f"`{c.name}`", sql_type(c.dtype).lower(), c.comment] for c in columns)
+            parts.append(
+                f"## `{table.name}`\n\n{table.description}{twin}\n\n"
+                + markdown(["Column", "Type", "Meaning"], rows)
+            )
+    return "\n".join(parts)
+
+
+def figures(name):
+    found = literature.SETS[name]()
+
+    def ours(figure):
+        return f"{figure.computed:.{min(figure.decimals + 1, 9)}f}"
+
+    if isinstance(found, list):
+        return markdown(
+            ["Figure", "Published", "dewitt"],
+            ([f.name, f.published, f"{f.computed:.9g}"] for f in found),
+        )
+    names = [figure.name for figure in next(iter(found.values()))]
+    rows = (
+        [age, *[""] * (len(names) - len(row)), *(f"{f.published} / {ours(f)}" for f in row)]
+        for age, row in found.items()
+    )
+    return markdown(["Age", *(name.replace("_", " ") for name in names)], rows)
+
+
+def current(text):
+    """A page with each of its generated blocks as the code would write it."""
+    makers = {
+        "policy-columns": policy_columns,
+        "bundled": bundled_tables,
+        "settings": settings,
+        "dictionary": dictionary,
+    }
+
+    def block(match):
+        return (
+            match[1] + (makers[match[2]]() if match[2] in makers else figures(match[2])) + match[3]
+        )
+
+    return BLOCK.sub(block, text)
+
+
+if __name__ == "__main__":
+    for page in DOCS.glob("*.md"):
+        page.write_text(current(page.read_text("utf-8")), "utf-8")

@@ -1,0 +1,82 @@
+"""The manual is true: its tables are current, and its examples run."""
+
+import doctest
+import re
+import shlex
+
+import generated_docs
+import pytest
+from conftest import ROOT
+from conftest import dewitt as run
+from test_publishing import in_database
+
+import dewitt
+from dewitt.flows.cli import COMMANDS
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+
+
+def text(name):
+    return PAGES[name].read_text("utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(name), re.DOTALL)
+
+
+@pytest.mark.parametrize("name", sorted(PAGES))
+def test_tables_are_current_and_links_lead_somewhere(name):
+    assert generated_docs.current(text(name)) == text(name), "run `make docs`"
+    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text(name)):
+        assert (PAGES[name].parent / target).exists(), target
+
+
+def test_every_command_page_and_public_name_is_mentioned():
+    everything = " ".join(map(text, PAGES))
+    assert [name for name in COMMANDS if f"dewitt {name}" not in everything] == []
+    assert [name for name in PAGES if name != "README.md" and name not in text("README.md")] == []
+    members = (
+        name for kind in (dewitt.Annuity, dewitt.Lifetime) for name in vars(kind) if name[0] != "_"
+    )
+    names = (*dewitt.__all__, *dewitt.formulas.__all__, *members)
+    assert [name for name in names if not re.search(rf"\b{name}\b", text("python.md"))] == []
+
+
+def test_python_examples():
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks("python.md", "pycon")), {}, "python.md", None, 0
+    )
+    outcome = doctest.DocTestRunner().run(examples)
+    assert outcome.attempted > 20 and not outcome.failed
+
+
+@pytest.mark.parametrize("name", ["python.md", "validation.md"])
+def test_command_line_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = "".join(blocks(name, "sh")).splitlines()
+    assert lines
+    for line in lines:
+        outcome = run(*shlex.split(line, comments=True)[1:])
+        assert outcome.status == 0 and outcome.out, (line, outcome.err)
+
+
+def test_the_demo_gives_the_readmes_summary_and_answers_the_queries(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("demo", "--direct").out == blocks("README.md", "text")[0]
+    queries = blocks("queries.md", "sql")
+    assert len(queries) >= 8
+    for query in queries:
+        outcome = run("sql", "demo/valuation.toml", query, "--format", "csv")
+        assert outcome.status == 0, (query, outcome.err)
+        rows = in_database(None, query, tmp_path / "demo/out/valuations.duckdb")
+        assert len(rows) == len(outcome.out.splitlines()) - 1
+        assert rows or "rejects" in query, query
+
+
+def test_the_mapping_example(project):
+    project.write("policies.csv", blocks("own-book.md", "csv")[0])
+    project.configure(policies=blocks("own-book.md", "toml")[0].split("\n", 2)[2])
+    assert (
+        "valued 3" in project.value()
+        and project.sql("select annual_amount from portfolio").item() == 29_406
+    )
