@@ -161,6 +161,14 @@ def test_blocks_and_line_numbers_survive_any_cut(project, clean_reserve, monkeyp
     assert project.reserve() == clean_reserve
 
 
+@pytest.mark.parametrize("ending", ["", "\n"])
+def test_a_footer_is_seen_whole_however_the_file_ends(project, ending):
+    footer = ",,12\nSource: the payroll system\nEnd of report"
+    project.write("policies.csv", f"{HEADER}\nA,1950-01-01,5\nB,1950-01-01,7\n{footer}{ending}")
+    summary = project.value()
+    assert "valued 2, rejected 0" in summary and "the total in row 4 agrees" in summary
+
+
 FAULTS = [
     ({"birth_date": "1950-02-30"}, "birth_date", "not a real date"),
     ({"birth_date": "1950"}, "birth_date", "not a real date"),
@@ -306,6 +314,7 @@ def test_a_late_row_decides_the_whole_column(project, monkeypatch):
         (f"{HEADER}\nA,1950-01-01,£5\nB,1950-01-01,€5\n", "mixed currencies"),
         (f"{HEADER},currency\nA,1950-01-01,5,GBP\nB,1950-01-01,5,usd\n", "mixed currencies"),
         (f"{HEADER}\nA,1950-01-01,5\nTotal,,12\n", "add up to 5.00"),
+        (f"{HEADER}\nA,1950-01-01,1000000000\nTotal,,1000000020\n", "Rows may be missing"),
         (f"{HEADER}\nA,13/01/1950,5\nB,01/13/1950,5\nC,01/02/1950,5\n", "opposite ways"),
         (f'{HEADER}\nA,1950-01-01,5\n"B,1950-01-01,5\n', "row 3: a quotation mark"),
         (gzip.compress(BOOK.encode())[:-20], "cut short"),

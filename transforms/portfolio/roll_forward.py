@@ -119,7 +119,7 @@ class RollForward:
         return pl.DataFrame({"expected": expected, "actual": actual})
 
     def payments(self) -> pl.DataFrame:
-        """What was `paid`; and with interest to the period's end, `paid_grown` and `expected_grown`."""
+        """What was `paid`; with interest to the period's end, `paid_grown` and `expected_grown`."""
         today = day_number_of(self.period.start)
         deaths = self.policies.select(
             *(

@@ -17,10 +17,13 @@ from .grids import Grid, is_blank, read_grids
 from .wording import listed, plain, squeezed
 
 _TERM = re.compile(
-    r"(\d+(?:[.,]\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?", re.I
+    r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s_-]*"
+    r"(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?",
+    re.I,
 )
 _PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 _TREASURY = {"3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"}
+_EIOPA_PARAMETERS = {"coupon_freq", "llp", "convergence", "ufr", "alpha", "cra", "va"}
 LONGEST_TERM = 200
 
 
@@ -193,14 +196,16 @@ def _down(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
     others = [c for c in range(width) if c != column and any(grid.texts[at][c] for at in rows)]
     if not rows or not others:
         return []
-    for at in range(header + 1 if header >= 0 else rows[0], len(grid.texts)):
-        if (
-            terms[at] is None
-            and any(grid.values[at][c] is not None for c in others)
-            and (at > rows[0] or re.match(r"\W?\d", grid.texts[at][column]))
-        ):
+    for at, term in terms.items():
+        text = grid.texts[at][column]
+        values = [value for c in others if (value := grid.values[at][c]) is not None]
+        # Where no header names the terms, years and dates above them are part of the heading.
+        is_heading = at < rows[0] and (
+            plain(text) in _EIOPA_PARAMETERS or (header < 0 and all(v.is_integer() for v in values))
+        )
+        if term is None and values and not is_heading:
             raise InputError(
-                f'{path}, row {grid.rows[at]}, term: "{grid.texts[at][column]}" is not a term of '
+                f'{path}, row {grid.rows[at]}, term: "{text}" is not a term of '
                 f"0 to {LONGEST_TERM} years. Correct it."
             )
     if header < 0:

@@ -55,7 +55,10 @@ class Extract:
         findings.ignored += layout.ignored
         findings.warnings += layout.warnings
         if source.encoding == "cp1252" and not settings.encoding:
-            findings.notes.append(f"{path.name} is not UTF-8, and was read as Windows-1252.")
+            findings.notes.append(
+                f"{path.name} is not UTF-8, and was read as Windows-1252. "
+                "If that is wrong, set `encoding` under [policies]."
+            )
         self.styles = self._learn_styles()
 
     def _raw_batches(self) -> Iterator[pl.DataFrame]:

@@ -130,7 +130,7 @@ def encoding_of(path: Path, limit: int) -> str:
 def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
     """The text as UTF-8, in blocks of whole lines that each end in a line feed."""
     decoder = codecs.getincrementaldecoder(encoding)()
-    rest, first = b"", True
+    held, rest, first = b"", b"", True
     for block in byte_blocks(path, limit):
         try:
             if encoding != "utf-8" or not block.isascii():
@@ -143,7 +143,12 @@ def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
         lines, rest, first = block[:cut], block[cut:], False
         if len(rest) > MAX_LINE_BYTES:
             raise InputError(f"{path}: a line is over the limit of 1 MB. Check that it is a table.")
+        if held and lines:
+            yield held
         if lines:
-            yield lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in lines else lines
+            held = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in lines else lines
+    # A last line with no ending stays with those before it, so that a footer is seen whole.
     if rest := rest.rstrip(b"\r\x1a\0"):
-        yield rest + b"\n"
+        held += rest + b"\n"
+    if held:
+        yield held

@@ -44,7 +44,7 @@ class Totals:
     def matches(self, stated: float) -> bool:
         # A total may be rounded to whole units.
         sums = (self.overall, self.since_last)
-        return any(abs(stated - total) <= 0.5 + 1e-7 * abs(total) for total in sums)
+        return any(abs(stated - total) <= 0.5 + 1e-9 * abs(total) for total in sums)
 
     def remove(self, rows: pl.DataFrame, is_total: pl.Series, ends_file: bool) -> pl.DataFrame:
         """The rows without their totals. One with no label counts if it is last and adds up."""
