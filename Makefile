@@ -2,13 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-all lint docs bench
 
 demo: .venv/base
 	$(BIN)/dewitt demo
 
 test: .venv/dev
 	$(BIN)/pytest -n 2
+
+# Adds more random seeds, and every table of the SOA's library.
+test-all: .venv/dev
+	$(BIN)/pytest -n 2 -m ""
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -25,6 +29,6 @@ bench: .venv/bench
 .venv/base .venv/dev .venv/bench: .venv/%: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	test -d $(BIN) || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter base,$*),,[$*])"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) -e ".$(if $(filter base,$*),,[$*])"
 	@$(BIN)/python -m compileall -q api data flows schemas transforms
 	@touch $@

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..transforms.lake import part_name
+from ..transforms.lake import part_name, write_parquet
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Scratch:
     def write(self, name: str, number: int, rows: pl.DataFrame) -> None:
         (self.root / name).mkdir(parents=True, exist_ok=True)
         path = self.root / name / f"{part_name(number)}.parquet"
-        rows.write_parquet(path, compression="uncompressed", statistics=False)
+        write_parquet(rows, path, compression="uncompressed", statistics=False)
 
     def files(self, name: str) -> list[Path]:
         return sorted((self.root / name).glob("*.parquet"))

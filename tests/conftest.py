@@ -26,6 +26,15 @@ A2,1948-11-02,F,6000.50,2013-11-02,4,silver
 """
 
 
+def thorough(*values):
+    """A case that only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
+def seeds(quick, count):
+    return [*range(quick), *map(thorough, range(quick, count))]
+
+
 @dataclass
 class Outcome:
     status: int

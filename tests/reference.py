@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -32,10 +33,12 @@ class Assumptions:
     due_on_valuation_date: str = "unpaid"
 
 
+@cache
 def time(day):
     return day.year + Fraction(day.month - 1, 12) + Fraction(min(day.day, 30) - 1, 360)
 
 
+@cache
 def add_months(day, months):
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
@@ -130,9 +133,9 @@ def instalments(policy, basis, horizon):
     lag = Fraction(1, 2) if continuous else int(policy.get("timing") == "arrears")
     term, guarantee = policy.get("term_years") or math.inf, policy.get("guarantee_years") or 0
     anniversaries = sum(add_months(start, 12 * n) <= basis.day for n in range(1, 150))
-    j = 0
+    to_start, j = time(start) - time(basis.day), 0
     while j / m < term:
-        t = time(start) + Fraction(j + lag) / m - time(basis.day)
+        t = to_start + Fraction(j + lag, m)
         if t > horizon and j / m >= guarantee:
             break
         if continuous:

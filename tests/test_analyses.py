@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 import reference
+from conftest import thorough
 from pytest import approx
 
 import dewitt
@@ -138,10 +139,13 @@ def test_systematic_fund_matches_simulation(project, lives, sigma):
     project.configure(f"confidence = [0.99]\nsystematic_sigma = {sigma}", analyses=["fund"])
     project.value()
     rng, totals = np.random.default_rng(3), []
+    times = np.arange(0, max(SULT) + 1 - 70, 0.25)
+    values = np.cumsum(250 * 1.04**-times)
     for stratum in range(400):
         z = NormalDist().inv_cdf((stratum + 0.5) / 400)
-        values, chances = reference.distribution(policy, sult(math.exp(sigma * z)))
-        totals.append(rng.multinomial(lives, chances / chances.sum(), 1000) @ values)
+        life = reference.Life(policy, "", sult(math.exp(sigma * z)))
+        alive = np.interp(times, range(len(life.whole_years)), life.whole_years)
+        totals.append(rng.multinomial(lives, -np.diff(alive, append=0), 1000) @ values)
     assert funds(project, "systematic") == approx(
         np.quantile(totals, [0.95, 0.99]), abs=0.03 * np.std(totals)
     )
@@ -381,7 +385,7 @@ def later_book(policies, start, end, rng):
         (date(2024, 12, 31), date(2025, 12, 31), ""),
         (date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
         (date(2025, 1, 30), date(2025, 1, 31), "partition_size = 70"),
-        (
+        thorough(
             date(2023, 7, 14),
             date(2026, 2, 28),
             'age_basis = "nearest"\nfractional_ages = "constant_force"',

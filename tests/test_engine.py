@@ -8,6 +8,7 @@ import books
 import polars as pl
 import pytest
 import reference
+from conftest import seeds, thorough
 from polars.testing import assert_frame_equal
 
 import dewitt
@@ -16,7 +17,7 @@ LEVELS = [0.5, 0.03, 0.9]
 QUANTILES = ["median", "quantile_3", "quantile_90"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(8, 48))
 def test_random_policies_match_the_reference(seed):
     assumptions = books.random_assumptions(seed)
     policies = books.random_book(seed, assumptions.day, 50)
@@ -42,7 +43,7 @@ def test_random_policies_match_the_reference(seed):
         ), policy
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 16))
 def test_lifetimes_match_the_reference(seed):
     assumptions = books.random_assumptions(seed)
     policies = books.random_book(seed, assumptions.day, 6)
@@ -63,7 +64,7 @@ def test_lifetimes_match_the_reference(seed):
             assert before >= 0.5 >= after
 
 
-@pytest.mark.parametrize("seed", [0, 3, 8])
+@pytest.mark.parametrize("seed", [0, thorough(3), thorough(8)])
 def test_a_policy_is_the_same_to_the_bit_alone_and_in_any_book(seed):
     assumptions = books.random_assumptions(seed)
     basis, frame = (

@@ -10,7 +10,7 @@ from datetime import date, datetime
 import openpyxl
 import polars as pl
 import pytest
-from conftest import BOOK, ROOT, Project
+from conftest import BOOK, ROOT, Project, seeds
 from pytest import approx
 
 from dewitt.transforms import sample
@@ -114,7 +114,7 @@ def workbook(rows, more_sheets=()):
     return content.getvalue()
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(10, 60))
 def test_one_book_in_many_forms_has_one_reserve(project, clean_reserve, seed):
     rng = random.Random(seed)
     rows, text = as_people_write(rng), io.StringIO()

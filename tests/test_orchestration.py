@@ -104,6 +104,8 @@ def test_a_schedule_fires_waits_for_its_extract_and_publishes(served):
     eventually(lambda: list(project.out.glob("lake/runs/*/*.parquet")))
     project.write("policies.csv", BOOK)
     eventually(lambda: len(list(project.out.glob("lake/portfolio/*"))) >= 2)
+    # It would otherwise go on firing under the other tests.
+    served.api(f"/deployments/{deployment['id']}/pause_deployment", {})
     late, on_time = project.sql("select valuation_date from portfolio order by 1")[
         "valuation_date"
     ][:2]

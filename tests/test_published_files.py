@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from conftest import ROOT, thorough
 
 from dewitt.schemas.basis_settings import InterestSettings, TableChoice
 from dewitt.schemas.errors import InputError
@@ -101,10 +102,11 @@ TRUE_REASONS = (
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_every_soa_table_loads_as_pymort_reads_it_or_is_refused():
+@pytest.mark.parametrize("every", [15, thorough(1)])
+def test_soa_tables_load_as_pymort_reads_them_or_are_refused(every):
     pymort = pytest.importorskip("pymort.XML")
     outcomes = Counter()
-    for path in soa_folder().glob("t*.xml"):
+    for path in sorted(soa_folder().glob("t*.xml"))[::every]:
         try:
             table = read(str(path))
         except InputError as error:
@@ -136,6 +138,7 @@ def test_every_soa_table_loads_as_pymort_reads_it_or_is_refused():
             published = select.to_dict()
             for age, duration, rate in table.select.rows():
                 assert rate == published[age + duration * attained, duration + first], path
-    assert outcomes["scales"] == 57
-    docs = (Path(__file__).parents[1] / "docs" / "inputs.md").read_text("utf-8")
-    assert outcomes["tables"] >= 1650 and f"{outcomes['tables']:,}" in docs
+    assert outcomes["scales"] and outcomes["tables"] > 1500 / every
+    if every == 1:
+        assert outcomes["scales"] == 57 and outcomes["tables"] >= 1650
+        assert f"{outcomes['tables']:,}" in (ROOT / "docs/inputs.md").read_text("utf-8")

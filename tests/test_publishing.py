@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, ROOT, Project
+from conftest import BOOK, DEWITT, ROOT, Project, thorough
 from pytest import approx
 
 from dewitt.flows import disk
@@ -157,7 +157,7 @@ def test_publishing_with_no_exchange_and_no_hard_links(rerun, monkeypatch):
 
 
 @posix
-@pytest.mark.parametrize("limit", [0, 6000, 100_000])
+@pytest.mark.parametrize("limit", [0, 6000, 100_000, *map(thorough, range(1500, 16_000, 1000))])
 def test_a_full_disk(rerun, limit):
     """A limit on the size of files fails the first write, a Parquet file, or the database."""
     old = rerun.reserve()

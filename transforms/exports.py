@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from ..schemas.errors import InputError
+from .lake import write_parquet
 
 XLSX_ROWS = 1_048_575
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -45,7 +46,7 @@ def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
 def export(rows: pl.DataFrame, path: Path) -> None:
     writers: dict[str, Callable[[pl.DataFrame, Path], None]] = {
         ".csv": write_csv,
-        ".parquet": pl.DataFrame.write_parquet,
+        ".parquet": write_parquet,
         ".xlsx": write_xlsx,
     }
     if path.suffix.lower() not in writers:

@@ -1,9 +1,11 @@
 """The lake: Parquet files at `<table>/valuation_date=YYYY-MM-DD/`."""
 
+import io
 import json
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -22,6 +24,13 @@ def part_name(number: int) -> str:
 
 def scan_files(files: list[Path]) -> pl.LazyFrame:
     return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+
+
+def write_parquet(rows: pl.DataFrame, path: Path, **options: Any) -> None:
+    """Through memory, since polars can report a full disk as a damaged file."""
+    content = io.BytesIO()
+    rows.write_parquet(content, **options)
+    path.write_bytes(content.getbuffer())
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,9 @@ class Lake:
         typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
         # Renaming leaves no half-written file, and never alters one that a hard link shares.
         partial = path.with_suffix(".partial")
-        dated.select(*typed, pl.exclude(*table.schema)).write_parquet(partial, compression="snappy")
+        write_parquet(
+            dated.select(*typed, pl.exclude(*table.schema)), partial, compression="snappy"
+        )
         partial.replace(path)
 
     def stamp(self) -> None:

@@ -35,8 +35,12 @@ SPARE = 12
 
 def compiled(function: Function) -> Function:
     # Nothing here allocates, so Numba's reference counting (`_nrt`) would only cost time.
-    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # There is nowhere to write the cache, as in a read-only container.
+        return cast(Function, numba.njit(**options)(function))
 
 
 @compiled
