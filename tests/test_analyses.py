@@ -53,7 +53,9 @@ def scheme(size, largest):
     ]
 
 
-@pytest.mark.parametrize(("size", "largest"), [(0, 1e4), (3, 1e4), (24, 3e5), (120, 1e4)])
+@pytest.mark.parametrize(
+    ("size", "largest"), [(0, 1e4), thorough(3, 1e4), (24, 3e5), thorough(120, 1e4)]
+)
 def test_exact_fund_matches_simulation(project, size, largest):
     policies = [policy | {"escalation_amount": None} for policy in scheme(size, largest)]
     if size > 3:
@@ -132,7 +134,9 @@ def test_exact_fund_of_a_book_that_is_grouped(project):
     assert abs(funds(project, "normal")[1] - expansion[1]) > 0.02 * deviation
 
 
-@pytest.mark.parametrize(("lives", "sigma"), [(2, 0.0866), (30, 0.0866), (400, 0.0866), (40, 0.3)])
+@pytest.mark.parametrize(
+    ("lives", "sigma"), [(2, 0.0866), thorough(30, 0.0866), (400, 0.0866), thorough(40, 0.3)]
+)
 def test_systematic_fund_matches_simulation(project, lives, sigma):
     policy = {"age": 70, "sex": "M", "annual_amount": 1000.0, "frequency": "4"}
     project.write("policies.csv", pl.DataFrame([policy | {"policy_id": n} for n in range(lives)]))

@@ -114,7 +114,7 @@ def workbook(rows, more_sheets=()):
     return content.getvalue()
 
 
-@pytest.mark.parametrize("seed", seeds(10, 60))
+@pytest.mark.parametrize("seed", seeds(8, 60))
 def test_one_book_in_many_forms_has_one_reserve(project, clean_reserve, seed):
     rng = random.Random(seed)
     rows, text = as_people_write(rng), io.StringIO()

@@ -11,7 +11,7 @@ from datetime import date
 import openpyxl
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, dewitt
+from conftest import BOOK, DEWITT, dewitt, thorough
 from pytest import approx
 
 from dewitt.flows import ingest
@@ -203,7 +203,8 @@ def test_explain_and_verify_need_no_original_file(project):
     assert project.run("explain", "A2").status == 1
 
 
-def test_the_same_figures_to_the_bit_whatever_the_threads(project):
+@pytest.mark.parametrize("threads", ["7", thorough("1")])
+def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
     for day, book in zip(
         sample.DATES,
         (
@@ -223,16 +224,11 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project):
     )
     for day in sample.DATES:
         project.value(day)
-    for threads in ("1", "7"):
-        environment = os.environ | {"POLARS_MAX_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-        printed = subprocess.run(
-            [*DEWITT, "verify", project.config],
-            env=environment,
-            capture_output=True,
-            text=True,
-            check=True,
-        ).stdout
-        assert printed.count("identical") == 18, printed
+    environment = os.environ | {"POLARS_MAX_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
+    printed = subprocess.check_output(
+        [*DEWITT, "verify", project.config], env=environment, text=True
+    )
+    assert printed.count("identical") == 18, printed
 
 
 def test_backfill(project):

@@ -97,16 +97,16 @@ def value_command(project, day="2025-12-31"):
 @pytest.mark.parametrize(
     ("place", "when", "lake_is_new", "database_is_new"),
     [
-        ("pipeline:compute", "after", False, False),
-        ("publish:mirror", "before", False, False),
+        thorough("pipeline:compute", "after", False, False),
+        thorough("publish:mirror", "before", False, False),
         ("publish:mirror", "after", False, False),
         ("publish:move", "after", False, False),
-        ("database:_load_detail", "after", False, False),
-        ("database:build", "after", False, False),
+        thorough("database:_load_detail", "after", False, False),
+        thorough("database:build", "after", False, False),
         ("publish:exchange", "before", False, False),
         ("publish:exchange", "after", True, False),
         ("database:move", "after", True, True),
-        ("publish:finish", "after", True, True),
+        thorough("publish:finish", "after", True, True),
     ],
 )
 def test_a_killed_run_leaves_the_old_result_or_the_new(
@@ -157,7 +157,7 @@ def test_publishing_with_no_exchange_and_no_hard_links(rerun, monkeypatch):
 
 
 @posix
-@pytest.mark.parametrize("limit", [0, 6000, 100_000, *map(thorough, range(1500, 16_000, 1000))])
+@pytest.mark.parametrize("limit", [6000, 100_000, *map(thorough, range(0, 16_000, 1100))])
 def test_a_full_disk(rerun, limit):
     """A limit on the size of files fails the first write, a Parquet file, or the database."""
     old = rerun.reserve()
