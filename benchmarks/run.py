@@ -27,6 +27,7 @@ from workloads import DAY, YEAR_BEFORE
 from dewitt.flows.record import published
 from dewitt.flows.run import Output, Runner
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
+from dewitt.transforms import sample
 from dewitt.transforms.annuity import two_lives
 from dewitt.transforms.annuity.book import prepare
 from dewitt.transforms.annuity.terms import policy_terms
@@ -210,6 +211,24 @@ class Benchmark:
                 timing.gigabytes <= 2,
             )
 
+    def bases(self) -> None:
+        """What the other parts leave out. The last two need a row for every instalment."""
+        config = workloads.write(self.folder / "bases", "mixed", MILLION)
+        shutil.copy(sample.FILES / "curves.csv", config.parent)
+        config.write_text(config.read_text().replace("\nrate = 0.04", '\ncurve = "curves.csv"'))
+        configs = {
+            "1M mixed on a curve": config,
+            "20,000 mixed, constant force": workloads.write(
+                self.folder / "force", "mixed", 20_000, 'fractional_ages = "constant_force"'
+            ),
+            "20,000 mixed, paid continuously": workloads.write(
+                self.folder / "continuous", "continuous", 20_000
+            ),
+        }
+        for work, config in configs.items():
+            timing = value(config)
+            show(work, f"{timing.seconds:.1f} s, {timing.gigabytes:.2f} GB")
+
     def small(self) -> None:
         config = workloads.write(self.folder / "small", "mixed", 100)
         timing = typical(lambda: value(config), 5)
@@ -249,7 +268,18 @@ class Benchmark:
             )
 
 
-PARTS = ("mixed", "peer", "kernel", "plain", "analyses", "unique", "small", "nights", "large")
+PARTS = (
+    "mixed",
+    "peer",
+    "kernel",
+    "plain",
+    "analyses",
+    "unique",
+    "bases",
+    "small",
+    "nights",
+    "large",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
