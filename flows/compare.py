@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS, STEPS
-from ..schemas.results import POLICIES, POLICY_VALUES
+from ..schemas.results import POLICIES, POLICY_VALUES, REJECTS
 from ..transforms.lake import part_name, scan_files
 from ..transforms.portfolio import movements
 from ..transforms.portfolio.experience import exposures
@@ -104,9 +104,8 @@ def _write_steps(
     pair.scratch.write(
         "steps", number, movements.partial_sums(steps, old, new, pair.later.config.segments)
     )
-    pair.target.lake.write(
-        POLICY_MOVEMENTS, pair.later.day, movements.policy_rows(steps), part_name(number)
-    )
+    rows = movements.policy_rows(steps, pair.later.read(REJECTS)["policy_id"])
+    pair.target.lake.write(POLICY_MOVEMENTS, pair.later.day, rows, part_name(number))
 
 
 def total_comparison(pair: Comparison) -> None:

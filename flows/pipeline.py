@@ -14,11 +14,13 @@ from ..transforms.portfolio.controls import breaches
 from .compare import Comparison, compare
 from .compute import compute
 from .ingest import check_rejects, ingest_basis, ingest_policies
-from .publish import Changes, publish
+from .publish import Changes, expired_dates, publish
 from .record import Record, published, published_run
 from .run import Run, Runner
 from .scratch import Scratch
 from .workspace import workspace
+
+_ACCEPT = "Nothing was published. If this is right, run again with --accept."
 
 
 def run_valuation(run: Run, runner: Runner, record: Record) -> None:
@@ -32,10 +34,7 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> None:
             if pair.possible:
                 compare(runner, pair)
             else:
-                record.findings.warnings.append(
-                    f"{pair.later.day} is not compared with {pair.earlier.day}: "
-                    "`keep_detail_days` dropped the policies."
-                )
+                _go_without(pair, run, record)
         runner.call("Publishing", _publish, run, record, changes)
 
 
@@ -66,33 +65,50 @@ def _comparisons(run: Run) -> Iterator[Comparison]:
             yield pair
 
 
+def _go_without(pair: Comparison, run: Run, record: Record) -> None:
+    text = (
+        f"{pair.later.day} is not compared with {pair.earlier.day}: "
+        "`keep_detail_days` dropped the policies."
+    )
+    if any(run.output.lake.files(table, pair.later.day) for table in COMPARISONS):
+        text += " The movements and experience stored for it no longer hold, and are deleted."
+        if not run.accept:
+            raise InputError(
+                f"This would delete the movements and experience of {pair.later.day}, and they "
+                "cannot be made again, as `keep_detail_days` dropped the policies.\n" + _ACCEPT
+            )
+    record.findings.warnings.append(text)
+
+
 def check_controls(run: Run, record: Record) -> None:
     lake, current = run.output.lake, run.staged.read(PORTFOLIO).row(0, named=True)
     record.reserve = current["reserve"]
     if current["policies"] + current["rejected"] != record.rows_read:
         raise AssertionError("rows read are not rows valued plus rows rejected")
-    earlier = [day for day in lake.dates() if day < run.day]
-    if not earlier:
+    if not (dates := lake.dates()):
         return
+    # The first date is checked against the run that it replaces, or else against the next date.
+    other = max((day for day in dates if day < run.day), default=dates[0])
 
     def extracts(inputs: list[dict[str, str]]) -> list[str]:
         return sorted(entry["sha256"] for entry in inputs if entry["role"] == "policies")
 
-    identical = extracts(record.inputs) == extracts(
-        json.loads(published_run(lake, earlier[-1])["inputs"])
+    identical = other != run.day and extracts(record.inputs) == extracts(
+        json.loads(published_run(lake, other)["inputs"])
     )
-    previous = lake.read(PORTFOLIO, earlier[-1]).row(0, named=True)
+    previous = lake.read(PORTFOLIO, other).row(0, named=True)
     found = list(breaches(run.config.controls, previous, current, identical))
     if found and run.config.controls.action == "stop" and not run.accept:
-        raise InputError(
-            "\n".join([*found, "Nothing was published. If this is right, run again with --accept."])
-        )
+        raise InputError("\n".join([*found, _ACCEPT]))
     record.findings.warnings += found
 
 
 def _publish(run: Run, record: Record, changes: Changes) -> None:
     if run.day in run.output.lake.dates():
         record.replaced_run_id = published_run(run.output.lake, run.day)["run_id"]
+    if expired := expired_dates(run):
+        span = " to ".join(dict.fromkeys(map(str, (expired[0], expired[-1]))))
+        record.findings.notes.append(f"Per-policy rows dropped by `keep_detail_days`: {span}")
     run.staged.lake.write(NOTICES, run.day, record.notices())
     run.staged.lake.write(RUNS, run.day, record.row(run, "published"), run.id)
     publish(run, changes)

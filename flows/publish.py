@@ -7,10 +7,12 @@ the next run if this one dies.
 """
 
 import shutil
-from datetime import date, timedelta
+from datetime import date
+from itertools import product
 from pathlib import Path
 
 from ..schemas.columns import Table
+from ..schemas.results import POLICIES
 from ..schemas.tables import TABLES
 from ..transforms.lake import Lake
 from . import database
@@ -27,7 +29,7 @@ _RETRY = "Close it and run again; nothing was published."
 def publish(run: Run, changes: Changes) -> None:
     output, staged = run.output, run.staged.lake
     output.lake.stamp()
-    spare = output.spare
+    spare, dropped = output.spare, expired_dates(run)
     mirror(output.lake.root, spare.root)
     for day, tables in changes.items():
         for table in tables:
@@ -37,7 +39,8 @@ def publish(run: Run, changes: Changes) -> None:
         move(path, spare.root / path.relative_to(staged.root), _RETRY)
     for folder in (*spare.root.iterdir(), spare.root):
         flush(folder)
-    dropped = _drop_old_detail(spare, run.config.keep_detail_days)
+    for day, table in product(dropped, (table for table in TABLES if table.detail)):
+        shutil.rmtree(spare.folder(table, day), ignore_errors=True)
     changed = list(changes) if database.is_current(output) else None
     database.build(output, spare, run.work / output.database.name, changed)
     for day in changes:
@@ -50,16 +53,17 @@ def publish(run: Run, changes: Changes) -> None:
             shutil.rmtree(spare.folder(table, day), ignore_errors=True)
 
 
-def _drop_old_detail(lake: Lake, days: int | None) -> list[date]:
-    """The last two dates always keep theirs, so that the latest can be run again."""
-    dates = lake.dates()
-    old = {day for day in dates[:-2] if days is not None and day < dates[-1] - timedelta(days)}
-    found = [
-        (table, day) for table in TABLES if table.detail for day in old & set(lake.dates(table))
-    ]
-    for table, day in found:
-        shutil.rmtree(lake.folder(table, day))
-    return sorted({day for _, day in found})
+def expired_dates(run: Run) -> list[date]:
+    """The dates whose per-policy rows this run drops.
+
+    Age counts from the last date but one. So the latest can always be run again, and one run with
+    a mistaken date far ahead costs nothing.
+    """
+    lake, days = run.output.lake, run.config.keep_detail_days
+    dates = sorted({*lake.dates(), run.day})
+    if days is None or len(dates) < 3:
+        return []
+    return sorted(day for day in {*lake.dates(POLICIES), run.day} if (dates[-2] - day).days > days)
 
 
 def _stage_report(lake: Lake, day: date, work: Path) -> None:

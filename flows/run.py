@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..schemas.config import Config
+from ..schemas.errors import InputError
 from ..transforms.lake import Lake
 from ..transforms.reading.configuration import for_date, read_config
 from ..transforms.stored import Valuation
@@ -34,6 +35,8 @@ class Output:
     @classmethod
     def of(cls, config_path: Path) -> "Output":
         output = cls((config_path.parent / read_config(config_path).output).resolve())
+        if output.root.is_file():
+            raise InputError(f"{config_path}: output: {output.root} is a file. Name a folder.")
         output.lake.check_format()
         return output
 

@@ -10,7 +10,7 @@ import polars as pl
 from ..schemas.analysis_tables import COMPARISONS
 from ..schemas.basis_tables import BASIS_TABLES
 from ..schemas.errors import InputError
-from ..schemas.results import POLICIES, PORTFOLIO
+from ..schemas.results import POLICIES, PORTFOLIO, REJECTS
 from ..schemas.tables import COMPUTED
 from ..transforms.lake import Lake, scan_files
 from ..transforms.stored import Valuation
@@ -35,30 +35,34 @@ def with_detail(lake: Lake, day: date | None) -> Valuation:
     return stored
 
 
-def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float]]:
-    """For each table, the largest relative difference between the stored and the recomputed."""
+def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]:
+    """For each table, the largest relative difference between the stored and the recomputed, or
+    None if it cannot be recomputed."""
     stored, runner = with_detail(lake, day), Runner()
     with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
         folder = Path(name)
         again = replace(stored, lake=Lake(folder / "lake"))
-        for table in (POLICIES, *BASIS_TABLES):
+        for table in (POLICIES, REJECTS, *BASIS_TABLES):
             mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
         compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
-        tables = list(COMPUTED)
+        unchecked = [table.name for table in COMPARISONS]
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
             pair = Comparison(
                 published(lake, earlier), again, again, Scratch(folder / "comparison")
             )
             if pair.wanted and pair.possible:
                 compare(runner, pair)
-            else:
-                tables = [table for table in tables if table not in COMPARISONS]
+                unchecked = []
         files = {
             table.name: [v.lake.files(table, stored.day) for v in (stored, again)]
-            for table in tables
+            for table in COMPUTED
         }
-        return stored.day, {name: _difference(*pair) for name, pair in files.items() if any(pair)}
+        return stored.day, {
+            name: None if name in unchecked else _difference(*pair)
+            for name, pair in files.items()
+            if any(pair)
+        }
 
 
 def _difference(stored: list[Path], again: list[Path]) -> float:

@@ -23,6 +23,7 @@ from .run import Output, Run
 LOCK_HOURS = 12
 # Failures of the machine, not of the input or of dewitt.
 _SYSTEM_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException)
+_READING_ERRORS = (OSError, duckdb.Error, pl.exceptions.PolarsError)
 
 
 @contextmanager
@@ -41,10 +42,11 @@ def locked(output: Output) -> Iterator[None]:
                 f"Another run has held {output.root} for {LOCK_HOURS} hours. Stop it."
             ) from None
     try:
-        output.lake.check_format()
-        for work in sorted(output.work.glob("*")):
-            _clear(output, work)
-        yield
+        with explaining(output):
+            output.lake.check_format()
+            for work in sorted(output.work.glob("*")):
+                _clear(output, work)
+            yield
     finally:
         lock.release()
 
@@ -59,7 +61,7 @@ def workspace(run: Run, record: Record) -> Iterator[None]:
             yield
         except BaseException as error:
             shown = explained(error, run.output)
-            with suppress(DewittError, pl.exceptions.ComputeError, *_SYSTEM_ERRORS):
+            with suppress(DewittError, *_READING_ERRORS):
                 status = "failed" if isinstance(error, Exception) else "interrupted"
                 # An unforeseen error's text might quote a policy.
                 reason = str(shown) if isinstance(shown, DewittError) else type(error).__name__
@@ -70,6 +72,14 @@ def workspace(run: Run, record: Record) -> Iterator[None]:
         shutil.rmtree(run.work)
 
 
+@contextmanager
+def explaining(output: Output) -> Iterator[None]:
+    try:
+        yield
+    except _READING_ERRORS as error:
+        raise explained(error, output) from None
+
+
 def explained(error: BaseException, output: Output) -> BaseException:
     full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(
         words in str(error) for words in ("No space left", "File too large", "quota exceeded")
@@ -78,6 +88,11 @@ def explained(error: BaseException, output: Output) -> BaseException:
         return DewittError(
             f"The disk that holds {output.root} is full. "
             "Free some space and run again; the published results are whole."
+        )
+    if isinstance(error, _READING_ERRORS) and (path := output.lake.damaged()):
+        return DewittError(
+            f"{path}: damaged. Restore it from a backup, or delete the folders "
+            f"{path.parent.name} from the lake and value that date again."
         )
     if isinstance(error, _SYSTEM_ERRORS):
         return DewittError(

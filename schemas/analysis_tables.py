@@ -96,7 +96,11 @@ POLICY_MOVEMENTS = Table(
     "Each policy that died, left, joined or changed.",
     (
         POLICY_ID,
-        Column("event", TEXT, "`died` (either life), `left`, `joined` or `changed`."),
+        Column(
+            "event",
+            TEXT,
+            "`died` (either life), `left`, `joined`, `changed`, or `rejected`, which is an exit.",
+        ),
         Column("changed_fields", TEXT, "The policy columns that changed."),
         Column("opening", NUMBER, "Its EPV at the previous date.", "money"),
         Column("closing", NUMBER, "Its EPV now.", "money"),

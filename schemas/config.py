@@ -41,9 +41,9 @@ STANDARD_SCENARIOS = (
 
 
 class Controls(Settings):
-    max_reserve_change: float = Field(default=0.1, ge=0)
+    max_reserve_change: float = Field(default=0.1, ge=0, le=1)
     """Largest change in the reserve since the previous date, as a share."""
-    max_policy_change: float = Field(default=0.1, ge=0)
+    max_policy_change: float = Field(default=0.1, ge=0, le=1)
     """Largest change in the number of policies, as a share."""
     allow_identical_book: bool = False
     """Whether the extracts may be the very same as on the previous date."""
@@ -93,7 +93,7 @@ class Config(Settings):
     systematic_sigma: float = Field(default=0.0866, ge=0, le=0.5)
     """σ of the factor exp(σZ) by which the table may be wrong for everyone."""
     keep_detail_days: int | None = Field(default=None, ge=0)
-    """Drop per-policy rows this much older than the latest date. Totals stay."""
+    """Drop per-policy rows this much older than the last date but one. Totals stay."""
     partition_size: int = Field(default=250_000, ge=1)
     """Policies in each part of the work."""
     dask_scheduler: str | None = None

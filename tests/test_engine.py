@@ -32,7 +32,9 @@ def test_random_policies_match_the_reference(seed):
         # The reference pays a continuous annuity by the day, which is all its error.
         daily = reference.instalments(policy, assumptions, 60) if continuous else ()
         largest = max((amount for _, amount, _ in daily), default=0)
-        assert abs(ours["variance"] - variance) <= tolerance * epv**2 + largest**2 / 8 + 1e-12, (
+        # For a tiny chance of a large sum, 1e-9 of EPV² is finer than a float holds the variance.
+        rounding = 1e-13 * variance + 1e-12
+        assert abs(ours["variance"] - variance) <= tolerance * epv**2 + largest**2 / 8 + rounding, (
             policy
         )
         shares = (policy.get("member_share"), policy.get("survivor_share"))

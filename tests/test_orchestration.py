@@ -24,6 +24,10 @@ pytestmark = [
     pytest.mark.xdist_group("prefect"),
 ]
 ZONE = "Pacific/Kiritimati"
+LEAP_DAY = '[schedule]\ncron = "0 0 29 2 *"'
+OVERDUE = {
+    "state": {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-03-01T12:00:00Z"}}
+}
 
 
 def free_port():
@@ -55,7 +59,11 @@ def running(command, **options):
 class Served:
     def __init__(self, project, port, home):
         self.project, self.url = project, f"http://127.0.0.1:{port}/api"
-        self.environment = os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": self.url}
+        self.environment = os.environ | {
+            "PREFECT_HOME": str(home),
+            "PREFECT_API_URL": self.url,
+            "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        }
 
     def api(self, path, body):
         request = urllib.request.Request(
@@ -99,8 +107,7 @@ def test_a_schedule_fires_waits_for_its_extract_and_publishes(served):
     deployment = served.api("/deployments/filter", {})[0]
     assert deployment["schedules"][0]["schedule"]["timezone"] == ZONE
     # Noon in London on the 1st is already the 2nd in the schedule's time zone.
-    overdue = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-03-01T12:00:00Z"}}
-    served.api(f"/deployments/{deployment['id']}/create_flow_run", {"state": overdue})
+    served.api(f"/deployments/{deployment['id']}/create_flow_run", OVERDUE)
     eventually(lambda: list(project.out.glob("lake/runs/*/*.parquet")))
     project.write("policies.csv", BOOK)
     eventually(lambda: len(list(project.out.glob("lake/portfolio/*"))) >= 2)
@@ -126,12 +133,14 @@ def test_a_schedule_fires_waits_for_its_extract_and_publishes(served):
     )
 
 
-def test_bad_data_fails_once_with_artifacts_and_a_notification(served, project):
-    received = []
+@pytest.fixture(scope="module")
+def received(served):
+    """What the notification block custom-webhook/ops has been told."""
+    bodies = []
 
     class Hook(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
-            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            bodies.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
             self.send_response(200)
             self.end_headers()
 
@@ -142,20 +151,54 @@ def test_bad_data_fails_once_with_artifacts_and_a_notification(served, project):
             f"Block(name='ops', url='http://127.0.0.1:{hook.server_port}', json_data={{'text': '{{{{body}}}}'}}).save('ops')"
         )
         subprocess.run([sys.executable, "-c", block], env=served.environment, check=True)
-        project.write("policies.csv", BOOK.replace("12000", "-1"))
-        project.configure(rest='[schedule]\nnotify = "custom-webhook/ops"')
-        outcome = subprocess.run(
-            served.command(project), env=served.environment, capture_output=True, text=True
-        )
+        yield bodies
         hook.shutdown()
-    assert (
-        outcome.returncode == 1
-        and "row 2, annual_amount" in outcome.stderr
-        and "Traceback" not in outcome.stderr
+
+
+def test_bad_data_fails_once_with_artifacts_and_a_notification(served, received, project):
+    received.clear()
+    project.write("policies.csv", BOOK.replace("12000", "-1"))
+    project.configure(rest='[schedule]\nnotify = "custom-webhook/ops"')
+    outcome = subprocess.run(
+        served.command(project), env=served.environment, capture_output=True, text=True
     )
+    assert outcome.returncode == 1 and "row 2, annual_amount" in outcome.stderr
+    assert "Traceback" not in outcome.stderr
     assert len(received) == 1 and "row 2, annual_amount" in received[0]
     assert project.sql("select count(*) from runs").item() == 1
     assert served.api("/artifacts/filter", {"artifacts": {"key": {"any_": ["dewitt-rejects"]}}})
+
+
+@contextmanager
+def serving(served, project, **options):
+    """A second `dewitt serve`, on the same server. Yields it, and a function that starts a run."""
+
+    def deployments():
+        found = served.api("/deployments/filter", {})
+        return [one["id"] for one in found if one["parameters"]["config"] == str(project.config)]
+
+    with running([*DEWITT, "serve", project.config], env=served.environment, **options) as process:
+        (deployment,) = eventually(deployments)
+        yield process, lambda: served.api(f"/deployments/{deployment}/create_flow_run", OVERDUE)
+
+
+@pytest.mark.thorough
+def test_a_killed_run_and_a_broken_configuration_are_told_of(served, received, project):
+    psutil = pytest.importorskip("psutil")
+    received.clear()
+    project.configure(rest=f'{LEAP_DAY}\nnotify = "custom-webhook/ops"')
+    (project.folder / "policies.csv").unlink()
+    log = project.folder / "log"
+    with log.open("w") as stream, serving(served, project, stdout=stream) as (process, start):
+        start()
+        eventually(lambda: list(project.out.glob("lake/runs/*/*.parquet")))
+        for child in psutil.Process(process.pid).children():
+            child.kill()
+        eventually(lambda: any("was killed" in body for body in received))
+        project.configure(interest="rat = 0.04")
+        start()
+        eventually(lambda: any("interest.rat" in body for body in received))
+        eventually(lambda: "interest.rat" in log.read_text())
 
 
 def test_dask_gives_the_same_figures_though_a_worker_is_killed(served, project):
@@ -213,6 +256,23 @@ def test_dask_gives_the_same_figures_though_a_worker_is_killed(served, project):
     outcome = project.run("verify")
     assert outcome.status == 0 and "differs" not in outcome.out
     assert project.sql("select policies from portfolio").item() == 4000
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("stop", ["term", "kill"])
+def test_a_run_cut_short_is_made_up_when_serving_resumes(served, project, stop):
+    project.configure(rest=LEAP_DAY)
+    (project.folder / "policies.csv").unlink()
+    with serving(served, project) as (process, start):
+        start()
+        eventually(lambda: list(project.out.glob("lake/runs/*/*.parquet")))
+        (os.killpg if stop == "kill" else os.kill)(
+            process.pid, getattr(signal, f"SIG{stop.upper()}")
+        )
+        process.wait(120)
+    project.write("policies.csv", BOOK)
+    with serving(served, project):
+        assert eventually(lambda: list(project.out.glob("lake/portfolio/*=2025-03-01")))
 
 
 def test_a_temporary_server_is_quiet_and_leaves_nothing(project, tmp_path):

@@ -175,7 +175,7 @@ def test_exports_keep_text_as_text(project):
     cells = next(openpyxl.load_workbook(project.folder / "a.xlsx").active.columns)[1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in nasty]
     assert pl.read_parquet(project.folder / "a.parquet", glob=False)["policy_id"].to_list() == nasty
-    assert "end the name in" in project.run("export", "portfolio", project.folder / "a.doc").err
+    assert "must end in" in project.run("export", "portfolio", project.folder / "a.doc").err
 
 
 def test_explain_and_verify_need_no_original_file(project):

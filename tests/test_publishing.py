@@ -285,7 +285,7 @@ print(json.dumps([duckdb.__version__, {name: len(connection.sql(f"from {name}").
 
 
 def test_retention_drops_detail_and_keeps_totals(project):
-    project.configure("keep_detail_days = 1", analyses=["movements"])
+    project.configure("keep_detail_days = 0", analyses=["movements"])
     for day in range(1, 5):
         project.value(f"2025-12-0{day}")
     assert in_database(project, "select count(distinct valuation_date) from policy_values") == [
@@ -293,9 +293,35 @@ def test_retention_drops_detail_and_keeps_totals(project):
     ]
     assert in_database(project, "select count(distinct valuation_date) from movements") == [(3,)]
     assert "keep_detail_days" in project.run("verify", "--date", "2025-12-01").err
-    assert "not compared with 2025-12-02" in project.value("2025-12-03")
+    assert "not checked" in project.run("verify", "--date", "2025-12-03").out
+    assert "would delete the movements" in project.refusal("2025-12-03")
+    assert in_database(project, "select count(distinct valuation_date) from movements") == [(3,)]
+    assert "not compared with 2025-12-02" in project.value("2025-12-03", "--accept")
     assert project.run("report", "--date", "2025-12-01").status == 0
     assert len(list((project.out / ".spare/policies").iterdir())) <= 2
+
+
+def test_one_mistaken_date_far_ahead_drops_nothing(project):
+    project.configure("keep_detail_days = 30")
+    for day in ("2025-12-01", "2025-12-02", "2035-12-03"):
+        assert "dropped" not in project.value(day)
+    assert "`keep_detail_days`: 2025-12-01 to 2025-12-02" in project.value("2035-12-04")
+
+
+def test_a_damaged_file_is_named_and_the_remedy_works(rerun):
+    (path,) = rerun.out.glob("lake/policy_values/*06-30/*")
+    path.write_bytes(path.read_bytes()[:500])
+    for error in (
+        rerun.refusal(),
+        rerun.run("rebuild").err,
+        rerun.run("verify", "--date", "2025-06-30").err,
+        rerun.run("explain", "007", "--date", "2025-06-30").err,
+    ):
+        assert f"{path}: damaged" in error
+    for folder in list(rerun.out.glob("lake/*/valuation_date=2025-06-30")):
+        shutil.rmtree(folder)
+    rerun.value("2025-06-30")
+    assert in_database(rerun, "select count(*) from policy_values") == [(6,)]
 
 
 def test_a_date_deleted_by_hand_stays_deleted(rerun):

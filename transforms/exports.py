@@ -43,18 +43,18 @@ def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
+WRITERS: dict[str, Callable[[pl.DataFrame, Path], None]] = {
+    ".csv": write_csv,
+    ".parquet": write_parquet,
+    ".xlsx": write_xlsx,
+}
+
+
 def export(rows: pl.DataFrame, path: Path) -> None:
-    writers: dict[str, Callable[[pl.DataFrame, Path], None]] = {
-        ".csv": write_csv,
-        ".parquet": write_parquet,
-        ".xlsx": write_xlsx,
-    }
-    if path.suffix.lower() not in writers:
-        raise InputError(f"{path}: end the name in {', '.join(writers)}.")
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     try:
-        writers[path.suffix.lower()](rows, partial)
+        WRITERS[path.suffix.lower()](rows, partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

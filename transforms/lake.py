@@ -67,6 +67,15 @@ class Lake:
         )
         partial.replace(path)
 
+    def damaged(self) -> Path | None:
+        """The first file that cannot be read. This reads them all, so it is for after a failure."""
+        for path in sorted(self.root.glob("*/*/*.parquet")):
+            try:
+                scan_files([path]).collect()
+            except (pl.exceptions.PolarsError, OSError):
+                return path
+        return None
+
     def stamp(self) -> None:
         self.root.mkdir(parents=True, exist_ok=True)
         if not (self.root / FORMAT_FILE).exists():

@@ -25,6 +25,8 @@ def export(parser: Parser, parse: Parse) -> None:
     parser.add_argument("query", metavar="TABLE", help="a table or view, or a SELECT statement")
     parser.add_argument("file", type=Path, metavar="FILE", help="ending in .csv, .parquet or .xlsx")
     arguments = parse()
+    if arguments.file.suffix.lower() not in exports.WRITERS:
+        parser.error(f"FILE must end in one of {', '.join(exports.WRITERS)}")
     query = (
         f"select * from {arguments.query}" if arguments.query.isidentifier() else arguments.query
     )
@@ -53,15 +55,15 @@ def report(parser: Parser, parse: Parse) -> None:
 def explain(parser: Parser, parse: Parse) -> None:
     from ...transforms.explanation import explanation
     from ..verify import TOLERANCE, with_detail
+    from ..workspace import explaining
 
     add_config(parser)
     parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")
     add_date(parser, latest=True)
     add_format(parser)
     arguments = parse()
-    found = explanation(
-        with_detail(Output.of(arguments.config).lake, arguments.date), arguments.policy_id
-    )
+    with explaining(output := Output.of(arguments.config)):
+        found = explanation(with_detail(output.lake, arguments.date), arguments.policy_id)
     total, stored = float(found.instalments["present_value"].sum()), found.stored["epv"]
     if arguments.format == "json":
         print_json(vars(found) | {"sum_of_instalments": total})
@@ -86,22 +88,25 @@ def explain(parser: Parser, parse: Parse) -> None:
 def verify(parser: Parser, parse: Parse) -> None:
     from ..verify import TOLERANCE
     from ..verify import verify as recompute
+    from ..workspace import explaining
 
     add_config(parser)
     add_date(parser, latest=True)
     arguments = parse()
-    day, differences = recompute(Output.of(arguments.config).lake, arguments.date)
+    with explaining(output := Output.of(arguments.config)):
+        day, differences = recompute(output.lake, arguments.date)
+    verdicts = {
+        0.0: "identical",
+        float("inf"): "rows differ",
+        None: "not checked: the previous date's policies are gone",
+    }
     print_facts(
         {
-            name: "identical"
-            if not gap
-            else "rows differ"
-            if gap == float("inf")
-            else f"differs by up to {gap:.1e}"
+            name: verdicts.get(gap) or f"differs by up to {gap:.1e}"
             for name, gap in differences.items()
         }
     )
-    if failed := [name for name, gap in differences.items() if gap > TOLERANCE]:
+    if failed := [name for name, gap in differences.items() if gap and gap > TOLERANCE]:
         raise DewittError(
             f"The stored {', '.join(failed)} of {day} cannot be reproduced. "
             "Value the date again, or restore it."

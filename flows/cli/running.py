@@ -22,7 +22,9 @@ def add_direct(parser: Parser) -> None:
 
 
 def _add_accept(parser: Parser) -> None:
-    parser.add_argument("--accept", action="store_true", help="publish even if a control says stop")
+    parser.add_argument(
+        "--accept", action="store_true", help="publish despite a control or a lost comparison"
+    )
 
 
 @contextmanager
@@ -104,6 +106,8 @@ def serve(parser: Parser, parse: Parse) -> None:
         "--port", type=int, default=4200, help="for a server started here (default: 4200)"
     )
     arguments = parse()
+    if not 0 <= arguments.port <= 65535:
+        parser.error("--port must be between 0 and 65535")
     from ..orchestration.serving import serve as serve_flow
 
     serve_flow(arguments.config, arguments.port)

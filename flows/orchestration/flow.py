@@ -1,11 +1,12 @@
 """The valuation as a Prefect flow, with a task for each step and each partition."""
 
 import html
+import sys
 import textwrap
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -14,6 +15,7 @@ from prefect import Task, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.blocks.core import Block
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -72,55 +74,80 @@ class PrefectRunner(Runner):
         return DaskTaskRunner(address=self.scheduler)
 
 
-def scheduled_date(config: Config) -> date:
-    """The date on which this flow run was due, however late it starts and however often."""
-    due = flow_run.scheduled_start_time.astimezone(ZoneInfo(config.schedule.timezone))
+def scheduled_date(config: Config, due: datetime) -> date:
+    """The date to value for a flow run, however late it starts and however often."""
+    due = due.astimezone(ZoneInfo(config.schedule.timezone))
     return date(due.year, due.month, due.day) - timedelta(config.schedule.days_back)
 
 
-@flow(name="dewitt", persist_result=False)
+def _tell_of_crash(flow: object, flow_run: FlowRun, state: object) -> None:
+    """The process that serves the flow calls this when the one that ran it was killed."""
+    text = f"The valuation due at {flow_run.expected_start_time} was killed. Is memory short?"
+    _notify(flow_run.parameters.get("notify"), text)
+
+
+@flow(name="dewitt", persist_result=False, on_crashed=[_tell_of_crash])
 def valuation_flow(
-    config: str, valuation_date: date | None = None, accept: bool = False, wait: bool = False
+    config: str,
+    valuation_date: date | None = None,
+    accept: bool = False,
+    served: bool = False,
+    notify: str | None = None,
 ) -> str:
-    """Value one date, by default the scheduled one. With `wait`, wait for missing inputs."""
-    settings = read_config(Path(config))
-    day = valuation_date or scheduled_date(settings)
-    deadline = time.monotonic() + settings.schedule.wait_minutes * 60 * wait
+    """Value one date, by default the scheduled one.
+
+    A `served` run waits for missing inputs and prints its outcome. `notify` is the block to tell
+    when the configuration cannot say.
+    """
+    began, day = time.monotonic(), valuation_date
     while True:
-        run, record = Run.of(Path(config), day, accept), Record()
+        record, patience, pause = Record(), 0.0, 0.0
         try:
+            settings = read_config(Path(config))
+            schedule, notify = settings.schedule, settings.schedule.notify
+            patience, pause = schedule.wait_minutes * 60 * served, schedule.retry_minutes * 60
+            day = day or scheduled_date(settings, flow_run.scheduled_start_time)
+            run = Run.of(Path(config), day, accept)
             run_valuation(run, PrefectRunner(settings.dask_scheduler), record)
         except Exception as error:
-            if isinstance(error, MissingInputError) and (left := deadline - time.monotonic()) > 0:
+            left = began + patience - time.monotonic()
+            if isinstance(error, MissingInputError) and left > 0:
                 get_run_logger().info("Waiting. %s", error)
-                time.sleep(min(settings.schedule.retry_minutes * 60, left))
+                time.sleep(min(pause, left))
                 continue
             reason = str(error) if isinstance(error, DewittError) else type(error).__name__
-            _announce(run, record, f"The valuation at {day} failed.\n{reason}", failed=True)
+            text = f"The valuation{f' at {day}' if day else ''} failed.\n{reason}"
+            _announce(text, record, served)
+            _notify(notify, text)
             raise
         summary = run_summary(run, record)
-        _announce(run, record, summary, failed=False)
+        _announce(summary, record, served)
         return summary
 
 
-def _announce(run: Run, record: Record, text: str, *, failed: bool) -> None:
-    """Trouble here must not hide the run's own outcome."""
-    slug = run.config.schedule.notify
+def _announce(text: str, record: Record, aloud: bool) -> None:
+    """Trouble here, or in `_notify`, must not hide the run's own outcome."""
+    title = text.partition("\n")[0]
+    if aloud:
+        print(text, end="\n\n", flush=True)
     try:
         # Indented, the text is a code block whatever it holds.
         create_markdown_artifact(
-            textwrap.indent(text, "    "), key="dewitt-summary", description=str(run.day)
+            textwrap.indent(text, "    "), key="dewitt-summary", description=title
         )
         if record.first_faults:
             rows = [{"fault": html.escape(fault)} for fault in record.first_faults]
-            create_table_artifact(rows, key="dewitt-rejects", description=str(run.day))
+            create_table_artifact(rows, key="dewitt-rejects", description=title)
     except Exception as error:
         get_run_logger().warning("The artifacts were not saved: %s", type(error).__name__)
-    if failed and slug:
-        try:
-            notifier(slug).notify(text, subject=f"dewitt failed for {run.day}")
-        except Exception as error:
-            get_run_logger().error("%s was not notified: %s", slug, type(error).__name__)
+
+
+def _notify(slug: str | None, text: str) -> None:
+    try:
+        if slug:
+            notifier(slug).notify(text, subject="dewitt: " + text.partition("\n")[0])
+    except Exception as error:
+        print(f"Warning: {slug} was not notified: {type(error).__name__}", file=sys.stderr)
 
 
 def notifier(slug: str) -> Any:

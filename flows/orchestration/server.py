@@ -53,7 +53,7 @@ def _free_port(wanted: int) -> int:
     try:
         with socket.create_server(("127.0.0.1", wanted)) as probe:
             return int(probe.getsockname()[1])
-    except (OSError, OverflowError):
+    except OSError:
         raise DewittError(f"Port {wanted} is not free. Choose another with --port.") from None
 
 

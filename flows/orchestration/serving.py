@@ -4,14 +4,18 @@ import hashlib
 import os
 from pathlib import Path
 
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.client.schemas.sorting import FlowRunSort
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
+from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from ...schemas.errors import DewittError, InputError
 from ...transforms.reading.configuration import read_config
 from ..run import Output
-from .flow import notifier, valuation_flow
+from .flow import notifier, scheduled_date, valuation_flow
 from .server import prefect_server
 
 
@@ -34,16 +38,39 @@ def serve(config_path: Path, port: int) -> None:
                 print(f"Warning: {error}", flush=True)
         ui = get_current_settings().ui_url or url.removesuffix("/api")
         print(f'Valuing on "{schedule.cron}" ({schedule.timezone}). Prefect UI: {ui}', flush=True)
+        # Two configurations with one name must not take each other's deployment.
+        name = f"{path.parent.name}-{hashlib.sha256(bytes(path)).hexdigest()[:6]}"
+        name = name.translate(str.maketrans("/%&><", "-----"))
+        _resume_unfinished(name, path)
         valuation_flow.serve(
-            # Two configurations with one name must not take each other's deployment.
-            name=f"{path.parent.name}-{hashlib.sha256(bytes(path)).hexdigest()[:6]}".translate(
-                str.maketrans("/%&><", "-----")
-            ),
+            name=name,
             schedule=cron,
-            parameters={"config": str(path), "wait": True},
+            parameters={"config": str(path), "served": True, "notify": schedule.notify},
             limit=1,
             # Runs that fall due while this is stopped stay due, and are made up for.
             pause_on_shutdown=False,
             print_starting_message=False,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
+
+
+def _resume_unfinished(deployment: str, path: Path) -> None:
+    """A stop or a reboot ends the run in progress, whose date would otherwise be skipped."""
+    config, published = read_config(path), Output.of(path).lake.dates()
+    kinds = ["PENDING", "RUNNING", "CRASHED", "CANCELLING", "CANCELLED"]
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(
+            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [deployment]}}),
+            flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": kinds}}}),
+            sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+        ):
+            state, due = run.state, run.expected_start_time
+            assert state and due
+            # What a person cancelled, or started for a date of their own, is left to them.
+            cancelled = state.type.name.startswith("CANCEL")
+            if cancelled and "shutting down" not in (state.message or ""):
+                continue
+            day = scheduled_date(config, due)
+            if day not in published and not run.parameters.get("valuation_date"):
+                client.set_flow_run_state(run.id, Scheduled(scheduled_time=due), force=True)
+                print(f"The valuation at {day} was cut short, and will run again.", flush=True)

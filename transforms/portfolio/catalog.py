@@ -54,7 +54,10 @@ def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
     connection = connect()
     statements = connection.extract_statements(query)
     if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
-        raise InputError("Give one query that only reads, such as: select * from portfolio")
+        hint = " A PIVOT must list its values with IN." * ("pivot" in query.lower())
+        raise InputError(
+            "Give one query that only reads, such as `select * from portfolio`." + hint
+        )
     # Opening a table costs a look at each of its files, so the unmentioned are left out.
     mentioned = [table for table in TABLES if table.name in query.lower()]
     asks_of_catalog = (
