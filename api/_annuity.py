@@ -6,7 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from ._basis import flat_rate
-from ._frames import checked_levels, from_terms, side_by_side, validated
+from ._frames import checked_date, checked_levels, from_terms, side_by_side, validated
 from .schemas.basis import Basis
 from .schemas.errors import InputError
 from .schemas.results import quantile_column
@@ -21,7 +21,7 @@ class Annuity:
     """`terms` are policy columns, and `deferred_years`. By default it pays 1 a year from today."""
 
     def __init__(self, basis: Basis, date: datetime.date | None = None, **terms: object) -> None:
-        self._basis, self._day = basis, date or datetime.date.today()
+        self._basis, self._day = basis, checked_date(date)
         self._policy = validated(from_terms(terms, basis, self._day), basis, self._day)
         self._figures = value_policies(self._policy, basis, self._day).row(0, named=True)
 

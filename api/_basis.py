@@ -21,7 +21,7 @@ from .schemas.basis import (
 )
 from .schemas.basis_settings import InterestSettings, MortalitySettings
 from .schemas.errors import InputError
-from .transforms.reading.basis import read_scale, read_table
+from .transforms.reading.basis import read_scale, read_table, read_when
 from .transforms.reading.configuration import explained
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -78,7 +78,7 @@ def mortality(
     scale = read_scale(entry, Path())
     warn(scale.notices if scale else ())
     found = rates if isinstance(rates, MortalityTable) else table(rates)
-    return Mortality(found, scale, entry.base_year, entry.multiplier, entry.when)
+    return Mortality(found, scale, entry.base_year, entry.multiplier, read_when(entry))
 
 
 def basis(
@@ -99,8 +99,8 @@ def basis(
         points = (
             dict(sorted(interest.items())) if isinstance(interest, Mapping) else {1.0: interest}
         )
-        if not points or not min(points) > 0:
-            raise InputError("A curve needs rates at terms above 0, such as {1: 0.03, 10: 0.04}.")
+        if isinstance(interest, str | Path) or not points or not min(points) > 0:
+            raise InputError("Give a rate, or rates at terms above 0 such as {1: 0.03, 10: 0.04}.")
         rates = (
             checked(InterestSettings, rate=float(rate)).rate or 0.0 for rate in points.values()
         )

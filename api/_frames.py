@@ -1,6 +1,7 @@
 """Valuing a frame of policies, and tables of factors by age."""
 
 import datetime
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,12 +26,19 @@ FAULTS_SHOWN = 8
 
 def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataFrame:
     """A frame read and checked just as an extract is. Any fault is an error."""
+    if not isinstance(frame, pl.DataFrame):
+        raise InputError("Give the policies as a polars DataFrame: pl.DataFrame(policies).")
     # An id of our own means that no row is taken for a blank, a note or a total.
     frame = frame.with_columns(policy_id=pl.int_range(pl.len()))
     frame = frame.select("policy_id", pl.exclude("policy_id"))
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings, settings = Findings(), PolicySettings(files=[""])
-    extract = Extract(Path("policies"), source, settings, basis.matched_columns, findings)
+    try:
+        extract = Extract(Path("policies"), source, settings, basis.matched_columns, findings)
+    except InputError as error:
+        # There is no configuration here to point to.
+        plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
+        raise InputError(re.sub(r"Under \[policies\].*", plainly, str(error))) from None
     warn([warning.split(". Map it")[0] + "." for warning in findings.warnings])
     for rows, unread in extract.batches():
         policies, faults = validate(rows, unread, basis, day)
@@ -43,6 +51,14 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
         more = faults.height - FAULTS_SHOWN
         raise InputError("\n".join(lines + [f"… and {more:,} more"] * (more > 0)))
     raise InputError("There are no policies to value.")
+
+
+def checked_date(day: object) -> datetime.date:
+    if day is None:
+        return datetime.date.today()
+    if not isinstance(day, datetime.date):
+        raise InputError("Give the valuation date as a date, such as datetime.date(2025, 12, 31).")
+    return datetime.date(day.year, day.month, day.day)
 
 
 def checked_levels(levels: Iterable[float]) -> list[float]:
@@ -59,7 +75,7 @@ def value(
     quantiles: Sequence[float] = (),
 ) -> pl.DataFrame:
     """The frame with the figures of `policy_values` added. The default date is today."""
-    day = date or datetime.date.today()
+    day = checked_date(date)
     figures = value_policies(validated(policies, basis, day), basis, day, checked_levels(quantiles))
     return policies.with_columns(figures.get_columns())
 
@@ -102,7 +118,7 @@ def factors(
     `terms` are policy columns. `pair` adds a second life of the same age, by default to the last
     survivor. With `mid_year`, deaths and payments fall at mid-year, the year of death included.
     """
-    day = date or datetime.date.today()
+    day = checked_date(date)
     rows = [from_terms(terms_at(age, terms, pair), basis, day) for age in ages]
     if not rows:
         raise InputError("Give at least one age.")

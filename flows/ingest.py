@@ -10,6 +10,7 @@ import polars as pl
 from ..schemas.basis import Basis
 from ..schemas.errors import InputError, MissingInputError
 from ..schemas.results import POLICIES, REJECTS
+from ..transforms.doubts import doubts
 from ..transforms.exports import write_csv
 from ..transforms.lake import part_name, scan_files
 from ..transforms.reading.basis import read_interest, read_mortality
@@ -17,7 +18,7 @@ from ..transforms.reading.catalogue import locate
 from ..transforms.reading.configuration import policy_files
 from ..transforms.reading.extracts import Extract
 from ..transforms.reading.numbers import are_mixed
-from ..transforms.reading.sources import open_source
+from ..transforms.reading.sources import open_sources
 from ..transforms.reading.wording import listed
 from ..transforms.validation import duplicate_faults, validate
 from .fingerprints import shown, watching
@@ -79,6 +80,8 @@ def ingest_policies(run: Run, record: Record) -> None:
             "Convert them, or value each on its own."
         )
     _reject(run, record, pl.concat(faults))
+    if files := run.staged.lake.files(POLICIES, run.day):
+        record.findings.warnings += doubts(scan_files(files), basis, run.config.policies, run.day)
 
 
 Piece = tuple[str, pl.DataFrame, pl.DataFrame]
@@ -88,10 +91,9 @@ def _partitions(run: Run, record: Record, paths: list[Path]) -> Iterator[list[Pi
     """Pieces of files, each with its name and reading faults, that together fill a partition."""
     settings, room = run.config.policies, run.config.partition_size
     pieces: list[Piece] = []
-    for path in paths:
-        extract = Extract(
-            path, open_source(path, settings), settings, run.config.extra_columns, record.findings
-        )
+    for file, source in ((path, s) for path in paths for s in open_sources(path, settings)):
+        path = file.with_name(f"{file.name}, sheet {source.sheet}") if source.sheet else file
+        extract = Extract(path, source, settings, run.config.extra_columns, record.findings)
         name, empty = shown(path, run.folder), True
         for rows, unread in extract.batches():
             while rows.height:

@@ -45,7 +45,7 @@ class PolicySettings(Settings):
     columns: dict[str, str] = {}
     """Our column name = the header in the file."""
     values: dict[str, dict[str, Code]] = {}
-    """For each column, the file's code = ours."""
+    """For each column, the file's code = ours. `units` does not scale these, or the defaults."""
     defaults: dict[str, Code | date] = {}
     """Values for an absent column or an empty cell."""
     units: dict[str, str] = {}
@@ -60,8 +60,8 @@ class PolicySettings(Settings):
     """The decimal mark. Needed only where the file is ambiguous."""
     encoding: str | None = None
     """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
-    sheet: str | None = None
-    """The sheet to read, where a workbook has policies on several."""
+    sheet: str | list[str] | None = None
+    """The sheet to read, or a list of them, where a workbook has several."""
 
     @field_validator("encoding")
     @classmethod

@@ -18,7 +18,7 @@ RESERVE = Column("reserve", NUMBER, "Sum of the policies' expected present value
 POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
 REJECTED = Column("rejected", WHOLE, "Rows rejected.")
 TOTALS = (
-    Column("annual_amount", NUMBER, "Sum of the yearly amounts.", "money"),
+    Column("annual_amount", NUMBER, "Sum of `annual_amount`, ended policies included.", "money"),
     RESERVE,
     Column("std_dev", NUMBER, "Standard deviation of the total present value.", "money"),
     Column("fund_95", NUMBER, "The reserve plus 1.645 standard deviations.", "money"),

@@ -106,10 +106,14 @@ def as_people_write(rng):
 
 
 def workbook(rows, more_sheets=()):
+    """A cell given as a pair is a number and its format."""
     book, content = openpyxl.Workbook(), io.BytesIO()
     for sheet in (book.active, *map(book.create_sheet, more_sheets)):
-        for row in rows:
-            sheet.append(row)
+        for number, row in enumerate(rows, start=1):
+            for column, cell in enumerate(row, start=1):
+                value, style = cell if isinstance(cell, tuple) else (cell, None)
+                written = sheet.cell(number, column, value)
+                written.number_format = style or written.number_format
     book.save(content)
     return content.getvalue()
 
@@ -427,3 +431,72 @@ def test_an_old_workbook_has_nothing_ambiguous(project):
         1.234,
         3,
     )
+
+
+def test_a_percentage_is_scaled_once(project):
+    rates = [(0.025, "0.0%"), (2.5, '0.0"%"'), 2.5, "2,5", "2,5%", "LPI", None]
+    rows = [[n, 65, 1, rate] for n, rate in enumerate(rates)]
+    project.write(
+        "policies.csv", workbook([["id", "age", "annual_amount", "escalation_rate"], *rows])
+    )
+    project.configure(
+        policies='units = { escalation_rate = "percent" }\nvalues.escalation_rate.LPI = 0.025\ndefaults.escalation_rate = 0.025'
+    )
+    assert "Warning" not in project.value()
+    assert project.sql("select escalation_rate from policies").to_series().to_list() == [0.025] * 7
+
+
+def test_no_sheet_is_left_out_unannounced(project):
+    book = openpyxl.Workbook()
+    book.active.append(["id", "age", "annual_amount"])
+    book.active.append(["A", 65, 1])
+    widows = book.create_sheet("Widows")
+    widows.append(["Widows' pensions"])
+    book.save(project.folder / "policies.csv")
+    assert 'not read: "Widows"' in project.value()
+    for row in (["age", "annual_amount", "id"], [70, 2, "B"], [70, -2, "C"]):
+        widows.append(row)
+    book.save(project.folder / "policies.csv")
+    assert "several sheets hold policies" in project.refusal()
+    project.configure(policies='sheet = ["Sheet", "Widows"]\nmax_rejected = 0.5')
+    assert "valued 2, rejected 1 policies.csv, sheet Widows, row 4" in project.value()
+
+
+def test_the_rules_and_repeated_headers_of_a_listing(project):
+    rows = f"{HEADER}\n-----,---,--\nA,1950-01-01,5\n{HEADER}\n--,1950-01-01,5\n"
+    project.write("policies.csv", rows)
+    assert "Rows read 2, valued 2" in project.value()
+
+
+def test_when_reads_codes_as_the_extract_does(project):
+    entries = 'when.sex = "{}"\ntable = "iam2012_male"\n[[mortality]]\ntable = "sult"'
+    project.configure(mortality=entries.format("M"))
+    project.value()
+    expected = project.reserve()
+    project.configure(mortality=entries.format("male"))
+    project.value()
+    assert project.reserve() == expected
+    project.configure(mortality=entries.format("1"))
+    assert 'sex is never "1"' in project.refusal()
+
+
+def test_what_is_valid_but_unlikely_gets_a_warning(project):
+    project.write(
+        "policies.csv",
+        "policy_id,life_id,birth_date,sex,annual_amount,birth_date_2,survivor_share,scheme\n"
+        "A,1,1950-01-01,M,5,1900-01-01,0.5,Works\nB,1,1970-01-01,M,5,,,Works\nC,2,1970-01-01,F,5,,,Staff\n",
+    )
+    project.configure(
+        policies='units.survivor_share = "percent"',
+        mortality='when = { sex = "M", scheme = ["Staff", "works"] }\ntable = "sult"\n[[mortality]]\ntable = "sult"',
+    )
+    summary = project.value()
+    assert summary.count("Warning") == 5
+    for words in (
+        'No policy has scheme = "works"',
+        "survivor_share is as low as 0.5%",
+        "birth_date_2 may be a placeholder: policies.csv, row 2.",
+        "With no sex_2",
+        "whether the person is dead: policies.csv, row 2, and 1 more.",
+    ):
+        assert words in summary

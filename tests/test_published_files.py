@@ -92,6 +92,13 @@ def test_treasury_is_bootstrapped_unless_spot_is_asked_for(shared):
     assert "stale" in ten_years(date(2023, 12, 31))[1].notices[0]
 
 
+def test_soa_tables_of_survivors_are_not_taken_for_death_rates():
+    """The SOA holds TGH05 as survivors out of 1. Of men born in 1960, 94,702 reach 65, 94,287 66."""
+    pytest.importorskip("pymort")
+    rate = read("soa:1578").rates.filter(birth_year=1960, age=65)["qx"].item()
+    assert rate == pytest.approx(1 - 94287 / 94702)
+
+
 TRUE_REASONS = (
     "not mortality",
     "abridged",
@@ -122,6 +129,12 @@ def test_soa_tables_load_as_pymort_reads_them_or_are_refused(every):
             survivors = table.rates.select(qx=(1 - pl.col("qx")).cum_prod())["qx"] * values.iloc[0]
             assert list(survivors) == pytest.approx(list(values)[1 : len(survivors) + 1]), path
             continue
+        if "birth_year" in table.rates.columns and values.median() > 0.5:
+            survivors = values.to_dict()
+            for year, age, rate in table.rates.rows():
+                assert abs(1 - survivors[age + 1, year] / survivors[age, year] - rate) < 1e-12, path
+            continue
+        assert is_scale or (table.rates.filter(age=50)["qx"] < 0.5).all(), path
         keys = [name for name in ("age", "year", "birth_year") if name in table.rates.columns]
         ours = {
             row[:-1] if keys[1:] else row[0]: row[-1]

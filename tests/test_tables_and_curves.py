@@ -84,6 +84,21 @@ def table(tmp_path, content, *words):
         ),
         ((ROOT / "tests/fixtures/rates.xls").read_bytes(), ""),
         (xtbml({107: "", **RATES}), ""),
+        (workbook([["Age", "qx (%)"], *([age, (q, "0.00%")] for age, q in RATES.items())]), ""),
+        ("Age,Survival probability\n108,0.9\n109,0.8\n110,0.75\n111,0", ""),
+        ("Age,Males\n108,1\n109,0.9\n110,0.72\n111,0.54\n112,0", ""),
+        (
+            "Indicator,,Surviving (px)\n\nAge,2022,2023\n108,0.9,1\n109,0.8,1\n110,0.75,1\n111,0,1",
+            "--column 2022",
+        ),
+        (
+            "Leeftijd (op 31 december);Sterftekans\n108 jaar;0,1\n109 jaar;0,2\n110 jaar;0,25\n111 jaar;1",
+            "",
+        ),
+        (
+            "age,sex,qx 2022\n108 years,men,0.1\n109 years,men,0.2\n110 years,men,0.25\n111 years,men,1",
+            "",
+        ),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "bytes",
 )
@@ -106,6 +121,9 @@ def test_one_table_in_many_layouts(tmp_path, content, words):
         ("age,qx\n60,0.1\n60,0.2\n61,1", "two different figures"),
         ("age,qx\n0,0.1\n1-4,0.1\n5-9,0.1\n10-14,0.1\n15+,1", "abridged"),
         ("age,lx\n60,100\n61,101\n62,0", "survivors rise"),
+        ("age,Force of mortality\n60,0.01\n61,0.02", "not death rates"),
+        ("age,males\n" + "".join(f"{age},0.99\n" for age in range(50, 70)), "too high"),
+        ("Period and cohort tables\nage,1990,1991\n60,0.1,0.2\n61,1,1", "`where` year="),
         ("age,ex\n60,0.9\n61,0.5", "not death rates"),
         ("age,male,female\n60,0.1,0.2\n61,1,1", '`column`: "male", "female"'),
         ("Year Age qx\n2000 60 0.1\n2000 61\n2000 62 1", "row 3"),
@@ -134,6 +152,8 @@ def test_tables_and_scales_are_not_confused():
     [
         "Issue age,1,2,Ultimate\n60,0.1,0.2,0.5\n61,0.15,0.25,0.6\n62,0.17,0.3,1",
         "Age x,Duration 0,Duration 1,Durations 2+\n60,0.1,,\n61,0.15,0.2,\n62,0.17,0.25,0.5\n63,,0.3,0.6\n64,,,1",
+        "x,q[x],q[x]+1,qx+2\n60,0.1,0.2,0.5\n61,0.15,0.25,0.6\n62,0.17,0.3,1",
+        "Age x,q[x],q[x-1]+1,qx\n60,0.1,,\n61,0.15,0.2,\n62,0.17,0.25,0.5\n63,,0.3,0.6\n64,,,1",
         "Table # ,1\nRow\\Column,1,2\n60,0.1,0.2\n61,0.15,0.25\n62,0.17,0.3\n\nTable # ,2\nRow\\Column,1,\n62,0.5,\n63,0.6,\n64,1,",
     ],
 )
@@ -249,7 +269,9 @@ def test_bundled_tables_equal_the_soa_files(name):
 
 
 def curve(tmp_path, content, day=date(2025, 3, 31), **options):
-    (tmp_path / "curve.csv").write_text(content, "utf-8")
+    (tmp_path / "curve.csv").write_bytes(
+        content if isinstance(content, bytes) else content.encode()
+    )
     return read_interest(InterestSettings(curve="curve.csv", **options), tmp_path, day)
 
 
@@ -265,6 +287,11 @@ def curve(tmp_path, content, day=date(2025, 3, 31), **options):
         ("Tenor;Spot\n6 Mo;3,0%\n10 Yr;4,0%", {}),
         ("months,rate (%)\n6,3\n120,4", {}),
         ("term,rate\n0.5,3\n10,4", {}),
+        pytest.param(
+            workbook([["Term", "Rate (%)"], [0.5, (0.03, "0%")], [10, (0.04, "0%")]]), {}, id="xlsx"
+        ),
+        ("months:,6,120\nyears:,0.5,10\n2025-03-31,0.03,0.04", {}),
+        (f"term,continuously compounded\n0.5,{math.log(1.03)}\n10,{math.log(1.04)}", {}),
         ("term,rate\n0.5,0.02\n10,0.03", {"spread": 0.01}),
         (
             "\ufeffCountry,Euro,Japan\r\n 0.5 , 0.01 , 0.03 \r\n 10 , 0.01 , 0.04 ",
@@ -297,6 +324,7 @@ def test_one_curve_in_many_layouts(tmp_path, content, options):
         ("term,rate\none,4\n2,4", "row 2, term"),
         ("Country,Euro\nl,0.04\n2,0.04", "row 2, term"),
         ("term,a,b\n1,0.04,0.05", '`column`: "a", "b"'),
+        ("term,discount factor\n1,0.96", "factor"),
         ("term,forward rate\n1,0.04", "forward"),
         ("Date,1Y,2Y\n2026-01-01,0.04,0.04", "no curve is dated on or before"),
         ("Date,1Y,2Y\n01/02/2025,0.04,0.04", "`date_format`"),
@@ -318,3 +346,21 @@ def test_treasury_par_yields_reprice_their_bonds(tmp_path):
             sum(discount_at(found, 180 * n) for n in range(1, round(2 * term) + 1)) * coupon / 200
         )
         assert coupons + discount_at(found, 360 * term) == approx(1, abs=1e-12)
+
+
+def test_unlikely_signs_get_a_notice(tmp_path):
+    assert "down to -10.0%" in curve(tmp_path, "term,rate\n1,-0.1\n10,0.15").notices[0]
+    (tmp_path / "scale.csv").write_text("age,change\n60,-0.01\n61,-0.01")
+    with pytest.warns(UserWarning, match="mostly negative"):
+        dewitt.mortality("sult", improvement=str(tmp_path / "scale.csv"), base_year=2020)
+
+
+def test_a_quote_can_choose_within_each_file(tmp_path):
+    (path := tmp_path / "curves.csv").write_text("term,a,b\n1,0.01,0.05\n")
+    quote = ("quote", "--age", 65, "--table", "sult", "--format", "json")
+    chosen = run(*quote, "--curve", path, "--set", "curve.column=b")
+    assert json.loads(chosen.out)["epv"] == approx(13.5498, abs=1e-4)
+    borrowed = run(
+        *quote, "--rate", 0.05, "--table-2", "sult", "--improvement", "g2_male", "--base-year", 2012
+    )
+    assert "--improvement-2" in borrowed.err

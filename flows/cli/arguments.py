@@ -44,7 +44,7 @@ def add_format(parser: Parser) -> None:
     )
 
 
-def _pair(text: str) -> tuple[str, str]:
+def key_and_value(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"write {text} as KEY=VALUE")
@@ -57,7 +57,7 @@ def add_table_choice(parser: Parser) -> None:
     group.add_argument("--column", help="the column's heading, or some of its words")
     group.add_argument(
         "--where",
-        type=_pair,
+        type=key_and_value,
         action="append",
         default=[],
         metavar="KEY=VALUE",

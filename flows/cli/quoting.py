@@ -9,15 +9,26 @@ import polars as pl
 
 from ... import _basis, _frames
 from ..._annuity import Annuity
-from ...schemas.basis import AgeBasis, Basis, FractionalAges
-from ...schemas.basis_settings import InterestSettings
+from ...schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable, When
+from ...schemas.basis_settings import InterestSettings, MortalitySettings
+from ...schemas.errors import InputError
 from ...schemas.policies import POLICY_COLUMNS
 from ...schemas.results import quantile_column
-from ...transforms.reading.basis import read_interest
-from .arguments import Parse, Parser, add_date, add_format, add_table_choice, table_choice
+from ...transforms.reading.basis import read_interest, read_table
+from .arguments import (
+    Parse,
+    Parser,
+    add_date,
+    add_format,
+    add_table_choice,
+    key_and_value,
+    table_choice,
+)
 from .output import print_facts, print_json, print_rows, print_table, print_warning
 
 _TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith("_id")]
+_OTHER_FILES = ("curve", "improvement", "table-2", "improvement-2")
+_FILE_SETTINGS = ("sheet", "column", "scale", "extend_to", "kind", "compounding", "date_format")
 
 
 def _numbers(text: str) -> list[float]:
@@ -29,6 +40,16 @@ def _numbers(text: str) -> list[float]:
         return list(range(first, last + 1, step))
     except ValueError:
         raise argparse.ArgumentTypeError(f"write {text} like 60,65,70 or 60:70:5") from None
+
+
+def _setting(text: str) -> tuple[str, str, str]:
+    name, value = key_and_value(text)
+    file, _, key = name.partition(".")
+    if file not in _OTHER_FILES or key not in _FILE_SETTINGS:
+        raise argparse.ArgumentTypeError(
+            f"write {text} like curve.column=Euro; the keys are {', '.join(_FILE_SETTINGS)}"
+        )
+    return file, key, value
 
 
 def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> None:
@@ -56,6 +77,14 @@ def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> Non
         default="udd",
         help="between whole ages",
     )
+    basis.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="FILE.KEY=VALUE",
+        help=f"a setting for one of {', '.join(_OTHER_FILES)}, such as curve.column=Euro",
+    )
     add_table_choice(parser)
     terms = parser.add_argument_group("the policy (by default 1 a year, for life)")
     for column in _TERMS:
@@ -72,24 +101,29 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
     warnings.showwarning = print_warning
     names = ("deferred_years", *(column.name for column in _TERMS))
     terms = {name: given for name in names if (given := getattr(arguments, name, None)) is not None}
+
+    def choices(file: str) -> dict[str, str]:
+        return {key: value for name, key, value in arguments.set if name == file}
+
+    def entry(table: MortalityTable, scale: str | None, file: str, when: When) -> Mortality:
+        improvement = {"table": scale, **choices(file)} if scale else None
+        return _basis.mortality(
+            table, when=when, improvement=improvement, base_year=arguments.base_year
+        )
+
     table = _basis.table(arguments.table, **table_choice(arguments))
-    entries = [
-        _basis.mortality(table, improvement=arguments.improvement, base_year=arguments.base_year)
-    ]
+    entries = [entry(table, arguments.improvement, "improvement", {})]
+    if bool(arguments.improvement_2) != bool(arguments.table_2 and arguments.improvement):
+        raise InputError("For two tables, give --improvement and --improvement-2, or neither.")
     if arguments.table_2:
         # The tables go by position here, and sex is what tells the engine one life from the other.
         terms |= {"sex": "M", "sex_2": "F"}
-        scale = arguments.improvement_2 or arguments.improvement
-        entries.insert(
-            0,
-            _basis.mortality(
-                arguments.table_2,
-                when={"sex": "F"},
-                improvement=scale,
-                base_year=arguments.base_year,
-            ),
-        )
-    settings = _basis.checked(InterestSettings, rate=arguments.rate, curve=arguments.curve)
+        second = _basis.checked(MortalitySettings, table=arguments.table_2, **choices("table-2"))
+        _basis.warn((table := read_table(second, Path())).notices)
+        entries.insert(0, entry(table, arguments.improvement_2, "improvement-2", {"sex": "F"}))
+    settings = _basis.checked(
+        InterestSettings, rate=arguments.rate, curve=arguments.curve, **choices("curve")
+    )
     curve = read_interest(settings, Path(), arguments.date)
     _basis.warn(curve.notices)
     return _basis.basis(

@@ -44,12 +44,12 @@ def life_terms(life: str, basis: Basis, valuation_date: date, schema: pl.Schema)
 def _entry(life: str, basis: Basis, schema: pl.Schema) -> pl.Expr:
     """The position of the first mortality entry that matches, or null."""
     return pl.coalesce(
-        pl.when(_matches(entry.when, life, schema)).then(pl.lit(position, pl.Int64))
+        pl.when(matches(entry.when, life, schema)).then(pl.lit(position, pl.Int64))
         for position, entry in enumerate(basis.mortality)
     )
 
 
-def _matches(when: When, life: str, schema: pl.Schema) -> pl.Expr:
+def matches(when: When, life: str, schema: pl.Schema) -> pl.Expr:
     tests = [pl.lit(True)]
     for key, wanted in when.items():
         name = key + life if key == "sex" else key

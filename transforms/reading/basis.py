@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from ...schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable
+from ...schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable, When
 from ...schemas.basis_settings import InterestSettings, MortalitySettings
+from .cells import our_code
 from .curves import read_curve
 from .tables import find, improvement_scale, mortality_table
 
@@ -29,6 +30,15 @@ def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | Non
     return improvement_scale(find(choice.table, choice, folder), choice, entry.base_year or 0)
 
 
+def read_when(entry: MortalitySettings) -> When:
+    return {
+        name: [our_code(name, code) for code in wanted]
+        if isinstance(wanted, list)
+        else our_code(name, wanted)
+        for name, wanted in entry.when.items()
+    }
+
+
 def read_mortality(entries: Sequence[MortalitySettings], folder: Path) -> tuple[Mortality, ...]:
     return tuple(
         Mortality(
@@ -36,7 +46,7 @@ def read_mortality(entries: Sequence[MortalitySettings], folder: Path) -> tuple[
             read_scale(entry, folder),
             entry.base_year,
             entry.multiplier,
-            entry.when,
+            read_when(entry),
         )
         for entry in entries
     )

@@ -7,6 +7,7 @@ import polars as pl
 
 from ...schemas.basis import Code
 from ...schemas.columns import DATE, TEXT, WHOLE, Column
+from ...schemas.errors import InputError
 from ...schemas.policies import CONTINUOUS, MONEY
 from ...schemas.policy_settings import UNITS
 from . import dates, numbers
@@ -87,12 +88,16 @@ def _plainly(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     return pl.when(plain).then(number)
 
 
+def _coded(cell: pl.Expr, name: str) -> pl.Expr:
+    words = {word: code for code, text in _CODES[name].items() for word in text.split()}
+    word = cell.str.to_lowercase().str.replace(r"[.,]0+$", "")
+    word = word.str.replace_all(r"(\pL)[\s_-]+", "${1}")
+    return word.replace_strict(words, default=None, return_dtype=TEXT)
+
+
 def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     if column.name in _CODES:
-        words = {word: code for code, text in _CODES[column.name].items() for word in text.split()}
-        word = cell.str.to_lowercase().str.replace(r"[.,]0+$", "")
-        word = word.str.replace_all(r"(\pL)[\s_-]+", "${1}")
-        return word.replace_strict(words, default=None, return_dtype=TEXT)
+        return _coded(cell, column.name)
     if column.dtype == DATE:
         return dates.parse_date(cell, style.form, style.century_start)
     number = numbers.parse_number(cell, style.form)
@@ -102,6 +107,18 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     if column.name not in MONEY:
         fits &= ~cell.str.contains(numbers.CURRENCY)
     return pl.when(fits).then(number)
+
+
+def our_code(name: str, code: Code) -> Code:
+    """A code in a setting, read as a cell of that column would be."""
+    if name not in _CODES:
+        return code
+    found = pl.select(_coded(pl.lit(code_text(code)), name)).item()
+    if found is None:
+        raise InputError(
+            f'mortality.when: {name} is never "{code}". Use one of {", ".join(_CODES[name])}.'
+        )
+    return str(found)
 
 
 def unreadable(column: Column, style: Style) -> str:

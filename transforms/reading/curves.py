@@ -24,7 +24,10 @@ _TERM = re.compile(
 _PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 _TREASURY = {"3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"}
 _EIOPA_PARAMETERS = {"coupon_freq", "llp", "convergence", "ufr", "alpha", "cra", "va"}
+_NOT_SPOT = {"forward", "forwards", "factor", "factors", "df", "swap"}
 LONGEST_TERM = 200
+# No market has gone this low, so it is probably a percentage.
+LOWEST_RATE = -0.025
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,17 @@ def _term(text: str, unit: str = "y") -> float | None:
 
 
 def read_curve(path: Path, settings: InterestSettings, valuation_date: date) -> Curve:
-    grids = [read() for read in read_grids(path, settings.sheet)]
-    found = {grid.sheet: curves for grid in grids if (curves := _curves(path, grid, settings))}
-    if len(found) > 1:
-        raise InputError(f"{path} holds several curves. Choose with `sheet`: {listed(found)}.")
+    found: dict[str, list[Quotes]] = {}
+    faults: dict[str, InputError] = {}
+    for grid in (read() for read in read_grids(path, settings.sheet)):
+        try:
+            found |= {grid.sheet: curves} if (curves := _curves(path, grid, settings)) else {}
+        except InputError as fault:
+            faults[grid.sheet] = fault
+    if len(sheets := [*found, *faults]) > 1:
+        raise InputError(f"{path} holds several curves. Choose with `sheet`: {listed(sheets)}.")
+    if faults:
+        raise faults[sheets[0]]
     if not found:
         raise InputError(
             f"{path}: no terms with rates were found. The simplest curve has the header term,rate."
@@ -102,8 +112,11 @@ def _latest(path: Path, curves: list[Quotes], valuation_date: date) -> list[Quot
 def _curves(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
     """Terms lie across the page if some row is a heading and then rising terms."""
     for at, row in enumerate(grid.texts[:50]):
+        unit = "m" if re.search(r"(^|_)months$", plain(row[0]) if row else "") else "y"
         terms = {
-            column: term for column, text in enumerate(row) if column and (term := _term(text))
+            column: term
+            for column, text in enumerate(row)
+            if column and (term := _term(text, unit))
         }
         rising = list(terms.values()) == sorted(set(terms.values()))
         plain_rates = all(re.fullmatch(r"\d+[.,]\d+", row[column]) for column in terms)
@@ -135,6 +148,8 @@ def _across(
         at
         for at in range(header + 1, len(grid.texts))
         if any(grid.values[at][c] is not None for c in terms)
+        # The Bank of England gives the terms twice.
+        and plain(grid.texts[at][0]) != "years"
     ]
     treasury = set(grid.texts[header]) >= _TREASURY
     days = _dates(
@@ -261,18 +276,23 @@ def _rates(
 
 
 def _spot_curve(path: Path, quotes: Quotes, settings: InterestSettings) -> Curve:
-    rates, inferred = _rates(path, quotes, settings)
     said = set(plain(quotes.heading).split("_"))
-    if not settings.kind and (other := said & {"forward", "forwards", "factor", "swap"}):
+    if not settings.kind and (other := said & _NOT_SPOT):
         raise InputError(
             f'{path}: the heading says "{other.pop()}", and a curve holds spot rates '
             "or par yields. "
             'If it does, set `kind` under [interest] to "spot" or "par".'
         )
     kind = settings.kind or ("par" if quotes.treasury or "par" in said else "spot")
+    half_yearly = kind == "par" or quotes.treasury or said & {"semi", "semiannual", "semiannually"}
     compounding = settings.compounding or (
-        "semi-annual" if kind == "par" or quotes.treasury else "annual"
+        "continuous"
+        if said & {"continuous", "continuously"}
+        else "semi-annual"
+        if half_yearly
+        else "annual"
     )
+    rates, inferred = _rates(path, quotes, settings)
     if kind == "par" and compounding == "continuous":
         raise InputError(
             'interest.compounding: par yields are "annual" or "semi-annual". Correct it.'
@@ -292,6 +312,8 @@ def _spot_curve(path: Path, quotes: Quotes, settings: InterestSettings) -> Curve
     notices = (
         f'{path.name} was read as percentages. Set `scale = "percent"` to confirm.',
     ) * inferred
+    if min(spots) < LOWEST_RATE and not settings.scale:
+        notices += (f"{path.name} goes down to {min(spots):.1%}. Set `scale` if that is wrong.",)
     return Curve(
         tuple(rates), tuple(spots), ", ".join(str(part) for part in parts if part), notices
     )

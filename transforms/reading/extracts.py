@@ -8,19 +8,22 @@ from pathlib import Path
 
 import polars as pl
 
+from ...schemas.basis import Code
 from ...schemas.columns import DATE, TEXT, Column
 from ...schemas.errors import InputError
 from ...schemas.policies import MONEY, POLICY_COLUMNS, POLICY_NAMES, SECOND_LIFE_ONLY, has_life
-from ...schemas.policy_settings import PolicySettings
+from ...schemas.policy_settings import UNITS, PolicySettings
 from . import dates, numbers
 from .cells import Style, code_text, parse_column, unreadable
 from .evidence import Evidence
 from .headers import CURRENCY, map_headers
 from .sources import Source
-from .totals import Totals, closing_notes, is_labelled_total
+from .totals import Totals, closing_notes, is_labelled_total, without_rules
+from .wording import listed
 
 FAULTS = pl.Schema({"row": pl.Int64, "field": pl.String, "reason": pl.String})
 _TYPED = [column for column in POLICY_COLUMNS if column.dtype != TEXT]
+_NUMERIC = [column.name for column in _TYPED if column.dtype != DATE]
 
 
 @dataclass
@@ -59,22 +62,32 @@ class Extract:
                 f"{path.name} is not UTF-8, and was read as Windows-1252. "
                 "If that is wrong, set `encoding` under [policies]."
             )
+        if source.unread_sheets:
+            findings.warnings.append(
+                f"{path.name} has sheets that were not read: {listed(source.unread_sheets)}. "
+                "Name those that hold policies in `sheet` under [policies]."
+            )
         self.styles = self._learn_styles()
 
     def _raw_batches(self) -> Iterator[pl.DataFrame]:
-        numeric = [column.name for column in _TYPED if column.dtype != DATE]
-        return self.source.batches(frozenset(self.positions.get(name, -1) for name in numeric))
+        return self.source.batches(frozenset(self.positions.get(name, -1) for name in _NUMERIC))
 
     def _text(self, name: str) -> pl.Expr:
         """A column's cells, with the user's codes translated."""
         text = pl.col(str(self.positions[name]))
         if codes := self.settings.values.get(name):
             ours = {
-                theirs.strip().lower(): code_text(code) or None for theirs, code in codes.items()
+                theirs.strip().lower(): self._as_cell(name, code) for theirs, code in codes.items()
             }
             key = text.str.strip_chars().str.to_lowercase().str.replace(r"^(.*\d)e0$", "${1}")
             return key.replace_strict(ours, default=text, return_dtype=TEXT)
         return text
+
+    def _as_cell(self, name: str, code: Code) -> str | None:
+        """A number of ours is put in the column's unit, and reads so with either decimal mark."""
+        if isinstance(code, str) or name not in _NUMERIC:
+            return code_text(code) or None
+        return f"{code / UNITS.get(self.settings.units.get(name, ''), 1):.16e}"
 
     def _learn_styles(self) -> dict[str, Style]:
         present = [column for column in _TYPED if column.name in self.positions]
@@ -140,7 +153,11 @@ class Extract:
     def batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """Typed rows with their defaults, each with its `row`, and the `FAULTS` in reading them."""
         totals = Totals(self.path)
-        trimmed = filter(len, map(_trimmed, self._raw_batches()))
+        at = self.positions["policy_id"]
+        trimmed = filter(
+            len,
+            (without_rules(_trimmed(c), at, self.source.headers[at]) for c in self._raw_batches()),
+        )
         for cells, following in pairwise(chain(trimmed, [None])):
             assert cells is not None
             if following is None and (notes := closing_notes(cells)):

@@ -81,9 +81,10 @@ def _text_rows(path: Path) -> list[tuple[int, list[Cell]]]:
         cells = (cell for line in lines[:1000] for cell in line.replace('"', "").split(separator))
         return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
 
-    # In a tie the earlier wins, so that decimal commas are not taken for separators.
-    separator = max(("\t", ";", "|", ",", None), key=numeric_cells)
-    if separator:
+    # In a tie the earlier wins, so that decimal commas are not taken for separators. Spaces must
+    # win clearly, as they also find the number in "65 years".
+    separator = max(("\t", ";", "|", ","), key=numeric_cells)
+    if 1.5 * numeric_cells(separator) >= numeric_cells(None):
         return [(number, list(cells)) for number, cells in records(path, lines, separator)]
     rows = [(at, re.findall(r'"[^"]*"|\S+', line)) for at, line in enumerate(lines, start=1)]
     data = [(at, len(cells)) for at, cells in rows if cells and _NUMBER.fullmatch(cells[-1])]

@@ -39,8 +39,8 @@ _OF_A_LIFE = ("birth_date", "age", "sex", "death_date")
 _CHANGES_THE_BENEFIT = re.compile(
     r"refund|cash_?back|protect|lump|index|inflat|overlap|proportion|commut|escalat|increase"
     r"|guarant|gtee|certain|spouse|partner|depend[ae]nt|surviv|revers|joint|death|deceased|died"
-    r"|defer|freq|rating|status|start|cease|expir"
-    r"|(^|_)(rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
+    r"|defer|freq|rating|status|start|cease|expir|retir|leav"
+    r"|(^|_)(nrd|exit|vesting|rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
 )
 
 

@@ -14,25 +14,47 @@ _AGE_HEADING = re.compile(
 )
 _AGE = re.compile(
     r"(?:[≤<]=?\s*|age\s*)?(\d{1,3})(?:[.,]0+)?(?:\s*(?:[-–—]|to)\s*\d{1,3})?"
-    r"\s*(?:jahre?|ans?|years?|yrs?)?\s*"
+    r"\s*(?:jahre?|jaar|ans?|años?|anni|år|years?|yrs?)?\s*"
     r"(\+|(?:and|or|&|und|et|ou)\s*(?:older|over|above|up|more|mehr|älter|plus))?",
     re.IGNORECASE,
 )
 _UNDER_ONE = re.compile(r"(?:<|under|less than|unter|moins d.)\s*(?:1|un)\b.*", re.IGNORECASE)
 _SYMBOL = re.compile(r"(?<![A-Za-z])n?([A-Za-z])[ _]?[(\[]?[xX](?![A-Za-z])|^([qlmp])$")
 _IN_WORDS = {
-    "mx": r"central|death_rate_m",
-    OTHER: r"expect|erwartung|esperance|person_years|number_dying|deaths|exposure|gestorbene",
-    "qx": r"probability_of_d|death_prob|mortality|sterbewahr|quotient|death_rate",
-    "lx": r"surviving|survivors|number_of_lives|uberlebende|survivants",
+    "mx": r"central|death_rate_m|tasa_de_mortalidad",
+    OTHER: r"expect|erwartung|esperan|verwachting|person_years|number_dying|deaths|exposure"
+    r"|gestorbene|force_of|hazard_rate",
+    "px": r"survival_(prob|rate)|probability_of_surviv|uberlebenswahr|probabilite_de_survie",
+    "qx": r"probability_of_d|death_prob|mortality|sterbewahr|quotient|death_rate|sterftekans"
+    r"|de_muerte|di_morte",
+    "lx": r"surviving|survivors|number_of_lives|uberlebende|survivants|levenden|supervivientes",
 }
 BY_BIRTH = re.compile(
     r"birth_year|year_of_birth|born|cohort|naissance|geburt|yob|table_de_generation"
 )
 
 
+_BY_PERIOD = re.compile(r"(^|_)(period|calendar)")
+
+
+def are_birth_years(title: str, headings: str, sheet: str) -> bool:
+    """A title may speak of period and cohort tables both, and the nearer words then decide."""
+    near, everything = plain(f"{headings} {sheet}"), plain(f"{title} {headings} {sheet}")
+    if _BY_PERIOD.search(everything):
+        return bool(BY_BIRTH.search(near) and not _BY_PERIOD.search(near))
+    return bool(BY_BIRTH.search(plain(f"{title} {headings}")))
+
+
+def measure_in_preamble(text: str) -> str:
+    """Where the columns are years or sexes, "(px)" above them says what the figures are."""
+    symbols = set(re.findall(r"\(([qlmp]x)\)", text.replace("(Mx)", "(mx)")))
+    decides = len(symbols) == 1 and symbols != {"qx"} and "improvement" not in text.lower()
+    return symbols.pop() if decides else ""
+
+
 def is_age_heading(text: str) -> bool:
-    return 0 < len(text) < 40 and bool(_AGE_HEADING.fullmatch(plain(text)))
+    name = plain(re.sub(r"(?<=\w) \(.*\)$", "", text))
+    return 0 < len(text) < 40 and bool(_AGE_HEADING.fullmatch(name))
 
 
 def age_of(text: str) -> tuple[int, bool] | None:
@@ -49,12 +71,19 @@ def year_of(text: str) -> int | None:
 
 
 def duration_of(text: str) -> int | None:
+    if symbol := re.fullmatch(r"q_?\[x(?:-\d+)?\](?:\+(\d+))?", text.replace(" ", "")):
+        return int(symbol[1] or 0)
     match = re.fullmatch(r"(?i)(?:durations?|dur\.?|year)?\s*(\d{1,2})", text)
     return int(match[1]) if match else None
 
 
 def is_ultimate(text: str) -> bool:
     return bool(re.fullmatch(r"(?i)ult(?:\.|imate)?|(?:durations?|dur\.?)?\s*\d+\s*\+", text))
+
+
+def is_ultimate_symbol(text: str) -> bool:
+    """As in a textbook: qx+2 after q[x] and q[x]+1, or qx after q[x] and q[x-1]+1."""
+    return bool(re.fullmatch(r"q_?[({]?x(?:\+\d+)?[)}]?", text.replace(" ", "")))
 
 
 def measure_of(label: str) -> str:
@@ -78,7 +107,7 @@ def key_of(heading: str) -> str | None:
         return "year"
     if name in ("duration", "policy_year"):
         return "duration"
-    return "sex" if name in ("sex", "gender", "geschlecht", "sexe") else None
+    return "sex" if name in ("sex", "gender", "geschlecht", "geslacht", "sexe", "sexo") else None
 
 
 def divisor_in(text: str) -> float | None:

@@ -180,6 +180,8 @@ def _block_series(
         at: {name: grid.texts[at][column] for column, name in keys.items()} for at in block.data
     }
 
+    preamble = " ".join(text for at in block.above for text in grid.texts[at])
+
     def points(column: int, **more: str) -> list[Point]:
         cells = ((at, grid.texts[at][column], grid.values[at][column]) for at in block.data)
         return [
@@ -204,14 +206,16 @@ def _block_series(
             common,
             points=found,
             label=label or letter,
-            measure=labels.measure_of(label),
+            measure=labels.measure_of(label) or labels.measure_in_preamble(preamble),
             letter=letter,
             in_percent=signs,
         )
 
     years = [column for column in figures if labels.year_of(heading(column))]
     durations = [column for column in figures if labels.duration_of(heading(column)) is not None]
-    ultimate = [column for column in figures if labels.is_ultimate(heading(column))]
+    in_symbols = any(heading(column).startswith("q") for column in durations)
+    is_ultimate = labels.is_ultimate_symbol if in_symbols else labels.is_ultimate
+    ultimate = [column for column in figures if is_ultimate(heading(column))]
     if len(durations) + len(ultimate) < 2 or not durations:
         durations = ultimate = []
     for column in figures:
@@ -220,7 +224,7 @@ def _block_series(
             yield series([column], "" if label == "1" else label, points(column))
     age_heading = " ".join(headings.get(age_column, []))
     for label, group in _groups(years, headings).items():
-        by_birth = labels.BY_BIRTH.search(plain(f"{common.title} {age_heading} {label}"))
+        by_birth = labels.are_birth_years(common.title, f"{age_heading} {label}", grid.sheet)
         key = "birth_year" if by_birth else "year"
         yield series(
             group,
@@ -231,7 +235,8 @@ def _block_series(
         found = [p for c in group for p in points(c, duration=str(labels.duration_of(heading(c))))]
         select = series(group, label, found)
         last = points(group[-1] + 1) if group[-1] + 1 in ultimate else []
-        if "att" in plain(age_heading) or (last and heading(group[-1] + 1).endswith("+")):
+        attained = "att" in plain(age_heading) or "[x-" in heading(group[-1]).replace(" ", "")
+        if attained or (last and heading(group[-1] + 1).rstrip(")}").endswith(("+", "x"))):
             yield replace(select, points=by_selection_age(found), ultimate=last)
         else:
             # Beside the rates for one age at selection stands the ultimate rate that follows them.

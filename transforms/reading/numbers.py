@@ -46,9 +46,12 @@ def parse_number(text: pl.Expr, mark: str) -> pl.Expr:
 def readings(text: pl.Expr, *, money: bool) -> dict[str, pl.Expr]:
     """Whether a cell can be read with each decimal mark. Only money runs to thousands."""
     digits = _digits(text)
-    if not money:
-        return {mark: digits.str.contains(rf"^[-+]?[0-9]*[{mark}][0-9]") for mark in (POINT, COMMA)}
     marked = digits.str.contains("[.,]") & ~digits.str.contains(NEUTRAL)
+    if not money:
+        return {
+            mark: marked & digits.str.contains(rf"^[-+]?[0-9]*[{mark}][0-9]")
+            for mark in (POINT, COMMA)
+        }
     return {
         POINT: marked & digits.str.contains(_pattern(POINT)),
         # Those who write pounds or dollars before 12,000 do not mean twelve.

@@ -17,8 +17,8 @@ OTHER = "other"
 _SAME_WORD = {
     word: meaning
     for meaning, words in {
-        "male": "m males men mannlich manner homme hommes",
-        "female": "f females women weiblich frauen femme femmes",
+        "male": "m males men mannlich manner homme hommes mannen hombres",
+        "female": "f females women weiblich frauen femme femmes vrouwen mujeres",
         "sex": "gender geschlecht sexe",
     }.items()
     for word in words.split()
@@ -141,7 +141,8 @@ def require_one(series: Series, varying: Sequence[str], source: str) -> None:
             # A column of remarks varies too, but does not repeat any age.
             cells = {(p.age, *(p.keys.get(name) for name in varying)) for p in series.points}
             if len(cells) < len(series.points):
+                by_birth = ' If they are years of birth, write "born" above them.'
                 raise InputError(
                     f"{source} holds several tables. Choose with `where` {key}=VALUE: "
-                    f"{listed(values)}."
+                    f"{listed(values)}." + by_birth * (key == "year")
                 )

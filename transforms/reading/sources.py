@@ -1,7 +1,8 @@
 """A policy extract in any format, as its headers and batches of text cells."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -23,7 +24,7 @@ from .files import (
 )
 from .headers import recognised
 from .wording import listed
-from .workbooks import Cell, cell_text, sheets_of
+from .workbooks import Cell, Rows, cell_text, sheets_of
 
 # A text file up to this size is parsed once and kept. A larger one is parsed for each pass.
 KEPT_BYTES = 128 * MEGABYTE
@@ -40,12 +41,16 @@ class Source:
     headers: Sequence[str]
     batches: Callable[[frozenset[int]], Iterator[pl.DataFrame]]
     encoding: str = "utf-8"
+    # Named only where several are read.
+    sheet: str = ""
+    unread_sheets: Sequence[str] = ()
 
 
-def open_source(path: Path, settings: PolicySettings) -> Source:
+def open_sources(path: Path, settings: PolicySettings) -> list[Source]:
+    """One for a file, or for each chosen sheet of a workbook."""
     kind = kind_of(path)
     if kind == "parquet":
-        return open_parquet(path)
+        return [open_parquet(path)]
     if kind in ("xlsx", "xls"):
         return _workbook(path, kind, settings)
     if kind == "xml":
@@ -54,38 +59,49 @@ def open_source(path: Path, settings: PolicySettings) -> Source:
     separator, line, headers = find_header(path, encoding, partial(recognised, settings=settings))
     read = partial(text_batches, path, encoding, separator, line, headers)
     if is_packed(path) or path.stat().st_size > KEPT_BYTES:
-        return Source(headers, lambda _: read(), encoding)
+        return [Source(headers, lambda _: read(), encoding)]
     kept = list(read())
-    return Source(headers, lambda _: iter(kept), encoding)
+    return [Source(headers, lambda _: iter(kept), encoding)]
 
 
-def _workbook(path: Path, kind: str, settings: PolicySettings) -> Source:
+def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
     sheets = sheets_of(path, kind)
-    found = {}
+    scores, header_rows = {}, {}
     for name, rows in sheets.items():
-        top = [list(map(cell_text, row)) for row in islice(rows(), TITLE_ROWS)] or [[]]
-        scores = [recognised(row, settings) for row in top]
-        at = scores.index(max(scores))
-        found[name] = (scores[at], at, top[at])
-    likely = [name for name, (score, _, _) in found.items() if score >= 3]
-    sheet = settings.sheet or (likely[0] if likely else max(found, key=lambda name: found[name][0]))
-    if sheet not in sheets or (len(likely) > 1 and not settings.sheet):
-        cause = f'there is no sheet "{sheet}"' if settings.sheet else "several sheets hold policies"
+        top = [list(map(cell_text, row)) for row in islice(rows(), TITLE_ROWS)]
+        if any(top):
+            known = [recognised(row, settings) for row in top]
+            scores[name], at = max(known), known.index(max(known))
+            header_rows[name] = (at, top[at])
+    if not scores:
+        raise InputError(f"{path}: the workbook is empty. Check the export.")
+    likely = [name for name, score in scores.items() if score >= 2]
+    chosen = [settings.sheet] if isinstance(settings.sheet, str) else settings.sheet or []
+    missing = [name for name in chosen if name not in scores]
+    if missing or (len(likely) > 1 and not chosen):
+        cause = f'no sheet "{missing[0]}" has rows' if missing else "several sheets hold policies"
         raise InputError(
-            f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or sheets)}."
+            f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or scores)}, "
+            "or to a list of them."
         )
-    _, header_row, headers = found[sheet]
+    if len(chosen) > 1:
+        return [replace(_sheet(sheets[name], *header_rows[name]), sheet=name) for name in chosen]
+    best = chosen[0] if chosen else max(scores, key=lambda name: scores[name])
+    unread = [name for name in scores if name != best and not chosen]
+    return [replace(_sheet(sheets[best], *header_rows[best]), unread_sheets=unread)]
 
+
+def _sheet(sheet: Rows, header_row: int, headers: list[str]) -> Source:
     def text(cell: Cell, numeric: bool) -> str:
         written = cell_text(cell)
         typed = numeric and isinstance(cell, float) and "." in written and "e" not in written
-        return f"{written}e0" if typed else written
+        return re.sub(r"(%?)$", r"e0\1", written, count=1) if typed else written
 
     @cache
     def read(numeric: frozenset[int]) -> list[pl.DataFrame]:
         rows = (
             (number, [text(cell, at in numeric) for at, cell in enumerate(row)], None)
-            for number, row in islice(enumerate(sheets[sheet](), start=1), header_row + 1, None)
+            for number, row in islice(enumerate(sheet(), start=1), header_row + 1, None)
         )
         return list(row_batches(rows, len(headers)))
 

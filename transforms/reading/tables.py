@@ -171,9 +171,8 @@ def _death_rates(
         del alive[first]
     counts = list(alive.values())
     falls = sum(later <= earlier for earlier, later in pairwise(counts)) >= 0.9 * (len(counts) - 1)
-    if measure == "lx" or (
-        not measure and divisor == 1 and falls and len(counts) > 2 and counts[0] >= 100
-    ):
+    radix = counts[0] if divisor == 1 and falls and len(counts) > 2 else 0
+    if measure == "lx" or (not measure and radix >= 100) or (measure in ("", "px") and radix == 1):
         for age, later in pairwise(alive):
             if not 0 <= alive[later] <= alive[age]:
                 raise found.refuse(
@@ -228,11 +227,7 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
         rates = _frame(list(_death_rates(found, points, choice).items()), "age", "qx")
     if rates.is_empty():
         raise found.refuse("there are no rates. Check the file.")
-    oldest = rates.filter(pl.col("age") >= 90)["qx"]
-    if not (series.measure or series.content) and len(oldest) and (oldest < 0.03).all():
-        raise found.refuse(
-            "too low at old ages to be death rates. If they are, head the column qx."
-        )
+    _check_plausible(found, rates)
     open_age = next((point.age for point in points if point.is_open), None)
     table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
     if extend_to:
@@ -248,6 +243,23 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
         )
         return replace(table, notices=(*table.notices, notice))
     return table
+
+
+def _check_plausible(found: Found, rates: pl.DataFrame) -> None:
+    """Figures that do not say that they are death rates must look like them."""
+    if found.series.content or found.series.measure not in ("", "px"):
+        return
+    oldest = rates.filter(pl.col("age") >= 90)["qx"]
+    if len(oldest) and (oldest < 0.03).all():
+        raise found.refuse(
+            "too low at old ages to be death rates. If they are, head the column qx."
+        )
+    younger = rates.filter(pl.col("age") <= 85, pl.col("qx") < 1)["qx"]
+    if len(younger) > 10 and (younger > 0.3).sum() > 3:
+        raise found.refuse(
+            "read so, death rates would be too high at young ages. Head the column qx for death "
+            "rates, px for the chance of surviving one year, or lx for survivors."
+        )
 
 
 def _select_rates(found: Found, choice: TableChoice) -> pl.DataFrame:
@@ -277,12 +289,17 @@ def improvement_scale(found: Found, choice: TableChoice, base_year: int = 0) -> 
             if abs(rate) > MAX_IMPROVEMENT:
                 raise found.refuse(
                     f"{point.value:g} at age {age} is not a yearly improvement such as 0.015. "
-                    "For percentages, set `scale` to 100.",
+                    "For percentages, set `scale` to 100. Cumulative factors are not read.",
                     point,
                 )
     rates = _frame(rows, "age", "year", "rate")
     if rates.is_empty() or rates.height != rates["age"].n_unique() * len(years):
         raise found.refuse("a gap: not every year has a rate for every age. Fill them in.")
+    if (rates["rate"] < 0).sum() > 0.8 * rates.height:
+        found.notices.append(
+            f"{found.name} is mostly negative, which makes mortality rise. "
+            "An improvement is written as a positive rate."
+        )
     if "year" not in series.keys:
         rates = rates.drop("year")
     elif max(years) <= labels.OLDEST:

@@ -1,4 +1,4 @@
-"""Rows of an extract that are not policies: totals, which are checked, and closing notes."""
+"""Rows of an extract that are not policies: totals, which are checked, rules and notes."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -79,6 +79,16 @@ class Totals:
         self.overall += total
         self.since_last += total
         self.unreadable |= amounts.has_nulls()
+
+
+def without_rules(cells: pl.DataFrame, id_position: int, id_header: str) -> pl.DataFrame:
+    """Without the lines of dashes and the repeated headers of a printed listing."""
+    policy_id = pl.col(str(id_position))
+    if not cells.select((policy_id.str.starts_with("--") | (policy_id == id_header)).any()).item():
+        return cells
+    has_digit = pl.any_horizontal(pl.col(r"^\d+$").str.contains(r"^\W*\d")).fill_null(False)
+    is_rule = (policy_id.str.contains("^--+$") | (policy_id == id_header)).fill_null(False)
+    return cells.filter(~is_rule | has_digit)
 
 
 def closing_notes(cells: pl.DataFrame) -> int:

@@ -11,6 +11,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
+from functools import cache
 from pathlib import Path
 
 from ...schemas.errors import InputError
@@ -22,17 +23,29 @@ Rows = Callable[[], Iterator[list[Cell]]]
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
+class Percentage(float):
+    """A number that the sheet shows with a per cent sign. It holds 0.5 for 50%."""
+
+
+@cache
+def _shows_percent(number_format: str) -> bool:
+    """A quoted or escaped sign is only decoration, and scales nothing."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+
+
 def cell_text(cell: Cell) -> str:
+    if isinstance(cell, Percentage):
+        return f"{cell * 100:.15g}%"
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
     return str(cell).strip()
 
 
-def _cell(value: object) -> Cell:
+def _cell(value: object, number_format: str | None) -> Cell:
     if isinstance(value, datetime):
         return value.date()
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        return Percentage(value) if _shows_percent(number_format or "") else float(value)
     return "" if value is None else str(value)
 
 
@@ -90,7 +103,10 @@ def _xlsx(path: Path, content: io.BytesIO) -> dict[str, Rows]:
     def reader(name: str) -> Rows:
         # The size that a sheet declares is often wrong, and would cut rows off.
         book[name].reset_dimensions()
-        return lambda: (list(map(_cell, row)) for row in book[name].iter_rows(values_only=True))
+        return lambda: (
+            [_cell(cell.value, cell.number_format) for cell in row]
+            for row in book[name].iter_rows()
+        )
 
     return {sheet.title: reader(sheet.title) for sheet in book.worksheets}
 
@@ -98,14 +114,18 @@ def _xlsx(path: Path, content: io.BytesIO) -> dict[str, Rows]:
 def _xls(content: io.BytesIO) -> dict[str, Rows]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content.getvalue(), logfile=io.StringIO())
+    book = xlrd.open_workbook(
+        file_contents=content.getvalue(), logfile=io.StringIO(), formatting_info=True
+    )
 
     def typed(cell: xlrd.sheet.Cell) -> Cell:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode))
+            return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode), None)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code[cell.value])
-        return _cell(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        return _cell(value, style and style.format_str)
 
     def reader(sheet: xlrd.sheet.Sheet) -> Rows:
         return lambda: (list(map(typed, row)) for row in sheet.get_rows())

@@ -1,0 +1,78 @@
+"""What is valid in each row, but unlikely in a whole book. Each doubt is a warning."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from ..schemas.basis import Basis
+from ..schemas.policies import LIVES, has_life
+from ..schemas.policy_settings import PolicySettings
+from .annuity.lives import matches
+
+# Hardly anyone has lived longer.
+OLDEST = 116
+
+
+def doubts(
+    policies: pl.LazyFrame, basis: Basis, settings: PolicySettings, day: date
+) -> Iterator[str]:
+    """`policies` are valid, and have their `file` and `row`."""
+    yield from _unused_values(policies, basis)
+    yield from _small_percentages(policies, settings)
+    for suspect, doubt in _suspect_rows(basis, day):
+        yield from _counted(policies.filter(suspect), doubt)
+    dead = (pl.col("death_date") <= day).fill_null(False)
+    differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
+    yield from _counted(
+        policies.drop_nulls("life_id").filter(differ.over("life_id")),
+        "Policies with one life_id disagree on the birth date, or on whether the person is dead",
+    )
+
+
+def _counted(rows: pl.LazyFrame, doubt: str) -> Iterator[str]:
+    count, file, row = rows.select(pl.len(), pl.first("file", "row")).collect().row(0)
+    if count:
+        yield f"{doubt}: {file}, row {row}" + f", and {count - 1:,} more" * (count > 1) + "."
+
+
+def _suspect_rows(basis: Basis, day: date) -> Iterator[tuple[pl.Expr, str]]:
+    by_sex = {"sex" in entry.when for entry in basis.mortality}
+    for life in LIVES:
+        alive = has_life(life) & (pl.col(f"death_date{life}") > day).fill_null(True)
+        yield (
+            alive & (pl.col(f"birth_date{life}") < date(day.year - OLDEST, 1, 1)),
+            f"Valued as alive at over {OLDEST}; birth_date{life} may be a placeholder",
+        )
+        if by_sex == {True, False}:
+            yield (
+                alive & pl.col(f"sex{life}").is_null(),
+                f"With no sex{life}, a life takes the first mortality entry that asks for none",
+            )
+
+
+def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
+    """A mistyped value would pass its lives on to a later entry."""
+    schema = policies.collect_schema()
+    for name in (name for name in basis.matched_columns if name != "sex"):
+        present = policies.select(pl.col(name).unique()).collect()
+        for number, entry in enumerate(basis.mortality, start=1):
+            wanted = entry.when.get(name, [])
+            for code in wanted if isinstance(wanted, list) else [wanted]:
+                if present.filter(matches({name: code}, "", schema)).is_empty():
+                    yield (
+                        f'No policy has {name} = "{code}", which mortality entry {number} asks '
+                        "for. Check its spelling and capitals."
+                    )
+
+
+def _small_percentages(policies: pl.LazyFrame, settings: PolicySettings) -> Iterator[str]:
+    for name in (name for name, unit in settings.units.items() if unit == "percent"):
+        # Defaults are not scaled, so the smallest value tells more than the largest.
+        sizes = pl.col(name).abs()
+        smallest = policies.select(sizes.filter(sizes > 0).min()).collect().item()
+        if smallest is not None and smallest <= (0.0005 if name == "escalation_rate" else 0.02):
+            yield (
+                f"{name} is as low as {smallest * 100:g}%. If the file holds fractions such as "
+                "0.5, take it out of `units`."
+            )
