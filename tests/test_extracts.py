@@ -321,6 +321,16 @@ def test_a_late_row_decides_the_whole_column(project, monkeypatch):
         (f"{HEADER}\nA,1950-01-01,1000000000\nTotal,,1000000020\n", "Rows may be missing"),
         (f"{HEADER}\nA,13/01/1950,5\nB,01/13/1950,5\nC,01/02/1950,5\n", "opposite ways"),
         (f'{HEADER}\nA,1950-01-01,5\n"B,1950-01-01,5\n', "row 3: a quotation mark"),
+        (
+            f"{HEADER},start_date\nA,28/01/1950,5,01/05/2020\nB,29/01/1950,5,01/13/2020\n",
+            "row 3 is written the opposite way",
+        ),
+        (
+            f'{HEADER},escalation_rate\nA,1950-01-01,"12,345",0.03\nB,1950-01-01,"12,50",0.03\n',
+            "row 3 is written the opposite way",
+        ),
+        (f"{HEADER}\nA,1950-01-01,5\npolicy_id,annual_amount,birth_date\n", "row 3"),
+        ("policy_id,age,annual_amount\nA,70,5\nScheme total,70,12\n", "add up to 5.00"),
         (gzip.compress(BOOK.encode())[:-20], "cut short"),
         (b"PK\x03\x04 not a zip", "cannot be read as a workbook"),
         (b"PAR1 and no more", "cut short"),
@@ -500,3 +510,18 @@ def test_what_is_valid_but_unlikely_gets_a_warning(project):
         "whether the person is dead: policies.csv, row 2, and 1 more.",
     ):
         assert words in summary
+
+
+def test_neither_bytes_nor_nulls_join_lives(project):
+    lives = [b"a", b"b", b"NULL", b"n/a"]
+    book = pl.DataFrame(
+        {"policy_id": list("ABCD"), "life_id": lives, "age": 65, "annual_amount": 1}
+    )
+    book.with_columns(key=pl.lit(b"\xff")).write_parquet(project.folder / "policies.csv")
+    project.value()
+    assert project.sql("select life_id from policies")["life_id"].to_list() == [
+        "a",
+        "b",
+        None,
+        None,
+    ]

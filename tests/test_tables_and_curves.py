@@ -84,6 +84,15 @@ def table(tmp_path, content, *words):
         ),
         ((ROOT / "tests/fixtures/rates.xls").read_bytes(), ""),
         (xtbml({107: "", **RATES}), ""),
+        ("age,qx 100%\n108,0.1\n109,0.2\n110,0.25\n111,1", ""),
+        (
+            "Male age,Male qx,Female age,Female qx\n100,0.3,108,0.1\n101,0.3,109,0.2\n102,0.3,110,0.25\n103,1,111,1",
+            "--column female",
+        ),
+        (
+            "x,qx,y,qy\n100,0.3,108,0.1\n101,0.3,109,0.2\n102,0.3,110,0.25\n103,1,111,1",
+            "--column qy",
+        ),
         (workbook([["Age", "qx (%)"], *([age, (q, "0.00%")] for age, q in RATES.items())]), ""),
         ("Age,Survival probability\n108,0.9\n109,0.8\n110,0.75\n111,0", ""),
         ("Age,Males\n108,1\n109,0.9\n110,0.72\n111,0.54\n112,0", ""),
@@ -364,3 +373,9 @@ def test_a_quote_can_choose_within_each_file(tmp_path):
         *quote, "--rate", 0.05, "--table-2", "sult", "--improvement", "g2_male", "--base-year", 2012
     )
     assert "--improvement-2" in borrowed.err
+
+
+def test_a_table_padded_with_zeros_gets_a_notice(tmp_path):
+    (tmp_path / "padded.csv").write_text("age,qx\n109,0.5\n110,0\n111,0")
+    with pytest.warns(UserWarning, match="a rate of 0 at age 110"):
+        dewitt.table(tmp_path / "padded.csv")

@@ -50,6 +50,9 @@ def code_text(code: Code | date) -> str:
 
 def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Series, pl.Series]:
     """The values, and which cells could not be read. Plainly written cells take a quick way."""
+    if column.name == "life_id":
+        # Otherwise every NULL would be one person.
+        text = text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
     if column.dtype == TEXT and column.name not in _CODES:
         return text, pl.repeat(False, len(text), eager=True)
     cell, frame = pl.col("cell"), text.to_frame("cell")

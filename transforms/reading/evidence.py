@@ -43,6 +43,13 @@ class Evidence:
         proven = self.proven or list({name for other in others for name in other.proven})
         if EITHER not in self.counts:
             return self.proven[0] if self.proven else default
+        # One mistyped cell must not outweigh the rest of the file.
+        against = sum(o.counts[name] for o in others for name in o.proven if name not in proven)
+        if len(proven) == 1 and self.proven and against > self.counts[proven[0]]:
+            raise InputError(
+                f"{where}: row {self.first_rows[proven[0]]} is written the opposite way to the "
+                f"file's other columns, and would change how the rest are read. {remedy}"
+            )
         if len(proven) == 1:
             return proven[0]
         clash = " and ".join(str(self.first_rows[name]) for name in self.proven)

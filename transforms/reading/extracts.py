@@ -156,7 +156,7 @@ class Extract:
         at = self.positions["policy_id"]
         trimmed = filter(
             len,
-            (without_rules(_trimmed(c), at, self.source.headers[at]) for c in self._raw_batches()),
+            (without_rules(_trimmed(c), at, self.source.headers) for c in self._raw_batches()),
         )
         for cells, following in pairwise(chain(trimmed, [None])):
             assert cells is not None

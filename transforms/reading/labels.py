@@ -8,9 +8,10 @@ from .wording import plain
 OLDEST = 200
 
 _AGE_HEADING = re.compile(
-    r"(?:(?:exact|attained|att|issue|select|selection|entry|vollendetes)_)?"
-    r"(?:ages?|x|alter|altersjahr|edad|eta|leeftijd|idade|row_column)"
+    r"(?:(?:exact|attained|att|issue|select|selection|entry|vollendetes|(?:fe)?males?)_)?"
+    r"(?:ages?|x|y|alter|altersjahr|edad|eta|leeftijd|idade|row_column)"
     r"(?:_(?:x|years?|in_years|interval|group|last_birthday|nearest_birthday|at_entry|at_issue))*"
+    r"(?:_(?:m|f|(?:fe)?males?))?"
 )
 _AGE = re.compile(
     r"(?:[≤<]=?\s*|age\s*)?(\d{1,3})(?:[.,]0+)?(?:\s*(?:[-–—]|to)\s*\d{1,3})?"
@@ -114,7 +115,7 @@ def divisor_in(text: str) -> float | None:
     """1,000 for a heading such as "qx per 1,000" or "1000 qx"."""
     text = re.sub(r"(?<=\d)[,. ](?=000)", "", text.lower())
     if match := re.search(
-        r"(?:per|pour|je|pro|[x×*])\s*(10{2,6})\b|\b(10{2,6})\s*[x×*]?\s*q", text
+        r"(?:per|pour|je|pro|[x×*])\s*(10{2,6})\b(?!\s*%)|\b(10{2,6})\s*[x×*]?\s*q", text
     ):
         return float(match[1] or match[2])
     if re.search(r"‰|per ?mil|promille|per thousand", text):

@@ -127,12 +127,22 @@ def open_parquet(path: Path) -> Source:
     return Source(headers, batches)
 
 
+def _decoded(cells: pl.Series) -> pl.Series:
+    """Some writers store text as bytes. Other bytes, such as a UUID's, stay distinct in hex."""
+    try:
+        return cells.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        return cells.bin.encode("hex")
+
+
 def as_text(frame: pl.DataFrame, numeric: Collection[int], first_row: int) -> pl.DataFrame:
     """A typed frame as a batch of text cells."""
     cells = {}
     for at, dtype in enumerate(frame.dtypes):
         cell = pl.nth(at).dt.date() if dtype == pl.Datetime else pl.nth(at)
-        opaque = dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object)
+        if dtype == pl.Binary:
+            cell = pl.lit(_decoded(frame.to_series(at)))
+        opaque = dtype.is_nested() or dtype in (pl.Duration, pl.Object)
         text = (
             pl.when(cell.is_not_null()).then(pl.lit(str(dtype))) if opaque else cell.cast(pl.String)
         )

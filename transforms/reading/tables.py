@@ -228,6 +228,13 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
     if rates.is_empty():
         raise found.refuse("there are no rates. Check the file.")
     _check_plausible(found, rates)
+    unlikely = ((pl.col("qx") == 0) & (pl.col("age") >= 60)) | (
+        (pl.col("qx") == 1) & (pl.col("age") < 90)
+    )
+    if (odd := rates.filter(unlikely)).height:
+        found.notices.append(
+            f"{found.name} has a rate of {odd['qx'][0]:g} at age {odd['age'][0]}. Check it."
+        )
     open_age = next((point.age for point in points if point.is_open), None)
     table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
     if extend_to:

@@ -1,5 +1,6 @@
 """Rows of an extract that are not policies: totals, which are checked, rules and notes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from ...schemas.errors import InputError
 
 _LABEL = (
     r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|sum|summe|gesamt(?:summe)?|insgesamt)"
-    r"(?:\s*:?$|[\s:(]+[^0-9]|[\s:(]+[0-9,.]+ \pL)"
+    r"(?:\s*:?$|[\s:(]+[^0-9]|[\s:(]+[0-9,.]+ \pL)|\pL totals?:?$"
 )
 
 
@@ -81,14 +82,16 @@ class Totals:
         self.unreadable |= amounts.has_nulls()
 
 
-def without_rules(cells: pl.DataFrame, id_position: int, id_header: str) -> pl.DataFrame:
-    """Without the lines of dashes and the repeated headers of a printed listing."""
+def without_rules(cells: pl.DataFrame, id_position: int, headers: Sequence[str]) -> pl.DataFrame:
+    """Without the lines of dashes and the exactly repeated headers of a printed listing."""
     policy_id = pl.col(str(id_position))
-    if not cells.select((policy_id.str.starts_with("--") | (policy_id == id_header)).any()).item():
+    suspect = policy_id.str.starts_with("--") | (policy_id == headers[id_position])
+    if not cells.select(suspect.any()).item():
         return cells
-    has_digit = pl.any_horizontal(pl.col(r"^\d+$").str.contains(r"^\W*\d")).fill_null(False)
-    is_rule = (policy_id.str.contains("^--+$") | (policy_id == id_header)).fill_null(False)
-    return cells.filter(~is_rule | has_digit)
+    texts = [pl.col(str(at)).fill_null("") for at in range(len(headers))]
+    dashes = pl.all_horizontal(text.str.contains("^-*$") for text in texts)
+    header = pl.all_horizontal(text == name for text, name in zip(texts, headers, strict=True))
+    return cells.filter(~dashes & ~header)
 
 
 def closing_notes(cells: pl.DataFrame) -> int:
