@@ -7,14 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from dewitt.schemas.basis import Basis
+    from dewitt.schemas.errors import InputError
+    from dewitt.transforms.annuity.laws import constant_force, gompertz, makeham, uniform
+
     from . import formulas
     from ._annuity import Annuity
     from ._basis import basis, mortality, table
     from ._frames import factors, value
     from ._lifetime import Lifetime
-    from .schemas.basis import Basis
-    from .schemas.errors import InputError
-    from .transforms.annuity.laws import constant_force, gompertz, makeham, uniform
 
 __all__ = [
     "Annuity",

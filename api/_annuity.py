@@ -5,16 +5,17 @@ from functools import cached_property
 
 import polars as pl
 
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import quantile_column
+from dewitt.transforms.annuity import one_policy
+from dewitt.transforms.annuity.book import Book, prepare
+from dewitt.transforms.annuity.outcomes import outcomes, timelines
+from dewitt.transforms.annuity.terms import policy_terms
+from dewitt.transforms.annuity.valuation import value_policies
+
 from ._basis import flat_rate
 from ._frames import checked_date, checked_levels, from_terms, side_by_side, validated
-from .schemas.basis import Basis
-from .schemas.errors import InputError
-from .schemas.results import quantile_column
-from .transforms.annuity import one_policy
-from .transforms.annuity.book import Book, prepare
-from .transforms.annuity.outcomes import outcomes, timelines
-from .transforms.annuity.terms import policy_terms
-from .transforms.annuity.valuation import value_policies
 
 
 class Annuity:

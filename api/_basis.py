@@ -8,7 +8,7 @@ from typing import TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from .schemas.basis import (
+from dewitt.schemas.basis import (
     AgeBasis,
     Basis,
     Code,
@@ -19,10 +19,10 @@ from .schemas.basis import (
     MortalityTable,
     When,
 )
-from .schemas.basis_settings import InterestSettings, MortalitySettings
-from .schemas.errors import InputError
-from .transforms.reading.basis import read_scale, read_table, read_when
-from .transforms.reading.configuration import explained
+from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.reading.basis import read_scale, read_table, read_when
+from dewitt.transforms.reading.configuration import explained
 
 Model = TypeVar("Model", bound=BaseModel)
 TableLike = str | Path | MortalityTable

@@ -9,17 +9,18 @@ from typing import Any
 
 import polars as pl
 
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import CONTINUOUS, POLICY_NAMES
+from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.schemas.settings import nearest
+from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms.reading.extracts import Extract, Findings
+from dewitt.transforms.reading.sources import Source, as_text
+from dewitt.transforms.validation import validate
+
 from . import formulas
 from ._basis import at_rate, flat_rate, warn
-from .schemas.basis import Basis
-from .schemas.errors import InputError
-from .schemas.policies import CONTINUOUS, POLICY_NAMES
-from .schemas.policy_settings import PolicySettings
-from .schemas.settings import nearest
-from .transforms.annuity.valuation import value_policies
-from .transforms.reading.extracts import Extract, Findings
-from .transforms.reading.sources import Source, as_text
-from .transforms.validation import validate
 
 FAULTS_SHOWN = 8
 

@@ -7,15 +7,16 @@ from typing import Literal
 
 import polars as pl
 
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import CONTINUOUS, LIFE_COLUMNS, LIVES
+from dewitt.transforms.annuity.calendar import YEAR
+from dewitt.transforms.annuity.discount import discount, discount_at
+from dewitt.transforms.annuity.schedule import expected_share
+
 from . import formulas
 from ._annuity import Annuity
 from ._basis import at_rate, flat_rate
-from .schemas.basis import Basis
-from .schemas.errors import InputError
-from .schemas.policies import CONTINUOUS, LIFE_COLUMNS, LIVES
-from .transforms.annuity.calendar import YEAR
-from .transforms.annuity.discount import discount, discount_at
-from .transforms.annuity.schedule import expected_share
 
 
 class Lifetime:

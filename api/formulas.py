@@ -7,8 +7,8 @@ from statistics import NormalDist
 
 import polars as pl
 
-from .schemas.errors import InputError
-from .schemas.policies import CONTINUOUS
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import CONTINUOUS
 
 __all__ = [
     "annuity_certain",

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS, STEPS
-from ..schemas.results import POLICIES, POLICY_VALUES, REJECTS
-from ..transforms.lake import part_name, scan_files
-from ..transforms.portfolio import movements
-from ..transforms.portfolio.experience import exposures
-from ..transforms.portfolio.queries import match_policies, totals, write_split
-from ..transforms.portfolio.roll_forward import Period, RollForward
-from ..transforms.stored import Valuation
+from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS, STEPS
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
+from dewitt.transforms.lake import part_name, scan_files
+from dewitt.transforms.portfolio import movements
+from dewitt.transforms.portfolio.experience import exposures
+from dewitt.transforms.portfolio.queries import match_policies, totals, write_split
+from dewitt.transforms.portfolio.roll_forward import Period, RollForward
+from dewitt.transforms.stored import Valuation
+
 from .run import Runner
 from .scratch import Scratch
 

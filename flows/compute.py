@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import polars as pl
 
-from ..schemas.analysis_tables import (
+from dewitt.schemas.analysis_tables import (
     CASH_FLOWS,
     FUND_REQUIREMENTS,
     INTEREST_RISK,
@@ -13,13 +13,14 @@ from ..schemas.analysis_tables import (
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
 )
-from ..schemas.config import Scenario
-from ..schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
-from ..transforms.annuity.terms import policy_terms
-from ..transforms.annuity.valuation import value_policies
-from ..transforms.portfolio import cash_flows, fund, scenarios
-from ..transforms.portfolio.queries import segment_values, sums_by, totals, write_split
-from ..transforms.stored import Valuation
+from dewitt.schemas.config import Scenario
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
+from dewitt.transforms.annuity.terms import policy_terms
+from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms.portfolio import cash_flows, fund, scenarios
+from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
+from dewitt.transforms.stored import Valuation
+
 from .run import Runner
 from .scratch import Scratch
 

@@ -15,12 +15,13 @@ from pathlib import Path
 
 import duckdb
 
-from ..schemas.columns import Table
-from ..schemas.results import RUNS
-from ..schemas.tables import DATABASE_TABLES
-from ..transforms.lake import Lake
-from ..transforms.portfolio.catalog import define_views, lake_rows
-from ..transforms.portfolio.queries import connect, identifier, literal
+from dewitt.schemas.columns import Table
+from dewitt.schemas.results import RUNS
+from dewitt.schemas.tables import DATABASE_TABLES
+from dewitt.transforms.lake import Lake
+from dewitt.transforms.portfolio.catalog import define_views, lake_rows
+from dewitt.transforms.portfolio.queries import connect, identifier, literal
+
 from .disk import flush, move
 from .run import Output
 

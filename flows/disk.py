@@ -10,7 +10,7 @@ import sys
 import time
 from pathlib import Path
 
-from ..schemas.errors import DewittError
+from dewitt.schemas.errors import DewittError
 
 # Seconds to wait, in turn, for another program to let go of a file.
 PAUSES = (0.1, 0.4, 1.5, 3.0, 5.0)

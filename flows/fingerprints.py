@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..schemas.errors import InputError, MissingInputError
+from dewitt.schemas.errors import InputError, MissingInputError
 
 
 def shown(path: Path, folder: Path) -> str:

@@ -7,20 +7,21 @@ from pathlib import Path
 
 import polars as pl
 
-from ..schemas.basis import Basis
-from ..schemas.errors import InputError, MissingInputError
-from ..schemas.results import POLICIES, REJECTS
-from ..transforms.doubts import doubts
-from ..transforms.exports import write_csv
-from ..transforms.lake import part_name, scan_files
-from ..transforms.reading.basis import read_interest, read_mortality
-from ..transforms.reading.catalogue import locate
-from ..transforms.reading.configuration import policy_files
-from ..transforms.reading.extracts import Extract
-from ..transforms.reading.numbers import are_mixed
-from ..transforms.reading.sources import open_sources
-from ..transforms.reading.wording import listed
-from ..transforms.validation import duplicate_faults, validate
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.results import POLICIES, REJECTS
+from dewitt.transforms.doubts import doubts
+from dewitt.transforms.exports import write_csv
+from dewitt.transforms.lake import part_name, scan_files
+from dewitt.transforms.reading.basis import read_interest, read_mortality
+from dewitt.transforms.reading.catalogue import locate
+from dewitt.transforms.reading.configuration import policy_files
+from dewitt.transforms.reading.extracts import Extract
+from dewitt.transforms.reading.numbers import are_mixed
+from dewitt.transforms.reading.sources import open_sources
+from dewitt.transforms.reading.wording import listed
+from dewitt.transforms.validation import duplicate_faults, validate
+
 from .fingerprints import shown, watching
 from .record import Record
 from .run import WORKERS, Run

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..schemas.analysis_tables import COMPARISONS
-from ..schemas.errors import InputError
-from ..schemas.results import NOTICES, PORTFOLIO, RUNS
-from ..schemas.tables import TABLES
-from ..transforms.portfolio.controls import breaches
+from dewitt.schemas.analysis_tables import COMPARISONS
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
+from dewitt.schemas.tables import TABLES
+from dewitt.transforms.portfolio.controls import breaches
+
 from .compare import Comparison, compare
 from .compute import compute
 from .ingest import check_rejects, ingest_basis, ingest_policies

@@ -11,10 +11,11 @@ from datetime import date
 from itertools import product
 from pathlib import Path
 
-from ..schemas.columns import Table
-from ..schemas.results import POLICIES
-from ..schemas.tables import TABLES
-from ..transforms.lake import Lake
+from dewitt.schemas.columns import Table
+from dewitt.schemas.results import POLICIES
+from dewitt.schemas.tables import TABLES
+from dewitt.transforms.lake import Lake
+
 from . import database
 from .disk import exchange, flush, mirror, move
 from .record import published
@@ -70,7 +71,7 @@ def _stage_report(lake: Lake, day: date, work: Path) -> None:
     """An empty file stands for a report that must go, as the figures in it no longer hold."""
     page, path = "", work / f"{day}.html"
     if "report" in (valuation := published(lake, day)).config.analyses:
-        from ..transforms.report.page import render
+        from dewitt.transforms.report.page import render
 
         page = render(valuation)
     path.write_text(page, "utf-8")

@@ -9,12 +9,13 @@ from typing import Any
 
 import polars as pl
 
-from ..schemas.config import Config
-from ..schemas.errors import InputError
-from ..schemas.results import PORTFOLIO, RUNS
-from ..transforms.lake import Lake
-from ..transforms.reading.extracts import Findings
-from ..transforms.stored import Valuation
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import PORTFOLIO, RUNS
+from dewitt.transforms.lake import Lake
+from dewitt.transforms.reading.extracts import Findings
+from dewitt.transforms.stored import Valuation
+
 from .run import Run, now
 
 

@@ -9,11 +9,12 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..schemas.config import Config
-from ..schemas.errors import InputError
-from ..transforms.lake import Lake
-from ..transforms.reading.configuration import for_date, read_config
-from ..transforms.stored import Valuation
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.lake import Lake
+from dewitt.transforms.reading.configuration import for_date, read_config
+from dewitt.transforms.stored import Valuation
+
 from .progress import showing
 
 Result = TypeVar("Result")

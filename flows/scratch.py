@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..transforms.lake import part_name, write_parquet
+from dewitt.transforms.lake import part_name, write_parquet
 
 
 @dataclass(frozen=True)

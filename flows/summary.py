@@ -3,8 +3,9 @@
 import textwrap
 from pathlib import Path
 
-from ..schemas.analysis_tables import FUND_REQUIREMENTS, MOVEMENTS
-from ..schemas.results import PORTFOLIO, WHOLE_BOOK
+from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, MOVEMENTS
+from dewitt.schemas.results import PORTFOLIO, WHOLE_BOOK
+
 from .fingerprints import shown
 from .record import Record
 from .run import Run

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from ..schemas.analysis_tables import COMPARISONS
-from ..schemas.basis_tables import BASIS_TABLES
-from ..schemas.errors import InputError
-from ..schemas.results import POLICIES, PORTFOLIO, REJECTS
-from ..schemas.tables import COMPUTED
-from ..transforms.lake import Lake, scan_files
-from ..transforms.stored import Valuation
+from dewitt.schemas.analysis_tables import COMPARISONS
+from dewitt.schemas.basis_tables import BASIS_TABLES
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import POLICIES, PORTFOLIO, REJECTS
+from dewitt.schemas.tables import COMPUTED
+from dewitt.transforms.lake import Lake, scan_files
+from dewitt.transforms.stored import Valuation
+
 from .compare import Comparison, compare
 from .compute import compute
 from .disk import mirror

@@ -11,9 +11,10 @@ import duckdb
 import polars as pl
 from filelock import FileLock, Timeout
 
-from ..schemas.errors import DewittError
-from ..schemas.results import RUNS
-from ..transforms.lake import Lake
+from dewitt.schemas.errors import DewittError
+from dewitt.schemas.results import RUNS
+from dewitt.transforms.lake import Lake
+
 from . import database
 from .disk import flush, move
 from .publish import finish, restore_lake

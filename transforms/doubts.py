@@ -5,9 +5,10 @@ from datetime import date
 
 import polars as pl
 
-from ..schemas.basis import Basis
-from ..schemas.policies import LIVES, has_life
-from ..schemas.policy_settings import PolicySettings
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import LIVES, has_life
+from dewitt.schemas.policy_settings import PolicySettings
+
 from .annuity.lives import matches
 
 # Hardly anyone has lived longer.

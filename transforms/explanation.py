@@ -5,10 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from ..schemas.basis import Basis
-from ..schemas.errors import InputError
-from ..schemas.policies import LIVES
-from ..schemas.results import POLICIES, POLICY_VALUES
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import LIVES
+from dewitt.schemas.results import POLICIES, POLICY_VALUES
+
 from .annuity.book import prepare
 from .annuity.calendar import YEAR
 from .annuity.one_policy import instalments

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from ..schemas.errors import InputError
+from dewitt.schemas.errors import InputError
+
 from .lake import write_parquet
 
 XLSX_ROWS = 1_048_575

@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from ..schemas.columns import Table
-from ..schemas.errors import DewittError
-from ..schemas.results import PORTFOLIO
-from ..schemas.tables import FORMAT_VERSION
+from dewitt.schemas.columns import Table
+from dewitt.schemas.errors import DewittError
+from dewitt.schemas.results import PORTFOLIO
+from dewitt.schemas.tables import FORMAT_VERSION
 
 FORMAT_FILE = "_format.json"
 _PREFIX = "valuation_date="

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from .. import data
+from dewitt import data
+
 from .reading.catalogue import BUNDLED
 
 FILES = Path(data.__file__).parent / "sample"

@@ -8,19 +8,20 @@ from functools import lru_cache
 import polars as pl
 from pandera.errors import SchemaError
 
-from ..schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
-from ..schemas.basis_rules import BASIS_SCHEMAS
-from ..schemas.basis_tables import (
+from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis_rules import BASIS_SCHEMAS
+from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
     CURVE,
     IMPROVEMENT_RATES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
 )
-from ..schemas.columns import Table
-from ..schemas.config import Config
-from ..schemas.errors import InputError
-from ..schemas.results import POLICIES
+from dewitt.schemas.columns import Table
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import POLICIES
+
 from .lake import Lake, scan_files
 
 

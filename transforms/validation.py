@@ -5,8 +5,9 @@ from datetime import date
 import polars as pl
 from pandera.errors import SchemaErrors
 
-from ..schemas.basis import Basis
-from ..schemas.policy_rules import policy_schema
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policy_rules import policy_schema
+
 from .annuity.coverage import coverage_faults
 
 # Where a cell could not be read, these rules would only repeat that it is missing.

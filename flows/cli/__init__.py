@@ -7,7 +7,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ...schemas.errors import DewittError
+from dewitt.schemas.errors import DewittError
+
 from .startup import quick_imports
 
 # A command is the function of its name in its module. It declares its arguments on a parser,

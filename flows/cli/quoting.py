@@ -7,14 +7,15 @@ from typing import Any, get_args
 
 import polars as pl
 
-from ... import _basis, _frames
-from ..._annuity import Annuity
-from ...schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable, When
-from ...schemas.basis_settings import InterestSettings, MortalitySettings
-from ...schemas.errors import InputError
-from ...schemas.policies import POLICY_COLUMNS
-from ...schemas.results import quantile_column
-from ...transforms.reading.basis import read_interest, read_table
+from dewitt import _basis, _frames
+from dewitt._annuity import Annuity
+from dewitt.schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable, When
+from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import POLICY_COLUMNS
+from dewitt.schemas.results import quantile_column
+from dewitt.transforms.reading.basis import read_interest, read_table
+
 from .arguments import (
     Parse,
     Parser,
@@ -169,7 +170,7 @@ def quote(parser: Parser, parse: Parse) -> None:
     figures |= {quantile_column(level): annuity.quantile(level) for level in arguments.quantiles}
     schedules = {name: getattr(annuity, name)() for name in wanted}
     if arguments.chart:
-        from ...transforms.report import charts, drawing
+        from dewitt.transforms.report import charts, drawing
 
         drawing.save(
             charts.policy_distribution(annuity.distribution(), annuity.epv, annuity.median),

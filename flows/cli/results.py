@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from ...schemas.errors import DewittError
-from ...transforms import exports
-from ...transforms.portfolio.catalog import query_frame
-from ..run import Output
+from dewitt.flows.run import Output
+from dewitt.schemas.errors import DewittError
+from dewitt.transforms import exports
+from dewitt.transforms.portfolio.catalog import query_frame
+
 from .arguments import Parse, Parser, add_config, add_date, add_format
 from .output import print_facts, print_json, print_rows, print_table
 
@@ -36,10 +37,10 @@ def export(parser: Parser, parse: Parse) -> None:
 
 
 def report(parser: Parser, parse: Parse) -> None:
-    from ...transforms.report.page import render
-    from ..disk import move
-    from ..record import published
-    from ..workspace import locked
+    from dewitt.flows.disk import move
+    from dewitt.flows.record import published
+    from dewitt.flows.workspace import locked
+    from dewitt.transforms.report.page import render
 
     add_config(parser)
     add_date(parser, latest=True)
@@ -53,9 +54,9 @@ def report(parser: Parser, parse: Parse) -> None:
 
 
 def explain(parser: Parser, parse: Parse) -> None:
-    from ...transforms.explanation import explanation
-    from ..verify import TOLERANCE, with_detail
-    from ..workspace import explaining
+    from dewitt.flows.verify import TOLERANCE, with_detail
+    from dewitt.flows.workspace import explaining
+    from dewitt.transforms.explanation import explanation
 
     add_config(parser)
     parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")
@@ -86,9 +87,9 @@ def explain(parser: Parser, parse: Parse) -> None:
 
 
 def verify(parser: Parser, parse: Parse) -> None:
-    from ..verify import TOLERANCE
-    from ..verify import verify as recompute
-    from ..workspace import explaining
+    from dewitt.flows.verify import TOLERANCE
+    from dewitt.flows.verify import verify as recompute
+    from dewitt.flows.workspace import explaining
 
     add_config(parser)
     add_date(parser, latest=True)
@@ -115,9 +116,9 @@ def verify(parser: Parser, parse: Parse) -> None:
 
 
 def rebuild(parser: Parser, parse: Parse) -> None:
-    from .. import database
-    from ..record import published
-    from ..workspace import locked
+    from dewitt.flows import database
+    from dewitt.flows.record import published
+    from dewitt.flows.workspace import locked
 
     add_config(parser)
     output = Output.of(parse().config)

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.errors import DewittError
-from ..pipeline import check_inputs, run_valuation
-from ..record import Record
-from ..run import Output, Run, Runner
-from ..summary import inputs_summary, run_summary
+from dewitt.flows.pipeline import check_inputs, run_valuation
+from dewitt.flows.record import Record
+from dewitt.flows.run import Output, Run, Runner
+from dewitt.flows.summary import inputs_summary, run_summary
+from dewitt.schemas.errors import DewittError
+
 from .arguments import Parse, Parser, add_config, add_date, day
 
 _INTERVALS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
@@ -41,8 +42,8 @@ def valuer(config: Path, direct: bool, accept: bool = False) -> Iterator[Callabl
         return
     # A faulty configuration should not have to wait for a server.
     Output.of(config)
-    from ..orchestration.flow import valuation_flow
-    from ..orchestration.server import prefect_server
+    from dewitt.flows.orchestration.flow import valuation_flow
+    from dewitt.flows.orchestration.server import prefect_server
 
     with prefect_server():
         yield lambda valuation_date: valuation_flow(str(config.resolve()), valuation_date, accept)
@@ -108,6 +109,6 @@ def serve(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     if not 0 <= arguments.port <= 65535:
         parser.error("--port must be between 0 and 65535")
-    from ..orchestration.serving import serve as serve_flow
+    from dewitt.flows.orchestration.serving import serve as serve_flow
 
     serve_flow(arguments.config, arguments.port)

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from ...schemas.errors import InputError
-from ...transforms import sample
+from dewitt.schemas.errors import InputError
+from dewitt.transforms import sample
+
 from .arguments import Parse, Parser
 from .running import add_direct, valuer
 

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import polars as pl
 
-from ..._basis import checked
-from ...schemas.basis import MortalityTable
-from ...schemas.basis_settings import MortalitySettings
-from ...transforms.annuity.rates import period_expectancy
-from ...transforms.reading import catalogue
-from ...transforms.reading.tables import find, improvement_scale, mortality_table
+from dewitt._basis import checked
+from dewitt.schemas.basis import MortalityTable
+from dewitt.schemas.basis_settings import MortalitySettings
+from dewitt.transforms.annuity.rates import period_expectancy
+from dewitt.transforms.reading import catalogue
+from dewitt.transforms.reading.tables import find, improvement_scale, mortality_table
+
 from .arguments import Parse, Parser, add_format, add_table_choice, table_choice
 from .output import print_facts, print_rows, print_table, print_warning
 

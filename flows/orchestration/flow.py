@@ -19,14 +19,14 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from ...schemas.config import Config
-from ...schemas.errors import DewittError, MissingInputError
-from ...transforms.reading.configuration import read_config
-from ..pipeline import run_valuation
-from ..progress import showing
-from ..record import Record
-from ..run import WORKERS, Result, Run, Runner
-from ..summary import run_summary
+from dewitt.flows.pipeline import run_valuation
+from dewitt.flows.progress import showing
+from dewitt.flows.record import Record
+from dewitt.flows.run import WORKERS, Result, Run, Runner
+from dewitt.flows.summary import run_summary
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import DewittError, MissingInputError
+from dewitt.transforms.reading.configuration import read_config
 
 
 def _task(step: Callable[..., Any]) -> Task[..., Any]:

@@ -12,9 +12,10 @@ from prefect.settings import get_current_settings
 from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from ...schemas.errors import DewittError, InputError
-from ...transforms.reading.configuration import read_config
-from ..run import Output
+from dewitt.flows.run import Output
+from dewitt.schemas.errors import DewittError, InputError
+from dewitt.transforms.reading.configuration import read_config
+
 from .flow import notifier, scheduled_date, valuation_flow
 from .server import prefect_server
 

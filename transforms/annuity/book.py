@@ -5,7 +5,8 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.basis import Basis, Curve
+from dewitt.schemas.basis import Basis, Curve
+
 from .arithmetic import ratio
 from .calendar import day_number_of
 from .survival import PLACE, Survival, with_survival

@@ -4,8 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.basis import Basis, MortalityTable
-from ...schemas.policies import LIVES
+from dewitt.schemas.basis import Basis, MortalityTable
+from dewitt.schemas.policies import LIVES
+
 from .lives import life_terms
 from .rates import is_covered, path_of
 

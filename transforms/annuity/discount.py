@@ -4,7 +4,8 @@ import math
 
 import polars as pl
 
-from ...schemas.basis import Curve
+from dewitt.schemas.basis import Curve
+
 from .arithmetic import look_up
 from .calendar import YEAR
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ...schemas.basis import Law, MortalityTable
-from ...schemas.errors import InputError
-from ...schemas.policies import MAX_YEARS
+from dewitt.schemas.basis import Law, MortalityTable
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import MAX_YEARS
 
 # A law's table ends where so much force has acted that 1 − q, or survival, is lost in rounding.
 NEGLIGIBLE = 36.0

@@ -5,7 +5,8 @@ from functools import lru_cache, reduce
 
 import polars as pl
 
-from ...schemas.basis import Basis, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis import Basis, ImprovementScale, Mortality, MortalityTable
+
 from .arithmetic import ratio
 from .calendar import whole_years
 

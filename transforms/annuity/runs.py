@@ -11,7 +11,8 @@ from functools import lru_cache, reduce
 
 import polars as pl
 
-from ...schemas.basis import Curve
+from dewitt.schemas.basis import Curve
+
 from .arithmetic import look_up, ratio
 from .calendar import YEAR
 from .discount import daily_discounts

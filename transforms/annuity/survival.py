@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...schemas.basis import Basis
-from ...schemas.policies import LIVES
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import LIVES
+
 from .arithmetic import look_up, power, ratio
 from .calendar import YEAR, whole_years
 from .rates import PATH, PATH_NUMBER, path_of, rates_ahead

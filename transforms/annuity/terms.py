@@ -9,8 +9,9 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.basis import Basis
-from ...schemas.policies import CONTINUOUS, LIVES, has_life
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import CONTINUOUS, LIVES, has_life
+
 from .arithmetic import power
 from .calendar import YEAR, day_number, day_number_of, months_until
 from .lives import life_terms

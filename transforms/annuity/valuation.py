@@ -5,10 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.basis import Basis
-from ...schemas.errors import InputError
-from ...schemas.policies import LIVES, POLICY_NAMES
-from ...schemas.results import quantile_column
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import LIVES, POLICY_NAMES
+from dewitt.schemas.results import quantile_column
+
 from . import one_life, two_lives
 from .book import Book, prepare
 from .calendar import YEAR

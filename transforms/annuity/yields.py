@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
 
 _PER_YEAR = {"annual": 1, "semi-annual": 2}
 

@@ -6,12 +6,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from ...schemas.analysis_tables import KEY_TERMS
-from ...schemas.basis import Basis, Curve
-from ..annuity.calendar import YEAR, month_of
-from ..annuity.discount import discount
-from ..annuity.payments import expected_payments
-from ..annuity.valuation import books
+from dewitt.schemas.analysis_tables import KEY_TERMS
+from dewitt.schemas.basis import Basis, Curve
+from dewitt.transforms.annuity.calendar import YEAR, month_of
+from dewitt.transforms.annuity.discount import discount
+from dewitt.transforms.annuity.payments import expected_payments
+from dewitt.transforms.annuity.valuation import books
+
 from .queries import sums_by
 
 TIME = pl.col("time")

@@ -6,12 +6,13 @@ from datetime import date
 import duckdb
 import polars as pl
 
-from ...schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
-from ...schemas.columns import Table
-from ...schemas.errors import InputError
-from ...schemas.results import PORTFOLIO
-from ...schemas.tables import TABLES
-from ..lake import Lake
+from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
+from dewitt.schemas.columns import Table
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import PORTFOLIO
+from dewitt.schemas.tables import TABLES
+from dewitt.transforms.lake import Lake
+
 from .queries import connect, identifier, parquet, sql_text, sql_type, unglobbed
 
 

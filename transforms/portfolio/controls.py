@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...schemas.config import Controls
+from dewitt.schemas.config import Controls
 
 
 def breaches(

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..annuity.two_lives import Floats
+from dewitt.transforms.annuity.two_lives import Floats
 
 OWN_SHARE = 1 / 500
 GROUPS = 64

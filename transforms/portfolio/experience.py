@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ...schemas.policies import LIVES
-from ..annuity.calendar import whole_years
+from dewitt.schemas.policies import LIVES
+from dewitt.transforms.annuity.calendar import whole_years
+
 from .queries import segment_values
 from .roll_forward import RollForward
 

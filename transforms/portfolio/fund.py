@@ -10,14 +10,15 @@ import numpy as np
 import polars as pl
 from numpy.polynomial import Polynomial, hermite_e
 
-from ...schemas.basis import Basis
-from ...schemas.config import Scenario
-from ...schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
-from ..annuity.book import prepare
-from ..annuity.outcomes import outcomes, quantile_of, timelines
-from ..annuity.terms import policy_terms
-from ..annuity.two_lives import Floats
-from ..stored import Valuation
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.config import Scenario
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
+from dewitt.transforms.annuity.book import prepare
+from dewitt.transforms.annuity.outcomes import outcomes, quantile_of, timelines
+from dewitt.transforms.annuity.terms import policy_terms
+from dewitt.transforms.annuity.two_lives import Floats
+from dewitt.transforms.stored import Valuation
+
 from .convolution import Distribution, convolve, half_width, stand_ins, together
 from .queries import segment_values
 from .scenarios import stressed_terms

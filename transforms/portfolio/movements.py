@@ -6,13 +6,14 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
-from ...schemas.basis import Basis
-from ...schemas.columns import NUMBER
-from ...schemas.policies import LIVES, POLICY_COLUMNS
-from ..annuity.coverage import coverage_faults
-from ..annuity.terms import policy_terms
-from ..annuity.valuation import moments
+from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.columns import NUMBER
+from dewitt.schemas.policies import LIVES, POLICY_COLUMNS
+from dewitt.transforms.annuity.coverage import coverage_faults
+from dewitt.transforms.annuity.terms import policy_terms
+from dewitt.transforms.annuity.valuation import moments
+
 from .queries import segment_values, sums_by
 from .roll_forward import Period, RollForward
 

@@ -8,10 +8,10 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from ...schemas.analysis_tables import BY_SEGMENT
-from ...schemas.columns import Table
-from ...schemas.results import EMPTY_SEGMENT, WHOLE_BOOK
-from ..stored import Valuation
+from dewitt.schemas.analysis_tables import BY_SEGMENT
+from dewitt.schemas.columns import Table
+from dewitt.schemas.results import EMPTY_SEGMENT, WHOLE_BOOK
+from dewitt.transforms.stored import Valuation
 
 _SQL = Path(__file__).parent / "sql"
 _TYPES = {

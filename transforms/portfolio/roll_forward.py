@@ -8,14 +8,14 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from ...schemas.basis import Basis
-from ...schemas.policies import LIVES
-from ..annuity.book import Book, prepare
-from ..annuity.calendar import YEAR, day_number, day_number_of
-from ..annuity.discount import discount_at, rolled_forward
-from ..annuity.schedule import batches, is_continuous, refinements, schedule
-from ..annuity.terms import NO_END, policy_terms, unclipped_amount
-from ..annuity.valuation import moments
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import LIVES
+from dewitt.transforms.annuity.book import Book, prepare
+from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
+from dewitt.transforms.annuity.discount import discount_at, rolled_forward
+from dewitt.transforms.annuity.schedule import batches, is_continuous, refinements, schedule
+from dewitt.transforms.annuity.terms import NO_END, policy_terms, unclipped_amount
+from dewitt.transforms.annuity.valuation import moments
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.basis import Basis, Curve, ImprovementScale, Mortality
-from ...schemas.config import Scenario
-from ...schemas.policies import LIVES
-from ..annuity.valuation import moments
+from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality
+from dewitt.schemas.config import Scenario
+from dewitt.schemas.policies import LIVES
+from dewitt.transforms.annuity.valuation import moments
 
 
 def moves_only_interest(scenario: Scenario) -> bool:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from ...schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable, When
-from ...schemas.basis_settings import InterestSettings, MortalitySettings
+from dewitt.schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable, When
+from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
+
 from .cells import our_code
 from .curves import read_curve
 from .tables import find, improvement_scale, mortality_table

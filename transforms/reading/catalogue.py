@@ -9,9 +9,10 @@ from pathlib import Path
 
 import polars as pl
 
-from ... import data
-from ...schemas.errors import InputError, MissingInputError
-from ...schemas.settings import nearest
+from dewitt import data
+from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.settings import nearest
+
 from .series import words
 
 BUNDLED = Path(data.__file__).parent / "tables"

@@ -5,11 +5,12 @@ from datetime import date
 
 import polars as pl
 
-from ...schemas.basis import Code
-from ...schemas.columns import DATE, TEXT, WHOLE, Column
-from ...schemas.errors import InputError
-from ...schemas.policies import CONTINUOUS, MONEY
-from ...schemas.policy_settings import UNITS
+from dewitt.schemas.basis import Code
+from dewitt.schemas.columns import DATE, TEXT, WHOLE, Column
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import CONTINUOUS, MONEY
+from dewitt.schemas.policy_settings import UNITS
+
 from . import dates, numbers
 
 # What databases and people write for "nothing" where a number, date or code belongs.

@@ -10,9 +10,10 @@ from typing import get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ...schemas.config import Config
-from ...schemas.errors import InputError, MissingInputError
-from ...schemas.settings import nearest
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.settings import nearest
+
 from .files import MAX_TABLE_BYTES, encoding_of, line_blocks
 
 

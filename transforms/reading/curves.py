@@ -7,10 +7,11 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.basis import RATE_LIMIT, Curve
-from ...schemas.basis_settings import InterestSettings
-from ...schemas.errors import InputError, MissingInputError
-from ..annuity.yields import annual_rate, bootstrap
+from dewitt.schemas.basis import RATE_LIMIT, Curve
+from dewitt.schemas.basis_settings import InterestSettings
+from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.transforms.annuity.yields import annual_rate, bootstrap
+
 from . import dates
 from .evidence import Evidence
 from .grids import Grid, is_blank, read_grids

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
+
 from .files import MAX_EXTRACT_BYTES, check_width, line_blocks
 
 SEPARATORS = ",;\t|"

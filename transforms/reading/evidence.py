@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
 
 EITHER = "either"
 

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.basis import Code
-from ...schemas.columns import DATE, TEXT, Column
-from ...schemas.errors import InputError
-from ...schemas.policies import MONEY, POLICY_COLUMNS, POLICY_NAMES, SECOND_LIFE_ONLY, has_life
-from ...schemas.policy_settings import UNITS, PolicySettings
+from dewitt.schemas.basis import Code
+from dewitt.schemas.columns import DATE, TEXT, Column
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import MONEY, POLICY_COLUMNS, POLICY_NAMES, SECOND_LIFE_ONLY, has_life
+from dewitt.schemas.policy_settings import UNITS, PolicySettings
+
 from . import dates, numbers
 from .cells import Style, code_text, parse_column, unreadable
 from .evidence import Evidence

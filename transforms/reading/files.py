@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Literal, cast
 
-from ...schemas.errors import InputError, MissingInputError
+from dewitt.schemas.errors import InputError, MissingInputError
 
 MEGABYTE = 2**20
 # Sizes apply to a file as stored and again as unpacked.

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
+
 from . import numbers
 from .delimited import records
 from .files import MAX_TABLE_BYTES, check_width, encoding_of, kind_of, line_blocks, too_large

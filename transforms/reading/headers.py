@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...schemas.errors import InputError
-from ...schemas.policies import POLICY_NAMES
-from ...schemas.policy_settings import PolicySettings
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import POLICY_NAMES
+from dewitt.schemas.policy_settings import PolicySettings
+
 from .wording import listed, plain, squeezed
 
 CURRENCY = "currency"

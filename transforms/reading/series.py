@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ...schemas.basis_settings import TableChoice
-from ...schemas.errors import InputError
+from dewitt.schemas.basis_settings import TableChoice
+from dewitt.schemas.errors import InputError
+
 from .cells import code_text
 from .wording import listed, plain
 

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.errors import InputError
-from ...schemas.policy_settings import PolicySettings
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policy_settings import PolicySettings
+
 from .delimited import BATCH_ROWS, TITLE_ROWS, find_header, row_batches, text_batches
 from .files import (
     MAX_EXTRACT_BYTES,

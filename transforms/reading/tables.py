@@ -9,10 +9,11 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.basis import ImprovementScale, MortalityTable
-from ...schemas.basis_settings import TableChoice
-from ...schemas.errors import InputError
-from ..annuity.laws import with_kannisto_tail
+from dewitt.schemas.basis import ImprovementScale, MortalityTable
+from dewitt.schemas.basis_settings import TableChoice
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.annuity.laws import with_kannisto_tail
+
 from . import labels, xtbml
 from .catalogue import locate
 from .files import kind_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
 
 _LABEL = (
     r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|sum|summe|gesamt(?:summe)?|insgesamt)"

@@ -14,7 +14,8 @@ from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
+
 from .files import BLOCK_BYTES, MAX_WORKBOOK_BYTES, check_width, too_large, whole_file
 
 Cell = str | float | date

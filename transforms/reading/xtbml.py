@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
+
 from . import labels
 from .files import MAX_TABLE_BYTES, MAX_XML_DEPTH, whole_file
 from .layouts import join_select

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas import analysis_tables as analyses
-from ...schemas.basis_tables import MORTALITY_ENTRIES
-from ...schemas.results import (
+from dewitt.schemas import analysis_tables as analyses
+from dewitt.schemas.basis_tables import MORTALITY_ENTRIES
+from dewitt.schemas.results import (
     NOTICES,
     POLICIES,
     POLICY_VALUES,
@@ -17,11 +17,12 @@ from ...schemas.results import (
     SEGMENTS,
     WHOLE_BOOK,
 )
-from ..annuity.calendar import YEAR, day_number, day_number_of
-from ..lake import scan_files
-from ..portfolio.catalog import lake_rows
-from ..portfolio.queries import connect, fetch, sql_text
-from ..stored import Valuation
+from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
+from dewitt.transforms.lake import scan_files
+from dewitt.transforms.portfolio.catalog import lake_rows
+from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
+from dewitt.transforms.stored import Valuation
+
 from . import charts
 from .drawing import AMBER, GREY, NAVY, TEAL, svg
 from .wording import scenario_name

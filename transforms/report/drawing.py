@@ -6,7 +6,7 @@ from typing import Any
 import vl_convert
 from markupsafe import Markup
 
-from ...schemas.errors import InputError
+from dewitt.schemas.errors import InputError
 
 Spec = dict[str, Any]
 

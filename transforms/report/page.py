@@ -5,7 +5,8 @@ from pathlib import Path
 
 import jinja2
 
-from ..stored import Valuation
+from dewitt.transforms.stored import Valuation
+
 from . import content, wording
 
 
