@@ -15,8 +15,9 @@ from dewitt.schemas.policies import CONTINUOUS, POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.annuity.valuation import value_policies
-from dewitt.transforms.reading.extracts import Extract, Findings
-from dewitt.transforms.reading.sources import Source, as_text
+from dewitt.transforms.reading.extracts.extract import Extract, Findings
+from dewitt.transforms.reading.files.parquet import as_text
+from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.validation import validate
 
 from . import formulas

@@ -14,12 +14,12 @@ from dewitt.transforms.doubts import doubts
 from dewitt.transforms.exports import write_csv
 from dewitt.transforms.lake import part_name, scan_files
 from dewitt.transforms.reading.basis import read_interest, read_mortality
-from dewitt.transforms.reading.catalogue import locate
 from dewitt.transforms.reading.configuration import policy_files
-from dewitt.transforms.reading.extracts import Extract
-from dewitt.transforms.reading.numbers import are_mixed
-from dewitt.transforms.reading.sources import open_sources
-from dewitt.transforms.reading.wording import listed
+from dewitt.transforms.reading.extracts.extract import Extract
+from dewitt.transforms.reading.extracts.sources import open_sources
+from dewitt.transforms.reading.files.numbers import are_mixed
+from dewitt.transforms.reading.files.wording import listed
+from dewitt.transforms.reading.tables.catalogue import locate
 from dewitt.transforms.validation import duplicate_faults, validate
 
 from .fingerprints import shown, watching

@@ -13,7 +13,7 @@ from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.transforms.lake import Lake
-from dewitt.transforms.reading.extracts import Findings
+from dewitt.transforms.reading.extracts.extract import Findings
 from dewitt.transforms.stored import Valuation
 
 from .run import Run, now

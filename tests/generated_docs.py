@@ -11,8 +11,8 @@ from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.portfolio.queries import sql_type
-from dewitt.transforms.reading.catalogue import bundled
 from dewitt.transforms.reading.configuration import section_model
+from dewitt.transforms.reading.tables.catalogue import bundled
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BLOCK = re.compile(r"(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -14,7 +14,7 @@ from conftest import BOOK, ROOT, Project, seeds
 from pytest import approx
 
 from dewitt.transforms import sample
-from dewitt.transforms.reading import files
+from dewitt.transforms.reading.files import opening
 
 HEADER = "policy_id,birth_date,annual_amount"
 CLEAN = sample.synthetic_book(60, date(2025, 12, 31), seed=3)
@@ -152,7 +152,7 @@ def test_typed_formats_and_many_files(project, clean_reserve):
 
 
 def test_blocks_and_line_numbers_survive_any_cut(project, clean_reserve, monkeypatch):
-    monkeypatch.setattr(files, "BLOCK_BYTES", 701)
+    monkeypatch.setattr(opening, "BLOCK_BYTES", 701)
     lines = (
         CLEAN.with_columns(note=pl.lit("é"))
         .write_csv(line_terminator="\r\n")
@@ -297,7 +297,7 @@ def test_ambiguity_is_refused_until_a_setting_settles_it(
 
 
 def test_a_late_row_decides_the_whole_column(project, monkeypatch):
-    monkeypatch.setattr(files, "BLOCK_BYTES", 200)
+    monkeypatch.setattr(opening, "BLOCK_BYTES", 200)
     early = "".join(f"{n};03/04/1950;1.234\n" for n in range(40))
     project.write("policies.csv", f"{HEADER.replace(',', ';')}\n{early}Z;04/13/1950;7,5\n")
     project.value()

@@ -10,9 +10,10 @@ from conftest import ROOT, thorough
 
 from dewitt.schemas.basis_settings import InterestSettings, TableChoice
 from dewitt.schemas.errors import InputError
-from dewitt.transforms.reading import tables
 from dewitt.transforms.reading.basis import read_interest
-from dewitt.transforms.reading.catalogue import soa_folder
+from dewitt.transforms.reading.tables.catalogue import soa_folder
+from dewitt.transforms.reading.tables.improvement import improvement_scale
+from dewitt.transforms.reading.tables.mortality import mortality_table
 
 ONS = "nationallifetables3yearuk.xlsx"
 PUB = "pub-2010-amount-mort-rates.xlsx"
@@ -20,10 +21,10 @@ PUB = "pub-2010-amount-mort-rates.xlsx"
 
 def read(source, folder=Path(), **options):
     choice = TableChoice(**options)
-    found = tables.find(source, choice, folder)
+    found = find(source, choice, folder)
     if found.is_scale:
-        return tables.improvement_scale(found, choice)
-    return tables.mortality_table(found, choice, None)
+        return improvement_scale(found, choice)
+    return mortality_table(found, choice, None)
 
 
 @pytest.mark.parametrize(

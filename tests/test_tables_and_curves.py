@@ -15,8 +15,8 @@ from test_extracts import workbook
 import dewitt
 from dewitt.schemas.basis_settings import InterestSettings
 from dewitt.transforms.annuity.discount import discount_at
-from dewitt.transforms.reading import catalogue
 from dewitt.transforms.reading.basis import read_interest
+from dewitt.transforms.reading.tables import catalogue
 
 RATES = {108: 0.1, 109: 0.2, 110: 0.25, 111: 1.0}
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from dewitt import data
 
-from .reading.catalogue import BUNDLED
+from .reading.tables.catalogue import BUNDLED
 
 FILES = Path(data.__file__).parent / "sample"
 DATES = (date(2024, 12, 31), date(2025, 12, 31))

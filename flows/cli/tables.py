@@ -8,8 +8,10 @@ from dewitt._basis import checked
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import MortalitySettings
 from dewitt.transforms.annuity.rates import period_expectancy
-from dewitt.transforms.reading import catalogue
-from dewitt.transforms.reading.tables import find, improvement_scale, mortality_table
+from dewitt.transforms.reading.tables import catalogue
+from dewitt.transforms.reading.tables.finding import find
+from dewitt.transforms.reading.tables.improvement import improvement_scale
+from dewitt.transforms.reading.tables.mortality import mortality_table
 
 from .arguments import Parse, Parser, add_format, add_table_choice, table_choice
 from .output import print_facts, print_rows, print_table, print_warning

@@ -7,9 +7,11 @@ from pathlib import Path
 from dewitt.schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable, When
 from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
 
-from .cells import our_code
-from .curves import read_curve
-from .tables import find, improvement_scale, mortality_table
+from .curves.layouts import read_curve
+from .extracts.cells import our_code
+from .tables.finding import find
+from .tables.improvement import improvement_scale
+from .tables.mortality import mortality_table
 
 
 def read_interest(settings: InterestSettings, folder: Path, valuation_date: date) -> Curve:

@@ -14,7 +14,7 @@ from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.settings import nearest
 
-from .files import MAX_TABLE_BYTES, encoding_of, line_blocks
+from .files.opening import MAX_TABLE_BYTES, encoding_of, line_blocks
 
 
 def read_config(path: Path) -> Config:

@@ -13,14 +13,14 @@ from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import MONEY, POLICY_COLUMNS, POLICY_NAMES, SECOND_LIFE_ONLY, has_life
 from dewitt.schemas.policy_settings import UNITS, PolicySettings
+from dewitt.transforms.reading.files import dates, numbers
+from dewitt.transforms.reading.files.evidence import Evidence
+from dewitt.transforms.reading.files.source import Source
+from dewitt.transforms.reading.files.wording import code_text, listed
 
-from . import dates, numbers
-from .cells import Style, code_text, parse_column, unreadable
-from .evidence import Evidence
+from .cells import Style, parse_column, unreadable
 from .headers import CURRENCY, map_headers
-from .sources import Source
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
-from .wording import listed
 
 FAULTS = pl.Schema({"row": pl.Int64, "field": pl.String, "reason": pl.String})
 _TYPED = [column for column in POLICY_COLUMNS if column.dtype != TEXT]

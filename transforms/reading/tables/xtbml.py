@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element
 from defusedxml import DefusedXmlException, ElementTree
 
 from dewitt.schemas.errors import InputError
+from dewitt.transforms.reading.files.opening import MAX_TABLE_BYTES, MAX_XML_DEPTH, whole_file
+from dewitt.transforms.reading.files.wording import plain
 
 from . import labels
-from .files import MAX_TABLE_BYTES, MAX_XML_DEPTH, whole_file
 from .layouts import join_select
 from .series import Point, Series
-from .wording import plain
 
 
 def parse(path: Path, source: str) -> Element:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+from dewitt.transforms.reading.files.grids import Grid, is_blank
+from dewitt.transforms.reading.files.wording import plain
+
 from . import labels
-from .grids import Grid, is_blank
 from .series import Point, Series
-from .wording import plain
 
 
 @dataclass

@@ -10,12 +10,12 @@ import polars as pl
 from dewitt.schemas.basis import RATE_LIMIT, Curve
 from dewitt.schemas.basis_settings import InterestSettings
 from dewitt.schemas.errors import InputError, MissingInputError
-from dewitt.transforms.annuity.yields import annual_rate, bootstrap
+from dewitt.transforms.reading.files import dates
+from dewitt.transforms.reading.files.evidence import Evidence
+from dewitt.transforms.reading.files.grids import Grid, is_blank, read_grids
+from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
-from . import dates
-from .evidence import Evidence
-from .grids import Grid, is_blank, read_grids
-from .wording import listed, plain, squeezed
+from .yields import annual_rate, bootstrap
 
 _TERM = re.compile(
     r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s_-]*"

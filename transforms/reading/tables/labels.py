@@ -2,8 +2,9 @@
 
 import re
 
+from dewitt.transforms.reading.files.wording import plain
+
 from .series import OTHER
-from .wording import plain
 
 OLDEST = 200
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from dewitt.schemas.errors import InputError
 
-from .files import BLOCK_BYTES, MAX_WORKBOOK_BYTES, check_width, too_large, whole_file
+from .opening import BLOCK_BYTES, MAX_WORKBOOK_BYTES, check_width, too_large, whole_file
 
 Cell = str | float | date
 Rows = Callable[[], Iterator[list[Cell]]]

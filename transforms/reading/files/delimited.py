@@ -10,7 +10,7 @@ import polars as pl
 
 from dewitt.schemas.errors import InputError
 
-from .files import MAX_EXTRACT_BYTES, check_width, line_blocks
+from .opening import MAX_EXTRACT_BYTES, check_width, line_blocks
 
 SEPARATORS = ",;\t|"
 # How far down a file its header may be.

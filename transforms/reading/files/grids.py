@@ -13,8 +13,8 @@ from dewitt.schemas.errors import InputError
 
 from . import numbers
 from .delimited import records
-from .files import MAX_TABLE_BYTES, check_width, encoding_of, kind_of, line_blocks, too_large
-from .sources import open_parquet
+from .opening import MAX_TABLE_BYTES, check_width, encoding_of, kind_of, line_blocks, too_large
+from .parquet import open_parquet
 from .wording import listed, squeezed
 from .workbooks import Cell, cell_text, sheets_of
 

@@ -1,8 +1,7 @@
-"""A policy extract in any format, as its headers and batches of text cells."""
+"""Opening a policy extract: its sheets, and its header row."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -11,40 +10,28 @@ import polars as pl
 
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policy_settings import PolicySettings
-
-from .delimited import BATCH_ROWS, TITLE_ROWS, find_header, row_batches, text_batches
-from .files import (
+from dewitt.transforms.reading.files.delimited import (
+    TITLE_ROWS,
+    find_header,
+    row_batches,
+    text_batches,
+)
+from dewitt.transforms.reading.files.opening import (
     MAX_EXTRACT_BYTES,
-    MAX_WORKBOOK_BYTES,
     MEGABYTE,
-    check_width,
     encoding_of,
     is_packed,
     kind_of,
-    whole_file,
 )
+from dewitt.transforms.reading.files.parquet import open_parquet
+from dewitt.transforms.reading.files.source import Source
+from dewitt.transforms.reading.files.wording import listed
+from dewitt.transforms.reading.files.workbooks import Cell, Rows, cell_text, sheets_of
+
 from .headers import recognised
-from .wording import listed
-from .workbooks import Cell, Rows, cell_text, sheets_of
 
 # A text file up to this size is parsed once and kept. A larger one is parsed for each pass.
 KEPT_BYTES = 128 * MEGABYTE
-
-
-@dataclass(frozen=True)
-class Source:
-    """`batches` takes the positions of the numeric columns. It can be called more than once.
-
-    A number that the file holds as a number is written there with an exponent, such as `1.234e0`,
-    so that nobody need wonder whether its point separates thousands.
-    """
-
-    headers: Sequence[str]
-    batches: Callable[[frozenset[int]], Iterator[pl.DataFrame]]
-    encoding: str = "utf-8"
-    # Named only where several are read.
-    sheet: str = ""
-    unread_sheets: Sequence[str] = ()
 
 
 def open_sources(path: Path, settings: PolicySettings) -> list[Source]:
@@ -107,50 +94,3 @@ def _sheet(sheet: Rows, header_row: int, headers: list[str]) -> Source:
         return list(row_batches(rows, len(headers)))
 
     return Source(headers, lambda numeric: iter(read(numeric)))
-
-
-def open_parquet(path: Path) -> Source:
-    content = whole_file(path, MAX_WORKBOOK_BYTES).getvalue() if is_packed(path) else path
-    try:
-        frame = pl.scan_parquet(content, glob=False)
-        headers = frame.collect_schema().names()
-        height = frame.select(pl.len()).collect().item()
-    except pl.exceptions.PolarsError:
-        raise InputError(
-            f"{path}: the Parquet file is cut short or damaged. Fetch it again."
-        ) from None
-    check_width(path, len(headers))
-
-    def batches(numeric: frozenset[int]) -> Iterator[pl.DataFrame]:
-        for start in range(0, height, 4 * BATCH_ROWS):
-            yield as_text(frame.slice(start, 4 * BATCH_ROWS).collect(), numeric, start + 1)
-
-    return Source(headers, batches)
-
-
-def _decoded(cells: pl.Series) -> pl.Series:
-    """Some writers store text as bytes. Other bytes, such as a UUID's, stay distinct in hex."""
-    try:
-        return cells.cast(pl.String)
-    except pl.exceptions.PolarsError:
-        return cells.bin.encode("hex")
-
-
-def as_text(frame: pl.DataFrame, numeric: Collection[int], first_row: int) -> pl.DataFrame:
-    """A typed frame as a batch of text cells."""
-    cells = {}
-    for at, dtype in enumerate(frame.dtypes):
-        cell = pl.nth(at).dt.date() if dtype == pl.Datetime else pl.nth(at)
-        if dtype == pl.Binary:
-            cell = pl.lit(_decoded(frame.to_series(at)))
-        opaque = dtype.is_nested() or dtype in (pl.Duration, pl.Object)
-        text = (
-            pl.when(cell.is_not_null()).then(pl.lit(str(dtype))) if opaque else cell.cast(pl.String)
-        )
-        if dtype.is_float() or dtype.is_decimal():
-            text = text.str.replace(r"\.0*$", "")
-            text = text.str.replace(r"^(-?\d+\.\d+)$", "${1}e0") if at in numeric else text
-        cells[str(at)] = text
-    return frame.select(**cells).with_columns(
-        row=pl.int_range(pl.len()) + first_row, malformed=pl.lit(None, pl.String)
-    )

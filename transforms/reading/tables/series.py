@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from dewitt.schemas.basis_settings import TableChoice
 from dewitt.schemas.errors import InputError
-
-from .cells import code_text
-from .wording import listed, plain
+from dewitt.transforms.reading.files.wording import code_text, listed, plain
 
 # What a column measures, best first. The others, such as dx and ex, are never chosen unasked.
 MEASURES = ("qx", "lx", "mx", "px", "")

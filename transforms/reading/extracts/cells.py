@@ -1,7 +1,6 @@
 """Turning one column of an extract's text into values of its type."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
@@ -10,8 +9,8 @@ from dewitt.schemas.columns import DATE, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS, MONEY
 from dewitt.schemas.policy_settings import UNITS
-
-from . import dates, numbers
+from dewitt.transforms.reading.files import dates, numbers
+from dewitt.transforms.reading.files.wording import code_text
 
 # What databases and people write for "nothing" where a number, date or code belongs.
 _NOTHING = ["null", "na", "n/a", "none", "nil", "\\n", "-", "–", "—"]
@@ -43,10 +42,6 @@ class Style:
     form: str = ""
     unit: str | None = None
     century_start: int | None = None
-
-
-def code_text(code: Code | date) -> str:
-    return f"{code:.15g}" if isinstance(code, float) else str(code)
 
 
 def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Series, pl.Series]:

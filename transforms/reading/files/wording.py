@@ -3,6 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import date
+
+from dewitt.schemas.basis import Code
 
 
 def plain(name: str) -> str:
@@ -22,3 +25,7 @@ def listed(choices: Iterable[object], most: int = 24) -> str:
     if len(names) > most:
         names = [*names[: most - 4], "…", *names[-3:]]
     return ", ".join(names)
+
+
+def code_text(code: Code | date) -> str:
+    return f"{code:.15g}" if isinstance(code, float) else str(code)

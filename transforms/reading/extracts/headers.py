@@ -9,8 +9,7 @@ from pathlib import Path
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
-
-from .wording import listed, plain, squeezed
+from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
 CURRENCY = "currency"
 

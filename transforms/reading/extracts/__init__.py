@@ -1,0 +1,1 @@
+"""From the cells of a policy extract to typed policy columns."""

@@ -1,0 +1,96 @@
+"""Finding the one series of figures that a source and a choice mean."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+from dewitt.schemas.basis_settings import TableChoice
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.reading.files.grids import read_grids
+from dewitt.transforms.reading.files.opening import kind_of
+
+from . import xtbml
+from .catalogue import locate
+from .layouts import find_series
+from .series import Point, Series, choose
+
+_MORTALITY = re.compile(r"mortality|cso|life")
+_NOT_DEATHS = re.compile(r"(?i)adjustment factors|factoring out|remarriage table|death plus waiver")
+_SCALE = re.compile(r"(?i)projection scale|improvement|\bMP-?20\d\d")
+
+
+@dataclass(frozen=True)
+class Found:
+    """The chosen series, and how to speak of it."""
+
+    series: Series
+    name: str
+    origin: str
+    where: str
+    notices: list[str] = field(default_factory=list)
+
+    def refuse(self, cause: str, point: Point | None = None) -> InputError:
+        row = f", row {point.row}" if point and point.row else ""
+        return InputError(f"{self.where}{row}: {cause}")
+
+    @property
+    def is_scale(self) -> bool:
+        series = self.series
+        if series.content:
+            return "scale" in series.content.lower()
+        return bool(
+            _SCALE.search(series.label)
+            or (_SCALE.search(series.title) and "year" in series.keys and not series.measure)
+        )
+
+
+def find(source: str, choice: TableChoice, folder: Path) -> Found:
+    path, about = locate(source, folder)
+    where = source if about else str(path)
+    if kind_of(path) == "xml":
+        root = xtbml.parse(path, where)
+        name, content = xtbml.heading_of(root)
+        _check_content(where, name, content)
+        found = xtbml.series_in(root, where)
+        check_not_abridged(found, where)
+    else:
+        found = [
+            series for read in read_grids(path, choice.sheet) for series in find_series(read())
+        ]
+        if not found:
+            raise InputError(
+                f"{where}: no column of ages with figures beside it was found. "
+                "The simplest table has the header age,qx."
+            )
+        name = ""
+    series = choose(found, choice, where)
+    series = replace(series, content=about.get("content", series.content))
+    _check_content(where, series.title, series.content)
+    if name and len(found) > 1:
+        name = series.title
+    title = series.title.split(": ")[0] if series.content else series.title[:80]
+    parts = (title or path.name, series.sheet, series.label if len(found) > 1 else "")
+    chosen = [f"{key}={value}" for key, value in choice.where.items()]
+    name = about.get("name") or name or ", ".join(filter(None, dict.fromkeys((*parts, *chosen))))
+    sheet = f", sheet {series.sheet}" if series.sheet else ""
+    return Found(series, name, about.get("source", path.name), where + sheet)
+
+
+def _check_content(where: str, name: str, content: str) -> None:
+    if content and not _MORTALITY.search(content.lower()) and "scale" not in content.lower():
+        raise InputError(f'{where} holds "{content}" rates, not mortality. Use a mortality table.')
+    if "scale" not in content.lower() and (other := _NOT_DEATHS.search(name)):
+        raise InputError(f'{where} is not mortality alone ("{other[0]}"). Use a mortality table.')
+
+
+def check_not_abridged(found: Sequence[Series], where: str) -> None:
+    """An abridged table may come in parts, each with its own step."""
+    ages = sorted({point.age for series in found for point in series.points if point.age >= 0})
+    steps = [later - earlier for earlier, later in pairwise(ages)]
+    if len(steps) > 2 and sum(step > 1 for step in steps) > len(steps) / 2:
+        raise InputError(
+            f"{where}: an abridged table, with ages in steps of {max(steps, key=steps.count)}. "
+            "Use a complete table, with a rate for every year of age."
+        )

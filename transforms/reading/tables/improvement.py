@@ -1,0 +1,47 @@
+"""Improvement scales, checked and as plain rates."""
+
+import polars as pl
+
+from dewitt.schemas.basis import ImprovementScale
+from dewitt.schemas.basis_settings import TableChoice
+
+from . import labels
+from .figures import divisor_of, grouped, points_by_age, rates_frame, scaled
+from .finding import Found
+from .series import require_one
+
+MAX_IMPROVEMENT = 0.6
+
+
+def improvement_scale(found: Found, choice: TableChoice, base_year: int = 0) -> ImprovementScale:
+    series, divisor = found.series, divisor_of(found, choice)
+    if not found.is_scale and (series.content or series.measure or "birth_year" in series.keys):
+        raise found.refuse("a mortality table, not an improvement scale. Give it as `table`.")
+    require_one(series, ("year",), found.where)
+    years = grouped(found, "year") if "year" in series.keys else {0: series.points}
+    rows = []
+    for year, points in years.items():
+        for age, point in points_by_age(found, points, f" in {year}" if year else "").items():
+            rows.append((age, year, rate := scaled(point.value, divisor)))
+            if abs(rate) > MAX_IMPROVEMENT:
+                raise found.refuse(
+                    f"{point.value:g} at age {age} is not a yearly improvement such as 0.015. "
+                    "For percentages, set `scale` to 100. Cumulative factors are not read.",
+                    point,
+                )
+    rates = rates_frame(rows, "age", "year", "rate")
+    if rates.is_empty() or rates.height != rates["age"].n_unique() * len(years):
+        raise found.refuse("a gap: not every year has a rate for every age. Fill them in.")
+    if (rates["rate"] < 0).sum() > 0.8 * rates.height:
+        found.notices.append(
+            f"{found.name} is mostly negative, which makes mortality rise. "
+            "An improvement is written as a positive rate."
+        )
+    if "year" not in series.keys:
+        rates = rates.drop("year")
+    elif max(years) <= labels.OLDEST:
+        found.notices.append(
+            f"{found.name} numbers its years; year 1 is taken to follow `base_year`."
+        )
+        rates = rates.with_columns(pl.col("year") + base_year)
+    return ImprovementScale(found.name, found.origin, rates, tuple(found.notices))

@@ -1,0 +1,135 @@
+"""Mortality tables, checked and as plain rates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import polars as pl
+
+from dewitt.schemas.basis import MortalityTable
+from dewitt.schemas.basis_settings import TableChoice
+from dewitt.transforms.annuity.laws import with_kannisto_tail
+
+from .figures import divisor_of, grouped, points_by_age, rates_frame, scaled
+from .finding import Found, check_not_abridged
+from .series import Point, require_one
+
+# A table that stops before this age leaves out lives that matter.
+FULL_AGE = 110
+
+
+def _death_rates(
+    found: Found, points: Sequence[Point], choice: TableChoice, what: str = ""
+) -> dict[int, float]:
+    by_age = points_by_age(found, points, what)
+    measure, divisor = found.series.measure, divisor_of(found, choice)
+    alive = {age: float(point.value) for age, point in by_age.items()}
+    while alive and not alive[first := next(iter(alive))]:
+        del alive[first]
+    counts = list(alive.values())
+    falls = sum(later <= earlier for earlier, later in pairwise(counts)) >= 0.9 * (len(counts) - 1)
+    radix = counts[0] if divisor == 1 and falls and len(counts) > 2 else 0
+    if measure == "lx" or (not measure and radix >= 100) or (measure in ("", "px") and radix == 1):
+        for age, later in pairwise(alive):
+            if not 0 <= alive[later] <= alive[age]:
+                raise found.refuse(
+                    f"survivors rise or are negative at age {later}. Correct them.", by_age[later]
+                )
+        return {
+            age: (alive[age] - alive[later]) / alive[age]
+            for age, later in pairwise(alive)
+            if alive[age]
+        }
+    rates = {}
+    for age, point in by_age.items():
+        value = scaled(point.value, divisor)
+        rates[age] = {"mx": min(1.0, value / (1 + abs(value) / 2)), "px": 1 - value}.get(
+            measure, value
+        )
+        if not 0 <= rates[age] <= 1 or (measure == "mx" and value > 10):
+            raise found.refuse(
+                f"the rate {point.value:g} at age {age}{what} is outside 0 to 1. Correct it, or if "
+                "rates are per 100, 1,000 or 100,000, give that number as `scale`.",
+                point,
+            )
+    return rates
+
+
+def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) -> MortalityTable:
+    series, select = found.series, None
+    if found.is_scale:
+        raise found.refuse("an improvement scale, not a mortality table. Give it as `improvement`.")
+    require_one(series, ("birth_year", "duration"), found.where)
+    points = series.points
+    if "duration" in series.keys:
+        select = _select_rates(found, choice)
+        points = series.ultimate or grouped(found, "duration").popitem()[1]
+        if not series.ultimate:
+            # With no table of their own, the rates of the last duration are the ultimate ones.
+            last = select.select(pl.max("duration")).item()
+            points = [point._replace(age=point.age + last) for point in points]
+    if "birth_year" in series.keys:
+        rows = [
+            (year, age, rate)
+            for year, cohort in grouped(found, "birth_year").items()
+            for age, rate in _death_rates(found, cohort, choice, f", born {year},").items()
+        ]
+        rates = rates_frame(rows, "birth_year", "age", "qx")
+    else:
+        rates = rates_frame(list(_death_rates(found, points, choice).items()), "age", "qx")
+    if rates.is_empty():
+        raise found.refuse("there are no rates. Check the file.")
+    _check_plausible(found, rates)
+    unlikely = ((pl.col("qx") == 0) & (pl.col("age") >= 60)) | (
+        (pl.col("qx") == 1) & (pl.col("age") < 90)
+    )
+    if (odd := rates.filter(unlikely)).height:
+        found.notices.append(
+            f"{found.name} has a rate of {odd['qx'][0]:g} at age {odd['age'][0]}. Check it."
+        )
+    open_age = next((point.age for point in points if point.is_open), None)
+    table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
+    if extend_to:
+        return with_kannisto_tail(table, extend_to, open_age)
+    last_age, last_rate = rates.select("age", "qx").sort("age", "qx").row(-1)
+    if open_age is not None or (last_rate < 1 and last_age < FULL_AGE):
+        end = (
+            f"the open interval {open_age} and older" if open_age is not None else f"age {last_age}"
+        )
+        notice = (
+            f"{found.name} stops at {end}, so nobody is taken to reach "
+            f"{last_age + 1 + (last_rate < 1)}. `extend_to = 120` fits a Kannisto tail."
+        )
+        return replace(table, notices=(*table.notices, notice))
+    return table
+
+
+def _check_plausible(found: Found, rates: pl.DataFrame) -> None:
+    """Figures that do not say that they are death rates must look like them."""
+    if found.series.content or found.series.measure not in ("", "px"):
+        return
+    oldest = rates.filter(pl.col("age") >= 90)["qx"]
+    if len(oldest) and (oldest < 0.03).all():
+        raise found.refuse(
+            "too low at old ages to be death rates. If they are, head the column qx."
+        )
+    younger = rates.filter(pl.col("age") <= 85, pl.col("qx") < 1)["qx"]
+    if len(younger) > 10 and (younger > 0.3).sum() > 3:
+        raise found.refuse(
+            "read so, death rates would be too high at young ages. Head the column qx for death "
+            "rates, px for the chance of surviving one year, or lx for survivors."
+        )
+
+
+def _select_rates(found: Found, choice: TableChoice) -> pl.DataFrame:
+    if found.series.measure == "lx":
+        raise found.refuse("select survivors are not read. Give the select rates as qx.")
+    check_not_abridged([found.series], found.where)
+    durations = grouped(found, "duration")
+    rates_only = replace(found, series=replace(found.series, measure=found.series.measure or "qx"))
+    rows = [
+        (age, duration - min(durations), rate)
+        for duration, points in durations.items()
+        for age, rate in _death_rates(rates_only, points, choice, f", duration {duration},").items()
+    ]
+    return rates_frame(rows, "selection_age", "duration", "qx")
