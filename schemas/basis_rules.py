@@ -1,27 +1,29 @@
 """What a stored basis must satisfy, as pandera schemas. Checked when written and when read."""
 
-import pandera.polars as pa
 import polars as pl
 
 from .basis_tables import CURVE, IMPROVEMENT_RATES, MORTALITY_ENTRIES, MORTALITY_RATES
-
-# Pandera finishes its imports on first use. Doing so here keeps that out of worker threads.
-pa.DataFrameSchema({"rate": pa.Column(int, pa.Check.ge(0))}).validate(pl.DataFrame({"rate": [0]}))
+from .checks import Rule, schema_of
 
 
-def _between(low: float, high: float, *, closed: bool = False) -> pa.Column:
-    return pa.Column(float, pa.Check.in_range(low, high, include_min=closed, include_max=closed))
+def _between(name: str, low: float, high: float, *, closed: bool = False) -> Rule:
+    within = pl.col(name).is_between(low, high, closed="both" if closed else "none")
+    return name, within.fill_null(False), f"not between {low} and {high}"
+
+
+def _unique(*names: str) -> Rule:
+    return names[-1], pl.struct(names).is_unique(), "given twice"
 
 
 BASIS_SCHEMAS = {
-    MORTALITY_ENTRIES: pa.DataFrameSchema({"multiplier": _between(0, 100)}, unique=["entry"]),
-    MORTALITY_RATES: pa.DataFrameSchema(
-        {"qx": _between(0, 1, closed=True)}, unique=["entry", "birth_year", "selection_age", "age"]
-    ),
-    IMPROVEMENT_RATES: pa.DataFrameSchema(
-        {"rate": _between(-1, 1)}, unique=["entry", "age", "year"]
-    ),
-    CURVE: pa.DataFrameSchema(
-        {"term": _between(0, 1000), "rate": _between(-1, 2)}, unique=["term"]
-    ),
+    table: schema_of({column.name: column.dtype for column in table.own_columns}, rules)
+    for table, rules in {
+        MORTALITY_ENTRIES: [_between("multiplier", 0, 100), _unique("entry")],
+        MORTALITY_RATES: [
+            _between("qx", 0, 1, closed=True),
+            _unique("entry", "birth_year", "selection_age", "age"),
+        ],
+        IMPROVEMENT_RATES: [_between("rate", -1, 1), _unique("entry", "year", "age")],
+        CURVE: [_between("term", 0, 1000), _between("rate", -1, 2), _unique("term")],
+    }.items()
 }

@@ -8,6 +8,7 @@ import pandera.polars as pa
 import polars as pl
 
 from .basis import RATE_LIMIT
+from .checks import Rule, schema_of
 from .policies import LIVES, MAX_YEARS, POLICY_COLUMNS, has_life
 
 EARLIEST = date(1850, 1, 1)
@@ -15,9 +16,6 @@ MAX_AMOUNT = 1e12
 # A multiplier above this is taken for a percentage typed as a number.
 MAX_MULTIPLIER = 50
 IN_PERCENT = "write 50% or 0.5, or set `units` under [policies]"
-
-# The column at fault, what must hold, and the reason. A rule that gives null holds.
-Rule = tuple[str, pl.Expr, str]
 
 
 def _life_rules(life: str, valuation_date: date) -> Iterator[Rule]:
@@ -99,22 +97,6 @@ def rules(valuation_date: date) -> Iterator[Rule]:
 
 @lru_cache(maxsize=4)
 def policy_schema(valuation_date: date) -> pa.DataFrameSchema:
-    """Checks belong to columns, since a frame's failure cases would hold whole rows."""
-
-    def check(holds: pl.Expr, reason: str) -> pa.Check:
-        return pa.Check(
-            lambda data: data.lazyframe.select(holds.fill_null(True)), error=reason, ignore_na=False
-        )
-
-    all_rules = list(rules(valuation_date))
-    return pa.DataFrameSchema(
-        {
-            column.name: pa.Column(
-                column.dtype,
-                [check(holds, reason) for name, holds, reason in all_rules if name == column.name],
-                nullable=True,
-                description=column.description,
-            )
-            for column in POLICY_COLUMNS
-        }
+    return schema_of(
+        {column.name: column.dtype for column in POLICY_COLUMNS}, rules(valuation_date)
     )

@@ -12,6 +12,7 @@ from dewitt.schemas.basis_settings import InterestSettings, TableChoice
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.reading.basis import read_interest
 from dewitt.transforms.reading.tables.catalogue import soa_folder
+from dewitt.transforms.reading.tables.finding import find
 from dewitt.transforms.reading.tables.improvement import improvement_scale
 from dewitt.transforms.reading.tables.mortality import mortality_table
 

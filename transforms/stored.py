@@ -6,7 +6,6 @@ from datetime import date
 from functools import lru_cache
 
 import polars as pl
-from pandera.errors import SchemaError
 
 from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
 from dewitt.schemas.basis_rules import BASIS_SCHEMAS
@@ -17,6 +16,7 @@ from dewitt.schemas.basis_tables import (
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
 )
+from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
@@ -85,7 +85,7 @@ class Valuation:
             (CURVE, [points]),
         ):
             rows = pl.concat([pl.DataFrame(schema=stored.schema), *parts], how="diagonal_relaxed")
-            self.lake.write(stored, self.day, _checked(stored, rows))
+            self.lake.write(stored, self.day, _checked(stored, rows.cast(stored.schema)))
 
     def basis(self) -> Basis:
         paths = [path for table in BASIS_TABLES for path in self.lake.files(table, self.day)]
@@ -99,10 +99,8 @@ class Valuation:
 
 
 def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    try:
-        BASIS_SCHEMAS[table].validate(rows)
-    except SchemaError as error:
-        raise InputError(f"The basis is not valid, in {table.name}: {error}") from None
+    for _, field, reason in broken_rules(BASIS_SCHEMAS[table], rows).head(1).iter_rows():
+        raise InputError(f"The basis is not valid: in {table.name}, {field} is {reason}.")
     return rows
 
 

@@ -3,9 +3,9 @@
 from datetime import date
 
 import polars as pl
-from pandera.errors import SchemaErrors
 
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.policy_rules import policy_schema
 
 from .annuity.coverage import coverage_faults
@@ -26,12 +26,9 @@ def validate(
     `unread` has the faults that reading found.
     """
     faults = [unread]
-    try:
-        policy_schema(valuation_date).validate(rows, lazy=True)
-    except SchemaErrors as errors:
-        broken = errors.failure_cases.select(
-            row=pl.lit(rows["row"]).gather(pl.col("index")), field="column", reason="check"
-        )
+    broken = broken_rules(policy_schema(valuation_date), rows)
+    if broken.height:
+        broken = broken.select(rows["row"].gather(broken["position"]), "field", "reason")
         implied = pl.col("field").replace_strict(
             _FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String)
         )

@@ -62,6 +62,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # On Windows, a pipe would get a code page that lacks some of our characters.
             stream.reconfigure(encoding="utf-8")
+    # They have no say in our checks, and a mistyped one would stop pandera's import.
+    for variable in [name for name in os.environ if name.startswith("PANDERA_")]:
+        del os.environ[variable]
     name = _parser().parse_args(words[:1]).command
     module, purpose = COMMANDS[name]
     description = f"{purpose[0].upper()}{purpose[1:]}."
