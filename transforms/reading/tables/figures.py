@@ -7,10 +7,10 @@ from itertools import pairwise
 import polars as pl
 
 from dewitt.schemas.basis_settings import TableChoice
+from dewitt.schemas.errors import InputError
 
 from . import labels
-from .finding import Found, check_not_abridged
-from .series import Point, Series
+from .series import Found, Point, Series
 
 # From here on, one missing age moves no reserve, and copies of tables in real use have them.
 BRIDGED_FROM = 105
@@ -74,3 +74,51 @@ def scaled(value: float | str, divisor: float) -> float:
 def rates_frame(rows: Sequence[tuple[float, ...]], *names: str) -> pl.DataFrame:
     schema = {name: pl.Float64 if name in ("qx", "rate") else pl.Int64 for name in names}
     return pl.DataFrame(rows, schema, orient="row")
+
+
+def death_rates(
+    found: Found, points: Sequence[Point], choice: TableChoice, what: str = ""
+) -> dict[int, float]:
+    by_age = points_by_age(found, points, what)
+    measure, divisor = found.series.measure, divisor_of(found, choice)
+    alive = {age: float(point.value) for age, point in by_age.items()}
+    while alive and not alive[first := next(iter(alive))]:
+        del alive[first]
+    counts = list(alive.values())
+    falls = sum(later <= earlier for earlier, later in pairwise(counts)) >= 0.9 * (len(counts) - 1)
+    radix = counts[0] if divisor == 1 and falls and len(counts) > 2 else 0
+    if measure == "lx" or (not measure and radix >= 100) or (measure in ("", "px") and radix == 1):
+        for age, later in pairwise(alive):
+            if not 0 <= alive[later] <= alive[age]:
+                raise found.refuse(
+                    f"survivors rise or are negative at age {later}. Correct them.", by_age[later]
+                )
+        return {
+            age: (alive[age] - alive[later]) / alive[age]
+            for age, later in pairwise(alive)
+            if alive[age]
+        }
+    rates = {}
+    for age, point in by_age.items():
+        value = scaled(point.value, divisor)
+        rates[age] = {"mx": min(1.0, value / (1 + abs(value) / 2)), "px": 1 - value}.get(
+            measure, value
+        )
+        if not 0 <= rates[age] <= 1 or (measure == "mx" and value > 10):
+            raise found.refuse(
+                f"the rate {point.value:g} at age {age}{what} is outside 0 to 1. Correct it, or if "
+                "rates are per 100, 1,000 or 100,000, give that number as `scale`.",
+                point,
+            )
+    return rates
+
+
+def check_not_abridged(found: Sequence[Series], where: str) -> None:
+    """An abridged table may come in parts, each with its own step."""
+    ages = sorted({point.age for series in found for point in series.points if point.age >= 0})
+    steps = [later - earlier for earlier, later in pairwise(ages)]
+    if len(steps) > 2 and sum(step > 1 for step in steps) > len(steps) / 2:
+        raise InputError(
+            f"{where}: an abridged table, with ages in steps of {max(steps, key=steps.count)}. "
+            "Use a complete table, with a rate for every year of age."
+        )

@@ -1,9 +1,7 @@
 """Finding the one series of figures that a source and a choice mean."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import replace
 from pathlib import Path
 
 from dewitt.schemas.basis_settings import TableChoice
@@ -13,37 +11,13 @@ from dewitt.transforms.reading.files.opening import kind_of
 
 from . import xtbml
 from .catalogue import locate
+from .choosing import choose
+from .figures import check_not_abridged
 from .layouts import find_series
-from .series import Point, Series, choose
+from .series import Found
 
 _MORTALITY = re.compile(r"mortality|cso|life")
 _NOT_DEATHS = re.compile(r"(?i)adjustment factors|factoring out|remarriage table|death plus waiver")
-_SCALE = re.compile(r"(?i)projection scale|improvement|\bMP-?20\d\d")
-
-
-@dataclass(frozen=True)
-class Found:
-    """The chosen series, and how to speak of it."""
-
-    series: Series
-    name: str
-    origin: str
-    where: str
-    notices: list[str] = field(default_factory=list)
-
-    def refuse(self, cause: str, point: Point | None = None) -> InputError:
-        row = f", row {point.row}" if point and point.row else ""
-        return InputError(f"{self.where}{row}: {cause}")
-
-    @property
-    def is_scale(self) -> bool:
-        series = self.series
-        if series.content:
-            return "scale" in series.content.lower()
-        return bool(
-            _SCALE.search(series.label)
-            or (_SCALE.search(series.title) and "year" in series.keys and not series.measure)
-        )
 
 
 def find(source: str, choice: TableChoice, folder: Path) -> Found:
@@ -83,14 +57,3 @@ def _check_content(where: str, name: str, content: str) -> None:
         raise InputError(f'{where} holds "{content}" rates, not mortality. Use a mortality table.')
     if "scale" not in content.lower() and (other := _NOT_DEATHS.search(name)):
         raise InputError(f'{where} is not mortality alone ("{other[0]}"). Use a mortality table.')
-
-
-def check_not_abridged(found: Sequence[Series], where: str) -> None:
-    """An abridged table may come in parts, each with its own step."""
-    ages = sorted({point.age for series in found for point in series.points if point.age >= 0})
-    steps = [later - earlier for earlier, later in pairwise(ages)]
-    if len(steps) > 2 and sum(step > 1 for step in steps) > len(steps) / 2:
-        raise InputError(
-            f"{where}: an abridged table, with ages in steps of {max(steps, key=steps.count)}. "
-            "Use a complete table, with a rate for every year of age."
-        )

@@ -6,9 +6,9 @@ from dewitt.schemas.basis import ImprovementScale
 from dewitt.schemas.basis_settings import TableChoice
 
 from . import labels
+from .choosing import require_one
 from .figures import divisor_of, grouped, points_by_age, rates_frame, scaled
-from .finding import Found
-from .series import require_one
+from .series import Found
 
 MAX_IMPROVEMENT = 0.6
 

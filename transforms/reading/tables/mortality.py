@@ -1,8 +1,6 @@
 """Mortality tables, checked and as plain rates."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import polars as pl
 
@@ -10,49 +8,12 @@ from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import TableChoice
 from dewitt.transforms.annuity.laws import with_kannisto_tail
 
-from .figures import divisor_of, grouped, points_by_age, rates_frame, scaled
-from .finding import Found, check_not_abridged
-from .series import Point, require_one
+from .choosing import require_one
+from .figures import check_not_abridged, death_rates, grouped, rates_frame
+from .series import Found
 
 # A table that stops before this age leaves out lives that matter.
 FULL_AGE = 110
-
-
-def _death_rates(
-    found: Found, points: Sequence[Point], choice: TableChoice, what: str = ""
-) -> dict[int, float]:
-    by_age = points_by_age(found, points, what)
-    measure, divisor = found.series.measure, divisor_of(found, choice)
-    alive = {age: float(point.value) for age, point in by_age.items()}
-    while alive and not alive[first := next(iter(alive))]:
-        del alive[first]
-    counts = list(alive.values())
-    falls = sum(later <= earlier for earlier, later in pairwise(counts)) >= 0.9 * (len(counts) - 1)
-    radix = counts[0] if divisor == 1 and falls and len(counts) > 2 else 0
-    if measure == "lx" or (not measure and radix >= 100) or (measure in ("", "px") and radix == 1):
-        for age, later in pairwise(alive):
-            if not 0 <= alive[later] <= alive[age]:
-                raise found.refuse(
-                    f"survivors rise or are negative at age {later}. Correct them.", by_age[later]
-                )
-        return {
-            age: (alive[age] - alive[later]) / alive[age]
-            for age, later in pairwise(alive)
-            if alive[age]
-        }
-    rates = {}
-    for age, point in by_age.items():
-        value = scaled(point.value, divisor)
-        rates[age] = {"mx": min(1.0, value / (1 + abs(value) / 2)), "px": 1 - value}.get(
-            measure, value
-        )
-        if not 0 <= rates[age] <= 1 or (measure == "mx" and value > 10):
-            raise found.refuse(
-                f"the rate {point.value:g} at age {age}{what} is outside 0 to 1. Correct it, or if "
-                "rates are per 100, 1,000 or 100,000, give that number as `scale`.",
-                point,
-            )
-    return rates
 
 
 def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) -> MortalityTable:
@@ -72,11 +33,11 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
         rows = [
             (year, age, rate)
             for year, cohort in grouped(found, "birth_year").items()
-            for age, rate in _death_rates(found, cohort, choice, f", born {year},").items()
+            for age, rate in death_rates(found, cohort, choice, f", born {year},").items()
         ]
         rates = rates_frame(rows, "birth_year", "age", "qx")
     else:
-        rates = rates_frame(list(_death_rates(found, points, choice).items()), "age", "qx")
+        rates = rates_frame(list(death_rates(found, points, choice).items()), "age", "qx")
     if rates.is_empty():
         raise found.refuse("there are no rates. Check the file.")
     _check_plausible(found, rates)
@@ -130,6 +91,6 @@ def _select_rates(found: Found, choice: TableChoice) -> pl.DataFrame:
     rows = [
         (age, duration - min(durations), rate)
         for duration, points in durations.items()
-        for age, rate in _death_rates(rates_only, points, choice, f", duration {duration},").items()
+        for age, rate in death_rates(rates_only, points, choice, f", duration {duration},").items()
     ]
     return rates_frame(rows, "selection_age", "duration", "qx")
