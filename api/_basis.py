@@ -48,9 +48,10 @@ def table(
     where: Mapping[str, Code] | None = None,
     scale: float | str | None = None,
     extend_to: int | None = None,
+    years: str | None = None,
 ) -> MortalityTable:
     """Read a table from a file, a bundled name or `soa:NNNN`. Its rates are in `.rates`."""
-    choice = {"sheet": sheet, "column": column, "where": where, "scale": scale}
+    choice = {"sheet": sheet, "column": column, "where": where, "scale": scale, "years": years}
     found = read_table(
         checked(MortalitySettings, table=str(source), extend_to=extend_to, **choice), Path()
     )

@@ -35,6 +35,7 @@ def _signature(output: Output) -> str:
     runs = sorted(path.name for path in lake.root.glob(f"{RUNS.name}/*/*"))
     facts = (
         version("dewitt"),
+        [table.schema for table in DATABASE_TABLES],
         str(lake.root),
         status.st_size,
         status.st_mtime_ns,

@@ -31,8 +31,9 @@ class MortalityTable:
     """Yearly probabilities of death.
 
     `rates` has `age` and `qx`, sorted and with no gap; a table by year of birth has `birth_year`
-    too. `select` has `selection_age`, `duration` (0 in the first year) and `qx`, and `rates`
-    is then the ultimate table. A last rate below 1 is kept as published; the engine closes it.
+    too, and one by calendar year has `year`. `select` has `selection_age`, `duration` (0 in the
+    first year) and `qx`, and `rates` is then the ultimate table. A last rate below 1 is kept as
+    published; the engine closes it.
     """
 
     name: str
@@ -41,6 +42,11 @@ class MortalityTable:
     select: pl.DataFrame | None = None
     law: Law | None = None
     notices: tuple[str, ...] = ()
+
+    @property
+    def by(self) -> list[str]:
+        """The column, if any, that the rates go by besides the age."""
+        return [name for name in ("birth_year", "year") if name in self.rates.columns]
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ BASIS_SCHEMAS = {
         MORTALITY_ENTRIES: [_between("multiplier", 0, 100), _unique("entry")],
         MORTALITY_RATES: [
             _between("qx", 0, 1, closed=True),
-            _unique("entry", "birth_year", "selection_age", "age"),
+            _unique("entry", "birth_year", "year", "selection_age", "age"),
         ],
         IMPROVEMENT_RATES: [_between("rate", -1, 1), _unique("entry", "year", "age")],
         CURVE: [_between("term", 0, 1000), _between("rate", -1, 2), _unique("term")],

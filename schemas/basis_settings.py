@@ -24,7 +24,7 @@ class FileChoice(Settings):
     sheet: str | None = None
     """The sheet of a workbook."""
     column: str | None = None
-    """The column: its heading, or for a table some of its words."""
+    """The column: its heading or letter; for a table, some of its words, or `ultimate`."""
     scale: float | str | None = None
     """What figures are divided by: a number, `percent`, `per mille` or `decimal`."""
 
@@ -56,6 +56,8 @@ class TableChoice(FileChoice):
 class ImprovementSettings(TableChoice):
     table: str
     """The scale's file or name."""
+    falls: Literal["positive", "negative"] | None = None
+    """How the scale writes a fall in mortality. Default: `positive`."""
 
 
 class InterestSettings(FileChoice):
@@ -90,6 +92,8 @@ class MortalitySettings(TableChoice):
     """Policy columns and the value, or list of values, that each must have."""
     table: str
     """A file, a bundled name such as `sult`, or `soa:2585`."""
+    years: Literal["calendar", "birth"] | None = None
+    """Whether a table's years are `calendar` years or years of `birth`, where it does not say."""
     extend_to: int | None = Field(default=None, ge=90, le=150)
     """Carry a table that stops early on to this age, with a Kannisto tail."""
     improvement: ImprovementSettings | None = None

@@ -28,6 +28,7 @@ MORTALITY_RATES = Table(
         Column("selection_age", WHOLE, "Only for a select rate.", "years"),
         AGE,
         Column("qx", NUMBER, "Probability of dying within the year of age."),
+        Column("year", WHOLE, "Only in a table by calendar year."),
     ),
 )
 IMPROVEMENT_RATES = Table(

@@ -4,7 +4,8 @@ from .analysis_tables import ANALYSIS_TABLES
 from .basis_tables import BASIS_TABLES
 from .results import NOTICES, POLICIES, POLICY_VALUES, PORTFOLIO, REJECTS, RUNS, SEGMENTS
 
-FORMAT_VERSION = 1
+# Format 2 adds tables and columns to format 1. A file that lacks a column has its default.
+FORMAT_VERSION = 2
 
 COMPUTED = (POLICY_VALUES, PORTFOLIO, SEGMENTS, *ANALYSIS_TABLES)
 TABLES = (*COMPUTED, REJECTS, NOTICES, RUNS, POLICIES, *BASIS_TABLES)

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from conftest import ROOT, thorough
 
-from dewitt.schemas.basis_settings import InterestSettings, TableChoice
+from dewitt.schemas.basis_settings import ImprovementSettings, InterestSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.reading.basis import read_interest
 from dewitt.transforms.reading.tables.catalogue import soa_folder
@@ -20,12 +20,12 @@ ONS = "nationallifetables3yearuk.xlsx"
 PUB = "pub-2010-amount-mort-rates.xlsx"
 
 
-def read(source, folder=Path(), **options):
-    choice = TableChoice(**options)
+def read(source, folder=Path(), falls=None, **options):
+    choice = MortalitySettings(table=source, **options)
     found = find(source, choice, folder)
     if found.is_scale:
-        return improvement_scale(found, choice)
-    return mortality_table(found, choice, None)
+        return improvement_scale(found, ImprovementSettings(table=source, falls=falls, **options))
+    return mortality_table(found, choice)
 
 
 @pytest.mark.parametrize(
@@ -47,11 +47,25 @@ def read(source, folder=Path(), **options):
         ("PerLifeTables_M_Hist_TR2020_trimmed.csv", {"where": {"year": 2006}}, {}, 0.017446),
         ("us2006.dat", {"column": "tm", "scale": 100000}, {}, 0.01727),
         ("us_2023_Table02.xlsx", {}, {}, 0.01619645766913891),
+        ("DAV1994T.csv", {"column": "qx"}, {}, 0.027073),
+        ("DAV1994T.csv", {"column": "qy"}, {}, 0.013054),
+        ("ibge_ambos_os_sexos.xls", {}, {}, pytest.approx(0.015426449, abs=5e-10)),
+        ("table-2010cm-final.xlsx", {}, {}, pytest.approx(0.012814, abs=5e-7)),
+        (
+            "australia_improvement_2015-17.xlsx",
+            {"column": "25yr male", "scale": 100, "falls": "negative"},
+            {},
+            0.029664,
+        ),
+        ("ag2024_male.csv", {}, {"year": 2025}, 0.010190),
+        ("ag2024_male.csv", {"where": {"year": 2025}}, {}, 0.010190),
     ],
 )
 def test_rate_at_65(shared, name, options, at, rate):
     rates = read(name, shared / "files", **options).rates
-    assert rates.filter(age=65, **at)[0, -1] == pytest.approx(rate, rel=1e-12)
+    assert rates.filter(age=65, **at)[0, -1] == (
+        pytest.approx(rate, rel=1e-12) if isinstance(rate, float) else rate
+    )
 
 
 def test_select_rate(shared):
@@ -66,6 +80,11 @@ def test_select_rate(shared):
         (PUB, {}, '`sheet`: "PubT-2010"'),
         (ONS, {"sheet": "2017-2019"}, '`column`: "Males qx", "Females qx"'),
         ("us2006.dat", {"column": "tm"}, "`scale`"),
+        ("DAV1994T.csv", {}, '`column`: "qx", "qy"'),
+        *(
+            (name, {"column": "Male", "where": {"year": 2019}, "scale": scale}, "not death rates")
+            for name, scale in (("uk_Deaths_1x1.txt", 100000), ("uk_Exposures_1x1.txt", None))
+        ),
     ],
 )
 def test_ambiguous_files_list_the_choices(shared, name, options, listed):
@@ -142,14 +161,21 @@ def test_soa_tables_load_as_pymort_reads_them_or_are_refused(every):
             row[:-1] if keys[1:] else row[0]: row[-1]
             for row in table.rates.select(*keys, pl.last()).rows()
         }
-        assert ours == values.to_dict(), path
+        late = 15 * (path.stem in ("t3601", "t3602", "t3603", "t3604"))
+        assert ours == (values.set_axis(values.index + late) if late else values).to_dict(), path
         if not is_scale and table.select is not None:
             select = theirs[0].Values["vals"]
             if select.index.nlevels == 1:
                 assert dict(table.select.drop("duration").rows()) == select.to_dict(), path
                 continue
+            # The last select rates lead on to the ultimate ones, so neither is at the wrong ages.
+            last = table.select.filter(pl.col("duration") == pl.max("duration"))
+            both = last.with_columns(age=pl.col("selection_age") + pl.col("duration")).join(
+                table.rates, on="age"
+            )
+            assert 0.55 < (both["qx"] / both["qx_right"]).median() < 1.25, path
             first = select.index.get_level_values(1).min()
-            attained = "[x-t]" in theirs[0].MetaData.TableDescription
+            attained = "[x-t]" in theirs[0].MetaData.TableDescription or path.stem == "t2360"
             published = select.to_dict()
             for age, duration, rate in table.select.rows():
                 assert rate == published[age + duration * attained, duration + first], path

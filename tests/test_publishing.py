@@ -336,9 +336,9 @@ def test_a_date_deleted_by_hand_stays_deleted(rerun):
 
 
 def test_a_newer_format_is_refused(rerun):
-    (rerun.out / "lake/_format.json").write_text('{"version": 2}')
+    (rerun.out / "lake/_format.json").write_text('{"version": 99}')
     for outcome in (rerun.refusal(), rerun.run("sql", "select 1").err, rerun.run("rebuild").err):
-        assert "format version 2" in outcome and "Upgrade" in outcome
+        assert "format version 99" in outcome and "Upgrade" in outcome
 
 
 def test_the_lake_of_format_1_opens(project):

@@ -26,6 +26,14 @@ def scan_files(files: list[Path]) -> pl.LazyFrame:
     return pl.scan_parquet(files, glob=False, hive_partitioning=False)
 
 
+def scan_table(table: Table, files: list[Path]) -> pl.LazyFrame:
+    """One date's files, with the columns that a later format added."""
+    rows = scan_files(files)
+    stored = rows.collect_schema()
+    absent = (column for column in table.columns if column.name not in stored)
+    return rows.with_columns(pl.lit(c.default, c.dtype).alias(c.name) for c in absent)
+
+
 def write_parquet(rows: pl.DataFrame, path: Path, **options: Any) -> None:
     """Through memory, since polars can report a full disk as a damaged file."""
     content = io.BytesIO()
@@ -49,7 +57,7 @@ class Lake:
 
     def scan(self, table: Table, day: date) -> pl.LazyFrame:
         files = self.files(table, day)
-        return scan_files(files) if files else pl.LazyFrame(schema=table.schema)
+        return scan_table(table, files) if files else pl.LazyFrame(schema=table.schema)
 
     def read(self, table: Table, day: date) -> pl.DataFrame:
         return self.scan(table, day).collect()
@@ -78,19 +86,20 @@ class Lake:
 
     def stamp(self) -> None:
         self.root.mkdir(parents=True, exist_ok=True)
-        if not (self.root / FORMAT_FILE).exists():
+        if not (self.root / FORMAT_FILE).exists() or self.format() < FORMAT_VERSION:
             partial = self.root.with_name(".format")
             partial.write_text(json.dumps({"version": FORMAT_VERSION}) + "\n")
             partial.replace(self.root / FORMAT_FILE)
 
-    def check_format(self) -> None:
+    def format(self) -> int:
         path = self.root / FORMAT_FILE
         try:
-            version = (
-                int(json.loads(path.read_text())["version"]) if path.exists() else FORMAT_VERSION
-            )
+            return int(json.loads(path.read_text())["version"]) if path.exists() else FORMAT_VERSION
         except (ValueError, KeyError, TypeError):
             raise DewittError(f"{path}: damaged. Restore it from a backup.") from None
+
+    def check_format(self) -> None:
+        version = self.format()
         if version > FORMAT_VERSION:
             raise DewittError(
                 f"{self.root} has format version {version}, and this dewitt knows up to "

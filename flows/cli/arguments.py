@@ -54,7 +54,7 @@ def key_and_value(text: str) -> tuple[str, str]:
 def add_table_choice(parser: Parser) -> None:
     group = parser.add_argument_group("choosing a table in a file")
     group.add_argument("--sheet", help="the sheet of a workbook")
-    group.add_argument("--column", help="the column's heading, or some of its words")
+    group.add_argument("--column", help="the column's heading, some of its words, or ultimate")
     group.add_argument(
         "--where",
         type=key_and_value,
@@ -65,10 +65,13 @@ def add_table_choice(parser: Parser) -> None:
     )
     group.add_argument("--scale", help="what rates are divided by, such as 1000 or percent")
     group.add_argument(
+        "--years", choices=("calendar", "birth"), help="what the years of a two-way table are"
+    )
+    group.add_argument(
         "--extend-to", type=int, metavar="AGE", help="fit a Kannisto tail up to this age"
     )
 
 
 def table_choice(arguments: argparse.Namespace) -> dict[str, Any]:
-    choice = {name: getattr(arguments, name) for name in ("sheet", "column", "scale", "extend_to")}
-    return choice | {"where": dict(arguments.where)}
+    names = ("sheet", "column", "scale", "years", "extend_to")
+    return {name: getattr(arguments, name) for name in names} | {"where": dict(arguments.where)}

@@ -29,7 +29,17 @@ from .output import print_facts, print_json, print_rows, print_table, print_warn
 
 _TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith("_id")]
 _OTHER_FILES = ("curve", "improvement", "table-2", "improvement-2")
-_FILE_SETTINGS = ("sheet", "column", "scale", "extend_to", "kind", "compounding", "date_format")
+_FILE_SETTINGS = (
+    "sheet",
+    "column",
+    "scale",
+    "years",
+    "extend_to",
+    "falls",
+    "kind",
+    "compounding",
+    "date_format",
+)
 
 
 def _numbers(text: str) -> list[float]:
@@ -102,6 +112,10 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
     warnings.showwarning = print_warning
     names = ("deferred_years", *(column.name for column in _TERMS))
     terms = {name: given for name in names if (given := getattr(arguments, name, None)) is not None}
+
+    for file, key, _ in arguments.set:
+        if not getattr(arguments, file.replace("-", "_")):
+            raise InputError(f"--set {file}.{key} is for a file that was not given. Add --{file}.")
 
     def choices(file: str) -> dict[str, str]:
         return {key: value for name, key, value in arguments.set if name == file}

@@ -1,12 +1,13 @@
 """The commands that show and find tables."""
 
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from dewitt._basis import checked
 from dewitt.schemas.basis import MortalityTable
-from dewitt.schemas.basis_settings import MortalitySettings
+from dewitt.schemas.basis_settings import ImprovementSettings, MortalitySettings
 from dewitt.transforms.annuity.rates import period_expectancy
 from dewitt.transforms.reading.tables import catalogue
 from dewitt.transforms.reading.tables.finding import find
@@ -23,14 +24,15 @@ def table(parser: Parser, parse: Parse) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a file, a bundled name, or soa:NNNN")
     add_format(parser)
     add_table_choice(parser)
+    parser.add_argument(
+        "--falls", choices=("positive", "negative"), help="how a scale writes a fall in mortality"
+    )
     arguments = parse()
     choice = checked(MortalitySettings, table=arguments.source, **table_choice(arguments))
     found = find(choice.table, choice, Path())
-    read = (
-        improvement_scale(found, choice)
-        if found.is_scale
-        else mortality_table(found, choice, choice.extend_to)
-    )
+    as_scale = ImprovementSettings(table=choice.table, scale=choice.scale, falls=arguments.falls)
+    is_scale = found.is_scale or arguments.falls
+    read = improvement_scale(found, as_scale) if is_scale else mortality_table(found, choice)
     for notice in read.notices:
         print_warning(notice)
     rates, select = read.rates, read.select if isinstance(read, MortalityTable) else None
@@ -45,9 +47,8 @@ def table(parser: Parser, parse: Parse) -> None:
     for name in {"year", "birth_year"} & set(rates.columns):
         first, last = rates.select(first=pl.min(name), last=pl.max(name)).row(0)
         kind = f"{kind}, by {name.replace('_', ' ')} from {first} to {last}"
-        rates = rates.filter(
-            pl.col(name) == (last if name == "year" else min(max(first, 1960), last))
-        )
+        usual = date.today().year if name == "year" else 1960
+        rates = rates.filter(pl.col(name) == min(max(first, usual), last))
     if select is not None:
         kind = f"select for {select['duration'].n_unique()} years, and ultimate"
     print_facts({"Name": read.name, "Source": read.source, "Kind": kind, "Ages": ages})

@@ -87,11 +87,7 @@ def with_kannisto_tail(
         added = pl.DataFrame({"age": ages, "qx": tail})
         return pl.concat([kept, added], how="diagonal").fill_null(strategy="forward")
 
-    parts = (
-        table.rates.partition_by("birth_year")
-        if "birth_year" in table.rates.columns
-        else [table.rates]
-    )
+    parts = table.rates.partition_by(table.by) if table.by else [table.rates]
     rates = pl.concat(map(extended, parts))
     if rates.equals(table.rates):
         return table

@@ -52,12 +52,14 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
 
 
 def _with_table_rates(years: pl.DataFrame, table: MortalityTable) -> pl.DataFrame:
-    by = ["birth_year"] if "birth_year" in table.rates.columns else []
+    by = table.by
     is_last = pl.col("age") == (pl.max("age").over(by) if by else pl.max("age"))
     closing = table.rates.filter(is_last & (pl.col("qx") < 1)).with_columns(
         pl.col("age") + 1, qx=1.0
     )
-    years = years.join(pl.concat([table.rates, closing]), on=[*by, "age"], how="left")
+    keys = [_nearest(table.rates, "year") if name == "year" else pl.col(name) for name in by]
+    rates = pl.concat([table.rates, closing])
+    years = years.join(rates, left_on=[*keys, "age"], right_on=[*by, "age"], how="left")
     if table.select is None:
         return years
     return (

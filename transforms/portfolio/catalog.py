@@ -22,12 +22,14 @@ def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> 
         patterns = [f"{unglobbed(lake.root / table.name)}/*/*.parquet"] if lake.dates(table) else []
     else:
         patterns = [unglobbed(path) for day in dates for path in lake.files(table, day)]
-    if patterns:
-        return f"select * from {parquet(patterns)}"
     nulls = (
         f"null::{sql_type(column.dtype)} as {identifier(column.name)}" for column in table.columns
     )
-    return f"select {', '.join(nulls)} where false"
+    # This also gives the files of an earlier format the columns that they lack.
+    no_rows = f"select {', '.join(nulls)} where false"
+    if not patterns:
+        return no_rows
+    return f"select * from ({no_rows} union all by name select * from {parquet(patterns)})"
 
 
 def define_views(

@@ -23,7 +23,7 @@ def read_interest(settings: InterestSettings, folder: Path, valuation_date: date
 
 
 def read_table(entry: MortalitySettings, folder: Path) -> MortalityTable:
-    return mortality_table(find(entry.table, entry, folder), entry, entry.extend_to)
+    return mortality_table(find(entry.table, entry, folder), entry)
 
 
 def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median
 
 import polars as pl
 
@@ -98,6 +99,8 @@ def death_rates(
             for age, later in pairwise(alive)
             if alive[age]
         }
+    if not measure:
+        _check_not_counts(found, alive)
     rates = {}
     for age, point in by_age.items():
         value = scaled(point.value, divisor)
@@ -111,6 +114,17 @@ def death_rates(
                 point,
             )
     return rates
+
+
+def _check_not_counts(found: Found, figures: dict[int, float]) -> None:
+    """Death rates are highest at the oldest ages. Numbers of deaths or of people dwindle there."""
+    adult = [figure for age, figure in figures.items() if age >= 50 and figure]
+    peak = max((median(adult[at : at + 5]) for at in range(len(adult))), default=0)
+    if len(adult) > 10 and peak > 1 and median(adult[-5:]) < peak / 2:
+        raise found.refuse(
+            "the figures fall at the oldest ages, as counts of deaths or of people do, so they "
+            "are not death rates at any scale. Use a life table, with a column of qx, lx or mx."
+        )
 
 
 def check_not_abridged(found: Sequence[Series], where: str) -> None:

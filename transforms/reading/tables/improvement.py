@@ -3,7 +3,7 @@
 import polars as pl
 
 from dewitt.schemas.basis import ImprovementScale
-from dewitt.schemas.basis_settings import TableChoice
+from dewitt.schemas.basis_settings import ImprovementSettings
 
 from . import labels
 from .choosing import require_one
@@ -13,16 +13,18 @@ from .series import Found
 MAX_IMPROVEMENT = 0.6
 
 
-def improvement_scale(found: Found, choice: TableChoice, base_year: int = 0) -> ImprovementScale:
+def improvement_scale(
+    found: Found, choice: ImprovementSettings, base_year: int = 0
+) -> ImprovementScale:
     series, divisor = found.series, divisor_of(found, choice)
     if not found.is_scale and (series.content or series.measure or "birth_year" in series.keys):
         raise found.refuse("a mortality table, not an improvement scale. Give it as `table`.")
     require_one(series, ("year",), found.where)
     years = grouped(found, "year") if "year" in series.keys else {0: series.points}
-    rows = []
+    rows, sign = [], -1 if choice.falls == "negative" else 1
     for year, points in years.items():
         for age, point in points_by_age(found, points, f" in {year}" if year else "").items():
-            rows.append((age, year, rate := scaled(point.value, divisor)))
+            rows.append((age, year, rate := sign * scaled(point.value, divisor)))
             if abs(rate) > MAX_IMPROVEMENT:
                 raise found.refuse(
                     f"{point.value:g} at age {age} is not a yearly improvement such as 0.015. "
@@ -32,10 +34,12 @@ def improvement_scale(found: Found, choice: TableChoice, base_year: int = 0) -> 
     rates = rates_frame(rows, "age", "year", "rate")
     if rates.is_empty() or rates.height != rates["age"].n_unique() * len(years):
         raise found.refuse("a gap: not every year has a rate for every age. Fill them in.")
-    if (rates["rate"] < 0).sum() > 0.8 * rates.height:
+    if (rates["rate"] < 0).sum() > 0.8 * rates.height and choice.falls != "positive":
+        other = "positive" if choice.falls else "negative"
         found.notices.append(
-            f"{found.name} is mostly negative, which makes mortality rise. "
-            "An improvement is written as a positive rate."
+            f"{found.name} is mostly negative as read, which makes mortality rise. If it "
+            f"writes a fall as a {other} rate, set `falls` beside its name: "
+            f'improvement = {{ table = …, falls = "{other}" }}.'
         )
     if "year" not in series.keys:
         rates = rates.drop("year")

@@ -4,38 +4,47 @@ import re
 
 from dewitt.transforms.reading.files.wording import plain
 
-from .series import OTHER
+from .series import OTHER, SEXES, meaning
 
 OLDEST = 200
 
 _AGE_HEADING = re.compile(
-    r"(?:(?:exact|attained|att|issue|select|selection|entry|vollendetes|(?:fe)?males?)_)?"
-    r"(?:ages?|x|y|alter|altersjahr|edad|eta|leeftijd|idade|row_column)"
-    r"(?:_(?:x|years?|in_years|interval|group|last_birthday|nearest_birthday|at_entry|at_issue))*"
-    r"(?:_(?:m|f|(?:fe)?males?))?"
+    r"(?:(?:exact|attained|att|issue|select|selection|entry|vollendetes)_)?"
+    r"(?:ages?|x|y|alter|altersjahr|edad(?:es)?|eta|leeftijd|idades?|row_column)"
+    r"(?:_(?:x|years?|in_years|interval|group|last_birthday|nearest_birthday|at_entry|at_issue|exac?tas?))*"
 )
 _AGE = re.compile(
     r"(?:[≤<]=?\s*|age\s*)?(\d{1,3})(?:[.,]0+)?(?:\s*(?:[-–—]|to)\s*\d{1,3})?"
-    r"\s*(?:jahre?|jaar|ans?|años?|anni|år|years?|yrs?)?\s*"
-    r"(\+|(?:and|or|&|und|et|ou)\s*(?:older|over|above|up|more|mehr|älter|plus))?",
+    r"\s*(?:jahre?|jaar|ans?|a[ñn]os?|anni|år|years?|yrs?)?\s*"
+    r"(\+|(?:and|or|&|und|et|ou|[yoe]|en|of)\s*"
+    r"(?:older|over|above|up|more|mehr|älter|plus|mais|m[aá]s|oltre|pi[uù]|ouder))?",
     re.IGNORECASE,
 )
-_UNDER_ONE = re.compile(r"(?:<|under|less than|unter|moins d.)\s*(?:1|un)\b.*", re.IGNORECASE)
-_SYMBOL = re.compile(r"(?<![A-Za-z])n?([A-Za-z])[ _]?[(\[]?[xX](?![A-Za-z])|^([qlmp])$")
+_UNDER_ONE = re.compile(
+    r"(?:<|under|less than|unter|moins d.|menos de)\s*(?:1|un)\b.*", re.IGNORECASE
+)
+# On the continent, a woman's age is y.
+_SYMBOL = re.compile(
+    r"(?<![A-Za-z])n?(?:([A-Za-z])[ _]?(?:[(\[] ?)?[xX]|([qlpdeLT])_?[(\[]?y)(?![A-Za-z])"
+    r"|^([qlmp])$"
+)
 _IN_WORDS = {
     "mx": r"central|death_rate_m|tasa_de_mortalidad",
     OTHER: r"expect|erwartung|esperan|verwachting|person_years|number_dying|deaths|exposure"
-    r"|gestorbene|force_of|hazard_rate",
+    r"|gestorbene|obitos|defunciones|force_of|hazard_rate",
     "px": r"survival_(prob|rate)|probability_of_surviv|uberlebenswahr|probabilite_de_survie",
     "qx": r"probability_of_d|death_prob|mortality|sterbewahr|quotient|death_rate|sterftekans"
-    r"|de_muerte|di_morte",
-    "lx": r"surviving|survivors|number_of_lives|uberlebende|survivants|levenden|supervivientes",
+    r"|de_muerte|d[ei]_morte",
+    "lx": r"surviving|survivors|number_of_lives|uberlebende|survivants|levenden"
+    r"|supervivientes|sobreviv",
 }
 BY_BIRTH = re.compile(
     r"birth_year|year_of_birth|born|cohort|naissance|geburt|yob|table_de_generation"
 )
-
-
+_HMD_TITLE = re.compile(
+    r"(Death rates|Deaths|Exposure to risk|Population size|Life expectancy) "
+    r"\((?:period|cohort|1-year|Lexis)"
+)
 _BY_PERIOD = re.compile(r"(^|_)(period|calendar)")
 
 
@@ -48,14 +57,17 @@ def are_birth_years(title: str, headings: str, sheet: str) -> bool:
 
 
 def measure_in_preamble(text: str) -> str:
-    """Where the columns are years or sexes, "(px)" above them says what the figures are."""
+    """Where the columns are years or sexes, the lines above them say what the figures are."""
+    if hmd := _HMD_TITLE.search(text):
+        return "mx" if hmd[1] == "Death rates" else OTHER
     symbols = set(re.findall(r"\(([qlmp]x)\)", text.replace("(Mx)", "(mx)")))
     decides = len(symbols) == 1 and symbols != {"qx"} and "improvement" not in text.lower()
     return symbols.pop() if decides else ""
 
 
 def is_age_heading(text: str) -> bool:
-    name = plain(re.sub(r"(?<=\w) \(.*\)$", "", text))
+    parts = plain(re.sub(r"(?<=\w) \(.*\)$", "", text)).split("_")
+    name = "_".join(part for part in parts if meaning(part) not in SEXES)
     return 0 < len(text) < 40 and bool(_AGE_HEADING.fullmatch(name))
 
 
@@ -91,7 +103,7 @@ def is_ultimate_symbol(text: str) -> bool:
 def measure_of(label: str) -> str:
     """Capitals matter, as lx counts survivors and Lx years lived, unless all is in capitals."""
     for match in _SYMBOL.finditer(label):
-        symbol = match[1] or match[2]
+        symbol = match[1] or match[2] or match[3]
         symbol = symbol.lower() if symbol == "Q" or match[0].isupper() else symbol
         if symbol in "qlmp":
             return f"{symbol}x"
@@ -109,17 +121,17 @@ def key_of(heading: str) -> str | None:
         return "year"
     if name in ("duration", "policy_year"):
         return "duration"
-    return "sex" if name in ("sex", "gender", "geschlecht", "geslacht", "sexe", "sexo") else None
+    return "sex" if meaning(name) == "sex" else None
 
 
 def divisor_in(text: str) -> float | None:
     """1,000 for a heading such as "qx per 1,000" or "1000 qx"."""
     text = re.sub(r"(?<=\d)[,. ](?=000)", "", text.lower())
     if match := re.search(
-        r"(?:per|pour|je|pro|[x×*])\s*(10{2,6})\b(?!\s*%)|\b(10{2,6})\s*[x×*]?\s*q", text
+        r"(?:per|pour|por|je|pro|[x×*])\s*(10{2,6})\b(?!\s*%)|\b(10{2,6})\s*[x×*]?\s*q", text
     ):
         return float(match[1] or match[2])
-    if re.search(r"‰|per ?mil|promille|per thousand", text):
+    if re.search(r"‰|p(?:e|o|ou)r ?mil(?:le)?\b|promille|per thousand", text):
         return 1000.0
     return (
         100.0

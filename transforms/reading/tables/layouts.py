@@ -9,7 +9,8 @@ from dewitt.transforms.reading.files.grids import Grid, is_blank
 from dewitt.transforms.reading.files.wording import plain
 
 from . import labels
-from .series import Point, Series
+from .select import by_selection_age, join_select
+from .series import SEXES, Point, Series, words
 
 
 @dataclass
@@ -28,18 +29,36 @@ def find_series(grid: Grid) -> list[Series]:
 
 def _series_down(grid: Grid) -> list[Series]:
     ages = _age_columns(grid)
-    found: list[Series] = []
+    panels: list[list[Series]] = []
     edges = [0, *ages[1:], len(grid.texts[0])]
     for age_column, (left, right) in zip(ages, pairwise(edges), strict=bool(ages)):
         columns = [column for column in range(left, right) if column != age_column]
         headings: dict[int, list[str]] = {}
+        panel: list[Series] = []
         for number, block in enumerate(_blocks(grid, age_column, columns), start=1):
             # A block under a mere section title has the headings of the one before.
             headings = _headings(grid, block, age_column, columns) or headings
             common = Series([], sheet=grid.sheet, table=number, title=_title(grid, block, number))
-            common = replace(common, content=_property(grid, "content_type"))
-            found += _block_series(grid, block, age_column, columns, headings, common)
-    return join_select(found)
+            content, soa = (_property(grid, name) for name in ("content_type", "table_identity"))
+            common = replace(common, content=content, soa_number=soa)
+            panel += _block_series(grid, block, age_column, columns, headings, common)
+        if panels and _continues(panels[-1], panel):
+            pairs = zip(panels.pop(), panel, strict=True)
+            panel = [replace(one, points=one.points + other.points) for one, other in pairs]
+        panels.append(panel)
+    return join_select([series for panel in panels for series in panel])
+
+
+def _continues(earlier: list[Series], later: list[Series]) -> bool:
+    """Whether a panel has the columns of the one to its left, for other ages."""
+
+    def same_column(one: Series, other: Series) -> bool:
+        unnamed = (one.label, other.label) == (one.letter, other.letter)
+        ages = [{point.age for point in series.points} for series in (one, other)]
+        # A heading over both panels is found over the first alone. One age may be repeated.
+        return (unnamed or words(other.label) <= words(one.label)) and len(ages[0] & ages[1]) <= 1
+
+    return len(earlier) == len(later) and all(map(same_column, earlier, later))
 
 
 def _age_columns(grid: Grid) -> list[int]:
@@ -118,7 +137,7 @@ def _headings(
     rows: list[int] = []
     for at in reversed(block.above[-8:]):
         texts = grid.texts[at]
-        if any(texts[column] for column in columns if column):
+        if any(texts[c] for c in columns if c) or labels.is_age_heading(texts[age_column]):
             rows.insert(0, at)
         elif rows:
             break
@@ -134,6 +153,12 @@ def _headings(
                 spread = text = (text or spread) if column > age_column else text
             headings.setdefault(column, []).extend([text] if text else [])
     return headings
+
+
+def _sex_above(grid: Grid, block: Block, age_column: int) -> str:
+    """A few words above the ages that name one sex hold for the columns beside them."""
+    texts = (" ".join(grid.texts[at][age_column].split()) for at in reversed(block.above[-4:]))
+    return next((t for t in texts if len(words(t)) <= 3 and len(words(t) & SEXES) == 1), "")
 
 
 def _property(grid: Grid, name: str) -> str:
@@ -200,13 +225,16 @@ def _block_series(
             for at in block.stray
         ]
 
+    sex = _sex_above(grid, block, age_column)
+
     def series(group: list[int], label: str, found: list[Point]) -> Series:
+        named = label if words(label) & SEXES else f"{sex} {label}".strip()
         signs = any(grid.texts[at][group[0]].endswith("%") for at in block.data)
         letter = _letter(group[0])
         return replace(
             common,
             points=found,
-            label=label or letter,
+            label=named or letter,
             measure=labels.measure_of(label) or labels.measure_in_preamble(preamble),
             letter=letter,
             in_percent=signs,
@@ -253,35 +281,3 @@ def _groups(columns: list[int], headings: dict[int, list[str]]) -> dict[str, lis
 
 def _letter(column: int) -> str:
     return (_letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
-
-
-def by_selection_age(points: list[Point]) -> list[Point]:
-    """Select rates that are tabulated by attained age, as the UK's are, by age at selection."""
-    first = min(int(point.keys["duration"]) for point in points)
-    youngest = min(point.age for point in points)
-    moved = (
-        point._replace(age=point.age - int(point.keys["duration"]) + first) for point in points
-    )
-    return [point for point in moved if point.age >= youngest]
-
-
-def _is_select(series: Series) -> bool:
-    return bool(re.search(r"(?i)select age|year select", series.title))
-
-
-def join_select(found: list[Series]) -> list[Series]:
-    """The SOA gives select rates as one table and their ultimate rates as the next."""
-    if len(found) < 2 or "duration" in found[-1].keys or found[-1].table == found[0].table:
-        return found
-    *selects, last = found
-    if len(found) == 2 and not found[0].keys and _is_select(found[0]) and not _is_select(last):
-        one_year = [point._replace(keys={"duration": "1"}) for point in found[0].points]
-        selects = [replace(found[0], points=one_year)]
-    if not all("duration" in series.keys and not series.ultimate for series in selects):
-        return found
-    points = [
-        point
-        for series in selects
-        for point in (by_selection_age(series.points) if "[x-t]" in series.title else series.points)
-    ]
-    return [replace(selects[0], points=points, ultimate=last.points)]

@@ -5,39 +5,43 @@ from dataclasses import replace
 import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
-from dewitt.schemas.basis_settings import TableChoice
+from dewitt.schemas.basis_settings import MortalitySettings, TableChoice
 from dewitt.transforms.annuity.laws import with_kannisto_tail
 
 from .choosing import require_one
 from .figures import check_not_abridged, death_rates, grouped, rates_frame
-from .series import Found
+from .labels import year_of
+from .select import ultimate_alone
+from .series import Found, Series
 
 # A table that stops before this age leaves out lives that matter.
 FULL_AGE = 110
+# Years from the first of these to the second are a projection: no annuitant was born in them all.
+PROJECTED_FROM, PROJECTED_TO = 2000, 2060
 
 
-def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) -> MortalityTable:
+def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
     series, select = found.series, None
     if found.is_scale:
         raise found.refuse("an improvement scale, not a mortality table. Give it as `improvement`.")
-    require_one(series, ("birth_year", "duration"), found.where)
+    by = _year_column(series, choice)
+    key = "birth_year" if "birth_year" in series.keys else "year"
+    require_one(series, ("duration", key) if by else ("duration",), found.where)
     points = series.points
     if "duration" in series.keys:
-        select = _select_rates(found, choice)
-        points = series.ultimate or grouped(found, "duration").popitem()[1]
-        if not series.ultimate:
-            # With no table of their own, the rates of the last duration are the ultimate ones.
-            last = select.select(pl.max("duration")).item()
-            points = [point._replace(age=point.age + last) for point in points]
-    if "birth_year" in series.keys:
+        select, points = _select_rates(found, choice), ultimate_alone(series).points
+    if by:
+        when = ", born {}," if by == "birth_year" else " in {}"
         rows = [
             (year, age, rate)
-            for year, cohort in grouped(found, "birth_year").items()
-            for age, rate in death_rates(found, cohort, choice, f", born {year},").items()
+            for year, own in grouped(found, key).items()
+            for age, rate in death_rates(found, own, choice, when.format(year)).items()
         ]
-        rates = rates_frame(rows, "birth_year", "age", "qx")
+        rates = rates_frame(rows, by, "age", "qx")
     else:
         rates = rates_frame(list(death_rates(found, points, choice).items()), "age", "qx")
+    if by == "year" and (last := max(grouped(found, key))) < PROJECTED_TO:
+        found.notices.append(f"{found.name} ends in {last}, whose rates serve for all later years.")
     if rates.is_empty():
         raise found.refuse("there are no rates. Check the file.")
     _check_plausible(found, rates)
@@ -50,8 +54,8 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
         )
     open_age = next((point.age for point in points if point.is_open), None)
     table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
-    if extend_to:
-        return with_kannisto_tail(table, extend_to, open_age)
+    if choice.extend_to:
+        return with_kannisto_tail(table, choice.extend_to, open_age)
     last_age, last_rate = rates.select("age", "qx").sort("age", "qx").row(-1)
     if open_age is not None or (last_rate < 1 and last_age < FULL_AGE):
         end = (
@@ -63,6 +67,17 @@ def mortality_table(found: Found, choice: TableChoice, extend_to: int | None) ->
         )
         return replace(table, notices=(*table.notices, notice))
     return table
+
+
+def _year_column(series: Series, choice: MortalitySettings) -> str | None:
+    """`birth_year` or the calendar `year`, where the rates go by one."""
+    years = [year_of(text) or 0 for text in series.values_of("year")]
+    if choice.years and (len(years) > 1 or "birth_year" in series.keys):
+        return "year" if choice.years == "calendar" else "birth_year"
+    if "birth_year" in series.keys:
+        return "birth_year"
+    projected = len(years) > 1 and min(years) >= PROJECTED_FROM and max(years) >= PROJECTED_TO
+    return "year" if projected else None
 
 
 def _check_plausible(found: Found, rates: pl.DataFrame) -> None:

@@ -13,12 +13,15 @@ OTHER = "other"
 
 _SCALE = re.compile(r"(?i)projection scale|improvement|\bMP-?20\d\d")
 
+SEXES = {"male", "female"}
 _SAME_WORD = {
     word: meaning
     for meaning, words in {
-        "male": "m males men mannlich manner homme hommes mannen hombres",
-        "female": "f females women weiblich frauen femme femmes vrouwen mujeres",
-        "sex": "gender geschlecht sexe",
+        "male": "m males men mannlich manner mann homme hommes masculin mannen hombre hombres "
+        "varones masculino homem homens maschi uomini",
+        "female": "f females women weiblich frauen frau femme femmes feminin vrouwen mujer mujeres "
+        "femenino feminino mulher mulheres femmine donne",
+        "sex": "gender geschlecht geslacht sexe sexo sesso",
     }.items()
     for word in words.split()
 }
@@ -45,6 +48,7 @@ class Series:
     title: str = ""
     table: int = 1
     content: str = ""
+    soa_number: str = ""
     letter: str = ""
     in_percent: bool = False
     ultimate: list[Point] = field(default_factory=list)
@@ -61,10 +65,14 @@ class Series:
         return f"{self.title} {self.sheet} {self.label}"
 
 
+def meaning(word: str) -> str:
+    return _SAME_WORD.get(word, word)
+
+
 def words(text: str) -> set[str]:
     # q(x) and q_x are qx.
     text = re.sub(r"\b([a-zA-Z])[(_\[]x[)\]]?", r"\1x", text)
-    return {_SAME_WORD.get(word, word) for word in plain(text).split("_")} - {""}
+    return set(map(meaning, plain(text).split("_"))) - {""}
 
 
 @dataclass(frozen=True)
@@ -88,5 +96,6 @@ class Found:
             return "scale" in series.content.lower()
         return bool(
             _SCALE.search(series.label)
+            or (_SCALE.search(series.sheet) and not series.measure)
             or (_SCALE.search(series.title) and "year" in series.keys and not series.measure)
         )

@@ -1,6 +1,7 @@
 """XTbML, the XML in which the Society of Actuaries publishes tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -11,7 +12,7 @@ from dewitt.transforms.reading.files.opening import MAX_TABLE_BYTES, MAX_XML_DEP
 from dewitt.transforms.reading.files.wording import plain
 
 from . import labels
-from .layouts import join_select
+from .select import join_select
 from .series import Point, Series
 
 
@@ -51,7 +52,7 @@ def heading_of(root: Element) -> tuple[str, str]:
 
 def series_in(root: Element, source: str) -> list[Series]:
     name, content = heading_of(root)
-    found = []
+    found, common = [], Series([], content=content, soa_number=_text(root, ".//TableIdentity"))
     for number, table in enumerate(root.findall("Table"), start=1):
         if _text(table, "MetaData/ScalingFactor").strip("0."):
             raise InputError(
@@ -71,7 +72,7 @@ def series_in(root: Element, source: str) -> list[Series]:
             raise InputError(
                 f"{source}: an age or year is not a whole number. Correct it."
             ) from None
-        found.append(Series(points, title=title or name, table=number, content=content))
+        found.append(replace(common, points=points, title=title or name, table=number))
     return join_select(found)
 
 
