@@ -68,9 +68,9 @@ class InterestSettings(FileChoice):
     spread: Rate = 0.0
     """Added to the rate, or to every annual spot rate."""
     kind: Literal["spot", "par"] | None = None
-    """`spot` or `par`. Default: `par` for the US Treasury's layout or a heading that says so."""
+    """`spot` or `par`. Default: as the headings or a known publisher say, or else `spot`."""
     compounding: Literal["annual", "semi-annual", "continuous"] | None = None
-    """`annual`, `semi-annual` or `continuous`. Default: annual, or semi-annual for par yields."""
+    """`annual`, `semi-annual` or `continuous`. Default: as the headings or publisher say."""
     date_format: str | None = None
     """How the dates in a file of curves are written, where that is ambiguous."""
     stale_after_days: int = Field(default=7, ge=0)

@@ -66,6 +66,8 @@ POLICY_COLUMNS = (
 POLICY_NAMES = tuple(column.name for column in POLICY_COLUMNS)
 MONEY = tuple(column.name for column in POLICY_COLUMNS if column.unit == "money")
 SECOND_LIFE_ONLY = tuple(name for name in POLICY_NAMES if name.endswith(("_2", "_share")))
+# What administration systems fill in whether or not there is a second life.
+FILLERS = ("survivor_share", "member_share", "sex_2")
 
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),

@@ -89,7 +89,8 @@ def rules(valuation_date: date) -> Iterator[Rule]:
         yield (
             name,
             couple | unused | (widowed.fill_null(False) & (name != "member_share")),
-            "given with no second life; add birth_date_2 or age_2, or leave it empty",
+            "given with no second life; add birth_date_2 or age_2, leave it empty, "
+            "or set `ignore_fillers = true` under [policies]",
         )
     for life in LIVES:
         yield from _life_rules(life, valuation_date)

@@ -52,6 +52,8 @@ class PolicySettings(Settings):
     """A column's unit: `months`, `percent`, or for amounts `monthly`, `instalment` or `cents`."""
     ignore: list[str] = []
     """Headers to leave unread, with no warning."""
+    ignore_fillers: bool = False
+    """Whether to ignore the shares and `sex_2` of a row that has no second life."""
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y`. Needed only where the file is ambiguous."""
     century_start: int | dict[str, int] | None = None

@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 from conftest import BOOK, ROOT, Project, seeds
 from pytest import approx
+from spreadsheets import workbook
 
 from dewitt.transforms import sample
 from dewitt.transforms.reading.files import opening
@@ -103,19 +104,6 @@ def as_people_write(rng):
             ]
         )
     return [["Pensioners at year end, café scheme"], []] * (rng.random() < 0.5) + [header, *rows]
-
-
-def workbook(rows, more_sheets=()):
-    """A cell given as a pair is a number and its format."""
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for sheet in (book.active, *map(book.create_sheet, more_sheets)):
-        for number, row in enumerate(rows, start=1):
-            for column, cell in enumerate(row, start=1):
-                value, style = cell if isinstance(cell, tuple) else (cell, None)
-                written = sheet.cell(number, column, value)
-                written.number_format = style or written.number_format
-    book.save(content)
-    return content.getvalue()
 
 
 @pytest.mark.parametrize("seed", seeds(8, 60))
@@ -296,10 +284,12 @@ def test_ambiguity_is_refused_until_a_setting_settles_it(
     assert project.sql("select birth_date, annual_amount from policies").row(0) == (born, amount)
 
 
-def test_a_late_row_decides_the_whole_column(project, monkeypatch):
+def test_late_rows_decide_the_whole_column(project, monkeypatch):
     monkeypatch.setattr(opening, "BLOCK_BYTES", 200)
     early = "".join(f"{n};03/04/1950;1.234\n" for n in range(40))
-    project.write("policies.csv", f"{HEADER.replace(',', ';')}\n{early}Z;04/13/1950;7,5\n")
+    project.write(
+        "policies.csv", f"{HEADER.replace(',', ';')}\n{early}Y;04/14/1950;2,5\nZ;04/13/1950;7,5\n"
+    )
     project.value()
     assert project.sql("select birth_date, annual_amount from policies limit 1").row(0) == (
         "1950-03-04",

@@ -10,7 +10,7 @@ import pytest
 from conftest import ROOT
 from conftest import dewitt as run
 from pytest import approx
-from test_extracts import workbook
+from spreadsheets import workbook
 
 import dewitt
 from dewitt.schemas.basis_settings import InterestSettings

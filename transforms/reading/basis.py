@@ -7,7 +7,7 @@ from pathlib import Path
 from dewitt.schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable, When
 from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
 
-from .curves.layouts import read_curve
+from .curves.choosing import read_curve
 from .extracts.cells import our_code
 from .tables.finding import find
 from .tables.improvement import improvement_scale

@@ -22,12 +22,18 @@ def read_config(path: Path) -> Config:
         raise InputError(f"{path}: no such configuration file. `dewitt init DIR` writes one.")
     text = b"".join(line_blocks(path, encoding_of(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)).decode()
     try:
-        return Config.model_validate(tomllib.loads(text))
+        return Config.model_validate(tomllib.loads(_with_plain_spaces(text)))
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / for \\." if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
     except ValidationError as error:
         raise explained(error, Config, f"{path}: ") from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text copied from a page or a document has spaces that TOML does not know, outside quotes."""
+    quoted_or_space = r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[^\S\t\r\n]|\u200b"""
+    return re.sub(quoted_or_space, lambda match: match[1] or " ", text)
 
 
 def explained(error: ValidationError, model: type[BaseModel], prefix: str = "") -> InputError:

@@ -1,6 +1,7 @@
 """Turning one column of an extract's text into values of its type."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -16,7 +17,10 @@ from dewitt.transforms.reading.files.wording import code_text
 _NOTHING = ["null", "na", "n/a", "none", "nil", "\\n", "-", "–", "—"]
 _FOR_LIFE = ["life", "lifetime", "whole life", "for life"]
 
-_SEXES = {"M": "m male man männlich homme", "F": "f female woman w weiblich femme"}
+_SEXES = {
+    "M": "m male man männlich homme hombre homem masculino",
+    "F": "f female woman w weiblich femme mujer mulher femenino feminino",
+}
 _CODES = {
     "sex": _SEXES,
     "sex_2": _SEXES,
@@ -42,6 +46,8 @@ class Style:
     form: str = ""
     unit: str | None = None
     century_start: int | None = None
+    # Set where the column holds day numbers.
+    epoch: date | None = None
 
 
 def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Series, pl.Series]:
@@ -98,7 +104,7 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     if column.name in _CODES:
         return _coded(cell, column.name)
     if column.dtype == DATE:
-        return dates.parse_date(cell, style.form, style.century_start)
+        return dates.parse_date(cell, style.form, style.century_start, style.epoch)
     number = numbers.parse_number(cell, style.form)
     fits = number.is_finite()
     if not column.name.startswith(_SHARES):

@@ -11,15 +11,24 @@ import polars as pl
 from dewitt.schemas.basis import Code
 from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import MONEY, POLICY_COLUMNS, POLICY_NAMES, SECOND_LIFE_ONLY, has_life
+from dewitt.schemas.policies import (
+    FILLERS,
+    POLICY_COLUMNS,
+    POLICY_NAMES,
+    SECOND_LIFE_ONLY,
+    has_life,
+)
 from dewitt.schemas.policy_settings import UNITS, PolicySettings
-from dewitt.transforms.reading.files import dates, numbers
-from dewitt.transforms.reading.files.evidence import Evidence
+from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import code_text, listed
+from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 
 from .cells import Style, parse_column, unreadable
 from .headers import CURRENCY, map_headers
+from .ignored import cell_warning, header_warning
+from .periods import DURATIONS, as_whole_periods, has_part_period
+from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
 
 FAULTS = pl.Schema({"row": pl.Int64, "field": pl.String, "reason": pl.String})
@@ -57,7 +66,8 @@ class Extract:
         self.positions = layout.positions
         findings.renamed |= layout.renamed
         findings.ignored += layout.ignored
-        findings.warnings += layout.warnings
+        by_header = {at: header_warning(source.headers[at]) for at in layout.unexplained}
+        findings.warnings += filter(None, by_header.values())
         if source.encoding == "cp1252" and not settings.encoding:
             findings.notes.append(
                 f"{path.name} is not UTF-8, and was read as Windows-1252. "
@@ -68,7 +78,7 @@ class Extract:
                 f"{path.name} has sheets that were not read: {listed(source.unread_sheets)}. "
                 "Name those that hold policies in `sheet` under [policies]."
             )
-        self.styles = self._learn_styles()
+        self.styles = self._survey([at for at, warning in by_header.items() if not warning])
 
     def _raw_batches(self) -> Iterator[pl.DataFrame]:
         return self.source.batches(frozenset(self.positions.get(name, -1) for name in _NUMERIC))
@@ -90,66 +100,37 @@ class Extract:
             return code_text(code) or None
         return f"{code / UNITS.get(self.settings.units.get(name, ''), 1):.16e}"
 
-    def _learn_styles(self) -> dict[str, Style]:
+    def _survey(self, ignored: list[int]) -> dict[str, Style]:
+        """The first pass. It gives each column's style, and looks into some `ignored` columns."""
         present = [column for column in _TYPED if column.name in self.positions]
-        evidence = {column.name: Evidence() for column in present}
+        styles, findings = Styles(self.path, present, self.settings), self.findings
+        hidden: list[int] = []
         for batch in self._raw_batches():
+            if self.source.is_workbook:
+                read = pl.col(map(str, set(self.positions.values())))
+                for row in batch.filter(pl.any_horizontal(read == UNCALCULATED))["row"].head(1):
+                    raise uncalculated(self.path, row)
+                unseen = pl.Series(self.source.hidden_rows, dtype=pl.Int64).implode()
+                hidden.extend(_trimmed(batch.filter(pl.col("row").is_in(unseen)))["row"])
             if CURRENCY in self.positions:
                 codes = batch.select(self._text(CURRENCY).str.strip_chars().replace("", None))
-                self.findings.currencies |= numbers.currency_codes(codes.to_series())
+                findings.currencies |= numbers.currency_codes(codes.to_series())
             sound = batch.filter(pl.col("malformed").is_null())
             for column in present:
-                cells = sound.select("row", cell=self._text(column.name))
-                # The first few often show the decimal point, and the rest are then quick.
-                for part in (cells.head(500), cells.slice(500)):
-                    self._observe(column, part, evidence[column.name])
-        return {column.name: self._style(column, present, evidence) for column in present}
-
-    def _observe(self, column: Column, cells: pl.DataFrame, seen: Evidence) -> None:
-        """Plainly written cells, which most are, have nothing to tell."""
-        cell = pl.col("cell")
-        if column.dtype == DATE:
-            plain = cell.str.contains(r"^[0-9]{4}-")
-        else:
-            plain = cell.cast(pl.Float64, strict=False).is_not_null()
-            if numbers.POINT not in seen.proven:
-                plain &= ~cell.str.contains(numbers.POINT, literal=True)
-        cells = cells.filter(cell.is_not_null() & ~plain).with_columns(cell.str.strip_chars())
-        if cells.is_empty():
-            return
-        if column.dtype == DATE:
-            self._check_century(column.name, cells.filter(dates.has_short_year(cell)))
-            seen.add(cells, dates.readings(cell))
-            return
-        seen.add(cells, numbers.readings(cell, money=column.name in MONEY))
-        if column.name in MONEY:
-            signs = cells.select(cell.str.extract(numbers.CURRENCY, 0)).to_series()
-            self.findings.currencies |= numbers.currency_codes(signs)
-
-    def _check_century(self, name: str, short_years: pl.DataFrame) -> None:
-        settled = "%y" in (self.settings.date_format or "") and self.settings.century_of(name)
-        if short_years.height and not settled:
-            raise InputError(
-                f"{self.path}, row {short_years['row'][0]}, {name}: the year has two digits. Under "
-                '[policies], set `date_format`, such as "%d/%m/%y", and `century_start`, the '
-                "earliest year meant, such as 1926."
+                styles.observe(column, sound.select("row", cell=self._text(column.name)))
+            for at in list(ignored):
+                if warning := cell_warning(
+                    self.source.headers[at], sound.select("row", cell=str(at))
+                ):
+                    findings.warnings.append(warning)
+                    ignored.remove(at)
+        if hidden:
+            findings.warnings.append(
+                f"{self.path.name}: {len(hidden):,} {'rows are' if hidden[1:] else 'row is'} "
+                f"hidden, from row {hidden[0]}, and valued too. Delete any that are not wanted."
             )
-
-    def _style(self, column: Column, present: list[Column], evidence: dict[str, Evidence]) -> Style:
-        is_date = column.dtype == DATE
-        if is_date:
-            stated, default = self.settings.date_format, dates.DAY_FIRST
-            remedy = f'`date_format` to "{dates.DAY_FIRST}" or "{dates.MONTH_FIRST}"'
-        else:
-            stated, default = self.settings.decimal, numbers.POINT
-            remedy = '`decimal` to "." or ","'
-        alike = [evidence[other.name] for other in present if (other.dtype == DATE) == is_date]
-        form = stated or evidence[column.name].decide(
-            alike, default, f"{self.path}, {column.name}", f"Under [policies], set {remedy}."
-        )
-        return Style(
-            form, self.settings.units.get(column.name), self.settings.century_of(column.name)
-        )
+        findings.currencies |= styles.currencies
+        return {column.name: styles.of(column, self.source.epoch) for column in present}
 
     def batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """Typed rows with their defaults, each with its `row`, and the `FAULTS` in reading them."""
@@ -175,7 +156,7 @@ class Extract:
                 if faults.height
                 else faults
             )
-            yield self._with_defaults(rows), faults
+            yield self._tidied(self._with_defaults(rows)), faults
         for row in totals.checked:
             self.findings.notes.append(
                 f"{self.path.name}: the total in row {row} agrees with the rows."
@@ -198,6 +179,14 @@ class Extract:
                 at_fault = cells.filter(unread & pl.col("malformed").is_null())
                 faults.append(at_fault.select("row", field=pl.lit(column.name), reason=reason))
         return pl.DataFrame(values), pl.concat(faults).cast(FAULTS)
+
+    def _tidied(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if self.settings.ignore_fillers:
+            rows = rows.with_columns(pl.when(has_life("_2")).then(name) for name in FILLERS)
+        for name in DURATIONS:
+            if rows.select(has_part_period(name).any()).item():
+                rows = rows.with_columns(as_whole_periods(name))
+        return rows
 
     def _with_defaults(self, rows: pl.DataFrame) -> pl.DataFrame:
         for column in self.columns:

@@ -1,6 +1,5 @@
 """Which of an extract's headers is which policy column."""
 
-import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,13 +35,6 @@ _SYNONYMS = {
 _SECOND_LIFE = ("{} 2", "spouse {}", "partner {}", "dependant {}", "second {}", "second life {}")
 _OF_A_LIFE = ("birth_date", "age", "sex", "death_date")
 
-_CHANGES_THE_BENEFIT = re.compile(
-    r"refund|cash_?back|protect|lump|index|inflat|overlap|proportion|commut|escalat|increase"
-    r"|guarant|gtee|certain|spouse|partner|depend[ae]nt|surviv|revers|joint|death|deceased|died"
-    r"|defer|freq|rating|status|start|cease|expir|retir|leav"
-    r"|(^|_)(nrd|exit|vesting|rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
-)
-
 
 def _known_names() -> dict[str, str]:
     spellings = {
@@ -70,7 +62,8 @@ class Layout:
     positions: dict[str, int]
     renamed: dict[str, str]
     ignored: list[str]
-    warnings: list[str]
+    # The places of the ignored columns that `ignore` does not list.
+    unexplained: list[int]
 
 
 def map_headers(
@@ -113,11 +106,7 @@ def map_headers(
         positions,
         {headers[at]: name for name, at in positions.items() if headers[at] != name},
         ignored,
-        [
-            warning
-            for header in ignored
-            if squeezed(header) not in unwanted and (warning := _warning(header))
-        ],
+        [at for at, key in enumerate(keys) if key and at not in positions.values()],
     )
 
 
@@ -144,14 +133,3 @@ def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) ->
                 f'{path}: "{header}" is read as {name}, but its name suggests another unit. '
                 f"Say which under [policies]: units = {{ {name} = {units}."
             )
-
-
-def _warning(header: str) -> str | None:
-    if near := difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8):
-        worry = f"looks like {KNOWN[near[0]]}"
-    elif _CHANGES_THE_BENEFIT.search(plain(header)):
-        worry = "may change the benefit"
-    else:
-        return None
-    remedy = "Map it in `columns`, or list it in `ignore` under [policies]."
-    return f'Column "{header}" is ignored but {worry}. {remedy}'

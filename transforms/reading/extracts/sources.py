@@ -26,7 +26,7 @@ from dewitt.transforms.reading.files.opening import (
 from dewitt.transforms.reading.files.parquet import open_parquet
 from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import listed
-from dewitt.transforms.reading.files.workbooks import Cell, Rows, cell_text, sheets_of
+from dewitt.transforms.reading.files.workbooks import Cell, Sheet, cell_text, sheets_of
 
 from .headers import recognised
 
@@ -55,8 +55,8 @@ def open_sources(path: Path, settings: PolicySettings) -> list[Source]:
 def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
     sheets = sheets_of(path, kind)
     scores, header_rows = {}, {}
-    for name, rows in sheets.items():
-        top = [list(map(cell_text, row)) for row in islice(rows(), TITLE_ROWS)]
+    for name, sheet in sheets.items():
+        top = [list(map(cell_text, row)) for row in islice(sheet.rows(), TITLE_ROWS)]
         if any(top):
             known = [recognised(row, settings) for row in top]
             scores[name], at = max(known), known.index(max(known))
@@ -79,7 +79,7 @@ def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
     return [replace(_sheet(sheets[best], *header_rows[best]), unread_sheets=unread)]
 
 
-def _sheet(sheet: Rows, header_row: int, headers: list[str]) -> Source:
+def _sheet(sheet: Sheet, header_row: int, headers: list[str]) -> Source:
     def text(cell: Cell, numeric: bool) -> str:
         written = cell_text(cell)
         typed = numeric and isinstance(cell, float) and "." in written and "e" not in written
@@ -89,8 +89,15 @@ def _sheet(sheet: Rows, header_row: int, headers: list[str]) -> Source:
     def read(numeric: frozenset[int]) -> list[pl.DataFrame]:
         rows = (
             (number, [text(cell, at in numeric) for at, cell in enumerate(row)], None)
-            for number, row in islice(enumerate(sheet(), start=1), header_row + 1, None)
+            for number, row in islice(enumerate(sheet.rows(), start=1), header_row + 1, None)
         )
         return list(row_batches(rows, len(headers)))
 
-    return Source(headers, lambda numeric: iter(read(numeric)))
+    hidden = sorted(row for row in sheet.hidden_rows if row > header_row + 1)
+    return Source(
+        headers,
+        lambda numeric: iter(read(numeric)),
+        is_workbook=True,
+        hidden_rows=hidden,
+        epoch=sheet.epoch,
+    )

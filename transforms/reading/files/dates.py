@@ -4,12 +4,15 @@ from datetime import date
 
 import polars as pl
 
+from .evidence import CONVINCING
+
 DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
 
 _TIME = r"[ T]+[0-9]{1,2}:[0-9]{2}(?::[0-9.]+)? ?(?i:[ap]m|z|[-+][0-9:]+)?$"
 _YEAR_LAST = r"^([0-9]{1,2})[-/. ]+([0-9]{1,2})[-/. ]+([0-9]{4})$"
 _SHORT_YEAR = r"^[0-9]{1,2}[-/. ]*(?:[-/.][0-9]{1,2}[-/.]|[A-Za-z]{3,9}[-/. ]*)[0-9]{2}$"
-_EXCEL_EPOCH = date(1899, 12, 30)
+# Day number 0 in a spreadsheet, and in one made on an old Mac.
+EPOCH_1900, EPOCH_1904 = date(1899, 12, 30), date(1904, 1, 1)
 
 
 def _without_time(text: pl.Expr) -> pl.Expr:
@@ -43,8 +46,28 @@ def readings(text: pl.Expr) -> dict[str, pl.Expr]:
     return {DAY_FIRST: differ & first.is_not_null(), MONTH_FIRST: differ & second.is_not_null()}
 
 
-def parse_date(text: pl.Expr, form: str, century_start: int | None = None) -> pl.Expr:
-    """Null where the text is no date. `form` is tried first, then the unambiguous ways."""
+def _day_number(text: pl.Expr) -> pl.Expr:
+    number = text.str.extract(r"^([0-9]{4,5})(?:\.[0-9]+)?$").cast(pl.Int64)
+    # A bare year would otherwise pass for a day in 1905.
+    return pl.when(~number.is_between(1850, 2200)).then(number)
+
+
+def is_day_number(text: pl.Expr) -> pl.Expr:
+    return _day_number(text).is_not_null()
+
+
+def day_numbers_are_dates(day_numbers: int, cells: int) -> bool:
+    """A few numbers among written dates are slips of the hand."""
+    return day_numbers == cells or day_numbers >= max(2, min(cells / 2, CONVINCING))
+
+
+def parse_date(
+    text: pl.Expr, form: str, century_start: int | None = None, epoch: date | None = None
+) -> pl.Expr:
+    """Null where the text is no date. `form` is tried first, then the unambiguous ways.
+
+    With an `epoch`, a number counts the days from it.
+    """
     bare = _without_time(text)
     stated = pl.coalesce(_as(text, form), _as(bare, form))
     if "%y" in form and century_start is not None:
@@ -60,14 +83,11 @@ def parse_date(text: pl.Expr, form: str, century_start: int | None = None) -> pl
     )
     compact = r"^([0-9]{4})([0-9]{2})([0-9]{2})$"
     year_first = bare.str.replace(compact, "${1}-${2}-${3}").str.replace_all("[/.]", "-")
-    serial = bare.str.extract(r"^([0-9]{4,5})(?:\.[0-9]+)?$").cast(pl.Int64)
-    # A bare year would otherwise pass for an Excel day number in 1905.
-    serial = pl.when(~serial.is_between(1850, 2200)).then(serial)
     day = pl.coalesce(
         pl.when(stated >= date(1000, 1, 1)).then(stated),
         iso_date(year_first),
         _year_last(bare, order),
         _as(named, "%d %b %Y"),
-        pl.lit(_EXCEL_EPOCH) + pl.duration(days=serial),
+        pl.lit(epoch, pl.Date) + pl.duration(days=_day_number(bare)),
     )
     return pl.when(day >= date(1000, 1, 1)).then(day)

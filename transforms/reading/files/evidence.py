@@ -9,6 +9,8 @@ import polars as pl
 from dewitt.schemas.errors import InputError
 
 EITHER = "either"
+# So many cells that are written one way are not slips of the hand, however long the file.
+CONVINCING = 20
 
 
 @dataclass
@@ -51,9 +53,22 @@ class Evidence:
                 f"file's other columns, and would change how the rest are read. {remedy}"
             )
         if len(proven) == 1:
-            return proven[0]
+            witnesses = [self, *(other for other in others if other is not self)]
+            support = sum(witness.counts[proven[0]] for witness in witnesses)
+            if support >= _needed(self.counts[EITHER]):
+                return proven[0]
+            row = next(w.first_rows[proven[0]] for w in witnesses if proven[0] in w.first_rows)
+            raise InputError(
+                f"{where}: {self.counts[EITHER]:,} rows can be read in two ways. Row {row} allows "
+                f"only one, but so few cells cannot settle it, as they may be mistyped. {remedy}"
+            )
         clash = " and ".join(str(self.first_rows[name]) for name in self.proven)
         cause = f"rows {clash} are written in opposite ways" if clash else "no other row settles it"
         raise InputError(
             f"{where}: row {self.first_rows[EITHER]} can be read in two ways, and {cause}. {remedy}"
         )
+
+
+def _needed(ambiguous: int) -> int:
+    """The cells that it takes to settle so many others."""
+    return 1 if ambiguous <= 3 else min(2 + ambiguous // 50, CONVINCING)

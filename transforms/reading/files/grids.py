@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -12,15 +13,16 @@ import polars as pl
 from dewitt.schemas.errors import InputError
 
 from . import numbers
+from .dates import EPOCH_1900
 from .delimited import records
 from .opening import MAX_TABLE_BYTES, check_width, encoding_of, kind_of, line_blocks, too_large
 from .parquet import open_parquet
 from .wording import listed, squeezed
-from .workbooks import Cell, cell_text, sheets_of
+from .workbooks import UNCALCULATED, Cell, cell_text, sheets_of, uncalculated
 
 MAX_CELLS = 3_000_000
 _NUMBER = re.compile(r"\s*[-+−]?\d*[.,]?\d+(?:[eE][-+]?\d+)?\s*%?\s*")
-_BLANK = {"", ".", "..", "...", "…", "-", "–", "—", "na", "n/a"}
+_BLANK = {"", ".", "..", "...", "…", "-", "–", "—", "na", "n/a", "nd", "nc", "#n/a", "nan"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Grid:
     texts: list[list[str]]
     values: list[list[float | None]]
     rows: list[int]
+    epoch: date = EPOCH_1900
 
     def transposed(self) -> "Grid":
         texts, values = (
@@ -41,6 +44,10 @@ class Grid:
 
 def is_blank(text: str) -> bool:
     return text.lower() in _BLANK
+
+
+def letter_of(column: int) -> str:
+    return (letter_of(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def read_grids(path: Path, sheet: str | None) -> list[Callable[[], Grid]]:
@@ -58,10 +65,14 @@ def read_grids(path: Path, sheet: str | None) -> list[Callable[[], Grid]]:
         name for name in sheets if squeezed(name) == squeezed(sheet or "")
     ]
     if not names:
-        raise InputError(f'{path}: there is no sheet "{sheet}". Choose from {listed(sheets)}.')
+        raise InputError(f'{path}: there is no sheet "{sheet}". It has {listed(sheets)}.')
 
     def read(name: str) -> Grid:
-        return _grid(path, name, [(at, row) for at, row in enumerate(sheets[name](), start=1)])
+        rows = list(enumerate(sheets[name].rows(), start=1))
+        for number, cells in rows:
+            if UNCALCULATED in cells:
+                raise uncalculated(path, number)
+        return replace(_grid(path, name, rows), epoch=sheets[name].epoch)
 
     return [partial(read, name) for name in names]
 

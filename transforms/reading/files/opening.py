@@ -123,20 +123,35 @@ def encoding_of(path: Path, limit: int) -> str:
             if not block.isascii():
                 decoder.decode(block)
         except UnicodeDecodeError:
-            return "cp1252"
+            return "utf-8" if _is_damaged_utf8(path, limit) else "cp1252"
     return "utf-8"
+
+
+def _is_damaged_utf8(path: Path, limit: int) -> bool:
+    """Windows-1252 text seldom forms a UTF-8 letter by chance. Here a fair part of it does."""
+    decoder, letters, strays = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+    for block in byte_blocks(path, limit):
+        text = "" if block.isascii() else decoder.decode(block)
+        strays += text.count("\ufffd")
+        letters += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+    return letters > strays / 20
 
 
 def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
     """The text as UTF-8, in blocks of whole lines that each end in a line feed."""
     decoder = codecs.getincrementaldecoder(encoding)()
-    held, rest, first = b"", b"", True
+    held, rest, first, row = b"", b"", True, 1
     for block in byte_blocks(path, limit):
         try:
             if encoding != "utf-8" or not block.isascii():
                 block = decoder.decode(block).encode()
-        except UnicodeError:
-            raise InputError(f"{path}: not {encoding} text. Save it as UTF-8.") from None
+        except UnicodeError as error:
+            before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            raise InputError(
+                f"{path}, row {row + before.count(10)}: a character is not {encoding} text. "
+                "Retype it, or save the whole file as UTF-8."
+            ) from None
+        row += block.count(10)
         block = rest + (block.removeprefix(codecs.BOM_UTF8) if first else block)
         # A carriage return at the very end may be half of a line ending.
         cut = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1

@@ -44,6 +44,8 @@ def as_text(frame: pl.DataFrame, numeric: Collection[int], first_row: int) -> pl
     cells = {}
     for at, dtype in enumerate(frame.dtypes):
         cell = pl.nth(at).dt.date() if dtype == pl.Datetime else pl.nth(at)
+        if dtype.is_float():
+            cell = cell.fill_nan(None)
         if dtype == pl.Binary:
             cell = pl.lit(_decoded(frame.to_series(at)))
         opaque = dtype.is_nested() or dtype in (pl.Duration, pl.Object)

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
+
+from .dates import EPOCH_1900
 
 
 @dataclass(frozen=True)
@@ -20,3 +23,6 @@ class Source:
     # Named only where several are read.
     sheet: str = ""
     unread_sheets: Sequence[str] = ()
+    is_workbook: bool = False
+    hidden_rows: Sequence[int] = ()
+    epoch: date = EPOCH_1900

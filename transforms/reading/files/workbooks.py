@@ -10,18 +10,43 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
+from typing import IO
 
 from dewitt.schemas.errors import InputError
 
+from .dates import EPOCH_1900, EPOCH_1904
 from .opening import BLOCK_BYTES, MAX_WORKBOOK_BYTES, check_width, too_large, whole_file
 
 Cell = str | float | date
 Rows = Callable[[], Iterator[list[Cell]]]
 
-_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+# Stands in a cell whose formula has no result.
+UNCALCULATED = "#UNCALCULATED"
+_FORMULA = re.compile(
+    rb'<(?:\w+:)?c r="(\w+)"([^>]*)><(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)'
+    rb"(?:<(?:\w+:)?v>([^<]*))?"
+)
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"')
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` reads from the first row. `epoch` is the workbook's day number 0."""
+
+    rows: Rows
+    epoch: date
+    hidden_rows: frozenset[int]
+
+
+def uncalculated(path: Path, row: int) -> InputError:
+    return InputError(
+        f"{path}, row {row}: a formula has no stored value, as it was never calculated. "
+        "Open the workbook in a spreadsheet, recalculate it and save it."
+    )
 
 
 class Percentage(float):
@@ -63,11 +88,10 @@ def _explained(path: Path) -> Iterator[None]:
         ) from None
 
 
-def sheets_of(path: Path, kind: str) -> dict[str, Rows]:
-    """For each sheet, a function that reads its rows from the first."""
+def sheets_of(path: Path, kind: str) -> dict[str, Sheet]:
     content = whole_file(path, MAX_WORKBOOK_BYTES)
     with _explained(path):
-        readers = _xlsx(path, content) if kind == "xlsx" else _xls(content)
+        sheets = _xlsx(path, content) if kind == "xlsx" else _xls(content)
 
     def guarded(reader: Rows) -> Rows:
         def rows() -> Iterator[list[Cell]]:
@@ -80,39 +104,61 @@ def sheets_of(path: Path, kind: str) -> dict[str, Rows]:
 
         return rows
 
-    return {name: guarded(reader) for name, reader in readers.items()}
+    return {name: replace(sheet, rows=guarded(sheet.rows)) for name, sheet in sheets.items()}
 
 
-def _xlsx(path: Path, content: io.BytesIO) -> dict[str, Rows]:
+def _xlsx(path: Path, content: io.BytesIO) -> dict[str, Sheet]:
     import openpyxl
+    from openpyxl.utils import coordinate_to_tuple
 
     archive = zipfile.ZipFile(content)
     if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
         raise too_large(path, MAX_WORKBOOK_BYTES)
-    for name in archive.namelist():
-        with archive.open(name) as part:
-            while "worksheets/" in name and (block := part.read(BLOCK_BYTES)):
-                if formula := _UNCALCULATED.search(block):
-                    raise InputError(
-                        f"{path}: the formula in cell {formula[1].decode()} has no stored value. "
-                        "Open the workbook in a spreadsheet and save it."
-                    )
     # It warns of styles and extensions, which do not matter here.
     warnings.filterwarnings("ignore", module="openpyxl")
     book = openpyxl.load_workbook(content, read_only=True, data_only=True)
 
-    def reader(name: str) -> Rows:
+    # A program that cannot calculate stores 0 for each formula, and asks for this on opening.
+    zero_is_unknown = any(
+        re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name))
+        for name in archive.namelist()
+        if name.endswith("workbook.xml")
+    )
+
+    def sheet(name: str) -> Sheet:
+        unknown, hidden = set(), set()
+        for part in _whole_rows(archive.open(book[name]._worksheet_path)):
+            hidden |= set(map(int, _HIDDEN_ROW.findall(part))) if b"hidden=" in part else set()
+            for place, attributes, value in _FORMULA.findall(part) if b"f>" in part else ():
+                if (value == b"0" and zero_is_unknown) or not (value or b'"str"' in attributes):
+                    unknown.add(coordinate_to_tuple(place.decode()))
         # The size that a sheet declares is often wrong, and would cut rows off.
         book[name].reset_dimensions()
-        return lambda: (
-            [_cell(cell.value, cell.number_format) for cell in row]
-            for row in book[name].iter_rows()
-        )
 
-    return {sheet.title: reader(sheet.title) for sheet in book.worksheets}
+        def rows() -> Iterator[list[Cell]]:
+            for number, row in enumerate(book[name].iter_rows(), start=1):
+                yield [
+                    UNCALCULATED
+                    if unknown and (number, column) in unknown
+                    else _cell(cell.value, cell.number_format)
+                    for column, cell in enumerate(row, start=1)
+                ]
+
+        return Sheet(rows, book.epoch.date(), frozenset(hidden))
+
+    return {found.title: sheet(found.title) for found in book.worksheets}
 
 
-def _xls(content: io.BytesIO) -> dict[str, Rows]:
+def _whole_rows(stream: IO[bytes]) -> Iterator[bytes]:
+    """A sheet's XML in blocks that cut no row."""
+    rest = b""
+    while block := stream.read(BLOCK_BYTES):
+        whole, end, rest = (rest + block).rpartition(b"row>")
+        yield whole + end
+    yield rest
+
+
+def _xls(content: io.BytesIO) -> dict[str, Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -128,7 +174,11 @@ def _xls(content: io.BytesIO) -> dict[str, Rows]:
         value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
         return _cell(value, style and style.format_str)
 
-    def reader(sheet: xlrd.sheet.Sheet) -> Rows:
-        return lambda: (list(map(typed, row)) for row in sheet.get_rows())
+    def sheet(found: xlrd.sheet.Sheet) -> Sheet:
+        return Sheet(
+            lambda: (list(map(typed, row)) for row in found.get_rows()),
+            EPOCH_1904 if book.datemode else EPOCH_1900,
+            frozenset(at + 1 for at, row in found.rowinfo_map.items() if row.hidden),
+        )
 
-    return {sheet.name: reader(sheet) for sheet in book.sheets()}
+    return {found.name: sheet(found) for found in book.sheets()}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from dewitt.transforms.reading.files.grids import Grid, is_blank
+from dewitt.transforms.reading.files.grids import Grid, is_blank, letter_of
 from dewitt.transforms.reading.files.wording import plain
 
 from . import labels
@@ -230,7 +230,7 @@ def _block_series(
     def series(group: list[int], label: str, found: list[Point]) -> Series:
         named = label if words(label) & SEXES else f"{sex} {label}".strip()
         signs = any(grid.texts[at][group[0]].endswith("%") for at in block.data)
-        letter = _letter(group[0])
+        letter = letter_of(group[0])
         return replace(
             common,
             points=found,
@@ -277,7 +277,3 @@ def _groups(columns: list[int], headings: dict[int, list[str]]) -> dict[str, lis
     for column in columns:
         groups.setdefault(" ".join(headings[column][:-1]), []).append(column)
     return groups
-
-
-def _letter(column: int) -> str:
-    return (_letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

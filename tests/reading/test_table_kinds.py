@@ -1,0 +1,148 @@
+"""Tables that could be taken for others."""
+
+import math
+from datetime import date
+
+import pytest
+from pytest import approx
+
+import dewitt
+
+AGES = range(60, 111)
+MEN = {age: round(0.008 * math.exp(0.085 * (age - 60)), 6) for age in AGES}
+WOMEN = {age: round(0.6 * rate, 6) for age, rate in MEN.items()}
+
+
+def survivors(rates):
+    return {age: round(1e5 * math.prod(1 - rates[x] for x in range(60, age)), 3) for age in AGES}
+
+
+def read(tmp_path, header, *columns, **options):
+    rows = (",".join(str(c[age] if c else "") for c in columns) for age in AGES)
+    (path := tmp_path / "t.csv").write_text("\n".join([header, *rows]), "utf-8")
+    return dict(dewitt.table(path, **options).rates.rows())
+
+
+AGE = {age: age for age in AGES}
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "figures"),
+    [
+        ("qx", "qy", (MEN, WOMEN)),
+        ("lx", "ly", (survivors(MEN), survivors(WOMEN))),
+        ("qx", "Frauen", (MEN, WOMEN)),
+        ("qx men", "lx women", (MEN, survivors(WOMEN))),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*stops at")
+def test_two_columns_that_differ_are_refused(tmp_path, one, other, figures):
+    header = f"age,{one},{other}"
+    with pytest.raises(dewitt.InputError, match=f'"{one}", "{other}"'):
+        read(tmp_path, header, AGE, *figures)
+    assert read(tmp_path, header, AGE, *figures, column=other)[65] == approx(WOMEN[65], rel=1e-5)
+
+
+def test_other_views_of_one_table_and_other_figures_are_no_rivals(tmp_path):
+    trend = dict.fromkeys(AGES, 0.015)
+    assert read(tmp_path, "age,lx,qx,trend", AGE, survivors(MEN), MEN, trend) == MEN
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["Hombres,Mujeres", "Homens,Mulheres", "Männer,Frauen", "Hommes,Femmes", "Mannen,Vrouwen"],
+)
+@pytest.mark.parametrize("form", ["{},,,{},\nEdad,qx,,Edad,qx", "Idade {},qx,,Idade {},qx"])
+def test_a_sex_above_the_ages(tmp_path, names, form):
+    header, columns = form.format(*names.split(",")), (AGE, MEN, None, AGE, WOMEN)
+    assert read(tmp_path, header, *columns, where={"sex": "F"}) == WOMEN
+    assert read(tmp_path, header, *columns, column="male") == MEN
+
+
+def test_ages_in_panels(tmp_path):
+    rows = [f"{a},{MEN[a]},,{a + 17},{MEN[a + 17]},,{a + 34},{MEN[a + 34]}" for a in range(60, 77)]
+    (path := tmp_path / "t.csv").write_text("\n".join(["Males", "x,qx,,x,qx,,x,qx", *rows]))
+    assert dict(dewitt.table(path).rates.rows()) == MEN
+
+
+def test_portuguese_headings(tmp_path):
+    (path := tmp_path / "t.csv").write_text(
+        "Idades;Probabilidades de Morte (Por Mil)\n78;47,5\n79;51,3\n80 ou mais;1000"
+    )
+    with pytest.warns(UserWarning, match="open interval 80"):
+        assert dict(dewitt.table(path).rates.rows()) == {78: 0.0475, 79: 0.0513, 80: 1}
+
+
+@pytest.mark.parametrize("scale", [None, 100_000])
+@pytest.mark.parametrize("title", ["", "Utopia, Deaths (period 1x1)\n\n"])
+def test_counts_are_not_rates_at_any_scale(tmp_path, title, scale):
+    deaths = {age: alive * MEN[age] for age, alive in survivors(MEN).items()}
+    with pytest.raises(dewitt.InputError, match="not death rates") as refusal:
+        read(tmp_path, f"{title}Age,Male", AGE, deaths, scale=scale)
+    assert "`scale`" not in str(refusal.value)
+
+
+def test_the_death_rates_of_the_hmd_are_central(tmp_path):
+    rates = read(tmp_path, "Utopia, Death rates (period 1x1)\n\nAge,Male", AGE, MEN)
+    assert rates[90] == approx(MEN[90] / (1 + MEN[90] / 2))
+
+
+def test_am92_as_in_formulae_and_tables():
+    pytest.importorskip("pymort")
+    select, ultimate = (dewitt.table("soa:2360", column=name) for name in (None, "ultimate"))
+    assert round(dewitt.Annuity(dewitt.basis(select, 0.04), age=50).epv, 3) == 17.454
+    assert round(dewitt.Annuity(dewitt.basis(ultimate, 0.04), age=30).epv, 3) == 21.834
+
+
+def test_ultimate_rates_that_the_soa_lists_by_age_at_selection():
+    pytest.importorskip("pymort")
+    with pytest.warns(UserWarning, match="stops at age 105"):
+        assert dewitt.table("soa:3601").rates.row(-1) == (105, 0.43536)
+
+
+def test_each_life_follows_its_diagonal(project):
+    rows = (
+        f"{age},"
+        + ",".join(
+            f"{0.5 - (year - 2025) / 200 + (age - 110) / 10:.3f}" for year in range(2025, 2061)
+        )
+        for age in (110, 111, 112)
+    )
+    project.write("t.csv", "\n".join(["age," + ",".join(map(str, range(2025, 2061))), *rows]))
+    project.write("policies.csv", "policy_id,age,annual_amount,age_rating\nA,110,1,0\nB,109,1,1\n")
+    project.configure(interest="rate = 0", mortality='table = "t.csv"')
+    for day, (a, b, c) in (
+        ("2030-01-01", (0.475, 0.57, 0.665)),
+        ("2060-01-01", (0.325, 0.425, 0.525)),
+    ):
+        project.value(day)
+        expected = 1 + (1 - a) * (1 + (1 - b) * (1 + (1 - c)))
+        assert project.sql("select epv from latest_policy_values")["epv"].to_list() == approx(
+            [expected] * 2
+        )
+    assert project.run("verify").status == 0
+
+
+def test_years_that_could_be_either_need_a_setting(tmp_path):
+    with pytest.raises(dewitt.InputError, match="`years`"):
+        read(tmp_path, "age,1960,1961", AGE, MEN, WOMEN)
+    assert dewitt.table(tmp_path / "t.csv", years="birth").by == ["birth_year"]
+    with pytest.warns(UserWarning, match="ends in 1961"):
+        assert dewitt.table(tmp_path / "t.csv", years="calendar").by == ["year"]
+
+
+def test_a_scale_whose_falls_are_negative(tmp_path, recwarn):
+    (tmp_path / "change.csv").write_text("Age,Change (%)\n60,-1.5\n61,-1.5")
+    (tmp_path / "fall.csv").write_text("age,rate\n60,0.015\n61,0.015")
+    epvs = [
+        dewitt.Annuity(
+            dewitt.basis(dewitt.mortality("sult", improvement=scale, base_year=2012), 0.04),
+            date(2025, 1, 1),
+            age=65,
+        ).epv
+        for scale in (
+            {"table": str(tmp_path / "change.csv"), "falls": "negative"},
+            str(tmp_path / "fall.csv"),
+        )
+    ]
+    assert epvs[0] == epvs[1] and not recwarn

@@ -1,0 +1,56 @@
+"""Ignored columns whose header or cells suggest that they would change the reserve."""
+
+import difflib
+import re
+
+import polars as pl
+
+from dewitt.transforms.reading.files.wording import plain, squeezed
+
+from .headers import KNOWN
+
+_CHANGES_THE_BENEFIT = re.compile(
+    r"refund|cash_?back|protect|lump|index|inflat|overlap|proportion|commut|escalat|increase"
+    r"|guarant|gtee|certain|spouse|partner|depend[ae]nt|surviv|revers|joint|death|deceased|died"
+    r"|defer|freq|rating|status|start|cease|expir|retir|leav"
+    r"|(^|_)(nrd|exit|vesting|rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
+)
+_COUNTS_POLICIES = re.compile(
+    r"(^|_)(count|cnt|pols|weight|anzahl|nombre|aantal)(_|$)|^(n|lives|policies|members)$"
+    r"|(^|_)(n|no|nr|num|number)_?(of_)?(pol|policies|lives|members|contracts|annuitants)(_|$)"
+)
+# Whole words, so that names and addresses do not match.
+_BENEFIT_IN_A_CELL = (
+    r"(?i)(?:^|[^\pL])(refund|cash.?back|value.?protect\pL*|lump.?sum|[rcl]pi|cola|index.?linked"
+    r"|indexed|inflation|escalating|increasing|guaranteed?|certain|joint|survivor|reversionary"
+    r"|deferred|temporary|deceased|dead|died)(?:[^\pL]|$)"
+)
+_REMEDY = "Map it in `columns`, or list it in `ignore` under [policies]."
+
+
+def header_warning(header: str) -> str | None:
+    if near := difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8):
+        return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. {_REMEDY}'
+    if _CHANGES_THE_BENEFIT.search(plain(header)):
+        return f'Column "{header}" is ignored but may change the benefit. {_REMEDY}'
+    return None
+
+
+def cell_warning(header: str, cells: pl.DataFrame) -> str | None:
+    """`cells` has `row` and `cell`. Only the word that matched is quoted, never the cell."""
+    cell = pl.col("cell")
+    if _COUNTS_POLICIES.search(plain(header)):
+        count = cell.str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+        for row, _ in cells.filter(count != 1).head(1).iter_rows():
+            return (
+                f'Column "{header}" looks like a count of policies (row {row}), and is not '
+                "applied: each row is valued as one policy. Multiply the amounts by it, or list "
+                "it in `ignore` under [policies]."
+            )
+    found = cells.filter(cell.str.contains(_BENEFIT_IN_A_CELL)).head(1)
+    for row, word in found.with_columns(cell.str.extract(_BENEFIT_IN_A_CELL)).iter_rows():
+        return (
+            f'Column "{header}" is ignored, but row {row} says "{word}": it may hold a benefit '
+            f"that is not valued. {_REMEDY}"
+        )
+    return None
