@@ -11,10 +11,11 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import CONTINUOUS, POLICY_NAMES
+from dewitt.schemas.policies import CONTINUOUS, MAX_YEARS, POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms.doubts import term_warnings
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
@@ -31,8 +32,10 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
     if not isinstance(frame, pl.DataFrame):
         raise InputError("Give the policies as a polars DataFrame: pl.DataFrame(policies).")
     # An id of our own means that no row is taken for a blank, a note or a total.
-    frame = frame.with_columns(policy_id=pl.int_range(pl.len()))
+    frame = _with_deferral(frame.with_columns(policy_id=pl.int_range(pl.len())), day)
     frame = frame.select("policy_id", pl.exclude("policy_id"))
+    deferral = frame.select(pl.col("^deferred_years$"))
+    frame = frame.drop(deferral.columns)
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings, settings = Findings(), PolicySettings(files=[""])
     try:
@@ -41,11 +44,16 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
         raise InputError(re.sub(r"Under \[policies\].*", plainly, str(error))) from None
-    warn([warning.split(". Map it")[0] + "." for warning in findings.warnings])
+    warn([re.sub(r"\. (Map it|Multiply).*", ".", warning) for warning in findings.warnings])
     for rows, unread in extract.batches():
         policies, faults = validate(rows, unread, basis, day)
         if faults.is_empty():
-            return policies
+            warn(
+                list(
+                    term_warnings(policies.lazy().with_columns(file=pl.lit("policies")), basis, day)
+                )
+            )
+            return policies.hstack(deferral)
         form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
         lines = [
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
@@ -53,6 +61,27 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
         more = faults.height - FAULTS_SHOWN
         raise InputError("\n".join(lines + [f"… and {more:,} more"] * (more > 0)))
     raise InputError("There are no policies to value.")
+
+
+def _with_deferral(frame: pl.DataFrame, day: datetime.date) -> pl.DataFrame:
+    """`deferred_years` gives the start date. It stays, as a short month may have no such day."""
+    if "deferred_years" not in frame.columns:
+        return frame
+    given, years = frame["deferred_years"], frame["deferred_years"].cast(pl.Float64, strict=False)
+    months = (years.fill_nan(None) * 12).round()
+    whole = ((years * 12 - months).abs() <= 1e-6) & months.is_between(0, 12 * MAX_YEARS)
+    starts = frame.get_column("start_date", default=pl.Series(dtype=pl.Date).clear(frame.height))
+    deferred = given.is_not_null() & years.is_not_nan().fill_null(True)
+    if (deferred & ~(whole.fill_null(False) & starts.is_null())).any():
+        raise InputError(
+            "deferred_years must be whole months from 0 up, and not given with start_date."
+        )
+    start = pl.lit(day).dt.offset_by(pl.format("{}mo", pl.lit(months.cast(pl.Int64))))
+    written = starts.dt.date() if starts.dtype == pl.Datetime else starts
+    return frame.with_columns(
+        start_date=pl.coalesce(start.cast(pl.String), written.cast(pl.String)),
+        deferred_years=months / 12,
+    )
 
 
 def checked_date(day: object) -> datetime.date:
@@ -91,18 +120,6 @@ def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) ->
     given = {"annual_amount": 1.0} | {
         name: term for name, term in terms.items() if term is not None
     }
-    if (years := given.pop("deferred_years", None)) is not None:
-        months = float(str(years)) * 12
-        if not 0 <= months < 12_000 or abs(months - round(months)) > 1e-6 or "start_date" in given:
-            raise InputError(
-                "deferred_years must be whole months from 0 up, and not given with start_date."
-            )
-        start = pl.select(pl.lit(day).dt.offset_by(f"{round(months)}mo")).item()
-        if min(start.day, 30) != min(day.day, 30):
-            raise InputError(
-                f"No date is exactly {years} years after {day}. Give a date earlier in the month."
-            )
-        given["start_date"] = start
     return pl.DataFrame([dict.fromkeys(basis.matched_columns) | given])
 
 
@@ -142,7 +159,7 @@ def side_by_side(
     without_interest = replace(at_rate(basis, 0.0), due_on_valuation_date="unpaid")
     level = (pl.col("escalation_rate") == 0) & (pl.col("escalation_amount") == 0)
     plain = level & (pl.col("start_date").fill_null(day) == day)
-    status = policies.with_columns(
+    status = policies.drop("deferred_years", strict=False).with_columns(
         (pl.col("member_share", "survivor_share") > 0).cast(pl.Float64),
         start_date=pl.lit(day),
         selection_date=pl.coalesce("selection_date", "start_date"),

@@ -10,9 +10,12 @@ from dewitt.schemas.policies import LIVES, has_life
 from dewitt.schemas.policy_settings import PolicySettings
 
 from .annuity.lives import matches
+from .reading.extracts.periods import DURATIONS, has_part_period
 
 # Hardly anyone has lived longer.
 OLDEST = 116
+# Most of an annuity's value is paid by this age.
+LONG_LIFE = 90
 
 
 def doubts(
@@ -23,12 +26,51 @@ def doubts(
     yield from _small_percentages(policies, settings)
     for suspect, doubt in _suspect_rows(basis, day):
         yield from _counted(policies.filter(suspect), doubt)
+    yield from _counted(
+        policies.filter(_is_likely_total()),
+        "A row's annual_amount is the sum of other rows', so it may be a total; it is valued",
+    )
+    yield from term_warnings(policies, basis, day)
     dead = (pl.col("death_date") <= day).fill_null(False)
     differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
     yield from _counted(
         policies.drop_nulls("life_id").filter(differ.over("life_id")),
         "Policies with one life_id disagree on the birth date, or on whether the person is dead",
     )
+
+
+def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]:
+    """Those that matter for one annuity as for a book."""
+    for name in DURATIONS:
+        yield from _counted(
+            policies.filter(has_part_period(name)),
+            f"{name} is not a whole number of periods, and the part period counts as a whole one",
+        )
+    if basis.curve.source and len(basis.curve.terms) > 1:
+        age = pl.coalesce(day.year - pl.col("birth_date").dt.year(), "age")
+        term_left = pl.col("term_years") + (pl.col("start_date").dt.year() - day.year).fill_null(0)
+        years = pl.min_horizontal((LONG_LIFE - age).clip(lower_bound=5), term_left.clip(0))
+        amount = pl.col("annual_amount")
+        run = policies.select((years * amount).sum() / amount.sum()).collect().item()
+        if (last := basis.curve.terms[-1]) < (run or 0) / 2:
+            yield (
+                f"The curve stops at {last:.3g} years, and the payments run for about {run:.0f}. "
+                "Its last forward rate is carried on; use a longer curve if there is one."
+            )
+
+
+def _is_likely_total() -> pl.Expr:
+    """Of the rows above it in its file, or of all the others. Two may make a third by chance."""
+    amount = pl.col("annual_amount")
+    least = pl.when(pl.col("policy_id").str.contains(" ", literal=True)).then(2).otherwise(3)
+    adds_up = (
+        (rows >= least) & ((total - 2 * amount).abs() <= 0.5)
+        for total, rows in (
+            (amount.cum_sum(), pl.int_range(pl.len())),
+            (amount.sum(), pl.len() - 1),
+        )
+    )
+    return (pl.any_horizontal(adds_up) & (amount > 1)).over("file")
 
 
 def _counted(rows: pl.LazyFrame, doubt: str) -> Iterator[str]:

@@ -29,6 +29,8 @@ def policy_terms(policies: pl.DataFrame, basis: Basis, valuation_date: date) -> 
     """One row for each validated policy, in the same order."""
     start_date = pl.col("start_date").fill_null(valuation_date)
     start = day_number(start_date) - day_number_of(valuation_date)
+    if "deferred_years" in policies.columns:
+        start = pl.coalesce((pl.col("deferred_years") * YEAR).round().cast(pl.Int64), start)
     continuous = pl.col("frequency") == CONTINUOUS
     per_year = pl.col("frequency").cast(pl.Int64, strict=False).fill_null(YEAR)
     in_arrears = ((pl.col("timing") == "arrears") & ~continuous).cast(pl.Int64)

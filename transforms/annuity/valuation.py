@@ -30,7 +30,8 @@ def value_policies(
     """Every published figure of validated policies that the basis covers, in the same order."""
     levels = list(dict.fromkeys((0.5, *quantiles)))
     used = [name for name in POLICY_NAMES if name not in ("policy_id", "life_id")]
-    used += [name for name in basis.matched_columns if name not in used]
+    extras = (*basis.matched_columns, "deferred_years")
+    used += [name for name in extras if name in policies.columns and name not in used]
     sized = policies.select(used).with_columns(annual_amount=UNIT_AMOUNT)
     distinct, index = _distinct(sized)
     parts = []

@@ -1,0 +1,152 @@
+"""Extracts that could give a wrong reserve with no word said."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+from spreadsheets import written
+
+import dewitt
+
+HEADER = "policy_id,age,annual_amount"
+
+
+def checked(project, content):
+    project.write("policies.csv", content)
+    outcome = project.run("check", "--date", "2025-12-31")
+    return " ".join((outcome.out + outcome.err).split())
+
+
+@pytest.mark.parametrize(
+    ("years", "frequency", "instalments"),
+    [
+        (7.416667, 12, 89),
+        (7.42, 12, 89),
+        (7.41, 12, 89),
+        (7.0833335, 12, 85),
+        (0.167, 12, 2),
+        (2.75, 4, 11),
+    ],
+)
+def test_a_rounded_term_is_its_whole_periods(years, frequency, instalments, recwarn):
+    terms = {"term_years": years, "guarantee_years": years, "frequency": frequency}
+    annuity = dewitt.Annuity(dewitt.basis("sult", 0), age=65, annual_amount=frequency, **terms)
+    assert annuity.epv == pytest.approx(instalments) and not recwarn
+
+
+@pytest.mark.parametrize(("years", "frequency"), [(0.5, 1), (2.6, 12), (7.44, 12), (0.01, 1)])
+def test_any_other_part_period_gets_a_warning(years, frequency):
+    with pytest.warns(UserWarning, match="guarantee_years is not a whole number of periods"):
+        dewitt.Annuity(dewitt.basis("sult", 0), age=65, guarantee_years=years, frequency=frequency)
+
+
+def test_meaning_in_an_ignored_column(project):
+    rows = f"{HEADER},kind,pols_if,country,name\nA,65,5,life,1,2,Jo Lumpkin\nB,65,7,Ada's RPI plan,3,4,Al Cola-Smith\n"
+    project.configure(policies='ignore = ["name"]')
+    said = checked(project, rows)
+    assert said.count("Warning") == 2 and "Ada" not in said
+    assert 'row 3 says "RPI"' in said and '"pols_if" looks like a count of policies (row 3)' in said
+    assert "Warning" not in checked(project, rows.replace("Ada's RPI plan,3", "level,1.0"))
+
+
+@pytest.mark.parametrize(
+    ("column", "stored", "read"),
+    [("annual_amount", 0, False), ("annual_amount", 1200, True), ("note", 0, True)],
+)
+def test_a_formula_counts_only_once_calculated(project, column, stored, read):
+    names = [*HEADER.split(","), "note"]
+
+    def fill(sheet):
+        sheet.write_row(0, 0, names)
+        sheet.write_row(1, 0, ["A", 65, 1200, 1])
+        sheet.write_formula(1, names.index(column), "=100*12", None, stored)
+
+    assert ("can be valued" if read else "row 2: a formula has no stored value") in checked(
+        project, written(fill)
+    )
+
+
+def test_day_numbers_of_1904_and_hidden_rows(project):
+    def fill(sheet):
+        for at, row in enumerate(
+            [["id", "dob", "annual_amount"], ["A", 20819, 1], ["B", 20820, 1]]
+        ):
+            sheet.write_row(at, 0, row)
+        for at in (2, 7):
+            sheet.set_row(at, options={"hidden": True})
+
+    project.write("policies.csv", written(fill, date_1904=True))
+    assert "1 row is hidden, from row 3" in project.value()
+    assert project.sql("select birth_date from policies")["birth_date"].to_list() == [
+        "1960-12-31",
+        "1961-01-01",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "words"),
+    [
+        ("03/04/1950;5", "21/01/1950;5", "`date_format`"),
+        ("1950-01-01;12.000", "1950-01-01;12.00", "`decimal`"),
+        ("1950-01-01;5", "19503;5", "row 12, birth_date: not a real date"),
+        ("24/03/1950;5", "19503;5", "row 12, birth_date: not a real date"),
+    ],
+)
+def test_one_cell_does_not_decide_for_all(project, usual, odd, words):
+    rows = "".join(f"P{at};{row}\n" for at, row in enumerate([usual] * 10 + [odd]))
+    assert words in checked(project, f"policy_id;birth_date;annual_amount\n{rows}")
+
+
+def test_a_stray_byte_does_not_change_the_encoding(project):
+    rows = f"{HEADER},town\nA,65,5,Zürich\nB,65,7,Bern".encode()
+    assert "row 3: a character is not utf-8" in checked(project, rows + b"\x92\n")
+    assert "read as Windows-1252" in checked(project, rows.decode().encode("cp1252"))
+
+
+@pytest.mark.parametrize(
+    ("amounts", "row"),
+    [([1, 2, 4, 7], 5), ([7, 1, 2, 4], 2), ([1, 2, 4, 7, 30, 50, 80], 5), ([2, 3, 5], None)],
+)
+def test_a_total_with_no_label_gets_a_warning(project, amounts, row):
+    said = checked(project, HEADER + "".join(f"\nP{at},65,{n}00" for at, n in enumerate(amounts)))
+    assert (
+        f"may be a total; it is valued: policies.csv, row {row}." in said
+        if row
+        else "Warning" not in said
+    )
+
+
+def test_nan_in_parquet_is_empty(project):
+    nan = float("nan")
+    book = {"policy_id": ["A", "B"], "age": 65, "annual_amount": [1, nan], "term_years": [nan, 5]}
+    pl.DataFrame(book, strict=False).write_parquet(project.folder / "policies.csv")
+    said = project.refusal()
+    assert "1 of 2 rows" in said and "row 2, annual_amount: empty" in said
+
+
+def test_fillers_can_be_ignored(project):
+    rows = f"{HEADER},age_2,sex_2,survivor_share\nA,65,5,,F,0.5\nB,65,5,60,F,0.5\n"
+    assert "`ignore_fillers = true`" in checked(project, rows)
+    project.configure(policies="ignore_fillers = true")
+    project.value()
+    assert project.sql("select sex_2, survivor_share from policies").rows() == [
+        (None, None),
+        ("F", 0.5),
+    ]
+
+
+def test_odd_spaces_in_the_configuration_count_only_within_quotes(project):
+    project.write("a\xa0b.csv", f"{HEADER}\nA,65,5\n")
+    project.configure(files="a\xa0b.csv", interest="\u2003rate\xa0=\u202f0.04\xa0# it's 4%")
+    assert project.run("check").status == 0
+
+
+@pytest.mark.parametrize("years", [0.5, 1, 10.5])
+def test_a_deferral_is_the_same_from_any_date(years):
+    basis, terms = dewitt.basis("iam2012_male", 0.04), {"age": 60, "frequency": 12}
+    usual = dewitt.Annuity(basis, date(2025, 3, 15), deferred_years=years, **terms).epv
+    frame = pl.DataFrame({"annual_amount": 1, "deferred_years": [years, None], **terms})
+    for day in (date(2024, 2, 29), date(2025, 8, 31), date(2025, 2, 28)):
+        assert dewitt.Annuity(basis, day, deferred_years=years, **terms).epv == usual
+        deferred, immediate = dewitt.value(frame, basis, day)["epv"]
+        assert deferred == usual < immediate
