@@ -152,3 +152,20 @@ def test_publishers_own_files_at_ten_years(shared, name, day, quoted, annual):
     assert read(kind="spot", compounding="annual") == approx(quoted, abs=5e-7)
     expected = read(kind="par", compounding="semi-annual") if annual == "par" else annual
     assert read() == approx(expected, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Maturity in months\nDate,12,120\n2025-03-31,0.03,0.04",
+        "term,unit,rate\n12,M,0.03\n10,Y,0.04",
+        "Term (days),rate\n365,0.03\n3650,0.04",
+        "Plazo (meses),tasa\n12,0.03\n120,0.04",
+        "term,rate (bps)\n1,300\n10,400",
+        "Date,ZC100YR,ZC1000YR\n2025-03-31,0.03,0.04",
+        "Date,BD.CDN.1YR.DQ,BD.CDN.10YR.DQ\n2025-03-31,0.03,0.04",
+    ],
+)
+def test_units_wherever_they_are_stated(tmp_path, content):
+    found = curve(tmp_path, content)
+    assert (found.terms, found.rates) == ((1, 10), (0.03, 0.04))

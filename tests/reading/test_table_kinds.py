@@ -146,3 +146,24 @@ def test_a_scale_whose_falls_are_negative(tmp_path, recwarn):
         )
     ]
     assert epvs[0] == epvs[1] and not recwarn
+
+
+def test_headings_centred_over_their_columns(tmp_path):
+    columns = (AGE, survivors(MEN), MEN, survivors(WOMEN), WOMEN)
+    assert (
+        read(tmp_path, ",,Males,,Females\nAge,lx,qx,lx,qx", *columns, where={"sex": "F"}) == WOMEN
+    )
+
+
+@pytest.mark.parametrize(("men", "women"), [("Mx", "Fx"), ("m", "w"), ("H", "M")])
+def test_initials_are_neither_symbols_nor_guessed_at(tmp_path, men, women):
+    for options in ({}, {"where": {"sex": "M"}})[: 1 + (men == "H")]:
+        with pytest.raises(dewitt.InputError, match=f'"{men}", "{women}"'):
+            read(tmp_path, f"Age,{men},{women}", AGE, MEN, WOMEN, **options)
+    assert read(tmp_path, f"Age,{men},{women}", AGE, MEN, WOMEN, column=men) == MEN
+
+
+@pytest.mark.parametrize("heading", ["mu_x", "Fuerza de mortalidad", "l[x]", "qx+2"])
+def test_other_functions_of_age_are_refused(tmp_path, heading):
+    with pytest.raises(dewitt.InputError, match="not death rates"):
+        read(tmp_path, f"x,{heading}", AGE, MEN)

@@ -57,8 +57,8 @@ PUBLISHERS = (
 
 _COMPOUNDING = {
     "continuous": r"\bcontinuous(ly)?\b",
-    "semi-annual": r"\bsemi_?annual(ly)?\b|\bbond_equivalent\b",
-    "annual": r"\bannually\b|\beffective\b|\bannual_(spot|compound|rate|zero)",
+    "semi-annual": r"\bsemi_?annual(ly)?\b|\bbond_equivalent\b|\bbey\b",
+    "annual": r"\bannually\b|\beffective\b|\bannual_compound",
 }
 _NOT_SPOT = r"\b(forwards?|fwds?|factors?|df|swap|sv_c_ym_(if|py)|svenf\d*|sven1f\d*)\b"
 # A file that says no more than this follows the manual's own definition of a curve.
@@ -87,8 +87,10 @@ def stated_kind(heading: str) -> str | None:
     return next((kind for kind in ("par", "spot") if _says(rf"\b{kind}\b", heading)), None)
 
 
-def says_percent(heading: str) -> bool:
-    return bool(_says(r"\b(percent|per_cent|pct)\b", heading))
+def stated_divisor(heading: str) -> float | None:
+    if _says(r"\b(in|rate|yield|spot)_(bps?|basis_points)\b", heading):
+        return 10_000.0
+    return 100.0 if _says(r"\b(percent|per_cent|pct)\b", heading) else None
 
 
 def is_plain(heading: str) -> bool:

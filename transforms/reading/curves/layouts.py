@@ -14,10 +14,9 @@ from dewitt.transforms.reading.files.wording import plain
 from .conventions import publisher_of
 from .dating import are_dates, dates_of
 from .quotes import Quote, Quotes
-from .terms import LONGEST_TERM, Term, plain_term, term_in
+from .terms import LONGEST_TERM, Term, is_term_heading, is_unit, plain_term, term_in, unit_in
 
 HEADING_ROWS = 50
-_TERM_HEADING = re.compile(r"(term|tenor|maturity|years?|months?)(_(in_)?(years?|months?))?")
 _EIOPA_PARAMETERS = {"coupon_freq", "llp", "convergence", "ufr", "alpha", "cra", "va"}
 
 
@@ -27,7 +26,7 @@ def curves_in(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes
     for at, row in top:
         for column, text in enumerate(row):
             below = [cells[column] for cells in grid.texts[at + 1 :]]
-            if _TERM_HEADING.fullmatch(plain(text)) and any(map(plain_term, below)):
+            if is_term_heading(text) and any(plain_term(cell, "d") for cell in below):
                 return _down(path, grid, column, at, settings)
     for at, row in top:
         if "OBS_VALUE" in row:
@@ -66,9 +65,8 @@ def _dates(
     return dict(zip(rows, dates_of(path, grid, cells, form), strict=True))
 
 
-def _families(row: Sequence[str]) -> dict[str, dict[int, Term]]:
+def _families(row: Sequence[str], unit: str) -> dict[str, dict[int, Term]]:
     """The columns of each curve whose terms a row may name."""
-    unit = "m" if row and re.search(r"(^|_)months$", plain(row[0])) else "y"
     families: dict[str, dict[int, Term]] = {}
     for column, text in enumerate(row):
         if term := term_in(text, unit):
@@ -81,7 +79,11 @@ def _families(row: Sequence[str]) -> dict[str, dict[int, Term]]:
 
 def _across(path: Path, grid: Grid, header: int, settings: InterestSettings) -> list[Quotes]:
     """The curves under a row, if that row names terms."""
-    row, families = grid.texts[header], _families(grid.texts[header])
+    row, titles = (
+        grid.texts[header],
+        [at for at in range(header) if sum(map(bool, grid.texts[at])) <= 2],
+    )
+    families = _families(row, unit_in(f"{_text(grid, [header], [0])} {_text(grid, titles)}"))
     columns = sorted(column for terms in families.values() for column in terms)
     rows = [
         at
@@ -125,7 +127,6 @@ def _across(path: Path, grid: Grid, header: int, settings: InterestSettings) -> 
                     f"{LONGEST_TERM} years. Write its unit, as in 360M."
                 )
         # A title counts wherever it stands. The headings of other curves do not.
-        titles = [at for at in range(header) if sum(map(bool, grid.texts[at])) <= 2]
         own = [at for at in range(rows[0]) if at not in titles]
         heading = f"{_text(grid, titles)} {_text(grid, own, [*others, *terms])}"
         for at in rows:
@@ -180,10 +181,11 @@ def _down(
 ) -> list[Quotes]:
     """`header` is the row that names the column of terms, or -1."""
     width, named = len(grid.texts[0]), header >= 0
-    unit = "m" if named and "month" in plain(grid.texts[header][column]) else "y"
-    terms = {
-        at: plain_term(grid.texts[at][column], unit) for at in range(header + 1, len(grid.texts))
-    }
+    unit = unit_in(f"{_text(grid, [header], [column])} {_text(grid, range(max(header, 0)))}")
+    terms = {}
+    for at, row in list(enumerate(grid.texts))[header + 1 :]:
+        # A unit may have a column of its own.
+        terms[at] = plain_term(row[column], next(filter(is_unit, row), unit))
     rows = [at for at, term in terms.items() if term is not None]
     others = [c for c in range(width) if c != column and any(grid.texts[at][c] for at in rows)]
     if not others:

@@ -80,7 +80,7 @@ def _rates(
     sizes = sorted(map(abs, values.values()))
     signed = any(point.text.endswith("%") for point in quotes.points)
     stated = 1.0 if signed else settings.divisor
-    stated = stated or (100.0 if conventions.says_percent(quotes.heading) else None)
+    stated = stated or conventions.stated_divisor(quotes.heading)
     divisor = stated or (100.0 if usually_percent else None)
     inferred = divisor is None and sizes[-1] >= 1 and sizes[(len(sizes) - 1) // 2] >= 0.2
     divisor = divisor or (100.0 if inferred else None)
@@ -95,6 +95,6 @@ def _rates(
             raise InputError(
                 f"{path}, row {point.row}, rate: {point.text} may be a percentage. "
                 "Write 4% as 0.04, "
-                'or set `scale` to "percent" or "decimal".'
+                'or set `scale` to "percent", "decimal" or, for basis points, 10000.'
             )
     return {term: value / (divisor or 1) for term, value in values.items()}, inferred

@@ -23,7 +23,7 @@ _COUNTS_POLICIES = re.compile(
 _BENEFIT_IN_A_CELL = (
     r"(?i)(?:^|[^\pL])(refund|cash.?back|value.?protect\pL*|lump.?sum|[rcl]pi|cola|index.?linked"
     r"|indexed|inflation|escalating|increasing|guaranteed?|certain|joint|survivor|reversionary"
-    r"|deferred|temporary|deceased|dead|died)(?:[^\pL]|$)"
+    r"|[jc]&[slc]|deferred|temporary|deceased|dead|died)(?:[^\pL]|$)"
 )
 _REMEDY = "Map it in `columns`, or list it in `ignore` under [policies]."
 

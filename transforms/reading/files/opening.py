@@ -128,13 +128,13 @@ def encoding_of(path: Path, limit: int) -> str:
 
 
 def _is_damaged_utf8(path: Path, limit: int) -> bool:
-    """Windows-1252 text seldom forms a UTF-8 letter by chance. Here a fair part of it does."""
+    """Text in another encoding seldom forms a UTF-8 letter by chance. Here much of it does."""
     decoder, letters, strays = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
     for block in byte_blocks(path, limit):
         text = "" if block.isascii() else decoder.decode(block)
         strays += text.count("\ufffd")
         letters += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
-    return letters > strays / 20
+    return letters > strays / 2
 
 
 def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
@@ -149,7 +149,7 @@ def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
             before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
             raise InputError(
                 f"{path}, row {row + before.count(10)}: a character is not {encoding} text. "
-                "Retype it, or save the whole file as UTF-8."
+                "Retype it, or save the whole file as UTF-8; an extract can have an `encoding`."
             ) from None
         row += block.count(10)
         block = rest + (block.removeprefix(codecs.BOM_UTF8) if first else block)

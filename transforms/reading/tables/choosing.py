@@ -95,6 +95,12 @@ def _by_column(found: Sequence[Series], column: str, source: str) -> list[Series
 
 
 def _by_where(found: Sequence[Series], key: str, wanted: str, source: str) -> list[Series]:
+    if words(key) == {"sex"} and any("h" in words(series.label) for series in found):
+        names = listed(series.label for series in found if series.measure != OTHER)
+        raise InputError(
+            f"{source}: beside H, an M may stand for women. Leave `where` {key} out. "
+            f"Choose with `column`: {names}."
+        )
     kept, choices = [], []
     for series in found:
         name = next((name for name in series.keys if words(name) == words(key)), None)

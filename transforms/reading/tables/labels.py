@@ -28,10 +28,14 @@ _SYMBOL = re.compile(
     r"(?<![A-Za-z])n?(?:([A-Za-z])[ _]?(?:[(\[] ?)?[xX]|([qlpdeLT])_?[(\[]?y)(?![A-Za-z])"
     r"|^([qlmp])$"
 )
+# The force of mortality, select survivors, and figures for another age than the row's.
+_NOT_AT_AGE_X = re.compile(
+    r"(?<![A-Za-z])(?:(?:mu|μ|µ)(?:[ _(]?x|$)|l_?\[x|(?:^|[lq]_?[({]?)x ?\+ ?\d)"
+)
 _IN_WORDS = {
     "mx": r"central|death_rate_m|tasa_de_mortalidad",
     OTHER: r"expect|erwartung|esperan|verwachting|person_years|number_dying|deaths|exposure"
-    r"|gestorbene|obitos|defunciones|force_of|hazard_rate",
+    r"|gestorbene|obitos|defunciones|force_of|fuerza_de|forca_de|hazard_rate",
     "px": r"survival_(prob|rate)|probability_of_surviv|uberlebenswahr|probabilite_de_survie",
     "qx": r"probability_of_d|death_prob|mortality|sterbewahr|quotient|death_rate|sterftekans"
     r"|de_muerte|d[ei]_morte",
@@ -102,6 +106,8 @@ def is_ultimate_symbol(text: str) -> bool:
 
 def measure_of(label: str) -> str:
     """Capitals matter, as lx counts survivors and Lx years lived, unless all is in capitals."""
+    if _NOT_AT_AGE_X.search(label):
+        return OTHER
     for match in _SYMBOL.finditer(label):
         symbol = match[1] or match[2] or match[3]
         symbol = symbol.lower() if symbol == "Q" or match[0].isupper() else symbol

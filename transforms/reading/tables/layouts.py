@@ -133,11 +133,11 @@ def _blocks(grid: Grid, age_column: int, columns: list[int]) -> list[Block]:
 def _headings(
     grid: Grid, block: Block, age_column: int, columns: list[int]
 ) -> dict[int, list[str]]:
-    """Each column's headings from the top down. A heading over a group spreads to the right."""
+    """Each column's headings from the top down."""
     rows: list[int] = []
     for at in reversed(block.above[-8:]):
-        texts = grid.texts[at]
-        if any(texts[c] for c in columns if c) or labels.is_age_heading(texts[age_column]):
+        row = grid.texts[at]
+        if any(row[c] for c in columns if c) or labels.is_age_heading(row[age_column]):
             rows.insert(0, at)
         elif rows:
             break
@@ -145,14 +145,35 @@ def _headings(
         return {}
     headings: dict[int, list[str]] = {age_column: [grid.texts[at][age_column] for at in rows]}
     for at in rows:
-        spread = ""
-        for column in columns:
-            text = " ".join(grid.texts[at][column].split())
-            if at != rows[-1]:
-                text = text if re.search(r"[^\W\d]{2}|[%‰]", text) else ""
-                spread = text = (text or spread) if column > age_column else text
+        texts = {column: " ".join(grid.texts[at][column].split()) for column in columns}
+        if at != rows[-1]:
+            names = {c: text for c, text in texts.items() if re.search(r"[^\W\d]{2}|[%‰]", text)}
+            texts = _spread(names, columns, age_column, grid.texts[rows[-1]])
+        for column, text in texts.items():
             headings.setdefault(column, []).extend([text] if text else [])
     return headings
+
+
+def _spread(
+    names: dict[int, str], columns: list[int], age_column: int, lowest: list[str]
+) -> dict[int, str]:
+    """A heading holds for its group of columns, which begins under it unless it is centred.
+
+    Where the `lowest` headings repeat, as in qx, lx, qx, lx, they show the groups.
+    """
+    figures = [column for column in columns if column > age_column and lowest[column]]
+    starts = [column for column in figures if lowest[column] == lowest[figures[0]]]
+    above = [column for column in names if column > age_column]
+    if len(starts) == len(above) > 1 and all(
+        start <= column < end
+        for column, (start, end) in zip(above, pairwise([*starts, len(lowest)]), strict=True)
+    ):
+        names = {start: names[column] for start, column in zip(starts, above, strict=True)}
+    spread, texts = "", {}
+    for column in columns:
+        texts[column] = names.get(column, spread)
+        spread = texts[column] if column > age_column else ""
+    return texts
 
 
 def _sex_above(grid: Grid, block: Block, age_column: int) -> str:
@@ -226,8 +247,11 @@ def _block_series(
         ]
 
     sex = _sex_above(grid, block, age_column)
+    # Beside F, W, V or H, an M is a sex and not the central death rate.
+    initials = any(re.fullmatch("(?i)[fwvh]x?", heading(column)) for column in figures)
 
     def series(group: list[int], label: str, found: list[Point]) -> Series:
+        is_initial = initials and re.fullmatch("(?i)mx?", heading(group[0]))
         named = label if words(label) & SEXES else f"{sex} {label}".strip()
         signs = any(grid.texts[at][group[0]].endswith("%") for at in block.data)
         letter = letter_of(group[0])
@@ -235,7 +259,8 @@ def _block_series(
             common,
             points=found,
             label=named or letter,
-            measure=labels.measure_of(label) or labels.measure_in_preamble(preamble),
+            measure=("" if is_initial else labels.measure_of(label))
+            or labels.measure_in_preamble(preamble),
             letter=letter,
             in_percent=signs,
         )
