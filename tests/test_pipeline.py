@@ -132,6 +132,9 @@ def test_sql_only_reads(project):
     for query in (
         "delete from portfolio",
         f"copy portfolio to '{target}'",
+        f"with c as (copy portfolio to '{target}') select 1",
+        f"with c as (copy portfolio to '{target}') select 1 -- )",
+        f"from enable_logging(storage = 'file', storage_path = '{target}')",
         "select 1; select 2",
         "install httpfs",
         "selec",
@@ -176,6 +179,26 @@ def test_exports_keep_text_as_text(project):
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in nasty]
     assert pl.read_parquet(project.folder / "a.parquet", glob=False)["policy_id"].to_list() == nasty
     assert "must end in" in project.run("export", "portfolio", project.folder / "a.doc").err
+
+
+def test_a_cell_too_long_for_a_sheet_is_refused(project):
+    project.value()
+    outcome = project.run("export", "select repeat('x', 32768) as long", project.folder / "a.xlsx")
+    assert outcome.status == 1 and "long, row 2" in outcome.err
+    assert not (project.folder / "a.xlsx").exists()
+
+
+def test_huge_amounts_add_up(project):
+    project.write(
+        "policies.csv", "policy_id,age,annual_amount,escalation_rate\nA,20,1e12,0.5\nB,60,1,0\n"
+    )
+    project.configure(analyses=["cash_flows", "fund"])
+    project.value()
+    epv, variance = project.sql("select epv, variance from policy_values").row(0)
+    assert project.sql("select reserve, std_dev from portfolio").row(0) == approx(
+        (epv, variance**0.5)
+    )
+    assert variance > 1e40
 
 
 def test_explain_and_verify_need_no_original_file(project):

@@ -11,6 +11,7 @@ from dewitt.schemas.errors import InputError
 from .lake import write_parquet
 
 XLSX_ROWS = 1_048_575
+XLSX_CHARACTERS = 32_767
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
@@ -26,6 +27,14 @@ def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
 
     if rows.height > XLSX_ROWS:
         raise InputError(f"{rows.height:,} rows do not fit in a sheet. Export CSV or Parquet.")
+    for column in rows.select(pl.col(pl.String)):
+        # Excel counts in UTF-16, where a character beyond its first plane takes two.
+        lengths = column.str.len_chars() + column.str.count_matches(r"[^\x00-\uffff]")
+        for at in (lengths > XLSX_CHARACTERS).arg_true():
+            raise InputError(
+                f"{column.name}, row {at + 2}: over {XLSX_CHARACTERS:,} characters do not fit in "
+                "a cell. Leave the column out, or export CSV or Parquet."
+            )
     content = io.BytesIO()
     options = {
         "constant_memory": True,

@@ -70,6 +70,9 @@ def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
     for table in tables:
         connection.execute(f"create view {table.name} as {lake_rows(lake, table)}")
     list(define_views(connection, tables))
+    connection.execute("set lock_configuration = true")
+    # DuckDB lets nothing in a subquery write, however it is wrapped. This binds one, and runs none.
+    connection.execute("explain from query(?)", [statements[0].query])
     return connection.sql(query)
 
 
