@@ -5,6 +5,7 @@ place. While the old file is untouched and matches the lake, the new one is a co
 the changed dates loaded again.
 """
 
+import errno
 import hashlib
 import shutil
 from collections.abc import Sequence
@@ -16,9 +17,10 @@ from pathlib import Path
 import duckdb
 
 from dewitt.schemas.columns import Table
-from dewitt.schemas.results import RUNS
+from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.schemas.tables import DATABASE_TABLES
 from dewitt.transforms.lake import Lake
+from dewitt.transforms.manifest import checksum
 from dewitt.transforms.portfolio.catalog import define_views, lake_rows
 from dewitt.transforms.portfolio.queries import connect, identifier, literal
 
@@ -31,30 +33,29 @@ STORAGE_VERSION = "v1.0.0"
 
 def _signature(output: Output) -> str:
     """Changes if the database is touched, the lake moves, or a run or a date comes or goes."""
-    lake, status = output.lake, output.database.stat()
+    lake = output.lake
     runs = sorted(path.name for path in lake.root.glob(f"{RUNS.name}/*/*"))
+    layout = [table.schema for table in DATABASE_TABLES]
     facts = (
         version("dewitt"),
-        [table.schema for table in DATABASE_TABLES],
+        layout,
         str(lake.root),
-        status.st_size,
-        status.st_mtime_ns,
+        checksum(output.database),
         runs,
         lake.dates(),
     )
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
-def _log(output: Output) -> Path:
-    """DuckDB's write-ahead log, which exists if some tool has written to the database."""
-    return output.database.with_suffix(".duckdb.wal")
+def _log(database: Path) -> Path:
+    """DuckDB's write-ahead log, which holds whatever has not reached the database itself."""
+    return database.with_suffix(".duckdb.wal")
 
 
 def is_current(output: Output) -> bool:
     with suppress(OSError):
-        return (output.root / ".signature").read_text() == _signature(output) and not _log(
-            output
-        ).exists()
+        signed = (output.root / ".signature").read_text()
+        return signed == _signature(output) and not _log(output.database).exists()
     return False
 
 
@@ -68,7 +69,7 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
         connection.begin()
-        for table in DATABASE_TABLES:
+        for table in sorted(DATABASE_TABLES, key=lambda table: table.detail):
             if table.detail:
                 _load_detail(connection, output, lake, table, latest, changed)
             elif changed is None:
@@ -87,7 +88,20 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
             ):
                 _comment(connection, "view", name, table)
         connection.commit()
+        # Closing would do this too, but says nothing if it fails.
+        connection.execute("checkpoint")
     flush(path)
+    _check(path, lake)
+
+
+def _check(path: Path, lake: Lake) -> None:
+    """Before it replaces a good one, the file must hold every date by itself."""
+    if not _log(path).exists():
+        with connect(path, access_mode="read_only") as connection:
+            dates = connection.sql(f"select valuation_date from {PORTFOLIO.name} order by 1")
+            if [day for (day,) in dates.fetchall()] == lake.dates():
+                return
+    raise OSError(errno.EIO, "The new database is not whole")
 
 
 def _load_detail(
@@ -100,7 +114,7 @@ def _load_detail(
 ) -> None:
     """The latest date is a table. Its view adds the earlier dates, which stay in the lake."""
     name = f"latest_{table.name}"
-    if changed is None or latest in changed:
+    if changed is None or latest is None or any(day >= latest for day in changed):
         rows = lake_rows(lake, table, [latest] if latest else [])
         # Compressing a million values takes half as long as computing them, and saves little.
         connection.execute("set force_compression = 'uncompressed'")
@@ -108,13 +122,28 @@ def _load_detail(
         connection.execute("reset force_compression")
         _comment(connection, "table", name, table)
     columns = ", ".join(map(identifier, connection.table(name).columns))
-    rows = f"select * from {name}"
+    rows, guard = f"select * from {name}", ""
     # A view is checked when it is made, so it can name the output's lake only once that has files.
     if any(day != latest for day in lake.dates(table)) and output.lake.dates(table):
         rows += f" union all by name {lake_rows(output.lake, table)}"
         rows += f" where valuation_date < {literal(latest)}"
-    connection.execute(f"create or replace view {table.name} as select {columns} from ({rows})")
+        guard = f"where {_agrees_with(output.lake, latest)}"
+    view = f"select {columns} from ({rows}) {guard}"
+    connection.execute(f"create or replace view {table.name} as {view}")
     _comment(connection, "view", table.name, table)
+
+
+def _agrees_with(lake: Lake, latest: date | None) -> str:
+    """A condition that fails aloud if the file's totals and the lake's rows are of other runs."""
+    ours, theirs = (
+        f"(select list(run_id order by run_id) from {rows} "
+        f"where valuation_date < {literal(latest)})"
+        for rows in (PORTFOLIO.name, f"({lake_rows(lake, PORTFOLIO)})")
+    )
+    text = "The lake has changed since this database was made. Reconnect, or run `dewitt rebuild`."
+    return (
+        f"case when {ours} is not distinct from {theirs} then true else error({literal(text)}) end"
+    )
 
 
 def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table: Table) -> None:
@@ -133,7 +162,7 @@ def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table:
 def install(output: Output, path: Path) -> None:
     # The old file's log would be replayed into the new one.
     with suppress(PermissionError):
-        _log(output).unlink(missing_ok=True)
+        _log(output.database).unlink(missing_ok=True)
     move(
         path,
         output.database,

@@ -4,12 +4,15 @@ import json
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from dewitt.schemas.analysis_tables import COMPARISONS
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
+from dewitt.transforms.lake import Lake
+from dewitt.transforms.manifest import Manifest
 from dewitt.transforms.portfolio.controls import breaches
 
 from .compare import Comparison, compare
@@ -26,6 +29,7 @@ _ACCEPT = "Nothing was published. If this is right, run again with --accept."
 
 def run_valuation(run: Run, runner: Runner, record: Record) -> None:
     with workspace(run, record):
+        runner.call("Checking the lake", check_lake, run.output.lake, run.day)
         _ingest(run, runner, record)
         compute(runner, run.staged, Scratch(run.work / "scratch"), run.id, record.rejected or 0)
         runner.call("Checking controls", check_controls, run, record)
@@ -43,6 +47,12 @@ def check_inputs(run: Run, runner: Runner, record: Record) -> None:
     """Read and validate, in a folder that is then thrown away."""
     with tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
         _ingest(replace(run, elsewhere=Path(folder)), runner, record)
+
+
+def check_lake(lake: Lake, day: date) -> None:
+    """Before a date is replaced. Its neighbours are read, so their content is checked too."""
+    others = [other for other in lake.valued_dates() if other != day]
+    Manifest.of(lake).check(others, in_full=[other for other in lake.neighbours(day) if other])
 
 
 def _ingest(run: Run, runner: Runner, record: Record) -> None:
@@ -112,4 +122,4 @@ def _publish(run: Run, record: Record, changes: Changes) -> None:
         record.findings.notes.append(f"Per-policy rows dropped by `keep_detail_days`: {span}")
     run.staged.lake.write(NOTICES, run.day, record.notices())
     run.staged.lake.write(RUNS, run.day, record.row(run, "published"), run.id)
-    publish(run, changes)
+    publish(run.output, run.work, changes, expired)

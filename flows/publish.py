@@ -7,6 +7,7 @@ the next run if this one dies.
 """
 
 import shutil
+from collections.abc import Sequence
 from datetime import date
 from itertools import product
 from pathlib import Path
@@ -14,12 +15,13 @@ from pathlib import Path
 from dewitt.schemas.columns import Table
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake import Lake
+from dewitt.transforms.lake import Lake, write_whole
+from dewitt.transforms.manifest import Manifest
 
 from . import database
 from .disk import exchange, flush, mirror, move
 from .record import published
-from .run import Output, Run
+from .run import Output, Run, staged_in
 
 # For each date, the tables whose rows are replaced by what was staged, which may be nothing.
 Changes = dict[date, list[Table]]
@@ -27,10 +29,10 @@ Changes = dict[date, list[Table]]
 _RETRY = "Close it and run again; nothing was published."
 
 
-def publish(run: Run, changes: Changes) -> None:
-    output, staged = run.output, run.staged.lake
-    output.lake.stamp()
-    spare, dropped = output.spare, expired_dates(run)
+def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date] = ()) -> None:
+    """Apply what is staged in `work`, and drop the per-policy rows of some dates."""
+    spare, staged = output.spare, staged_in(work)
+    output.lake.root.mkdir(exist_ok=True)
     mirror(output.lake.root, spare.root)
     for day, tables in changes.items():
         for table in tables:
@@ -38,16 +40,18 @@ def publish(run: Run, changes: Changes) -> None:
     for path in list(staged.root.glob("*/*/*.parquet")):
         flush(path)
         move(path, spare.root / path.relative_to(staged.root), _RETRY)
-    for folder in (*spare.root.iterdir(), spare.root):
-        flush(folder)
     for day, table in product(dropped, (table for table in TABLES if table.detail)):
         shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+    spare.stamp()
+    Manifest.of(spare).record(work.name, [*changes, *dropped])
+    for path in (*spare.root.iterdir(), spare.root):
+        flush(path)
     changed = list(changes) if database.is_current(output) else None
-    database.build(output, spare, run.work / output.database.name, changed)
+    database.build(output, spare, work / output.database.name, changed)
     for day in changes:
-        _stage_report(spare, day, run.work)
-    _commit(output, run.work)
-    finish(output, run.work)
+        _stage_report(spare, day, work)
+    _commit(output, work)
+    finish(output, work)
     # Lets go of the files that were replaced.
     for table in TABLES:
         for day in (*changes, *dropped):
@@ -70,11 +74,11 @@ def expired_dates(run: Run) -> list[date]:
 def _stage_report(lake: Lake, day: date, work: Path) -> None:
     """An empty file stands for a report that must go, as the figures in it no longer hold."""
     page, path = "", work / f"{day}.html"
-    if "report" in (valuation := published(lake, day)).config.analyses:
+    if day in lake.dates() and "report" in (valuation := published(lake, day)).config.analyses:
         from dewitt.transforms.report.page import render
 
         page = render(valuation)
-    path.write_text(page, "utf-8")
+    write_whole(path, page.encode())
     flush(path)
 
 

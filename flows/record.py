@@ -12,7 +12,8 @@ import polars as pl
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import PORTFOLIO, RUNS
-from dewitt.transforms.lake import Lake
+from dewitt.transforms.lake import Lake, part_name, scan_table
+from dewitt.transforms.manifest import Manifest, damaged
 from dewitt.transforms.reading.extracts.extract import Findings
 from dewitt.transforms.stored import Valuation
 
@@ -76,8 +77,12 @@ def published_run(lake: Lake, day: date | None) -> dict[str, str]:
             f"The dates run from {dates[0]} to {dates[-1]}" if dates else "Run `dewitt value` first"
         )
         raise InputError(f"{lake.root} has no valuation{f' for {day}' if day else ''}. {known}.")
+    if not lake.files(PORTFOLIO, day):
+        raise damaged(lake.folder(PORTFOLIO, day) / f"{part_name(0)}.parquet", "missing")
     run_id = lake.read(PORTFOLIO, day)["run_id"].item()
-    return lake.read(RUNS, day).filter(run_id=run_id).row(0, named=True)
+    if not (path := lake.folder(RUNS, day) / f"{run_id}.parquet").exists():
+        raise damaged(path, "missing")
+    return scan_table(RUNS, [path]).collect().row(0, named=True)
 
 
 def published(lake: Lake, day: date | None = None) -> Valuation:
@@ -86,6 +91,13 @@ def published(lake: Lake, day: date | None = None) -> Valuation:
     stored = json.loads(published_run(lake, day)["configuration"])
     assert day is not None
     return Valuation(lake, day, Config.model_validate(_stated(stored)))
+
+
+def intact(lake: Lake, day: date | None) -> Valuation:
+    """As `published`, once the date's files are found to be as they were written."""
+    days = [day] if day else lake.valued_dates()[-1:]
+    Manifest.of(lake).check(days, in_full=days)
+    return published(lake, day)
 
 
 def _stated(settings: Any) -> Any:

@@ -27,6 +27,10 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+def staged_in(work: Path) -> Lake:
+    return Lake(work / "staged")
+
+
 @dataclass(frozen=True)
 class Output:
     """The output folder."""
@@ -90,7 +94,7 @@ class Run:
     @property
     def staged(self) -> Valuation:
         """What the run has made so far, which nobody sees until it is published."""
-        return Valuation(Lake(self.work / "staged"), self.day, self.config)
+        return Valuation(staged_in(self.work), self.day, self.config)
 
 
 class Runner:

@@ -13,12 +13,13 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import POLICIES, PORTFOLIO, REJECTS
 from dewitt.schemas.tables import COMPUTED
 from dewitt.transforms.lake import Lake, scan_files
+from dewitt.transforms.manifest import Manifest
 from dewitt.transforms.stored import Valuation
 
 from .compare import Comparison, compare
 from .compute import compute
 from .disk import mirror
-from .record import published
+from .record import intact, published
 from .run import Runner
 from .scratch import Scratch
 
@@ -26,8 +27,7 @@ from .scratch import Scratch
 TOLERANCE = 1e-9
 
 
-def with_detail(lake: Lake, day: date | None) -> Valuation:
-    stored = published(lake, day)
+def with_detail(stored: Valuation) -> Valuation:
     if not stored.partitions():
         raise InputError(
             f"The policies of {stored.day} were dropped by `keep_detail_days`. "
@@ -39,7 +39,9 @@ def with_detail(lake: Lake, day: date | None) -> Valuation:
 def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]:
     """For each table, the largest relative difference between the stored and the recomputed, or
     None if it cannot be recomputed."""
-    stored, runner = with_detail(lake, day), Runner()
+    day = day or max(lake.valued_dates(), default=None)
+    _check_inputs(lake, day)
+    stored, runner = with_detail(published(lake, day)), Runner()
     with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
         folder = Path(name)
         again = replace(stored, lake=Lake(folder / "lake"))
@@ -49,9 +51,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
         compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
         unchecked = [table.name for table in COMPARISONS]
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
-            pair = Comparison(
-                published(lake, earlier), again, again, Scratch(folder / "comparison")
-            )
+            pair = Comparison(intact(lake, earlier), again, again, Scratch(folder / "comparison"))
             if pair.wanted and pair.possible:
                 compare(runner, pair)
                 unchecked = []
@@ -64,6 +64,14 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
             for name, pair in files.items()
             if any(pair)
         }
+
+
+def _check_inputs(lake: Lake, day: date | None) -> None:
+    """Altered results are left to be found by comparison, which says how far out they are."""
+    days, results = [day] if day else [], [table.name for table in COMPUTED if table != PORTFOLIO]
+    for fault in Manifest.of(lake).faults(days, in_full=days):
+        if fault.path.parent.parent.name not in results or not fault.path.exists():
+            raise fault
 
 
 def _difference(stored: list[Path], again: list[Path]) -> float:

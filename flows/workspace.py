@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from dewitt.schemas.errors import DewittError
 from dewitt.schemas.results import RUNS
 from dewitt.transforms.lake import Lake
+from dewitt.transforms.manifest import Manifest, damaged
 
 from . import database
 from .disk import flush, move
@@ -24,7 +25,7 @@ from .run import Output, Run
 LOCK_HOURS = 12
 # Failures of the machine, not of the input or of dewitt.
 _SYSTEM_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException)
-_READING_ERRORS = (OSError, duckdb.Error, pl.exceptions.PolarsError)
+_READING_ERRORS = (OSError, duckdb.Error, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 @contextmanager
@@ -91,10 +92,7 @@ def explained(error: BaseException, output: Output) -> BaseException:
             "Free some space and run again; the published results are whole."
         )
     if isinstance(error, _READING_ERRORS) and (path := output.lake.damaged()):
-        return DewittError(
-            f"{path}: damaged. Restore it from a backup, or delete the folders "
-            f"{path.parent.name} from the lake and value that date again."
-        )
+        return damaged(path)
     if isinstance(error, _SYSTEM_ERRORS):
         return DewittError(
             f"{error}. Check {output.root} and run again; the published results are whole."
@@ -117,10 +115,11 @@ def _record_failure(run: Run, row: pl.DataFrame) -> None:
 def _clear(output: Output, work: Path) -> None:
     """Finish a run that had committed. Record one that had not."""
     restore_lake(output, work)
+    if Manifest.of(output.lake).commit == work.name:
+        finish(output, work)
     for row in list(work.glob("pending/*/*/*.parquet")):
         target = output.lake.root / row.relative_to(work / "pending")
         if target.exists():
-            finish(output, work)
             continue
         flush(row)
         output.lake.stamp()
@@ -128,5 +127,7 @@ def _clear(output: Output, work: Path) -> None:
         move(row, target, "Close it and run again.")
         if output.database.exists():
             day = pl.read_parquet(target, glob=False)["valuation_date"].item()
-            database.rebuild(output, [day] if was_current else None)
+            # The run that follows makes it again, or else says why it cannot.
+            with suppress(*_READING_ERRORS):
+                database.rebuild(output, [day] if was_current else None)
     shutil.rmtree(work)

@@ -1,5 +1,7 @@
 """Failures that the user can mend. The command line shows them with no traceback."""
 
+from pathlib import Path
+
 
 class DewittError(Exception):
     """The message gives the cause and the remedy."""
@@ -11,3 +13,14 @@ class InputError(DewittError, ValueError):
 
 class MissingInputError(InputError):
     """An input has not arrived, or is still being written. A scheduled run waits for it."""
+
+
+class DamagedLakeError(DewittError):
+    """A file of the lake is missing, or is not as it was written."""
+
+    def __init__(self, path: Path, problem: str) -> None:
+        super().__init__(path, problem)
+        self.path, self.problem = path, problem
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.problem}"

@@ -6,6 +6,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import duckdb
 import polars as pl
 import pytest
 
@@ -107,6 +108,11 @@ class Project:
 
     def reserve(self):
         return self.sql("select reserve from latest_portfolio").item()
+
+
+def in_database(project, query, path=None):
+    with duckdb.connect(path or project.out / "valuations.duckdb", read_only=True) as connection:
+        return connection.sql(query).fetchall()
 
 
 @pytest.fixture

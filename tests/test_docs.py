@@ -6,9 +6,8 @@ import shlex
 
 import generated_docs
 import pytest
-from conftest import ROOT
+from conftest import ROOT, in_database
 from conftest import dewitt as run
-from test_publishing import in_database
 
 import dewitt
 from dewitt.flows.cli import COMMANDS

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, ROOT, Project, thorough
+from conftest import BOOK, DEWITT, ROOT, Project, in_database, thorough
 from pytest import approx
 
 from dewitt.flows import disk
@@ -43,11 +43,6 @@ else:
     setattr(module, name, dying)
 main(sys.argv[4:])
 """
-
-
-def in_database(project, query, path=None):
-    with duckdb.connect(path or project.out / "valuations.duckdb", read_only=True) as connection:
-        return connection.sql(query).fetchall()
 
 
 def seen(project):
@@ -316,6 +311,7 @@ def test_a_damaged_file_is_named_and_the_remedy_works(rerun):
         rerun.run("rebuild").err,
         rerun.run("verify", "--date", "2025-06-30").err,
         rerun.run("explain", "007", "--date", "2025-06-30").err,
+        rerun.run("sql", "select sum(epv) from policy_values").err,
     ):
         assert f"{path}: damaged" in error
     for folder in list(rerun.out.glob("lake/*/valuation_date=2025-06-30")):

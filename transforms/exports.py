@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from dewitt.schemas.errors import InputError
+from dewitt.schemas.errors import DewittError, InputError
 
-from .lake import write_parquet
+from .lake import write_parquet, write_whole
 
 XLSX_ROWS = 1_048_575
 XLSX_CHARACTERS = 32_767
@@ -19,7 +19,9 @@ def write_csv(rows: pl.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would calculate gets an apostrophe in front."""
     names = pl.Series(rows.columns).str.replace(_FORMULA, "'${1}")
     safe = rows.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
-    safe.rename(dict(zip(rows.columns, names, strict=True))).write_csv(path)
+    content = io.BytesIO()
+    safe.rename(dict(zip(rows.columns, names, strict=True))).write_csv(content)
+    write_whole(path, content.getbuffer())
 
 
 def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
@@ -50,7 +52,7 @@ def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
         sheet.write_row(0, 0, rows.columns, bold)
         for number, row in enumerate(rows.iter_rows(), start=1):
             sheet.write_row(number, 0, row)
-    path.write_bytes(content.getvalue())
+    write_whole(path, content.getbuffer())
 
 
 WRITERS: dict[str, Callable[[pl.DataFrame, Path], None]] = {
@@ -62,9 +64,9 @@ WRITERS: dict[str, Callable[[pl.DataFrame, Path], None]] = {
 
 def export(rows: pl.DataFrame, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
     try:
-        WRITERS[path.suffix.lower()](rows, partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        WRITERS[path.suffix.lower()](rows, path)
+    except OSError as error:
+        raise DewittError(
+            f"{path} was not written: {error.strerror}. Choose another place."
+        ) from None

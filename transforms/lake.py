@@ -1,7 +1,9 @@
 """The lake: Parquet files at `<table>/valuation_date=YYYY-MM-DD/`."""
 
+import errno
 import io
 import json
+import os
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -11,8 +13,8 @@ import polars as pl
 
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DewittError
-from dewitt.schemas.results import PORTFOLIO
-from dewitt.schemas.tables import FORMAT_VERSION
+from dewitt.schemas.results import PORTFOLIO, RUNS
+from dewitt.schemas.tables import FORMAT_VERSION, TABLES
 
 FORMAT_FILE = "_format.json"
 _PREFIX = "valuation_date="
@@ -34,11 +36,22 @@ def scan_table(table: Table, files: list[Path]) -> pl.LazyFrame:
     return rows.with_columns(pl.lit(c.default, c.dtype).alias(c.name) for c in absent)
 
 
+def write_whole(path: Path, content: bytes | memoryview) -> None:
+    """Renaming leaves no half-written file, and never alters one that a hard link shares."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        if partial.write_bytes(content) != partial.stat().st_size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def write_parquet(rows: pl.DataFrame, path: Path, **options: Any) -> None:
     """Through memory, since polars can report a full disk as a damaged file."""
     content = io.BytesIO()
     rows.write_parquet(content, **options)
-    path.write_bytes(content.getbuffer())
+    write_whole(path, content.getbuffer())
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,16 @@ class Lake:
     def dates(self, table: Table = PORTFOLIO) -> list[date]:
         names = (path.name for path in (self.root / table.name).glob(f"{_PREFIX}????-??-??"))
         return sorted(date.fromisoformat(name.removeprefix(_PREFIX)) for name in names)
+
+    def valued_dates(self) -> list[date]:
+        """The dates that have any results left, where `dates` trusts the lake to be whole."""
+        return sorted({day for table in TABLES if table != RUNS for day in self.dates(table)})
+
+    def neighbours(self, day: date) -> tuple[date | None, date | None]:
+        """The valuation dates before and after one."""
+        dates = self.dates()
+        earlier, later = (d for d in dates if d < day), (d for d in dates if d > day)
+        return max(earlier, default=None), min(later, default=None)
 
     def files(self, table: Table, day: date) -> list[Path]:
         return sorted(self.folder(table, day).glob("*.parquet"))
@@ -68,12 +91,7 @@ class Lake:
         path.parent.mkdir(parents=True, exist_ok=True)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
         typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
-        # Renaming leaves no half-written file, and never alters one that a hard link shares.
-        partial = path.with_suffix(".partial")
-        write_parquet(
-            dated.select(*typed, pl.exclude(*table.schema)), partial, compression="snappy"
-        )
-        partial.replace(path)
+        write_parquet(dated.select(*typed, pl.exclude(*table.schema)), path, compression="snappy")
 
     def damaged(self) -> Path | None:
         """The first file that cannot be read. This reads them all, so it is for after a failure."""
@@ -87,9 +105,7 @@ class Lake:
     def stamp(self) -> None:
         self.root.mkdir(parents=True, exist_ok=True)
         if not (self.root / FORMAT_FILE).exists() or self.format() < FORMAT_VERSION:
-            partial = self.root.with_name(".format")
-            partial.write_text(json.dumps({"version": FORMAT_VERSION}) + "\n")
-            partial.replace(self.root / FORMAT_FILE)
+            write_whole(self.root / FORMAT_FILE, f'{{"version": {FORMAT_VERSION}}}\n'.encode())
 
     def format(self) -> int:
         path = self.root / FORMAT_FILE

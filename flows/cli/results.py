@@ -5,6 +5,8 @@ from pathlib import Path
 from dewitt.flows.run import Output
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms import exports
+from dewitt.transforms.lake import write_whole
+from dewitt.transforms.manifest import Manifest
 from dewitt.transforms.portfolio.catalog import query_frame
 
 from .arguments import Parse, Parser, add_config, add_date, add_format
@@ -38,7 +40,7 @@ def export(parser: Parser, parse: Parse) -> None:
 
 def report(parser: Parser, parse: Parse) -> None:
     from dewitt.flows.disk import move
-    from dewitt.flows.record import published
+    from dewitt.flows.record import intact
     from dewitt.flows.workspace import locked
     from dewitt.transforms.report.page import render
 
@@ -47,13 +49,14 @@ def report(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     output = Output.of(arguments.config)
     with locked(output):
-        valuation, partial = published(output.lake, arguments.date), output.root / ".report"
-        partial.write_text(render(valuation), "utf-8")
+        valuation, partial = intact(output.lake, arguments.date), output.root / ".report"
+        write_whole(partial, render(valuation).encode())
         move(partial, output.report(valuation.day), "Close it and run this again.")
     print(f"Wrote {output.report(valuation.day)}")
 
 
 def explain(parser: Parser, parse: Parse) -> None:
+    from dewitt.flows.record import intact
     from dewitt.flows.verify import TOLERANCE, with_detail
     from dewitt.flows.workspace import explaining
     from dewitt.transforms.explanation import explanation
@@ -64,7 +67,7 @@ def explain(parser: Parser, parse: Parse) -> None:
     add_format(parser)
     arguments = parse()
     with explaining(output := Output.of(arguments.config)):
-        found = explanation(with_detail(output.lake, arguments.date), arguments.policy_id)
+        found = explanation(with_detail(intact(output.lake, arguments.date)), arguments.policy_id)
     total, stored = float(found.instalments["present_value"].sum()), found.stored["epv"]
     if arguments.format == "json":
         print_json(vars(found) | {"sum_of_instalments": total})
@@ -107,22 +110,24 @@ def verify(parser: Parser, parse: Parse) -> None:
             for name, gap in differences.items()
         }
     )
+    faults = list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
     if failed := [name for name, gap in differences.items() if gap and gap > TOLERANCE]:
-        raise DewittError(
-            f"The stored {', '.join(failed)} of {day} cannot be reproduced. "
-            "Value the date again, or restore it."
-        )
+        remedy = "" if faults else " Value the date again, or restore it."
+        faults.insert(0, f"The stored {', '.join(failed)} of {day} cannot be reproduced.{remedy}")
+    if faults:
+        raise DewittError("\n".join(faults))
     print(f"The valuation at {day} is reproduced from the lake.")
 
 
 def rebuild(parser: Parser, parse: Parse) -> None:
     from dewitt.flows import database
-    from dewitt.flows.record import published
+    from dewitt.flows.record import intact
     from dewitt.flows.workspace import locked
 
     add_config(parser)
     output = Output.of(parse().config)
     with locked(output):
-        published(output.lake)
+        Manifest.of(output.lake).check()
+        intact(output.lake, None)
         database.rebuild(output)
     print(f"Wrote {output.database}")

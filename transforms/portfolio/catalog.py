@@ -12,8 +12,11 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake import Lake
+from dewitt.transforms.manifest import Manifest, damaged
 
 from .queries import connect, identifier, parquet, sql_text, sql_type, unglobbed
+
+_MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
 def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
@@ -67,6 +70,9 @@ def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
         not mentioned or "information_schema" in query.lower() or "duckdb_" in query.lower()
     )
     tables = TABLES if asks_of_catalog else list(dict.fromkeys([PORTFOLIO, *mentioned]))
+    for fault in Manifest.of(lake).faults():
+        if fault.path.parent.parent.name in (table.name for table in tables):
+            raise fault
     for table in tables:
         connection.execute(f"create view {table.name} as {lake_rows(lake, table)}")
     list(define_views(connection, tables))
@@ -91,6 +97,8 @@ def query_frame(lake: Lake, query: str) -> pl.DataFrame:
         )
         frame = pl.DataFrame(result.project(", ".join(columns)))
     except (duckdb.Error, pl.exceptions.PolarsError) as error:
+        if not isinstance(error, _MISTAKES_IN_A_QUERY) and (path := lake.damaged()):
+            raise damaged(path) from None
         raise InputError(f"The query failed. {error}") from None
     names = result.columns
     frame.columns = [

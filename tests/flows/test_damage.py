@@ -1,0 +1,132 @@
+"""A disk that is really full, and files that are damaged or missing."""
+
+import shutil
+import subprocess
+
+import duckdb
+import pytest
+from conftest import BOOK, Project, in_database, thorough
+from pytest import approx
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (folder := tmp_path / "disk").mkdir()
+    command = ["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", folder]
+    if not shutil.which("mount") or subprocess.run(command, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a tmpfs")
+    yield folder
+    subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def reserves(project):
+    query = "select valuation_date::varchar, reserve from portfolio order by 1"
+    assert project.sql(query).rows() == in_database(project, query)
+    return project.sql(query).rows()
+
+
+COMMANDS = {
+    "rebuild": ["rebuild"],
+    "value": ["value", "--direct", "--date", "2025-12-31"],
+    "report": ["report"],
+}
+
+
+@pytest.mark.parametrize(
+    ("command", "growth"),
+    [("rebuild", 3), ("value", 3), ("report", 3), thorough("value", 1.2), thorough("rebuild", 1.2)],
+)
+def test_a_full_disk_loses_nothing(small_disk, command, growth):
+    """With ever more room, so that each step that writes is in turn the one that fails."""
+    project = Project(small_disk)
+    project.configure(analyses=["movements", "report"] if command == "report" else ["movements"])
+    project.value("2025-06-30")
+    project.value()
+    project.write("policies.csv", BOOK.replace("12000", "12100"))
+    before, filler, room = reserves(project), small_disk / "filler", 0
+    pages = {path: path.read_bytes() for path in project.out.glob("reports/*")}
+    while True:
+        filler.write_bytes(bytes(max(0, shutil.disk_usage(small_disk).free - room)))
+        outcome = project.run(*COMMANDS[command])
+        filler.unlink()
+        if outcome.status == 0:
+            break
+        assert "is full" in outcome.err and reserves(project) == before
+        assert all(path.read_bytes() == page for path, page in pages.items())
+        room = int(room * growth) + 4096
+    assert room and (reserves(project) == before) == (command in ("rebuild", "report"))
+    project.value("2026-01-31")
+    assert project.run("verify").status == 0
+
+
+def test_an_export_to_a_full_disk_keeps_the_old_file(project, small_disk):
+    project.value()
+    (target := small_disk / "values.csv").write_text("old")
+    (small_disk / "filler").write_bytes(bytes(shutil.disk_usage(small_disk).free))
+    assert "No space left" in project.run("export", "policy_values", target).err
+    assert target.read_text() == "old"
+
+
+def flipped(content):
+    middle = len(content) // 2
+    return (
+        content[:middle]
+        + bytes(255 - byte for byte in content[middle : middle + 8])
+        + content[middle + 8 :]
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "harm"),
+    [
+        ("portfolio", "missing"),
+        ("policies", "missing"),
+        ("policy_values", "missing"),
+        ("curve", "flipped"),
+        thorough("runs", "missing"),
+        thorough("segments", "flipped"),
+    ],
+)
+def test_whichever_command_meets_a_bad_file_names_it(project, table, harm):
+    project.value("2025-06-30")
+    project.value()
+    (path,) = project.out.glob(f"lake/{table}/*12-31/*")
+    path.write_bytes(flipped(path.read_bytes())) if harm == "flipped" else shutil.rmtree(
+        path.parent
+    )
+    commands = [
+        ["verify"],
+        ["rebuild"],
+        ["report"],
+        ["explain", "007"],
+        ["value", "--direct", "--date", "2026-01-31"],
+    ]
+    for words in commands + [["sql", f"from {table}"]] * (harm == "missing"):
+        outcome = project.run(*words)
+        assert outcome.status == 1 and str(path) in outcome.err, (words, outcome)
+    project.value()
+    assert project.run("verify").status == 0
+
+
+@pytest.mark.parametrize("harm", [flipped, lambda content: content[:5000]])
+def test_a_damaged_database_is_rebuilt(project, harm):
+    project.value("2025-06-30")
+    database = project.out / "valuations.duckdb"
+    database.write_bytes(harm(database.read_bytes()))
+    project.value()
+    assert len(reserves(project)) == 2
+
+
+def test_an_old_database_does_not_mix_its_totals_with_a_newer_lake(project, tmp_path):
+    project.value("2025-06-30")
+    project.value()
+    old, query = (
+        shutil.copy(project.out / "valuations.duckdb", tmp_path),
+        "select sum(epv) from policy_values",
+    )
+    before = in_database(project, query, old)
+    project.value("2026-01-31")
+    assert in_database(project, query, old) == [approx(before[0])]
+    project.value("2025-06-30")
+    with pytest.raises(duckdb.Error, match="dewitt rebuild"):
+        in_database(project, query, old)
