@@ -6,8 +6,9 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS, STEPS
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
+from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.lake import part_name, scan_files
-from dewitt.transforms.portfolio import movements
+from dewitt.transforms.portfolio import deaths, movements
 from dewitt.transforms.portfolio.experience import exposures
 from dewitt.transforms.portfolio.queries import match_policies, totals, write_split
 from dewitt.transforms.portfolio.roll_forward import Period, RollForward
@@ -25,6 +26,8 @@ class Comparison:
     later: Valuation
     target: Valuation
     scratch: Scratch
+    # False only to verify what was stored in lake format 1, which followed ids alone.
+    follow_lives: bool = True
 
     @property
     def wanted(self) -> bool:
@@ -42,7 +45,7 @@ class Comparison:
 
 
 def compare(runner: Runner, pair: Comparison) -> None:
-    runner.call("Matching policies", match, pair)
+    """The policies have been matched."""
     runner.each("Rolling forward", roll_partition, pair.earlier.partitions(), pair)
     if "movements" in pair.later.config.analyses:
         runner.each("Valuing new business", join_partition, pair.later.partitions(), pair)
@@ -55,6 +58,7 @@ def match(pair: Comparison) -> None:
         pair.earlier.files(POLICIES),
         pair.later.files(POLICIES),
         pair.scratch.root / "matches.parquet",
+        follow_lives=pair.follow_lives,
     )
 
 
@@ -75,15 +79,35 @@ def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame,
     return pl.concat(policies).select(pl.all().gather(order)), pl.concat(epvs).gather(order)
 
 
+def _presumed_dead(pair: Comparison, old: pl.DataFrame, left: pl.Series) -> pl.Series:
+    """Not a row that was rejected or whose term ran out, nor one whose holder is still here."""
+    if not pair.later.config.policies.exits_are_deaths or not left.any():
+        return left & False
+    later, start = pair.later, pl.col("start_date").fill_null(pair.earlier.day)
+    holders = later.lake.scan(POLICIES, later.day).select("life_id").drop_nulls().collect()
+    explained = pl.any_horizontal(
+        pl.col("policy_id").is_in(later.read(REJECTS)["policy_id"].implode()),
+        pl.col("life_id").is_in(holders["life_id"].implode()),
+        day_number(start) + (pl.col("term_years") - 1 / 12) * YEAR <= day_number_of(later.day),
+    )
+    return left & ~old.select(explained.fill_null(False)).to_series()
+
+
 def roll_partition(pair: Comparison, number: int) -> None:
     config, old = pair.later.config, pair.earlier.partition(POLICIES, number)
     new, closing = _later_rows(pair, number, old.height)
     # A column that only one of the dates stored is taken not to have changed.
     old = old.with_columns(new[name] for name in config.segments if name not in old.columns)
     new = new.with_columns(old[name] for name in old.columns if name not in new.columns)
-    roll = RollForward(old, new, pair.period())
+    left = new["policy_id"].is_null()
+    fates = (
+        deaths.fates(old, new, pair.earlier.day, pair.later.day, _presumed_dead(pair, old, left))
+        if pair.follow_lives
+        else deaths.as_written(new)
+    )
+    roll = RollForward(old, fates, pair.period())
     if "experience" in config.analyses:
-        pair.scratch.write("exposures", number, exposures(roll, old, config.segments))
+        pair.scratch.write("exposures", number, exposures(roll, old, fates, left, config.segments))
     if "movements" in config.analyses:
         opening = pair.earlier.partition(POLICY_VALUES, number, "epv")["epv"]
         _write_steps(pair, number, movements.continuing(roll, old, opening, new, closing), old, new)

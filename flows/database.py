@@ -147,7 +147,7 @@ def _agrees_with(lake: Lake, latest: date | None) -> str:
 
 
 def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table: Table) -> None:
-    known = {column.name: column.comment for column in table.columns}
+    known = {column.name: column.comment for column in (*table.columns, *table.derived)}
     latest = "For the latest date. " * name.startswith("latest_")
     statements = [f"comment on {kind} {name} is {literal(latest + table.description)}"]
     for column in connection.table(name).columns:

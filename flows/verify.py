@@ -11,12 +11,12 @@ from dewitt.schemas.analysis_tables import COMPARISONS
 from dewitt.schemas.basis_tables import BASIS_TABLES
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import POLICIES, PORTFOLIO, REJECTS
-from dewitt.schemas.tables import COMPUTED
-from dewitt.transforms.lake import Lake, scan_files
+from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
+from dewitt.transforms.lake import Lake, format_of, scan_files
 from dewitt.transforms.manifest import Manifest
 from dewitt.transforms.stored import Valuation
 
-from .compare import Comparison, compare
+from .compare import Comparison, compare, match
 from .compute import compute
 from .disk import mirror
 from .record import intact, published
@@ -51,8 +51,15 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
         compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
         unchecked = [table.name for table in COMPARISONS]
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
-            pair = Comparison(intact(lake, earlier), again, again, Scratch(folder / "comparison"))
+            pair = Comparison(
+                intact(lake, earlier),
+                again,
+                again,
+                Scratch(folder / "comparison"),
+                _follows_lives(stored),
+            )
             if pair.wanted and pair.possible:
+                match(pair)
                 compare(runner, pair)
                 unchecked = []
         files = {
@@ -66,11 +73,16 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
         }
 
 
+def _follows_lives(stored: Valuation) -> bool:
+    files = [path for table in COMPARISONS for path in stored.lake.files(table, stored.day)]
+    return not files or format_of(files[0]) > 1
+
+
 def _check_inputs(lake: Lake, day: date | None) -> None:
     """Altered results are left to be found by comparison, which says how far out they are."""
     days, results = [day] if day else [], [table.name for table in COMPUTED if table != PORTFOLIO]
     for fault in Manifest.of(lake).faults(days, in_full=days):
-        if fault.path.parent.parent.name not in results or not fault.path.exists():
+        if fault.table not in results or not fault.path.exists():
             raise fault
 
 
@@ -80,6 +92,8 @@ def _difference(stored: list[Path], again: list[Path]) -> float:
     largest = 0.0
     for paths in zip(stored, again, strict=True):
         was, now = (scan_files([path]).collect() for path in paths)
+        if format_of(paths[0]) < FORMAT_VERSION:
+            now = now.select(name for name in now.columns if name in was.columns)
         if was.equals(now):
             continue
         exact = pl.exclude(pl.Float64)

@@ -118,7 +118,7 @@ EXPERIENCE_COLUMNS = (
         column
         for by, unit in (("deaths", "lives"), ("amount", "money"))
         for column in (
-            Column(f"actual_{by}", NUMBER, "Deaths newly recorded.", unit),
+            Column(f"actual_{by}", NUMBER, "Deaths newly recorded, less those reversed.", unit),
             Column(f"expected_{by}", NUMBER, "Deaths expected on the earlier basis.", unit),
             Column(f"{by}_ratio", NUMBER, "Actual over expected."),
             Column(f"{by}_ratio_low", NUMBER, "Lower end of its 95% confidence interval."),
@@ -128,6 +128,7 @@ EXPERIENCE_COLUMNS = (
     Column(
         "expected_square", NUMBER, "As `expected_amount`, for amounts squared.", "money squared"
     ),
+    Column("exits", WHOLE, "Lives that left the extract with no death recorded."),
 )
 EXPERIENCE = Table(
     "experience",

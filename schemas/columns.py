@@ -8,6 +8,7 @@ TEXT = pl.String()
 NUMBER = pl.Float64()
 WHOLE = pl.Int64()
 DATE = pl.Date()
+FLAG = pl.Boolean()
 TIMESTAMP = pl.Datetime("us")
 
 
@@ -26,12 +27,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """A table of the lake. Each also has `valuation_date`. A `detail` table grows with the book."""
+    """A table of the lake. Each also has `valuation_date`. A `detail` table grows with the book.
+
+    `derived` columns are added in SQL, and are not in the files.
+    """
 
     name: str
     description: str
     own_columns: tuple[Column, ...]
     detail: bool = False
+    derived: tuple[Column, ...] = ()
 
     @property
     def columns(self) -> tuple[Column, ...]:

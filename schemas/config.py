@@ -45,6 +45,12 @@ class Controls(Settings):
     """Largest change in the reserve since the previous date, as a share."""
     max_policy_change: float = Field(default=0.1, ge=0, le=1)
     """Largest change in the number of policies, as a share."""
+    max_exits: float | None = Field(default=None, ge=0, le=1)
+    """Largest share of policies that may disappear. Default: grows with the time elapsed."""
+    max_new_policies: float | None = Field(default=None, ge=0)
+    """Most new policies, as a share of the previous number. Default: likewise."""
+    max_days_ahead: int = Field(default=92, ge=0)
+    """How far the valuation date may be after the day of the run."""
     allow_identical_book: bool = False
     """Whether the extracts may be the very same as on the previous date."""
     action: Literal["warn", "stop"] = "warn"
@@ -63,7 +69,7 @@ class Schedule(Settings):
     retry_minutes: float = Field(default=5, gt=0)
     """How often to look for it."""
     notify: str | None = None
-    """A Prefect notification block to tell of a failure, such as `slack-webhook/ops`."""
+    """A Prefect notification block for failures and warnings, such as `slack-webhook/ops`."""
 
     @field_validator("timezone")
     @classmethod
@@ -73,6 +79,16 @@ class Schedule(Settings):
         except (KeyError, ValueError, OSError):
             raise ValueError("not a known time zone; use a name such as Europe/London") from None
         return name
+
+
+BASIS_KEYS = (
+    "interest",
+    "mortality",
+    "age_basis",
+    "fractional_ages",
+    "due_on_valuation_date",
+    "systematic_sigma",
+)
 
 
 class Config(Settings):
@@ -104,6 +120,10 @@ class Config(Settings):
     scenarios: list[Scenario] = []
     controls: Controls = Controls()
     schedule: Schedule = Schedule()
+
+    def with_basis_of(self, other: "Config") -> "Config":
+        basis = {key: getattr(other, key) for key in BASIS_KEYS}
+        return self.model_copy(update=basis)
 
     @field_validator("output")
     @classmethod

@@ -24,3 +24,7 @@ class DamagedLakeError(DewittError):
 
     def __str__(self) -> str:
         return f"{self.path}: {self.problem}"
+
+    @property
+    def table(self) -> str:
+        return self.path.parent.parent.name

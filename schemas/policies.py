@@ -61,9 +61,14 @@ POLICY_COLUMNS = (
     ),
     Column("survivor_share", NUMBER, "Share paid while only the second life is alive."),
     Column("member_share", NUMBER, "Share paid while only the first of two is alive.", "", 1.0),
+    Column(
+        "previous_policy_id", TEXT, "Its `policy_id` at the previous date, if that was another."
+    ),
 )
 
 POLICY_NAMES = tuple(column.name for column in POLICY_COLUMNS)
+# These say which policy it is, and have no bearing on its value.
+IDENTIFIERS = tuple(name for name in POLICY_NAMES if name.endswith("_id"))
 MONEY = tuple(column.name for column in POLICY_COLUMNS if column.unit == "money")
 SECOND_LIFE_ONLY = tuple(name for name in POLICY_NAMES if name.endswith(("_2", "_share")))
 # What administration systems fill in whether or not there is a second life.

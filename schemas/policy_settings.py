@@ -54,6 +54,8 @@ class PolicySettings(Settings):
     """Headers to leave unread, with no warning."""
     ignore_fillers: bool = False
     """Whether to ignore the shares and `sex_2` of a row that has no second life."""
+    exits_are_deaths: bool = False
+    """Whether a policy that disappears counts as a death, for extracts that drop the dead."""
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y`. Needed only where the file is ambiguous."""
     century_start: int | dict[str, int] | None = None

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from .columns import NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
+from .columns import FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
 from .policies import FAULT_COLUMNS, ORIGIN_COLUMNS, POLICY_COLUMNS
 
 WHOLE_BOOK = "all"
@@ -63,6 +63,7 @@ NOTICES = Table(
         Column("message", TEXT, "The notice."),
     ),
 )
+CURRENT = Column("current", FLAG, "True if its results stand. In SQL, and not in the files.")
 RUNS = Table(
     "runs",
     "Each run, including those that failed or were replaced.",
@@ -80,4 +81,5 @@ RUNS = Table(
         Column("replaced_run_id", TEXT, "The run whose results for this date it replaced."),
         Column("error", TEXT, "Why it failed."),
     ),
+    derived=(CURRENT,),
 )

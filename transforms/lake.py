@@ -18,6 +18,7 @@ from dewitt.schemas.tables import FORMAT_VERSION, TABLES
 
 FORMAT_FILE = "_format.json"
 _PREFIX = "valuation_date="
+_FORMAT_KEY = "dewitt_format"
 
 
 def part_name(number: int) -> str:
@@ -26,6 +27,12 @@ def part_name(number: int) -> str:
 
 def scan_files(files: list[Path]) -> pl.LazyFrame:
     return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+
+
+def format_of(path: Path) -> int:
+    """The format in which a file was written, which may be older than its lake's."""
+    with path.open("rb") as stream:
+        return int(pl.read_parquet_metadata(stream).get(_FORMAT_KEY, 1))
 
 
 def scan_table(table: Table, files: list[Path]) -> pl.LazyFrame:
@@ -91,7 +98,12 @@ class Lake:
         path.parent.mkdir(parents=True, exist_ok=True)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
         typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
-        write_parquet(dated.select(*typed, pl.exclude(*table.schema)), path, compression="snappy")
+        write_parquet(
+            dated.select(*typed, pl.exclude(*table.schema)),
+            path,
+            compression="snappy",
+            metadata={_FORMAT_KEY: str(FORMAT_VERSION)},
+        )
 
     def damaged(self) -> Path | None:
         """The first file that cannot be read. This reads them all, so it is for after a failure."""

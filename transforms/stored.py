@@ -22,7 +22,7 @@ from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import POLICIES
 
-from .lake import Lake, scan_files
+from .lake import Lake, scan_table
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Valuation:
     def partition(self, table: Table, number: int, columns: str = "*") -> pl.DataFrame:
         """`policies` and `policy_values` have the same partitions, row for row."""
         return (
-            scan_files([self.lake.files(table, self.day)[number]])
+            scan_table(table, [self.lake.files(table, self.day)[number]])
             .select(columns)
             .collect()
             .rechunk()

@@ -7,7 +7,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import LIVES, POLICY_NAMES
+from dewitt.schemas.policies import IDENTIFIERS, LIVES, POLICY_NAMES
 from dewitt.schemas.results import quantile_column
 
 from . import one_life, two_lives
@@ -29,7 +29,7 @@ def value_policies(
 ) -> pl.DataFrame:
     """Every published figure of validated policies that the basis covers, in the same order."""
     levels = list(dict.fromkeys((0.5, *quantiles)))
-    used = [name for name in POLICY_NAMES if name not in ("policy_id", "life_id")]
+    used = [name for name in POLICY_NAMES if name not in IDENTIFIERS]
     extras = (*basis.matched_columns, "deferred_years")
     used += [name for name in extras if name in policies.columns and name not in used]
     sized = policies.select(used).with_columns(annual_amount=UNIT_AMOUNT)

@@ -9,12 +9,12 @@ import polars as pl
 from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.results import PORTFOLIO
+from dewitt.schemas.results import CURRENT, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake import Lake
 from dewitt.transforms.manifest import Manifest, damaged
 
-from .queries import connect, identifier, parquet, sql_text, sql_type, unglobbed
+from .queries import connect, no_rows, parquet, sql_text, unglobbed
 
 _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
@@ -25,14 +25,13 @@ def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> 
         patterns = [f"{unglobbed(lake.root / table.name)}/*/*.parquet"] if lake.dates(table) else []
     else:
         patterns = [unglobbed(path) for day in dates for path in lake.files(table, day)]
-    nulls = (
-        f"null::{sql_type(column.dtype)} as {identifier(column.name)}" for column in table.columns
-    )
-    # This also gives the files of an earlier format the columns that they lack.
-    no_rows = f"select {', '.join(nulls)} where false"
-    if not patterns:
-        return no_rows
-    return f"select * from ({no_rows} union all by name select * from {parquet(patterns)})"
+    rows = no_rows(table)
+    if patterns:
+        rows += f" union all by name select * from {parquet(patterns)}"
+    if table != RUNS:
+        return f"select * from ({rows})"
+    standing = f"select run_id from ({lake_rows(lake, PORTFOLIO, dates)})"
+    return f"select *, run_id in ({standing}) as {CURRENT.name} from ({rows})"
 
 
 def define_views(
@@ -71,7 +70,7 @@ def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
     )
     tables = TABLES if asks_of_catalog else list(dict.fromkeys([PORTFOLIO, *mentioned]))
     for fault in Manifest.of(lake).faults():
-        if fault.path.parent.parent.name in (table.name for table in tables):
+        if fault.table in (table.name for table in tables):
             raise fault
     for table in tables:
         connection.execute(f"create view {table.name} as {lake_rows(lake, table)}")

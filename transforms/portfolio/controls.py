@@ -1,16 +1,36 @@
 """Checks of a valuation against the one before, which catch a truncated or stale extract."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from dewitt.schemas.config import Controls
 
+# The share of a book that may go, or arrive: at once, and for each year elapsed.
+USUAL_EXITS = (0.01, 0.10)
+USUAL_NEW_POLICIES = (0.02, 0.25)
+# So few are never remarked on by default, unless they are the whole book.
+HANDFUL = 3
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """Exits are of policies that still had a value."""
+
+    exits: int
+    new_policies: int
+
 
 def breaches(
-    controls: Controls, previous: Mapping[str, Any], current: Mapping[str, Any], identical: bool
+    controls: Controls,
+    previous: Mapping[str, Any],
+    current: Mapping[str, Any],
+    identical: bool,
+    turnover: Turnover | None,
 ) -> Iterator[str]:
-    """`previous` and `current` are rows of `portfolio`."""
-    since = previous["valuation_date"]
+    """`previous` and `current` are rows of `portfolio`. Each breach names its key."""
+    since, policies = previous["valuation_date"], previous["policies"]
     for column, what, key in (
         ("reserve", "The reserve", "max_reserve_change"),
         ("policies", "The number of policies", "max_policy_change"),
@@ -23,3 +43,40 @@ def breaches(
             )
     if identical and not controls.allow_identical_book:
         yield f"The extracts are identical to those of {since} (see `allow_identical_book`)."
+    if turnover is None:
+        return
+    years = (current["valuation_date"] - since).days / 365.25
+    exits = _allowed(controls.max_exits, USUAL_EXITS, policies, years)
+    if turnover.exits > exits or (controls.max_exits is None and turnover.exits == policies > 1):
+        yield (
+            f"{turnover.exits:,} of the {policies:,} policies of {since} have gone, more than "
+            "`max_exits` allows. The extract may be cut short. If policies were renumbered, "
+            "give their old ids in a column previous_policy_id."
+        )
+    arrivals = _allowed(controls.max_new_policies, USUAL_NEW_POLICIES, policies, years)
+    if turnover.new_policies > arrivals:
+        yield (
+            f"{turnover.new_policies:,} policies are new since {since}, "
+            f"more than the {int(arrivals):,} that `max_new_policies` allows."
+        )
+
+
+def _allowed(share: float | None, usual: tuple[float, float], policies: int, years: float) -> float:
+    """By default, the usual number and three standard deviations of a Poisson count."""
+    if share is not None:
+        return share * policies
+    expected = (usual[0] + usual[1] * years) * policies
+    return max(HANDFUL, float(expected + 3 * expected**0.5))
+
+
+def early_date(controls: Controls, day: date, today: date) -> Iterator[str]:
+    if (ahead := (day - today).days) > controls.max_days_ahead:
+        yield (
+            f"The valuation date is {ahead:,} days in the future, more than `max_days_ahead` "
+            "allows. If it is a mistake, `dewitt withdraw` removes a published date."
+        )
+
+
+def is_against_another_date(warning: str) -> bool:
+    """Whether `breaches` wrote a stored warning."""
+    return any(f"`{key}`" in warning for key in Controls.model_fields if key != "max_days_ahead")

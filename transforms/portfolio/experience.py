@@ -13,20 +13,31 @@ from .roll_forward import RollForward
 BAND = 10
 
 
-def exposures(roll: RollForward, policies: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
-    """A row for each life alive at the start. A second life's amount is what it would inherit."""
+def exposures(
+    roll: RollForward,
+    policies: pl.DataFrame,
+    fates: pl.DataFrame,
+    left: pl.Series,
+    segments: Sequence[str],
+) -> pl.DataFrame:
+    """A row for each life alive at the start, and one that takes back each death now reversed.
+
+    A second life's amount is what it would inherit. `left` marks the policies that have gone.
+    """
     parts = []
     for life, name in zip(LIVES, ("first", "second"), strict=True):
         youngest = whole_years(pl.lit(roll.terms[f"age{life}"])) // BAND * BAND
+        alive, revived = roll.terms[f"alive{life}"], fates[f"revived{life}"]
         rows = policies.select(
             "life_id",
             **segment_values(segments),
             life=pl.lit(name),
             sex=pl.col(f"sex{life}").fill_null("unknown"),
             age_band=pl.format("{}-{}", youngest, youngest + BAND - 1),
-            died=roll.died[life].cast(pl.Int64),
-            chance=(1 - roll.survival(life)).clip(0, 1),
+            died=roll.died[life].cast(pl.Int64) - revived.cast(pl.Int64),
+            exited=left & ~roll.died[life],
+            chance=(1 - roll.survival(life)).clip(0, 1) * alive,
             amount=pl.col("annual_amount") * (pl.col("survivor_share") if life else 1.0),
         )
-        parts.append(rows.filter(roll.terms[f"alive{life}"]))
+        parts.append(rows.filter(alive | revived))
     return pl.concat(parts)

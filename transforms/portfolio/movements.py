@@ -9,10 +9,11 @@ import polars as pl
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.columns import NUMBER
-from dewitt.schemas.policies import LIVES, POLICY_COLUMNS
+from dewitt.schemas.policies import IDENTIFIERS, LIVES, POLICY_COLUMNS
 from dewitt.transforms.annuity.coverage import coverage_faults
 from dewitt.transforms.annuity.terms import policy_terms
 from dewitt.transforms.annuity.valuation import moments
+from dewitt.transforms.basis_changes import mortality_changes
 
 from .queries import segment_values, sums_by
 from .roll_forward import Period, RollForward
@@ -27,24 +28,6 @@ def _values(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     if policies.is_empty():
         return pl.Series(dtype=pl.Float64)
     return moments(policy_terms(policies, basis, day), basis, day)["epv"]
-
-
-def _same_mortality(one: Basis, other: Basis) -> bool:
-    def facts(basis: Basis) -> list[object]:
-        listed: list[object] = [basis.age_basis, basis.fractional_ages]
-        for entry in basis.mortality:
-            frames = (
-                entry.table.rates,
-                entry.table.select,
-                entry.improvement and entry.improvement.rates,
-            )
-            listed += [entry.when, entry.base_year, entry.multiplier]
-            listed += [
-                frame.rows() if isinstance(frame, pl.DataFrame) else None for frame in frames
-            ]
-        return listed
-
-    return facts(one) == facts(other)
 
 
 def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
@@ -69,7 +52,7 @@ def _basis_steps(
     """From the new data's value on the old basis to its published one."""
     curve = period.rolled_basis.curve
     same_curve = curve == period.next_basis.curve
-    if _same_mortality(period.basis, period.next_basis):
+    if not any(mortality_changes(period.basis, period.next_basis)):
         between = old
     elif same_curve:
         between = closing
@@ -88,9 +71,7 @@ def _changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -
         *(pl.when(pl.col(name) <= period.end).then(name) for name in deaths),
         pl.col("start_date").fill_null(period.end),
     )
-    names = [
-        column.name for column in POLICY_COLUMNS if column.name not in ("policy_id", "life_id")
-    ]
+    names = [column.name for column in POLICY_COLUMNS if column.name not in IDENTIFIERS]
     names += [name for name in period.basis.matched_columns if name not in names]
     flags = {}
     for name in names:
@@ -142,7 +123,7 @@ def continuing(
     )
     return pl.DataFrame(
         {
-            "policy_id": old["policy_id"],
+            "policy_id": new["policy_id"].fill_null(old["policy_id"]),
             "opening": opening,
             "interest": opening * (period.accumulation - 1) - (paid["paid_grown"] - paid["paid"]),
             "payments": data_gap * rounded - paid["paid"],
@@ -159,10 +140,10 @@ def continuing(
             "changed_fields": fields.clear(old.height).scatter(listed, fields),
         }
     ).with_columns(
-        event=pl.when(~stays)
-        .then(pl.lit("left"))
-        .when(roll.died[""] | roll.died["_2"])
+        event=pl.when(roll.died[""] | roll.died["_2"])
         .then(pl.lit("died"))
+        .when(~stays)
+        .then(pl.lit("left"))
         .when(moved & ~rounded)
         .then(pl.lit("changed"))
     )

@@ -10,7 +10,9 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.columns import Table
-from dewitt.schemas.results import EMPTY_SEGMENT, WHOLE_BOOK
+from dewitt.schemas.policies import POLICY_NAMES
+from dewitt.schemas.results import EMPTY_SEGMENT, POLICIES, WHOLE_BOOK
+from dewitt.transforms.lake import write_parquet
 from dewitt.transforms.stored import Valuation
 
 _SQL = Path(__file__).parent / "sql"
@@ -20,6 +22,7 @@ _TYPES = {
     "DATE": pl.Date(),
     "TIMESTAMP": pl.Datetime("us"),
     "BIGINT": pl.Int64(),
+    "BOOLEAN": pl.Boolean(),
 }
 
 
@@ -50,6 +53,12 @@ def unglobbed(path: object) -> str:
 def parquet(patterns: Sequence[str]) -> str:
     files = ", ".join(map(literal, patterns))
     return f"read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
+
+
+def no_rows(table: Table) -> str:
+    """In a union by name, this gives the files of an earlier format the columns that they lack."""
+    nulls = (f"null::{sql_type(c.dtype)} as {identifier(c.name)}" for c in table.columns)
+    return f"select {', '.join(nulls)} where false"
 
 
 def sql_text(names: str) -> str:
@@ -94,17 +103,22 @@ def _bounded(folder: Path) -> duckdb.DuckDBPyConnection:
     return connect(memory_limit="1GB", temp_directory=str(folder / "spill"))
 
 
-def match_policies(earlier: Sequence[str], later: Sequence[str], target: Path) -> None:
+def match_policies(
+    earlier: Sequence[str], later: Sequence[str], target: Path, *, follow_lives: bool
+) -> None:
     """Write where each policy that is in both lists of partitions lies in each."""
     with _bounded(target.parent) as connection:
         for name, files in (("earlier", earlier), ("later", later)):
             places = (
-                f"select policy_id, {part} as part, file_row_number as place "
+                f"select columns(lambda c: c in {list(POLICY_NAMES)}), {part} as part, "
+                "file_row_number as place "
                 f"from read_parquet({literal(unglobbed(path))}, hive_partitioning = false)"
                 for part, path in enumerate(files)
             )
-            connection.execute(f"create view {name} as {' union all '.join(places)}")
-        connection.sql(sql_text("matches")).write_parquet(str(target))
+            rows = " union all by name ".join([no_rows(POLICIES), *places])
+            connection.execute(f"create view {name} as {rows}")
+        matches = connection.sql(sql_text("matches"), params={"follow_lives": follow_lives})
+        write_parquet(fetch(matches), target)
 
 
 def write_split(valuation: Valuation, table: Table, rows: pl.DataFrame) -> None:

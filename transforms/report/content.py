@@ -186,7 +186,11 @@ def concentration(valuation: Valuation, book: dict[str, Any]) -> Section:
 
 
 def experience(valuation: Valuation) -> Section:
-    if not valuation.read(analyses.EXPERIENCE)["expected_deaths"].sum():
+    if (
+        not valuation.read(analyses.EXPERIENCE)
+        .select(pl.sum_horizontal("expected_deaths", "exits").sum())
+        .item()
+    ):
         return None
     with connect() as connection:
         connection.execute(sql_text("macros"))
@@ -197,7 +201,10 @@ def experience(valuation: Valuation) -> Section:
         rows = fetch(connection.sql(sql_text("experience_summary ratios")))
     by_age = rows.filter(pl.col("age_band").is_not_null(), pl.col("expected_deaths") >= 3)
     by_age = by_age.sort(pl.col("age_band").str.extract(r"\d+", 0).cast(pl.Int64))
+    first_lives = valuation.read(analyses.EXPERIENCE).filter(life="first")
+    exits, deaths = first_lives.select(pl.sum("exits", "actual_deaths")).row(0)
     return {
+        "exits": exits if exits > max(deaths, 0) else 0,
         "rows": rows.filter(pl.col("age_band").is_null()).to_dicts(),
         "chart": svg(charts.death_ratios(by_age)) if by_age.height else None,
     }

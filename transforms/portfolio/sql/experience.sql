@@ -1,6 +1,6 @@
 -- One row for each life, sex and age band, for the whole book and for each segment value.
 with people as (
-    select segment, value, life, sex, age_band, died, chance, amount
+    select segment, value, life, sex, age_band, died, exited, chance, amount
     from parts
     where life_id is null
     union all
@@ -12,6 +12,7 @@ with people as (
         sex,
         age_band,
         max(died) as died,
+        min(exited) as exited,
         max(chance) as chance,
         exact_sum(amount) as amount
     from parts
@@ -27,7 +28,8 @@ sums as (
         sex,
         age_band,
         $previous_date as previous_date,
-        count(*) as lives,
+        count(*) filter (died >= 0) as lives,
+        count(*) filter (exited) as exits,
         sum(died) as actual_deaths,
         exact_sum(chance) as expected_deaths,
         exact_sum(died * amount) as actual_amount,

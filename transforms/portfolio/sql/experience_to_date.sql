@@ -5,6 +5,7 @@ with sums as (
         sex,
         age_band,
         sum(lives)::bigint as lives,
+        sum(exits)::bigint as exits,
         exact_sum(actual_deaths) as actual_deaths,
         exact_sum(expected_deaths) as expected_deaths,
         exact_sum(actual_amount) as actual_amount,

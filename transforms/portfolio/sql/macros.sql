@@ -11,7 +11,7 @@ create or replace macro exact_sum(x) as
 -- Byar's approximation to an end of the 95% interval for the mean of a Poisson count.
 create or replace macro poisson_bound(deaths, z) as
     case
-        when deaths = 0 then 0
+        when deaths <= 0 then 0
         else deaths * pow(greatest(0, 1 - 1 / (9 * deaths) + z / (3 * sqrt(deaths))), 3)
     end;
 

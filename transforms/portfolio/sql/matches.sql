@@ -1,9 +1,57 @@
 -- One row for each policy that is in both valuations, with its place in each.
-select
-    earlier.part as earlier_part,
-    earlier.place as earlier_row,
-    later.part as later_part,
-    later.place as later_row
-from earlier
-join later using (policy_id)
+with renumbered as (
+    select old.part as earlier_part, old.place as earlier_row, new.part as later_part, new.place as later_row
+    from later as new
+    join earlier as old on old.policy_id = new.previous_policy_id
+    -- The column may stay in the extract after the renumbering, and the old ids be used again.
+    where not exists (
+        select 1 from earlier as same
+        where same.policy_id = new.policy_id and same.previous_policy_id = new.previous_policy_id
+    )
+    -- A policy that goes on under its own id keeps its history.
+    and not exists (
+        select 1 from later as same
+        where same.policy_id = old.policy_id
+            and same.previous_policy_id is not distinct from old.previous_policy_id
+            and same.birth_date is not distinct from old.birth_date
+    )
+    qualify row_number() over (partition by old.policy_id order by new.part, new.place) = 1
+),
+
+by_id as (
+    select * from renumbered
+    union all
+    select old.part, old.place, new.part, new.place
+    from earlier as old
+    join later as new using (policy_id)
+    where (old.part, old.place) not in (select (earlier_part, earlier_row) from renumbered)
+        and (new.part, new.place) not in (select (later_part, later_row) from renumbered)
+),
+
+gone as (
+    select * from earlier
+    anti join by_id on earlier_part = part and earlier_row = place
+),
+
+arrived as (
+    select * from later
+    anti join by_id on later_part = part and later_row = place
+),
+
+-- A couple's row that gives way to one for the second life alone, at about the survivor's pension.
+inherited as (
+    select gone.part, gone.place, arrived.part, arrived.place
+    from gone
+    join arrived on arrived.birth_date = gone.birth_date_2 and arrived.sex is not distinct from gone.sex_2
+    where $follow_lives
+        and coalesce(arrived.birth_date_2::varchar, arrived.age_2::varchar) is null
+        and abs(arrived.annual_amount - gone.annual_amount * gone.survivor_share)
+            < 0.15 * gone.annual_amount * gone.survivor_share
+    qualify dense_rank() over (partition by arrived.birth_date, arrived.sex order by gone.annual_amount, gone.policy_id)
+        = dense_rank() over (partition by arrived.birth_date, arrived.sex order by arrived.annual_amount, arrived.policy_id)
+)
+
+select * from by_id
+union all
+select * from inherited
 order by earlier_part, earlier_row

@@ -52,7 +52,7 @@ class Style:
 
 def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Series, pl.Series]:
     """The values, and which cells could not be read. Plainly written cells take a quick way."""
-    if column.name == "life_id":
+    if column.name in ("life_id", "previous_policy_id"):
         # Otherwise every NULL would be one person.
         text = text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
     if column.dtype == TEXT and column.name not in _CODES:

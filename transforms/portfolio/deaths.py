@@ -1,0 +1,68 @@
+"""What a later extract says became of each life of an earlier one.
+
+`old` and `new` have the same policies, row for row. A row of `new` is null if the policy has gone.
+"""
+
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.policies import LIVES, has_life
+from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
+
+
+def _born(policies: pl.DataFrame, life: str, day: date) -> pl.Series:
+    by_age = day_number_of(day) - pl.col(f"age{life}") * YEAR
+    return policies.select(pl.coalesce(day_number(pl.col(f"birth_date{life}")), by_age)).to_series()
+
+
+def _dead(policies: pl.DataFrame, life: str, day: date) -> pl.Series:
+    return (policies[f"death_date{life}"] <= day).fill_null(False)
+
+
+def fates(
+    old: pl.DataFrame, new: pl.DataFrame, start: date, end: date, presumed_dead: pl.Series
+) -> pl.DataFrame:
+    """For each life of `old`, its `death_date`, and whether it was dead and is `revived`.
+
+    A death that is only implied is dated at the period's end. `presumed_dead` marks the policies
+    whose disappearance is taken for the death of the life being paid.
+    """
+
+    def same_birth(was: str, now: str) -> pl.Series:
+        # An age may be rounded, or not brought up to date.
+        by_age = old[f"birth_date{was}"].is_null() | new[f"birth_date{now}"].is_null()
+        gap = (_born(old, was, start) - _born(new, now, end)).abs()
+        return (gap <= by_age * 1.0 * YEAR).fill_null(False)
+
+    other_sex = (old["sex"] != new["sex"]).fill_null(False)
+    alone = new.select(has_life("") & ~has_life("_2")).to_series()
+    # The survivor now has the row: it is of the second life, or of someone else altogether.
+    as_second = same_birth("_2", "") & (other_sex | ~same_birth("", ""))
+    succeeded = alone & (as_second | (other_sex & ~same_birth("", "")))
+    first_was_dead = _dead(old, "", start)
+    deaths = (
+        pl.when(succeeded | presumed_dead).then(end).otherwise(new["death_date"]),
+        pl.when(succeeded)
+        .then(new["death_date"])
+        .when(presumed_dead & first_was_dead)
+        .then(end)
+        .otherwise(new["death_date_2"]),
+    )
+    return old.select(
+        *(death.alias(f"death_date{life}") for life, death in zip(LIVES, deaths, strict=True)),
+        *(
+            (
+                _dead(old, life, start)
+                & ~_dead(new, life, end)
+                & same_birth(life, life)
+                & ~succeeded
+            ).alias(f"revived{life}")
+            for life in LIVES
+        ),
+    )
+
+
+def as_written(new: pl.DataFrame) -> pl.DataFrame:
+    """The `fates` that lake format 1 went by: each row's dates of death, whoever's it now is."""
+    return new.select("death_date", "death_date_2", revived=False, revived_2=False)
