@@ -1,5 +1,6 @@
 """The first steps: the user's files become validated Parquet."""
 
+import json
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,11 +9,13 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis_tables import BASIS_TABLES
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.results import POLICIES, REJECTS
 from dewitt.transforms.doubts import doubts
 from dewitt.transforms.exports import write_csv
 from dewitt.transforms.lake import part_name, scan_files
+from dewitt.transforms.manifest import Manifest
 from dewitt.transforms.reading.basis import read_interest, read_mortality
 from dewitt.transforms.reading.configuration import policy_files
 from dewitt.transforms.reading.extracts.extract import Extract
@@ -23,7 +26,7 @@ from dewitt.transforms.reading.tables.catalogue import locate
 from dewitt.transforms.validation import duplicate_faults, validate
 
 from .fingerprints import shown, watching
-from .record import Record
+from .record import Record, published_run
 from .run import WORKERS, Run
 
 FAULTS_SHOWN = 8
@@ -51,6 +54,21 @@ def ingest_basis(run: Run, record: Record) -> None:
         record.findings.warnings += source.notices if source else ()
     if curve.source:
         record.findings.notes.append(f"Curve: {curve.source}")
+
+
+def copy_basis(run: Run, record: Record) -> None:
+    """In place of reading its files, which may have changed or gone."""
+    lake, names = run.output.lake, [table.name for table in BASIS_TABLES]
+    for fault in Manifest.of(lake).faults([run.day], in_full=[run.day]):
+        if fault.table in names:
+            raise fault
+    for table in BASIS_TABLES:
+        run.staged.lake.write(table, run.day, lake.read(table, run.day))
+    stored = published_run(lake, run.day)
+    record.inputs += [
+        entry for entry in json.loads(stored["inputs"]) if entry["role"] != "policies"
+    ]
+    record.findings.notes.append(f"Basis: as stored by run {stored['run_id']}")
 
 
 def ingest_policies(run: Run, record: Record) -> None:

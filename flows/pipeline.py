@@ -1,46 +1,77 @@
 """A valuation from start to finish: the steps, in order."""
 
-import json
+import secrets
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from dewitt.schemas.analysis_tables import COMPARISONS
-from dewitt.schemas.errors import InputError
+from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
+from dewitt.transforms.basis_changes import basis_changes
 from dewitt.transforms.lake import Lake
 from dewitt.transforms.manifest import Manifest
-from dewitt.transforms.portfolio.controls import breaches
+from dewitt.transforms.portfolio.controls import early_date
+from dewitt.transforms.stored import Valuation
 
 from .compare import Comparison, compare
 from .compute import compute
-from .ingest import check_rejects, ingest_basis, ingest_policies
+from .controls import control, restate_warnings
+from .ingest import check_rejects, copy_basis, ingest_basis, ingest_policies
 from .publish import Changes, expired_dates, publish
-from .record import Record, published, published_run
-from .run import Run, Runner
+from .record import Record, intact, published, published_run
+from .run import Output, Run, Runner, staged_in
 from .scratch import Scratch
-from .workspace import workspace
+from .workspace import clear, locked, workspace
 
 _ACCEPT = "Nothing was published. If this is right, run again with --accept."
+RESULTS = [table for table in TABLES if table != RUNS]
+AGAINST_PREVIOUS = [*COMPARISONS, NOTICES]
 
 
 def run_valuation(run: Run, runner: Runner, record: Record) -> None:
+    lake = run.output.lake
     with workspace(run, record):
-        runner.call("Checking the lake", check_lake, run.output.lake, run.day)
+        runner.call("Checking the lake", check_lake, lake, run.day)
         _ingest(run, runner, record)
         compute(runner, run.staged, Scratch(run.work / "scratch"), run.id, record.rejected or 0)
-        runner.call("Checking controls", check_controls, run, record)
-        changes: Changes = {run.day: [table for table in TABLES if table != RUNS]}
-        for pair in _comparisons(run):
-            changes.setdefault(pair.later.day, list(COMPARISONS))
-            if pair.possible:
-                compare(runner, pair)
-            else:
-                _go_without(pair, run, record)
+        earlier, later = lake.neighbours(run.day)
+        own = _pair(published(lake, earlier), run.staged, run.work) if earlier else None
+        runner.call("Checking controls", check_controls, run, record, own)
+        changes: Changes = {run.day: RESULTS}
+        if own:
+            record.findings.warnings += _compare(runner, own, lake, run.accept)
+        if later:
+            pair = _pair(run.staged, published(lake, later), run.work)
+            record.findings.warnings += _restate_next(runner, pair, lake, run.accept)
+            changes[later] = AGAINST_PREVIOUS
         runner.call("Publishing", _publish, run, record, changes)
+
+
+def withdraw(output: Output, day: date) -> list[str]:
+    """Remove a date, and compare the next with the one before instead. Returns any warnings."""
+    lake, work, warnings = output.lake, output.work / f"withdrawal-{secrets.token_hex(4)}", []
+    with locked(output):
+        if day not in lake.valued_dates():
+            published_run(lake, day)
+        check_lake(lake, day)
+        changes: Changes = {day: RESULTS}
+        earlier, later = lake.neighbours(day)
+        work.mkdir(parents=True)
+        try:
+            if later:
+                following, changes[later] = published(lake, later), AGAINST_PREVIOUS
+                if earlier:
+                    pair = _pair(published(lake, earlier), following, work)
+                    warnings = _restate_next(Runner(), pair, lake, accept=True)
+                else:
+                    restate_warnings(following, replace(following, lake=staged_in(work)), [])
+            publish(output, work, changes)
+        finally:
+            clear(output, work)
+    return warnings
 
 
 def check_inputs(run: Run, runner: Runner, record: Record) -> None:
@@ -56,67 +87,85 @@ def check_lake(lake: Lake, day: date) -> None:
 
 
 def _ingest(run: Run, runner: Runner, record: Record) -> None:
-    runner.call("Reading tables and curve", ingest_basis, run, record)
+    runner.call("Reading the basis", copy_basis if run.stored_basis else ingest_basis, run, record)
     runner.call("Reading and validating policies", ingest_policies, run, record)
     runner.call("Checking rejects", check_rejects, run, record)
 
 
-def _comparisons(run: Run) -> Iterator[Comparison]:
-    """This date with the one before; and the one after with this, which is its new past."""
-    lake = run.output.lake
-    earlier = [day for day in lake.dates() if day < run.day][-1:]
-    later = [day for day in lake.dates() if day > run.day][:1]
-    pairs = [(published(lake, day), run.staged) for day in earlier]
-    pairs += [(run.staged, published(lake, day)) for day in later]
-    for old, new in pairs:
-        pair = Comparison(
-            old, new, replace(new, lake=run.staged.lake), Scratch(run.work / f"to-{new.day}")
-        )
-        if pair.wanted:
-            yield pair
+def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:
+    target = replace(later, lake=staged_in(work))
+    return Comparison(earlier, later, target, Scratch(work / f"to-{later.day}"))
 
 
-def _go_without(pair: Comparison, run: Run, record: Record) -> None:
+def _restate_next(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
+    """A published date has a new past. Its own figures stay as they are."""
+    breaches = runner.call("Checking the next date's controls", control, pair)
+    restate_warnings(pair.later, pair.target, breaches)
+    return [f"For {pair.later.day}: {text}" for text in breaches] + _compare(
+        runner, pair, lake, accept
+    )
+
+
+def _compare(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
+    """Returns a warning where the dates should be compared and cannot be."""
+    if pair.wanted and pair.possible:
+        compare(runner, pair)
+    if pair.possible or not pair.wanted:
+        return []
     text = (
         f"{pair.later.day} is not compared with {pair.earlier.day}: "
         "`keep_detail_days` dropped the policies."
     )
-    if any(run.output.lake.files(table, pair.later.day) for table in COMPARISONS):
+    if any(lake.files(table, pair.later.day) for table in COMPARISONS):
         text += " The movements and experience stored for it no longer hold, and are deleted."
-        if not run.accept:
+        if not accept:
             raise InputError(
                 f"This would delete the movements and experience of {pair.later.day}, and they "
                 "cannot be made again, as `keep_detail_days` dropped the policies.\n" + _ACCEPT
             )
-    record.findings.warnings.append(text)
+    return [text]
 
 
-def check_controls(run: Run, record: Record) -> None:
+def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
+    """`pair` is this date with the one before, if there is one."""
     lake, current = run.output.lake, run.staged.read(PORTFOLIO).row(0, named=True)
     record.reserve = current["reserve"]
     if current["policies"] + current["rejected"] != record.rows_read:
         raise AssertionError("rows read are not rows valued plus rows rejected")
-    if not (dates := lake.dates()):
-        return
+    run.staged.lake.write(RUNS, run.day, record.row(run, "published"), run.id)
+    replaced = _replaced(run, record)
     # The first date is checked against the run that it replaces, or else against the next date.
-    other = max((day for day in dates if day < run.day), default=dates[0])
-
-    def extracts(inputs: list[dict[str, str]]) -> list[str]:
-        return sorted(entry["sha256"] for entry in inputs if entry["role"] == "policies")
-
-    identical = other != run.day and extracts(record.inputs) == extracts(
-        json.loads(published_run(lake, other)["inputs"])
-    )
-    previous = lake.read(PORTFOLIO, other).row(0, named=True)
-    found = list(breaches(run.config.controls, previous, current, identical))
+    later = lake.neighbours(run.day)[1]
+    if not pair and (other := replaced or (published(lake, later) if later else None)):
+        pair = _pair(other, run.staged, run.work)
+    found = [
+        *early_date(run.config.controls, run.day, date.today()),
+        *(control(pair) if pair else ()),
+    ]
     if found and run.config.controls.action == "stop" and not run.accept:
         raise InputError("\n".join([*found, _ACCEPT]))
     record.findings.warnings += found
 
 
+def _replaced(run: Run, record: Record) -> Valuation | None:
+    """The valuation that this one replaces, unless that is too damaged to compare with."""
+    if run.day not in run.output.lake.valued_dates():
+        return None
+    try:
+        replaced = intact(run.output.lake, run.day)
+    except DamagedLakeError as error:
+        record.findings.notes.append(f"This replaces results that were not whole: {error.path}")
+        return None
+    record.replaced_run_id = published_run(replaced.lake, run.day)["run_id"]
+    if changes := basis_changes(replaced.basis(), run.staged.basis()):
+        record.findings.warnings.append(
+            f"This restates {run.day} on another basis: {'; '.join(changes)}. To value corrected "
+            "extracts on a date's own basis, use --stored-basis."
+        )
+    return replaced
+
+
 def _publish(run: Run, record: Record, changes: Changes) -> None:
-    if run.day in run.output.lake.dates():
-        record.replaced_run_id = published_run(run.output.lake, run.day)["run_id"]
     if expired := expired_dates(run):
         span = " to ".join(dict.fromkeys(map(str, (expired[0], expired[-1]))))
         record.findings.notes.append(f"Per-policy rows dropped by `keep_detail_days`: {span}")

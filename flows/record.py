@@ -1,7 +1,7 @@
 """What a run has found out so far, which becomes its row in `runs`."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
@@ -98,6 +98,12 @@ def intact(lake: Lake, day: date | None) -> Valuation:
     days = [day] if day else lake.valued_dates()[-1:]
     Manifest.of(lake).check(days, in_full=days)
     return published(lake, day)
+
+
+def on_stored_basis(run: Run) -> Run:
+    """The run with the basis of the valuation that it is to replace."""
+    stored = published(run.output.lake, run.day)
+    return replace(run, config=run.config.with_basis_of(stored.config), stored_basis=True)
 
 
 def _stated(settings: Any) -> Any:

@@ -74,6 +74,7 @@ class Run:
     day: date
     output: Output
     accept: bool = False
+    stored_basis: bool = False
     elsewhere: Path | None = None
     started_at: datetime = field(default_factory=now)
     token: str = field(default_factory=lambda: secrets.token_hex(2))

@@ -47,7 +47,7 @@ def locked(output: Output) -> Iterator[None]:
         with explaining(output):
             output.lake.check_format()
             for work in sorted(output.work.glob("*")):
-                _clear(output, work)
+                clear(output, work)
             yield
     finally:
         lock.release()
@@ -108,12 +108,12 @@ def _record_failure(run: Run, row: pl.DataFrame) -> None:
         for folder in (run.work, output.spare.root):
             shutil.rmtree(folder, ignore_errors=True)
         Lake(run.work / "pending").write(RUNS, run.day, row, run.id)
-        _clear(output, run.work)
+        clear(output, run.work)
     shutil.rmtree(run.work, ignore_errors=True)
 
 
-def _clear(output: Output, work: Path) -> None:
-    """Finish a run that had committed. Record one that had not."""
+def clear(output: Output, work: Path) -> None:
+    """Finish a run or withdrawal that had committed. Record a run that had not."""
     restore_lake(output, work)
     if Manifest.of(output.lake).commit == work.name:
         finish(output, work)

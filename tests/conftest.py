@@ -26,6 +26,32 @@ A2,1948-11-02,F,6000.50,2013-11-02,4,silver
 007,1960-01-31,F,2400,2025-01-31,1,gold
 """
 
+# Runs a command, and kills it before or after a function of dewitt.flows.
+KILLER = """
+import os, signal, sys
+from importlib import import_module
+from dewitt.flows import publish
+from dewitt.flows.cli import main
+
+place, when, can_exchange = sys.argv[1:4]
+module, name = place.split(":")
+module = import_module("dewitt.flows." + module)
+step = getattr(module, name)
+
+def dying(*arguments):
+    if when == "after":
+        step(*arguments)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+if can_exchange == "no":
+    move = publish.move
+    publish.exchange = lambda *_: False
+    publish.move = lambda a, b, c: (dying if b.name == "replaced" else move)(a, b, c)
+else:
+    setattr(module, name, dying)
+main(sys.argv[4:])
+"""
+
 
 def thorough(*values):
     """A case that only `make test-all` runs."""

@@ -71,7 +71,11 @@ def dictionary():
     parts = []
     for table in TABLES:
         if table not in BY_SEGMENT.values():
-            columns = [c for c in table.own_columns if table != POLICIES or c not in POLICY_COLUMNS]
+            columns = [
+                c
+                for c in (*table.own_columns, *table.derived)
+                if table != POLICIES or c not in POLICY_COLUMNS
+            ]
             twin = f" By segment: `{BY_SEGMENT[table].name}`." if table in BY_SEGMENT else ""
             twin += " It has the [policy columns](inputs.md#policy-columns), and:" * (
                 table == POLICIES

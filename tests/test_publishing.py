@@ -11,38 +11,13 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, ROOT, Project, in_database, thorough
+from conftest import BOOK, DEWITT, KILLER, ROOT, Project, in_database, thorough
 from pytest import approx
 
 from dewitt.flows import disk
 from dewitt.schemas.tables import DATABASE_TABLES
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
-
-KILLER = """
-import os, signal, sys
-from importlib import import_module
-from dewitt.flows import publish
-from dewitt.flows.cli import main
-
-place, when, can_exchange = sys.argv[1:4]
-module, name = place.split(":")
-module = import_module("dewitt.flows." + module)
-step = getattr(module, name)
-
-def dying(*arguments):
-    if when == "after":
-        step(*arguments)
-    os.kill(os.getpid(), signal.SIGKILL)
-
-if can_exchange == "no":
-    move = publish.move
-    publish.exchange = lambda *_: False
-    publish.move = lambda a, b, c: (dying if b.name == "replaced" else move)(a, b, c)
-else:
-    setattr(module, name, dying)
-main(sys.argv[4:])
-"""
 
 
 def seen(project):

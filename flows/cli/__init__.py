@@ -19,6 +19,7 @@ COMMANDS = {
     "check": ("running", "read and validate the inputs, and publish nothing"),
     "value": ("running", "value the book at one date and publish the results"),
     "backfill": ("running", "value a range of dates"),
+    "withdraw": ("running", "remove a date from the results"),
     "serve": ("running", "value the book on its schedule"),
     "sql": ("results", "query the results of all dates"),
     "export": ("results", "write a table or a query as CSV, Parquet or xlsx"),

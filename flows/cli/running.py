@@ -7,8 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
+from dewitt.flows import pipeline
 from dewitt.flows.pipeline import check_inputs, run_valuation
-from dewitt.flows.record import Record
+from dewitt.flows.record import Record, on_stored_basis
 from dewitt.flows.run import Output, Run, Runner
 from dewitt.flows.summary import inputs_summary, run_summary
 from dewitt.schemas.errors import DewittError
@@ -22,19 +23,28 @@ def add_direct(parser: Parser) -> None:
     parser.add_argument("--direct", action="store_true", help="run the same steps with no Prefect")
 
 
-def _add_accept(parser: Parser) -> None:
+def _add_choices(parser: Parser) -> None:
+    add_direct(parser)
     parser.add_argument(
         "--accept", action="store_true", help="publish despite a control or a lost comparison"
+    )
+    parser.add_argument(
+        "--stored-basis",
+        action="store_true",
+        help="value on the basis stored for the date, and not on the configuration's",
     )
 
 
 @contextmanager
-def valuer(config: Path, direct: bool, accept: bool = False) -> Iterator[Callable[[date], str]]:
+def valuer(
+    config: Path, direct: bool, accept: bool = False, stored_basis: bool = False
+) -> Iterator[Callable[[date], str]]:
     """A function that values a date and returns the summary."""
     if direct:
 
         def value_directly(valuation_date: date) -> str:
             run, record = Run.of(config, valuation_date, accept), Record()
+            run = on_stored_basis(run) if stored_basis else run
             run_valuation(run, Runner(), record)
             return run_summary(run, record)
 
@@ -46,16 +56,19 @@ def valuer(config: Path, direct: bool, accept: bool = False) -> Iterator[Callabl
     from dewitt.flows.orchestration.server import prefect_server
 
     with prefect_server():
-        yield lambda valuation_date: valuation_flow(str(config.resolve()), valuation_date, accept)
+        yield lambda day: valuation_flow(
+            str(config.resolve()), day, accept, stored_basis=stored_basis
+        )
 
 
 def value(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser)
-    add_direct(parser)
-    _add_accept(parser)
+    _add_choices(parser)
     arguments = parse()
-    with valuer(arguments.config, arguments.direct, arguments.accept) as value_at:
+    with valuer(
+        arguments.config, arguments.direct, arguments.accept, arguments.stored_basis
+    ) as value_at:
         print(value_at(arguments.date))
 
 
@@ -71,8 +84,7 @@ def backfill(parser: Parser, parse: Parse) -> None:
         default="day",
         help="the step; a month's end stays one (default: day)",
     )
-    add_direct(parser)
-    _add_accept(parser)
+    _add_choices(parser)
     arguments = parse()
     if arguments.first > arguments.last:
         parser.error("--from is after --to")
@@ -80,7 +92,9 @@ def backfill(parser: Parser, parse: Parse) -> None:
     if arguments.every not in ("day", "week") and dates.dt.month_end()[0] == arguments.first:
         dates = dates.dt.month_end()
     dates, failed = dates.filter(dates <= arguments.last), []
-    with valuer(arguments.config, arguments.direct, arguments.accept) as value_at:
+    with valuer(
+        arguments.config, arguments.direct, arguments.accept, arguments.stored_basis
+    ) as value_at:
         for valuation_date in dates:
             try:
                 print(value_at(valuation_date), end="\n\n", flush=True)
@@ -91,6 +105,18 @@ def backfill(parser: Parser, parse: Parse) -> None:
         raise DewittError(
             f"{len(failed)} of {len(dates)} dates were not published: {', '.join(failed)}"
         )
+
+
+def withdraw(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--date", type=day, required=True, metavar="YYYY-MM-DD", help="the date to remove"
+    )
+    arguments = parse()
+    warnings = pipeline.withdraw(Output.of(arguments.config), arguments.date)
+    print(f"Withdrew {arguments.date}. Its runs stay in `runs`.")
+    for warning in warnings:
+        print(f"Warning: {warning}")
 
 
 def check(parser: Parser, parse: Parse) -> None:
