@@ -11,7 +11,7 @@ import threading
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -169,6 +169,19 @@ def test_bad_data_fails_once_with_artifacts_and_a_notification(served, received,
     assert served.api("/artifacts/filter", {"artifacts": {"key": {"any_": ["dewitt-rejects"]}}})
 
 
+def test_warnings_are_logged_as_such_and_told_of_and_nothing_is_retried(served, received, project):
+    received.clear()
+    project.configure(rest='[schedule]\nnotify = "custom-webhook/ops"')
+    project.value("2025-12-30")
+    environment = served.environment | {"PREFECT_TASKS_DEFAULT_RETRIES": "2"}
+    assert subprocess.run(served.command(project), env=environment).returncode == 0
+    assert len(received) == 1 and "published with warnings" in received[0]
+    logs = served.api("/logs/filter", {"logs": {"level": {"ge_": 30, "le_": 30}}})
+    assert any("`allow_identical_book`" in log["message"] for log in logs)
+    tasks = served.api("/task_runs/filter", {})
+    assert {task["empirical_policy"]["retries"] or 0 for task in tasks} == {0}
+
+
 @contextmanager
 def serving(served, project, **options):
     """A second `dewitt serve`, on the same server. Yields it, and a function that starts a run."""
@@ -179,7 +192,12 @@ def serving(served, project, **options):
 
     with running([*DEWITT, "serve", project.config], env=served.environment, **options) as process:
         (deployment,) = eventually(deployments)
-        yield process, lambda: served.api(f"/deployments/{deployment}/create_flow_run", OVERDUE)
+
+        def start(due="2025-03-01T12:00:00Z"):
+            state = {"type": "SCHEDULED", "state_details": {"scheduled_time": due}}
+            served.api(f"/deployments/{deployment}/create_flow_run", {"state": state})
+
+        yield process, start
 
 
 @pytest.mark.thorough
@@ -273,6 +291,18 @@ def test_a_run_cut_short_is_made_up_when_serving_resumes(served, project, stop):
     project.write("policies.csv", BOOK)
     with serving(served, project):
         assert eventually(lambda: list(project.out.glob("lake/portfolio/*=2025-03-01")))
+
+
+@pytest.mark.thorough
+def test_every_missed_night_is_made_up(served, project):
+    project.configure(rest='[schedule]\ncron = "0 0 * * *"')
+    today = datetime.now(UTC).date()
+    with serving(served, project) as (_, start):
+        start(f"{today - timedelta(6)}T00:00:00Z")
+        eventually(lambda: list(project.out.glob("lake/portfolio/*")))
+    with serving(served, project):
+        eventually(lambda: len(list(project.out.glob("lake/portfolio/*"))) == 7, 400)
+    assert project.sql("select count(*) from runs where status = 'published'").item() == 7
 
 
 def test_a_temporary_server_is_quiet_and_leaves_nothing(project, tmp_path):

@@ -21,7 +21,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from dewitt.flows.pipeline import run_valuation
 from dewitt.flows.progress import showing
-from dewitt.flows.record import Record
+from dewitt.flows.record import Record, on_stored_basis
 from dewitt.flows.run import WORKERS, Result, Run, Runner
 from dewitt.flows.summary import run_summary
 from dewitt.schemas.config import Config
@@ -30,7 +30,9 @@ from dewitt.transforms.reading.configuration import read_config
 
 
 def _task(step: Callable[..., Any]) -> Task[..., Any]:
-    return Task(step, name=step.__name__.strip("_"), cache_policy=NO_CACHE, persist_result=False)
+    """Whatever the user's defaults are, a step runs once: publishing must not be tried twice."""
+    name = step.__name__.strip("_")
+    return Task(step, name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)
 
 
 class PrefectRunner(Runner):
@@ -86,13 +88,14 @@ def _tell_of_crash(flow: object, flow_run: FlowRun, state: object) -> None:
     _notify(flow_run.parameters.get("notify"), text)
 
 
-@flow(name="dewitt", persist_result=False, on_crashed=[_tell_of_crash])
+@flow(name="dewitt", persist_result=False, retries=0, on_crashed=[_tell_of_crash])
 def valuation_flow(
     config: str,
     valuation_date: date | None = None,
     accept: bool = False,
     served: bool = False,
     notify: str | None = None,
+    stored_basis: bool = False,
 ) -> str:
     """Value one date, by default the scheduled one.
 
@@ -108,6 +111,7 @@ def valuation_flow(
             patience, pause = schedule.wait_minutes * 60 * served, schedule.retry_minutes * 60
             day = day or scheduled_date(settings, flow_run.scheduled_start_time)
             run = Run.of(Path(config), day, accept)
+            run = on_stored_basis(run) if stored_basis else run
             run_valuation(run, PrefectRunner(settings.dask_scheduler), record)
         except Exception as error:
             left = began + patience - time.monotonic()
@@ -122,6 +126,11 @@ def valuation_flow(
             raise
         summary = run_summary(run, record)
         _announce(summary, record, served)
+        if warnings := list(dict.fromkeys(record.findings.warnings)):
+            for warning in warnings:
+                get_run_logger().warning("%s", warning)
+            title = f"The valuation at {day} was published with warnings."
+            _notify(notify, "\n".join([title, *warnings]))
         return summary
 
 

@@ -1,18 +1,23 @@
 """Deploying the flow on its schedule."""
 
+import asyncio
 import hashlib
 import os
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.schedules import Cron
+from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from dewitt.flows.run import Output
+from dewitt.schemas.config import Schedule
 from dewitt.schemas.errors import DewittError, InputError
 from dewitt.transforms.reading.configuration import read_config
 
@@ -43,6 +48,7 @@ def serve(config_path: Path, port: int) -> None:
         name = f"{path.parent.name}-{hashlib.sha256(bytes(path)).hexdigest()[:6]}"
         name = name.translate(str.maketrans("/%&><", "-----"))
         _resume_unfinished(name, path)
+        _make_up_missed(name, path)
         valuation_flow.serve(
             name=name,
             schedule=cron,
@@ -75,3 +81,43 @@ def _resume_unfinished(deployment: str, path: Path) -> None:
             if day not in published and not run.parameters.get("valuation_date"):
                 client.set_flow_run_state(run.id, Scheduled(scheduled_time=due), force=True)
                 print(f"The valuation at {day} was cut short, and will run again.", flush=True)
+
+
+def _make_up_missed(deployment: str, path: Path) -> None:
+    """A server that is stopped schedules nothing, beyond the few runs that it had put in hand."""
+    config, now = read_config(path), datetime.now(UTC)
+    named = DeploymentFilter.model_validate({"name": {"any_": [deployment]}})
+    with get_client(sync_client=True) as client:
+        for known in client.read_deployments(deployment_filter=named):
+            runs = client.read_flow_runs(
+                deployment_filter=named,
+                flow_run_filter=FlowRunFilter.model_validate(
+                    {"expected_start_time": {"before_": now}}
+                ),
+                sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+            )
+            times = [
+                run.expected_start_time for run in runs if not run.parameters.get("valuation_date")
+            ]
+            if known.paused or not (last := times[0] if times else known.created):
+                continue
+            done = {
+                *Output.of(path).lake.dates(),
+                *([scheduled_date(config, last)] if times else []),
+            }
+            for due in _due_times(config.schedule, last, now):
+                if (day := scheduled_date(config, due)) not in done:
+                    done.add(day)
+                    client.create_flow_run_from_deployment(
+                        known.id, state=Scheduled(scheduled_time=due)
+                    )
+                    print(f"The valuation at {day} was missed, and will run now.", flush=True)
+
+
+def _due_times(schedule: Schedule, after: datetime, until: datetime) -> Iterator[datetime]:
+    """Prefect's own reading of the cron expression, a page at a time."""
+    cron = CronSchedule(cron=schedule.cron, timezone=schedule.timezone)
+    while found := asyncio.run(cron.get_dates(100, after + timedelta(seconds=1), until)):
+        yield from (due for due in found if due <= until)
+        if (after := found[-1]) >= until:
+            break
