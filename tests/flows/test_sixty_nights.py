@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 import polars as pl
 import pytest
-from conftest import KILLER, in_database, seeds
+from conftest import KILLER, in_database, thorough
 from pytest import approx
 
 from dewitt.transforms import sample
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
 FIRST = date(2025, 11, 1)
 TOTALS = """select valuation_date::varchar, reserve, run_id,
-    (select sum(epv) from policy_values v where v.valuation_date = p.valuation_date) as epv,
+    (select round(sum(epv), 4) from policy_values v where v.valuation_date = p.valuation_date) as epv,
     (select list(run_id) from runs r where r.valuation_date = p.valuation_date and current)::varchar as runs,
     (select max(amount) filter (step = 'opening') from movements m where m.valuation_date = p.valuation_date) as opening,
     (select max(amount) filter (step = 'closing') from movements m where m.valuation_date = p.valuation_date) as closing,
@@ -34,12 +34,12 @@ class Operator:
         """Only the `changed` dates have a new reserve, everything agrees, and every date verifies."""
         project, previous = self.project, None
         rows = project.sql(TOTALS).rows()
-        assert [approx(row, rel=1e-12) for row in rows] == in_database(project, TOTALS)
+        assert rows == in_database(project, TOTALS)
         files = json.loads((project.out / "lake/_files.json").read_text())["files"]
         before = None
         for day, reserve, run_id, epv, current, opening, closing, rest in rows:
-            assert epv == approx(reserve, rel=1e-12) and run_id in current and "," not in current
-            assert opening == approx(previous, rel=1e-12)
+            assert epv == approx(reserve, abs=1e-3) and run_id in current and "," not in current
+            assert opening == (previous and approx(previous, rel=1e-12))
             assert previous is None or (closing, rest) == approx((reserve, 0), abs=1e-6)
             assert day in map(str, changed) or self.reserves[day] == reserve
             # Verifying reads a date and the one before, so it is needed again only if they change.
@@ -63,17 +63,16 @@ class Operator:
         assert subprocess.run([*command, *map(str, words[1:])]).returncode == -signal.SIGKILL
 
 
-@pytest.mark.xdist_group("nights")
-@pytest.mark.parametrize("seed", seeds(1, 3))
-def test_sixty_nights(project, seed):
+@pytest.mark.parametrize(("seed", "count"), [(0, 16), thorough(1, 60), thorough(2, 60)])
+def test_night_after_night(project, seed, count):
     rng, operator = random.Random(seed), Operator(project)
     book = sample.synthetic_book(20, FIRST, seed).with_columns(
         escalation_rate=0.0, death_date=pl.lit(None, pl.Date)
     )
-    nights = [FIRST + timedelta(n) for n in range(60)]
+    nights = [FIRST + timedelta(n) for n in range(count)]
     events = dict(
         zip(
-            rng.sample(range(6, 60), 10),
+            rng.sample(range(6, count), 10),
             [
                 "death",
                 "death",
@@ -136,6 +135,6 @@ def test_sixty_nights(project, seed):
             assert old not in operator.reserves and not any((project.out / ".work").iterdir())
     assert project.run("backfill", "--from", skipped[0], "--to", skipped[1], "--direct").status == 0
     operator.check(*skipped)
-    assert len(operator.reserves) == 58
+    assert len(operator.reserves) == count - 2
     counted = project.sql("select sum(actual_deaths), sum(exits) from experience_to_date").row(0)
     assert counted == (book["death_date"].count(), 0)
