@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from dewitt.schemas.basis import Basis
     from dewitt.schemas.errors import InputError
-    from dewitt.transforms.annuity.laws import constant_force, gompertz, makeham, uniform
+    from dewitt.transforms.assumptions.laws import constant_force, gompertz, makeham, uniform
 
     from . import formulas
     from ._annuity import Annuity
@@ -34,7 +34,7 @@ __all__ = [
     "value",
 ]
 
-_HOMES = ("_basis", "_frames", "_annuity", "_lifetime", "transforms.annuity.laws")
+_HOMES = ("_basis", "_frames", "_annuity", "_lifetime", "transforms.assumptions.laws")
 
 
 def __getattr__(name: str) -> object:

@@ -15,11 +15,11 @@ from dewitt.schemas.policies import CONTINUOUS, MAX_YEARS, POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.annuity.valuation import value_policies
-from dewitt.transforms.doubts import term_warnings
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
-from dewitt.transforms.validation import validate
+from dewitt.transforms.validation.rows import validate
+from dewitt.transforms.validation.warnings import term_warnings
 
 from . import formulas
 from ._basis import at_rate, flat_rate, warn

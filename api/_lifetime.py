@@ -10,9 +10,9 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS, LIFE_COLUMNS, LIVES
-from dewitt.transforms.annuity.calendar import YEAR
-from dewitt.transforms.annuity.discount import discount, discount_at
 from dewitt.transforms.annuity.schedule import expected_share
+from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.interest import discount, discount_at
 
 from . import formulas
 from ._annuity import Annuity

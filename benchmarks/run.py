@@ -24,15 +24,15 @@ import two_lives_in_polars
 import workloads
 from workloads import DAY, YEAR_BEFORE
 
-from dewitt.flows.record import published
-from dewitt.flows.run import Output, Runner
+from dewitt.flows.run.context import Output, Runner
+from dewitt.flows.run.record import published
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
 from dewitt.transforms import sample
 from dewitt.transforms.annuity import two_lives
 from dewitt.transforms.annuity.book import prepare
 from dewitt.transforms.annuity.terms import policy_terms
 from dewitt.transforms.annuity.valuation import value_policies
-from dewitt.transforms.stored import Valuation
+from dewitt.transforms.lake.valuation import Valuation
 
 MILLION = 1_000_000
 # Started from this process, a child would be charged with its memory.

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dewitt.flows import cli, progress
+from dewitt.flows import cli
+from dewitt.flows.run import progress
 
 seconds: Counter[str] = Counter()
 

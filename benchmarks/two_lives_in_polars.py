@@ -7,9 +7,9 @@ kernel is timed with the median too.
 import polars as pl
 
 from dewitt.transforms.annuity.book import Book
-from dewitt.transforms.annuity.discount import daily_discounts
 from dewitt.transforms.annuity.schedule import batches, schedule
 from dewitt.transforms.annuity.terms import time_of, unclipped_amount
+from dewitt.transforms.assumptions.interest import daily_discounts
 
 ONE, TWO, WORTH = pl.col("first_alive"), pl.col("second_alive"), pl.col("worth")
 SHARE = pl.col("survivor_share")

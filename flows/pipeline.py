@@ -10,21 +10,21 @@ from dewitt.schemas.analysis_tables import COMPARISONS
 from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.basis_changes import basis_changes
-from dewitt.transforms.lake import Lake
-from dewitt.transforms.manifest import Manifest
+from dewitt.transforms.assumptions.changes import basis_changes
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.controls import early_date
-from dewitt.transforms.stored import Valuation
 
-from .compare import Comparison, compare
-from .compute import compute
-from .controls import control, restate_warnings
-from .ingest import check_rejects, copy_basis, ingest_basis, ingest_policies
-from .publish import Changes, expired_dates, publish
-from .record import Record, intact, published, published_run
-from .run import Output, Run, Runner, staged_in
-from .scratch import Scratch
-from .workspace import clear, locked, workspace
+from .publishing.publish import Changes, expired_dates, publish
+from .publishing.workspace import clear, locked, workspace
+from .run.context import Output, Run, Runner, staged_in
+from .run.record import Record, intact, published, published_run
+from .run.scratch import Scratch
+from .steps.compare import Comparison, compare
+from .steps.compute import compute
+from .steps.controls import control, restate_warnings
+from .steps.ingest import check_rejects, copy_basis, ingest_basis, ingest_policies
 
 _ACCEPT = "Nothing was published. If this is right, run again with --accept."
 RESULTS = [table for table in TABLES if table != RUNS]

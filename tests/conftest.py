@@ -30,7 +30,7 @@ A2,1948-11-02,F,6000.50,2013-11-02,4,silver
 KILLER = """
 import os, signal, sys
 from importlib import import_module
-from dewitt.flows import publish
+from dewitt.flows.publishing import publish
 from dewitt.flows.cli import main
 
 place, when, can_exchange = sys.argv[1:4]

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from dewitt.flows.run import Output
+from dewitt.flows.run.context import Output
 from dewitt.schemas.errors import DewittError
-from dewitt.transforms import exports
-from dewitt.transforms.lake import write_whole
-from dewitt.transforms.manifest import Manifest
+from dewitt.transforms.lake import exports
+from dewitt.transforms.lake.files import write_whole
+from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.catalog import query_frame
 
 from .arguments import Parse, Parser, add_config, add_date, add_format
@@ -39,9 +39,9 @@ def export(parser: Parser, parse: Parse) -> None:
 
 
 def report(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows.disk import move
-    from dewitt.flows.record import intact
-    from dewitt.flows.workspace import locked
+    from dewitt.flows.publishing.disk import move
+    from dewitt.flows.publishing.workspace import locked
+    from dewitt.flows.run.record import intact
     from dewitt.transforms.report.page import render
 
     add_config(parser)
@@ -56,10 +56,10 @@ def report(parser: Parser, parse: Parse) -> None:
 
 
 def explain(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows.record import intact
-    from dewitt.flows.verify import TOLERANCE, with_detail
-    from dewitt.flows.workspace import explaining
-    from dewitt.transforms.explanation import explanation
+    from dewitt.flows.publishing.workspace import explaining
+    from dewitt.flows.run.record import intact
+    from dewitt.flows.steps.verify import TOLERANCE, with_detail
+    from dewitt.transforms.portfolio.explanation import explanation
 
     add_config(parser)
     parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")
@@ -90,9 +90,9 @@ def explain(parser: Parser, parse: Parse) -> None:
 
 
 def verify(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows.verify import TOLERANCE
-    from dewitt.flows.verify import verify as recompute
-    from dewitt.flows.workspace import explaining
+    from dewitt.flows.publishing.workspace import explaining
+    from dewitt.flows.steps.verify import TOLERANCE
+    from dewitt.flows.steps.verify import verify as recompute
 
     add_config(parser)
     add_date(parser, latest=True)
@@ -120,9 +120,9 @@ def verify(parser: Parser, parse: Parse) -> None:
 
 
 def rebuild(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows import database
-    from dewitt.flows.record import intact
-    from dewitt.flows.workspace import locked
+    from dewitt.flows.publishing import database
+    from dewitt.flows.publishing.workspace import locked
+    from dewitt.flows.run.record import intact
 
     add_config(parser)
     output = Output.of(parse().config)

@@ -9,9 +9,9 @@ import polars as pl
 
 from dewitt.flows import pipeline
 from dewitt.flows.pipeline import check_inputs, run_valuation
-from dewitt.flows.record import Record, on_stored_basis
-from dewitt.flows.run import Output, Run, Runner
-from dewitt.flows.summary import inputs_summary, run_summary
+from dewitt.flows.run.context import Output, Run, Runner
+from dewitt.flows.run.record import Record, on_stored_basis
+from dewitt.flows.run.summary import inputs_summary, run_summary
 from dewitt.schemas.errors import DewittError
 
 from .arguments import Parse, Parser, add_config, add_date, day

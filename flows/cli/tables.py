@@ -8,7 +8,7 @@ import polars as pl
 from dewitt._basis import checked
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import ImprovementSettings, MortalitySettings
-from dewitt.transforms.annuity.rates import period_expectancy
+from dewitt.transforms.assumptions.mortality import period_expectancy
 from dewitt.transforms.reading.tables import catalogue
 from dewitt.transforms.reading.tables.finding import find
 from dewitt.transforms.reading.tables.improvement import improvement_scale

@@ -16,7 +16,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-from dewitt.flows.progress import showing
+from dewitt.flows.run.progress import showing
 from dewitt.schemas.errors import DewittError
 
 STARTUP_SECONDS = 300

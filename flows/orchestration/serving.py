@@ -16,7 +16,7 @@ from prefect.settings import get_current_settings
 from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from dewitt.flows.run import Output
+from dewitt.flows.run.context import Output
 from dewitt.schemas.config import Schedule
 from dewitt.schemas.errors import DewittError, InputError
 from dewitt.transforms.reading.configuration import read_config

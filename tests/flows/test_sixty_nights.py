@@ -54,7 +54,7 @@ class Operator:
             sys.executable,
             "-c",
             KILLER,
-            "publish:exchange",
+            "publishing.publish:exchange",
             moment,
             "yes",
             words[0],

@@ -2,7 +2,6 @@
 
 import re
 from datetime import date
-from functools import cache
 
 import pytest
 from conftest import thorough
@@ -11,7 +10,6 @@ from spreadsheets import workbook
 from dewitt.schemas.basis_settings import ImprovementSettings, InterestSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.reading.basis import read_interest
-from dewitt.transforms.reading.curves import choosing
 from dewitt.transforms.reading.tables import finding
 from dewitt.transforms.reading.tables.improvement import improvement_scale
 from dewitt.transforms.reading.tables.mortality import mortality_table
@@ -50,15 +48,6 @@ def follow(read, path, options, most=100):
         assert options.get(setting) != given
         results += follow(read, path, options | {setting: given}, most)
     return results
-
-
-@pytest.fixture(autouse=True)
-def _each_sheet_is_read_once(monkeypatch):
-    original = finding.read_grids
-    for module in (finding, choosing):
-        monkeypatch.setattr(
-            module, "read_grids", cache(lambda *given: list(map(cache, original(*given))))
-        )
 
 
 TWO_BLOCKS = "Smokers, 2020\nage,qx\n60,0.1\n61,1\n\nOthers\nage,qx\n60,0.2\n61,1"

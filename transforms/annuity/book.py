@@ -6,10 +6,10 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis, Curve
+from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.calendar import day_number_of
+from dewitt.transforms.assumptions.survival import PLACE, Survival, with_survival
 
-from .arithmetic import ratio
-from .calendar import day_number_of
-from .survival import PLACE, Survival, with_survival
 from .terms import IS_CONTINUOUS
 
 BOTH_ALIVE = pl.col("alive") & pl.col("alive_2")

@@ -8,9 +8,10 @@ import math
 
 import polars as pl
 
-from .arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.calendar import whole_years
+
 from .book import Book
-from .calendar import whole_years
 
 
 def is_geometric(book: Book) -> pl.Expr:

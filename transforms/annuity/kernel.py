@@ -12,8 +12,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .calendar import YEAR
-from .survival import TIE
+from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.survival import TIE
 
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., object])

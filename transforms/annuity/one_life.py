@@ -6,9 +6,11 @@ from functools import partial
 
 import polars as pl
 
-from .arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.calendar import YEAR, whole_years
+from dewitt.transforms.assumptions.survival import TIE
+
 from .book import Book
-from .calendar import YEAR, whole_years
 from .commutation import commutation_columns, geometric_sum, is_geometric, log_ratio
 from .runs import (
     STAGES,
@@ -21,7 +23,6 @@ from .runs import (
     runs_for,
     with_limits,
 )
-from .survival import TIE
 from .terms import IS_CONTINUOUS, time_of
 
 CONTINGENT = (pl.col("guarantee_end"), pl.col("end"))

@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from dewitt.transforms.assumptions.calendar import YEAR, month_of
+
 from .book import Book
-from .calendar import YEAR, month_of
 from .outcomes import outcomes, timelines
 from .schedule import is_continuous, refinements, schedule
 

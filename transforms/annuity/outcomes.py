@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from dewitt.transforms.assumptions.survival import TIE
+
 from .book import Book
 from .schedule import batches, refinements, schedule
-from .survival import TIE
 from .two_lives import Floats
 
 _TIMELINE = ("position", "time", "worth", "guaranteed", "first_alive", "second_alive")

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from dewitt.transforms.assumptions.calendar import YEAR
+
 from . import two_lives
 from .book import Book
-from .calendar import YEAR
 from .one_life import CONTINGENT, survival_fold
 from .runs import BLOCKS, Fold, fold_years, runs_for
 from .schedule import batches, refinements, schedule

@@ -12,10 +12,10 @@ from functools import lru_cache, reduce
 import polars as pl
 
 from dewitt.schemas.basis import Curve
+from dewitt.transforms.assumptions.arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.interest import daily_discounts
 
-from .arithmetic import look_up, ratio
-from .calendar import YEAR
-from .discount import daily_discounts
 from .terms import time_of, unclipped_amount
 
 PER_YEAR = (1, 2, 4, 12)

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from .arithmetic import ratio
+from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.interest import discount
+
 from .book import Book
-from .calendar import MONTH, YEAR
-from .discount import discount
 from .terms import IS_CONTINUOUS, time_of, unclipped_amount
 
 # Rows in one schedule, which bounds its memory.

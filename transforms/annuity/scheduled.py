@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from dewitt.transforms.assumptions.interest import discount
+
 from . import one_life
 from .book import BOTH_ALIVE, Book
-from .discount import discount
 from .schedule import batches, is_continuous, refinements, schedule
 from .terms import time_of
 from .two_lives import Floats, figure_names, floats

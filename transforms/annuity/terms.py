@@ -11,10 +11,9 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import CONTINUOUS, LIVES, has_life
-
-from .arithmetic import power
-from .calendar import YEAR, day_number, day_number_of, months_until
-from .lives import life_terms
+from dewitt.transforms.assumptions.arithmetic import power
+from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, months_until
+from dewitt.transforms.benefits.lives import life_terms
 
 NO_END = 1e9
 IS_CONTINUOUS = pl.col("per_year") == YEAR

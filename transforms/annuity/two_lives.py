@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .arithmetic import ratio
+from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.interest import daily_discounts
+
 from .book import Book
-from .calendar import YEAR
-from .discount import daily_discounts
 from .runs import PER_YEAR, instalment_at
 from .terms import time_of
 

@@ -9,12 +9,12 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import IDENTIFIERS, LIVES, POLICY_NAMES
 from dewitt.schemas.results import quantile_column
+from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.survival import PLACE
 
 from . import one_life, two_lives
 from .book import Book, prepare
-from .calendar import YEAR
 from .scheduled import value_scheduled
-from .survival import PLACE
 from .terms import SCALE, UNIT_AMOUNT, policy_terms
 
 # Policies valued together, and fewer where their rates differ and each needs its own life table.

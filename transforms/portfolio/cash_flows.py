@@ -8,10 +8,10 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import KEY_TERMS
 from dewitt.schemas.basis import Basis, Curve
-from dewitt.transforms.annuity.calendar import YEAR, month_of
-from dewitt.transforms.annuity.discount import discount
 from dewitt.transforms.annuity.payments import expected_payments
 from dewitt.transforms.annuity.valuation import books
+from dewitt.transforms.assumptions.calendar import YEAR, month_of
+from dewitt.transforms.assumptions.interest import discount
 
 from .queries import sums_by
 

@@ -11,8 +11,8 @@ from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import CURRENT, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake import Lake
-from dewitt.transforms.manifest import Manifest, damaged
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import Manifest, damaged
 
 from .queries import connect, no_rows, parquet, sql_text, unglobbed
 

@@ -8,7 +8,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.policies import LIVES, has_life
-from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
+from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 
 
 def _born(policies: pl.DataFrame, life: str, day: date) -> pl.Series:

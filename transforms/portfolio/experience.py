@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from dewitt.schemas.policies import LIVES
-from dewitt.transforms.annuity.calendar import whole_years
+from dewitt.transforms.assumptions.calendar import whole_years
 
 from .queries import segment_values
 from .roll_forward import RollForward

@@ -17,7 +17,7 @@ from dewitt.transforms.annuity.book import prepare
 from dewitt.transforms.annuity.outcomes import outcomes, quantile_of, timelines
 from dewitt.transforms.annuity.terms import policy_terms
 from dewitt.transforms.annuity.two_lives import Floats
-from dewitt.transforms.stored import Valuation
+from dewitt.transforms.lake.valuation import Valuation
 
 from .convolution import Distribution, convolve, half_width, stand_ins, together
 from .queries import segment_values

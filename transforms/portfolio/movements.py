@@ -10,10 +10,10 @@ from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.columns import NUMBER
 from dewitt.schemas.policies import IDENTIFIERS, LIVES, POLICY_COLUMNS
-from dewitt.transforms.annuity.coverage import coverage_faults
 from dewitt.transforms.annuity.terms import policy_terms
 from dewitt.transforms.annuity.valuation import moments
-from dewitt.transforms.basis_changes import mortality_changes
+from dewitt.transforms.assumptions.changes import mortality_changes
+from dewitt.transforms.validation.coverage import coverage_faults
 
 from .queries import segment_values, sums_by
 from .roll_forward import Period, RollForward

@@ -12,8 +12,8 @@ from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.columns import Table
 from dewitt.schemas.policies import POLICY_NAMES
 from dewitt.schemas.results import EMPTY_SEGMENT, POLICIES, WHOLE_BOOK
-from dewitt.transforms.lake import write_parquet
-from dewitt.transforms.stored import Valuation
+from dewitt.transforms.lake.files import write_parquet
+from dewitt.transforms.lake.valuation import Valuation
 
 _SQL = Path(__file__).parent / "sql"
 _TYPES = {

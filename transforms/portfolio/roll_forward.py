@@ -11,11 +11,11 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import LIVES
 from dewitt.transforms.annuity.book import Book, prepare
-from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
-from dewitt.transforms.annuity.discount import discount_at, rolled_forward
 from dewitt.transforms.annuity.schedule import batches, is_continuous, refinements, schedule
 from dewitt.transforms.annuity.terms import NO_END, policy_terms, unclipped_amount
 from dewitt.transforms.annuity.valuation import moments
+from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
+from dewitt.transforms.assumptions.interest import discount_at, rolled_forward
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ from dewitt.schemas.results import (
     SEGMENTS,
     WHOLE_BOOK,
 )
-from dewitt.transforms.annuity.calendar import YEAR, day_number, day_number_of
-from dewitt.transforms.lake import scan_files
+from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
+from dewitt.transforms.lake.files import scan_files
+from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.catalog import lake_rows
 from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
-from dewitt.transforms.stored import Valuation
 
 from . import charts
 from .drawing import AMBER, GREY, NAVY, TEAL, svg

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jinja2
 
-from dewitt.transforms.stored import Valuation
+from dewitt.transforms.lake.valuation import Valuation
 
 from . import content, wording
 

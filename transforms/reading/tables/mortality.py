@@ -6,13 +6,13 @@ import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import MortalitySettings, TableChoice
-from dewitt.transforms.annuity.laws import with_kannisto_tail
 
 from .choosing import require_one
 from .figures import check_not_abridged, death_rates, grouped, rates_frame
 from .labels import year_of
 from .select import ultimate_alone
 from .series import Found, Series
+from .tail import with_kannisto_tail
 
 # A table that stops before this age leaves out lives that matter.
 FULL_AGE = 110

@@ -1,0 +1,1 @@
+"""Making a run's results visible, whole or not at all."""

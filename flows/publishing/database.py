@@ -1,0 +1,184 @@
+"""`valuations.duckdb`: every total as a table, and per-policy rows for the latest date.
+
+A reader and a writer of one DuckDB file block each other, so a new file is built and renamed into
+place. While the old file is untouched and matches the lake, the new one is a copy of it with only
+the changed dates loaded again.
+"""
+
+import errno
+import hashlib
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+import duckdb
+
+from dewitt.flows.run.context import Output
+from dewitt.schemas.columns import Table
+from dewitt.schemas.results import PORTFOLIO, RUNS
+from dewitt.schemas.tables import DATABASE_TABLES
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import checksum
+from dewitt.transforms.portfolio.catalog import define_views, lake_rows
+from dewitt.transforms.portfolio.queries import connect, identifier, literal
+
+from .disk import flush, move
+
+# The drivers inside BI tools are often old.
+STORAGE_VERSION = "v1.0.0"
+
+
+def _signature(output: Output) -> str:
+    """Changes if the database is touched, the lake moves, or a run or a date comes or goes."""
+    lake = output.lake
+    runs = sorted(path.name for path in lake.root.glob(f"{RUNS.name}/*/*"))
+    layout = [table.schema for table in DATABASE_TABLES]
+    facts = (
+        version("dewitt"),
+        layout,
+        str(lake.root),
+        checksum(output.database),
+        runs,
+        lake.dates(),
+    )
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def _log(database: Path) -> Path:
+    """DuckDB's write-ahead log, which holds whatever has not reached the database itself."""
+    return database.with_suffix(".duckdb.wal")
+
+
+def is_current(output: Output) -> bool:
+    with suppress(OSError):
+        signed = (output.root / ".signature").read_text()
+        return signed == _signature(output) and not _log(output.database).exists()
+    return False
+
+
+def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None) -> None:
+    """The database for `lake`, which is or will be the output's. With no `changed`, all of it."""
+    path.unlink(missing_ok=True)
+    if changed is not None:
+        shutil.copyfile(output.database, path)
+    latest = max(lake.dates(), default=None)
+    with connect(
+        path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
+    ) as connection:
+        connection.begin()
+        for table in sorted(DATABASE_TABLES, key=lambda table: table.detail):
+            if table.detail:
+                _load_detail(connection, output, lake, table, latest, changed)
+            elif changed is None:
+                connection.execute(f"create table {table.name} as {lake_rows(lake, table)}")
+                _comment(connection, "table", table.name, table)
+            else:
+                connection.execute(
+                    f"delete from {table.name} where valuation_date in ?", [list(changed)]
+                )
+                connection.execute(
+                    f"insert into {table.name} by name {lake_rows(lake, table, changed)}"
+                )
+        if changed is None:
+            for name, table in define_views(
+                connection, [table for table in DATABASE_TABLES if not table.detail]
+            ):
+                _comment(connection, "view", name, table)
+        connection.commit()
+        # Closing would do this too, but says nothing if it fails.
+        connection.execute("checkpoint")
+    flush(path)
+    _check(path, lake)
+
+
+def _check(path: Path, lake: Lake) -> None:
+    """Before it replaces a good one, the file must hold every date by itself."""
+    if not _log(path).exists():
+        with connect(path, access_mode="read_only") as connection:
+            dates = connection.sql(f"select valuation_date from {PORTFOLIO.name} order by 1")
+            if [day for (day,) in dates.fetchall()] == lake.dates():
+                return
+    raise OSError(errno.EIO, "The new database is not whole")
+
+
+def _load_detail(
+    connection: duckdb.DuckDBPyConnection,
+    output: Output,
+    lake: Lake,
+    table: Table,
+    latest: date | None,
+    changed: Sequence[date] | None,
+) -> None:
+    """The latest date is a table. Its view adds the earlier dates, which stay in the lake."""
+    name = f"latest_{table.name}"
+    if changed is None or latest is None or any(day >= latest for day in changed):
+        rows = lake_rows(lake, table, [latest] if latest else [])
+        # Compressing a million values takes half as long as computing them, and saves little.
+        connection.execute("set force_compression = 'uncompressed'")
+        connection.execute(f"create or replace table {name} as {rows}")
+        connection.execute("reset force_compression")
+        _comment(connection, "table", name, table)
+    columns = ", ".join(map(identifier, connection.table(name).columns))
+    rows, guard = f"select * from {name}", ""
+    # A view is checked when it is made, so it can name the output's lake only once that has files.
+    if any(day != latest for day in lake.dates(table)) and output.lake.dates(table):
+        rows += f" union all by name {lake_rows(output.lake, table)}"
+        rows += f" where valuation_date < {literal(latest)}"
+        guard = f"where {_agrees_with(output.lake, latest)}"
+    view = f"select {columns} from ({rows}) {guard}"
+    connection.execute(f"create or replace view {table.name} as {view}")
+    _comment(connection, "view", table.name, table)
+
+
+def _agrees_with(lake: Lake, latest: date | None) -> str:
+    """A condition that fails aloud if the file's totals and the lake's rows are of other runs."""
+    ours, theirs = (
+        f"(select list(run_id order by run_id) from {rows} "
+        f"where valuation_date < {literal(latest)})"
+        for rows in (PORTFOLIO.name, f"({lake_rows(lake, PORTFOLIO)})")
+    )
+    text = "The lake has changed since this database was made. Reconnect, or run `dewitt rebuild`."
+    return (
+        f"case when {ours} is not distinct from {theirs} then true else error({literal(text)}) end"
+    )
+
+
+def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table: Table) -> None:
+    known = {column.name: column.comment for column in (*table.columns, *table.derived)}
+    latest = "For the latest date. " * name.startswith("latest_")
+    statements = [f"comment on {kind} {name} is {literal(latest + table.description)}"]
+    for column in connection.table(name).columns:
+        quantile = (
+            column.startswith("quantile_") and "That percentile of the present value. Unit: money."
+        )
+        comment = known.get(column) or quantile or "Carried from the policy extract."
+        statements.append(f"comment on column {name}.{identifier(column)} is {literal(comment)}")
+    connection.execute(";".join(statements))
+
+
+def install(output: Output, path: Path) -> None:
+    # The old file's log would be replayed into the new one.
+    with suppress(PermissionError):
+        _log(output.database).unlink(missing_ok=True)
+    move(
+        path,
+        output.database,
+        "The results are safe in the lake. Close it and run `dewitt rebuild`.",
+    )
+    # Without a signature, the next run builds the whole file.
+    with suppress(OSError):
+        (output.root / ".signature").write_text(_signature(output))
+
+
+def rebuild(output: Output, changed: Sequence[date] | None = None) -> None:
+    """The caller holds the lock."""
+    work = output.work / "rebuild"
+    work.mkdir(parents=True, exist_ok=True)
+    try:
+        build(output, output.lake, work / output.database.name, changed)
+        install(output, work / output.database.name)
+    finally:
+        shutil.rmtree(work)

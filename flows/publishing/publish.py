@@ -1,0 +1,113 @@
+"""Publishing a run whole or not at all.
+
+A date lies in many folders, which cannot be renamed at once. So the changes are made to a spare
+copy of the lake, made of hard links, and the two lakes then change places in one step. That step
+is the commit. The database and reports are ready before it and are moved into place after it, by
+the next run if this one dies.
+"""
+
+import shutil
+from collections.abc import Sequence
+from datetime import date
+from itertools import product
+from pathlib import Path
+
+from dewitt.flows.run.context import Output, Run, staged_in
+from dewitt.flows.run.record import published
+from dewitt.schemas.columns import Table
+from dewitt.schemas.results import POLICIES
+from dewitt.schemas.tables import TABLES
+from dewitt.transforms.lake.files import Lake, write_whole
+from dewitt.transforms.lake.manifest import Manifest
+
+from . import database
+from .disk import exchange, flush, mirror, move
+
+# For each date, the tables whose rows are replaced by what was staged, which may be nothing.
+Changes = dict[date, list[Table]]
+
+_RETRY = "Close it and run again; nothing was published."
+
+
+def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date] = ()) -> None:
+    """Apply what is staged in `work`, and drop the per-policy rows of some dates."""
+    spare, staged = output.spare, staged_in(work)
+    output.lake.root.mkdir(exist_ok=True)
+    mirror(output.lake.root, spare.root)
+    for day, tables in changes.items():
+        for table in tables:
+            shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+    for path in list(staged.root.glob("*/*/*.parquet")):
+        flush(path)
+        move(path, spare.root / path.relative_to(staged.root), _RETRY)
+    for day, table in product(dropped, (table for table in TABLES if table.detail)):
+        shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+    spare.stamp()
+    Manifest.of(spare).record(work.name, [*changes, *dropped])
+    for path in (*spare.root.iterdir(), spare.root):
+        flush(path)
+    changed = list(changes) if database.is_current(output) else None
+    database.build(output, spare, work / output.database.name, changed)
+    for day in changes:
+        _stage_report(spare, day, work)
+    _commit(output, work)
+    finish(output, work)
+    # Lets go of the files that were replaced.
+    for table in TABLES:
+        for day in (*changes, *dropped):
+            shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+
+
+def expired_dates(run: Run) -> list[date]:
+    """The dates whose per-policy rows this run drops.
+
+    Age counts from the last date but one. So the latest can always be run again, and one run with
+    a mistaken date far ahead costs nothing.
+    """
+    lake, days = run.output.lake, run.config.keep_detail_days
+    dates = sorted({*lake.dates(), run.day})
+    if days is None or len(dates) < 3:
+        return []
+    return sorted(day for day in {*lake.dates(POLICIES), run.day} if (dates[-2] - day).days > days)
+
+
+def _stage_report(lake: Lake, day: date, work: Path) -> None:
+    """An empty file stands for a report that must go, as the figures in it no longer hold."""
+    page, path = "", work / f"{day}.html"
+    if day in lake.dates() and "report" in (valuation := published(lake, day)).config.analyses:
+        from dewitt.transforms.report.page import render
+
+        page = render(valuation)
+    write_whole(path, page.encode())
+    flush(path)
+
+
+def _commit(output: Output, work: Path) -> None:
+    if not exchange(output.spare.root, output.lake.root):
+        # Between these two renames there is no lake. `restore_lake` mends a crash there.
+        move(output.lake.root, work / "replaced", _RETRY)
+        try:
+            move(output.spare.root, output.lake.root, _RETRY)
+        finally:
+            restore_lake(output, work)
+        (work / "replaced").rename(output.spare.root)
+    flush(output.root)
+
+
+def restore_lake(output: Output, work: Path) -> None:
+    if (work / "replaced").exists() and not output.lake.root.exists():
+        (work / "replaced").rename(output.lake.root)
+
+
+def finish(output: Output, work: Path) -> None:
+    """Move a committed run's database and reports into place."""
+    try:
+        if (work / output.database.name).exists():
+            database.install(output, work / output.database.name)
+    finally:
+        for path in work.glob("*.html"):
+            report = output.report(date.fromisoformat(path.stem))
+            if path.stat().st_size:
+                move(path, report, "The results are published. Close it and run `dewitt report`.")
+            else:
+                report.unlink(missing_ok=True)

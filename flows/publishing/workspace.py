@@ -1,0 +1,133 @@
+"""One writer at a time in an output folder, and clearing up after one that failed or was killed."""
+
+import errno
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from filelock import FileLock, Timeout
+
+from dewitt.flows.run.context import Output, Run
+from dewitt.flows.run.record import Record
+from dewitt.schemas.errors import DewittError
+from dewitt.schemas.results import RUNS
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import Manifest, damaged
+
+from . import database
+from .disk import flush, move
+from .publish import finish, restore_lake
+
+LOCK_HOURS = 12
+# Failures of the machine, not of the input or of dewitt.
+_SYSTEM_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException)
+_READING_ERRORS = (OSError, duckdb.Error, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+
+
+@contextmanager
+def locked(output: Output) -> Iterator[None]:
+    """The system holds the lock, so it ends with the process however that ends."""
+    output.root.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(output.root / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        print(f"Waiting for another run in {output.root}", file=sys.stderr)
+        try:
+            lock.acquire(timeout=LOCK_HOURS * 3600)
+        except Timeout:
+            raise DewittError(
+                f"Another run has held {output.root} for {LOCK_HOURS} hours. Stop it."
+            ) from None
+    try:
+        with explaining(output):
+            output.lake.check_format()
+            for work in sorted(output.work.glob("*")):
+                clear(output, work)
+            yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def workspace(run: Run, record: Record) -> Iterator[None]:
+    """Whatever becomes of the run, it has a row in `runs` and leaves no files about."""
+    with locked(run.output):
+        try:
+            # Stands until the run ends, for the next one to find.
+            Lake(run.work / "pending").write(RUNS, run.day, record.row(run, "interrupted"), run.id)
+            yield
+        except BaseException as error:
+            shown = explained(error, run.output)
+            with suppress(DewittError, *_READING_ERRORS):
+                status = "failed" if isinstance(error, Exception) else "interrupted"
+                # An unforeseen error's text might quote a policy.
+                reason = str(shown) if isinstance(shown, DewittError) else type(error).__name__
+                _record_failure(run, record.row(run, status, reason))
+            if shown is error:
+                raise
+            raise shown from error
+        shutil.rmtree(run.work)
+
+
+@contextmanager
+def explaining(output: Output) -> Iterator[None]:
+    try:
+        yield
+    except _READING_ERRORS as error:
+        raise explained(error, output) from None
+
+
+def explained(error: BaseException, output: Output) -> BaseException:
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(
+        words in str(error) for words in ("No space left", "File too large", "quota exceeded")
+    )
+    if full and not isinstance(error, DewittError):
+        return DewittError(
+            f"The disk that holds {output.root} is full. "
+            "Free some space and run again; the published results are whole."
+        )
+    if isinstance(error, _READING_ERRORS) and (path := output.lake.damaged()):
+        return damaged(path)
+    if isinstance(error, _SYSTEM_ERRORS):
+        return DewittError(
+            f"{error}. Check {output.root} and run again; the published results are whole."
+        )
+    return error
+
+
+def _record_failure(run: Run, row: pl.DataFrame) -> None:
+    output = run.output
+    restore_lake(output, run.work)
+    if not (output.lake.folder(RUNS, run.day) / f"{run.id}.parquet").exists():
+        # Clearing first makes room on a full disk.
+        for folder in (run.work, output.spare.root):
+            shutil.rmtree(folder, ignore_errors=True)
+        Lake(run.work / "pending").write(RUNS, run.day, row, run.id)
+        clear(output, run.work)
+    shutil.rmtree(run.work, ignore_errors=True)
+
+
+def clear(output: Output, work: Path) -> None:
+    """Finish a run or withdrawal that had committed. Record a run that had not."""
+    restore_lake(output, work)
+    if Manifest.of(output.lake).commit == work.name:
+        finish(output, work)
+    for row in list(work.glob("pending/*/*/*.parquet")):
+        target = output.lake.root / row.relative_to(work / "pending")
+        if target.exists():
+            continue
+        flush(row)
+        output.lake.stamp()
+        was_current = database.is_current(output)
+        move(row, target, "Close it and run again.")
+        if output.database.exists():
+            day = pl.read_parquet(target, glob=False)["valuation_date"].item()
+            # The run that follows makes it again, or else says why it cannot.
+            with suppress(*_READING_ERRORS):
+                database.rebuild(output, [day] if was_current else None)
+    shutil.rmtree(work)

@@ -1,0 +1,1 @@
+"""One run: its folders, what it has found out, and what it says."""

@@ -1,0 +1,118 @@
+"""One run of one date: where its files are, and what carries out its steps."""
+
+import os
+import secrets
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.reading.configuration import for_date, read_config
+
+from .progress import showing
+
+Result = TypeVar("Result")
+
+# Partitions in hand at once. Each needs some hundreds of megabytes.
+WORKERS = min(os.cpu_count() or 1, 4)
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def staged_in(work: Path) -> Lake:
+    return Lake(work / "staged")
+
+
+@dataclass(frozen=True)
+class Output:
+    """The output folder."""
+
+    root: Path
+
+    @classmethod
+    def of(cls, config_path: Path) -> "Output":
+        output = cls((config_path.parent / read_config(config_path).output).resolve())
+        if output.root.is_file():
+            raise InputError(f"{config_path}: output: {output.root} is a file. Name a folder.")
+        output.lake.check_format()
+        return output
+
+    @property
+    def lake(self) -> Lake:
+        return Lake(self.root / "lake")
+
+    @property
+    def spare(self) -> Lake:
+        """Hard links to the lake's files, in which the next publication is put together."""
+        return Lake(self.root / ".spare")
+
+    @property
+    def database(self) -> Path:
+        return self.root / "valuations.duckdb"
+
+    @property
+    def work(self) -> Path:
+        """Holds a folder for the run in progress, and nothing once it has ended."""
+        return self.root / ".work"
+
+    def report(self, day: date) -> Path:
+        return self.root / "reports" / f"{day}.html"
+
+
+@dataclass(frozen=True)
+class Run:
+    config: Config
+    folder: Path
+    day: date
+    output: Output
+    accept: bool = False
+    stored_basis: bool = False
+    elsewhere: Path | None = None
+    started_at: datetime = field(default_factory=now)
+    token: str = field(default_factory=lambda: secrets.token_hex(2))
+
+    @classmethod
+    def of(cls, config_path: Path, day: date, accept: bool = False) -> "Run":
+        config = for_date(read_config(config_path), day)
+        return cls(config, config_path.parent.resolve(), day, Output.of(config_path), accept)
+
+    @property
+    def id(self) -> str:
+        return f"{self.started_at:%Y%m%dT%H%M%S.%f}-{self.token}"
+
+    @property
+    def work(self) -> Path:
+        return self.elsewhere or self.output.work / self.id
+
+    @property
+    def staged(self) -> Valuation:
+        """What the run has made so far, which nobody sees until it is published."""
+        return Valuation(staged_in(self.work), self.day, self.config)
+
+
+class Runner:
+    """Carries out steps in this process. Prefect's runner makes a task of each instead."""
+
+    def call(self, title: str, step: Callable[..., Result], *arguments: Any) -> Result:
+        with showing(title):
+            return step(*arguments)
+
+    def each(
+        self, title: str, step: Callable[..., None], numbers: Sequence[int], *arguments: Any
+    ) -> None:
+        """Run `step(*arguments, number)` for each partition. It must be safe to repeat."""
+        pool = ThreadPoolExecutor(WORKERS)
+        try:
+            with showing(title, len(numbers)) as advance:
+                for _ in pool.map(lambda number: step(*arguments, number), numbers):
+                    advance()
+        finally:
+            pool.shutdown(cancel_futures=True)

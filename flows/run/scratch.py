@@ -1,0 +1,21 @@
+"""Where the steps of a run leave partial results for one another."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from dewitt.transforms.lake.files import part_name, write_parquet
+
+
+@dataclass(frozen=True)
+class Scratch:
+    root: Path
+
+    def write(self, name: str, number: int, rows: pl.DataFrame) -> None:
+        (self.root / name).mkdir(parents=True, exist_ok=True)
+        path = self.root / name / f"{part_name(number)}.parquet"
+        write_parquet(rows, path, compression="uncompressed", statistics=False)
+
+    def files(self, name: str) -> list[Path]:
+        return sorted((self.root / name).glob("*.parquet"))

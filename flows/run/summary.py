@@ -1,0 +1,66 @@
+"""What a run says when it ends."""
+
+import textwrap
+from pathlib import Path
+
+from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, MOVEMENTS
+from dewitt.schemas.results import PORTFOLIO, WHOLE_BOOK
+
+from .context import Run
+from .fingerprints import shown
+from .record import Record
+
+WIDTH = 100
+
+
+def inputs_summary(record: Record) -> list[str]:
+    read, rejected = record.rows_read or 0, record.rejected or 0
+    lines = [f"Rows read {read:,}, valued {read - rejected:,}, rejected {rejected:,}"]
+    lines += [f"  {fault}" for fault in record.first_faults]
+    lines += [f"  All faults are in {record.rejects_file}"] if rejected else []
+    notices = record.notices()
+    if not record.findings.defaults:
+        lines.append("Defaults applied: none")
+    if not record.findings.ignored:
+        lines.append("Columns ignored: none")
+    for level, message in notices.iter_rows():
+        text = f"Warning: {message}" if level == "warning" else message
+        lines += textwrap.wrap(
+            text, WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+    return lines
+
+
+def run_summary(run: Run, record: Record) -> str:
+    output = run.output
+    book = output.lake.read(PORTFOLIO, run.day).row(0, named=True)
+    figures = [("Reserve", book["reserve"])]
+    for opening in (
+        output.lake.read(MOVEMENTS, run.day).filter(step="opening").iter_rows(named=True)
+    ):
+        figures.append(
+            (f"  change since {opening['previous_date']}", book["reserve"] - opening["amount"])
+        )
+    figures += [("Standard deviation", book["std_dev"]), ("95% fund", book["fund_95"])]
+    funds = output.lake.read(FUND_REQUIREMENTS, run.day).filter(segment=WHOLE_BOOK, confidence=0.95)
+    meanings = {"exact": "  exact distribution", "systematic": "  with systematic risk"}
+    figures += [
+        (meanings[method], fund)
+        for method, fund in funds.select("method", "fund").rows()
+        if method in meanings
+    ]
+    places = [
+        ("Database", output.database),
+        ("Lake", output.lake.root),
+        ("Report", output.report(run.day)),
+    ]
+    return "\n".join(
+        [
+            f"Valuation at {run.day}" + ", replacing an earlier run" * bool(record.replaced_run_id),
+            *inputs_summary(record),
+            "",
+            *(f"{name:<26}{amount:>22,.2f}" for name, amount in figures),
+            "",
+            *(f"{name:<10}{shown(path, Path.cwd())}" for name, path in places if path.exists()),
+        ]
+    )

@@ -1,0 +1,1 @@
+"""The steps of a valuation. Each reads and writes tables of a lake."""

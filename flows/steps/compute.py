@@ -1,0 +1,159 @@
+"""The steps that value a book and analyse it. They read and write one valuation's tables."""
+
+from pathlib import Path
+from statistics import NormalDist
+
+import polars as pl
+
+from dewitt.flows.run.context import Runner
+from dewitt.flows.run.scratch import Scratch
+from dewitt.schemas.analysis_tables import (
+    CASH_FLOWS,
+    FUND_REQUIREMENTS,
+    INTEREST_RISK,
+    KEY_RATES,
+    SENSITIVITIES,
+    TOTAL_DISTRIBUTION,
+)
+from dewitt.schemas.config import Scenario
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
+from dewitt.transforms.annuity.terms import policy_terms
+from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio import cash_flows, fund, scenarios
+from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
+
+
+def compute(
+    runner: Runner, valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
+) -> None:
+    partitions, analyses = valuation.partitions(), valuation.config.analyses
+    runner.each("Valuing policies", value_partition, partitions, valuation, scratch)
+    runner.call("Adding up", aggregate, valuation, scratch, run_id, rejected)
+    if {"fund", "cash_flows", "sensitivities"} & set(analyses):
+        runner.each("Projecting and stressing", analyse_partition, partitions, valuation, scratch)
+    if "cash_flows" in analyses:
+        runner.call("Adding up cash flows", total_cash_flows, valuation, scratch)
+    if "sensitivities" in analyses:
+        runner.call("Adding up sensitivities", total_sensitivities, valuation, scratch)
+    if "fund" in analyses:
+        runner.call("Finding fund requirements", fund_requirements, valuation, scratch)
+
+
+def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
+    config, policies = valuation.config, valuation.partition(POLICIES, number)
+    figures = value_policies(policies, valuation.basis(), valuation.day, config.quantiles)
+    named = [column.name for column in POLICY_VALUES.own_columns if column.name in policies.columns]
+    values = policies.select(*dict.fromkeys(named + config.policies.carried)).hstack(figures)
+    valuation.lake.write(
+        POLICY_VALUES, valuation.day, values, Path(valuation.files(POLICIES)[number]).stem
+    )
+    summed = ("life_id", "annual_amount", "epv", "variance", "std_dev")
+    scratch.write("values", number, values.select(*summed, **segment_values(config.segments)))
+
+
+def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int) -> None:
+    deviations = NormalDist().inv_cdf(0.95)
+    rows = totals(
+        "totals", valuation.config.segments, scratch.files("values"), deviations=deviations
+    )
+    whole = pl.col("segment") == WHOLE_BOOK
+    book = (
+        rows.filter(whole)
+        .drop("segment", "value")
+        .with_columns(rejected=rejected, run_id=pl.lit(run_id))
+    )
+    valuation.lake.write(PORTFOLIO, valuation.day, book)
+    valuation.lake.write(SEGMENTS, valuation.day, rows.filter(~whole))
+
+
+def _published_totals(valuation: Valuation) -> pl.DataFrame:
+    book = valuation.read(PORTFOLIO).with_columns(
+        segment=pl.lit(WHOLE_BOOK), value=pl.lit(WHOLE_BOOK)
+    )
+    return pl.concat(
+        rows.select("segment", "value", "reserve", "std_dev")
+        for rows in (book, valuation.read(SEGMENTS))
+    )
+
+
+def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
+    """Partial sums, by segment values, of everything that needs the policies valued again."""
+    config, basis, day = valuation.config, valuation.basis(), valuation.day
+    policies = valuation.partition(POLICIES, number)
+    values = policies.select(**segment_values(config.segments))
+    terms, keys = policy_terms(policies, basis, day).with_columns(*values), values.columns
+    asked = config.all_scenarios if "sensitivities" in config.analyses else []
+    factors = fund.measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
+
+    def summed(scenario: Scenario, variance: bool) -> pl.DataFrame:
+        if variance and scenario.mortality_multiplier == 1:
+            figures = valuation.partition(POLICY_VALUES, number).select("epv", "variance")
+        else:
+            figures = scenarios.stressed_moments(terms, basis, day, scenario, variance=variance)
+        return sums_by(figures.with_columns(*values), keys)
+
+    at_factors = {m: summed(Scenario(name="Z", mortality_multiplier=m), True) for m in factors}
+    if factors:
+        points = (sums.with_columns(multiplier=m) for m, sums in at_factors.items())
+        scratch.write("factors", number, pl.concat(points))
+
+    stressed = []
+    if asked or "cash_flows" in config.analyses:
+        months, key_terms = [], []
+        for literals, payments in cash_flows.payments_by_segment(terms, keys, basis, day):
+            months.append(cash_flows.by_month(payments, basis.curve, day).with_columns(**literals))
+            key_terms.append(cash_flows.by_key_term(payments, basis.curve).with_columns(**literals))
+            # The payments do not depend on interest, so they need only discounting again.
+            for scenario in filter(scenarios.moves_only_interest, asked):
+                curve = scenarios.stressed_curve(basis.curve, scenario)
+                row = {
+                    "epv": [cash_flows.present_value(payments, curve)],
+                    "scenario": [scenario.name],
+                }
+                stressed.append(pl.DataFrame(row).with_columns(**literals))
+        scratch.write("months", number, pl.concat(months))
+        scratch.write("key_terms", number, pl.concat(key_terms))
+    for scenario in asked:
+        if not scenarios.moves_only_interest(scenario):
+            known = scenarios.only_multiplies(scenario) and scenario.mortality_multiplier in factors
+            sums = at_factors[scenario.mortality_multiplier] if known else summed(scenario, False)
+            stressed.append(sums.select(*keys, "epv", scenario=pl.lit(scenario.name)))
+    if asked:
+        scratch.write("scenarios", number, pl.concat(stressed, how="diagonal"))
+
+
+def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
+    for table, parts in (
+        (CASH_FLOWS, "months"),
+        (INTEREST_RISK, "months"),
+        (KEY_RATES, "key_terms"),
+    ):
+        write_split(
+            valuation, table, totals(table.name, valuation.config.segments, scratch.files(parts))
+        )
+
+
+def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
+    stressed = totals("scenarios", valuation.config.segments, scratch.files("scenarios"))
+    rows = stressed.join(
+        _published_totals(valuation), ["segment", "value"], suffix="_base", maintain_order="left"
+    )
+    change = pl.col("reserve") - pl.col("reserve_base")
+    write_split(
+        valuation,
+        SENSITIVITIES,
+        rows.select("segment", "value", "scenario", "reserve", change=change),
+    )
+
+
+def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
+    stressed = totals("factors", valuation.config.segments, scratch.files("factors"))
+    rows = pl.concat(fund.funds(valuation, _published_totals(valuation), stressed))
+    valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
+    drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
+    valuation.lake.write(
+        TOTAL_DISTRIBUTION,
+        valuation.day,
+        drawn.select("method", probability="confidence", total="fund"),
+    )

@@ -1,0 +1,45 @@
+"""The step that controls a valuation against its neighbours."""
+
+import json
+
+import polars as pl
+
+from dewitt.flows.run.record import published_run
+from dewitt.schemas.results import NOTICES, POLICY_VALUES, PORTFOLIO
+from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.controls import Turnover, breaches, is_against_another_date
+
+from .compare import Comparison, match
+
+
+def control(pair: Comparison) -> list[str]:
+    """The later valuation's breaches. This matches the policies, where both dates have them."""
+    earlier, later, turnover = pair.earlier, pair.later, None
+    previous, current = (one.read(PORTFOLIO).row(0, named=True) for one in (earlier, later))
+    if pair.possible and earlier.day <= later.day:
+        match(pair)
+        turnover = _turnover(pair, current["policies"])
+    identical = earlier.day != later.day and _extracts(earlier) == _extracts(later)
+    return list(breaches(later.config.controls, previous, current, identical, turnover))
+
+
+def _extracts(valuation: Valuation) -> list[str]:
+    inputs = json.loads(published_run(valuation.lake, valuation.day)["inputs"])
+    return sorted(entry["sha256"] for entry in inputs if entry["role"] == "policies")
+
+
+def _turnover(pair: Comparison, policies: int) -> Turnover:
+    matches, exits = pair.matches().select("earlier_part", "earlier_row").collect(), 0
+    for number in pair.earlier.partitions():
+        in_force = pair.earlier.partition(POLICY_VALUES, number, "epv")["epv"] > 0
+        stayed = matches.filter(earlier_part=number)["earlier_row"]
+        exits += int(in_force.sum()) - int(in_force.gather(stayed).sum())
+    return Turnover(exits, policies - matches.height)
+
+
+def restate_warnings(stored: Valuation, target: Valuation, warnings: list[str]) -> None:
+    """Stage a published date's notices, with these in place of the controls that it breached."""
+    notices = stored.read(NOTICES).select("level", "message")
+    kept = [row for row in notices.iter_rows() if not is_against_another_date(row[1])]
+    rows = [*kept, *(("warning", warning) for warning in warnings)]
+    target.lake.write(NOTICES, stored.day, pl.DataFrame(rows, notices.schema, orient="row"))

@@ -1,0 +1,192 @@
+"""The first steps: the user's files become validated Parquet."""
+
+import json
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import polars as pl
+
+from dewitt.flows.run.context import WORKERS, Run
+from dewitt.flows.run.fingerprints import shown, watching
+from dewitt.flows.run.record import Record, published_run
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis_tables import BASIS_TABLES
+from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.results import POLICIES, REJECTS
+from dewitt.transforms.lake.exports import write_csv
+from dewitt.transforms.lake.files import part_name, scan_files
+from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.reading.basis import read_interest, read_mortality
+from dewitt.transforms.reading.configuration import policy_files
+from dewitt.transforms.reading.extracts.extract import Extract
+from dewitt.transforms.reading.extracts.sources import open_sources
+from dewitt.transforms.reading.files.numbers import are_mixed
+from dewitt.transforms.reading.files.wording import listed
+from dewitt.transforms.reading.tables.catalogue import locate
+from dewitt.transforms.validation.rows import duplicate_faults, validate
+from dewitt.transforms.validation.warnings import book_warnings
+
+FAULTS_SHOWN = 8
+ORIGIN = ["file", "row"]
+
+
+def ingest_basis(run: Run, record: Record) -> None:
+    config = run.config
+    names = [("table", entry.table) for entry in config.mortality]
+    names += [
+        ("improvement", entry.improvement.table) for entry in config.mortality if entry.improvement
+    ]
+    inputs = [(role, name, locate(name, run.folder)[0]) for role, name in dict.fromkeys(names)]
+    if config.interest.curve:
+        inputs.append(("curve", config.interest.curve, run.folder / config.interest.curve))
+    with watching(inputs, record.inputs):
+        mortality = read_mortality(config.mortality, run.folder)
+        curve = read_interest(config.interest, run.folder, run.day)
+    run.staged.write_basis(mortality, curve)
+    for source in (
+        curve,
+        *(entry.table for entry in mortality),
+        *(e.improvement for e in mortality),
+    ):
+        record.findings.warnings += source.notices if source else ()
+    if curve.source:
+        record.findings.notes.append(f"Curve: {curve.source}")
+
+
+def copy_basis(run: Run, record: Record) -> None:
+    """In place of reading its files, which may have changed or gone."""
+    lake, names = run.output.lake, [table.name for table in BASIS_TABLES]
+    for fault in Manifest.of(lake).faults([run.day], in_full=[run.day]):
+        if fault.table in names:
+            raise fault
+    for table in BASIS_TABLES:
+        run.staged.lake.write(table, run.day, lake.read(table, run.day))
+    stored = published_run(lake, run.day)
+    record.inputs += [
+        entry for entry in json.loads(stored["inputs"]) if entry["role"] != "policies"
+    ]
+    record.findings.notes.append(f"Basis: as stored by run {stored['run_id']}")
+
+
+def ingest_policies(run: Run, record: Record) -> None:
+    """Read and validate every extract, into `policies` and `rejects`."""
+    paths, basis = policy_files(run.config, run.folder), run.staged.basis()
+    faults, pending = [], deque[Future[pl.DataFrame]]()
+    record.rows_read = 0
+    with (
+        watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs),
+        ThreadPoolExecutor(WORKERS) as pool,
+    ):
+        for number, pieces in enumerate(_partitions(run, record, paths)):
+            record.rows_read += sum(rows.height for _, rows, _ in pieces)
+            pending.append(pool.submit(_validate, run, basis, pieces, number))
+            if len(pending) > WORKERS:
+                faults.append(pending.popleft().result())
+        faults += [future.result() for future in pending]
+    if policy_files(run.config, run.folder) != paths:
+        raise MissingInputError("An extract arrived while the others were being read. Run again.")
+    if not record.rows_read:
+        raise InputError(
+            f"{listed(shown(p, run.folder) for p in paths)}: the book is empty. Check the export."
+        )
+    if are_mixed(record.findings.currencies):
+        raise InputError(
+            f"{listed(shown(p, run.folder) for p in paths)}: amounts are in mixed currencies "
+            f"({listed(sorted(record.findings.currencies))}). "
+            "Convert them, or value each on its own."
+        )
+    _reject(run, record, pl.concat(faults))
+    if files := run.staged.lake.files(POLICIES, run.day):
+        record.findings.warnings += book_warnings(
+            scan_files(files), basis, run.config.policies, run.day
+        )
+
+
+Piece = tuple[str, pl.DataFrame, pl.DataFrame]
+
+
+def _partitions(run: Run, record: Record, paths: list[Path]) -> Iterator[list[Piece]]:
+    """Pieces of files, each with its name and reading faults, that together fill a partition."""
+    settings, room = run.config.policies, run.config.partition_size
+    pieces: list[Piece] = []
+    for file, source in ((path, s) for path in paths for s in open_sources(path, settings)):
+        path = file.with_name(f"{file.name}, sheet {source.sheet}") if source.sheet else file
+        extract = Extract(path, source, settings, run.config.extra_columns, record.findings)
+        name, empty = shown(path, run.folder), True
+        for rows, unread in extract.batches():
+            while rows.height:
+                part, rows, empty = rows.head(room), rows.slice(room), False
+                own = unread.filter(pl.col("row").is_between(part["row"][0], part["row"][-1]))
+                room -= part.height
+                if pieces and pieces[-1][0] == name:
+                    _, earlier, theirs = pieces.pop()
+                    part, own = pl.concat([earlier, part]), pl.concat([theirs, own])
+                pieces.append((name, part, own))
+                if not room:
+                    yield pieces
+                    pieces, room = [], run.config.partition_size
+        if empty:
+            record.findings.warnings.append(f"{name} has no policies.")
+    if pieces:
+        yield pieces
+
+
+def _validate(run: Run, basis: Basis, pieces: list[Piece], number: int) -> pl.DataFrame:
+    valid, faults = [], []
+    for name, rows, unread in pieces:
+        sound, found = validate(rows.rechunk(), unread, basis, run.day)
+        valid.append(sound.with_columns(file=pl.lit(name)))
+        faults.append(found.with_columns(file=pl.lit(name)))
+    run.staged.lake.write(POLICIES, run.day, pl.concat(valid), part_name(number))
+    return pl.concat(faults)
+
+
+def _reject(run: Run, record: Record, faults: pl.DataFrame) -> None:
+    lake, names = run.staged.lake, [*ORIGIN, "policy_id"]
+    ids = pl.concat(
+        [
+            lake.scan(POLICIES, run.day).select(names),
+            faults.lazy().select(names).unique(maintain_order=True),
+        ]
+    )
+    duplicates = duplicate_faults(ids)
+    for path in lake.files(POLICIES, run.day):
+        if duplicates.height:
+            kept = (
+                scan_files([path])
+                .join(duplicates.lazy(), ORIGIN, "anti", maintain_order="left")
+                .collect()
+            )
+            lake.write(POLICIES, run.day, kept, path.stem)
+        if not scan_files([path]).select(pl.len()).collect().item():
+            path.unlink()
+    faults = pl.concat([faults, duplicates], how="diagonal").sort(*ORIGIN, "field", "reason")
+    lake.write(REJECTS, run.day, faults)
+    record.rejected = faults.select(ORIGIN).n_unique()
+    if faults.height:
+        record.rejects_file = run.output.root / "rejects" / f"{run.day}_{run.id}.csv"
+        record.rejects_file.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(lake.read(REJECTS, run.day).drop("valuation_date"), record.rejects_file)
+        record.first_faults = [
+            "{file}, row {row}, {field}: {reason}".format_map(fault)
+            for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
+        ]
+        if faults.height > FAULTS_SHOWN:
+            record.first_faults.append(f"… and {faults.height - FAULTS_SHOWN:,} more")
+
+
+def check_rejects(run: Run, record: Record) -> None:
+    read, rejected, allowed = (
+        record.rows_read or 0,
+        record.rejected or 0,
+        run.config.policies.max_rejected,
+    )
+    if rejected == read or rejected / read > allowed:
+        remedy = "Correct them" + (", or raise `max_rejected`" if rejected < read else "")
+        raise InputError(
+            f"{rejected:,} of {read:,} rows were rejected, and `max_rejected` is {allowed:g}.\n"
+            + "".join(f"  {fault}\n" for fault in record.first_faults)
+            + f"All faults are in {record.rejects_file}\n{remedy}. Nothing was published."
+        )

@@ -1,0 +1,116 @@
+"""Recomputing a published date from the lake alone."""
+
+import tempfile
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from dewitt.flows.publishing.disk import mirror
+from dewitt.flows.run.context import Runner
+from dewitt.flows.run.record import intact, published
+from dewitt.flows.run.scratch import Scratch
+from dewitt.schemas.analysis_tables import COMPARISONS
+from dewitt.schemas.basis_tables import BASIS_TABLES
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import POLICIES, PORTFOLIO, REJECTS
+from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
+from dewitt.transforms.lake.files import Lake, format_of, scan_files
+from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.lake.valuation import Valuation
+
+from .compare import Comparison, compare, match
+from .compute import compute
+
+# Another processor or library release may round differently. This is the engine's stated accuracy.
+TOLERANCE = 1e-9
+
+
+def with_detail(stored: Valuation) -> Valuation:
+    if not stored.partitions():
+        raise InputError(
+            f"The policies of {stored.day} were dropped by `keep_detail_days`. "
+            "Restore them from a backup."
+        )
+    return stored
+
+
+def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]:
+    """For each table, the largest relative difference between the stored and the recomputed, or
+    None if it cannot be recomputed."""
+    day = day or max(lake.valued_dates(), default=None)
+    _check_inputs(lake, day)
+    stored, runner = with_detail(published(lake, day)), Runner()
+    with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
+        folder = Path(name)
+        again = replace(stored, lake=Lake(folder / "lake"))
+        for table in (POLICIES, REJECTS, *BASIS_TABLES):
+            mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
+        run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
+        compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
+        unchecked = [table.name for table in COMPARISONS]
+        for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
+            pair = Comparison(
+                intact(lake, earlier),
+                again,
+                again,
+                Scratch(folder / "comparison"),
+                _follows_lives(stored),
+            )
+            if pair.wanted and pair.possible:
+                match(pair)
+                compare(runner, pair)
+                unchecked = []
+        files = {
+            table.name: [v.lake.files(table, stored.day) for v in (stored, again)]
+            for table in COMPUTED
+        }
+        return stored.day, {
+            name: None if name in unchecked else _difference(*pair)
+            for name, pair in files.items()
+            if any(pair)
+        }
+
+
+def _follows_lives(stored: Valuation) -> bool:
+    files = [path for table in COMPARISONS for path in stored.lake.files(table, stored.day)]
+    return not files or format_of(files[0]) > 1
+
+
+def _check_inputs(lake: Lake, day: date | None) -> None:
+    """Altered results are left to be found by comparison, which says how far out they are."""
+    days, results = [day] if day else [], [table.name for table in COMPUTED if table != PORTFOLIO]
+    for fault in Manifest.of(lake).faults(days, in_full=days):
+        if fault.table not in results or not fault.path.exists():
+            raise fault
+
+
+def _difference(stored: list[Path], again: list[Path]) -> float:
+    if len(stored) != len(again):
+        return float("inf")
+    largest = 0.0
+    for paths in zip(stored, again, strict=True):
+        was, now = (scan_files([path]).collect() for path in paths)
+        if format_of(paths[0]) < FORMAT_VERSION:
+            now = now.select(name for name in now.columns if name in was.columns)
+        if was.equals(now):
+            continue
+        exact = pl.exclude(pl.Float64)
+        if (
+            was.schema != now.schema
+            or was.height != now.height
+            or not was.select(exact).equals(now.select(exact))
+        ):
+            return float("inf")
+        for name in was.select(pl.col(pl.Float64)).columns:
+            one, other = pl.lit(was[name]), pl.lit(now[name])
+            # A figure near zero, such as what is unexplained, is judged by its column's size.
+            gap = (one - other).abs() / pl.max_horizontal(other.abs(), other.abs().median(), 1e-300)
+            gap = (
+                pl.when(one.eq_missing(other))
+                .then(0.0)
+                .otherwise(gap.fill_nan(None).fill_null(float("inf")))
+            )
+            largest = max(largest, pl.select(gap.max()).item())
+    return largest

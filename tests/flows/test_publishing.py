@@ -1,0 +1,333 @@
+"""Crashes, rivals, full disks and readers: the results are always whole."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+from conftest import BOOK, DEWITT, KILLER, ROOT, Project, in_database, thorough
+from pytest import approx
+
+from dewitt.flows.publishing import disk
+from dewitt.schemas.tables import DATABASE_TABLES
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
+
+
+def seen(project):
+    """The reserve as plain Parquet readers, and as database clients, find it in each table."""
+    folder = "valuation_date=2025-12-31"
+    sums = {
+        "portfolio": "reserve",
+        "policy_values": "epv",
+        "cash_flows": "present_value",
+        "segments": "reserve",
+    }
+    lake = [
+        pl.read_parquet(list((project.out / "lake" / table / folder).iterdir()), glob=False)[
+            column
+        ].sum()
+        for table, column in sums.items()
+    ]
+    database = [
+        in_database(
+            project, f"select sum({column}) from {table} where valuation_date = '2025-12-31'"
+        )[0][0]
+        for table, column in sums.items()
+    ]
+    return lake, database
+
+
+@pytest.fixture
+def rerun(project):
+    """Two published dates, and an extract that would double the latest reserve."""
+    project.configure(policies='segments = ["product"]', analyses=["cash_flows"])
+    project.value("2025-06-30")
+    project.value()
+    project.write(
+        "policies.csv",
+        pl.read_csv(BOOK.encode(), infer_schema_length=0).with_columns(
+            pl.col("annual_amount").cast(float) * 2
+        ),
+    )
+    return project
+
+
+def value_command(project, day="2025-12-31"):
+    return ["value", str(project.config), "--direct", "--date", day]
+
+
+@posix
+@pytest.mark.parametrize(
+    ("place", "when", "lake_is_new", "database_is_new"),
+    [
+        thorough("pipeline:compute", "after", False, False),
+        thorough("publishing.publish:mirror", "before", False, False),
+        ("publishing.publish:mirror", "after", False, False),
+        ("publishing.publish:move", "after", False, False),
+        thorough("publishing.database:_load_detail", "after", False, False),
+        thorough("publishing.database:build", "after", False, False),
+        ("publishing.publish:exchange", "before", False, False),
+        ("publishing.publish:exchange", "after", True, False),
+        ("publishing.database:move", "after", True, True),
+        thorough("publishing.publish:finish", "after", True, True),
+    ],
+)
+def test_a_killed_run_leaves_the_old_result_or_the_new(
+    rerun, place, when, lake_is_new, database_is_new
+):
+    old = rerun.reserve()
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLER, place, when, "yes", *value_command(rerun)]
+    )
+    assert killed.returncode == -signal.SIGKILL
+    assert seen(rerun) == (
+        approx([old * (1 + lake_is_new)] * 4),
+        approx([old * (1 + database_is_new)] * 4),
+    )
+    rerun.value("2026-01-31")
+    assert seen(rerun) == (approx([old * (1 + lake_is_new)] * 4),) * 2
+    statuses = [
+        status for (status,) in in_database(rerun, "select status from runs order by run_id")
+    ]
+    assert statuses[2:] == ["published" if lake_is_new else "interrupted", "published"]
+    assert not any((rerun.out / ".work").iterdir())
+
+
+@posix
+def test_a_kill_between_the_two_renames_is_mended(rerun):
+    old = rerun.reserve()
+    subprocess.run(
+        [
+            sys.executable,
+            "-c",
+            KILLER,
+            "publishing.publish:move",
+            "after",
+            "no",
+            *value_command(rerun),
+        ]
+    )
+    assert not (rerun.out / "lake").exists()
+    rerun.value("2026-01-31")
+    assert seen(rerun) == (approx([old] * 4),) * 2
+
+
+def test_publishing_with_no_exchange_and_no_hard_links(rerun, monkeypatch):
+    def refuse(*_):
+        raise OSError
+
+    old = rerun.reserve()
+    monkeypatch.setattr("dewitt.flows.publishing.publish.exchange", lambda *_: False)
+    monkeypatch.setattr(os, "link", refuse)
+    rerun.value()
+    rerun.value("2026-01-31")
+    assert (
+        seen(rerun) == (approx([2 * old] * 4),) * 2
+        and rerun.sql("select count(*) from portfolio").item() == 3
+    )
+
+
+@posix
+@pytest.mark.parametrize("limit", [6000, 100_000, *map(thorough, range(0, 16_000, 1100))])
+def test_a_full_disk(rerun, limit):
+    """A limit on the size of files fails the first write, a Parquet file, or the database."""
+    old = rerun.reserve()
+    limited = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); {DEWITT[-1]}"
+    outcome = subprocess.run(
+        [sys.executable, "-B", "-c", limited, *value_command(rerun)], capture_output=True, text=True
+    )
+    assert (
+        outcome.returncode == 1
+        and "is full" in outcome.stderr
+        and "Traceback" not in outcome.stderr
+    )
+    assert seen(rerun) == (approx([old] * 4),) * 2
+    rerun.value()
+    assert seen(rerun) == (approx([2 * old] * 4),) * 2
+
+
+def test_runs_at_once_take_turns(project):
+    days = ["2025-01-31", "2025-02-28", "2025-02-28"]
+    runs = [
+        subprocess.Popen([*DEWITT, *value_command(project, day)], stdout=subprocess.DEVNULL)
+        for day in days
+    ]
+    assert [run.wait() for run in runs] == [0, 0, 0]
+    assert in_database(
+        project, "select (select count(*) from runs), count(*) from policy_values"
+    ) == [(3, 6)]
+
+
+def test_an_open_dashboard_neither_blocks_nor_breaks(rerun):
+    old = rerun.reserve()
+    with duckdb.connect(rerun.out / "valuations.duckdb") as dashboard:
+        dashboard.execute("create table scribbles as select 1")
+        assert subprocess.run([*DEWITT, *value_command(rerun)]).returncode == 0
+        assert dashboard.sql("select reserve from latest_portfolio").fetchall() == [(old,)]
+    assert seen(rerun) == (approx([2 * old] * 4),) * 2
+
+
+def test_a_database_that_cannot_be_replaced(rerun, monkeypatch):
+    old, replace, refusals = rerun.reserve(), Path.replace, []
+
+    def as_on_windows(source, target):
+        if Path(target).name == "valuations.duckdb":
+            refusals.append(target)
+            raise PermissionError
+        return replace(source, target)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Path, "replace", as_on_windows)
+        patched.setattr(disk, "PAUSES", (0, 0))
+        assert (
+            "safe in the lake. Close it and run `dewitt rebuild`" in rerun.refusal()
+            and len(refusals) == 3
+        )
+    assert seen(rerun) == (approx([2 * old] * 4), approx([old] * 4))
+    assert rerun.run("rebuild").status == 0 and seen(rerun)[1] == approx([2 * old] * 4)
+
+
+def test_the_database_equals_the_lake_however_it_was_built(project):
+    for day, segments in (
+        ("2025-06-30", "[]"),
+        ("2025-12-31", '["product"]'),
+        ("2025-01-31", '["sex"]'),
+        ("2025-06-30", "[]"),
+    ):
+        project.configure(policies=f"segments = {segments}", analyses=["movements", "experience"])
+        project.value(day)
+
+    def content():
+        return {
+            table.name: in_database(project, f"select * from {table.name} order by all")
+            for table in DATABASE_TABLES
+        }
+
+    updated = content()
+    assert {name: len(rows) for name, rows in updated.items()} == {
+        name: project.sql(f"select count(*) from {name}").item() for name in updated
+    }
+    (project.out / "valuations.duckdb").write_bytes(b"damaged")
+    assert project.run("rebuild").status == 0 and content() == updated
+    uncommented = """select table_name from duckdb_columns() where not internal and comment is null
+        union all select table_name from duckdb_tables() where comment is null
+        union all select view_name from duckdb_views() where not internal and comment is null"""
+    assert in_database(project, uncommented) == []
+
+
+def test_a_copied_database_and_a_moved_folder(rerun, tmp_path):
+    copy = shutil.copy(rerun.out / "valuations.duckdb", tmp_path / "copy.duckdb")
+    moved = Project(tmp_path / "moved")
+    rerun.out.rename(moved.out)
+    assert in_database(
+        rerun, "select (select count(*) from portfolio), count(*) from latest_policy_values", copy
+    ) == [(2, 3)]
+    moved.value("2026-01-31")
+    assert in_database(moved, "select count(*) from policy_values") == [(9,)]
+
+
+def test_an_old_client_opens_the_database(project, tmp_path):
+    if not (library := os.environ.get("OLD_DUCKDB")):
+        pytest.skip("set OLD_DUCKDB to a folder that holds DuckDB 1.1")
+    project.configure(
+        policies='segments = ["product"]', analyses=["fund", "movements", "experience"]
+    )
+    project.value("2025-06-30")
+    project.value()
+    script = """import duckdb, json, sys
+connection = duckdb.connect(sys.argv[1], read_only=True)
+names = [name for (name,) in connection.sql("show tables").fetchall()]
+print(json.dumps([duckdb.__version__, {name: len(connection.sql(f"from {name}").fetchall()) for name in names}]))"""
+    command = [sys.executable, "-c", script, project.out / "valuations.duckdb"]
+    outcome = subprocess.run(
+        command,
+        env=os.environ | {"PYTHONPATH": library},
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert outcome.returncode == 0, outcome.stderr
+    version, rows = json.loads(outcome.stdout)
+    assert (
+        version.startswith("1.1.")
+        and rows["policy_values"] == 6
+        and rows["experience_to_date"] == 3
+    )
+
+
+def test_retention_drops_detail_and_keeps_totals(project):
+    project.configure("keep_detail_days = 0", analyses=["movements"])
+    for day in range(1, 5):
+        project.value(f"2025-12-0{day}")
+    assert in_database(project, "select count(distinct valuation_date) from policy_values") == [
+        (2,)
+    ]
+    assert in_database(project, "select count(distinct valuation_date) from movements") == [(3,)]
+    assert "keep_detail_days" in project.run("verify", "--date", "2025-12-01").err
+    assert "not checked" in project.run("verify", "--date", "2025-12-03").out
+    assert "would delete the movements" in project.refusal("2025-12-03")
+    assert in_database(project, "select count(distinct valuation_date) from movements") == [(3,)]
+    assert "not compared with 2025-12-02" in project.value("2025-12-03", "--accept")
+    assert project.run("report", "--date", "2025-12-01").status == 0
+    assert len(list((project.out / ".spare/policies").iterdir())) <= 2
+
+
+def test_one_mistaken_date_far_ahead_drops_nothing(project):
+    project.configure("keep_detail_days = 30")
+    for day in ("2025-12-01", "2025-12-02", "2035-12-03"):
+        assert "dropped" not in project.value(day)
+    assert "`keep_detail_days`: 2025-12-01 to 2025-12-02" in project.value("2035-12-04")
+
+
+def test_a_damaged_file_is_named_and_the_remedy_works(rerun):
+    (path,) = rerun.out.glob("lake/policy_values/*06-30/*")
+    path.write_bytes(path.read_bytes()[:500])
+    for error in (
+        rerun.refusal(),
+        rerun.run("rebuild").err,
+        rerun.run("verify", "--date", "2025-06-30").err,
+        rerun.run("explain", "007", "--date", "2025-06-30").err,
+        rerun.run("sql", "select sum(epv) from policy_values").err,
+    ):
+        assert f"{path}: damaged" in error
+    for folder in list(rerun.out.glob("lake/*/valuation_date=2025-06-30")):
+        shutil.rmtree(folder)
+    rerun.value("2025-06-30")
+    assert in_database(rerun, "select count(*) from policy_values") == [(6,)]
+
+
+def test_a_date_deleted_by_hand_stays_deleted(rerun):
+    for folder in list(rerun.out.glob("lake/*/valuation_date=2025-06-30")):
+        shutil.rmtree(folder)
+    rerun.value()
+    assert (
+        in_database(rerun, "select count(*) from portfolio")
+        == [(1,)]
+        == rerun.sql("select count(*) from portfolio").rows()
+    )
+
+
+def test_a_newer_format_is_refused(rerun):
+    (rerun.out / "lake/_format.json").write_text('{"version": 99}')
+    for outcome in (rerun.refusal(), rerun.run("sql", "select 1").err, rerun.run("rebuild").err):
+        assert "format version 99" in outcome and "Upgrade" in outcome
+
+
+def test_the_lake_of_format_1_opens(project):
+    """The fixture is never made again: every later release must read it as it is."""
+    shutil.copytree(ROOT / "tests/fixtures/lake-format-1", project.out / "lake")
+    assert project.sql("select count(*) from policy_values").item() == 6
+    for command in (["verify"], ["rebuild"], ["report"], ["explain", "007"]):
+        assert (outcome := project.run(*command)).status == 0, outcome.err
+    project.configure(analyses=["movements"])
+    project.value("2026-01-31")
+    assert project.sql(
+        "select amount from latest_movements where step = 'unexplained'"
+    ).item() == approx(0, abs=1e-6)

@@ -1,0 +1,1 @@
+"""The calendar, mortality, survival and interest. They know nothing of policies' terms."""

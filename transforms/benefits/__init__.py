@@ -1,0 +1,1 @@
+"""From policy columns to a description of payments."""

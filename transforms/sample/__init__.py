@@ -1,0 +1,96 @@
+"""Synthetic books, for a first run, the demonstration and the benchmarks."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from dewitt import data
+from dewitt.transforms.reading.tables.catalogue import BUNDLED
+
+FILES = Path(data.__file__).parent / "sample"
+DATES = (date(2024, 12, 31), date(2025, 12, 31))
+DEMO_POLICIES = 20_000
+
+
+def synthetic_book(size: int, day: date, seed: int = 0, first_id: int = 1) -> pl.DataFrame:
+    """An insurer's mix: 35% with a second life, 40% escalating, 10% deferred and 5% rated."""
+    random = np.random.default_rng(seed)
+
+    def drawn(shares: dict[object, float]) -> pl.Series:
+        return pl.Series(list(shares)).gather(
+            random.choice(len(shares), size, p=list(shares.values()))
+        )
+
+    def ago(years: pl.Expr) -> pl.Expr:
+        return pl.lit(day) - pl.duration(days=(years * 365.25).cast(pl.Int64))
+
+    people = pl.DataFrame(
+        {
+            "male": drawn({True: 0.55, False: 0.45}),
+            "deferred": drawn({True: 0.1, False: 0.9}),
+            "couple": drawn({True: 0.35, False: 0.65}),
+            "retired_age": 55 + 47 * random.beta(2.0, 2.8, size),
+            "working_age": random.uniform(40, 64, size),
+            "in_payment": random.uniform(0, 25, size),
+            "age_gap": random.normal(0, 4, size),
+        }
+    )
+    age = pl.when("deferred").then("working_age").otherwise("retired_age")
+    started = (
+        pl.when("deferred").then(age - 65).otherwise(pl.min_horizontal("in_payment", age - 55))
+    )
+    partner_age = age + pl.col("age_gap") + pl.when("male").then(-3).otherwise(2)
+    sexes = pl.lit(pl.Series(["F", "M"]))
+    return people.select(
+        policy_id=pl.format("P{}", (pl.int_range(size) + first_id).cast(pl.String).str.zfill(6)),
+        product=drawn({"Retail": 0.5, "Bulk": 0.3, "Group": 0.2}),
+        birth_date=ago(age),
+        sex=sexes.gather(pl.col("male").cast(pl.UInt32)),
+        annual_amount=pl.Series(random.lognormal(8.6, 1.0, size)).round(2),
+        start_date=ago(started),
+        frequency=drawn({12: 0.8, 4: 0.08, 2: 0.02, 1: 0.1}),
+        timing=drawn({"advance": 0.5, "arrears": 0.5}),
+        guarantee_years=drawn({0: 0.5, 5: 0.3, 10: 0.2}),
+        escalation_rate=drawn({0.0: 0.6, 0.02: 0.1, 0.03: 0.2, 0.05: 0.1}),
+        mortality_multiplier=drawn({1.0: 0.95, 1.25: 0.02, 1.5: 0.02, 2.0: 0.01}),
+        birth_date_2=pl.when("couple").then(ago(partner_age)),
+        sex_2=pl.when("couple").then(sexes.gather(pl.col("male").not_().cast(pl.UInt32))),
+        survivor_share=pl.when("couple").then(drawn({0.5: 0.6, 0.6667: 0.15, 1.0: 0.25})),
+    )
+
+
+def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
+    """The book at `day`, after a year of increases, deaths, transfers, corrections and sales."""
+    random, size = np.random.default_rng(seed), book.height
+    male, female = (
+        pl.read_csv(BUNDLED / f"iam2012_{sex}.csv", glob=False)["qx"] for sex in ("male", "female")
+    )
+
+    def chance() -> pl.Expr:
+        return pl.lit(pl.Series(random.random(size)))
+
+    def death(life: str) -> pl.Expr:
+        age = (day.year - pl.col(f"birth_date{life}").dt.year()).clip(0, 120)
+        rate = (
+            pl.when(pl.col(f"sex{life}") == "M")
+            .then(pl.lit(male).gather(age))
+            .otherwise(pl.lit(female).gather(age))
+        )
+        when = pl.lit(day) - pl.duration(days=(chance() * 365).cast(pl.Int64))
+        return pl.when(chance() < 0.85 * rate).then(when).alias(f"death_date{life}")
+
+    rises = pl.col("start_date") <= day.replace(year=day.year - 1)
+    corrected = pl.when(chance() < 0.002).then(1.1).otherwise(1.0)
+    amount = pl.col("annual_amount") * (1 + pl.col("escalation_rate") * rises) * corrected
+    stayed = book.with_columns(death(""), death("_2"), amount.round(2)).filter(chance() > 0.004)
+    return pl.concat([stayed, synthetic_book(size // 20, day, seed, size + 1)], how="diagonal")
+
+
+def write_demo(folder: Path) -> None:
+    (folder / "extracts").mkdir(parents=True, exist_ok=True)
+    (folder / "curves.csv").write_bytes((FILES / "curves.csv").read_bytes())
+    first = synthetic_book(DEMO_POLICIES, DATES[0])
+    for day, book in zip(DATES, (first, a_year_later(first, DATES[1])), strict=True):
+        book.write_csv(folder / "extracts" / f"{day}.csv")

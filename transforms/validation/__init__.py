@@ -1,0 +1,1 @@
+"""Which rows can be valued, and what is unlikely in a book."""

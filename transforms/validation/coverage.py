@@ -1,0 +1,60 @@
+"""Living people whom the basis cannot value."""
+
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis, MortalityTable
+from dewitt.schemas.policies import LIVES
+from dewitt.transforms.assumptions.mortality import is_covered, path_of
+from dewitt.transforms.benefits.lives import life_terms
+
+
+def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) -> pl.DataFrame:
+    """`position` in the frame, `field` and `reason` of each life with no rates."""
+    extents = pl.Series([_extent(entry.table) for entry in basis.mortality])
+    faults = []
+    for life in LIVES:
+        fields = [key + life if key == "sex" else key for key in basis.matched_columns]
+        unmatched = pl.col(f"entry{life}").is_null()
+        living = (
+            policies.lazy()
+            .select(
+                *life_terms(life, basis, valuation_date, policies.schema),
+                position=pl.int_range(pl.len(), dtype=pl.UInt32),
+                by_age=pl.col(f"birth_date{life}").is_null(),
+            )
+            .collect(engine="in-memory")
+            .filter(f"alive{life}")
+        )
+        faults.append(
+            living.filter(~is_covered(living, life, basis)).select(
+                "position",
+                field=pl.when(unmatched)
+                .then(pl.lit(", ".join(fields)))
+                .when("by_age")
+                .then(pl.lit(f"age{life}"))
+                .otherwise(pl.lit(f"birth_date{life}")),
+                reason=pl.when(unmatched)
+                .then(
+                    pl.lit("no mortality entry matches; fill in the value, or add an entry for it")
+                )
+                .otherwise(
+                    pl.format(
+                        "the age, with any rating, is not covered by {}; "
+                        "correct the age, record the death, or use a table that covers it",
+                        pl.lit(extents).gather(path_of(life)["entry"]),
+                    )
+                ),
+            )
+        )
+    return pl.concat(faults)
+
+
+def _extent(table: MortalityTable) -> str:
+    spans = [
+        f"{label} {table.rates[name].min()!s} to {table.rates[name].max()!s}"
+        for name, label in (("age", "ages"), ("birth_year", "born"))
+        if name in table.rates.columns
+    ]
+    return f"{table.name} ({', '.join(spans)})"

@@ -1,0 +1,72 @@
+"""Sorting rows into policies that can be valued and faults to report."""
+
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.checks import broken_rules
+from dewitt.schemas.policy_rules import policy_schema
+
+from .coverage import coverage_faults
+
+# Where a cell could not be read, these rules would only repeat that it is missing.
+_FOLLOWS_FROM = {
+    "age": ["birth_date"],
+    "birth_date_2": ["survivor_share", "member_share", "sex_2"],
+    "age_2": ["survivor_share", "member_share", "sex_2"],
+}
+
+
+def validate(
+    rows: pl.DataFrame, unread: pl.DataFrame, basis: Basis, valuation_date: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The valid rows, and `row`, `policy_id`, `field` and `reason` for each fault in the others.
+
+    `unread` has the faults that reading found.
+    """
+    faults = [unread]
+    broken = broken_rules(policy_schema(valuation_date), rows)
+    if broken.height:
+        broken = broken.select(rows["row"].gather(broken["position"]), "field", "reason")
+        implied = pl.col("field").replace_strict(
+            _FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String)
+        )
+        known = unread.select("row", field=pl.concat_list("field", implied)).explode("field")
+        malformed = unread.filter(pl.col("field") == "row")
+        faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
+    sound = _without(rows, pl.concat(faults))
+    uncovered = coverage_faults(sound, basis, valuation_date)
+    faults.append(uncovered.select(sound["row"].gather(uncovered["position"]), "field", "reason"))
+    found = (
+        pl.concat(faults)
+        .join(rows.select("row", "policy_id"), on="row")
+        .sort("row", "field", "reason")
+    )
+    return _without(sound, faults[-1]), found.select("row", "policy_id", "field", "reason")
+
+
+def _without(rows: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
+    return rows.join(faults, on="row", how="anti", maintain_order="left") if faults.height else rows
+
+
+def duplicate_faults(ids: pl.LazyFrame) -> pl.DataFrame:
+    """Every row, of `file`, `row` and `policy_id`, whose id another row has too."""
+    ids = ids.drop_nulls("policy_id")
+    # Hashes narrow the search at eight bytes a policy.
+    hashes = ids.select(pl.col("policy_id").hash()).collect().to_series().sort()
+    repeated = hashes.filter(hashes == hashes.shift()).implode()
+    place = pl.format("{} row {}", "file", "row")
+    other = pl.when(pl.int_range(pl.len()) == 0).then(place.last()).otherwise(place.first())
+    return (
+        (ids if repeated.list.len()[0] else ids.clear())
+        .filter(pl.col("policy_id").hash().is_in(repeated))
+        .collect()
+        .filter(pl.col("policy_id").is_duplicated())
+        .with_columns(
+            field=pl.lit("policy_id"),
+            reason=pl.format(
+                "duplicate of {}; give each policy its own id", other.over("policy_id")
+            ),
+        )
+    )

@@ -1,0 +1,120 @@
+"""What is valid in each row, but unlikely in a whole book. Each is a warning."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import LIVES, has_life
+from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.transforms.benefits.lives import matches
+from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
+
+# Hardly anyone has lived longer.
+OLDEST = 116
+# Most of an annuity's value is paid by this age.
+LONG_LIFE = 90
+
+
+def book_warnings(
+    policies: pl.LazyFrame, basis: Basis, settings: PolicySettings, day: date
+) -> Iterator[str]:
+    """`policies` are valid, and have their `file` and `row`."""
+    yield from _unused_values(policies, basis)
+    yield from _small_percentages(policies, settings)
+    for suspect, warning in _suspect_rows(basis, day):
+        yield from _counted(policies.filter(suspect), warning)
+    yield from _counted(
+        policies.filter(_is_likely_total()),
+        "A row's annual_amount is the sum of other rows', so it may be a total; it is valued",
+    )
+    yield from term_warnings(policies, basis, day)
+    dead = (pl.col("death_date") <= day).fill_null(False)
+    differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
+    yield from _counted(
+        policies.drop_nulls("life_id").filter(differ.over("life_id")),
+        "Policies with one life_id disagree on the birth date, or on whether the person is dead",
+    )
+
+
+def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]:
+    """Those that matter for one annuity as for a book."""
+    for name in DURATIONS:
+        yield from _counted(
+            policies.filter(has_part_period(name)),
+            f"{name} is not a whole number of periods, and the part period counts as a whole one",
+        )
+    if basis.curve.source and len(basis.curve.terms) > 1:
+        age = pl.coalesce(day.year - pl.col("birth_date").dt.year(), "age")
+        term_left = pl.col("term_years") + (pl.col("start_date").dt.year() - day.year).fill_null(0)
+        years = pl.min_horizontal((LONG_LIFE - age).clip(lower_bound=5), term_left.clip(0))
+        amount = pl.col("annual_amount")
+        run = policies.select((years * amount).sum() / amount.sum()).collect().item()
+        if (last := basis.curve.terms[-1]) < (run or 0) / 2:
+            yield (
+                f"The curve stops at {last:.3g} years, and the payments run for about {run:.0f}. "
+                "Its last forward rate is carried on; use a longer curve if there is one."
+            )
+
+
+def _is_likely_total() -> pl.Expr:
+    """Of the rows above it in its file, or of all the others. Two may make a third by chance."""
+    amount = pl.col("annual_amount")
+    least = pl.when(pl.col("policy_id").str.contains(" ", literal=True)).then(2).otherwise(3)
+    adds_up = (
+        (rows >= least) & ((total - 2 * amount).abs() <= 0.5)
+        for total, rows in (
+            (amount.cum_sum(), pl.int_range(pl.len())),
+            (amount.sum(), pl.len() - 1),
+        )
+    )
+    return (pl.any_horizontal(adds_up) & (amount > 1)).over("file")
+
+
+def _counted(rows: pl.LazyFrame, warning: str) -> Iterator[str]:
+    count, file, row = rows.select(pl.len(), pl.first("file", "row")).collect().row(0)
+    if count:
+        yield f"{warning}: {file}, row {row}" + f", and {count - 1:,} more" * (count > 1) + "."
+
+
+def _suspect_rows(basis: Basis, day: date) -> Iterator[tuple[pl.Expr, str]]:
+    by_sex = {"sex" in entry.when for entry in basis.mortality}
+    for life in LIVES:
+        alive = has_life(life) & (pl.col(f"death_date{life}") > day).fill_null(True)
+        yield (
+            alive & (pl.col(f"birth_date{life}") < date(day.year - OLDEST, 1, 1)),
+            f"Valued as alive at over {OLDEST}; birth_date{life} may be a placeholder",
+        )
+        if by_sex == {True, False}:
+            yield (
+                alive & pl.col(f"sex{life}").is_null(),
+                f"With no sex{life}, a life takes the first mortality entry that asks for none",
+            )
+
+
+def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
+    """A mistyped value would pass its lives on to a later entry."""
+    schema = policies.collect_schema()
+    for name in (name for name in basis.matched_columns if name != "sex"):
+        present = policies.select(pl.col(name).unique()).collect()
+        for number, entry in enumerate(basis.mortality, start=1):
+            wanted = entry.when.get(name, [])
+            for code in wanted if isinstance(wanted, list) else [wanted]:
+                if present.filter(matches({name: code}, "", schema)).is_empty():
+                    yield (
+                        f'No policy has {name} = "{code}", which mortality entry {number} asks '
+                        "for. Check its spelling and capitals."
+                    )
+
+
+def _small_percentages(policies: pl.LazyFrame, settings: PolicySettings) -> Iterator[str]:
+    for name in (name for name, unit in settings.units.items() if unit == "percent"):
+        # Defaults are not scaled, so the smallest value tells more than the largest.
+        sizes = pl.col(name).abs()
+        smallest = policies.select(sizes.filter(sizes > 0).min()).collect().item()
+        if smallest is not None and smallest <= (0.0005 if name == "escalation_rate" else 0.02):
+            yield (
+                f"{name} is as low as {smallest * 100:g}%. If the file holds fractions such as "
+                "0.5, take it out of `units`."
+            )
