@@ -20,7 +20,6 @@ from statistics import median
 
 import numpy as np
 import polars as pl
-import two_lives_in_polars
 import workloads
 from workloads import DAY, YEAR_BEFORE
 
@@ -28,11 +27,8 @@ from dewitt.flows.run.context import Output, Runner
 from dewitt.flows.run.record import published
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
 from dewitt.transforms import sample
-from dewitt.transforms.annuity import two_lives
-from dewitt.transforms.annuity.book import prepare
-from dewitt.transforms.annuity.terms import policy_terms
-from dewitt.transforms.annuity.valuation import value_policies
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.values import value_policies
 
 MILLION = 1_000_000
 # Started from this process, a child would be charged with its memory.
@@ -88,7 +84,7 @@ def valuation_step(valuation: Valuation) -> float:
 
 def show(work: str, result: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else f"[{target}: {'met' if met else 'MISSED'}]"
-    print(f"{work:<44}{result}  {verdict}", flush=True)
+    print(f"{work:<48}{result}  {verdict}", flush=True)
 
 
 def show_steps(timing: Timing) -> None:
@@ -156,28 +152,6 @@ class Benchmark:
             ours >= 10 * theirs,
         )
 
-    def kernel(self) -> None:
-        _ = self.million
-        valuation = published(Output.of(self.config).lake)
-        basis = valuation.basis()
-        book = prepare(
-            policy_terms(valuation.partition(POLICIES, 0), basis, DAY), basis, DAY
-        ).routes()[1]
-        book = book.split(
-            (pl.col("per_year") == 12) & (pl.col("guarantee_end") == pl.col("first"))
-        )[0]
-        expected = two_lives.value_regular(book, [0.5]).select("epv", "variance")
-        compiled = seconds_of(lambda: two_lives.value_regular(book, [0.5]))
-        for version in (two_lives_in_polars.by_months, two_lives_in_polars.by_rows):
-            np.testing.assert_allclose(version(book), expected, rtol=1e-8)
-            ratio = seconds_of(partial(version, book), 1) / compiled
-            show(
-                f"Two lives: kernel against polars {version.__name__}",
-                f"{ratio:.1f} × as fast",
-                "3 ×",
-                ratio >= 3,
-            )
-
     def plain(self) -> None:
         config = workloads.write(self.folder / "plain", "plain", MILLION)
         timing = value(config)
@@ -211,23 +185,30 @@ class Benchmark:
                 timing.gigabytes <= 2,
             )
 
-    def bases(self) -> None:
-        """What the other parts leave out. The last two need a row for every instalment."""
-        config = workloads.write(self.folder / "bases", "mixed", MILLION)
+    def curve(self) -> None:
+        config = workloads.write(self.folder / "curve", "mixed", MILLION)
         shutil.copy(sample.FILES / "curves.csv", config.parent)
         config.write_text(config.read_text().replace("\nrate = 0.04", '\ncurve = "curves.csv"'))
-        configs = {
-            "1M mixed on a curve": config,
-            "20,000 mixed, constant force": workloads.write(
-                self.folder / "force", "mixed", 20_000, 'fractional_ages = "constant_force"'
-            ),
-            "20,000 mixed, paid continuously": workloads.write(
-                self.folder / "continuous", "continuous", 20_000
-            ),
+        self._against_floor("1M mixed on a curve, no analyses", value(config), 10, 2)
+
+    def cliffs(self) -> None:
+        """What is unusual should not take much longer than the ordinary run of the same size."""
+        cases = {
+            "ordinary": ("mixed", ""),
+            "constant force": ("mixed", 'fractional_ages = "constant_force"'),
+            "paid continuously": ("continuous", ""),
+            "300 segment values": ("segmented", ""),
         }
-        for work, config in configs.items():
-            timing = value(config)
-            show(work, f"{timing.seconds:.1f} s, {timing.gigabytes:.2f} GB")
+        for analyses in (False, True):
+            seconds = {}
+            for name, (kind, top) in cases.items():
+                config = workloads.write(
+                    self.folder / f"{name} {analyses}", kind, 20_000, top, analyses
+                )
+                seconds[name] = typical(partial(value, config)).seconds
+                ratio = seconds[name] / seconds["ordinary"]
+                work = f"20,000 {name}, {'every analysis' if analyses else 'no analyses'}"
+                show(work, f"{seconds[name]:.1f} s, {ratio:.1f} × ordinary", "2 ×", ratio <= 2)
 
     def small(self) -> None:
         config = workloads.write(self.folder / "small", "mixed", 100)
@@ -271,11 +252,11 @@ class Benchmark:
 PARTS = (
     "mixed",
     "peer",
-    "kernel",
     "plain",
     "analyses",
     "unique",
-    "bases",
+    "curve",
+    "cliffs",
     "small",
     "nights",
     "large",

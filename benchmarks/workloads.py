@@ -26,6 +26,8 @@ def book(kind: str, size: int, day: date = DAY, first: int = 0) -> pl.DataFrame:
             mortality_multiplier=pl.Series(random.uniform(0.7, 2.5, size)),
             escalation_rate=pl.Series(random.uniform(0, 0.05, size)),
         )
+    if kind == "segmented":
+        return mixed.with_columns(product=pl.Series(random.integers(300, size=size)))
     if kind == "continuous":
         return mixed.with_columns(frequency=pl.lit("continuous"))
     return mixed
@@ -42,8 +44,8 @@ def configure(folder: Path, analyses: bool = False, top: str = "") -> Path:
     return path
 
 
-def write(folder: Path, kind: str, size: int, top: str = "") -> Path:
-    config = configure(folder, top=top)
+def write(folder: Path, kind: str, size: int, top: str = "", analyses: bool = False) -> Path:
+    config = configure(folder, analyses, top)
     with (folder / f"{DAY}.csv").open("wb") as stream:
         for first in range(0, size, _AT_ONCE):
             part = book(kind, min(_AT_ONCE, size - first), first=first)
