@@ -8,6 +8,7 @@ the next run if this one dies.
 
 import shutil
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from itertools import product
 from pathlib import Path
@@ -43,13 +44,14 @@ def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date
     for day, table in product(dropped, (table for table in TABLES if table.detail)):
         shutil.rmtree(spare.folder(table, day), ignore_errors=True)
     spare.stamp()
-    Manifest.of(spare).record(work.name, [*changes, *dropped])
-    for path in (*spare.root.iterdir(), spare.root):
-        flush(path)
-    changed = list(changes) if database.is_current(output) else None
-    database.build(output, spare, work / output.database.name, changed)
-    for day in changes:
-        _stage_report(spare, day, work)
+    with ThreadPoolExecutor(1) as pool:
+        built = pool.submit(_stage_database, output, work, list(changes))
+        Manifest.of(spare).record(work.name, [*changes, *dropped])
+        for day in changes:
+            _stage_report(spare, day, work)
+        for path in (*spare.root.iterdir(), spare.root):
+            flush(path)
+        built.result()
     _commit(output, work)
     finish(output, work)
     # Lets go of the files that were replaced.
@@ -69,6 +71,11 @@ def expired_dates(run: Run) -> list[date]:
     if days is None or len(dates) < 3:
         return []
     return sorted(day for day in {*lake.dates(POLICIES), run.day} if (dates[-2] - day).days > days)
+
+
+def _stage_database(output: Output, work: Path, changed: list[date]) -> None:
+    dates = changed if database.is_current(output) else None
+    database.build(output, output.spare, work / output.database.name, dates)
 
 
 def _stage_report(lake: Lake, day: date, work: Path) -> None:
