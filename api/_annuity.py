@@ -8,11 +8,10 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import quantile_column
-from dewitt.transforms.annuity import one_policy
-from dewitt.transforms.annuity.book import Book, prepare
-from dewitt.transforms.annuity.outcomes import outcomes, timelines
-from dewitt.transforms.annuity.terms import policy_terms
-from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms import annuity
+from dewitt.transforms.benefits.description import describe
+from dewitt.transforms.benefits.payments import Payments
+from dewitt.transforms.portfolio.values import value_policies
 
 from ._basis import flat_rate
 from ._frames import checked_date, checked_levels, from_terms, side_by_side, validated
@@ -57,11 +56,12 @@ class Annuity:
     @property
     def mode(self) -> float:
         """The likeliest present value. For continuous payment, it is found by months."""
+        outcomes = self._distribution
         if self._policy["frequency"].item() == "continuous":
             # Its cells differ in width, so the likeliest month stands in.
             monthly = self._policy.with_columns(frequency=pl.lit("12"), timing=pl.lit("advance"))
-            return one_policy.mode(self._distribution_of(self._prepared(monthly)))
-        return one_policy.mode(self._distribution)
+            outcomes = self._distribution_of(describe(monthly, self._basis, self._day))
+        return float(outcomes["present_value"][outcomes["probability"].arg_max() or 0])
 
     def quantile(self, level: float) -> float:
         """The least present value that is not exceeded with probability `level`."""
@@ -83,8 +83,8 @@ class Annuity:
 
     def instalments(self) -> pl.DataFrame:
         """Each instalment with its probabilities and discount factor. They sum to the EPV."""
-        return one_policy.instalments(
-            self._book, self._policy["start_date"].item() or self._day, self._day
+        return annuity.instalments(
+            self._payments, self._basis, self._policy["start_date"].item() or self._day, self._day
         )
 
     def median_theorem(self, *, mid_year: bool = False) -> pl.DataFrame:
@@ -93,7 +93,7 @@ class Annuity:
 
     def risk_by_year(self) -> pl.DataFrame:
         """Hattendorff's share of the variance for each year, by who is alive as it begins."""
-        return one_policy.risk_by_year(self._book)
+        return annuity.risk_by_year(self._payments, self._basis)
 
     def variance_within(self, years: int) -> float:
         """The variance that arises in the coming years: V(y, y + years) for a life aged y."""
@@ -114,19 +114,15 @@ class Annuity:
                 "Amortization is for level yearly payments in advance from now, with no "
                 "guarantee, on one life or until the first death."
             )
-        return one_policy.amortization(rows, rate)
-
-    def _prepared(self, policy: pl.DataFrame) -> Book:
-        return prepare(policy_terms(policy, self._basis, self._day), self._basis, self._day)
+        return annuity.amortization(rows, rate)
 
     @cached_property
-    def _book(self) -> Book:
-        return self._prepared(self._policy)
+    def _payments(self) -> Payments:
+        return describe(self._policy, self._basis, self._day)
 
-    @staticmethod
-    def _distribution_of(book: Book) -> pl.DataFrame:
-        return outcomes(*next(timelines(book))).distribution()
+    def _distribution_of(self, payments: Payments) -> pl.DataFrame:
+        return next(annuity.distributions(payments, self._basis))[1].frame()
 
     @cached_property
     def _distribution(self) -> pl.DataFrame:
-        return self._distribution_of(self._book)
+        return self._distribution_of(self._payments)

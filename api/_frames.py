@@ -9,12 +9,12 @@ from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import MAX_YEARS, Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import CONTINUOUS, MAX_YEARS, POLICY_NAMES
+from dewitt.schemas.policies import CONTINUOUS, POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
-from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source

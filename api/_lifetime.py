@@ -7,10 +7,10 @@ from typing import Literal
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import CONTINUOUS, LIFE_COLUMNS, LIVES
-from dewitt.transforms.annuity.schedule import expected_share
+from dewitt.schemas.policies import CONTINUOUS, LIFE_COLUMNS
+from dewitt.transforms import annuity as engine
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount, discount_at
 
@@ -44,6 +44,7 @@ class Lifetime:
             if two
             else {}
         )
+        self._joint = status == "joint"
         self._basis = replace(basis, due_on_valuation_date="unpaid")
         self._day, self._terms = date or datetime.date.today(), {**lives, **shares}
         # With no interest, 1 a year paid continuously is worth the lifetime itself.
@@ -75,9 +76,8 @@ class Lifetime:
         """The probability of lasting that long."""
         if years < 0:
             raise InputError("Survival is for 0 years or more.")
-        book = self._years._book
-        one, two = (book.survival.probability(pl.lit(float(years * YEAR)), life) for life in LIVES)
-        return float(book.policies.select(expected_share(one, two)).item())
+        one, two = engine.survival(self._years._payments, self._basis, years * YEAR).row(0)
+        return float(one * two if self._joint else one + two - one * two)
 
     def deaths_by_year(self) -> pl.DataFrame:
         """For each `year` from 0, the chance of being `alive` as it begins and of `dying` in it."""

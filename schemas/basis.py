@@ -12,6 +12,12 @@ DueOnValuationDate = Literal["unpaid", "paid"]
 Code = str | bool | int | float
 When = Mapping[str, Code | list[Code]]
 
+# The limit on an age, a guarantee and a deferral.
+MAX_YEARS = 150
+
+# The suffix that each life's columns carry.
+LIVES = ("", "_2")
+
 # A yearly rate this large is taken for a percentage typed as a number.
 RATE_LIMIT = 0.5
 

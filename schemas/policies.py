@@ -7,12 +7,6 @@ import polars as pl
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column
 
 CONTINUOUS = "continuous"
-# The limit on an age, a guarantee and a deferral.
-MAX_YEARS = 150
-
-# The suffix that each life's columns carry.
-LIVES = ("", "_2")
-
 LIFE_COLUMNS = (
     Column("birth_date", DATE, "Date of birth. Give this or the age."),
     Column("age", NUMBER, "Exact age at the valuation date.", "years"),

@@ -7,9 +7,9 @@ from functools import lru_cache
 import pandera.polars as pa
 import polars as pl
 
-from .basis import RATE_LIMIT
+from .basis import LIVES, MAX_YEARS, RATE_LIMIT
 from .checks import Rule, schema_of
-from .policies import LIVES, MAX_YEARS, POLICY_COLUMNS, has_life
+from .policies import POLICY_COLUMNS, has_life
 
 EARLIEST = date(1850, 1, 1)
 MAX_AMOUNT = 1e12

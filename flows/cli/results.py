@@ -91,7 +91,8 @@ def explain(parser: Parser, parse: Parse) -> None:
 
 def verify(parser: Parser, parse: Parse) -> None:
     from dewitt.flows.publishing.workspace import explaining
-    from dewitt.flows.steps.verify import TOLERANCE
+    from dewitt.flows.run.record import published
+    from dewitt.flows.steps.verify import tolerances
     from dewitt.flows.steps.verify import verify as recompute
 
     add_config(parser)
@@ -99,6 +100,7 @@ def verify(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     with explaining(output := Output.of(arguments.config)):
         day, differences = recompute(output.lake, arguments.date)
+        allowed = tolerances(published(output.lake, day))
     verdicts = {
         0.0: "identical",
         float("inf"): "rows differ",
@@ -111,7 +113,7 @@ def verify(parser: Parser, parse: Parse) -> None:
         }
     )
     faults = list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
-    if failed := [name for name, gap in differences.items() if gap and gap > TOLERANCE]:
+    if failed := [name for name, gap in differences.items() if gap and gap > allowed[name]]:
         remedy = "" if faults else " Value the date again, or restore it."
         faults.insert(0, f"The stored {', '.join(failed)} of {day} cannot be reproduced.{remedy}")
     if faults:

@@ -1,11 +1,12 @@
 """The steps that value a book and analyse it. They read and write one valuation's tables."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import NormalDist
 
 import polars as pl
 
-from dewitt.flows.run.context import Runner
+from dewitt.flows.run.context import WORKERS, Runner
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
     CASH_FLOWS,
@@ -17,11 +18,11 @@ from dewitt.schemas.analysis_tables import (
 )
 from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
-from dewitt.transforms.annuity.terms import policy_terms
-from dewitt.transforms.annuity.valuation import value_policies
+from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio import cash_flows, fund, scenarios
 from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
+from dewitt.transforms.portfolio.values import value_policies
 
 
 def compute(
@@ -82,7 +83,7 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
     config, basis, day = valuation.config, valuation.basis(), valuation.day
     policies = valuation.partition(POLICIES, number)
     values = policies.select(**segment_values(config.segments))
-    terms, keys = policy_terms(policies, basis, day).with_columns(*values), values.columns
+    payments, keys = describe(policies, basis, day), values.columns
     asked = config.all_scenarios if "sensitivities" in config.analyses else []
     factors = fund.measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
 
@@ -90,37 +91,41 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
         if variance and scenario.mortality_multiplier == 1:
             figures = valuation.partition(POLICY_VALUES, number).select("epv", "variance")
         else:
-            figures = scenarios.stressed_moments(terms, basis, day, scenario, variance=variance)
+            figures = scenarios.stressed_moments(payments, basis, day, scenario, variance=variance)
         return sums_by(figures.with_columns(*values), keys)
 
-    at_factors = {m: summed(Scenario(name="Z", mortality_multiplier=m), True) for m in factors}
+    by_interest = list(filter(scenarios.moves_only_interest, asked))
+    curves = {s.name: scenarios.stressed_curve(basis.curve, s) for s in by_interest}
+    # A book of few partitions would otherwise leave cores idle.
+    with ThreadPoolExecutor(max(1, WORKERS // len(valuation.partitions()))) as pool:
+        projecting = asked or "cash_flows" in config.analyses
+        projection = (
+            pool.submit(cash_flows.project, payments, basis, values, curves) if projecting else None
+        )
+        at_factors = {
+            m: pool.submit(summed, Scenario(name="Z", mortality_multiplier=m), True)
+            for m in factors
+        }
+        revalued = {
+            scenario.name: at_factors[scenario.mortality_multiplier]
+            if scenarios.only_multiplies(scenario) and scenario.mortality_multiplier in factors
+            else pool.submit(summed, scenario, False)
+            for scenario in asked
+            if scenario not in by_interest
+        }
+    results = projection.result() if projection else {}
     if factors:
-        points = (sums.with_columns(multiplier=m) for m, sums in at_factors.items())
-        scratch.write("factors", number, pl.concat(points))
-
-    stressed = []
-    if asked or "cash_flows" in config.analyses:
-        months, key_terms = [], []
-        for literals, payments in cash_flows.payments_by_segment(terms, keys, basis, day):
-            months.append(cash_flows.by_month(payments, basis.curve, day).with_columns(**literals))
-            key_terms.append(cash_flows.by_key_term(payments, basis.curve).with_columns(**literals))
-            # The payments do not depend on interest, so they need only discounting again.
-            for scenario in filter(scenarios.moves_only_interest, asked):
-                curve = scenarios.stressed_curve(basis.curve, scenario)
-                row = {
-                    "epv": [cash_flows.present_value(payments, curve)],
-                    "scenario": [scenario.name],
-                }
-                stressed.append(pl.DataFrame(row).with_columns(**literals))
-        scratch.write("months", number, pl.concat(months))
-        scratch.write("key_terms", number, pl.concat(key_terms))
-    for scenario in asked:
-        if not scenarios.moves_only_interest(scenario):
-            known = scenarios.only_multiplies(scenario) and scenario.mortality_multiplier in factors
-            sums = at_factors[scenario.mortality_multiplier] if known else summed(scenario, False)
-            stressed.append(sums.select(*keys, "epv", scenario=pl.lit(scenario.name)))
+        results["factors"] = pl.concat(
+            sums.result().with_columns(multiplier=m) for m, sums in at_factors.items()
+        )
     if asked:
-        scratch.write("scenarios", number, pl.concat(stressed, how="diagonal"))
+        stressed = (
+            sums.result().select(*keys, "epv", scenario=pl.lit(name))
+            for name, sums in revalued.items()
+        )
+        results["scenarios"] = pl.concat([results["scenarios"], *stressed], how="diagonal")
+    for name, rows in results.items():
+        scratch.write(name, number, rows)
 
 
 def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
@@ -149,7 +154,7 @@ def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
 
 def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
     stressed = totals("factors", valuation.config.segments, scratch.files("factors"))
-    rows = pl.concat(fund.funds(valuation, _published_totals(valuation), stressed))
+    rows = fund.funds(valuation, _published_totals(valuation), stressed)
     valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
     drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
     valuation.lake.write(

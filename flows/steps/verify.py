@@ -11,10 +11,11 @@ from dewitt.flows.publishing.disk import mirror
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.record import intact, published
 from dewitt.flows.run.scratch import Scratch
-from dewitt.schemas.analysis_tables import COMPARISONS
+from dewitt.schemas.analysis_tables import COMPARISONS, FUND_REQUIREMENTS, TOTAL_DISTRIBUTION
 from dewitt.schemas.basis_tables import BASIS_TABLES
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.results import POLICIES, PORTFOLIO, REJECTS
+from dewitt.schemas.policies import CONTINUOUS
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, REJECTS, SEGMENTS
 from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
@@ -34,6 +35,24 @@ def with_detail(stored: Valuation) -> Valuation:
             "Restore them from a backup."
         )
     return stored
+
+
+def tolerances(stored: Valuation) -> dict[str, float]:
+    """For each table. What format 1 stored as an approximation is now approximated another way."""
+    allowed = {table.name: TOLERANCE for table in COMPUTED}
+    if format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) > 1:
+        return allowed
+    continuous = stored.lake.scan(POLICIES, stored.day).filter(frequency=CONTINUOUS).head(1)
+    if continuous.collect().height:
+        quantiles = (POLICY_VALUES, FUND_REQUIREMENTS, TOTAL_DISTRIBUTION)
+        allowed = {table.name: 2e-3 if table in quantiles else 1e-5 for table in COMPUTED}
+    spread = (pl.col("std_dev") / pl.col("reserve")).fill_nan(0.0).max()
+    totals = (stored.read(table).select(spread).item() or 0.0 for table in (PORTFOLIO, SEGMENTS))
+    # The exact fund is stated to within 0.02 standard deviations.
+    within = 0.02 * max(totals)
+    for table in (FUND_REQUIREMENTS, TOTAL_DISTRIBUTION):
+        allowed[table.name] = max(allowed[table.name], within)
+    return allowed
 
 
 def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]:
@@ -106,7 +125,8 @@ def _difference(stored: list[Path], again: list[Path]) -> float:
         for name in was.select(pl.col(pl.Float64)).columns:
             one, other = pl.lit(was[name]), pl.lit(now[name])
             # A figure near zero, such as what is unexplained, is judged by its column's size.
-            gap = (one - other).abs() / pl.max_horizontal(other.abs(), other.abs().median(), 1e-300)
+            typical = pl.max_horizontal(other.abs().median(), 1e-4 * other.abs().max())
+            gap = (one - other).abs() / pl.max_horizontal(other.abs(), typical, 1e-300)
             gap = (
                 pl.when(one.eq_missing(other))
                 .then(0.0)

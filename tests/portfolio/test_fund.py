@@ -13,6 +13,9 @@ from bases import DAY, SULT, sult
 from conftest import thorough
 from pytest import approx
 
+from dewitt.transforms import sample
+from dewitt.transforms.portfolio import fund
+
 
 def funds(project, method):
     return project.sql(
@@ -149,3 +152,22 @@ def test_systematic_fund_of_a_huge_book_is_the_stressed_reserve(project):
         "select reserve from sensitivities where scenario = 'mortality_down_20pct'"
     ).item()
     assert funds(project, "systematic")[1] == approx(stressed, rel=1e-4)
+
+
+def test_a_segment_of_many_values_is_as_near_as_stated(project, monkeypatch):
+    book = sample.synthetic_book(900, DAY).with_columns(
+        branch=pl.int_range(pl.len()) % 30 * (pl.int_range(pl.len()) % 7 > 0)
+    )
+    project.write("policies.csv", book.filter(pl.col("branch") < 6))
+    project.configure(
+        "confidence = [0.995]",
+        'segments = ["branch"]',
+        mortality='table = "iam2012_male"',
+        analyses=["fund"],
+    )
+    query = "select fund / std_dev from fund_requirements join segments using (segment, value) order by value, confidence, method"
+    project.value()
+    fine = project.sql(query).to_series()
+    monkeypatch.setattr(fund, "MANY_VALUES", 3)
+    project.value()
+    assert 0 < (project.sql(query).to_series() - fine).abs().max() < 0.03

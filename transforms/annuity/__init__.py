@@ -1,4 +1,22 @@
-"""Survival and annuity mathematics: frames in, frames out.
+"""The value of any `Payments`, with no knowledge of the policies that they describe.
 
-Times are days from the valuation date on the 30E/360 count, so that they add exactly.
+The names here are all that the rest of dewitt uses.
 """
+
+from .cash_flows import expected_payments, payments_made
+from .distribution import Distribution, distributions, quantile_of
+from .figures import figures, survival
+from .one_policy import amortization, instalments, risk_by_year
+
+__all__ = [
+    "Distribution",
+    "amortization",
+    "distributions",
+    "expected_payments",
+    "figures",
+    "instalments",
+    "payments_made",
+    "quantile_of",
+    "risk_by_year",
+    "survival",
+]

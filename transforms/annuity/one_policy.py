@@ -6,53 +6,92 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from dewitt.transforms.assumptions.calendar import YEAR, month_of
+from dewitt.schemas.basis import Basis
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR, month_of
+from dewitt.transforms.benefits.payments import Payments
 
-from .book import Book
-from .outcomes import outcomes, timelines
-from .schedule import is_continuous, refinements, schedule
+from .book import HORIZON, ROMBERG, Floats, books
+from .distribution import outcomes
 
 
-def instalments(book: Book, start_date: date, valuation_date: date) -> pl.DataFrame:
-    """Continuous payment has a row for each piece of a month, dated at the month's first day."""
-    expected = pl.col("worth") * pl.col("expected_share") * pl.col("scale")
-    rows = schedule(book, 1, pl.all())
-    values = sum(
-        weight * schedule(book, cells, expected).to_numpy().reshape(-1, cells).sum(axis=1)
-        for cells, weight in refinements(book)
-    )
-    months = ((pl.col("time") - pl.col("start")) // 30).cast(pl.Int64)
+def instalments(
+    payments: Payments, basis: Basis, start_date: date, valuation_date: date
+) -> pl.DataFrame:
+    """Continuous payment has a row for each piece of a month, dated at the month's first day.
+
+    A policy with sums on death has a row for each monthly date, with their expected amount.
+    """
+    from . import kernel
+
+    (part,) = kernel.packed(next(books(payments, basis)), by_month=True)
+    policy, line, (shares, on_death) = part.batch.policies[0], part.scratch.line, part.expected()
+    continuous, values = bool(policy["continuous"]), 0.0
+    # The first moment of continuous payment only marks the start.
+    for cells, weight in reversed(ROMBERG) if continuous else ((1, 1.0),):
+        own = slice(
+            continuous, kernel.loops.expect(part.batch, 0, cells, part.scratch, shares, on_death)
+        )
+        own_values = (line.instalment[own] * shares[own] + on_death[own]) * line.discount[own]
+        values += weight * own_values.reshape(-1, cells).sum(axis=1)
+    streams = part.batch.streams[0][
+        np.searchsorted(line.stream_ends, np.arange(own.stop)[own], "right")
+    ]
+    time = pl.col("time")
+    pay_date = (time - policy["start"]) / policy["step"]
+    in_stream = pay_date.is_between(pl.lit(streams["first"]), pl.lit(streams["end"]), "left")
+    months = ((time - policy["start"]) // MONTH).cast(pl.Int64)
     pay_day = pl.lit(start_date).dt.offset_by(pl.format("{}mo", months))
-    return rows.select(
-        date=month_of(pl.col("time"), valuation_date) if is_continuous(book) else pay_day,
-        years=(pl.col("time") / YEAR).round(14),
-        payment=pl.col("payment") * pl.col("scale"),
-        guaranteed="guaranteed",
-        first_alive="first_alive",
-        second_alive=pl.when(pl.col("age_2").is_not_null()).then("second_alive"),
-        expected_share="expected_share",
-        discount="discount",
-        present_value=pl.Series(np.asarray(values)),
+    rows = pl.DataFrame({"time": line.time[own]}).with_columns(
+        date=month_of(time, valuation_date) if continuous else pay_day,
+        years=(time / YEAR).round(14),
+        payment=line.instalment[own],
+        guaranteed=streams["neither"] > 0,
+        first_alive=line.first_alive[own],
+        second_alive=pl.when(payments.frame["age_2"].item() is not None).then(
+            pl.Series(line.second_alive[own])
+        ),
+        expected_share=shares[own],
+        **({"expected_on_death": on_death[own]} if policy["on_death"] else {}),
+        discount=line.discount[own],
+        present_value=values,
     )
+    return rows.filter(in_stream | (pl.col("present_value") != 0)).drop("time")
 
 
-def mode(distribution: pl.DataFrame) -> float:
-    return float(distribution["present_value"][distribution["probability"].arg_max() or 0])
-
-
-def risk_by_year(book: Book) -> pl.DataFrame:
+def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
     """A year's risk is the variance of the change, over that year, in the expected present value.
 
     The changes are uncorrelated, so the years add up to the variance (Hattendorff). With Y
     centred, the risk is the growth of E[E[Y | deaths so far]²], which is summed here separately
     for each state in which the year can begin.
     """
-    years = math.ceil(book.policies.select(pl.max_horizontal("horizon", "horizon_2")).item() / YEAR)
-    ends = pl.DataFrame({"time": [YEAR * year for year in range(years + 1)]})
-    policy, timeline = next(timelines(book, ends))
-    found = outcomes(policy, timeline)
-    mass = found.probabilities
-    moment = mass * (found.values - (found.values * mass).sum())
+    from . import kernel
+
+    book = next(books(payments, basis))
+    (part,) = kernel.packed(book, by_month=True)
+    years = math.ceil(book.frame.select(HORIZON).item() / YEAR)
+    values, *_ = outcomes(part, 0)
+    # Deaths are told apart by the year in which they fall, as well as by the moments that they see.
+    moments, ends = part.scratch.line.time[: max(values.shape) - 1], YEAR * np.arange(years + 1.0)
+    times = np.concatenate([ends, moments])
+    order = np.argsort(times, kind="stable")
+    moments_seen = np.append(0, (order > years).cumsum())
+
+    def chances(life: str, exists: pl.Expr) -> Floats:
+        at_times = book.frame.join(
+            pl.DataFrame({"time": times[order]}), how="cross", maintain_order="right"
+        )
+        alive = at_times.select(
+            book.survival.probability(pl.col("time"), life) * exists
+        ).to_series()
+        return np.maximum(-np.diff(alive.to_numpy(), prepend=1.0, append=0.0), 0.0)
+
+    first, second = chances("", pl.lit(1.0)), chances("_2", pl.col("probability_2"))
+    second = second[:1] if second[0] == 1 else second
+    rows_seen, columns_seen = (moments_seen.clip(max=size - 1) for size in values.shape)
+    values = values[np.ix_(rows_seen, columns_seen[: len(second)])]
+    mass = np.outer(first, second)
+    moment = mass * (values - (values * mass).sum())
 
     def square(rows: slice, columns: slice, merged: tuple[int, ...] = ()) -> float:
         """E[E[Y]²] over a block of outcomes, of which those along `merged` look alike so far."""
@@ -61,7 +100,7 @@ def risk_by_year(book: Book) -> pl.DataFrame:
         )
         return float((total[chance > 0] ** 2 / chance[chance > 0]).sum())
 
-    seen = np.searchsorted(timeline["time"].to_numpy(), ends["time"].to_numpy()) + 1
+    seen = np.flatnonzero(order <= years) + 1
     rows = []
     for year in range(years):
         now, then = seen[year : year + 2]
@@ -86,7 +125,7 @@ def risk_by_year(book: Book) -> pl.DataFrame:
     )
     risks = risks.with_columns(pl.col(states).clip(lower_bound=0))
     variance = pl.sum_horizontal(states)
-    by_state = states if book.policies["age_2"].item() is not None else []
+    by_state = states if book.frame["age_2"].item() is not None else []
     return risks.select(
         "year", variance.alias("variance"), variance.cum_sum().alias("cumulative"), *by_state
     )

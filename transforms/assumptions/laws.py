@@ -4,9 +4,8 @@ import math
 
 import polars as pl
 
-from dewitt.schemas.basis import Law, MortalityTable
+from dewitt.schemas.basis import MAX_YEARS, Law, MortalityTable
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import MAX_YEARS
 
 # A law's table ends where so much force has acted that 1 − q, or survival, is lost in rounding.
 NEGLIGIBLE = 36.0

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import LIVES
+from dewitt.schemas.basis import LIVES, Basis
 
 from .arithmetic import look_up, power, ratio
 from .calendar import YEAR, whole_years
@@ -18,7 +17,7 @@ from .mortality import PATH, PATH_NUMBER, path_of, rates_ahead
 
 # What `with_survival` adds for each life: where its table begins, the days until it is surely
 # dead, the days since its last birthday, and its table's survivors at its exact age.
-PLACE = ("offset", "horizon", "into", "survivors")
+PLACE = ("offset", "horizon", "since_birthday", "survivors")
 
 # Stands for the infinite force of a year with q = 1: nobody lasts a day of it.
 CERTAIN_DEATH_FORCE = 1e9
@@ -38,27 +37,34 @@ class Survival:
 
     def probability(self, time: pl.Expr, life: str = "") -> pl.Expr:
         """That the life is alive at a time. Zero for one that is dead or absent."""
-        offset, horizon, into, survivors = (pl.col(name + life) for name in PLACE)
-        since_birthday = into + pl.min_horizontal(time, horizon)
-        year = whole_years(since_birthday)
-        row, fraction = offset + year, ratio(since_birthday - year * YEAR, YEAR)
+        offset, horizon, since_birthday, survivors = (pl.col(name + life) for name in PLACE)
+        elapsed = since_birthday + pl.min_horizontal(time, horizon)
+        year = whole_years(elapsed)
+        row, fraction = offset + year, ratio(elapsed - year * YEAR, YEAR)
         linear = ratio(self._linear(row, fraction), survivors)
         if self.uniform:
             return linear
-        exposure = self._exposure(row, fraction) - self._exposure(offset, ratio(into, YEAR))
-        curved = (time <= horizon) * (-exposure).exp()
+        exposure = self._exposure(row, fraction) - self._exposure(
+            offset, ratio(since_birthday, YEAR)
+        )
+        curved = (time < horizon) * (-exposure).exp()
+        if not self.table["linear"][1:].any():
+            return curved
         return pl.when(self.column("linear", offset)).then(linear).otherwise(curved)
 
     def _linear(self, row: pl.Expr, fraction: pl.Expr) -> pl.Expr:
         return self.column("alive", row) - self.column("dying", row) * fraction
 
     def _exposure(self, row: pl.Expr, fraction: pl.Expr) -> pl.Expr:
-        share = _share_of_force(fraction, self.column("bend", row), self.column("growth", row))
-        return self.column("force_before", row) + self.column("force", row) * share
+        if (self.table["bend"] > 0).any():
+            fraction = _share_of_force(
+                fraction, self.column("bend", row), self.column("growth", row)
+            )
+        return self.column("force_before", row) + self.column("force", row) * fraction
 
     def expectancy(self, life: str = "") -> pl.Expr:
         """The complete expectation of life, in years."""
-        rest = YEAR - pl.col(f"into{life}")
+        rest = YEAR - pl.col(f"since_birthday{life}")
         this_year = pl.sum_horizontal(
             weight * self.probability(rest * node, life) for node, weight in _nodes(self.uniform)
         )
@@ -69,12 +75,12 @@ class Survival:
 
     def lifetime_quantile(self, lives: pl.DataFrame, level: float, life: str = "") -> pl.Series:
         """The days within which the life dies with probability `level`."""
-        offset, horizon, into, survivors = (pl.col(name + life) for name in PLACE)
+        offset, horizon, since_birthday, survivors = (pl.col(name + life) for name in PLACE)
         row, last, target = pl.col("row"), pl.col("last"), pl.col("target")
         search = lives.select(
             *(name + life for name in PLACE),
             row=offset.cast(pl.UInt32),
-            last=(offset + whole_years(into + horizon)).cast(pl.UInt32),
+            last=(offset + whole_years(since_birthday + horizon)).cast(pl.UInt32),
             target=survivors * ((1 - level) * (1 + TIE)),
         )
         # A binary search for the last birthday at which more than the target are alive.
@@ -88,13 +94,13 @@ class Survival:
         if not self.uniform:
             search = search.with_columns(curved=self._curved_fraction(search, level, life))
             fraction = pl.when(self.column("linear", row)).then(fraction).otherwise("curved")
-        days = pl.when(horizon > 0).then((year + fraction) * YEAR - into).otherwise(0.0)
+        days = pl.when(horizon > 0).then((year + fraction) * YEAR - since_birthday).otherwise(0.0)
         return search.select(days).to_series()
 
     def _curved_fraction(self, search: pl.DataFrame, level: float, life: str) -> pl.Series:
         """Where in its year the force has added up to -ln(1 - level), by bisection."""
         offset, fraction = pl.col(f"offset{life}"), pl.col("fraction")
-        so_far = self._exposure(offset, ratio(pl.col(f"into{life}"), YEAR))
+        so_far = self._exposure(offset, ratio(pl.col(f"since_birthday{life}"), YEAR))
         search = search.with_columns(fraction=0.0, target=so_far - float(np.log1p(-level)))
         for bit in range(1, 48):
             trial = fraction + 0.5**bit
@@ -126,14 +132,14 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
     keys = ["path", "multiplier"]
     lives = {
         life: terms.lazy()
-        .with_row_index("position")
+        .with_row_index("living")
         .filter(f"alive{life}")
-        .select("position", **path_of(life), multiplier=f"multiplier{life}")
+        .select("living", **path_of(life), multiplier=f"multiplier{life}")
         .with_columns(path=PATH_NUMBER)
         .collect(engine="in-memory")
         for life in LIVES
     }
-    cohorts = pl.concat(lives.values()).drop("position").unique(keys).with_row_index("cohort")
+    cohorts = pl.concat(lives.values()).drop("living").unique(keys).with_row_index("cohort")
     uniform = all(_is_linear(basis))
     table = _life_tables(cohorts, basis, uniform)
     # Row 0 is a table with nobody in it, for the dead and the absent.
@@ -143,23 +149,23 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
     nobody = pl.DataFrame({name: [name == "linear"] for name in table.columns}).cast(table.schema)
     survival = Survival(pl.concat([nobody, table], rechunk=True), uniform)
     for life, living in lives.items():
-        found = living.select("position", *keys).join(
+        found = living.select("living", *keys).join(
             cohorts.select(*keys, "offset", "years"), on=keys, maintain_order="left"
         )
         offset, years = (
-            pl.zeros(terms.height, pl.Int64, eager=True).scatter(found["position"], found[name])
+            pl.zeros(terms.height, pl.Int64, eager=True).scatter(found["living"], found[name])
             for name in ("offset", "years")
         )
         age, alive = pl.col(f"age{life}"), pl.col(f"alive{life}")
-        into = pl.when(alive).then(age - whole_years(age) * YEAR).otherwise(0.0)
-        row, fraction = pl.col(f"offset{life}"), ratio(into, YEAR)
+        since_birthday = pl.when(alive).then(age - whole_years(age) * YEAR).otherwise(0.0)
+        row, fraction = pl.col(f"offset{life}"), ratio(since_birthday, YEAR)
         survivors = survival._linear(row, fraction)
         if not uniform:
             curved = (-survival._exposure(row, fraction)).exp()
             survivors = pl.when(survival.column("linear", row)).then(survivors).otherwise(curved)
         terms = terms.with_columns(offset.alias(f"offset{life}")).with_columns(
-            (pl.lit(years) * YEAR - into).alias(f"horizon{life}"),
-            into.alias(f"into{life}"),
+            (pl.lit(years) * YEAR - since_birthday).alias(f"horizon{life}"),
+            since_birthday.alias(f"since_birthday{life}"),
             pl.when(alive).then(survivors).otherwise(1.0).alias(f"survivors{life}"),
         )
     return terms, survival

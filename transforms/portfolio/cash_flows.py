@@ -1,59 +1,111 @@
 """Expected payments by month, and what they say about interest risk."""
 
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from dewitt.schemas.analysis_tables import KEY_TERMS
 from dewitt.schemas.basis import Basis, Curve
-from dewitt.transforms.annuity.payments import expected_payments
-from dewitt.transforms.annuity.valuation import books
-from dewitt.transforms.assumptions.calendar import YEAR, month_of
-from dewitt.transforms.assumptions.interest import discount
+from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.benefits.payments import Payments
 
-from .queries import sums_by
+from .queries import numbered
 
-TIME = pl.col("time")
-
-
-def payments_by_segment(
-    terms: pl.DataFrame, keys: Sequence[str], basis: Basis, day: date
-) -> Iterator[tuple[dict[str, pl.Expr], pl.DataFrame]]:
-    """Each combination of segment values, as literals, with its expected payments."""
-    whole = terms.with_columns(amount=pl.col("amount") * pl.col("scale"))
-    for book in books(whole, basis, day):
-        for policies in book.policies.partition_by(keys) if keys else [book.policies]:
-            values = {key: pl.lit(policies[key][0]) for key in keys}
-            yield values, expected_payments(book.holding(policies))
+Floats = NDArray[np.float64]
 
 
-def present_value(payments: pl.DataFrame, curve: Curve) -> float:
-    return float(payments.select(pl.col("payment") * discount(curve, TIME)).to_numpy().sum())
+@dataclass(frozen=True)
+class Projection:
+    """Turns payments by day from the valuation date into sums by month and by key term."""
+
+    curve: Curve
+    today: int
+    days: int
+
+    @cached_property
+    def _weights(self) -> dict[str, NDArray[Any]]:
+        """What 1 on each day adds to the present value, and to its derivatives in the spot rate."""
+        years, value = (
+            np.arange(self.days) / YEAR,
+            daily_discounts(self.curve, self.days).to_numpy(),
+        )
+        # One over (1 + spot rate); at time 0 it is multiplied by 0.
+        yearly = value ** (1 / np.maximum(years, 1 / YEAR))
+        return {
+            "expected_payment": np.ones(self.days),
+            "present_value": value,
+            "timed": value * years,
+            "slope": value * years * yearly,
+            "curvature": value * years * (years + 1) * yearly * yearly,
+        }
+
+    @cached_property
+    def _tents(self) -> Floats:
+        """Each day's slope is shared between the key terms on either side of it."""
+        years = np.arange(self.days) / YEAR
+        shares = [np.interp(years, KEY_TERMS, tent) for tent in np.eye(len(KEY_TERMS))]
+        return np.asarray(np.array(shares) * self._weights["slope"])
+
+    def by_month(self, by_day: Floats) -> dict[str, NDArray[Any]]:
+        """The months in which anything is paid, by their number."""
+        starts = np.arange(-(self.today % MONTH), self.days, MONTH).clip(0)
+        paid = np.add.reduceat(by_day != 0, starts) > 0
+        sums = {
+            name: np.add.reduceat(by_day * weight, starts) for name, weight in self._weights.items()
+        }
+        months = self.today // MONTH + np.arange(len(starts))
+        return {name: column[paid] for name, column in (sums | {"month": months}).items()}
+
+    def by_key_term(self, by_day: Floats) -> dict[str, NDArray[Any]]:
+        return {"term": np.array(KEY_TERMS), "slope": (self._tents * by_day).sum(axis=1)}
 
 
-def _measured(payments: pl.DataFrame, curve: Curve) -> pl.DataFrame:
-    """With each payment's present value, and its derivatives in the spot rate for its term."""
-    years, worth = TIME / YEAR, pl.col("present_value")
-    # One over (1 + spot rate); at time 0 it is multiplied by 0.
-    yearly = (discount(curve, TIME).log() / years).exp().fill_nan(1.0)
-    return payments.with_columns(
-        present_value=pl.col("payment") * discount(curve, TIME)
-    ).with_columns(
-        timed=worth * years,
-        slope=worth * years * yearly,
-        curvature=worth * years * (years + 1) * yearly * yearly,
+def project(
+    payments: Payments, basis: Basis, segments: pl.DataFrame, curves: Mapping[str, Curve]
+) -> dict[str, pl.DataFrame]:
+    """Partial sums by segment values: of `months`, of `key_terms`, and the EPV on other `curves`.
+
+    The payments do not depend on interest, so a scenario of interest need only discount them again.
+    """
+    groups, numbers = numbered(segments, len(payments))
+    projection = cache(partial(Projection, basis.curve, payments.today))
+    discounts = cache(
+        lambda days: np.array([daily_discounts(curve, days) for curve in curves.values()]).reshape(
+            -1, days
+        )
     )
-
-
-def by_month(payments: pl.DataFrame, curve: Curve, day: date) -> pl.DataFrame:
-    rows = _measured(payments, curve).with_columns(month=month_of(TIME, day))
-    return sums_by(rows.drop("time").rename({"payment": "expected_payment"}), ["month"])
-
-
-def by_key_term(payments: pl.DataFrame, curve: Curve) -> pl.DataFrame:
-    """Each payment's slope is shared between the key terms on either side of it."""
-    years, slope = _measured(payments, curve).select(TIME / YEAR, "slope").to_numpy().T
-    shares = (np.interp(years, KEY_TERMS, tent) for tent in np.eye(len(KEY_TERMS)))
-    return pl.DataFrame({"term": KEY_TERMS, "slope": [(share * slope).sum() for share in shares]})
+    parts: dict[str, list[dict[str, NDArray[Any]]]] = {
+        "months": [],
+        "key_terms": [],
+        "scenarios": [],
+    }
+    for group, kinds in annuity.expected_payments(payments, basis, numbers):
+        by_day = kinds.sum(axis=0)
+        own = projection(len(by_day))
+        stressed = {
+            "scenario": np.array(list(curves), str),
+            "epv": (discounts(len(by_day)) * by_day).sum(axis=1),
+        }
+        for name, sums in zip(
+            parts, (own.by_month(by_day), own.by_key_term(by_day), stressed), strict=True
+        ):
+            parts[name].append(sums | {"group": np.full(len(next(iter(sums.values()))), group)})
+    frames = {
+        name: pl.DataFrame(
+            {column: np.concatenate([part[column] for part in own]) for column in own[0]}
+        )
+        for name, own in parts.items()
+    }
+    month = pl.col("month")
+    frames["months"] = frames["months"].with_columns(month=pl.date(month // 12, month % 12 + 1, 1))
+    return {
+        name: rows.with_columns(*groups[rows["group"]] if groups.width else ()).drop("group")
+        for name, rows in frames.items()
+    }

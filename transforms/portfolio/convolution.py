@@ -7,16 +7,15 @@ member, so scaled that the variance and the sum of cubed deviations are the grou
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from dewitt.transforms.annuity.two_lives import Floats
+from dewitt.transforms.annuity import Distribution
 
-OWN_SHARE = 1 / 500
-GROUPS = 64
-GRID = 2**15
+Floats = NDArray[np.float64]
+
 # Standard deviations on each side of the mean. By Cantelli's inequality this holds every
 # quantile up to 99.5%, and `half_width` widens it for the others.
 HALF_WIDTH = 16.0
@@ -25,51 +24,68 @@ BLUR = 2e-5
 
 
 @dataclass(frozen=True)
-class Distribution:
-    """Sorted `values` and their probabilities."""
+class Resolution:
+    """A life with `own_share` of the variance is taken as it is, and the rest fall in `groups`.
 
-    values: Floats
-    probabilities: Floats
+    The grid has so many `points`. A couple with less than the `dominant_share` of the variance has
+    so many `times_of_death` each.
+    """
 
-    @property
-    def mean(self) -> float:
-        return float((self.values * self.probabilities).sum())
+    own_share: float
+    groups: int
+    points: int
+    times_of_death: int
+    dominant_share: float
 
 
-def stand_ins(lives: pl.DataFrame) -> pl.DataFrame:
-    """From `holder`, `epv` and `std_dev`: each term's `holder`, `copies`, `factor` and `share`."""
-    lives = lives.filter(pl.col("std_dev") > 0)
-    holders, epv, deviation = (lives[name].to_numpy() for name in ("holder", "epv", "std_dev"))
+FINE = Resolution(1 / 500, 64, 2**15, 100, 0.05)
+# For a segment with very many values.
+COARSE = Resolution(1 / 25, 3, 2**12, 50, 0.6)
+
+
+class StandIn(NamedTuple):
+    """So many `copies` of a holder's present value times `factor`, each with `share` of the
+    variance."""
+
+    holder: int
+    copies: int
+    factor: float
+    share: float
+
+
+def stand_ins(
+    holders: NDArray[np.int64], epv: Floats, deviation: Floats, resolution: Resolution
+) -> list[StandIn]:
+    holders, epv, deviation = holders[deviation > 0], epv[deviation > 0], deviation[deviation > 0]
     share = deviation**2 / (deviation**2).sum()
-    terms = [(holders[at], 1, 1.0, share[at]) for at in np.flatnonzero(share >= OWN_SHARE)]
-    small = np.flatnonzero(share < OWN_SHARE)
+    terms = [
+        StandIn(holders[at], 1, 1.0, share[at])
+        for at in np.flatnonzero(share >= resolution.own_share)
+    ]
+    small = np.flatnonzero(share < resolution.own_share)
     small = small[np.argsort(deviation[small] / epv[small])]
     variation = deviation[small] / epv[small]
     # The nearly certain and the long shots are the most skewed.
     weight = (share[small] ** 1.5 * np.minimum(variation + 0.2 / variation, 100)).cumsum()
-    edges = np.searchsorted(weight, np.linspace(0, weight.max(initial=0), GROUPS + 1)[1:-1])
+    edges = np.searchsorted(
+        weight, np.linspace(0, weight.max(initial=0), resolution.groups + 1)[1:-1]
+    )
     for group in np.split(np.arange(len(small)), edges):
         if len(group):
             members = small[group]
             middle = small[min(np.searchsorted(weight, weight[group].mean()), group[-1])]
             variance = share[members].sum()
             copies = round(variance**3 / (share[members] ** 1.5).sum() ** 2)
-            terms.append(
-                (
-                    holders[middle],
-                    copies,
-                    np.sqrt(variance / copies / share[middle]),
-                    variance / copies,
-                )
-            )
-    schema = {"holder": pl.Int64, "copies": pl.Int64, "factor": pl.Float64, "share": pl.Float64}
-    return pl.DataFrame(terms, schema, orient="row")
+            factor = np.sqrt(variance / copies / share[middle])
+            terms.append(StandIn(holders[middle], copies, factor, variance / copies))
+    return terms
 
 
 def together(policies: Sequence[Distribution]) -> Distribution:
     """The sum of present values that rise and fall together, as one person's do."""
     if len(policies) == 1:
         return policies[0]
+    policies = [policy.in_order() for policy in policies]
     reached = [policy.probabilities.cumsum() for policy in policies]
     edges = np.unique(np.concatenate([[0.0], *reached]))
     middles = (edges[1:] + edges[:-1]) / 2
@@ -84,10 +100,12 @@ def half_width(levels: Sequence[float]) -> float:
     return max(HALF_WIDTH, *(1.1 / np.sqrt(min(level, 1 - level)) for level in levels))
 
 
-def convolve(terms: Sequence[tuple[Distribution, int, float]], reach: float) -> Distribution:
+def convolve(
+    terms: Sequence[tuple[Distribution, int, float]], reach: float, points: int
+) -> Distribution:
     """The sum of independent copies of scaled distributions, within `reach` of its mean, 0."""
-    spacing = 2 * reach / GRID
-    spectrum, centre = np.ones(GRID // 2 + 1, complex), 0.0
+    spacing = 2 * reach / points
+    spectrum, centre = np.ones(points // 2 + 1, complex), 0.0
     variances = [
         copies * factor**2 * (life.probabilities * (life.values - life.mean) ** 2).sum()
         for life, copies, factor in terms
@@ -98,16 +116,16 @@ def convolve(terms: Sequence[tuple[Distribution, int, float]], reach: float) -> 
         steps = (life.values - life.values[life.probabilities.argmax()]) * (factor / spacing)
         mean = float((steps * life.probabilities).sum())
         centre += copies * mean
-        steps = steps.clip(mean - 0.47 * GRID, mean + 0.47 * GRID)
-        own = np.fft.rfft(_on_grid(steps, life.probabilities, allowed / copies))
+        steps = steps.clip(mean - 0.47 * points, mean + 0.47 * points)
+        own = np.fft.rfft(_on_grid(steps, life.probabilities, allowed / copies, points))
         spectrum *= own if copies == 1 else own**copies
-    first = round(centre) - GRID // 2
+    first = round(centre) - points // 2
     return Distribution(
-        (np.arange(GRID) + first - centre) * spacing, np.roll(np.fft.irfft(spectrum), -first)
+        (np.arange(points) + first - centre) * spacing, np.roll(np.fft.irfft(spectrum), -first)
     )
 
 
-def _on_grid(steps: Floats, probabilities: Floats, allowed: float) -> Floats:
+def _on_grid(steps: Floats, probabilities: Floats, allowed: float, points: int) -> Floats:
     """Share each outcome among its nearest points, keeping the mean.
 
     Two points add variance. Where many copies would add too much, three points keep it exactly.
@@ -120,9 +138,9 @@ def _on_grid(steps: Floats, probabilities: Floats, allowed: float) -> Floats:
         below = np.rint(steps)
         part = steps - below
         shares = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
-    points: NDArray[np.int64] = below.astype(np.int64)
+    nearest: NDArray[np.int64] = below.astype(np.int64)
     grid = sum(
-        np.bincount((points + at) % GRID, probabilities * share, GRID)
+        np.bincount((nearest + at) % points, probabilities * share, points)
         for at, share in shares.items()
     )
     return np.asarray(grid / np.sum(grid))

@@ -7,7 +7,8 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.policies import LIVES, has_life
+from dewitt.schemas.basis import LIVES
+from dewitt.schemas.policies import has_life
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 
 

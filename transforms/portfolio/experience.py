@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from dewitt.schemas.policies import LIVES
+from dewitt.schemas.basis import LIVES
+from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import whole_years
 
 from .queries import segment_values
@@ -24,10 +25,10 @@ def exposures(
 
     A second life's amount is what it would inherit. `left` marks the policies that have gone.
     """
-    parts = []
+    parts, survival = [], annuity.survival(roll.opening, roll.period.basis, roll.period.days)
     for life, name in zip(LIVES, ("first", "second"), strict=True):
-        youngest = whole_years(pl.lit(roll.terms[f"age{life}"])) // BAND * BAND
-        alive, revived = roll.terms[f"alive{life}"], fates[f"revived{life}"]
+        youngest = whole_years(pl.lit(roll.opening.frame[f"age{life}"])) // BAND * BAND
+        alive, revived = roll.opening.frame[f"alive{life}"], fates[f"revived{life}"]
         rows = policies.select(
             "life_id",
             **segment_values(segments),
@@ -36,7 +37,7 @@ def exposures(
             age_band=pl.format("{}-{}", youngest, youngest + BAND - 1),
             died=roll.died[life].cast(pl.Int64) - revived.cast(pl.Int64),
             exited=left & ~roll.died[life],
-            chance=(1 - roll.survival(life)).clip(0, 1) * alive,
+            chance=(1 - survival[f"alive{life}"]).clip(0, 1) * alive,
             amount=pl.col("annual_amount") * (pl.col("survivor_share") if life else 1.0),
         )
         parts.append(rows.filter(alive | revived))

@@ -5,14 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import LIVES
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
-from dewitt.transforms.annuity.book import prepare
-from dewitt.transforms.annuity.one_policy import instalments
-from dewitt.transforms.annuity.terms import policy_terms
+from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 
 
@@ -32,12 +30,12 @@ def explanation(valuation: Valuation, policy_id: str) -> Explanation:
     )
     if policy.is_empty():
         raise InputError(f'No policy "{policy_id}" was valued at {day}. It may be in `rejects`.')
-    terms = policy_terms(policy, basis, day)
+    payments = describe(policy, basis, day)
     return Explanation(
         policy.row(0, named=True),
-        _basis_facts(terms.row(0, named=True), basis),
+        _basis_facts(payments.frame.row(0, named=True), basis),
         values.drop(*policy.columns, strict=False).row(0, named=True),
-        instalments(prepare(terms, basis, day), policy["start_date"].item() or day, day),
+        annuity.instalments(payments, basis, policy["start_date"].item() or day, day),
     )
 
 

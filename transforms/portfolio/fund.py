@@ -1,31 +1,41 @@
 """The fund that is enough with a given probability, by three methods."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from itertools import groupby
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.polynomial import Polynomial, hermite_e
+from numpy.typing import NDArray
 
-from dewitt.schemas.basis import Basis
 from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
-from dewitt.transforms.annuity.book import prepare
-from dewitt.transforms.annuity.outcomes import outcomes, quantile_of, timelines
-from dewitt.transforms.annuity.terms import policy_terms
-from dewitt.transforms.annuity.two_lives import Floats
+from dewitt.transforms import annuity
+from dewitt.transforms.annuity import Distribution, quantile_of
+from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 
-from .convolution import Distribution, convolve, half_width, stand_ins, together
+from .convolution import (
+    COARSE,
+    FINE,
+    Floats,
+    Resolution,
+    StandIn,
+    convolve,
+    half_width,
+    stand_ins,
+    together,
+)
 from .queries import segment_values
-from .scenarios import stressed_terms
+from .scenarios import stressed_lives
 
-# A couple with less of the variance than this is described by fewer outcomes.
-DOMINANT_SHARE = 0.05
-MERGED_OUTCOMES = 100
+# A segment with more values than this has them at the coarse resolution.
+MANY_VALUES = 24
+# Totals whose policies' distributions are in memory together.
+TOTALS_AT_ONCE = {FINE: 1, COARSE: 50}
 # Up to this σ, three points of Z are enough.
 USUAL_SIGMA = 0.1
 # The probabilities at which the whole book's distribution is recorded.
@@ -59,67 +69,123 @@ class Total:
     deviation: float
     reserve_change: Polynomial
     deviation_ratio: Polynomial
-    members: pl.DataFrame
-    terms: pl.DataFrame
+    resolution: Resolution
+    stand_ins: list[StandIn]
+    # The positions of each stand-in's policies.
+    policies: list[list[int]]
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.segment, self.value
+
+    def has_few_lives(self, sigma: float) -> bool:
+        """Whether Z changes the chances of the outcomes more than it moves them."""
+        return bool(abs(self.reserve_change.deriv()(0.0)) * sigma < 0.5 * self.deviation)
 
 
-def _total(row: dict[str, Any], stressed: pl.DataFrame, members: pl.DataFrame) -> Total:
-    points = stressed.sort("multiplier")
-    logs, reserves, variances = (
-        points.select(pl.col("multiplier").log(), "reserve", "variance").to_numpy().T
+def _total(
+    row: dict[str, Any],
+    stressed: pl.DataFrame,
+    lives: dict[str, NDArray[Any]],
+    resolution: Resolution,
+) -> Total:
+    """`lives` has the `position`, `holder`, `epv` and `std_dev` of its policies."""
+    multipliers, reserves, variances = (
+        stressed[name].to_numpy() for name in ("multiplier", "reserve", "variance")
     )
-    middle = len(logs) // 2
+    middle = len(multipliers) // 2
     ratios = np.sqrt(variances / (variances[middle] or 1.0))
     change, ratio = (
-        Polynomial.fit(logs, y, len(logs) - 1) for y in (reserves - reserves[middle], ratios)
+        Polynomial.fit(np.log(multipliers), y, len(multipliers) - 1)
+        for y in (reserves - reserves[middle], ratios)
     )
-    key = (row["segment"], row["value"])
+    holders, index = np.unique(lives["holder"], return_inverse=True)
+    epv, deviation = (np.bincount(index, lives[n]).astype(float) for n in ("epv", "std_dev"))
+    chosen = stand_ins(holders, epv, deviation, resolution)
+    held = np.isin(lives["holder"], [term.holder for term in chosen])
+    positions, their_holders = lives["position"][held], lives["holder"][held]
+    policies = [positions[their_holders == term.holder].tolist() for term in chosen]
     return Total(
-        *key, row["reserve"], row["std_dev"], change, ratio, members, stand_ins(_lives(members))
+        row["segment"],
+        row["value"],
+        row["reserve"],
+        row["std_dev"],
+        change,
+        ratio,
+        resolution,
+        chosen,
+        policies,
     )
 
 
-def funds(
-    valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame
-) -> Iterator[pl.DataFrame]:
+def funds(valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame) -> pl.DataFrame:
     """For each row of `totals`: `segment`, `value`, `confidence`, `method` and `fund`.
 
-    `stressed` has the reserve and variance at each of the `measured_factors`. The whole book also
-    gets the `RECORDED` levels, marked as not `asked` for.
+    `stressed` has the reserve and variance at each of the `measured_factors`, in order. The whole
+    book also gets the `RECORDED` levels, marked as not `asked` for.
     """
-    config = valuation.config
-    holders, groups = _holders(valuation)
-    at_points = stressed.partition_by("segment", "value", as_dict=True)
+    config, sigma = valuation.config, valuation.config.systematic_sigma
+    lives, groups = _holders(valuation)
+    at_points, sizes = (
+        stressed.partition_by("segment", "value", as_dict=True),
+        Counter(totals["segment"]),
+    )
     described = [
-        _total(row, at_points[key], holders[groups[key]])
+        _total(
+            row,
+            at_points[key],
+            {name: column[groups[key]] for name, column in lives.items()},
+            COARSE if sizes[key[0]] > MANY_VALUES else FINE,
+        )
         for row in totals.iter_rows(named=True)
         for key in [(row["segment"], row["value"])]
     ]
-    needed = pl.concat(total.members.join(total.terms, "holder", "semi") for total in described)
-    policies = _Policies(valuation, valuation.basis(), needed["position"].unique().sort())
-    for total in described:
-        levels = np.array([*config.levels, *(RECORDED if total.segment == WHOLE_BOOK else ())])
-        held = total.members.join(total.terms, on="holder").sort("position")
-        at_point = partial(_distribution, total, held, policies, half_width(config.levels))
-        normal = np.array([NormalDist().inv_cdf(level) for level in levels])
-        exact = systematic = total.reserve + total.deviation * normal
-        by_method = {"normal": exact}
-        if total.deviation:
-            base = at_point(Scenario(name="base"))
-            exact = total.reserve + quantile_of(base.values, base.probabilities, levels)
-            systematic = _systematic(total, base, at_point, config.systematic_sigma, levels)
-        by_method |= {"exact": exact.clip(0), "systematic": systematic.clip(0)}
-        for method, fund in by_method.items():
-            yield pl.DataFrame({"confidence": levels, "fund": fund}).with_columns(
-                segment=pl.lit(total.segment),
-                value=pl.lit(total.value),
-                method=pl.lit(method),
-                asked=pl.int_range(pl.len()) < len(config.levels),
+    distributions, rows = _Distributions(valuation, described), []
+    batches = (
+        alike[at : at + TOTALS_AT_ONCE[resolution]]
+        for resolution, own in groupby(described, lambda total: total.resolution)
+        for alike in [list(own)]
+        for at in range(0, len(alike), TOTALS_AT_ONCE[resolution])
+    )
+    for some in batches:
+        given = {
+            z: distributions.of(
+                [t for t in some if t.deviation and (not z or (sigma and t.has_few_lives(sigma)))],
+                scenario,
             )
+            for z, _, scenario in common_factors(sigma)
+        }
+        for total in some:
+            levels = np.array([*config.levels, *(RECORDED if total.segment == WHOLE_BOOK else ())])
+            normal = total.reserve + total.deviation * np.array(
+                [NormalDist().inv_cdf(level) for level in levels]
+            )
+            exact = systematic = normal
+            if total.deviation:
+                base = given[0][total.key]
+                exact = total.reserve + quantile_of(base.values, base.probabilities, levels)
+                systematic = _systematic(
+                    total, {z: own.get(total.key, base) for z, own in given.items()}, sigma, levels
+                )
+            for method, fund in (
+                ("normal", normal),
+                ("exact", exact.clip(0)),
+                ("systematic", systematic.clip(0)),
+            ):
+                rows += [
+                    (*total.key, method, levels[at], fund[at], at < len(config.levels))
+                    for at in range(len(levels))
+                ]
+    return pl.DataFrame(
+        rows, ["segment", "value", "method", "confidence", "fund", "asked"], orient="row"
+    )
 
 
-def _holders(valuation: Valuation) -> tuple[pl.DataFrame, dict[tuple[str, str], pl.Series]]:
-    """Each policy's position and holder (the position of their first), and each total's rows."""
+def _holders(
+    valuation: Valuation,
+) -> tuple[dict[str, NDArray[Any]], dict[tuple[str, str], NDArray[np.int64]]]:
+    """Each policy's figures and holder (the position of their first), and each total's
+    positions."""
     values, position = valuation.lake.scan(POLICY_VALUES, valuation.day), pl.int_range(pl.len())
     holders = values.select("epv", "std_dev", position=position).collect()
     linked = values.select("life_id", position=position).drop_nulls().collect()
@@ -127,7 +193,7 @@ def _holders(valuation: Valuation) -> tuple[pl.DataFrame, dict[tuple[str, str], 
     holders = holders.with_columns(
         holder=holders["position"].clone().scatter(linked["position"], first)
     )
-    groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"]}
+    groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"].to_numpy()}
     segments = valuation.config.segments
     for name, value in zip(segments, segment_values(segments).values(), strict=True):
         rows = (
@@ -137,76 +203,66 @@ def _holders(valuation: Valuation) -> tuple[pl.DataFrame, dict[tuple[str, str], 
             .collect()
         )
         groups |= {
-            (name, value): positions.sort()
+            (name, value): np.sort(positions.to_numpy())
             for value, positions in zip(rows["value"], rows["position"], strict=True)
         }
-    return holders, groups
+    return {column.name: column.to_numpy() for column in holders}, groups
 
 
-def _lives(members: pl.DataFrame) -> pl.DataFrame:
-    if (members["holder"] == members["position"]).all():
-        return members
-    holders, index = np.unique(members["holder"].to_numpy(), return_inverse=True)
-    sums = {name: np.bincount(index, members[name].to_numpy()) for name in ("epv", "std_dev")}
-    return pl.DataFrame({"holder": holders, **sums})
+class _Distributions:
+    """The distributions of totals about their means, from the policies that stand in for them."""
 
-
-class _Policies:
-    """The policies that stand in for the book, and their distributions."""
-
-    def __init__(self, valuation: Valuation, basis: Basis, positions: pl.Series) -> None:
+    def __init__(self, valuation: Valuation, totals: list[Total]) -> None:
+        needed = sorted({0, *(at for total in totals for own in total.policies for at in own)})
         rows = valuation.lake.scan(POLICIES, valuation.day).with_row_index("#")
-        policies = rows.filter(pl.col("#").is_in(positions.cast(pl.UInt32).implode())).collect(
-            engine="streaming"
+        policies = rows.filter(pl.col("#").is_in(pl.Series(needed, dtype=pl.UInt32).implode()))
+        self.basis, self.width = valuation.basis(), half_width(valuation.config.levels)
+        self.payments = describe(policies.collect(engine="streaming"), self.basis, valuation.day)
+        self.rows = {position: row for row, position in enumerate(needed)}
+
+    def of(self, totals: list[Total], scenario: Scenario) -> dict[tuple[str, str], Distribution]:
+        wanted = [
+            (
+                self.rows[at],
+                total.resolution.times_of_death
+                if term.share < total.resolution.dominant_share
+                else None,
+            )
+            for total in totals
+            for term, own in zip(total.stand_ins, total.policies, strict=True)
+            for at in own
+        ]
+        payments = stressed_lives(
+            self.payments.holding(self.payments.frame[[row for row, _ in wanted]]), scenario
         )
-        self.terms = policy_terms(policies, basis, valuation.day).with_columns(row=positions)
-        self.basis, self.day = basis, valuation.day
-
-    def distributions(
-        self, held: pl.DataFrame, scenario: Scenario
-    ) -> dict[int, list[Distribution]]:
-        """By holder. Values are in order only where a holder has several policies."""
-        wanted = held.select("holder", "share", row="position", several=pl.len().over("holder") > 1)
-        terms = self.terms.join(wanted, on="row", maintain_order="left")
-        found: dict[int, list[Distribution]] = {}
-        for policy, timeline in timelines(
-            prepare(stressed_terms(terms, scenario), self.basis, self.day)
-        ):
-            all_ = outcomes(
-                policy, timeline, MERGED_OUTCOMES if policy["share"] < DOMINANT_SHARE else None
+        found = (
+            dict(annuity.distributions(payments, self.basis, [most for _, most in wanted]))
+            if wanted
+            else {}
+        )
+        in_order = (found.pop(at) for at in range(len(wanted)))
+        return {
+            total.key: convolve(
+                [
+                    (together([next(in_order) for _ in own]), term.copies, term.factor)
+                    for term, own in zip(total.stand_ins, total.policies, strict=True)
+                ],
+                self.width * total.deviation,
+                total.resolution.points,
             )
-            values, chances = all_.values.ravel(), all_.probabilities.ravel()
-            order = np.argsort(values, kind="stable") if policy["several"] else slice(None)
-            found.setdefault(int(policy["holder"]), []).append(
-                Distribution(values[order], chances[order])
-            )
-        return found
-
-
-def _distribution(
-    total: Total, held: pl.DataFrame, policies: _Policies, width: float, scenario: Scenario
-) -> Distribution:
-    found = policies.distributions(held, scenario)
-    terms = [
-        (together(found[holder]), copies, factor)
-        for holder, copies, factor, _ in total.terms.rows()
-    ]
-    return convolve(terms, width * total.deviation)
+            for total in totals
+        }
 
 
 def _systematic(
-    total: Total,
-    base: Distribution,
-    at_point: Callable[[Scenario], Distribution],
-    sigma: float,
-    levels: Floats,
+    total: Total, given_z: dict[float, Distribution], sigma: float, levels: Floats
 ) -> Floats:
     """Quantiles of the total when Z is random too: a mixture of its distributions given Z."""
-    if abs(total.reserve_change.deriv()(0.0)) * sigma < 0.5 * total.deviation:
-        # Few lives: Z changes the chances of the outcomes more than it moves them.
+    base = given_z[0]
+    if total.has_few_lives(sigma):
         given = [
-            (at_point(scenario) if z * sigma else base, total.reserve_change(sigma * z), weight)
-            for z, weight, scenario in common_factors(sigma)
+            (given_z[z], total.reserve_change(sigma * z), weight)
+            for z, weight, _ in common_factors(sigma)
         ]
         values = np.concatenate([part.values + total.reserve + change for part, change, _ in given])
         chances = np.concatenate([part.probabilities * weight for part, _, weight in given])

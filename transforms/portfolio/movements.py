@@ -7,12 +7,12 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.columns import NUMBER
-from dewitt.schemas.policies import IDENTIFIERS, LIVES, POLICY_COLUMNS
-from dewitt.transforms.annuity.terms import policy_terms
-from dewitt.transforms.annuity.valuation import moments
+from dewitt.schemas.policies import IDENTIFIERS, POLICY_COLUMNS
+from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.changes import mortality_changes
+from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.validation.coverage import coverage_faults
 
 from .queries import segment_values, sums_by
@@ -25,9 +25,7 @@ MEASURES = ("amount", "policies", "annual_amount")
 
 
 def _values(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
-    if policies.is_empty():
-        return pl.Series(dtype=pl.Float64)
-    return moments(policy_terms(policies, basis, day), basis, day)["epv"]
+    return annuity.figures(describe(policies, basis, day), basis)["epv"]
 
 
 def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
@@ -88,8 +86,8 @@ def continuing(
 ) -> pl.DataFrame:
     """The steps of each policy of the previous date. Rows of `new` are null for those that left."""
     period, stays = roll.period, new["policy_id"].is_not_null()
-    values, paid = roll.values(), roll.payments()
-    actual = values["actual"]
+    values, paid = roll.values(), roll.paid["instalments"] + roll.paid["on_death"]
+    paid_grown, actual = roll.paid["present_value"] * period.accumulation, values["redescribed"]
     # Rounded ages, and selection that waits for the start, do not simply grow older.
     rebased = period.basis.age_basis != "exact" or any(
         e.table.select is not None for e in period.basis.mortality
@@ -101,7 +99,7 @@ def continuing(
     scheduled = roll.policies["annual_amount"].clip(lower_bound=0)
     amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
     only_amount = ~flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
-    rounded = only_amount & (roll.escalated | (scheduled == 0)) & (amount_gap.abs() <= ROUNDING)
+    rounded = only_amount & (roll.increased | (scheduled == 0)) & (amount_gap.abs() <= ROUNDING)
     # A value that is in proportion to the amount need only be scaled.
     scaled = differs & only_amount & (scheduled > 0) & (old["escalation_amount"] == 0)
     revalued = (differs & ~scaled).arg_true()
@@ -125,9 +123,9 @@ def continuing(
         {
             "policy_id": new["policy_id"].fill_null(old["policy_id"]),
             "opening": opening,
-            "interest": opening * (period.accumulation - 1) - (paid["paid_grown"] - paid["paid"]),
-            "payments": data_gap * rounded - paid["paid"],
-            "mortality": actual - values["expected"] + paid["paid_grown"] - paid["expected_grown"],
+            "interest": opening * (period.accumulation - 1) - (paid_grown - paid),
+            "payments": data_gap * rounded - paid,
+            "mortality": values["left"] + paid_grown - opening * period.accumulation,
             "exits": -actual * ~stays,
             "data_changes": data_gap * ~rounded,
             "mortality_basis": basis["mortality_basis"] + (same_data - actual) * stays,

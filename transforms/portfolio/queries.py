@@ -128,15 +128,21 @@ def write_split(valuation: Valuation, table: Table, rows: pl.DataFrame) -> None:
     valuation.lake.write(BY_SEGMENT[table], valuation.day, rows.filter(~whole))
 
 
+def numbered(keys: pl.DataFrame, height: int) -> tuple[pl.DataFrame, pl.Series]:
+    """The distinct rows of some keys, which may be none, and the number of each row among them."""
+    if not keys.width:
+        return keys, pl.zeros(height, pl.UInt32, eager=True)
+    groups = keys.unique(maintain_order=True)
+    return groups, keys.join(groups.with_row_index(), on=keys.columns, maintain_order="left")[
+        "index"
+    ]
+
+
 def sums_by(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """The other columns added up in row order, so that threads cannot change the last digit."""
-    if not keys:
-        return sums_by(rows.with_columns(all=0), ["all"]).drop("all")
-    groups = rows.select(keys).unique(maintain_order=True)
-    index = rows.select(keys).join(groups.with_row_index(), on=keys, maintain_order="left")["index"]
-    return groups.with_columns(
-        pl.Series(
-            column.name, np.bincount(index.to_numpy(), column.to_numpy(), groups.height), pl.Float64
-        )
+    groups, numbers = numbered(rows.select(keys), rows.height)
+    sums = (
+        pl.Series(column.name, np.bincount(numbers.to_numpy(), column.to_numpy()), pl.Float64)
         for column in rows.drop(keys)
     )
+    return pl.DataFrame([*groups, *sums])

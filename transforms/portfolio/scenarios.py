@@ -5,10 +5,10 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality
+from dewitt.schemas.basis import LIVES, Basis, Curve, ImprovementScale, Mortality
 from dewitt.schemas.config import Scenario
-from dewitt.schemas.policies import LIVES
-from dewitt.transforms.annuity.valuation import moments
+from dewitt.transforms import annuity
+from dewitt.transforms.benefits.payments import Payments
 
 
 def moves_only_interest(scenario: Scenario) -> bool:
@@ -29,21 +29,21 @@ def stressed_curve(curve: Curve, scenario: Scenario) -> Curve:
     )
 
 
-def stressed_terms(terms: pl.DataFrame, scenario: Scenario) -> pl.DataFrame:
-    return terms.with_columns(
+def stressed_lives(payments: Payments, scenario: Scenario) -> Payments:
+    return payments.with_columns(
         pl.col([f"multiplier{life}" for life in LIVES]) * scenario.mortality_multiplier,
         pl.col([f"rating{life}" for life in LIVES]) + scenario.age_shift,
     )
 
 
 def stressed_moments(
-    terms: pl.DataFrame, basis: Basis, day: date, scenario: Scenario, *, variance: bool = False
+    payments: Payments, basis: Basis, day: date, scenario: Scenario, *, variance: bool = False
 ) -> pl.DataFrame:
     mortality = tuple(
         _improved(entry, day.year, scenario.improvement_shift) for entry in basis.mortality
     )
     basis = replace(basis, mortality=mortality, curve=stressed_curve(basis.curve, scenario))
-    return moments(stressed_terms(terms, scenario), basis, day, variance=variance)
+    return annuity.figures(stressed_lives(payments, scenario), basis, variance=variance)
 
 
 def _improved(entry: Mortality, this_year: int, shift: float) -> Mortality:

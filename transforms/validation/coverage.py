@@ -4,8 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis, MortalityTable
-from dewitt.schemas.policies import LIVES
+from dewitt.schemas.basis import LIVES, Basis, MortalityTable
 from dewitt.transforms.assumptions.mortality import is_covered, path_of
 from dewitt.transforms.benefits.lives import life_terms
 

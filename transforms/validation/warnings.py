@@ -5,8 +5,8 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import LIVES, has_life
+from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.policies import has_life
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.lives import matches
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period

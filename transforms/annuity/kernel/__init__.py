@@ -1,0 +1,207 @@
+"""Two lives, sums on death, and every policy's detail, in loops compiled by Numba.
+
+This module packs a book into the kernel's arrays. Importing it loads Numba, which takes a while.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dewitt.schemas.basis import LIVES
+from dewitt.transforms.annuity.book import HORIZON, Book, smooth_pieces
+from dewitt.transforms.assumptions.calendar import MONTH
+from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.assumptions.survival import PLACE
+from dewitt.transforms.benefits.payments import (
+    IS_CONTINUOUS,
+    NEVER,
+    SUM_FIELDS,
+    Payments,
+    fields_of,
+    time_of,
+)
+
+from . import loops
+from .compiled import SPARE, Batch, Floats, Outcomes, Record, Scratch, Timeline
+
+# How closely a quantile is bracketed, as a share of the EPV. It is exact where the present value
+# depends on one time of death: a single life's, or the first or last of two.
+PRECISION, EXACT, NEARLY_EXACT = 8e-4, 1e-12, 1e-7
+# The longest cell, in days, for those two precisions where payment is continuous.
+CELL, FINE_CELL = 30.0, 4.0
+BINS = 4096
+BATCH, CONTINUOUS_BATCH = 20_000, 2000
+
+_WHOLE = {"start", "step", "gap", "first_moment", "count", "early", "first_pay_date", "offset"}
+_WHOLE |= {"first_change", "every", "index", "index_day"}
+_YEAR_OF_AGE = {"linear": 1.0, "force": 0.0, "force_before": 0.0, "bend": 0.0, "growth": 1.0}
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Some of a book's policies, and room to lay out the longest."""
+
+    book: Book
+    batch: Batch
+    scratch: Scratch
+
+    def expected(self) -> Floats:
+        return np.zeros((2, len(self.scratch.refunds)))
+
+
+def figures(book: Book, levels: Sequence[float]) -> pl.DataFrame:
+    parts = []
+    for part in packed(book):
+        batch = part.batch
+        out, listed = (
+            np.empty((len(batch.policies), 2 + len(levels))),
+            batch.policies["enumerated"] > 0,
+        )
+        pairs = np.empty((batch.policies["count"][listed].max(initial=0) + 1) ** 2)
+        loops.figures(batch, np.array(levels, float), part.scratch, pairs, out)
+        found = pl.DataFrame(out, ["epv", "variance", *map(str, levels)], orient="row")
+        parts.append(found.with_columns(part.book.frame["position"]))
+    return pl.concat(parts)
+
+
+def packed(book: Book, *, by_month: bool = False) -> Iterator[Packed]:
+    """The regular policies in order, and then the continuous, whose pieces may end with each
+    month."""
+    months = book.days_needed // MONTH + 1
+    discounts = (
+        daily_discounts(book.curve, months * MONTH).to_numpy().reshape(months, MONTH).T.copy()
+    )
+    table = book.survival.table
+    known = {
+        name: pl.col(name) if name in table.columns else pl.lit(_YEAR_OF_AGE[name])
+        for name in ("alive", "dying", *_YEAR_OF_AGE)
+    }
+    tables = (_records(table, [known])[:, 0], discounts, book.payments.indices.to_numpy().copy())
+    for kind, size in ((~IS_CONTINUOUS, BATCH), (IS_CONTINUOUS, CONTINUOUS_BATCH)):
+        for frame in book.frame.filter(kind).iter_slices(size):
+            yield _pack(book.holding(frame), by_month, *tables)
+
+
+def _pack(
+    book: Book, by_month: bool, life_table: Record, discounts: Floats, indices: Floats
+) -> Packed:
+    payments, frame = book.payments, book.frame
+    first, end = _span(payments)
+    policies = _records(frame, [_policy_fields(payments, first, end)])[:, 0]
+    cuts, moments = np.zeros((0, 0)), policies["count"].max()
+    if policies["continuous"][0]:
+        cuts = smooth_pieces(book, time_of(first), time_of(end), by_month=by_month)
+        moments = 4 * cuts.shape[1] + int(np.ptp(cuts) / FINE_CELL)
+    lives = [
+        {name: pl.col(name + life) for name in PLACE} | {"probability": chance}
+        for life, chance in zip(LIVES, (pl.lit(1.0), pl.col("probability_2")), strict=True)
+    ]
+    streams = [fields_of(stream) for stream in payments.streams]
+    sums = [fields_of(part, SUM_FIELDS) for part in payments.sums] or [
+        dict.fromkeys(SUM_FIELDS, pl.lit(0))
+    ]
+    batch = Batch(
+        policies,
+        _records(frame, lives),
+        _records(frame, streams),
+        _records(frame, sums, ("first", "end")),
+        cuts,
+        life_table,
+        discounts,
+        indices,
+    )
+    rows = iter(np.zeros((21, moments + 2 + SPARE)))
+    scratch = Scratch(
+        Timeline(*(next(rows) for _ in range(8)), np.zeros(len(streams), np.int64)),  # type: ignore[call-arg]
+        Outcomes._make(next(rows) for _ in range(6)),
+        Outcomes._make(next(rows) for _ in range(6)),
+        next(rows),
+        np.zeros((3, BINS)),
+    )
+    return Packed(book, batch, scratch)
+
+
+def _records(
+    frame: pl.DataFrame, parts: Sequence[Mapping[str, pl.Expr]], whole: Sequence[str] = ()
+) -> Record:
+    """A structured array, with a row for each policy and a column for each part."""
+    types = {name: np.int64 if name in _WHOLE or name in whole else np.float64 for name in parts[0]}
+    records = np.empty((frame.height, len(parts)), list(types.items()))
+    for at, part in enumerate(parts):
+        for column in frame.lazy().select(**part).collect(engine="in-memory"):
+            records[column.name][:, at] = column.to_numpy()
+    return records
+
+
+def _span(payments: Payments) -> tuple[pl.Expr, pl.Expr]:
+    """The pay dates within which instalments fall. A start that is still to come is among them."""
+    firsts, ends = (
+        [pl.when(payments.any_of((stream,))).then(stream + limit) for stream in payments.streams]
+        for limit in ("first", "end")
+    )
+    start = pl.when(pl.col("start") > 0).then(0.0)
+    end = pl.max_horizontal(ends)
+    return pl.min_horizontal(*firsts, start).fill_null(
+        -pl.col("start") // pl.col("step") + 1
+    ), end.fill_null(-NEVER)
+
+
+def _policy_fields(payments: Payments, first: pl.Expr, end: pl.Expr) -> dict[str, pl.Expr]:
+    """Its moments are `count` dates, `gap` days apart, from number `first_moment`. If the first
+    life sees fewer than `early` of them, it dies before the start."""
+    refunds, start, step = pl.col("minimum_total") > 0, pl.col("start"), pl.col("step")
+    on_death = payments.any_of(payments.sums) | (refunds & ~pl.col("minimum_by_instalments"))
+    gap = pl.when(on_death).then(MONTH).otherwise(step)
+    first_moment = pl.when(on_death).then("first_month").otherwise(first)
+    last_death = ((HORIZON - start) / MONTH).ceil() + 1
+    end_moment = (
+        pl.when(on_death).then(pl.max_horizontal(end * (step // MONTH), last_death)).otherwise(end)
+    )
+    to_start = pl.when(IS_CONTINUOUS).then(1).otherwise(1 - first_moment)
+
+    def in_every_stream(holds: Callable[[Mapping[str, pl.Expr]], pl.Expr]) -> pl.Expr:
+        return pl.all_horizontal(
+            ~payments.any_of((s,)) | holds(fields_of(s)) for s in payments.streams
+        )
+
+    rises = in_every_stream(
+        lambda s: (s["both"] >= s["first_only"]) & (s["second_only"] >= s["neither"])
+    )
+    on_a_status = in_every_stream(
+        lambda s: (
+            (s["first_only"] == s["second_only"])
+            & ((s["first_only"] == s["both"]) | (s["first_only"] == s["neither"]))
+        )
+    )
+    same_if_second_dies = in_every_stream(lambda s: s["both"] == s["first_only"])
+    one_life = ~(pl.col("alive") & pl.col("alive_2"))
+    exact = one_life | (on_a_status & ~on_death & ~refunds & (pl.col("probability_2") == 1))
+    names = ("first_pay_date", "minimum_total", "minimum_on_first_life", "minimum_by_instalments")
+    return {name: pl.col(name) for name in ("start", "step", *names)} | {
+        "continuous": IS_CONTINUOUS,
+        "on_death": on_death,
+        "same_if_second_dies": same_if_second_dies,
+        "greatest_if_both_live": ~on_death
+        & in_every_stream(lambda s: s["both"] >= s["second_only"]),
+        "gap": gap,
+        "first_moment": first_moment,
+        "count": pl.when(IS_CONTINUOUS)
+        .then(0)
+        .otherwise((end_moment - first_moment).clip(lower_bound=0)),
+        "early": pl.when(pl.col("alive") & (start > 0))
+        .then(to_start)
+        .otherwise("died_before_start"),
+        "enumerated": ~IS_CONTINUOUS
+        & (
+            one_life | ~rises | (refunds & ~(pl.col("minimum_on_first_life") & same_if_second_dies))
+        ),
+        "precision": pl.when(~exact)
+        .then(PRECISION)
+        .when(IS_CONTINUOUS)
+        .then(NEARLY_EXACT)
+        .otherwise(EXACT),
+        "longest_cell": pl.when(exact).then(FINE_CELL).otherwise(CELL),
+        "until": pl.col("until") if "until" in payments.frame.columns else pl.lit(np.inf),
+    }

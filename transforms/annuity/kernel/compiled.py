@@ -1,0 +1,102 @@
+"""Compiling with Numba, and the arrays that the kernel works on."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+# A row of a structured array, whose fields are attributes in compiled code.
+Record = Any
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+# Nothing here allocates, so Numba's reference counting (`_nrt`) would only cost time.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+# Loops of a fixed length are much the quickest, so a year is always written as twelve moments.
+# What follows overwrites any excess, and arrays have this much room to spare.
+SPARE = 12
+
+
+def inner(function: Function) -> Function:
+    """For a function that only compiled code calls."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def compiled(function: Function) -> Function:
+    # Numba's cache notices a change to a function's own file, but not to those that it calls.
+    function.__qualname__ += hashlib.sha256(_SOURCES).hexdigest()[:8]
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        # There is nowhere to write the cache, as in a read-only container.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+class Batch(NamedTuple):
+    """Records by policy, and the tables that they point into.
+
+    `cuts` has the smooth pieces of continuous payment. `discounts` is by day of month, then month.
+    """
+
+    policies: Record
+    lives: Record
+    streams: Record
+    sums: Record
+    cuts: Floats
+    life_table: Record
+    discounts: Floats
+    indices: Floats
+
+
+class Timeline(NamedTuple):
+    """One policy at each moment when something may be paid. Stream s runs up to
+    `stream_ends[s]`."""
+
+    time: Floats
+    length: Floats
+    discount: Floats
+    first_alive: Floats
+    second_alive: Floats
+    instalment: Floats
+    sum_if_second_alive: Floats
+    sum_if_second_dead: Floats
+    stream_ends: NDArray[np.int64]
+
+
+class Outcomes(NamedTuple):
+    """If the first life sees i of the timeline's moments and the second sees j, the policy pays
+
+        dies_last[i] + together[j]      where j ≤ i,
+        dies_first[i] + widowhood[j]    where j > i,
+
+    with `early_widowhood` in place of `widowhood` if the first life dies before the start.
+    `in_full[k]` is the first k instalments at a share of 1.
+    """
+
+    dies_last: Floats
+    dies_first: Floats
+    together: Floats
+    widowhood: Floats
+    early_widowhood: Floats
+    in_full: Floats
+
+
+class Scratch(NamedTuple):
+    """`value` is discounted and `paid` is not."""
+
+    line: Timeline
+    value: Outcomes
+    paid: Outcomes
+    refunds: Floats
+    histogram: Floats

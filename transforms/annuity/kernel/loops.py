@@ -1,0 +1,178 @@
+"""The compiled loops over a batch of policies."""
+
+import math
+
+from dewitt.transforms.annuity.book import ROMBERG
+from dewitt.transforms.assumptions.calendar import MONTH
+
+from . import enumeration
+from .compiled import Batch, Floats, Record, Scratch, compiled, inner
+from .outcomes import add_up, moments
+from .quantiles import quantile
+from .timeline import fill_survival, lay_out, on_day
+
+WHOLE_PIECE = math.inf
+
+
+@compiled
+def figures(batch: Batch, levels: Floats, scratch: Scratch, pairs: Floats, out: Floats) -> None:
+    """Write each policy's mean, variance and quantiles. `pairs` has room for an enumeration."""
+    line, value = scratch.line, scratch.value
+    for row in range(len(batch.policies)):
+        policy, mean, variance = batch.policies[row], 0.0, 0.0
+        count = rows = columns = 0
+        for cells, weight in ROMBERG:
+            count = lay_out(batch, row, cells, WHOLE_PIECE, line)
+            by_pairs = add_up(batch, row, count, scratch)
+            if by_pairs or (policy.enumerated and len(levels)):
+                rows, columns = enumeration.fill_values(policy, count, by_pairs, scratch, pairs)
+            own = (
+                enumeration.moments(scratch, pairs, rows, columns)
+                if by_pairs
+                else moments(policy, count, line, value)
+            )
+            if not policy.continuous:
+                mean, variance = own
+                break
+            mean, variance = mean + weight * own[0], variance + weight * own[1]
+        if policy.continuous and len(levels):
+            count = lay_out(batch, row, 1, policy.longest_cell, line)
+            add_up(batch, row, count, scratch)
+            line.time[count] = line.time[count - 1] + line.length[count - 1] / 2
+            for at in range(count):
+                line.time[at] -= line.length[at] / 2
+            fill_survival(batch, row, count + 1, line, False)
+        out[row, 0], out[row, 1] = mean, variance
+        for at in range(len(levels)):
+            out[row, 2 + at] = (
+                enumeration.quantile(
+                    scratch, pairs, rows, columns, levels[at], mean * policy.precision
+                )
+                if rows
+                else quantile(policy, count, line, value, levels[at], mean, variance)
+            )
+
+
+@compiled
+def expect(
+    batch: Batch, row: int, cells: int, scratch: Scratch, shares: Floats, on_death: Floats
+) -> int:
+    """Lay a policy out, with the expected share of each instalment and the expected sum on
+    death."""
+    policy, line = batch.policies[row], scratch.line
+    count, begin = lay_out(batch, row, cells, WHOLE_PIECE, line), 0
+    by_pairs = add_up(batch, row, count, scratch) if policy.minimum_total > 0 else False
+    for number in range(batch.streams.shape[1]):
+        stream = batch.streams[row, number]
+        for at in range(begin, line.stream_ends[number]):
+            one, two = line.first_alive[at], line.second_alive[at]
+            reached = line.first_alive[min(at, policy.early - 1)] if policy.early else 1.0
+            shares[at] = (
+                one * (two * stream.both + (1 - two) * stream.first_only)
+                + (reached - one) * (two * stream.second_only + (1 - two) * stream.neither)
+                + (1 - reached) * two * stream.second_after_early_death
+            )
+            on_death[at] = 0.0
+        begin = line.stream_ends[number]
+    for at in range(count if policy.on_death else 0):
+        two = line.second_alive[at]
+        due = two * line.sum_if_second_alive[at] + (1 - two) * line.sum_if_second_dead[at]
+        on_death[at] = enumeration.dying(line.first_alive, at) * due
+    if by_pairs:
+        _expect_refunds(policy, count, scratch, shares, on_death)
+    return count
+
+
+@inner
+def _expect_refunds(
+    policy: Record, count: int, scratch: Scratch, shares: Floats, on_death: Floats
+) -> None:
+    line, beginning, last = scratch.line, scratch.refunds, 0
+    for at in range(count + 1):
+        beginning[at] = 0.0
+    for i in range(count + 1):
+        first = enumeration.dying(line.first_alive, i)
+        for j in range(count + 1 if first else 0):
+            shortfall, due = enumeration.refund(policy, count, scratch, i, j)
+            chance = first * enumeration.dying(line.second_alive, j)
+            if shortfall > 0 and policy.minimum_by_instalments:
+                last, trimmed = enumeration.run_off(count, scratch, shortfall, due, last)
+                beginning[due] += chance
+                beginning[last] -= chance
+                if trimmed > 0:
+                    shares[last] += chance * trimmed / line.instalment[last]
+            elif shortfall > 0:
+                on_death[due] += chance * shortfall
+            if line.second_alive[j] == 0 or (shortfall <= 0 and j >= i):
+                break
+    running = 0.0
+    for at in range(count):
+        running += beginning[at]
+        shares[at] += running
+
+
+@compiled
+def add_by_day(
+    batch: Batch,
+    first: int,
+    end: int,
+    today: int,
+    scratch: Scratch,
+    expected: Floats,
+    by_day: Floats,
+) -> None:
+    """Add some policies' expected instalments, and sums on death, to the days on which they
+    fall."""
+    line, shares, on_death = scratch.line, expected[0], expected[1]
+    for row in range(first, end):
+        if not batch.policies[row].continuous:
+            for at in range(expect(batch, row, 1, scratch, shares, on_death)):
+                by_day[0, int(line.time[at])] += line.instalment[at] * shares[at]
+                if on_death[at]:
+                    by_day[1, int(line.time[at])] += on_death[at]
+            continue
+        for cells, weight in ROMBERG:
+            for at in range(expect(batch, row, cells, scratch, shares, on_death)):
+                # Two days of the same month stand in for a time between days, at the same value.
+                day = int(line.time[at])
+                day = max(day - ((day + today) % MONTH == MONTH - 1), 0)
+                part = line.time[at] - day
+                between = (1 - part) * on_day(batch.discounts, day) + part * on_day(
+                    batch.discounts, day + 1
+                )
+                paid = weight * line.instalment[at] * shares[at] * line.discount[at] / between
+                by_day[0, day] += paid * (1 - part)
+                by_day[0, day + 1] += paid * part
+
+
+@compiled
+def add_by_policy(batch: Batch, scratch: Scratch, expected: Floats, out: Floats) -> None:
+    """Each policy's expected instalments before the time `until`; its sums on death; and the
+    present value of both."""
+    line, shares, on_death = scratch.line, expected[0], expected[1]
+    for row in range(len(batch.policies)):
+        policy = batch.policies[row]
+        for cells, weight in ROMBERG:
+            weight = weight if policy.continuous else 1.0
+            for at in range(expect(batch, row, cells, scratch, shares, on_death)):
+                paid = line.instalment[at] * shares[at] if line.time[at] < policy.until else 0.0
+                out[row, 0] += weight * paid
+                out[row, 1] += weight * on_death[at]
+                out[row, 2] += weight * (paid + on_death[at]) * line.discount[at]
+            if not policy.continuous:
+                break
+
+
+@compiled
+def lay_out_outcomes(batch: Batch, row: int, cells: int, scratch: Scratch) -> tuple[int, bool]:
+    count = lay_out(batch, row, cells, WHOLE_PIECE, scratch.line)
+    # To the bit as polars has it, since a tie for the likeliest outcome places the fund's grid.
+    fill_survival(batch, row, count, scratch.line, False)
+    return count, add_up(batch, row, count, scratch)
+
+
+@compiled
+def list_outcomes(
+    batch: Batch, row: int, count: int, by_pairs: bool, scratch: Scratch, out: Floats
+) -> tuple[int, int]:
+    return enumeration.fill_values(batch.policies[row], count, by_pairs, scratch, out)

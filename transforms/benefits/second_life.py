@@ -1,0 +1,21 @@
+"""The shares that are paid while only one of two lives is alive."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from dewitt.schemas.policies import has_life
+
+from .contract import Contract
+
+
+def add(contract: Contract) -> Contract:
+    (stream,), couple = contract.streams, has_life("_2")
+    survivor = pl.when(couple).then("survivor_share").otherwise(0.0)
+    shared = replace(
+        stream,
+        first_only=pl.when(couple).then("member_share").otherwise(1.0),
+        second_only=survivor,
+        second_after_early_death=survivor,
+    )
+    return replace(contract, streams=(shared,))

@@ -1,0 +1,44 @@
+"""Each policy's published figures."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.results import quantile_column
+from dewitt.transforms import annuity
+from dewitt.transforms.benefits.description import describe, per_unit
+
+
+def value_policies(
+    policies: pl.DataFrame, basis: Basis, valuation_date: date, quantiles: Sequence[float] = ()
+) -> pl.DataFrame:
+    """Of validated policies that the basis covers, in the same order."""
+    levels = list(dict.fromkeys((0.5, *quantiles)))
+    units, sizes = per_unit(policies, basis)
+    distinct, index = _distinct(units)
+    payments = describe(distinct, basis, valuation_date)
+    figures = annuity.figures(payments, basis, levels, variance=True, lifetimes=True)
+    scale = pl.lit(sizes)
+    variance = pl.col("variance") * scale * scale
+    return (figures if index is None else figures[index]).select(
+        pl.col("epv") * scale,
+        variance,
+        variance.sqrt().alias("std_dev"),
+        (pl.col("0.5") * scale).alias("median"),
+        *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
+        pl.col("^(life_expectancy|median_lifetime).*$"),
+    )
+
+
+def _distinct(policies: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series | None]:
+    """Where many policies have the same terms: those terms once, and the row of each policy."""
+    sample = policies.head(4096)
+    if policies.height < 2 or sample.n_unique() > sample.height / 2:
+        return policies, None
+    varying = [column for column in policies if column.ne_missing(column[:1]).any()]
+    terms = pl.DataFrame({str(at): column for at, column in enumerate(varying or [policies[:, 0]])})
+    firsts = terms.with_row_index().select(pl.col("index").first().over(terms.columns)).to_series()
+    kept = firsts.unique().sort()
+    return policies[kept], kept.search_sorted(firsts)
