@@ -18,6 +18,7 @@ from dewitt.schemas.results import POLICIES, REJECTS
 from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.basis import read_interest, read_mortality
 from dewitt.transforms.reading.configuration import policy_files
 from dewitt.transforms.reading.extracts.extract import Extract
@@ -29,6 +30,7 @@ from dewitt.transforms.validation.rows import duplicate_faults, validate
 from dewitt.transforms.validation.warnings import book_warnings
 
 FAULTS_SHOWN = 8
+WARM_UP_FROM = 100_000
 ORIGIN = ["file", "row"]
 
 
@@ -140,6 +142,9 @@ def _validate(run: Run, basis: Basis, pieces: list[Piece], number: int) -> pl.Da
         valid.append(sound.with_columns(file=pl.lit(name)))
         faults.append(found.with_columns(file=pl.lit(name)))
     run.staged.lake.write(POLICIES, run.day, pl.concat(valid), part_name(number))
+    if number == 0 and valid[0].height > WARM_UP_FROM:
+        # Loading the kernel takes a second, which is free while the rest is still being read.
+        value_policies(valid[0].head(100), basis, run.day)
     return pl.concat(faults)
 
 
