@@ -11,16 +11,15 @@ from pydantic import BaseModel, ValidationError
 from dewitt.schemas.basis import (
     AgeBasis,
     Basis,
-    Code,
     Curve,
     DueOnValuationDate,
     FractionalAges,
     Mortality,
     MortalityTable,
-    When,
 )
-from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
+from dewitt.schemas.basis_settings import CurveSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.settings import Code, When
 from dewitt.transforms.reading.basis import read_scale, read_table, read_when
 from dewitt.transforms.reading.configuration import explained
 
@@ -102,9 +101,7 @@ def basis(
         )
         if isinstance(interest, str | Path) or not points or not min(points) > 0:
             raise InputError("Give a rate, or rates at terms above 0 such as {1: 0.03, 10: 0.04}.")
-        rates = (
-            checked(InterestSettings, rate=float(rate)).rate or 0.0 for rate in points.values()
-        )
+        rates = (checked(CurveSettings, rate=float(rate)).rate or 0.0 for rate in points.values())
         interest = Curve(tuple(map(float, points)), tuple(rates))
     for chosen, kind in (
         (age_basis, AgeBasis),

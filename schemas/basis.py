@@ -1,25 +1,21 @@
 """The assumptions of a valuation, as plain rates that no longer depend on any file."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 import polars as pl
 
+from .settings import When
+
 AgeBasis = Literal["exact", "nearest", "last"]
 FractionalAges = Literal["udd", "constant_force"]
 DueOnValuationDate = Literal["unpaid", "paid"]
-Code = str | bool | int | float
-When = Mapping[str, Code | list[Code]]
 
 # The limit on an age, a guarantee and a deferral.
 MAX_YEARS = 150
 
 # The suffix that each life's columns carry.
 LIVES = ("", "_2")
-
-# A yearly rate this large is taken for a percentage typed as a number.
-RATE_LIMIT = 0.5
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,13 @@
 """The `[interest]` and `[[mortality]]` sections of the configuration."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from .basis import RATE_LIMIT, Code
-from .settings import Settings
+from .settings import Code, Rate, Settings
 
 _DIVISORS = {"decimal": 1.0, "percent": 100.0, "permille": 1000.0}
-
-
-def _as_decimal(rate: float) -> float:
-    if abs(rate) >= RATE_LIMIT:
-        raise ValueError(f"{rate:g} would be {rate:.0%} a year; write {rate:g}% as {rate / 100:g}")
-    return rate
-
-
-Rate = Annotated[float, Field(strict=True), AfterValidator(_as_decimal)]
 
 
 class FileChoice(Settings):
@@ -60,7 +50,7 @@ class ImprovementSettings(TableChoice):
     """How the scale writes a fall in mortality. Default: `positive`."""
 
 
-class InterestSettings(FileChoice):
+class CurveSettings(FileChoice):
     rate: Rate | None = None
     """A flat annual effective rate, such as 0.04."""
     curve: str | None = None

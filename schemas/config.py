@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from .basis import AgeBasis, DueOnValuationDate, FractionalAges
-from .basis_settings import InterestSettings, MortalitySettings, Rate
+from .basis_settings import CurveSettings, MortalitySettings
 from .policies import POLICY_NAMES
 from .policy_settings import PolicySettings
 from .results import POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
-from .settings import Settings, nearest
+from .settings import Rate, Settings, nearest
 
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
 
@@ -115,7 +115,7 @@ class Config(Settings):
     dask_scheduler: str | None = None
     """Address of a Dask scheduler on which to value the partitions."""
     policies: PolicySettings
-    interest: InterestSettings
+    interest: CurveSettings
     mortality: list[MortalitySettings] = Field(min_length=1)
     scenarios: list[Scenario] = []
     controls: Controls = Controls()

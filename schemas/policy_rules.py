@@ -7,9 +7,10 @@ from functools import lru_cache
 import pandera.polars as pa
 import polars as pl
 
-from .basis import LIVES, MAX_YEARS, RATE_LIMIT
+from .basis import LIVES, MAX_YEARS
 from .checks import Rule, schema_of
 from .policies import POLICY_COLUMNS, has_life
+from .settings import RATE_LIMIT
 
 EARLIEST = date(1850, 1, 1)
 MAX_AMOUNT = 1e12

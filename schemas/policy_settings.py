@@ -6,9 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .basis import Code
 from .policies import MONEY, POLICY_NAMES
-from .settings import Settings, nearest
+from .settings import Code, Settings, nearest
 
 # What a value in each unit is multiplied by. An `instalment` is multiplied by the frequency.
 UNITS = {

@@ -1,9 +1,25 @@
 """What every section of the configuration has in common."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+Code = str | bool | int | float
+When = Mapping[str, Code | list[Code]]
+
+# A yearly rate this large is taken for a percentage typed as a number.
+RATE_LIMIT = 0.5
+
+
+def _as_decimal(rate: float) -> float:
+    if abs(rate) >= RATE_LIMIT:
+        raise ValueError(f"{rate:g} would be {rate:.0%} a year; write {rate:g}% as {rate / 100:g}")
+    return rate
+
+
+Rate = Annotated[float, Field(strict=True), AfterValidator(_as_decimal)]
 
 
 class Settings(BaseModel):

@@ -9,12 +9,13 @@ import polars as pl
 
 from dewitt import _basis, _frames
 from dewitt._annuity import Annuity
-from dewitt.schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable, When
-from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
+from dewitt.schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable
+from dewitt.schemas.basis_settings import CurveSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import quantile_column
-from dewitt.transforms.reading.basis import read_interest, read_table
+from dewitt.schemas.settings import When
+from dewitt.transforms.reading.basis import read_rates, read_table
 
 from .arguments import (
     Parse,
@@ -137,9 +138,9 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
         _basis.warn((table := read_table(second, Path())).notices)
         entries.insert(0, entry(table, arguments.improvement_2, "improvement-2", {"sex": "F"}))
     settings = _basis.checked(
-        InterestSettings, rate=arguments.rate, curve=arguments.curve, **choices("curve")
+        CurveSettings, rate=arguments.rate, curve=arguments.curve, **choices("curve")
     )
-    curve = read_interest(settings, Path(), arguments.date)
+    curve = read_rates(settings, Path(), arguments.date)
     _basis.warn(curve.notices)
     return _basis.basis(
         entries, curve, age_basis=arguments.age_basis, fractional_ages=arguments.fractional_ages

@@ -19,7 +19,7 @@ from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.values import value_policies
-from dewitt.transforms.reading.basis import read_interest, read_mortality
+from dewitt.transforms.reading.basis import read_mortality, read_rates
 from dewitt.transforms.reading.configuration import policy_files
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.sources import open_sources
@@ -45,7 +45,7 @@ def ingest_basis(run: Run, record: Record) -> None:
         inputs.append(("curve", config.interest.curve, run.folder / config.interest.curve))
     with watching(inputs, record.inputs):
         mortality = read_mortality(config.mortality, run.folder)
-        curve = read_interest(config.interest, run.folder, run.day)
+        curve = read_rates(config.interest, run.folder, run.day)
     run.staged.write_basis(mortality, curve)
     for source in (
         curve,

@@ -7,9 +7,9 @@ import pytest
 from conftest import thorough
 from spreadsheets import workbook
 
-from dewitt.schemas.basis_settings import ImprovementSettings, InterestSettings, MortalitySettings
+from dewitt.schemas.basis_settings import CurveSettings, ImprovementSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
-from dewitt.transforms.reading.basis import read_interest
+from dewitt.transforms.reading.basis import read_rates
 from dewitt.transforms.reading.tables import finding
 from dewitt.transforms.reading.tables.improvement import improvement_scale
 from dewitt.transforms.reading.tables.mortality import mortality_table
@@ -26,9 +26,7 @@ def table(path, options):
 
 
 def curve(path, options):
-    return read_interest(
-        InterestSettings(curve=path.name, **options), path.parent, date(2026, 12, 1)
-    )
+    return read_rates(CurveSettings(curve=path.name, **options), path.parent, date(2026, 12, 1))
 
 
 def follow(read, path, options, most=100):

@@ -8,15 +8,15 @@ from pytest import approx
 from spreadsheets import workbook
 
 import dewitt
-from dewitt.schemas.basis_settings import InterestSettings
-from dewitt.transforms.reading.basis import read_interest
+from dewitt.schemas.basis_settings import CurveSettings
+from dewitt.transforms.reading.basis import read_rates
 
 ECB = "YC.B.U2.EUR.4F.G_N_A.SV_C_YM"
 
 
 def curve(tmp_path, content, **options):
     (tmp_path / "c.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_interest(InterestSettings(curve="c.csv", **options), tmp_path, date(2025, 3, 31))
+    return read_rates(CurveSettings(curve="c.csv", **options), tmp_path, date(2025, 3, 31))
 
 
 @pytest.mark.parametrize(
@@ -144,8 +144,8 @@ def test_a_short_curve_gets_a_warning(project):
 def test_publishers_own_files_at_ten_years(shared, name, day, quoted, annual):
     def read(**options):
         sheet = "4. spot curve" if "boe" in name else None
-        settings = InterestSettings(curve=name, sheet=sheet, **options)
-        found = read_interest(settings, shared / "files", date.fromisoformat(day))
+        settings = CurveSettings(curve=name, sheet=sheet, **options)
+        found = read_rates(settings, shared / "files", date.fromisoformat(day))
         assert "recognised as" in found.source and day in found.source and not found.notices
         return 100 * found.rates[found.terms.index(10)]
 

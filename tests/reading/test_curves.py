@@ -10,16 +10,16 @@ from pytest import approx
 from spreadsheets import workbook
 
 import dewitt
-from dewitt.schemas.basis_settings import InterestSettings
+from dewitt.schemas.basis_settings import CurveSettings
 from dewitt.transforms.assumptions.interest import discount_at
-from dewitt.transforms.reading.basis import read_interest
+from dewitt.transforms.reading.basis import read_rates
 
 
 def curve(tmp_path, content, day=date(2025, 3, 31), **options):
     (tmp_path / "curve.csv").write_bytes(
         content if isinstance(content, bytes) else content.encode()
     )
-    return read_interest(InterestSettings(curve="curve.csv", **options), tmp_path, day)
+    return read_rates(CurveSettings(curve="curve.csv", **options), tmp_path, day)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 from conftest import ROOT, thorough
 
-from dewitt.schemas.basis_settings import ImprovementSettings, InterestSettings, MortalitySettings
+from dewitt.schemas.basis_settings import CurveSettings, ImprovementSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
-from dewitt.transforms.reading.basis import read_interest
+from dewitt.transforms.reading.basis import read_rates
 from dewitt.transforms.reading.tables.catalogue import soa_folder
 from dewitt.transforms.reading.tables.finding import find
 from dewitt.transforms.reading.tables.improvement import improvement_scale
@@ -93,15 +93,15 @@ def test_ambiguous_files_list_the_choices(shared, name, options, listed):
 
 
 def test_eiopa(shared):
-    settings = InterestSettings(curve="eiopa_Curves_no_VA.csv", column="Euro")
-    curve = read_interest(settings, shared / "files", date(2023, 3, 31))
+    settings = CurveSettings(curve="eiopa_Curves_no_VA.csv", column="Euro")
+    curve = read_rates(settings, shared / "files", date(2023, 3, 31))
     assert (len(curve.terms), curve.terms[9], curve.rates[9]) == (150, 10, 0.0285)
 
 
 def test_treasury_is_bootstrapped_unless_spot_is_asked_for(shared):
     def ten_years(day, **options):
-        settings = InterestSettings(curve="treasury_b.csv", **options)
-        curve = read_interest(settings, shared / "files", day)
+        settings = CurveSettings(curve="treasury_b.csv", **options)
+        curve = read_rates(settings, shared / "files", day)
         return curve.rates[curve.terms.index(10)], curve
 
     assert ten_years(date(2023, 10, 10), kind="spot", compounding="annual")[0] == pytest.approx(

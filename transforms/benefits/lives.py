@@ -4,8 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis, Code, When
+from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import has_life
+from dewitt.schemas.settings import Code, When
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
 
 LIFE_TERMS = ("alive", "entry", "age", "birth_year", "selection_age", "multiplier", "rating")

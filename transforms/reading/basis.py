@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from dewitt.schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable, When
-from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
+from dewitt.schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis_settings import CurveSettings, MortalitySettings
+from dewitt.schemas.settings import When
 
 from .curves.choosing import read_curve
 from .extracts.cells import our_code
@@ -14,7 +15,7 @@ from .tables.improvement import improvement_scale
 from .tables.mortality import mortality_table
 
 
-def read_interest(settings: InterestSettings, folder: Path, valuation_date: date) -> Curve:
+def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> Curve:
     if settings.curve:
         curve = read_curve(folder / settings.curve, settings, valuation_date)
     else:

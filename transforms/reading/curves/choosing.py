@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from dewitt.schemas.basis import Curve
-from dewitt.schemas.basis_settings import InterestSettings
+from dewitt.schemas.basis_settings import CurveSettings
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.transforms.reading.files.grids import read_grids
 from dewitt.transforms.reading.files.wording import listed, squeezed
@@ -17,7 +17,7 @@ from .quotes import Quotes
 from .spot_rates import spot_curve
 
 
-def read_curve(path: Path, settings: InterestSettings, valuation_date: date) -> Curve:
+def read_curve(path: Path, settings: CurveSettings, valuation_date: date) -> Curve:
     curves = _of_one_sheet(path, settings)
     if settings.column:
         curves = _named(path, curves, settings.column)
@@ -45,13 +45,13 @@ def read_curve(path: Path, settings: InterestSettings, valuation_date: date) -> 
     return replace(curve, notices=(*notices, *curve.notices))
 
 
-def _labels(curves: Sequence[Quotes], settings: InterestSettings) -> list[str]:
+def _labels(curves: Sequence[Quotes], settings: CurveSettings) -> list[str]:
     """Of the curves that can be valued on. Forward rates and the like are not offered."""
     kinds = {c.label: settings.kind or stated_kind(c.heading) for c in curves if c.label}
     return [label for label, kind in kinds.items() if kind in (None, "spot", "par")] or [*kinds]
 
 
-def _of_one_sheet(path: Path, settings: InterestSettings) -> list[Quotes]:
+def _of_one_sheet(path: Path, settings: CurveSettings) -> list[Quotes]:
     found: dict[str, list[Quotes]] = {}
     faults: dict[str, InputError] = {}
     for grid in (read() for read in read_grids(path, settings.sheet)):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from dewitt.schemas.basis_settings import InterestSettings
+from dewitt.schemas.basis_settings import CurveSettings
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.reading.files.grids import Grid, is_blank, letter_of
 from dewitt.transforms.reading.files.wording import plain
@@ -20,7 +20,7 @@ HEADING_ROWS = 50
 _EIOPA_PARAMETERS = {"coupon_freq", "llp", "convergence", "ufr", "alpha", "cra", "va"}
 
 
-def curves_in(path: Path, grid: Grid, settings: InterestSettings) -> list[Quotes]:
+def curves_in(path: Path, grid: Grid, settings: CurveSettings) -> list[Quotes]:
     """A column that is called the term comes first, and one that only looks like it last."""
     top = list(enumerate(grid.texts[:HEADING_ROWS]))
     for at, row in top:
@@ -77,7 +77,7 @@ def _families(row: Sequence[str], unit: str) -> dict[str, dict[int, Term]]:
     }
 
 
-def _across(path: Path, grid: Grid, header: int, settings: InterestSettings) -> list[Quotes]:
+def _across(path: Path, grid: Grid, header: int, settings: CurveSettings) -> list[Quotes]:
     """The curves under a row, if that row names terms."""
     row, titles = (
         grid.texts[header],
@@ -154,7 +154,7 @@ def _term_column(grid: Grid, rows: Sequence[int], columns: Sequence[int]) -> boo
     return any(plain_term(grid.texts[at][column]) for column in columns for at in rows)
 
 
-def _observations(path: Path, grid: Grid, header: int, settings: InterestSettings) -> list[Quotes]:
+def _observations(path: Path, grid: Grid, header: int, settings: CurveSettings) -> list[Quotes]:
     """SDMX: a row for each series and date, with the term in the series' key."""
     names, rows = (
         grid.texts[header],
@@ -177,7 +177,7 @@ def _observations(path: Path, grid: Grid, header: int, settings: InterestSetting
 
 
 def _down(
-    path: Path, grid: Grid, column: int, header: int, settings: InterestSettings
+    path: Path, grid: Grid, column: int, header: int, settings: CurveSettings
 ) -> list[Quotes]:
     """`header` is the row that names the column of terms, or -1."""
     width, named = len(grid.texts[0]), header >= 0

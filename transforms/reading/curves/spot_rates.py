@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from dewitt.schemas.basis import RATE_LIMIT, Curve
-from dewitt.schemas.basis_settings import InterestSettings
+from dewitt.schemas.basis import Curve
+from dewitt.schemas.basis_settings import CurveSettings
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.settings import RATE_LIMIT
 
 from . import conventions
 from .quotes import Quotes
@@ -14,7 +15,7 @@ from .yields import annual_rate, bootstrap
 LOWEST_RATE = -0.025
 
 
-def spot_curve(path: Path, quotes: Quotes, settings: InterestSettings) -> Curve:
+def spot_curve(path: Path, quotes: Quotes, settings: CurveSettings) -> Curve:
     heading, publisher = quotes.heading, conventions.publisher_of(quotes.heading)
     kind = settings.kind or conventions.stated_kind(heading) or (publisher and publisher.kind)
     if kind not in (None, "spot", "par"):
@@ -61,7 +62,7 @@ def spot_curve(path: Path, quotes: Quotes, settings: InterestSettings) -> Curve:
 
 
 def _rates(
-    path: Path, quotes: Quotes, settings: InterestSettings, usually_percent: bool
+    path: Path, quotes: Quotes, settings: CurveSettings, usually_percent: bool
 ) -> tuple[dict[float, float], bool]:
     """The decimal rate at each term, and whether percentages had to be inferred."""
     values: dict[float, float] = {}

@@ -5,11 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import Code
 from dewitt.schemas.columns import DATE, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS, MONEY
 from dewitt.schemas.policy_settings import UNITS
+from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import dates, numbers
 from dewitt.transforms.reading.files.wording import code_text
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import polars as pl
 
-from dewitt.schemas.basis import Code
 from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import (
@@ -19,6 +18,7 @@ from dewitt.schemas.policies import (
     has_life,
 )
 from dewitt.schemas.policy_settings import UNITS, PolicySettings
+from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import code_text, listed

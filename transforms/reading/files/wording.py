@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import date
 
-from dewitt.schemas.basis import Code
+from dewitt.schemas.settings import Code
 
 
 def plain(name: str) -> str:
