@@ -58,11 +58,11 @@ def distributions(
     for book in books(payments, basis):
         for part in kernel.packed(book, by_month=True):
             for row, position in enumerate(part.book.frame["position"]):
-                values, first, second = outcomes(part, row, most[position] if most else None)
-                yield position, Distribution(values.ravel(), np.outer(first, second).ravel())
+                values, chances = outcomes(part, row, most[position] if most else None)
+                yield position, Distribution(values.ravel(), chances.ravel())
 
 
-def outcomes(part: "Packed", row: int, most: int | None = None) -> tuple[Floats, Floats, Floats]:
+def outcomes(part: "Packed", row: int, most: int | None = None) -> tuple[Floats, Floats]:
     """The present value if the lives see i and j of the timeline's moments, and the chances of
     each."""
     from .kernel import loops
@@ -71,9 +71,10 @@ def outcomes(part: "Packed", row: int, most: int | None = None) -> tuple[Floats,
     count, by_pairs = loops.lay_out_outcomes(part.batch, row, CELLS, part.scratch)
     first, second = (_dying(alive[: count + 1]) for alive in (line.first_alive, line.second_alive))
     if most is None or by_pairs or count + 2 <= most or first[0] == 1 or second[0] == 1:
-        pairs = np.empty((count + 1) * (1 if second[0] == 1 else count + 1))
+        pairs = np.empty((2, (count + 1) * (1 if second[0] == 1 else count + 1)))
         rows, columns = loops.list_outcomes(part.batch, row, count, by_pairs, part.scratch, pairs)
-        return pairs[: rows * columns].reshape(rows, columns), first[:rows], second[:columns]
+        values, chances = pairs[:, : rows * columns].reshape(2, rows, columns)
+        return values, chances.clip(0)
     # Groups of equal length count from the start, or from now, and never straddle the start.
     seen = np.arange(count + 1)
     places = seen + (line.instalment[0] > 0)
@@ -86,14 +87,16 @@ def outcomes(part: "Packed", row: int, most: int | None = None) -> tuple[Floats,
         sums = (np.bincount(group, chances * column[: count + 1]) for column in columns)
         return [mass[mass > 0], *(total[mass > 0] / mass[mass > 0] for total in sums)]
 
-    first, last, soon, early, one = merged(
-        first, value.dies_last, value.dies_first, seen < policy["early"], lived
+    first, last, soon, early, one, first_group = merged(
+        first, value.dies_last, value.dies_first, seen < policy["early"], lived, group
     )
-    second, together, late, early_late, two = merged(
-        second, value.together, value.widowhood, value.early_widowhood, lived
+    second, together, late, early_late, two, second_group = merged(
+        second, value.together, value.widowhood, value.early_widowhood, lived, group
     )
+    later = np.rint(first_group[:, None] - second_group)
+    outlives = np.where(later == 0, one[:, None] >= two, later > 0)
     widowed = soon[:, None] + np.where(early[:, None] > 0.5, early_late, late)
-    return np.where(one[:, None] >= two, last[:, None] + together, widowed), first, second
+    return np.where(outlives, last[:, None] + together, widowed), np.outer(first, second)
 
 
 def _dying(alive: Floats) -> Floats:

@@ -112,13 +112,17 @@ def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
         )
         both = square(dying, dying) + square(lasting, dying, (0,)) + square(dying, lasting, (1,))
         rows.append(
-            (
+            [
                 year,
                 both + square(lasting, lasting, (0, 1)) - square(alive, alive, (0, 1)),
                 square(dying, dead) + square(lasting, dead, (0,)) - square(alive, dead, (0,)),
                 square(dead, dying) + square(dead, lasting, (1,)) - square(dead, alive, (1,)),
-            )
+            ]
         )
+    if years and book.frame["probability_2"].item() < 1:
+        # Whether the second life exists comes to light in the first year.
+        known = sum(square(slice(None), own, (0, 1)) for own in (slice(1), slice(1, None)))
+        rows[0][1 if book.frame["alive"].item() else 3] += known
     states = ["both_alive", "first_only", "second_only"]
     risks = pl.DataFrame(
         rows, {"year": pl.Int64, **dict.fromkeys(states, pl.Float64)}, orient="row"

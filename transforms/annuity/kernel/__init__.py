@@ -5,6 +5,7 @@ This module packs a book into the kernel's arrays. Importing it loads Numba, whi
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -22,6 +23,7 @@ from dewitt.transforms.benefits.payments import (
     fields_of,
     time_of,
 )
+from dewitt.transforms.threads import WORKERS, in_threads
 
 from . import loops
 from .compiled import SPARE, Batch, Floats, Outcomes, Record, Scratch, Timeline
@@ -31,11 +33,10 @@ from .compiled import SPARE, Batch, Floats, Outcomes, Record, Scratch, Timeline
 PRECISION, EXACT, NEARLY_EXACT = 8e-4, 1e-12, 1e-7
 # The longest cell, in days, for those two precisions where payment is continuous.
 CELL, FINE_CELL = 30.0, 4.0
-BINS = 4096
-BATCH, CONTINUOUS_BATCH = 20_000, 2000
+BATCH, CONTINUOUS_BATCH, SMALLEST_BATCH = 20_000, 2000, 250
 
-_WHOLE = {"start", "step", "gap", "first_moment", "count", "early", "first_pay_date", "offset"}
-_WHOLE |= {"first_change", "every", "index", "index_day"}
+_WHOLE = {"start", "step", "gap", "first_moment", "count", "early", "first_refund", "offset"}
+_WHOLE |= {"first_change", "every", "index", "index_day", "outstanding"}
 _YEAR_OF_AGE = {"linear": 1.0, "force": 0.0, "force_before": 0.0, "bend": 0.0, "growth": 1.0}
 
 
@@ -52,21 +53,20 @@ class Packed:
 
 
 def figures(book: Book, levels: Sequence[float]) -> pl.DataFrame:
-    parts = []
-    for part in packed(book):
-        batch = part.batch
-        out, listed = (
-            np.empty((len(batch.policies), 2 + len(levels))),
-            batch.policies["enumerated"] > 0,
-        )
-        pairs = np.empty((batch.policies["count"][listed].max(initial=0) + 1) ** 2)
-        loops.figures(batch, np.array(levels, float), part.scratch, pairs, out)
-        found = pl.DataFrame(out, ["epv", "variance", *map(str, levels)], orient="row")
-        parts.append(found.with_columns(part.book.frame["position"]))
-    return pl.concat(parts)
+    size = min(BATCH, max(SMALLEST_BATCH, -(-book.frame.height // WORKERS)))
+    return pl.concat(in_threads(partial(_figures, levels), packed(book, size=size)))
 
 
-def packed(book: Book, *, by_month: bool = False) -> Iterator[Packed]:
+def _figures(levels: Sequence[float], part: Packed) -> pl.DataFrame:
+    policies = part.batch.policies
+    out = np.empty((len(policies), 2 + len(levels)))
+    pairs = np.empty((2, (policies["count"][policies["enumerated"] > 0].max(initial=0) + 1) ** 2))
+    loops.figures(part.batch, np.array(levels, float), part.scratch, pairs, out)
+    found = pl.DataFrame(out, ["epv", "variance", *map(str, levels)], orient="row")
+    return found.with_columns(part.book.frame["position"])
+
+
+def packed(book: Book, *, by_month: bool = False, size: int = BATCH) -> Iterator[Packed]:
     """The regular policies in order, and then the continuous, whose pieces may end with each
     month."""
     months = book.days_needed // MONTH + 1
@@ -79,8 +79,8 @@ def packed(book: Book, *, by_month: bool = False) -> Iterator[Packed]:
         for name in ("alive", "dying", *_YEAR_OF_AGE)
     }
     tables = (_records(table, [known])[:, 0], discounts, book.payments.indices.to_numpy().copy())
-    for kind, size in ((~IS_CONTINUOUS, BATCH), (IS_CONTINUOUS, CONTINUOUS_BATCH)):
-        for frame in book.frame.filter(kind).iter_slices(size):
+    for kind, most in ((~IS_CONTINUOUS, size), (IS_CONTINUOUS, min(size, CONTINUOUS_BATCH))):
+        for frame in book.frame.filter(kind).iter_slices(most):
             yield _pack(book.holding(frame), by_month, *tables)
 
 
@@ -112,13 +112,14 @@ def _pack(
         discounts,
         indices,
     )
-    rows = iter(np.zeros((21, moments + 2 + SPARE)))
+    rows = iter(np.zeros((23, moments + 2 + SPARE)))
     scratch = Scratch(
         Timeline(*(next(rows) for _ in range(8)), np.zeros(len(streams), np.int64)),  # type: ignore[call-arg]
         Outcomes._make(next(rows) for _ in range(6)),
         Outcomes._make(next(rows) for _ in range(6)),
         next(rows),
-        np.zeros((3, BINS)),
+        next(rows),
+        next(rows),
     )
     return Packed(book, batch, scratch)
 
@@ -178,14 +179,17 @@ def _policy_fields(payments: Payments, first: pl.Expr, end: pl.Expr) -> dict[str
     same_if_second_dies = in_every_stream(lambda s: s["both"] == s["first_only"])
     one_life = ~(pl.col("alive") & pl.col("alive_2"))
     exact = one_life | (on_a_status & ~on_death & ~refunds & (pl.col("probability_2") == 1))
-    names = ("first_pay_date", "minimum_total", "minimum_on_first_life", "minimum_by_instalments")
-    return {name: pl.col(name) for name in ("start", "step", *names)} | {
+    names = ("minimum_total", "minimum_on_first_life", "minimum_by_instalments")
+    return {name: pl.col(name) for name in ("start", "step", "outstanding", *names)} | {
         "continuous": IS_CONTINUOUS,
         "on_death": on_death,
         "same_if_second_dies": same_if_second_dies,
         "greatest_if_both_live": ~on_death
         & in_every_stream(lambda s: s["both"] >= s["second_only"]),
         "gap": gap,
+        "first_refund": pl.when("minimum_by_instalments")
+        .then(pl.col("first_pay_date") * step // gap - first_moment)
+        .otherwise(0),
         "first_moment": first_moment,
         "count": pl.when(IS_CONTINUOUS)
         .then(0)

@@ -33,6 +33,12 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def vectorised(function: Function) -> Function:
+    """The same, for sums that may be taken in the order that suits the processor."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(fastmath={"reassoc", "nnan", "nsz"}, **options)(function))
+
+
 def compiled(function: Function) -> Function:
     # Numba's cache notices a change to a function's own file, but not to those that it calls.
     function.__qualname__ += hashlib.sha256(_SOURCES).hexdigest()[:8]
@@ -93,10 +99,11 @@ class Outcomes(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """`value` is discounted and `paid` is not."""
+    """`value` is discounted and `paid` is not. The other rows are working space, by moment."""
 
     line: Timeline
     value: Outcomes
     paid: Outcomes
     refunds: Floats
-    histogram: Floats
+    shortfalls: Floats
+    chances: Floats

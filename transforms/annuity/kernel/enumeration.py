@@ -1,10 +1,8 @@
 """Any policy, by listing every pair of times of death. With one life, that is a single list."""
 
-from dewitt.transforms.assumptions.survival import TIE
+import numpy as np
 
-from .compiled import Floats, Record, Scratch, inner
-from .outcomes import outcome
-from .quantiles import last_within
+from .compiled import Floats, Record, Scratch, Timeline, inner, vectorised
 
 
 @inner
@@ -14,98 +12,125 @@ def dying(alive: Floats, at: int) -> float:
 
 
 @inner
-def refund(policy: Record, count: int, scratch: Scratch, i: int, j: int) -> tuple[float, int]:
-    """What the instalments paid leave of the `Minimum`, and the moment from which that is due."""
+def fill_refunds(policy: Record, count: int, scratch: Scratch, i: int, columns: int) -> int:
+    """For the first life's death i and each of the second's, what the instalments paid leave of the
+    `Minimum`. Returns how many of the second's deaths may leave any."""
+    paid, shortfalls = scratch.paid, scratch.shortfalls
+    left, together = policy.minimum_total - paid.dies_last[i], paid.together
+    for j in range(min(i + 1, columns)):
+        shortfalls[j] = left - together[j]
+    widowhood = paid.early_widowhood if i < policy.early else paid.widowhood
+    left = policy.minimum_total - paid.dies_first[i]
+    for j in range(i + 1, columns):
+        shortfalls[j] = shortfalls[i] if policy.minimum_on_first_life else left - widowhood[j]
+        # Once the second life has outlived the first, living longer cannot leave more to refund.
+        if shortfalls[j] <= 0:
+            return j
+    return columns
+
+
+@inner
+def refund_due(policy: Record, i: int, j: int) -> int:
     due = i if policy.minimum_on_first_life else max(i, j)
-    shortfall = policy.minimum_total - outcome(policy, scratch.paid, i, min(j, due))
-    if policy.minimum_by_instalments:
-        due = max(due, policy.first_pay_date * policy.step // policy.gap - policy.first_moment)
-    return (shortfall if due < count else 0.0), due
+    return max(due, policy.first_refund)
 
 
 @inner
 def run_off(
-    count: int, scratch: Scratch, shortfall: float, due: int, guess: int
+    in_full: Floats, count: int, shortfall: float, due: int, guess: int
 ) -> tuple[int, float]:
     """Instalments in full from `due` use up a shortfall: the moment of the last, and its amount."""
-    in_full = scratch.paid.in_full
     last = last_within(in_full, count, in_full[due] + shortfall, guess)
     return last, shortfall - (in_full[last] - in_full[due]) if last < count else 0.0
 
 
 @inner
-def fill_values(
+def fill_pairs(
     policy: Record, count: int, by_pairs: bool, scratch: Scratch, out: Floats
 ) -> tuple[int, int]:
-    """The present value of each pair. Returns the numbers of rows and columns that can occur."""
-    line, in_full, last = scratch.line, scratch.value.in_full, 0
-    rows, columns = _possible(line.first_alive, count), _possible(line.second_alive, count)
+    """Two rows: each pair's present value, and its chance. Returns the numbers of rows and columns
+    that can occur."""
+    line, value, paid_in_full, last = scratch.line, scratch.value, scratch.paid.in_full, 0
+    rows, columns = possible(line.first_alive, count), possible(line.second_alive, count)
+    together, in_full, discount, shortfalls = (
+        value.together,
+        value.in_full,
+        line.discount,
+        scratch.shortfalls,
+    )
     for i in range(rows):
-        values, short = out[i * columns :], by_pairs
-        for j in range(columns):
-            values[j] = outcome(policy, scratch.value, i, j)
-            # Once the second life has outlived the first, living longer cannot leave more to
-            # refund.
-            if short:
-                shortfall, due = refund(policy, count, scratch, i, j)
-                short = shortfall > 0 or j < i
-                if shortfall > 0 and policy.minimum_by_instalments:
-                    last, trimmed = run_off(count, scratch, shortfall, due, last)
-                    values[j] += (
-                        in_full[last] - in_full[due] + trimmed * line.discount[min(last, count - 1)]
-                    )
-                elif shortfall > 0:
-                    values[j] += shortfall * line.discount[due]
+        fill_chances(line, i, out[1, i * columns : (i + 1) * columns])
+        values, dies_last, dies_first = (
+            out[0, i * columns :],
+            value.dies_last[i],
+            value.dies_first[i],
+        )
+        for j in range(min(i + 1, columns)):
+            values[j] = dies_last + together[j]
+        widowhood = (value.early_widowhood if i < policy.early else value.widowhood)[i + 1 :]
+        later = values[i + 1 :]
+        for j in range(columns - i - 1):
+            later[j] = dies_first + widowhood[j]
+        for j in range(fill_refunds(policy, count, scratch, i, columns) if by_pairs else 0):
+            due = refund_due(policy, i, j)
+            if shortfalls[j] <= 0 or due >= count:
+                continue
+            if policy.minimum_by_instalments:
+                last, trimmed = run_off(paid_in_full, count, shortfalls[j], due, last)
+                values[j] += in_full[last] - in_full[due] + trimmed * discount[min(last, count - 1)]
+            else:
+                values[j] += shortfalls[j] * discount[due]
     return rows, columns
 
 
 @inner
-def _possible(alive: Floats, count: int) -> int:
+def fill_chances(line: Timeline, i: int, chances: Floats) -> None:
+    """The chance of each of the second life's deaths, together with the first's death i."""
+    first, alive = dying(line.first_alive, i), line.second_alive
+    chances[0], later, after = first * (1 - alive[0]), chances[1:], alive[1:]
+    for j in range(len(later)):
+        later[j] = first * (alive[j] - after[j])
+
+
+@inner
+def possible(alive: Floats, count: int) -> int:
     while count and alive[count - 1] == 0:
         count -= 1
     return count + 1
 
 
-@inner
-def moments(scratch: Scratch, values: Floats, rows: int, columns: int) -> tuple[float, float]:
+@vectorised
+def moments(values: Floats, chances: Floats) -> tuple[float, float]:
     """The mean and variance, measured from one outcome so that a certain value has none."""
-    line, centre, mean, square = scratch.line, values[0], 0.0, 0.0
-    for i in range(rows):
-        own = own_square = 0.0
-        for j in range(columns):
-            gap = values[i * columns + j] - centre
-            own += dying(line.second_alive, j) * gap
-            own_square += dying(line.second_alive, j) * gap * gap
-        mean += dying(line.first_alive, i) * own
-        square += dying(line.first_alive, i) * own_square
+    centre, mean, square = values[0], 0.0, 0.0
+    for at in range(len(values)):
+        gap = values[at] - centre
+        mean, square = mean + chances[at] * gap, square + chances[at] * gap * gap
     return centre + mean, square - mean * mean
 
 
+@vectorised
+def at_most(values: Floats, chances: Floats, limit: float) -> float:
+    chance = 0.0
+    for at in range(len(values)):
+        chance += chances[at] * (values[at] <= limit)
+    return chance
+
+
 @inner
-def quantile(
-    scratch: Scratch, values: Floats, rows: int, columns: int, level: float, width: float
-) -> float:
-    """Sort the outcomes into bins, and again within the bin that holds the quantile, until that
-    is no wider than `width`."""
-    line, bins = scratch.line, min(rows * columns, scratch.histogram.shape[1])
-    chances, least, greatest = scratch.histogram[0], scratch.histogram[1], scratch.histogram[2]
-    low, high, below = values[0], values[0], 0.0
-    for at in range(rows * columns):
-        low, high = min(low, values[at]), max(high, values[at])
-    while high - low > width:
-        for at in range(bins):
-            chances[at], least[at], greatest[at] = 0.0, high, low
-        scale = (bins - 0.5) / (high - low)
-        for i in range(rows):
-            first = dying(line.first_alive, i)
-            for j in range(columns):
-                value = values[i * columns + j]
-                if low <= value <= high:
-                    at = int((value - low) * scale)
-                    chances[at] += first * dying(line.second_alive, j)
-                    least[at], greatest[at] = min(least[at], value), max(greatest[at], value)
-        at = 0
-        while at < bins - 1 and (below + chances[at] < level - TIE or chances[at] == 0):
-            below, at = below + chances[at], at + 1
-        low, high = least[at], greatest[at]
-    return float(high)
+def greatest_within(values: Floats, limit: float) -> float:
+    greatest = 0.0
+    for value in values:
+        if greatest < value <= limit:
+            greatest = value
+    return greatest
+
+
+@inner
+def last_within(rising: Floats, count: int, limit: float, guess: int) -> int:
+    """The last place whose value is at most the limit, or 0. Successive answers are close."""
+    while guess > 0 and rising[np.uint64(guess)] > limit:
+        guess -= 1
+    while guess < count and rising[np.uint64(guess + 1)] <= limit:
+        guess += 1
+    return guess

@@ -25,9 +25,10 @@ def figures(batch: Batch, levels: Floats, scratch: Scratch, pairs: Floats, out: 
             count = lay_out(batch, row, cells, WHOLE_PIECE, line)
             by_pairs = add_up(batch, row, count, scratch)
             if by_pairs or (policy.enumerated and len(levels)):
-                rows, columns = enumeration.fill_values(policy, count, by_pairs, scratch, pairs)
+                rows, columns = enumeration.fill_pairs(policy, count, by_pairs, scratch, pairs)
+            values, chances = pairs[0, : rows * columns], pairs[1, : rows * columns]
             own = (
-                enumeration.moments(scratch, pairs, rows, columns)
+                enumeration.moments(values, chances)
                 if by_pairs
                 else moments(policy, count, line, value)
             )
@@ -44,12 +45,8 @@ def figures(batch: Batch, levels: Floats, scratch: Scratch, pairs: Floats, out: 
             fill_survival(batch, row, count + 1, line, False)
         out[row, 0], out[row, 1] = mean, variance
         for at in range(len(levels)):
-            out[row, 2 + at] = (
-                enumeration.quantile(
-                    scratch, pairs, rows, columns, levels[at], mean * policy.precision
-                )
-                if rows
-                else quantile(policy, count, line, value, levels[at], mean, variance)
+            out[row, 2 + at] = quantile(
+                policy, count, line, value, values, chances, levels[at], mean, variance
             )
 
 
@@ -87,24 +84,27 @@ def expect(
 def _expect_refunds(
     policy: Record, count: int, scratch: Scratch, shares: Floats, on_death: Floats
 ) -> None:
-    line, beginning, last = scratch.line, scratch.refunds, 0
-    for at in range(count + 1):
-        beginning[at] = 0.0
-    for i in range(count + 1):
-        first = enumeration.dying(line.first_alive, i)
-        for j in range(count + 1 if first else 0):
-            shortfall, due = enumeration.refund(policy, count, scratch, i, j)
-            chance = first * enumeration.dying(line.second_alive, j)
-            if shortfall > 0 and policy.minimum_by_instalments:
-                last, trimmed = enumeration.run_off(count, scratch, shortfall, due, last)
-                beginning[due] += chance
-                beginning[last] -= chance
+    line, beginning, shortfalls, last = scratch.line, scratch.refunds, scratch.shortfalls, 0
+    columns, in_full, instalment = (
+        enumeration.possible(line.second_alive, count),
+        scratch.paid.in_full,
+        line.instalment,
+    )
+    beginning[: count + 1], chances = 0.0, scratch.chances[:columns]
+    for i in range(enumeration.possible(line.first_alive, count)):
+        enumeration.fill_chances(line, i, chances)
+        for j in range(enumeration.fill_refunds(policy, count, scratch, i, columns)):
+            due = enumeration.refund_due(policy, i, j)
+            if shortfalls[j] <= 0 or due >= count:
+                continue
+            if policy.minimum_by_instalments:
+                last, trimmed = enumeration.run_off(in_full, count, shortfalls[j], due, last)
+                beginning[due] += chances[j]
+                beginning[last] -= chances[j]
                 if trimmed > 0:
-                    shares[last] += chance * trimmed / line.instalment[last]
-            elif shortfall > 0:
-                on_death[due] += chance * shortfall
-            if line.second_alive[j] == 0 or (shortfall <= 0 and j >= i):
-                break
+                    shares[last] += chances[j] * trimmed / instalment[last]
+            else:
+                on_death[due] += chances[j] * shortfalls[j]
     running = 0.0
     for at in range(count):
         running += beginning[at]
@@ -175,4 +175,4 @@ def lay_out_outcomes(batch: Batch, row: int, cells: int, scratch: Scratch) -> tu
 def list_outcomes(
     batch: Batch, row: int, count: int, by_pairs: bool, scratch: Scratch, out: Floats
 ) -> tuple[int, int]:
-    return enumeration.fill_values(batch.policies[row], count, by_pairs, scratch, out)
+    return enumeration.fill_pairs(batch.policies[row], count, by_pairs, scratch, out)

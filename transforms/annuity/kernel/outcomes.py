@@ -51,7 +51,9 @@ def _running_sums(
             _extend(out.early_widowhood, stream.second_after_early_death, out.in_full, begin, end)
         begin = end
     for at in range(min(policy.early, count + 1)):
-        out.dies_last[at], out.dies_first[at] = 0.0, -out.early_widowhood[at]
+        out.dies_last[at] -= certain
+        out.dies_first[at] -= certain
+        out.dies_first[at] += out.widowhood[at] - out.early_widowhood[at]
 
 
 @inner
@@ -64,14 +66,6 @@ def _extend(sums: Floats, share: float, in_full: Floats, begin: int, end: int) -
     )
     for at in range(end - begin):
         own[at] = so_far + share * (whole[at] - before)
-
-
-@inner
-def outcome(policy: Record, outcomes: Outcomes, i: int, j: int) -> float:
-    if j <= i:
-        return float(outcomes.dies_last[i] + outcomes.together[j])
-    widowhood = outcomes.early_widowhood[j] if i < policy.early else outcomes.widowhood[j]
-    return float(outcomes.dies_first[i] + widowhood)
 
 
 @inner

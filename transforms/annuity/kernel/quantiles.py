@@ -1,5 +1,4 @@
-"""Quantiles where the outcome, for each death of the first life, rises with the second's
-lifetime."""
+"""Quantiles. Unless the outcomes are listed, each must rise with the second life's lifetime."""
 
 import math
 
@@ -8,6 +7,7 @@ import numpy as np
 from dewitt.transforms.assumptions.survival import TIE
 
 from .compiled import Floats, Outcomes, Record, Timeline, inner
+from .enumeration import at_most, greatest_within, last_within
 
 
 @inner
@@ -16,21 +16,28 @@ def quantile(
     count: int,
     line: Timeline,
     outcomes: Outcomes,
+    values: Floats,
+    chances: Floats,
     level: float,
     mean: float,
     variance: float,
 ) -> float:
     """A secant search that keeps a bracket round the quantile, down to the policy's `precision`."""
-    width = mean * policy.precision
-    low, high = -width, _greatest(policy, count, outcomes)
-    # An annuity's median is usually a little above its mean.
+    width, exact = mean * policy.precision, policy.precision < 1e-9
     deviation = math.sqrt(max(variance, 1e-300))
+    # Cantelli's inequality spares a search of the list for its greatest.
+    bound = mean + deviation * math.sqrt(level / (1 - level)) + 2 * width
+    low, high = -width, bound if len(values) else _greatest(policy, count, outcomes)
+    # An annuity's median is usually a little above its mean.
     trial, slope = min(mean + 0.1 * deviation, high), 0.4 / deviation
     last_trial = last_chance = 0.0
     for attempt in range(100):
         if high - low <= width or high == 0:
             break
-        if policy.continuous:
+        if len(values):
+            chance = at_most(values, chances, trial)
+            greatest = greatest_within(values, trial) if exact else trial
+        elif policy.continuous:
             chance, greatest = _smoothly_at_most(policy, count, line, outcomes, trial), trial
         elif policy.greatest_if_both_live:
             chance, greatest = _rising_at_most(policy, count, line, outcomes, trial)
@@ -47,10 +54,10 @@ def quantile(
         if attempt > 7 or not low < trial < high:
             trial = (low + high) / 2
         # An exact quantile is an outcome, so what remains is to show that the next one down fails.
-        if policy.precision < 1e-9 and enough and attempt > 1 and (attempt < 8 or attempt % 2):
+        if exact and enough and attempt > 1 and (attempt < 8 or attempt % 2):
             trial = high - 0.99 * width
         trial = max(trial, 0.0)
-    return float(high)
+    return float(greatest_within(values, high) if len(values) else high)
 
 
 @inner
@@ -61,16 +68,6 @@ def _greatest(policy: Record, count: int, outcomes: Outcomes) -> float:
         last = outcomes.dies_last[at] + outcomes.together[at]
         greatest = max(greatest, last, outcomes.dies_first[at] + widowhood[count])
     return greatest
-
-
-@inner
-def last_within(rising: Floats, count: int, limit: float, guess: int) -> int:
-    """The last place whose value is at most the limit, or 0. Successive answers are close."""
-    while guess > 0 and rising[np.uint64(guess)] > limit:
-        guess -= 1
-    while guess < count and rising[np.uint64(guess + 1)] <= limit:
-        guess += 1
-    return guess
 
 
 @inner

@@ -153,7 +153,7 @@ def _fill_instalments(
             until = _moment_of(policy, stream.first_change, count, line)
             while at < stop:
                 end = min(until, stop)
-                if stride == 1 and not policy.continuous:
+                if stride == 1 and not policy.continuous and end > at + 1:
                     level = line.instalment[at:]
                     for later in range(SPARE):
                         level[later] = instalment
@@ -196,7 +196,9 @@ def _fill_sums(policy: Record, sums: Record, count: int, line: Timeline) -> None
             max(due.first - policy.first_moment, 0), min(due.end - policy.first_moment, count)
         ):
             month = policy.first_moment + at
-            upcoming = at + -month % months
+            if due.remaining:
+                month = max(month, policy.outstanding * months)
+            upcoming = month + -month % months - policy.first_moment
             instalments = due.remaining * ((due.end - 1 - month) // months + 1)
             instalments += due.accrued * ((month - 1) % months + 0.5) / months
             amount = due.amount + (
