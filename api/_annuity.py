@@ -34,6 +34,11 @@ class Annuity:
         return float(self._figures["epv"])
 
     @property
+    def expenses(self) -> float:
+        """The expected present value of the basis's expenses, which is not in `epv`."""
+        return float(self._figures.get("expenses", 0.0))
+
+    @property
     def variance(self) -> float:
         """The variance of the present value."""
         return float(self._figures["variance"])

@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
-from typing import TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -17,14 +18,21 @@ from dewitt.schemas.basis import (
     Mortality,
     MortalityTable,
 )
-from dewitt.schemas.basis_settings import CurveSettings, MortalitySettings
+from dewitt.schemas.basis_settings import BenefitSettings, CurveSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import Code, When
-from dewitt.transforms.reading.basis import read_scale, read_table, read_when
+from dewitt.transforms.reading.basis import (
+    read_rates,
+    read_scale,
+    read_table,
+    read_when,
+    with_benefits,
+)
 from dewitt.transforms.reading.configuration import explained
 
 Model = TypeVar("Model", bound=BaseModel)
 TableLike = str | Path | MortalityTable
+Section = Mapping[str, Any]
 
 
 def checked(model: type[Model], **settings: object) -> Model:
@@ -65,8 +73,13 @@ def mortality(
     improvement: str | Mapping[str, object] | None = None,
     base_year: int | None = None,
     multiplier: float = 1.0,
+    life: str | None = None,
+    before_start: "TableLike | Mortality | None" = None,
 ) -> Mortality:
-    """A table or law with its adjustments, as a `[[mortality]]` entry has them."""
+    """A table or law with its adjustments, as a `[[mortality]]` entry has them.
+
+    A bare table for `before_start` takes the same adjustments.
+    """
     entry = checked(
         MortalitySettings,
         table="",
@@ -74,11 +87,19 @@ def mortality(
         improvement=improvement,
         base_year=base_year,
         multiplier=multiplier,
+        life=life,
     )
     scale = read_scale(entry, Path())
     warn(scale.notices if scale else ())
     found = rates if isinstance(rates, MortalityTable) else table(rates)
-    return Mortality(found, scale, entry.base_year, entry.multiplier, read_when(entry))
+    own = Mortality(found, scale, entry.base_year, entry.multiplier, read_when(entry), entry.life)
+    if isinstance(before_start, str | Path):
+        before_start = read_table(checked(MortalitySettings, table=str(before_start)), Path())
+    if isinstance(before_start, MortalityTable):
+        before_start = replace(own, table=before_start)
+    if before_start and (found.law or before_start.table.law):
+        raise InputError("`before_start` joins two tables, and cannot be used with a law.")
+    return replace(own, before_start=before_start)
 
 
 def basis(
@@ -88,21 +109,20 @@ def basis(
     age_basis: AgeBasis = "exact",
     fractional_ages: FractionalAges = "udd",
     due_on_valuation_date: DueOnValuationDate = "unpaid",
+    inflation: Mapping[str, Section] | None = None,
+    increases: Mapping[str, Section] | None = None,
+    spouses: Sequence[Section] | None = None,
+    expenses: Sequence[Section] | None = None,
 ) -> Basis:
-    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, or one by term."""
+    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, or one by term.
+
+    The last four are as in the configuration. An index's `curve` may be rates by term.
+    """
     if isinstance(lives, str | Path | MortalityTable):
         lives = mortality(lives)
     entries = (lives,) if isinstance(lives, Mortality) else tuple(lives)
     if not entries or not all(isinstance(entry, Mortality) for entry in entries):
         raise InputError("Give a table, a law, or a list of dewitt.mortality(...) entries.")
-    if not isinstance(interest, Curve):
-        points = (
-            dict(sorted(interest.items())) if isinstance(interest, Mapping) else {1.0: interest}
-        )
-        if isinstance(interest, str | Path) or not points or not min(points) > 0:
-            raise InputError("Give a rate, or rates at terms above 0 such as {1: 0.03, 10: 0.04}.")
-        rates = (checked(CurveSettings, rate=float(rate)).rate or 0.0 for rate in points.values())
-        interest = Curve(tuple(map(float, points)), tuple(rates))
     for chosen, kind in (
         (age_basis, AgeBasis),
         (fractional_ages, FractionalAges),
@@ -110,7 +130,35 @@ def basis(
     ):
         if chosen not in get_args(kind):
             raise InputError(f'"{chosen}" is not one of {", ".join(get_args(kind))}.')
-    return Basis(entries, interest, age_basis, fractional_ages, due_on_valuation_date)
+    indices = dict(inflation or {})
+    by_term = {
+        name: _curve(own["curve"])
+        for name, own in indices.items()
+        if isinstance(own, Mapping) and not isinstance(own.get("curve", ""), str)
+    }
+    indices |= {name: {**indices[name], "curve": "given"} for name in by_term}
+    settings = checked(
+        BenefitSettings, inflation=indices, increases=increases, spouses=spouses, expenses=expenses
+    )
+    curves = {
+        name: by_term[name].shifted(own.spread)
+        if name in by_term
+        else read_rates(own, Path(), date.today())
+        for name, own in settings.inflation.items()
+    }
+    warn([notice for curve in curves.values() for notice in curve.notices])
+    conventions = age_basis, fractional_ages, due_on_valuation_date
+    return with_benefits(Basis(entries, _curve(interest), *conventions), settings, curves)
+
+
+def _curve(rates: float | Mapping[float, float] | Curve) -> Curve:
+    if isinstance(rates, Curve):
+        return rates
+    points = dict(sorted(rates.items())) if isinstance(rates, Mapping) else {1.0: rates}
+    if isinstance(rates, str | Path) or not points or not min(points) > 0:
+        raise InputError("Give a rate, or rates at terms above 0 such as {1: 0.03, 10: 0.04}.")
+    checked_rates = (checked(CurveSettings, rate=float(r)).rate or 0.0 for r in points.values())
+    return Curve(tuple(map(float, points)), tuple(checked_rates))
 
 
 def at_rate(assumptions: Basis, rate: float) -> Basis:

@@ -10,10 +10,19 @@ from typing import Any
 import polars as pl
 
 from dewitt.schemas.basis import MAX_YEARS, Basis
+from dewitt.schemas.benefit_rules import IN_USE
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import CONTINUOUS, POLICY_NAMES
+from dewitt.schemas.policies import (
+    BENEFIT_NAMES,
+    CONTINUOUS,
+    POLICY_NAMES,
+    as_terms,
+    own_columns,
+    policies_held,
+)
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
+from dewitt.transforms.benefits.spouses import with_second_lives
 from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
@@ -38,8 +47,9 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
     frame = frame.drop(deferral.columns)
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings, settings = Findings(), PolicySettings(files=[""])
+    own = own_columns(basis.matched_columns, bool(basis.increases))
     try:
-        extract = Extract(Path("policies"), source, settings, basis.matched_columns, findings)
+        extract = Extract(Path("policies"), source, settings, own, findings)
     except InputError as error:
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
@@ -53,7 +63,7 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
                     term_warnings(policies.lazy().with_columns(file=pl.lit("policies")), basis, day)
                 )
             )
-            return policies.hstack(deferral)
+            return policies.with_columns(*deferral, *[policies_held()] * bool(basis.expenses))
         form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
         lines = [
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
@@ -156,10 +166,19 @@ def side_by_side(
     policies: pl.DataFrame, basis: Basis, day: datetime.date, mid_year: bool
 ) -> pl.DataFrame:
     """The median annuity theorem's figures. The lifetime is the time until nothing more is due."""
-    without_interest = replace(at_rate(basis, 0.0), due_on_valuation_date="unpaid")
+    without_interest = replace(at_rate(basis, 0.0), due_on_valuation_date="unpaid", expenses=())
     level = (pl.col("escalation_rate") == 0) & (pl.col("escalation_amount") == 0)
+    unusual = pl.any_horizontal(used.fill_null(False) for used in IN_USE.values())
     plain = level & (pl.col("start_date").fill_null(day) == day)
-    status = policies.drop("deferred_years", strict=False).with_columns(
+    plain &= ~as_terms(policies).select(unusual).to_series()
+    benefits = [
+        name
+        for name in BENEFIT_NAMES
+        if name != "spouse_probability" and name not in basis.matched_columns
+    ]
+    lives = with_second_lives(policies, basis, day).drop("deferred_years", strict=False)
+    status = lives.with_columns(
+        *(pl.lit(None, lives.schema[name]).alias(name) for name in benefits),
         (pl.col("member_share", "survivor_share") > 0).cast(pl.Float64),
         start_date=pl.lit(day),
         selection_date=pl.coalesce("selection_date", "start_date"),
@@ -196,4 +215,5 @@ def side_by_side(
         median=figures["median"] * delay,
         variance=figures["variance"] * delay**2,
         coefficient_of_variation=(figures["std_dev"] / figures["epv"]).fill_nan(None),
+        **({"expenses": figures["expenses"]} if basis.expenses else {}),
     )

@@ -45,7 +45,7 @@ class Lifetime:
             else {}
         )
         self._joint = status == "joint"
-        self._basis = replace(basis, due_on_valuation_date="unpaid")
+        self._basis = replace(basis, due_on_valuation_date="unpaid", spouses=(), expenses=())
         self._day, self._terms = date or datetime.date.today(), {**lives, **shares}
         # With no interest, 1 a year paid continuously is worth the lifetime itself.
         self._years = self._annuity(0.0, frequency=CONTINUOUS)

@@ -8,11 +8,14 @@ STEPS = (
     "interest",
     "payments",
     "mortality",
+    "inflation",
     "exits",
     "new_business",
     "data_changes",
     "mortality_basis",
+    "inflation_basis",
     "interest_basis",
+    "expenses",
     "unexplained",
     "closing",
 )
@@ -45,6 +48,10 @@ CASH_FLOWS = Table(
         Column("month", DATE, "First day of the month."),
         Column("expected_payment", NUMBER, "Payments weighted by their probability.", "money"),
         Column("present_value", NUMBER, "Their present value. Sums to the reserve.", "money"),
+        Column(
+            "on_death", NUMBER, "The part of `expected_payment` in sums on death.", "money", 0.0
+        ),
+        Column("expenses", NUMBER, "The part of `expected_payment` in expenses.", "money", 0.0),
     ),
 )
 INTEREST_RISK = Table(
@@ -55,6 +62,12 @@ INTEREST_RISK = Table(
         Column("modified_duration", NUMBER, "Relative fall per unit rise in rates.", "years"),
         Column("convexity", NUMBER, "Second derivative over the reserve.", "years squared"),
         Column("pv01", NUMBER, "Fall in the reserve for a rise of one basis point.", "money"),
+        Column(
+            "ie01",
+            NUMBER,
+            "Rise for one basis point more inflation, if there is an index.",
+            "money",
+        ),
     ),
 )
 KEY_RATES = Table(
@@ -105,7 +118,11 @@ POLICY_MOVEMENTS = Table(
         Column("opening", NUMBER, "Its EPV at the previous date.", "money"),
         Column("closing", NUMBER, "Its EPV now.", "money"),
         Column("change", NUMBER, "`closing` less `opening`.", "money"),
-        *(Column(step, NUMBER, "Its part of that step.", "money") for step in STEPS[3:7]),
+        *(
+            Column(step, NUMBER, "Its part of that step.", "money")
+            for step in ("mortality", "exits", "new_business", "data_changes")
+        ),
+        Column("inflation", NUMBER, "Its part of that step.", "money", 0.0),
     ),
     detail=True,
 )

@@ -1,10 +1,12 @@
 """The assumptions of a valuation, as plain rates that no longer depend on any file."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import polars as pl
 
+from .benefit_settings import Expense, IncreaseRule, Spouse
 from .settings import When
 
 AgeBasis = Literal["exact", "nearest", "last"]
@@ -16,6 +18,10 @@ MAX_YEARS = 150
 
 # The suffix that each life's columns carry.
 LIVES = ("", "_2")
+LIFE_NAMES = {"": "first", "_2": "second"}
+
+# The other rates that a mortality entry may have.
+ROLES = ("before_start",)
 
 
 @dataclass(frozen=True)
@@ -87,6 +93,15 @@ class Curve:
         )
 
 
+@dataclass(frozen=True)
+class Index:
+    """A price index: I(t) is one over the discount factor of `curve`, which is `age` days old."""
+
+    curve: Curve
+    volatility: float = 0.0
+    age: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Mortality:
     """The mortality of the lives that `when` matches."""
@@ -96,6 +111,18 @@ class Mortality:
     base_year: int | None = None
     multiplier: float = 1.0
     when: When = field(default_factory=dict)
+    life: str | None = None
+    before_start: "Mortality | None" = None
+
+    @property
+    def roles(self) -> dict[str, "Mortality"]:
+        """Those of its `ROLES` that it has."""
+        return {role: own for role in ROLES if (own := getattr(self, role))}
+
+    def changed(self, change: Callable[["Mortality"], "Mortality"]) -> "Mortality":
+        """With the same change to its own rates and to those of each role."""
+        others: dict[str, Any] = {role: change(own) for role, own in self.roles.items()}
+        return replace(change(self), **others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +134,28 @@ class Basis:
     age_basis: AgeBasis = "exact"
     fractional_ages: FractionalAges = "udd"
     due_on_valuation_date: DueOnValuationDate = "unpaid"
+    inflation: Mapping[str, Index] = field(default_factory=dict)
+    increases: Mapping[str, IncreaseRule] = field(default_factory=dict)
+    spouses: tuple[Spouse, ...] = ()
+    expenses: tuple[Expense, ...] = ()
+
+    @property
+    def conditions(self) -> dict[str, list[When]]:
+        """The `when` of each entry of each list."""
+        lists = ("mortality", "spouses", "expenses")
+        return {key: [entry.when for entry in getattr(self, key)] for key in lists}
 
     @property
     def matched_columns(self) -> list[str]:
-        """The policy columns that choose a mortality entry."""
-        return list(dict.fromkeys(name for entry in self.mortality for name in entry.when))
+        """The policy columns that choose an entry."""
+        whens = (when for own in self.conditions.values() for when in own)
+        return list(dict.fromkeys(name for when in whens for name in when))
+
+    @property
+    def selects(self) -> bool:
+        entries = (own for entry in self.mortality for own in (entry, *entry.roles.values()))
+        return any(entry.table.select is not None for entry in entries)
+
+    @property
+    def indexed_rules(self) -> list[str]:
+        return [name for name, rule in self.increases.items() if rule.index]

@@ -2,7 +2,13 @@
 
 import polars as pl
 
-from .basis_tables import CURVE, IMPROVEMENT_RATES, MORTALITY_ENTRIES, MORTALITY_RATES
+from .basis_tables import (
+    CURVE,
+    IMPROVEMENT_RATES,
+    INFLATION_CURVES,
+    MORTALITY_ENTRIES,
+    MORTALITY_RATES,
+)
 from .checks import Rule, schema_of
 
 
@@ -15,15 +21,17 @@ def _unique(*names: str) -> Rule:
     return names[-1], pl.struct(names).is_unique(), "given twice"
 
 
+_POINTS = (_between("term", 0, 1000), _between("rate", -1, 2))
 BASIS_SCHEMAS = {
     table: schema_of({column.name: column.dtype for column in table.own_columns}, rules)
     for table, rules in {
-        MORTALITY_ENTRIES: [_between("multiplier", 0, 100), _unique("entry")],
+        MORTALITY_ENTRIES: [_between("multiplier", 0, 100), _unique("role", "entry")],
         MORTALITY_RATES: [
             _between("qx", 0, 1, closed=True),
-            _unique("entry", "birth_year", "year", "selection_age", "age"),
+            _unique("entry", "role", "birth_year", "year", "selection_age", "age"),
         ],
-        IMPROVEMENT_RATES: [_between("rate", -1, 1), _unique("entry", "year", "age")],
-        CURVE: [_between("term", 0, 1000), _between("rate", -1, 2), _unique("term")],
+        IMPROVEMENT_RATES: [_between("rate", -1, 1), _unique("entry", "role", "year", "age")],
+        CURVE: [*_POINTS, _unique("term")],
+        INFLATION_CURVES: [*_POINTS, _unique("name", "term")],
     }.items()
 }

@@ -5,9 +5,12 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .settings import Code, Rate, Settings
+from .benefit_settings import Conditional, Expense, IncreaseRule, Spouse
+from .settings import Code, Rate, Settings, nearest
 
 _DIVISORS = {"decimal": 1.0, "percent": 100.0, "permille": 1000.0}
+_FOR_A_FLAT_RATE = {"rate", "spread", "volatility"}
+_ADJUSTMENTS = {"improvement", "base_year", "multiplier"}
 
 
 class FileChoice(Settings):
@@ -71,16 +74,21 @@ class CurveSettings(FileChoice):
         if (self.rate is None) == (self.curve is None):
             raise ValueError("give one of `rate` and `curve`")
         if self.curve is None and (
-            unused := self.model_dump(exclude_defaults=True).keys() - {"rate", "spread"}
+            unused := self.model_dump(exclude_defaults=True).keys() - _FOR_A_FLAT_RATE
         ):
             raise ValueError(f"`{min(unused)}` is for a curve; a flat `rate` is annual effective")
         return self
 
 
-class MortalitySettings(TableChoice):
-    when: dict[str, Code | list[Code]] = {}
-    """Policy columns and the value, or list of values, that each must have."""
-    table: str
+class InflationSettings(CurveSettings):
+    volatility: float = Field(default=0.0, ge=0, le=0.2)
+    """The standard deviation of one year's inflation, which matters under a floor or a cap."""
+
+
+class RateSettings(TableChoice):
+    """A table's usual keys."""
+
+    table: str | None = None
     """A file, a bundled name such as `sult`, or `soa:2585`."""
     years: Literal["calendar", "birth"] | None = None
     """Whether a table's years are `calendar` years or years of `birth`, where it does not say."""
@@ -90,7 +98,7 @@ class MortalitySettings(TableChoice):
     """A scale, named like a table; or `{ table = …, sheet = … }` to choose within a file."""
     base_year: int | None = Field(default=None, ge=1850, le=2200)
     """The calendar year that the table's rates are for. Goes with `improvement`."""
-    multiplier: float = Field(default=1.0, gt=0, le=50)
+    multiplier: float | None = Field(default=None, gt=0, le=50)
     """Scales the table's rates."""
 
     @field_validator("improvement", mode="before")
@@ -98,8 +106,51 @@ class MortalitySettings(TableChoice):
     def _name_alone(cls, scale: object) -> object:
         return {"table": scale} if isinstance(scale, str) else scale
 
+
+class MortalitySettings(RateSettings, Conditional):
+    table: str
+    """A file, a bundled name such as `sult`, or `soa:2585`."""
+    multiplier: float = Field(default=1.0, gt=0, le=50)
+    """Scales the table's rates."""
+    life: Literal["first", "second"] | None = None
+    """Limits the entry to `first` or to `second` lives."""
+    before_start: RateSettings | None = None
+    """Other rates until the start, such as `{ table = "soa:3531" }`. Takes this entry's keys."""
+
     @model_validator(mode="after")
     def _base_year_goes_with_improvement(self) -> Self:
-        if self.improvement and self.base_year is None:
-            raise ValueError("`improvement` needs `base_year`, the year that the table is for")
+        for own in (self, self.before_start or self):
+            if own.improvement and (own.base_year or self.base_year) is None:
+                raise ValueError("`improvement` needs `base_year`, the year that the table is for")
+        return self
+
+    def in_role(self, role: str) -> "MortalitySettings | None":
+        """One of `ROLES`, with this entry's keys where it gives none."""
+        own: RateSettings | None = getattr(self, role)
+        if own is None:
+            return None
+        # How to read one file says nothing about another.
+        inherited = _ADJUSTMENTS if own.table else set(RateSettings.model_fields)
+        given = own.model_dump(exclude_defaults=True)
+        return MortalitySettings(**self.model_dump(include=inherited, exclude_none=True) | given)
+
+
+class BenefitSettings(Settings):
+    """The parts of a basis that say what is paid."""
+
+    inflation: dict[str, InflationSettings] = {}
+    increases: dict[str, IncreaseRule] = {}
+    spouses: list[Spouse] = []
+    expenses: list[Expense] = []
+
+    @model_validator(mode="after")
+    def _indices_exist(self) -> Self:
+        named = {f"increases.{name}.index": rule.index for name, rule in self.increases.items()}
+        for number, entry in enumerate(self.expenses, start=1):
+            if isinstance(entry.inflation, str):
+                named[f"expenses[{number}].inflation"] = entry.inflation
+        for key, index in named.items():
+            if index is not None and index not in self.inflation:
+                hint = nearest(index, self.inflation) if self.inflation else " Add it."
+                raise ValueError(f"{key}: there is no [inflation.{index}].{hint}")
         return self

@@ -3,6 +3,7 @@
 from .columns import NUMBER, TEXT, WHOLE, Column, Table
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
+ROLE = Column("role", TEXT, "`before_start` for those rates. Empty for the entry's own.")
 AGE = Column("age", WHOLE, "Whole age.", "years")
 
 MORTALITY_ENTRIES = Table(
@@ -17,6 +18,8 @@ MORTALITY_ENTRIES = Table(
         Column("improvement_source", TEXT, "Where the scale came from."),
         Column("base_year", WHOLE, "The calendar year that the table's rates are for."),
         Column("multiplier", NUMBER, "Scales the table's rates."),
+        ROLE,
+        Column("life", TEXT, "`first` or `second`, if the entry is for those lives alone."),
     ),
 )
 MORTALITY_RATES = Table(
@@ -29,6 +32,7 @@ MORTALITY_RATES = Table(
         AGE,
         Column("qx", NUMBER, "Probability of dying within the year of age."),
         Column("year", WHOLE, "Only in a table by calendar year."),
+        ROLE,
     ),
 )
 IMPROVEMENT_RATES = Table(
@@ -39,6 +43,7 @@ IMPROVEMENT_RATES = Table(
         AGE,
         Column("year", WHOLE, "Calendar year; only in a two-way scale."),
         Column("rate", NUMBER, "The fall in mortality over the year."),
+        ROLE,
     ),
 )
 CURVE = Table(
@@ -50,4 +55,9 @@ CURVE = Table(
         Column("source", TEXT, "Where the curve came from."),
     ),
 )
-BASIS_TABLES = (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE)
+INFLATION_CURVES = Table(
+    "inflation_curves",
+    "Each point of each index's curve, with any spread. A flat rate has one.",
+    (Column("name", TEXT, "The index."), *CURVE.own_columns),
+)
+BASIS_TABLES = (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE, INFLATION_CURVES)

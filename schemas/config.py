@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from .basis import AgeBasis, DueOnValuationDate, FractionalAges
-from .basis_settings import CurveSettings, MortalitySettings
-from .policies import POLICY_NAMES
+from .basis_settings import BenefitSettings, CurveSettings, MortalitySettings
+from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS, own_columns
 from .policy_settings import PolicySettings
-from .results import POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
+from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
 from .settings import Rate, Settings, nearest
 
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
@@ -28,6 +28,12 @@ class Scenario(Settings):
     """Added to every life's age rating."""
     improvement_shift: float = Field(default=0.0, ge=-0.1, le=0.1)
     """Added to the improvement rate of each calendar year after the valuation's."""
+    inflation_shift: Rate = 0.0
+    """Added to every zero-coupon rate of every index."""
+
+    @property
+    def changes(self) -> set[str]:
+        return self.model_dump(exclude_defaults=True).keys() - {"name"}
 
 
 STANDARD_SCENARIOS = (
@@ -37,6 +43,10 @@ STANDARD_SCENARIOS = (
     Scenario(name="mortality_up_10pct", mortality_multiplier=1.1),
     Scenario(name="one_year_younger", age_shift=-1),
     Scenario(name="improvement_up_25bp", improvement_shift=0.0025),
+)
+INFLATION_SCENARIOS = (
+    Scenario(name="inflation_up_100bp", inflation_shift=0.01),
+    Scenario(name="inflation_down_100bp", inflation_shift=-0.01),
 )
 
 
@@ -88,10 +98,11 @@ BASIS_KEYS = (
     "fractional_ages",
     "due_on_valuation_date",
     "systematic_sigma",
+    *BenefitSettings.model_fields,
 )
 
 
-class Config(Settings):
+class Config(BenefitSettings):
     output: str = "out"
     """The folder for results."""
     confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
@@ -139,12 +150,19 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
-        own = [name for name in self.extra_columns if name not in POLICY_NAMES]
+        own, policies = self.own_columns, self.policies
         taken = {
             *POLICIES.schema,
             *POLICY_VALUES.schema,
             *map(quantile_column, self.quantiles),
             WHOLE_BOOK,
+        } - set(LATER_NAMES)
+        taken |= {POLICIES_HELD.name, EXPENSES.name} if self.expenses else set()
+        mapped = {*policies.columns, *policies.values, *policies.defaults} - set(own)
+        taken |= {
+            name
+            for name in BENEFIT_NAMES
+            if name in mapped or (self.increases and name in RULE_COLUMNS)
         }
         for name in own:
             # SQL ignores case, and polars takes some names for patterns.
@@ -153,7 +171,7 @@ class Config(Settings):
                     raise ValueError(f"write the column {name} as {name.lower()}")
                 raise ValueError(f'the column name "{name}" is taken; give it another in `columns`')
             taken.add(name.lower())
-        known, policies = [*POLICY_NAMES, "currency", *own], self.policies
+        known = [*POLICY_NAMES, "currency", *own]
         for key in ("columns", "values", "defaults"):
             for name in getattr(policies, key):
                 if name not in known:
@@ -168,8 +186,13 @@ class Config(Settings):
     @property
     def extra_columns(self) -> list[str]:
         """Every column that the configuration refers to, which the extracts must have."""
-        matched = (name for entry in self.mortality for name in entry.when)
+        entries = (*self.mortality, *self.spouses, *self.expenses)
+        matched = (name for entry in entries for name in entry.when)
         return list(dict.fromkeys((*self.policies.carried, *matched)))
+
+    @property
+    def own_columns(self) -> list[str]:
+        return own_columns(self.extra_columns, bool(self.increases))
 
     @property
     def segments(self) -> list[str]:
@@ -181,4 +204,8 @@ class Config(Settings):
 
     @property
     def all_scenarios(self) -> list[Scenario]:
-        return [*STANDARD_SCENARIOS, *self.scenarios]
+        return [
+            *STANDARD_SCENARIOS,
+            *(INFLATION_SCENARIOS if self.inflation else ()),
+            *self.scenarios,
+        ]

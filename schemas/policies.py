@@ -1,10 +1,12 @@
 """The columns of a policy."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 
-from .columns import DATE, NUMBER, TEXT, WHOLE, Column
+from .columns import DATE, FLAG, NUMBER, TEXT, WHOLE, Column
 
 CONTINUOUS = "continuous"
 LIFE_COLUMNS = (
@@ -14,6 +16,51 @@ LIFE_COLUMNS = (
     Column("death_date", DATE, "Date of death. One after the valuation date is ignored."),
     Column("mortality_multiplier", NUMBER, "Scales the mortality rates.", default=1.0),
     Column("age_rating", WHOLE, "Added to the age that is looked up.", "years", default=0),
+)
+
+# An empty cell means that the policy does not have the benefit. Lake format 1 lacks them all.
+BENEFIT_COLUMNS = (
+    Column("increases", TEXT, "The name of the rule for increases in payment."),
+    Column(
+        "revaluation",
+        TEXT,
+        "The name of the rule by which the amount grows from the valuation date to the start.",
+    ),
+    Column("joint_share", NUMBER, "Share paid while both lives are alive. Empty: 1."),
+    Column(
+        "survivor_amount",
+        NUMBER,
+        "The second life's yearly amount, in place of survivor_share.",
+        "money",
+    ),
+    Column("overlap", FLAG, "Whether a survivor is paid on top of guaranteed instalments."),
+    Column(
+        "death_in_deferment",
+        TEXT,
+        "After a death before the start, the second life is paid from the start, immediately, "
+        "or nothing. Empty: start.",
+    ),
+    Column("spouse_probability", NUMBER, "The chance that the second life exists. Empty: 1."),
+    Column("death_benefit", NUMBER, "A sum paid on the first life's death.", "money"),
+    Column("refund", TEXT, "How what is left of refund_amount is paid: cash or instalments."),
+    Column("refund_amount", NUMBER, "The premium, or the protected part of it.", "money"),
+    Column(
+        "paid_to_date",
+        NUMBER,
+        "For a refund, the instalments paid so far. Empty: their scheduled total.",
+        "money",
+    ),
+    Column(
+        "refund_on",
+        TEXT,
+        "A refund is due on the last_death or, in cash, that of the first_life. Empty: last_death.",
+    ),
+    Column(
+        "guarantee_paid",
+        TEXT,
+        "A guarantee is paid as instalments or as a lump_sum. Empty: instalments.",
+    ),
+    Column("proportionate", FLAG, "Whether a last part period is paid, in arrears."),
 )
 
 POLICY_COLUMNS = (
@@ -58,15 +105,26 @@ POLICY_COLUMNS = (
     Column(
         "previous_policy_id", TEXT, "Its `policy_id` at the previous date, if that was another."
     ),
+    *BENEFIT_COLUMNS,
 )
 
 POLICY_NAMES = tuple(column.name for column in POLICY_COLUMNS)
 # These say which policy it is, and have no bearing on its value.
 IDENTIFIERS = tuple(name for name in POLICY_NAMES if name.endswith("_id"))
 MONEY = tuple(column.name for column in POLICY_COLUMNS if column.unit == "money")
-SECOND_LIFE_ONLY = tuple(name for name in POLICY_NAMES if name.endswith(("_2", "_share")))
+YEARLY_AMOUNTS = ("annual_amount", "escalation_amount", "survivor_amount")
+SHARES = ("survivor_share", "member_share", "joint_share", "spouse_probability")
+BENEFIT_NAMES = tuple(column.name for column in BENEFIT_COLUMNS)
+RULE_COLUMNS = ("increases", "revaluation")
+SECOND_LIFE_ONLY = (*(f"{column.name}_2" for column in LIFE_COLUMNS), *SHARES, "survivor_amount")
 # What administration systems fill in whether or not there is a second life.
-FILLERS = ("survivor_share", "member_share", "sex_2")
+FILLERS = (*SHARES, "survivor_amount", "sex_2")
+
+POLICIES_HELD = Column(
+    "policies_held", WHOLE, "The policies of its `life_id`, where they share expenses.", default=1
+)
+# In a frame, this type marks a column of the user's own that has taken the name of one of ours.
+OWN_TEXT = pl.Categorical()
 
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
@@ -83,3 +141,33 @@ FAULT_COLUMNS = (
 
 def has_life(life: str) -> pl.Expr:
     return pl.col(f"birth_date{life}").is_not_null() | pl.col(f"age{life}").is_not_null()
+
+
+def is_dead(life: str, day: date) -> pl.Expr:
+    return (pl.col(f"death_date{life}") <= day).fill_null(False)
+
+
+def own_columns(named: Iterable[str], has_rules: bool) -> list[str]:
+    """Of the columns that a configuration names, those that are the user's own text.
+
+    A benefit's name was free for such use before the benefit could be valued, and still is. Only
+    the names of rules are surely ours, once there are rules.
+    """
+    free = set(BENEFIT_NAMES) - set(RULE_COLUMNS if has_rules else ())
+    return [name for name in dict.fromkeys(named) if name in free or name not in POLICY_NAMES]
+
+
+def as_terms(policies: pl.DataFrame) -> pl.DataFrame:
+    """With our own columns, empty, in place of any of the user's that have their names."""
+    shadowed = (
+        c
+        for c in (*BENEFIT_COLUMNS, POLICIES_HELD)
+        if policies.schema.get(c.name) in (OWN_TEXT, None)
+    )
+    return policies.with_columns(pl.lit(c.default, c.dtype).alias(c.name) for c in shadowed)
+
+
+def policies_held() -> pl.Expr:
+    """Over the whole book."""
+    held = pl.when(pl.col("life_id").is_null()).then(1).otherwise(pl.len().over("life_id"))
+    return held.cast(WHOLE).alias(POLICIES_HELD.name)

@@ -8,8 +8,9 @@ import pandera.polars as pa
 import polars as pl
 
 from .basis import LIVES, MAX_YEARS
+from .benefit_settings import MAX_SHARE
 from .checks import Rule, schema_of
-from .policies import POLICY_COLUMNS, has_life
+from .policies import CONTINUOUS, POLICY_COLUMNS, has_life
 from .settings import RATE_LIMIT
 
 EARLIEST = date(1850, 1, 1)
@@ -17,6 +18,14 @@ MAX_AMOUNT = 1e12
 # A multiplier above this is taken for a percentage typed as a number.
 MAX_MULTIPLIER = 50
 IN_PERCENT = "write 50% or 0.5, or set `units` under [policies]"
+NO_SECOND_LIFE = (
+    "given with no second life; add birth_date_2 or age_2, leave it empty, "
+    "or set `ignore_fillers = true` under [policies]"
+)
+NOT_CONTINUOUS = "which is not valued with continuous payment; use a frequency of 12"
+IS_PAID_CONTINUOUSLY = pl.col("frequency") == CONTINUOUS
+# Validation adds this column: whether a `[[spouses]]` entry matches the row.
+SPOUSE_IS_ASSUMED = pl.col("#spouse_is_assumed")
 
 
 def _life_rules(life: str, valuation_date: date) -> Iterator[Rule]:
@@ -75,14 +84,20 @@ def rules(valuation_date: date) -> Iterator[Rule]:
     )
     yield "escalation_amount", (rate == 0) | (increase == 0), "given with escalation_rate; keep one"
     for name in ("survivor_share", "member_share"):
-        yield name, pl.col(name).is_between(0, 1), f"not from 0 to 1; {IN_PERCENT}"
+        share = pl.col(name)
+        yield name, share.is_between(0, MAX_SHARE), f"not from 0 to {MAX_SHARE}; {IN_PERCENT}"
+        yield (
+            name,
+            ~share.is_between(1, MAX_SHARE, "right") | ~IS_PAID_CONTINUOUSLY,
+            f"above 1, {NOT_CONTINUOUS}",
+        )
     yield (
         "survivor_share",
-        ~couple | pl.col("survivor_share").is_not_null(),
+        ~couple | pl.coalesce("survivor_share", "survivor_amount").is_not_null(),
         "empty though there is a second life; fill it in, or set `defaults` under [policies]",
     )
     for name, unused in (
-        ("survivor_share", pl.col("survivor_share") == 0),
+        ("survivor_share", (pl.col("survivor_share") == 0) | SPOUSE_IS_ASSUMED),
         ("member_share", pl.col("member_share") == 1),
         ("sex_2", pl.col("sex_2").is_null()),
     ):
@@ -90,8 +105,7 @@ def rules(valuation_date: date) -> Iterator[Rule]:
         yield (
             name,
             couple | unused | (widowed.fill_null(False) & (name != "member_share")),
-            "given with no second life; add birth_date_2 or age_2, leave it empty, "
-            "or set `ignore_fillers = true` under [policies]",
+            NO_SECOND_LIFE,
         )
     for life in LIVES:
         yield from _life_rules(life, valuation_date)

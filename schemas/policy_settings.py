@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .policies import MONEY, POLICY_NAMES
+from .policies import MONEY, POLICY_NAMES, SHARES, YEARLY_AMOUNTS
 from .settings import Code, Settings, nearest
 
 # What a value in each unit is multiplied by. An `instalment` is multiplied by the frequency.
@@ -21,11 +21,11 @@ UNITS = {
 }
 _UNITS_OF = {
     ("years", "months"): ("term_years", "guarantee_years", "age", "age_2"),
-    ("yearly", "monthly", "instalment", "cents"): MONEY,
+    ("yearly", "monthly", "instalment", "cents"): YEARLY_AMOUNTS,
+    ("cents",): MONEY,
     ("fraction", "percent"): (
         "escalation_rate",
-        "survivor_share",
-        "member_share",
+        *SHARES,
         "mortality_multiplier",
         "mortality_multiplier_2",
     ),

@@ -1,9 +1,10 @@
 """The tables that every valuation writes."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 from .columns import FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
-from .policies import FAULT_COLUMNS, ORIGIN_COLUMNS, POLICY_COLUMNS
+from .policies import BENEFIT_NAMES, FAULT_COLUMNS, ORIGIN_COLUMNS, POLICIES_HELD, POLICY_COLUMNS
 
 WHOLE_BOOK = "all"
 EMPTY_SEGMENT = "(empty)"
@@ -14,7 +15,8 @@ SEGMENT = (
     Column("segment", TEXT, "The column that the book is split by."),
     Column("value", TEXT, f"Its value; `{EMPTY_SEGMENT}` where a policy has none."),
 )
-RESERVE = Column("reserve", NUMBER, "Sum of the policies' expected present values.", "money")
+RESERVE = Column("reserve", NUMBER, "Expected present value of the benefits and expenses.", "money")
+EXPENSES = Column("expenses", NUMBER, "The part of the reserve that is for expenses.", "money", 0.0)
 POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
 REJECTED = Column("rejected", WHOLE, "Rows rejected.")
 TOTALS = (
@@ -33,7 +35,7 @@ def quantile_column(level: float) -> str:
 POLICIES = Table(
     "policies",
     "Each policy as validated, with the columns named in `segments`, `keep` and `when`.",
-    (*POLICY_COLUMNS, *ORIGIN_COLUMNS),
+    (*POLICY_COLUMNS, POLICIES_HELD, *ORIGIN_COLUMNS),
     detail=True,
 )
 POLICY_VALUES = Table(
@@ -41,7 +43,7 @@ POLICY_VALUES = Table(
     "Each policy's figures, with any quantiles and the columns named in `segments` and `keep`.",
     (
         *POLICY_COLUMNS[:3],
-        Column("epv", NUMBER, "Expected present value of the outstanding instalments.", "money"),
+        Column("epv", NUMBER, "Expected present value of the benefits.", "money"),
         Column("variance", NUMBER, "Variance of the present value.", "money squared"),
         Column("std_dev", NUMBER, "Standard deviation of the present value.", "money"),
         Column("median", NUMBER, "Median of the present value.", "money"),
@@ -49,11 +51,18 @@ POLICY_VALUES = Table(
         Column("median_lifetime", NUMBER, "First life's median future lifetime.", "years"),
         Column("life_expectancy_2", NUMBER, "The same for the second life, if any.", "years"),
         Column("median_lifetime_2", NUMBER, "The same for the second life, if any.", "years"),
+        replace(EXPENSES, description="Expected present value of the expenses. Not in `epv`."),
     ),
     detail=True,
 )
-PORTFOLIO = Table("portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID))
-SEGMENTS = Table("segments", "Each value of each segment.", (*SEGMENT, POLICY_COUNT, *TOTALS))
+PORTFOLIO = Table(
+    "portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES)
+)
+SEGMENTS = Table(
+    "segments", "Each value of each segment.", (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES)
+)
+# The user's own columns could have these names before they were ours, and still may.
+LATER_NAMES = (*BENEFIT_NAMES, POLICIES_HELD.name, EXPENSES.name)
 REJECTS = Table("rejects", "Each fault in a row that was not valued.", FAULT_COLUMNS, detail=True)
 NOTICES = Table(
     "notices",

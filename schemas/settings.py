@@ -13,13 +13,13 @@ When = Mapping[str, Code | list[Code]]
 RATE_LIMIT = 0.5
 
 
-def _as_decimal(rate: float) -> float:
+def as_decimal(rate: float) -> float:
     if abs(rate) >= RATE_LIMIT:
         raise ValueError(f"{rate:g} would be {rate:.0%} a year; write {rate:g}% as {rate / 100:g}")
     return rate
 
 
-Rate = Annotated[float, Field(strict=True), AfterValidator(_as_decimal)]
+Rate = Annotated[float, Field(strict=True), AfterValidator(as_decimal)]
 
 
 class Settings(BaseModel):

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 import reference
 
-from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis import ROLES, Basis, Curve, ImprovementScale, Mortality, MortalityTable
 
 DAYS = [
     date(2025, 12, 31),
@@ -77,8 +77,7 @@ def as_basis(assumptions):
         ]
         return pl.DataFrame(rows, names[-len(rows[0]) :], orient="row")
 
-    entries = []
-    for sex, table in assumptions.tables.items():
+    def entry(sex, table):
         select = frame(table.select, "selection_age", "duration", "qx") if table.select else None
         rates = MortalityTable(sex, "", frame(table.q, "birth_year", "age", "qx"), select)
         scale = None
@@ -87,9 +86,12 @@ def as_basis(assumptions):
             scale = ImprovementScale(
                 sex, "", both if both["year"].n_unique() > 1 else both.drop("year")
             )
-        entries.append(
-            Mortality(rates, scale, table.base_year or None, table.multiplier, {"sex": sex})
+        roles = {role: entry(sex, own) for role in ROLES if (own := getattr(table, role))}
+        return Mortality(
+            rates, scale, table.base_year or None, table.multiplier, {"sex": sex}, **roles
         )
+
+    entries = [entry(sex, table) for sex, table in assumptions.tables.items()]
     curve = Curve(tuple(map(float, assumptions.curve)), tuple(assumptions.curve.values()))
     conventions = (
         assumptions.age_basis,

@@ -21,6 +21,7 @@ class Table:
     scale: dict = field(default_factory=dict)  # (age, year) -> rate
     base_year: int = 0
     multiplier: float = 1.0
+    before_start: "Table | None" = None
 
 
 @dataclass
@@ -31,6 +32,11 @@ class Assumptions:
     age_basis: str = "exact"
     fractional_ages: str = "udd"
     due_on_valuation_date: str = "unpaid"
+    # As in a configuration, but that an index's curve is rates by term.
+    inflation: dict = field(default_factory=dict)
+    increases: dict = field(default_factory=dict)
+    spouses: list = field(default_factory=list)
+    expenses: list = field(default_factory=list)
 
 
 @cache
@@ -73,6 +79,8 @@ class Life:
             self.age = math.floor(self.age + Fraction(basis.age_basis == "nearest", 2))
             self.selected_at = self.age - math.floor(now - time(selected))
         self.table = basis.tables[policy["sex" + suffix]]
+        to_start = time(policy.get("start_date") or basis.day) - now
+        self.age_at_start = 0 if suffix else math.floor(self.age + to_start)
         self.rating = policy.get("age_rating" + suffix) or 0
         self.multiplier = policy.get("mortality_multiplier" + suffix) or 1
         self.udd = basis.fractional_ages == "udd"
@@ -83,6 +91,8 @@ class Life:
 
     def rate(self, age):
         table, looked_up = self.table, age + self.rating
+        if table.before_start and looked_up in table.before_start.q and age < self.age_at_start:
+            table = table.before_start
         q = table.q.get(looked_up, table.q.get((self.birth_year, looked_up), 1))
         q = table.select.get((self.selected_at + self.rating, age - self.selected_at), q)
         if q == 1:

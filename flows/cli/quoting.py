@@ -15,7 +15,8 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import quantile_column
 from dewitt.schemas.settings import When
-from dewitt.transforms.reading.basis import read_rates, read_table
+from dewitt.transforms.reading.basis import notices_of, read_basis, read_rates, read_table
+from dewitt.transforms.reading.configuration import for_date, read_config
 
 from .arguments import (
     Parse,
@@ -30,6 +31,17 @@ from .output import print_facts, print_json, print_rows, print_table, print_warn
 
 _TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith("_id")]
 _OTHER_FILES = ("curve", "improvement", "table-2", "improvement-2")
+_BASIS_FLAGS = (
+    "table_2",
+    "rate",
+    "curve",
+    "improvement",
+    "improvement_2",
+    "base_year",
+    "age_basis",
+    "fractional_ages",
+    "set",
+)
 _FILE_SETTINGS = (
     "sheet",
     "column",
@@ -68,9 +80,11 @@ def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> Non
     add_date(parser)
     add_format(parser)
     basis = parser.add_argument_group("the basis")
-    basis.add_argument("--table", required=True, help="a file, a bundled name, or soa:NNNN")
+    source = basis.add_mutually_exclusive_group(required=True)
+    source.add_argument("--config", type=Path, help="take the whole basis from a configuration")
+    source.add_argument("--table", help="a file, a bundled name, or soa:NNNN")
     basis.add_argument("--table-2", metavar="TABLE", help="another table for the second life")
-    interest = basis.add_mutually_exclusive_group(required=True)
+    interest = basis.add_mutually_exclusive_group()
     interest.add_argument("--rate", type=float, help="annual effective, such as 0.05")
     interest.add_argument("--curve", help="a file of rates by term")
     basis.add_argument(
@@ -107,6 +121,27 @@ def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> Non
     terms.add_argument(
         "--deferred-years", type=float, metavar="X", help="In place of a start date."
     )
+    terms.add_argument(
+        "--when",
+        type=key_and_value,
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="A column of your own that the configuration's `when` uses.",
+    )
+    parser.set_defaults(refuse=parser.error, default_of=parser.get_default)
+
+
+def _configured_basis(arguments: argparse.Namespace) -> Basis:
+    for name in (*_BASIS_FLAGS, *table_choice(arguments)):
+        if getattr(arguments, name) != arguments.default_of(name):
+            raise InputError(
+                f"--config gives the whole basis. Leave --{name.replace('_', '-')} out."
+            )
+    config = for_date(read_config(arguments.config), arguments.date)
+    basis = read_basis(config, arguments.config.parent, arguments.date)
+    _basis.warn(notices_of(basis))
+    return basis
 
 
 def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, Any]]:
@@ -114,6 +149,11 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
     names = ("deferred_years", *(column.name for column in _TERMS))
     terms = {name: given for name in names if (given := getattr(arguments, name, None)) is not None}
 
+    terms |= dict(arguments.when)
+    if arguments.config:
+        return _configured_basis(arguments), terms
+    if arguments.rate is None and arguments.curve is None:
+        arguments.refuse("one of the arguments --rate --curve is required")
     for file, key, _ in arguments.set:
         if not getattr(arguments, file.replace("-", "_")):
             raise InputError(f"--set {file}.{key} is for a file that was not given. Add --{file}.")

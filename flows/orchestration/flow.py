@@ -20,13 +20,14 @@ from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from dewitt.flows.pipeline import run_valuation
-from dewitt.flows.run.context import WORKERS, Result, Run, Runner
+from dewitt.flows.run.context import Result, Run, Runner
 from dewitt.flows.run.progress import showing
 from dewitt.flows.run.record import Record, on_stored_basis
 from dewitt.flows.run.summary import run_summary
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import DewittError, MissingInputError
 from dewitt.transforms.reading.configuration import read_config
+from dewitt.transforms.threads import WORKERS
 
 
 def _task(step: Callable[..., Any]) -> Task[..., Any]:

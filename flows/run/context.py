@@ -1,6 +1,5 @@
 """One run of one date: where its files are, and what carries out its steps."""
 
-import os
 import secrets
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,13 +13,11 @@ from dewitt.schemas.errors import InputError
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.reading.configuration import for_date, read_config
+from dewitt.transforms.threads import WORKERS
 
 from .progress import showing
 
 Result = TypeVar("Result")
-
-# Partitions in hand at once. Each needs some hundreds of megabytes.
-WORKERS = min(os.cpu_count() or 1, 4)
 
 
 def now() -> datetime:

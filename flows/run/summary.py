@@ -35,6 +35,7 @@ def run_summary(run: Run, record: Record) -> str:
     output = run.output
     book = output.lake.read(PORTFOLIO, run.day).row(0, named=True)
     figures = [("Reserve", book["reserve"])]
+    figures += [("  of which expenses", book["expenses"])] if book["expenses"] else []
     for opening in (
         output.lake.read(MOVEMENTS, run.day).filter(step="opening").iter_rows(named=True)
     ):

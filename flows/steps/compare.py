@@ -6,12 +6,13 @@ import polars as pl
 
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
-from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS, STEPS
+from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio import deaths, movements
+from dewitt.transforms.portfolio.differences import spouses_found
 from dewitt.transforms.portfolio.experience import exposures
 from dewitt.transforms.portfolio.queries import match_policies, totals, write_split
 from dewitt.transforms.portfolio.roll_forward import Period, RollForward
@@ -61,21 +62,29 @@ def match(pair: Comparison) -> None:
     )
 
 
-def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.Series]:
-    """For each row of an earlier partition, the later policy and its EPV, or nulls if it left."""
+def _values(valuation: Valuation, number: int) -> pl.DataFrame:
+    return valuation.partition(POLICY_VALUES, number, "epv").with_columns(
+        valuation.expenses(number)
+    )
+
+
+def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """For each row of an earlier partition, the later policy and its `_values`, or nulls if it
+    left."""
     matches = pair.matches().filter(earlier_part=number).collect()
     found = matches.partition_by("later_part", as_dict=True) or {(0,): matches}
-    policies, epvs = [], []
+    policies, values = [], []
     for (part,), rows in found.items():
         policies.append(pair.later.partition(POLICIES, part)[rows["later_row"]])
-        epvs.append(pair.later.partition(POLICY_VALUES, part, "epv")["epv"][rows["later_row"]])
+        values.append(_values(pair.later, part)[rows["later_row"]])
     earlier_rows = pl.concat(rows["earlier_row"] for rows in found.values())
     order = (
         pl.Series(dtype=pl.Int64)
         .clear(size)
         .scatter(earlier_rows, pl.int_range(len(earlier_rows), eager=True))
     )
-    return pl.concat(policies).select(pl.all().gather(order)), pl.concat(epvs).gather(order)
+    new, closing = (pl.concat(own).select(pl.all().gather(order)) for own in (policies, values))
+    return new, closing
 
 
 def _presumed_dead(pair: Comparison, old: pl.DataFrame, left: pl.Series) -> pl.Series:
@@ -92,33 +101,44 @@ def _presumed_dead(pair: Comparison, old: pl.DataFrame, left: pl.Series) -> pl.S
     return left & ~old.select(explained.fill_null(False)).to_series()
 
 
+def _filled(rows: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    return rows.with_columns(other[name] for name in names if name not in rows.columns)
+
+
 def roll_partition(pair: Comparison, number: int) -> None:
     config, old = pair.later.config, pair.earlier.partition(POLICIES, number)
     new, closing = _later_rows(pair, number, old.height)
     # A column that only one of the dates stored is taken not to have changed.
-    old = old.with_columns(new[name] for name in config.segments if name not in old.columns)
-    new = new.with_columns(old[name] for name in old.columns if name not in new.columns)
+    old, new = (
+        _filled(old, new, config.segments),
+        _filled(new, old, pair.earlier.config.own_columns),
+    )
     left = new["policy_id"].is_null()
     fates = (
         deaths.fates(old, new, pair.earlier.day, pair.later.day, _presumed_dead(pair, old, left))
         if pair.follow_lives
         else deaths.as_written(new)
     )
-    roll = RollForward(old, fates, pair.period())
+    roll = RollForward(old, fates, spouses_found(old, new), pair.period())
     if "experience" in config.analyses:
         pair.scratch.write("exposures", number, exposures(roll, old, fates, left, config.segments))
     if "movements" in config.analyses:
-        opening = pair.earlier.partition(POLICY_VALUES, number, "epv")["epv"]
-        _write_steps(pair, number, movements.continuing(roll, old, opening, new, closing), old, new)
+        opening = _values(pair.earlier, number)
+        steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"]).with_columns(
+            opening_expenses=opening["expenses"],
+            closing_expenses=closing["expenses"].fill_null(0.0),
+        )
+        _write_steps(pair, number, steps, old, new)
 
 
 def join_partition(pair: Comparison, number: int) -> None:
-    epvs = pair.later.partition(POLICY_VALUES, number, "epv")["epv"]
+    values = _values(pair.later, number)
     known = pair.matches().filter(later_part=number).select("later_row").collect().to_series()
-    is_new = pl.repeat(True, len(epvs), eager=True).scatter(known, False)
+    is_new = pl.repeat(True, len(values), eager=True).scatter(known, False)
     if is_new.any():
         new = pair.later.partition(POLICIES, number).filter(is_new)
-        steps = movements.joining(new, epvs.filter(is_new), pair.period())
+        epv, costs = values.filter(is_new)
+        steps = movements.joining(new, epv, pair.period()).with_columns(closing_expenses=costs)
         _write_steps(pair, len(pair.earlier.partitions()) + number, steps, None, new)
 
 
@@ -139,7 +159,7 @@ def total_comparison(pair: Comparison) -> None:
             "movements",
             config.segments,
             pair.scratch.files("steps"),
-            steps=list(STEPS),
+            steps=movements.steps_of(pair.period()),
             previous_date=since,
         )
         write_split(pair.target, MOVEMENTS, rows)

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import polars as pl
 
-from dewitt.flows.run.context import WORKERS, Runner
+from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
     CASH_FLOWS,
@@ -18,11 +18,11 @@ from dewitt.schemas.analysis_tables import (
 )
 from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
-from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio import cash_flows, fund, scenarios
 from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
 from dewitt.transforms.portfolio.values import value_policies
+from dewitt.transforms.threads import WORKERS
 
 
 def compute(
@@ -44,13 +44,16 @@ def compute(
 def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
     config, policies = valuation.config, valuation.partition(POLICIES, number)
     figures = value_policies(policies, valuation.basis(), valuation.day, config.quantiles)
-    named = [column.name for column in POLICY_VALUES.own_columns if column.name in policies.columns]
-    values = policies.select(*dict.fromkeys(named + config.policies.carried)).hstack(figures)
+    named = ["policy_id", "life_id", "annual_amount", *config.policies.carried]
+    values = policies.select(*dict.fromkeys(named)).hstack(figures)
     valuation.lake.write(
         POLICY_VALUES, valuation.day, values, Path(valuation.files(POLICIES)[number]).stem
     )
     summed = ("life_id", "annual_amount", "epv", "variance", "std_dev")
-    scratch.write("values", number, values.select(*summed, **segment_values(config.segments)))
+    costs = figures.get_column("expenses", default=pl.zeros(figures.height, eager=True))
+    scratch.write(
+        "values", number, values.select(*summed, **segment_values(config.segments), expenses=costs)
+    )
 
 
 def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int) -> None:
@@ -83,15 +86,16 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
     config, basis, day = valuation.config, valuation.basis(), valuation.day
     policies = valuation.partition(POLICIES, number)
     values = policies.select(**segment_values(config.segments))
-    payments, keys = describe(policies, basis, day), values.columns
+    stresses, keys = scenarios.Stresses(policies, basis, day), values.columns
+    published = valuation.partition(POLICY_VALUES, number, "^(epv|variance)$")
     asked = config.all_scenarios if "sensitivities" in config.analyses else []
     factors = fund.measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
 
     def summed(scenario: Scenario, variance: bool) -> pl.DataFrame:
         if variance and scenario.mortality_multiplier == 1:
-            figures = valuation.partition(POLICY_VALUES, number).select("epv", "variance")
+            figures = published.with_columns(reserve=published["epv"] + valuation.expenses(number))
         else:
-            figures = scenarios.stressed_moments(payments, basis, day, scenario, variance=variance)
+            figures = stresses.figures(scenario, variance=variance)
         return sums_by(figures.with_columns(*values), keys)
 
     by_interest = list(filter(scenarios.moves_only_interest, asked))
@@ -100,7 +104,11 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
     with ThreadPoolExecutor(max(1, WORKERS // len(valuation.partitions()))) as pool:
         projecting = asked or "cash_flows" in config.analyses
         projection = (
-            pool.submit(cash_flows.project, payments, basis, values, curves) if projecting else None
+            pool.submit(
+                cash_flows.project, stresses.payments, basis, published["epv"], values, curves
+            )
+            if projecting
+            else None
         )
         at_factors = {
             m: pool.submit(summed, Scenario(name="Z", mortality_multiplier=m), True)
@@ -108,19 +116,24 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
         }
         revalued = {
             scenario.name: at_factors[scenario.mortality_multiplier]
-            if scenarios.only_multiplies(scenario) and scenario.mortality_multiplier in factors
+            if scenario.changes == {"mortality_multiplier"}
+            and scenario.mortality_multiplier in factors
             else pool.submit(summed, scenario, False)
             for scenario in asked
             if scenario not in by_interest
         }
+        indexed = basis.inflation and "cash_flows" in config.analyses
+        inflated = pool.submit(summed, scenarios.ONE_BASIS_POINT, False) if indexed else None
     results = projection.result() if projection else {}
+    if inflated:
+        results["inflated"] = inflated.result().with_columns(scenario=pl.lit(""))
     if factors:
         results["factors"] = pl.concat(
             sums.result().with_columns(multiplier=m) for m, sums in at_factors.items()
         )
     if asked:
         stressed = (
-            sums.result().select(*keys, "epv", scenario=pl.lit(name))
+            sums.result().select(*keys, "reserve", scenario=pl.lit(name))
             for name, sums in revalued.items()
         )
         results["scenarios"] = pl.concat([results["scenarios"], *stressed], how="diagonal")
@@ -129,27 +142,32 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
 
 
 def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
+    segments = valuation.config.segments
     for table, parts in (
         (CASH_FLOWS, "months"),
         (INTEREST_RISK, "months"),
         (KEY_RATES, "key_terms"),
     ):
-        write_split(
-            valuation, table, totals(table.name, valuation.config.segments, scratch.files(parts))
-        )
+        rows = totals(table.name, segments, scratch.files(parts))
+        if table == INTEREST_RISK and valuation.config.inflation:
+            ie01 = _changes(valuation, scratch, "inflated").select(
+                "segment", "value", ie01="change"
+            )
+            rows = rows.join(ie01, ["segment", "value"], maintain_order="left")
+        write_split(valuation, table, rows)
 
 
-def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
-    stressed = totals("scenarios", valuation.config.segments, scratch.files("scenarios"))
+def _changes(valuation: Valuation, scratch: Scratch, parts: str) -> pl.DataFrame:
+    stressed = totals("scenarios", valuation.config.segments, scratch.files(parts))
     rows = stressed.join(
         _published_totals(valuation), ["segment", "value"], suffix="_base", maintain_order="left"
     )
     change = pl.col("reserve") - pl.col("reserve_base")
-    write_split(
-        valuation,
-        SENSITIVITIES,
-        rows.select("segment", "value", "scenario", "reserve", change=change),
-    )
+    return rows.select("segment", "value", "scenario", "reserve", change=change)
+
+
+def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
+    write_split(valuation, SENSITIVITIES, _changes(valuation, scratch, "scenarios"))
 
 
 def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:

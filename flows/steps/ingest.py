@@ -1,31 +1,31 @@
 """The first steps: the user's files become validated Parquet."""
 
 import json
-from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
 
-from dewitt.flows.run.context import WORKERS, Run
+from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record, published_run
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.basis_tables import BASIS_TABLES
 from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES, REJECTS
 from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.values import value_policies
-from dewitt.transforms.reading.basis import read_mortality, read_rates
+from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.configuration import policy_files
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.sources import open_sources
 from dewitt.transforms.reading.files.numbers import are_mixed
 from dewitt.transforms.reading.files.wording import listed
-from dewitt.transforms.reading.tables.catalogue import locate
+from dewitt.transforms.threads import in_threads
 from dewitt.transforms.validation.rows import duplicate_faults, validate
 from dewitt.transforms.validation.warnings import book_warnings
 
@@ -35,26 +35,13 @@ ORIGIN = ["file", "row"]
 
 
 def ingest_basis(run: Run, record: Record) -> None:
-    config = run.config
-    names = [("table", entry.table) for entry in config.mortality]
-    names += [
-        ("improvement", entry.improvement.table) for entry in config.mortality if entry.improvement
-    ]
-    inputs = [(role, name, locate(name, run.folder)[0]) for role, name in dict.fromkeys(names)]
-    if config.interest.curve:
-        inputs.append(("curve", config.interest.curve, run.folder / config.interest.curve))
-    with watching(inputs, record.inputs):
-        mortality = read_mortality(config.mortality, run.folder)
-        curve = read_rates(config.interest, run.folder, run.day)
-    run.staged.write_basis(mortality, curve)
-    for source in (
-        curve,
-        *(entry.table for entry in mortality),
-        *(e.improvement for e in mortality),
-    ):
-        record.findings.warnings += source.notices if source else ()
-    if curve.source:
-        record.findings.notes.append(f"Curve: {curve.source}")
+    with watching(basis_files(run.config, run.folder), record.inputs):
+        basis = read_basis(run.config, run.folder, run.day)
+    run.staged.write_basis(basis)
+    record.findings.warnings += notices_of(basis)
+    curves = {"Curve": basis.curve}
+    curves |= {f"Index {name}": index.curve for name, index in basis.inflation.items()}
+    record.findings.notes += [f"{name}: {own.source}" for name, own in curves.items() if own.source]
 
 
 def copy_basis(run: Run, record: Record) -> None:
@@ -75,18 +62,10 @@ def copy_basis(run: Run, record: Record) -> None:
 def ingest_policies(run: Run, record: Record) -> None:
     """Read and validate every extract, into `policies` and `rejects`."""
     paths, basis = policy_files(run.config, run.folder), run.staged.basis()
-    faults, pending = [], deque[Future[pl.DataFrame]]()
     record.rows_read = 0
-    with (
-        watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs),
-        ThreadPoolExecutor(WORKERS) as pool,
-    ):
-        for number, pieces in enumerate(_partitions(run, record, paths)):
-            record.rows_read += sum(rows.height for _, rows, _ in pieces)
-            pending.append(pool.submit(_validate, run, basis, pieces, number))
-            if len(pending) > WORKERS:
-                faults.append(pending.popleft().result())
-        faults += [future.result() for future in pending]
+    with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
+        partitions = enumerate(_partitions(run, record, paths))
+        faults = list(in_threads(lambda own: _validate(run, basis, *own), partitions))
     if policy_files(run.config, run.folder) != paths:
         raise MissingInputError("An extract arrived while the others were being read. Run again.")
     if not record.rows_read:
@@ -100,10 +79,22 @@ def ingest_policies(run: Run, record: Record) -> None:
             "Convert them, or value each on its own."
         )
     _reject(run, record, pl.concat(faults))
-    if files := run.staged.lake.files(POLICIES, run.day):
+    if run.staged.partitions():
+        if any(entry.per_policy for entry in basis.expenses):
+            _count_policies_held(run.staged)
         record.findings.warnings += book_warnings(
-            scan_files(files), basis, run.config.policies, run.day
+            run.staged.scan(POLICIES), basis, run.config.policies, run.day
         )
+
+
+def _count_policies_held(staged: Valuation) -> None:
+    """One person's policies may lie in different partitions."""
+    counts = staged.scan(POLICIES).select(policies_held()).collect().to_series()
+    if (counts > 1).any():
+        for number, path in enumerate(staged.lake.files(POLICIES, staged.day)):
+            rows = staged.partition(POLICIES, number)
+            own, counts = counts.head(rows.height), counts.slice(rows.height)
+            staged.lake.write(POLICIES, staged.day, rows.with_columns(own), path.stem)
 
 
 Piece = tuple[str, pl.DataFrame, pl.DataFrame]
@@ -115,13 +106,14 @@ def _partitions(run: Run, record: Record, paths: list[Path]) -> Iterator[list[Pi
     pieces: list[Piece] = []
     for file, source in ((path, s) for path in paths for s in open_sources(path, settings)):
         path = file.with_name(f"{file.name}, sheet {source.sheet}") if source.sheet else file
-        extract = Extract(path, source, settings, run.config.extra_columns, record.findings)
+        extract = Extract(path, source, settings, run.config.own_columns, record.findings)
         name, empty = shown(path, run.folder), True
         for rows, unread in extract.batches():
             while rows.height:
                 part, rows, empty = rows.head(room), rows.slice(room), False
                 own = unread.filter(pl.col("row").is_between(part["row"][0], part["row"][-1]))
                 room -= part.height
+                record.rows_read = (record.rows_read or 0) + part.height
                 if pieces and pieces[-1][0] == name:
                     _, earlier, theirs = pieces.pop()
                     part, own = pl.concat([earlier, part]), pl.concat([theirs, own])
@@ -135,7 +127,7 @@ def _partitions(run: Run, record: Record, paths: list[Path]) -> Iterator[list[Pi
         yield pieces
 
 
-def _validate(run: Run, basis: Basis, pieces: list[Piece], number: int) -> pl.DataFrame:
+def _validate(run: Run, basis: Basis, number: int, pieces: list[Piece]) -> pl.DataFrame:
     valid, faults = [], []
     for name, rows, unread in pieces:
         sound, found = validate(rows.rechunk(), unread, basis, run.day)
@@ -157,14 +149,12 @@ def _reject(run: Run, record: Record, faults: pl.DataFrame) -> None:
         ]
     )
     duplicates = duplicate_faults(ids)
-    for path in lake.files(POLICIES, run.day):
-        if duplicates.height:
-            kept = (
-                scan_files([path])
-                .join(duplicates.lazy(), ORIGIN, "anti", maintain_order="left")
-                .collect()
-            )
-            lake.write(POLICIES, run.day, kept, path.stem)
+    paths = lake.files(POLICIES, run.day)
+    for number, path in enumerate(paths if duplicates.height else ()):
+        rows = run.staged.partition(POLICIES, number)
+        kept = rows.join(duplicates, ORIGIN, "anti", maintain_order="left")
+        lake.write(POLICIES, run.day, kept, path.stem)
+    for path in paths:
         if not scan_files([path]).select(pl.len()).collect().item():
             path.unlink()
     faults = pl.concat([faults, duplicates], how="diagonal").sort(*ORIGIN, "field", "reason")

@@ -65,7 +65,8 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
         folder = Path(name)
         again = replace(stored, lake=Lake(folder / "lake"))
         for table in (POLICIES, REJECTS, *BASIS_TABLES):
-            mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
+            if lake.files(table, stored.day):
+                mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
         compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
         unchecked = [table.name for table in COMPARISONS]

@@ -41,7 +41,7 @@ FAULTS = [
     ({"escalation_rate": "0.03", "escalation_amount": "5"}, "escalation_amount", "keep one"),
     ({"mortality_multiplier": "125"}, "mortality_multiplier", "at most 50"),
     ({"age_2": "70", "sex_2": "F"}, "survivor_share", "second life"),
-    ({"age_2": "70", "sex_2": "F", "survivor_share": "50"}, "survivor_share", "0 to 1"),
+    ({"age_2": "70", "sex_2": "F", "survivor_share": "50"}, "survivor_share", "0 to 2"),
     ({"age_2": "70", "survivor_share": "0.5"}, "sex_2", "no mortality entry"),
     ({"survivor_share": "0.5"}, "survivor_share", "no second life"),
     ({"start_date": "1940-01-01"}, "start_date", "before the birth"),

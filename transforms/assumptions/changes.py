@@ -5,17 +5,24 @@ from itertools import zip_longest
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis, Mortality
+from dewitt.schemas.basis import ROLES, Basis, Mortality
 
 
 def basis_changes(old: Basis, new: Basis) -> list[str]:
     changes = list(mortality_changes(old, new))
+    changes += inflation_changes(old, new)
     if old.curve != new.curve:
         changes.append(_from_to("interest", old.curve.description, new.curve.description))
     if old.due_on_valuation_date != new.due_on_valuation_date:
         was, now = old.due_on_valuation_date, new.due_on_valuation_date
         changes.append(_from_to("due_on_valuation_date", was, now))
-    return changes
+    return changes + ["expenses changed"] * (old.expenses != new.expenses)
+
+
+def inflation_changes(old: Basis, new: Basis) -> Iterator[str]:
+    for key in ("inflation", "increases"):
+        was, now = dict(getattr(old, key)), dict(getattr(new, key))
+        yield from (f"{key}.{name} changed" for name in was | now if was.get(name) != now.get(name))
 
 
 def mortality_changes(old: Basis, new: Basis) -> Iterator[str]:
@@ -23,14 +30,22 @@ def mortality_changes(old: Basis, new: Basis) -> Iterator[str]:
         if getattr(old, name) != getattr(new, name):
             yield _from_to(name, getattr(old, name), getattr(new, name))
     for number, (was, now) in enumerate(zip_longest(old.mortality, new.mortality), start=1):
-        if was and now:
-            yield from (f"mortality[{number}].{change}" for change in _entry_changes(was, now))
-        else:
-            yield f"mortality[{number}] was {'added' if now else 'removed'}"
+        yield from _changes(f"mortality[{number}]", was, now)
+    if old.spouses != new.spouses:
+        yield "spouses changed"
+
+
+def _changes(key: str, old: Mortality | None, new: Mortality | None) -> Iterator[str]:
+    if old and new:
+        yield from (f"{key}.{change}" for change in _entry_changes(old, new))
+        for role in ROLES:
+            yield from _changes(f"{key}.{role}", getattr(old, role), getattr(new, role))
+    elif old or new:
+        yield f"{key} was {'added' if new else 'removed'}"
 
 
 def _entry_changes(old: Mortality, new: Mortality) -> Iterator[str]:
-    for name in ("when", "base_year", "multiplier"):
+    for name in ("when", "life", "base_year", "multiplier"):
         if getattr(old, name) != getattr(new, name):
             yield _from_to(name, getattr(old, name), getattr(new, name))
     if not (_same(old.table.rates, new.table.rates) and _same(old.table.select, new.table.select)):

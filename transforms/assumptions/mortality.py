@@ -11,9 +11,19 @@ from .arithmetic import ratio
 from .calendar import whole_years
 
 # Lives that agree on these meet the same rates, but for their own multiplier.
-PATH = ("entry", "table_age", "selection_age", "birth_year", "year")
-# The same as one number, which is quicker to group by. Validation keeps each part under 4,096.
-PATH_NUMBER = reduce(lambda number, part: number * 4096 + part, map(pl.col, PATH))
+# Validation keeps each within a range of this size.
+PATH = {
+    "entry": 1024,
+    "table_age": 512,
+    "selection_age": 1024,
+    "birth_year": 4096,
+    "year": 4096,
+    "years_to_start": 256,
+}
+# The same as one number, which is quicker to group by.
+PATH_NUMBER = reduce(
+    lambda number, part: number * PATH[part] + pl.col(part), PATH, pl.lit(0, pl.Int64)
+)
 
 
 def path_of(life: str) -> dict[str, pl.Expr]:
@@ -24,6 +34,7 @@ def path_of(life: str) -> dict[str, pl.Expr]:
         "selection_age": pl.col(f"selection_age{life}") + pl.col(f"rating{life}"),
         "birth_year": pl.col(f"birth_year{life}"),
         "year": pl.col(f"birth_year{life}") + age,
+        "years_to_start": (pl.col(f"age_at_start{life}") - age).clip(lower_bound=0),
     }
 
 
@@ -46,19 +57,30 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
             )
         )
         if years.height or not position:
-            years = _with_factors(_with_table_rates(years, entry.table), entry)
-            parts.append(years.select("path", "ahead", "age", "qx", "factor"))
+            parts.append(_rates_of(years, entry))
     return pl.concat(parts).sort("path", "ahead")
 
 
-def _with_table_rates(years: pl.DataFrame, table: MortalityTable) -> pl.DataFrame:
+def _rates_of(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
+    names = ("path", "ahead", "age", "qx", "factor")
+    own = _with_factors(_with_table_rates(years, entry.table, closed=True), entry)
+    if entry.before_start is None:
+        return own.select(names)
+    too_young = pl.col("qx").is_null() & (pl.col("age") < entry.table.rates["age"].max())
+    early = own.filter((pl.col("ahead") < pl.col("years_to_start")) | too_young)
+    early = _with_table_rates(early.select(years.columns), entry.before_start.table, closed=False)
+    early = _with_factors(early.drop_nulls("qx"), entry.before_start)
+    return pl.concat([early.select(names), own.join(early, names[:2], "anti").select(names)])
+
+
+def _with_table_rates(years: pl.DataFrame, table: MortalityTable, closed: bool) -> pl.DataFrame:
     by = table.by
     is_last = pl.col("age") == (pl.max("age").over(by) if by else pl.max("age"))
     closing = table.rates.filter(is_last & (pl.col("qx") < 1)).with_columns(
         pl.col("age") + 1, qx=1.0
     )
     keys = [_nearest(table.rates, "year") if name == "year" else pl.col(name) for name in by]
-    rates = pl.concat([table.rates, closing])
+    rates = pl.concat([table.rates, closing]) if closed else table.rates
     years = years.join(rates, left_on=[*keys, "age"], right_on=[*by, "age"], how="left")
     if table.select is None:
         return years
@@ -111,7 +133,8 @@ def is_covered(terms: pl.DataFrame, life: str, basis: Basis) -> pl.Series:
     """Whether the life's table has a rate for each year from now until death is certain."""
     lives = terms.select(**path_of(life)).with_columns(path=PATH_NUMBER)
     paths = lives.unique("path").drop_nulls()
-    basis = replace(basis, mortality=tuple(Mortality(entry.table) for entry in basis.mortality))
+    tables = (entry.changed(lambda own: Mortality(own.table)) for entry in basis.mortality)
+    basis = replace(basis, mortality=tuple(tables))
     certain_death = (pl.col("qx") == 1).fill_null(False)
     gap = pl.col("qx").is_null()
     covered = (

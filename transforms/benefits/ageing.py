@@ -5,24 +5,45 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.policies import OWN_TEXT, as_terms
+from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number_of
 
-from .contract import with_calendar
-from .escalation import ANNIVERSARIES, escalated
+from . import revaluation
+from .contract import START, with_calendar
+from .escalation import escalated
+from .increases import Increases
+from .indices import Indices
+
+_DATES = ("start_date", "frequency", "timing", "death_date", "increases", "revaluation")
 
 
 def aged(
     policies: pl.DataFrame, basis: Basis, start: date, end: date
-) -> tuple[pl.DataFrame, pl.Series]:
-    """The policies at `end`, and which of them have had an increase."""
-    years = (day_number_of(end) - day_number_of(start)) / YEAR
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The policies at `end`; and each one's `increases` and years of `revaluation` on the way."""
+    days, indices = day_number_of(end) - day_number_of(start), Indices(basis, start)
     policies = policies.with_columns(
-        pl.col("start_date").fill_null(start), pl.col([f"age{life}" for life in LIVES]) + years
+        pl.col("start_date").fill_null(start),
+        pl.col([f"age{life}" for life in LIVES]) + days / YEAR,
     )
-    dates = policies.lazy().select("start_date", "frequency", "timing", "death_date")
+    names = ("annual_amount", "survivor_amount", "escalation_rate", "escalation_amount", *_DATES)
+    terms = as_terms(policies).lazy().select(names)
     then, now = (
-        with_calendar(dates, basis, day).select(ANNIVERSARIES).collect().to_series()
+        with_calendar(terms, basis, day).with_columns(made=Increases(indices, day).made()).collect()
         for day in (start, end)
     )
-    amount = escalated(pl.col("annual_amount"), pl.col("escalation_amount"), pl.lit(now - then))
-    return policies.with_columns(annual_amount=amount), now != then
+    before, after, growth = pl.col("made"), pl.lit(now["made"]), Increases(indices, start).growth
+    revalued = pl.col("annual_amount") * revaluation.factor(indices, pl.lit(days))
+    amount = escalated(revalued, pl.col("escalation_amount"), after - before)
+    amount *= pl.when(after > before).then(ratio(growth(after), growth(before))).otherwise(1.0)
+    amounts = then.select(
+        amount.alias("annual_amount"),
+        pl.col("survivor_amount") * ratio(amount, pl.col("annual_amount")).fill_nan(1.0),
+    )
+    passed = then.select(
+        increases=after - before,
+        revaluation=ratio(START.clip(0, days), YEAR) * pl.col("revaluation").is_not_null(),
+    )
+    ours = (column for column in amounts if policies.schema[column.name] != OWN_TEXT)
+    return policies.with_columns(*ours), passed

@@ -15,5 +15,5 @@ INSTALMENT = ratio(pl.col("annual_amount"), PER_YEAR)
 def add(contract: Contract) -> Contract:
     first = pl.max_horizontal(OUTSTANDING, FIRST_PAY_DATE)
     end = pl.max_horizontal(first, pay_date_after(pl.col("term_years")))
-    level = Amounts(INSTALMENT, INSTALMENT, first.cast(pl.Int64) + PER_YEAR, every=PER_YEAR)
+    level = Amounts(INSTALMENT, INSTALMENT, FIRST_PAY_DATE + PER_YEAR, every=PER_YEAR)
     return replace(contract, streams=(Stream(first, end, level, both=ONE, first_only=ONE),))

@@ -1,43 +1,64 @@
 """A policy's payments while the benefits are still being added, as expressions of its columns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
 
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.benefit_rules import IN_USE
 from dewitt.schemas.policies import CONTINUOUS
-from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, months_until
+from dewitt.transforms.assumptions.calendar import (
+    MONTH,
+    YEAR,
+    months_until,
+)
 
+from .indices import Indices
+from .lives import days_to_start
 from .payments import IS_CONTINUOUS, NEVER, Minimum, Stream, SumOnDeath
 
 # Beside the policy columns, a benefit's expressions can use these, and the lives' terms.
 START, PER_YEAR, FIRST_PAY_DATE = pl.col("start"), pl.col("per_year"), pl.col("first_pay_date")
 # The first pay date and the first monthly date that are still to come.
 OUTSTANDING, FIRST_MONTH = pl.col("outstanding"), pl.col("first_month")
+# The first monthly date after the end of any term.
+MONTH_AFTER_TERM = ((pl.col("term_years") * 12).round(9).floor() + 1).fill_null(NEVER)
 
 
 @dataclass(frozen=True)
 class Contract:
-    """The last of `streams` runs to the end of the policy."""
+    """`terms` has the columns that the expressions use. The last of `streams` runs to the end of
+    the policy, and `guaranteed_until` is the first pay date after any guarantee."""
 
+    terms: pl.DataFrame
     basis: Basis
     day: date
+    indices: Indices
     streams: tuple[Stream, ...] = ()
     sums: tuple[SumOnDeath, ...] = ()
     minimum: Minimum = field(default_factory=Minimum)
+    guaranteed_until: pl.Expr = field(default_factory=lambda: FIRST_PAY_DATE)
+
+    def lacks(self, column: str) -> bool:
+        """Whether no policy uses a benefit, so that it need not be described."""
+        return not self.terms.select(IN_USE[column].any()).item()
+
+    def with_amounts(self, **changes: pl.Expr) -> "Contract":
+        (stream,) = self.streams
+        return replace(self, streams=(replace(stream, amounts=replace(stream.amounts, **changes)),))
+
+    def with_sum(self, applies: pl.Expr, due: SumOnDeath) -> "Contract":
+        end = pl.when(applies).then(due.end).otherwise(due.first)
+        return replace(self, sums=(*self.sums, replace(due, end=end)))
 
 
 def with_calendar(policies: pl.LazyFrame, basis: Basis, day: date) -> pl.LazyFrame:
     start_date = pl.col("start_date").fill_null(day)
-    start = day_number(start_date) - day_number_of(day)
-    if "deferred_years" in policies.collect_schema():
-        # Half a year from 31 August is 180 days, which no date is.
-        start = pl.coalesce((pl.col("deferred_years") * YEAR).round().cast(pl.Int64), start)
     continuous = pl.col("frequency") == CONTINUOUS
     return (
         policies.with_columns(
-            start=start,
+            start=days_to_start(day, policies.collect_schema()),
             per_year=pl.col("frequency").cast(pl.Int64, strict=False).fill_null(YEAR),
             first_pay_date=((pl.col("timing") == "arrears") & ~continuous).cast(pl.Int64),
             first_month=months_until(start_date, day, on_the_day=True),
@@ -61,3 +82,8 @@ def pay_date_after(years: pl.Expr) -> pl.Expr:
     periods = (years * PER_YEAR).round(9)
     whole = pl.when(IS_CONTINUOUS).then(periods).otherwise(periods.ceil())
     return (whole + FIRST_PAY_DATE).fill_null(NEVER)
+
+
+def month_after(pay_date: pl.Expr) -> pl.Expr:
+    """The monthly date that follows a pay date."""
+    return (pay_date * pl.col("step") / MONTH).round(9).floor() + 1

@@ -1,38 +1,71 @@
 """The one place where policy columns become a description of payments."""
 
 from datetime import date
-from functools import reduce
 
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.policies import IDENTIFIERS, MONEY, POLICY_NAMES
+from dewitt.schemas.policies import (
+    IDENTIFIERS,
+    MONEY,
+    OWN_TEXT,
+    POLICIES_HELD,
+    POLICY_NAMES,
+    as_terms,
+)
 from dewitt.transforms.assumptions.calendar import day_number_of
 
-from . import annuity, escalation, guarantee, second_life
+from . import (
+    annuity,
+    death_benefit,
+    death_in_deferment,
+    escalation,
+    expenses,
+    guarantee,
+    increases,
+    proportionate,
+    refund,
+    revaluation,
+    second_life,
+)
 from .contract import Contract, with_calendar
-from .lives import LIFE_TERMS, life_terms
-from .payments import INDEX_DAYS, Payments, columns_of
+from .indices import Indices
+from .lives import LIFE_TERMS, first_match, life_terms
+from .payments import Payments, columns_of
+from .spouses import second_lives
 
 # Each takes the contract that those before it have made, and adds its own term.
-BENEFITS = (annuity, escalation, second_life, guarantee)
+BENEFITS = (
+    annuity,
+    revaluation,
+    escalation,
+    increases,
+    second_life,
+    guarantee,
+    death_in_deferment,
+    death_benefit,
+    proportionate,
+    refund,
+)
 
 _CALENDAR = ("start", "step", "first_pay_date", "outstanding", "first_month", "died_before_start")
-_NO_INDEX = pl.ones(INDEX_DAYS, eager=True)
 
 
 def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
     """Validated policies, in the same order."""
-    contract = reduce(lambda so_far, benefit: benefit.add(so_far), BENEFITS, Contract(basis, day))
-    lives = [term for life in LIVES for term in life_terms(life, basis, day, policies.schema)]
-    # The user's own columns have chosen the tables, and could clash with our working names.
-    own = [name for name in _term_names(policies) if name not in ("age", "age_2")]
-    terms = with_calendar(policies.lazy().select(*own, *lives), basis, day).collect(
-        engine="in-memory"
+    terms, indices = terms_of(policies, basis, day), Indices(basis, day)
+    contract = Contract(terms, basis, day, indices)
+    for benefit in BENEFITS:
+        contract = benefit.add(contract)
+    streams, sums, costs = (
+        {f"{kind}_{at}_": part for at, part in enumerate(own)}
+        for kind, own in (
+            ("stream", contract.streams),
+            ("sum", contract.sums),
+            ("expense", expenses.streams(contract)),
+        )
     )
-    streams = {f"stream_{at}_": stream for at, stream in enumerate(contract.streams)}
-    sums = {f"sum_{at}_": sum_ for at, sum_ in enumerate(contract.sums)}
-    parts = {"minimum_": contract.minimum, **streams, **sums}
+    parts = {"minimum_": contract.minimum, **streams, **sums, **costs}
     columns = {
         name: e for prefix, part in parts.items() for name, e in columns_of(part, prefix).items()
     }
@@ -41,17 +74,40 @@ def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
         .select(
             *_CALENDAR,
             *(name + life for life in LIVES for name in LIFE_TERMS),
+            "expense_entry",
             **columns,
-            probability_2=1.0,
+            probability_2=pl.col("spouse_probability").fill_null(1.0),
         )
         .collect(engine="in-memory")
     )
-    return Payments(frame, tuple(streams), tuple(sums), _NO_INDEX, day_number_of(day))
+    kinds = tuple(streams), tuple(sums), tuple(costs)
+    return Payments(frame, *kinds, indices.values, day_number_of(day)).without_past_deaths()
+
+
+def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    """The columns that bear on the value, with any assumed spouse, the calendar and the lives."""
+    ours = as_terms(policies)
+    ours = ours.with_columns(**second_lives(policies, basis, day))
+    # The user's own columns choose the entries, and could then clash with our working names.
+    theirs = ours.with_columns(*policies.select(pl.col(OWN_TEXT)))
+    chosen = theirs.lazy().select(
+        *(term for life in LIVES for term in life_terms(life, basis, day, theirs.schema)),
+        expense_entry=first_match(basis.conditions["expenses"], theirs.schema),
+    )
+    names = [name for name in _term_names(ours) if name not in ("age", "age_2")]
+    terms = ours.select(names).hstack(chosen.collect(engine="in-memory"))
+    return with_calendar(terms.lazy(), basis, day).collect(engine="in-memory")
 
 
 def _term_names(policies: pl.DataFrame) -> list[str]:
-    known = (*POLICY_NAMES, "deferred_years")
+    known = (*POLICY_NAMES, POLICIES_HELD.name, "deferred_years")
     return [name for name in known if name in policies.columns and name not in IDENTIFIERS]
+
+
+def is_in_proportion(basis: Basis) -> pl.Expr:
+    """Whether the benefits' value is in proportion to `annual_amount`."""
+    others = (pl.col(name).fill_null(0) == 0 for name in MONEY if name != "annual_amount")
+    return pl.all_horizontal(others) & ("annual_amount" not in basis.matched_columns)
 
 
 def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Series]:
@@ -60,8 +116,9 @@ def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Ser
     The second result is what to multiply by. Policies that differ only in size can then share work.
     """
     names = list(dict.fromkeys((*_term_names(policies), *basis.matched_columns)))
-    others = (pl.col(name).fill_null(0) == 0 for name in MONEY if name != "annual_amount")
-    in_proportion = pl.all_horizontal(others) & ("annual_amount" not in basis.matched_columns)
-    scale = policies.select(pl.when(in_proportion).then("annual_amount").otherwise(1.0))
-    unit = pl.when(in_proportion).then(1.0).otherwise("annual_amount")
-    return policies.select(names).with_columns(annual_amount=unit), scale.to_series()
+    in_proportion = is_in_proportion(basis)
+    scale, unit = as_terms(policies).select(
+        scale=pl.when(in_proportion).then("annual_amount").otherwise(1.0),
+        unit=pl.when(in_proportion).then(1.0).otherwise("annual_amount"),
+    )
+    return policies.select(names).with_columns(annual_amount=unit), scale

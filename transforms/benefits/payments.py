@@ -12,6 +12,7 @@ from typing import Any
 import polars as pl
 
 from dewitt.transforms.assumptions.arithmetic import look_up, power
+from dewitt.transforms.assumptions.calendar import MONTH
 
 # The number of a pay date that never comes.
 NEVER = 1e9
@@ -109,7 +110,8 @@ class Payments:
     - `first_pay_date`, the number of the policy's very first, and `outstanding` and `first_month`,
       those of the first pay date and monthly date still to come;
     - `died_before_start`, of a first life that is dead;
-    - `probability_2`, the chance that the second life exists.
+    - `probability_2`, the chance that the second life exists;
+    - `expense_entry`, and the streams of `expenses`, whose pay dates are the monthly dates.
 
     `indices` holds price indices by day, end to end, beginning with one that is always 1. `today`
     is the day number of the valuation date.
@@ -118,6 +120,7 @@ class Payments:
     frame: pl.DataFrame
     streams: tuple[str, ...]
     sums: tuple[str, ...]
+    expenses: tuple[str, ...]
     indices: pl.Series
     today: int
 
@@ -137,6 +140,21 @@ class Payments:
         """With only the instalments on these pay dates."""
         limits = [stream + limit for stream in self.streams for limit in ("first", "end")]
         return self.with_columns(*(pl.col(name).clip(first, end) for name in limits))
+
+    def without_past_deaths(self) -> "Payments":
+        """A sum that a death has already set off is taken as paid."""
+        alive = pl.col("alive")
+        waiting = alive | (pl.col("alive_2") & ~pl.col("minimum_on_first_life"))
+        return self.with_columns(
+            *(pl.when(alive).then(f"{due}end").otherwise(f"{due}first") for due in self.sums),
+            pl.col("minimum_total") * (waiting | pl.col("minimum_by_instalments")),
+        )
+
+    def of_expenses(self) -> "Payments":
+        """The monthly expenses in place of the benefits."""
+        monthly = replace(self, streams=self.expenses, sums=(), expenses=())
+        whole = {"step": pl.lit(MONTH, pl.Int64), "first_pay_date": _NOUGHT}
+        return monthly.with_columns(**columns_of(Minimum(), "minimum_"), **whole)
 
     def any_of(self, parts: tuple[str, ...], **least: float) -> pl.Expr:
         """Whether any of these streams or sums has dates, and each named field above a value."""
@@ -172,3 +190,22 @@ def instalment_after(changes: pl.Expr, indices: pl.Series) -> pl.Expr:
         grown *= look_up(indices, pl.col("index") * INDEX_DAYS + day.clip(0, INDEX_DAYS - 1))
     later = (grown + changes * pl.col("increase")).clip(lower_bound=0)
     return pl.when(changes > 0).then(later).otherwise("opening")
+
+
+def level_stretches(rows: pl.DataFrame, indices: pl.Series) -> pl.LazyFrame:
+    """From a stream's fields, a row for each stretch of level instalments: its `policy`, `first`
+    pay date, `count` and `instalment`."""
+    first, end, every, changes = map(pl.col, ("first", "end", "every", "changes"))
+    next_change = pl.col("first_change") + changes * every
+    return (
+        rows.lazy()
+        .with_row_index("policy")
+        .cast({"first": pl.Int64, "end": pl.Int64})
+        .with_columns(changes=pl.int_ranges(changes_by(first), changes_by(end - 1) + 1))
+        .explode("changes", empty_as_null=False)
+        .with_columns(
+            first=pl.when(changes > 0).then((next_change - every).clip(first)).otherwise(first),
+            instalment=instalment_after(changes, indices),
+        )
+        .with_columns(count=pl.min_horizontal(end, next_change) - first)
+    )

@@ -1,4 +1,4 @@
-"""The shares that are paid while only one of two lives is alive."""
+"""The shares that are paid according to which of two lives are alive."""
 
 from dataclasses import replace
 
@@ -14,8 +14,9 @@ def add(contract: Contract) -> Contract:
     survivor = pl.when(couple).then("survivor_share").otherwise(0.0)
     shared = replace(
         stream,
+        both=pl.col("joint_share").fill_null(1.0),
         first_only=pl.when(couple).then("member_share").otherwise(1.0),
         second_only=survivor,
-        second_after_early_death=survivor,
+        second_after_early_death=survivor * pl.col("death_in_deferment").ne_missing("nothing"),
     )
     return replace(contract, streams=(shared,))

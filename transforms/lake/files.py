@@ -13,6 +13,7 @@ import polars as pl
 
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DewittError
+from dewitt.schemas.policies import OWN_TEXT
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.schemas.tables import FORMAT_VERSION, TABLES
 
@@ -38,9 +39,12 @@ def format_of(path: Path) -> int:
 def scan_table(table: Table, files: list[Path]) -> pl.LazyFrame:
     """One date's files, with the columns that a later format added."""
     rows = scan_files(files)
-    stored = rows.collect_schema()
-    absent = (column for column in table.columns if column.name not in stored)
-    return rows.with_columns(pl.lit(c.default, c.dtype).alias(c.name) for c in absent)
+    return rows.with_columns(_defaults(table, rows.collect_schema().names()))
+
+
+def _defaults(table: Table, present: list[str]) -> list[pl.Expr]:
+    absent = (column for column in table.columns if column.name not in present)
+    return [pl.lit(column.default, column.dtype).alias(column.name) for column in absent]
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
@@ -97,9 +101,18 @@ class Lake:
         path = self.folder(table, day) / f"{name}.parquet"
         path.parent.mkdir(parents=True, exist_ok=True)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
-        typed = [pl.col(column).cast(dtype) for column, dtype in table.schema.items()]
+        # A column of the user's own takes the place of ours with that name, in whatever case.
+        own = [
+            name
+            for name, dtype in rows.schema.items()
+            if dtype == OWN_TEXT or name not in table.schema
+        ]
+        ours = {n: dtype for n, dtype in table.schema.items() if n not in map(str.lower, own)}
+        typed = (pl.col(column).cast(dtype) for column, dtype in ours.items())
         write_parquet(
-            dated.select(*typed, pl.exclude(*table.schema)),
+            dated.with_columns(_defaults(table, dated.columns))
+            .select(*typed, *own)
+            .cast({OWN_TEXT: pl.String}),
             path,
             compression="snappy",
             metadata={_FORMAT_KEY: str(FORMAT_VERSION)},

@@ -1,6 +1,6 @@
 """Expected payments by month, and what they say about interest risk."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
@@ -16,6 +16,7 @@ from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.interest import daily_discounts
 from dewitt.transforms.benefits.payments import Payments
 
+from . import expenses
 from .queries import numbered
 
 Floats = NDArray[np.float64]
@@ -53,13 +54,14 @@ class Projection:
         shares = [np.interp(years, KEY_TERMS, tent) for tent in np.eye(len(KEY_TERMS))]
         return np.asarray(np.array(shares) * self._weights["slope"])
 
-    def by_month(self, by_day: Floats) -> dict[str, NDArray[Any]]:
+    def by_month(self, by_day: Floats, **of_which: Floats) -> dict[str, NDArray[Any]]:
         """The months in which anything is paid, by their number."""
         starts = np.arange(-(self.today % MONTH), self.days, MONTH).clip(0)
         paid = np.add.reduceat(by_day != 0, starts) > 0
         sums = {
             name: np.add.reduceat(by_day * weight, starts) for name, weight in self._weights.items()
         }
+        sums |= {name: np.add.reduceat(part, starts) for name, part in of_which.items()}
         months = self.today // MONTH + np.arange(len(starts))
         return {name: column[paid] for name, column in (sums | {"month": months}).items()}
 
@@ -67,10 +69,29 @@ class Projection:
         return {"term": np.array(KEY_TERMS), "slope": (self._tents * by_day).sum(axis=1)}
 
 
+def _by_day(
+    payments: Payments, basis: Basis, epv: pl.Series, groups: pl.Series
+) -> Iterator[tuple[int, Floats, Floats, Floats]]:
+    """Parts of each group's instalments, sums on death and expenses."""
+    alike, numbers = numbered(
+        pl.DataFrame({"group": groups, "share": expenses.shares(payments, basis)}), len(payments)
+    )
+    for number, (instalments, on_death) in annuity.expected_payments(payments, basis, numbers):
+        group, share = alike.row(number)
+        yield group, instalments, on_death, share * (instalments + on_death)
+    for group, costs in expenses.per_policy_by_day(payments, basis, epv, groups):
+        yield group, 0 * costs, 0 * costs, costs
+
+
 def project(
-    payments: Payments, basis: Basis, segments: pl.DataFrame, curves: Mapping[str, Curve]
+    payments: Payments,
+    basis: Basis,
+    epv: pl.Series,
+    segments: pl.DataFrame,
+    curves: Mapping[str, Curve],
 ) -> dict[str, pl.DataFrame]:
-    """Partial sums by segment values: of `months`, of `key_terms`, and the EPV on other `curves`.
+    """Partial sums by segment values: of `months`, of `key_terms`, and the reserve on other
+    `curves`.
 
     The payments do not depend on interest, so a scenario of interest need only discount them again.
     """
@@ -86,15 +107,21 @@ def project(
         "key_terms": [],
         "scenarios": [],
     }
-    for group, kinds in annuity.expected_payments(payments, basis, numbers):
-        by_day = kinds.sum(axis=0)
+    for group, instalments, on_death, costs in _by_day(payments, basis, epv, numbers):
+        by_day = instalments + on_death + costs
         own = projection(len(by_day))
         stressed = {
             "scenario": np.array(list(curves), str),
-            "epv": (discounts(len(by_day)) * by_day).sum(axis=1),
+            "reserve": (discounts(len(by_day)) * by_day).sum(axis=1),
         }
         for name, sums in zip(
-            parts, (own.by_month(by_day), own.by_key_term(by_day), stressed), strict=True
+            parts,
+            (
+                own.by_month(by_day, on_death=on_death, expenses=costs),
+                own.by_key_term(by_day),
+                stressed,
+            ),
+            strict=True,
         ):
             parts[name].append(sums | {"group": np.full(len(next(iter(sums.values()))), group)})
     frames = {

@@ -9,7 +9,7 @@ import polars as pl
 from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.results import CURRENT, PORTFOLIO, RUNS
+from dewitt.schemas.results import CURRENT, POLICIES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest, damaged
@@ -29,9 +29,16 @@ def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> 
     if patterns:
         rows += f" union all by name select * from {parquet(patterns)}"
     if table != RUNS:
-        return f"select * from ({rows})"
+        return f"select * {_defaults(table)} from ({rows})"
     standing = f"select run_id from ({lake_rows(lake, PORTFOLIO, dates)})"
     return f"select *, run_id in ({standing}) as {CURRENT.name} from ({rows})"
+
+
+def _defaults(table: Table) -> str:
+    """For the figures that a file of an earlier format lacks. The user's own text is left alone."""
+    form = "case when typeof({0}) = 'DOUBLE' then coalesce({0}, '0') else {0} end as {0}"
+    filled = [form.format(c.name) for c in table.columns if c.default == 0 and table != POLICIES]
+    return f"replace ({', '.join(filled)})" if filled else ""
 
 
 def define_views(

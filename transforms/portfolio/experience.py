@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from dewitt.schemas.basis import LIVES
+from dewitt.schemas.basis import LIFE_NAMES
+from dewitt.schemas.policies import as_terms, has_life
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import whole_years
 
@@ -26,9 +27,15 @@ def exposures(
     A second life's amount is what it would inherit. `left` marks the policies that have gone.
     """
     parts, survival = [], annuity.survival(roll.opening, roll.period.basis, roll.period.days)
-    for life, name in zip(LIVES, ("first", "second"), strict=True):
+    inherited = pl.coalesce(
+        pl.col("annual_amount") * pl.col("survivor_share"),
+        pl.lit(as_terms(policies)["survivor_amount"]),
+    )
+    for life, name in LIFE_NAMES.items():
         youngest = whole_years(pl.lit(roll.opening.frame[f"age{life}"])) // BAND * BAND
-        alive, revived = roll.opening.frame[f"alive{life}"], fates[f"revived{life}"]
+        # An assumed spouse's death would never be reported.
+        alive = roll.opening.frame[f"alive{life}"] & policies.select(has_life(life)).to_series()
+        revived = fates[f"revived{life}"]
         rows = policies.select(
             "life_id",
             **segment_values(segments),
@@ -38,7 +45,7 @@ def exposures(
             died=roll.died[life].cast(pl.Int64) - revived.cast(pl.Int64),
             exited=left & ~roll.died[life],
             chance=(1 - survival[f"alive{life}"]).clip(0, 1) * alive,
-            amount=pl.col("annual_amount") * (pl.col("survivor_share") if life else 1.0),
+            amount=inherited if life else pl.col("annual_amount"),
         )
         parts.append(rows.filter(alive | revived))
     return pl.concat(parts)

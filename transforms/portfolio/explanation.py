@@ -7,9 +7,11 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import RULE_COLUMNS, as_terms
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.inflation import rule_in_words
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 
@@ -25,15 +27,21 @@ class Explanation:
 def explanation(valuation: Valuation, policy_id: str) -> Explanation:
     day, basis = valuation.day, valuation.basis()
     policy, values = (
-        valuation.lake.scan(table, day).filter(policy_id=policy_id).collect()
+        valuation.scan(table).filter(policy_id=policy_id).collect()
         for table in (POLICIES, POLICY_VALUES)
     )
     if policy.is_empty():
         raise InputError(f'No policy "{policy_id}" was valued at {day}. It may be in `rejects`.')
     payments = describe(policy, basis, day)
+    named = as_terms(policy).select(RULE_COLUMNS).row(0, named=True)
+    rules = {
+        column: rule_in_words(basis.increases[name], basis)
+        for column, name in named.items()
+        if name
+    }
     return Explanation(
         policy.row(0, named=True),
-        _basis_facts(payments.frame.row(0, named=True), basis),
+        _basis_facts(payments.frame.row(0, named=True), basis) | rules,
         values.drop(*policy.columns, strict=False).row(0, named=True),
         annuity.instalments(payments, basis, policy["start_date"].item() or day, day),
     )
@@ -49,8 +57,14 @@ def _basis_facts(terms: dict[str, Any], basis: Basis) -> dict[str, Any]:
             facts[f"table_multiplier{life}"] = entry.multiplier
             if entry.table.select is not None:
                 facts[f"selection_age{life}"] = terms[f"selection_age{life}"]
+            for role, own in entry.roles.items():
+                facts[f"{role}{life}"] = f"{own.table.name} ({own.table.source})"
             if entry.improvement:
                 facts[f"improvement{life}"] = f"{entry.improvement.name}, from {entry.base_year}"
+    if terms["alive_2"] and terms["probability_2"] < 1:
+        facts["spouse_probability"] = terms["probability_2"]
+    if terms["minimum_total"]:
+        facts["left_to_refund"] = terms["minimum_total"]
     conventions = ("age_basis", "fractional_ages", "due_on_valuation_date")
     return (
         facts

@@ -214,7 +214,7 @@ class _Distributions:
 
     def __init__(self, valuation: Valuation, totals: list[Total]) -> None:
         needed = sorted({0, *(at for total in totals for own in total.policies for at in own)})
-        rows = valuation.lake.scan(POLICIES, valuation.day).with_row_index("#")
+        rows = valuation.scan(POLICIES).with_row_index("#")
         policies = rows.filter(pl.col("#").is_in(pl.Series(needed, dtype=pl.UInt32).implode()))
         self.basis, self.width = valuation.basis(), half_width(valuation.config.levels)
         self.payments = describe(policies.collect(engine="streaming"), self.basis, valuation.day)

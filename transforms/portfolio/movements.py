@@ -7,78 +7,89 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
-from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.columns import NUMBER
-from dewitt.schemas.policies import IDENTIFIERS, POLICY_COLUMNS
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import as_terms
 from dewitt.transforms import annuity
-from dewitt.transforms.assumptions.changes import mortality_changes
-from dewitt.transforms.benefits.description import describe
+from dewitt.transforms.assumptions.changes import inflation_changes, mortality_changes
+from dewitt.transforms.benefits.description import describe, is_in_proportion
+from dewitt.transforms.validation.benefits import spouse_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
+from .differences import changed_fields, stages
 from .queries import segment_values, sums_by
 from .roll_forward import Period, RollForward
 
-# An escalated monthly instalment is rounded to the cent, which moves the yearly amount this much.
-ROUNDING = 0.0601
-
 MEASURES = ("amount", "policies", "annual_amount")
+BASIS_STEPS = ("mortality_basis", "inflation_basis", "interest_basis")
+
+
+def steps_of(period: Period) -> list[str]:
+    """Those for inflation and expenses appear only where a basis has any."""
+    bases = (period.basis, period.next_basis)
+    unused = [] if any(basis.increases for basis in bases) else ["inflation", "inflation_basis"]
+    unused += [] if any(basis.expenses for basis in bases) else ["expenses"]
+    return [step for step in STEPS if step not in unused]
 
 
 def _values(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
-    return annuity.figures(describe(policies, basis, day), basis)["epv"]
+    return annuity.figures(describe(policies, replace(basis, expenses=()), day), basis)["epv"]
+
+
+def _with_new_mortality(period: Period) -> Basis:
+    old = period.rolled_basis
+    return replace(
+        period.next_basis, curve=old.curve, inflation=old.inflation, increases=old.increases
+    )
 
 
 def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
-    """Where the old mortality has no rates for a life, the new one has to serve."""
+    """Where the old mortality or spouses cannot value a policy, the new have to serve."""
     old = period.rolled_basis
     values = pl.zeros(policies.height, eager=True)
     if policies.is_empty():
         return values
     rows = pl.int_range(policies.height, dtype=pl.UInt32, eager=True)
-    uncovered = rows.is_in(coverage_faults(policies, old, period.end)["position"].implode())
-    for chosen, basis in (
-        (~uncovered, old),
-        (uncovered, replace(period.next_basis, curve=old.curve)),
-    ):
-        values.scatter(rows.filter(chosen), _values(policies.filter(chosen), basis, period.end))
+    faults = pl.concat(
+        check(policies, old, period.end) for check in (coverage_faults, spouse_faults)
+    )
+    uncovered = rows.is_in(faults["position"].implode())
+    for chosen, basis in ((~uncovered, old), (uncovered, _with_new_mortality(period))):
+        if chosen.any():
+            values.scatter(rows.filter(chosen), _values(policies.filter(chosen), basis, period.end))
     return values
 
 
 def _basis_steps(
     policies: pl.DataFrame, closing: pl.Series, old: pl.Series, period: Period
 ) -> dict[str, pl.Series]:
-    """From the new data's value on the old basis to its published one."""
-    curve = period.rolled_basis.curve
-    same_curve = curve == period.next_basis.curve
-    if not any(mortality_changes(period.basis, period.next_basis)):
-        between = old
-    elif same_curve:
-        between = closing
-    else:
-        between = _values(policies, replace(period.next_basis, curve=curve), period.end)
-    return {
-        "mortality_basis": between - old,
-        "interest_basis": (closing - between) * (not same_curve),
+    """From the new data's value on the old basis to its published one, one change at a time."""
+    rolled, new = period.rolled_basis, period.next_basis
+    changes = {
+        "mortality_basis": (any(mortality_changes(period.basis, new)), _with_new_mortality(period)),
+        "inflation_basis": (any(inflation_changes(rolled, new)), replace(new, curve=rolled.curve)),
+        "interest_basis": (rolled.curve != new.curve, new),
     }
+    made = [step for step, (changed, _) in changes.items() if changed and policies.height]
+    steps = dict.fromkeys(BASIS_STEPS, old * 0.0)
+    for step in made:
+        value = closing if step == made[-1] else _values(policies, changes[step][1], period.end)
+        steps[step], old = value - old, value
+    return steps
 
 
-def _changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -> pl.DataFrame:
-    """For each column that affects a value, whether it is not as expected."""
-    deaths = [f"death_date{life}" for life in LIVES]
-    new = new.with_columns(
-        *(pl.when(pl.col(name) <= period.end).then(name) for name in deaths),
-        pl.col("start_date").fill_null(period.end),
-    )
-    names = [column.name for column in POLICY_COLUMNS if column.name not in IDENTIFIERS]
-    names += [name for name in period.basis.matched_columns if name not in names]
-    flags = {}
-    for name in names:
-        was, now = expected[name], new[name]
-        differs = was.ne_missing(now)
-        if was.dtype == NUMBER:
-            differs &= ((was - now).abs() > 1e-12 * was.abs()).fill_null(True)
-        flags[name] = differs
-    return pl.DataFrame(flags)
+def _revalued(
+    value: pl.Series, before: pl.DataFrame, after: pl.DataFrame, flags: pl.DataFrame, period: Period
+) -> pl.Series:
+    """The value on the old basis, once the columns that are flagged have changed."""
+    differs = flags.select(pl.any_horizontal(pl.all())).to_series()
+    only_amount = ~flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
+    was, now = before["annual_amount"], after["annual_amount"]
+    # A value that is in proportion to the amount need only be scaled.
+    in_proportion = as_terms(before).select(is_in_proportion(period.basis)).to_series()
+    scaled = differs & only_amount & in_proportion & (was > 0)
+    rows = (differs & ~scaled).arg_true()
+    value = (value * (1 + (now - was) / was)).zip_with(scaled, value)
+    return value.scatter(rows, _on_old_basis(after[rows], period))
 
 
 def continuing(
@@ -89,32 +100,34 @@ def continuing(
     values, paid = roll.values(), roll.paid["instalments"] + roll.paid["on_death"]
     paid_grown, actual = roll.paid["present_value"] * period.accumulation, values["redescribed"]
     # Rounded ages, and selection that waits for the start, do not simply grow older.
-    rebased = period.basis.age_basis != "exact" or any(
-        e.table.select is not None for e in period.basis.mortality
-    )
-    same_data = _on_old_basis(roll.policies, period) if rebased else actual
-
-    flags = _changed_fields(roll.policies, new, period)
-    differs = stays & flags.select(pl.any_horizontal(pl.all())).to_series()
-    scheduled = roll.policies["annual_amount"].clip(lower_bound=0)
-    amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
-    only_amount = ~flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
-    rounded = only_amount & (roll.increased | (scheduled == 0)) & (amount_gap.abs() <= ROUNDING)
-    # A value that is in proportion to the amount need only be scaled.
-    scaled = differs & only_amount & (scheduled > 0) & (old["escalation_amount"] == 0)
-    revalued = (differs & ~scaled).arg_true()
-    new_data = (same_data * (1 + amount_gap / scheduled)).zip_with(scaled, same_data)
-    new_data.scatter(revalued, _on_old_basis(new[revalued], period))
-
-    kept = stays.arg_true()
-    basis = _basis_steps(new[kept], closing[kept], new_data[kept], period)
-    basis = {
-        step: pl.zeros(old.height, eager=True).scatter(kept, amounts)
-        for step, amounts in basis.items()
+    rebased = period.basis.age_basis != "exact" or period.basis.selects
+    value = _on_old_basis(roll.policies, period) if rebased else actual
+    steps = {
+        "opening": opening,
+        "interest": opening * (period.accumulation - 1) - (paid_grown - paid),
+        "payments": -paid,
+        "mortality": values["left"] + paid_grown - opening * period.accumulation,
+        "inflation": actual * 0.0,
+        "exits": -actual * ~stays,
+        "mortality_basis": (value - actual) * stays,
     }
-    data_gap = new_data - same_data
-    moved = (data_gap.abs() > 1e-9 * same_data) | (amount_gap.abs() > 1e-9 * scheduled)
-    listed = (differs & ~rounded).arg_true()
+
+    expected = roll.policies
+    for step, found in stages(roll, old, new):
+        later = _revalued(value, expected, found, changed_fields(expected, found, period), period)
+        steps[step] += later - value
+        expected, value = found, later
+    flags = changed_fields(expected, new, period).select(pl.all() & stays)
+    new_data = _revalued(value, expected, new, flags, period)
+    steps["data_changes"] = new_data - value
+    kept = stays.arg_true()
+    for step, amounts in _basis_steps(new[kept], closing[kept], new_data[kept], period).items():
+        steps[step] = pl.zeros(old.height, eager=True).scatter(kept, amounts) + steps.get(step, 0.0)
+
+    scheduled = expected["annual_amount"].clip(lower_bound=0)
+    amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
+    moved = (steps["data_changes"].abs() > 1e-9 * value) | (amount_gap.abs() > 1e-9 * scheduled)
+    listed = flags.select(pl.any_horizontal(pl.all())).to_series().arg_true()
     names = (pl.when(name).then(pl.lit(name)) for name in flags.columns)
     fields = (
         flags[listed].select(pl.concat_str(names, separator=", ", ignore_nulls=True)).to_series()
@@ -122,18 +135,11 @@ def continuing(
     return pl.DataFrame(
         {
             "policy_id": new["policy_id"].fill_null(old["policy_id"]),
-            "opening": opening,
-            "interest": opening * (period.accumulation - 1) - (paid_grown - paid),
-            "payments": data_gap * rounded - paid,
-            "mortality": values["left"] + paid_grown - opening * period.accumulation,
-            "exits": -actual * ~stays,
-            "data_changes": data_gap * ~rounded,
-            "mortality_basis": basis["mortality_basis"] + (same_data - actual) * stays,
-            "interest_basis": basis["interest_basis"],
+            **steps,
             "closing": closing.fill_null(0.0),
             "stays": stays,
             "opening_amount": old["annual_amount"],
-            "scheduled_amount": scheduled + amount_gap * rounded,
+            "scheduled_amount": scheduled,
             "closing_amount": new["annual_amount"],
             "changed_fields": fields.clear(old.height).scatter(listed, fields),
         }
@@ -142,7 +148,7 @@ def continuing(
         .then(pl.lit("died"))
         .when(~stays)
         .then(pl.lit("left"))
-        .when(moved & ~rounded)
+        .when(moved)
         .then(pl.lit("changed"))
     )
 
@@ -171,12 +177,17 @@ def policy_rows(steps: pl.DataFrame, rejected_ids: pl.Series) -> pl.DataFrame:
 def partial_sums(
     steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame, segments: Sequence[str]
 ) -> pl.DataFrame:
-    """Each step's `MEASURES` by segment values. A policy that changes segment is a data change."""
+    """Each step's `MEASURES` by segment values. A policy that changes segment is a data change.
+
+    `steps` has each policy's `opening_expenses` and `closing_expenses` too. All other steps are of
+    the benefits alone.
+    """
     keys = list(segment_values(segments))
     now = new.select(**segment_values(segments))
     one, zero, closing_amount = pl.lit(1.0), pl.lit(0.0), pl.col("closing_amount")
-    later = {step: (pl.col(step), zero, zero) for step in STEPS[7:9]}
-    later["closing"] = (pl.col("closing"), one, closing_amount)
+    later = {step: (pl.col(step), zero, zero) for step in BASIS_STEPS}
+    later["expenses"] = (pl.col("closing_expenses"), zero, zero)
+    later["closing"] = (pl.col("closing") + pl.col("closing_expenses"), one, closing_amount)
     if old is None:
         return _summed(
             steps, now, {"new_business": (pl.col("new_business"), one, closing_amount), **later}
@@ -185,10 +196,12 @@ def partial_sums(
     then = old.select(**segment_values(segments))
     stays, scheduled = pl.col("stays"), pl.col("scheduled_amount")
     earlier = {
-        "opening": (pl.col("opening"), one, pl.col("opening_amount")),
+        "opening": (pl.col("opening") + pl.col("opening_expenses"), one, pl.col("opening_amount")),
         "interest": (pl.col("interest"), zero, zero),
         "payments": (pl.col("payments"), zero, scheduled - pl.col("opening_amount")),
         "mortality": (pl.col("mortality"), zero, zero),
+        "inflation": (pl.col("inflation"), zero, zero),
+        "expenses": (-pl.col("opening_expenses"), zero, zero),
         "exits": (pl.col("exits"), -1.0 * ~stays, -scheduled * ~stays),
     }
     later["data_changes"] = (pl.col("data_changes"), zero, closing_amount - scheduled)
@@ -198,7 +211,9 @@ def partial_sums(
             steps["stays"]
             & pl.select(pl.any_horizontal(then[key] != now[key] for key in keys)).to_series()
         )
-        carried = pl.col("opening") + pl.sum_horizontal(STEPS[1:4])
+        carried = pl.col("opening") + pl.sum_horizontal(
+            "interest", "payments", "mortality", "inflation"
+        )
         for side, sign in ((then, -1.0), (now, 1.0)):
             parts.append(
                 _summed(

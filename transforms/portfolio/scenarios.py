@@ -2,25 +2,24 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis, Curve, ImprovementScale, Mortality
 from dewitt.schemas.config import Scenario
 from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.inflation import with_indices_shifted
+from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.benefits.payments import Payments
+
+from . import expenses
+
+ONE_BASIS_POINT = Scenario(name="ie01", inflation_shift=0.0001)
 
 
 def moves_only_interest(scenario: Scenario) -> bool:
-    return (scenario.mortality_multiplier, scenario.age_shift, scenario.improvement_shift) == (
-        1,
-        0,
-        0,
-    )
-
-
-def only_multiplies(scenario: Scenario) -> bool:
-    return scenario.model_dump(exclude_defaults=True).keys() <= {"name", "mortality_multiplier"}
+    return scenario.changes <= {"rate", "interest_shift"}
 
 
 def stressed_curve(curve: Curve, scenario: Scenario) -> Curve:
@@ -36,14 +35,29 @@ def stressed_lives(payments: Payments, scenario: Scenario) -> Payments:
     )
 
 
-def stressed_moments(
-    payments: Payments, basis: Basis, day: date, scenario: Scenario, *, variance: bool = False
-) -> pl.DataFrame:
-    mortality = tuple(
-        _improved(entry, day.year, scenario.improvement_shift) for entry in basis.mortality
-    )
-    basis = replace(basis, mortality=mortality, curve=stressed_curve(basis.curve, scenario))
-    return annuity.figures(stressed_lives(payments, scenario), basis, variance=variance)
+class Stresses:
+    """Policies, described once, to be valued in many scenarios."""
+
+    def __init__(self, policies: pl.DataFrame, basis: Basis, day: date) -> None:
+        self.policies, self.basis, self.day = policies, basis, day
+        self.payments = describe(policies, basis, day)
+
+    def figures(self, scenario: Scenario, *, variance: bool = False) -> pl.DataFrame:
+        """Each policy's `epv`, its `reserve`, which has the expenses too, and any `variance`."""
+        improve = partial(_improved, this_year=self.day.year, shift=scenario.improvement_shift)
+        basis = replace(
+            with_indices_shifted(self.basis, scenario.inflation_shift),
+            mortality=tuple(entry.changed(improve) for entry in self.basis.mortality),
+            curve=stressed_curve(self.basis.curve, scenario),
+        )
+        payments = (
+            describe(self.policies, basis, self.day) if scenario.inflation_shift else self.payments
+        )
+        payments = stressed_lives(payments, scenario)
+        figures = annuity.figures(payments, basis, variance=variance)
+        epv = figures["epv"]
+        costs = expenses.per_policy(payments, basis, epv) + expenses.shares(payments, basis) * epv
+        return figures.with_columns(reserve=epv + costs)
 
 
 def _improved(entry: Mortality, this_year: int, shift: float) -> Mortality:

@@ -10,6 +10,8 @@ from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe, per_unit
 
+from . import expenses
+
 
 def value_policies(
     policies: pl.DataFrame, basis: Basis, valuation_date: date, quantiles: Sequence[float] = ()
@@ -20,7 +22,14 @@ def value_policies(
     distinct, index = _distinct(units)
     payments = describe(distinct, basis, valuation_date)
     figures = annuity.figures(payments, basis, levels, variance=True, lifetimes=True)
-    scale = pl.lit(sizes)
+    scale, costs = pl.lit(sizes), []
+    if basis.expenses:
+        figures = figures.with_columns(
+            per_policy=expenses.per_policy(payments, basis, figures["epv"]),
+            share=expenses.shares(payments, basis),
+        )
+        total = pl.col("per_policy") * (scale > 0) + pl.col("share") * (pl.col("epv") * scale)
+        costs.append(total.alias("expenses"))
     variance = pl.col("variance") * scale * scale
     return (figures if index is None else figures[index]).select(
         pl.col("epv") * scale,
@@ -29,6 +38,7 @@ def value_policies(
         (pl.col("0.5") * scale).alias("median"),
         *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
         pl.col("^(life_expectancy|median_lifetime).*$"),
+        *costs,
     )
 
 

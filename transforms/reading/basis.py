@@ -1,15 +1,29 @@
 """The basis that a configuration describes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from dewitt.schemas.basis import Curve, ImprovementScale, Mortality, MortalityTable
-from dewitt.schemas.basis_settings import CurveSettings, MortalitySettings
+from dewitt.schemas.basis import (
+    ROLES,
+    Basis,
+    Curve,
+    ImprovementScale,
+    Index,
+    Mortality,
+    MortalityTable,
+)
+from dewitt.schemas.basis_settings import BenefitSettings, CurveSettings, MortalitySettings
+from dewitt.schemas.benefit_settings import Conditional
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import When
 
 from .curves.choosing import read_curve
 from .extracts.cells import our_code
+from .files.wording import squeezed
+from .tables.catalogue import locate
 from .tables.finding import find
 from .tables.improvement import improvement_scale
 from .tables.mortality import mortality_table
@@ -34,7 +48,7 @@ def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | Non
     return improvement_scale(find(choice.table, choice, folder), choice, entry.base_year or 0)
 
 
-def read_when(entry: MortalitySettings) -> When:
+def read_when(entry: Conditional) -> When:
     return {
         name: [our_code(name, code) for code in wanted]
         if isinstance(wanted, list)
@@ -43,14 +57,80 @@ def read_when(entry: MortalitySettings) -> When:
     }
 
 
-def read_mortality(entries: Sequence[MortalitySettings], folder: Path) -> tuple[Mortality, ...]:
-    return tuple(
-        Mortality(
-            read_table(entry, folder),
-            read_scale(entry, folder),
-            entry.base_year,
-            entry.multiplier,
-            read_when(entry),
-        )
-        for entry in entries
+def read_entry(entry: MortalitySettings, folder: Path) -> Mortality:
+    own, before_start = read_table(entry, folder), entry.in_role("before_start")
+    return Mortality(
+        own,
+        read_scale(entry, folder),
+        entry.base_year,
+        entry.multiplier,
+        read_when(entry),
+        entry.life,
+        _before_start(read_entry(before_start, folder)) if before_start else None,
     )
+
+
+def _before_start(rates: Mortality) -> Mortality:
+    """Such a table is meant to stop early."""
+    notices = tuple(notice for notice in rates.table.notices if "extend_to" not in notice)
+    return replace(rates, table=replace(rates.table, notices=notices))
+
+
+def with_benefits(basis: Basis, settings: BenefitSettings, curves: Mapping[str, Curve]) -> Basis:
+    """`curves` has the curve of each index."""
+    names: dict[str, str] = {}
+    for name in settings.increases:
+        if (same := names.setdefault(squeezed(name), name)) != name:
+            raise InputError(f'increases: "{same}" and "{name}" are read alike. Rename one.')
+    return replace(
+        basis,
+        inflation={
+            name: Index(curves[name], own.volatility) for name, own in settings.inflation.items()
+        },
+        increases=settings.increases,
+        spouses=tuple(e.model_copy(update={"when": read_when(e)}) for e in settings.spouses),
+        expenses=tuple(e.model_copy(update={"when": read_when(e)}) for e in settings.expenses),
+    )
+
+
+def basis_of(
+    config: Config, mortality: Sequence[Mortality], curve: Curve, indices: Mapping[str, Curve]
+) -> Basis:
+    """A configuration's basis, given what its files hold."""
+    conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
+    return with_benefits(Basis(tuple(mortality), curve, *conventions), config, indices)
+
+
+def read_basis(config: Config, folder: Path, day: date) -> Basis:
+    return basis_of(
+        config,
+        [read_entry(entry, folder) for entry in config.mortality],
+        read_rates(config.interest, folder, day),
+        {name: read_rates(own, folder, day) for name, own in config.inflation.items()},
+    )
+
+
+def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
+    """The role, name and path of each file that `read_basis` reads."""
+    others = (entry.in_role(role) for entry in config.mortality for role in ROLES)
+    entries = [*config.mortality, *filter(None, others)]
+    tables = [("table", entry.table) for entry in entries]
+    tables += [("improvement", entry.improvement.table) for entry in entries if entry.improvement]
+    curves = [
+        ("curve", config.interest),
+        *(("inflation", own) for own in config.inflation.values()),
+    ]
+    files = [(role, name, locate(name, folder)[0]) for role, name in tables]
+    files += [(role, own.curve, folder / own.curve) for role, own in curves if own.curve]
+    return list(dict.fromkeys(files))
+
+
+def notices_of(basis: Basis) -> list[str]:
+    entries = [own for entry in basis.mortality for own in (entry, *entry.roles.values())]
+    sources = (
+        basis.curve,
+        *(entry.table for entry in entries),
+        *(entry.improvement for entry in entries),
+        *(index.curve for index in basis.inflation.values()),
+    )
+    return [notice for source in sources if source for notice in source.notices]

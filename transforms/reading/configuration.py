@@ -5,7 +5,7 @@ import re
 import tomllib
 from datetime import date
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -49,11 +49,13 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
         if len(sections) and key in model.model_fields:
             return f"{place}: unknown key here. Move it above the first [section]."
         for section in sections:
-            model = model if isinstance(section, int) else section_model(model, section) or model
+            # The others number an entry, or name one.
+            if section in model.model_fields:
+                model = section_model(model, str(section)) or model
         return f"{place}: unknown key.{nearest(str(key), model.model_fields)}"
     message = "missing; add it" if error["type"] == "missing" else error["msg"]
     message = message.removeprefix("Value error, ").replace("Input should", "should")
-    if error["type"] == "list_type" and place in ("mortality", "scenarios"):
+    if error["type"] == "list_type" and place in ("mortality", "scenarios", "spouses", "expenses"):
         message = f"write [[{place}]], with double brackets"
     return f"{place}: {message}" if place else message
 
@@ -74,12 +76,15 @@ def for_date(config: Config, day: date) -> Config:
     """The configuration with the date written into its paths."""
     settings = config.model_dump(exclude_unset=True)
     settings["policies"]["files"] = [dated(path, day) for path in config.policies.files]
-    if config.interest.curve:
-        settings["interest"]["curve"] = dated(config.interest.curve, day)
-    for entry in settings["mortality"]:
-        for choice in filter(None, (entry, entry.get("improvement"))):
-            choice["table"] = dated(choice["table"], day)
-    return Config.model_validate(settings)
+    return Config.model_validate(_with_dates(settings, day))
+
+
+def _with_dates(settings: Any, day: date, key: object = "") -> Any:
+    if isinstance(settings, dict) and key not in ("policies", "when", "where"):
+        return {name: _with_dates(value, day, name) for name, value in settings.items()}
+    if isinstance(settings, list):
+        return [_with_dates(entry, day) for entry in settings]
+    return dated(settings, day) if key in ("table", "curve") else settings
 
 
 def policy_files(config: Config, folder: Path) -> list[Path]:

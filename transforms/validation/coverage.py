@@ -7,14 +7,16 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis, MortalityTable
 from dewitt.transforms.assumptions.mortality import is_covered, path_of
 from dewitt.transforms.benefits.lives import life_terms
+from dewitt.transforms.benefits.spouses import with_second_lives
 
 
 def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) -> pl.DataFrame:
     """`position` in the frame, `field` and `reason` of each life with no rates."""
     extents = pl.Series([_extent(entry.table) for entry in basis.mortality])
-    faults = []
+    faults, policies = [], with_second_lives(policies, basis, valuation_date)
+    matched = dict.fromkeys(name for when in basis.conditions["mortality"] for name in when)
     for life in LIVES:
-        fields = [key + life if key == "sex" else key for key in basis.matched_columns]
+        fields = [key + life if key == "sex" else key for key in matched] or [f"age{life}"]
         unmatched = pl.col(f"entry{life}").is_null()
         living = (
             policies.lazy()

@@ -5,16 +5,21 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.benefit_rules import benefit_schema
 from dewitt.schemas.checks import broken_rules
-from dewitt.schemas.policy_rules import policy_schema
+from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS, as_terms
+from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
+from dewitt.transforms.benefits.spouses import entry_of
 
+from .benefits import benefit_faults, with_rule_names
 from .coverage import coverage_faults
 
 # Where a cell could not be read, these rules would only repeat that it is missing.
 _FOLLOWS_FROM = {
     "age": ["birth_date"],
-    "birth_date_2": ["survivor_share", "member_share", "sex_2"],
-    "age_2": ["survivor_share", "member_share", "sex_2"],
+    "birth_date_2": list(FILLERS),
+    "age_2": list(FILLERS),
+    "survivor_amount": ["survivor_share"],
 }
 
 
@@ -25,8 +30,12 @@ def validate(
 
     `unread` has the faults that reading found.
     """
-    faults = [unread]
-    broken = broken_rules(policy_schema(valuation_date), rows)
+    faults, rows = [unread], with_rule_names(rows, basis)
+    assumed = entry_of(basis, rows.schema).is_not_null().alias(SPOUSE_IS_ASSUMED.meta.output_name())
+    terms = as_terms(rows.with_columns(assumed))
+    broken = broken_rules(policy_schema(valuation_date), terms)
+    if any(terms[name].count() for name in BENEFIT_NAMES):
+        broken = pl.concat([broken, broken_rules(benefit_schema(valuation_date), terms)])
     if broken.height:
         broken = broken.select(rows["row"].gather(broken["position"]), "field", "reason")
         implied = pl.col("field").replace_strict(
@@ -36,14 +45,16 @@ def validate(
         malformed = unread.filter(pl.col("field") == "row")
         faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
     sound = _without(rows, pl.concat(faults))
-    uncovered = coverage_faults(sound, basis, valuation_date)
-    faults.append(uncovered.select(sound["row"].gather(uncovered["position"]), "field", "reason"))
+    for check in (benefit_faults, coverage_faults):
+        found = check(sound, basis, valuation_date)
+        faults.append(found.select(sound["row"].gather(found["position"]), "field", "reason"))
+        sound = _without(sound, faults[-1])
     found = (
         pl.concat(faults)
         .join(rows.select("row", "policy_id"), on="row")
         .sort("row", "field", "reason")
     )
-    return _without(sound, faults[-1]), found.select("row", "policy_id", "field", "reason")
+    return sound, found.select("row", "policy_id", "field", "reason")
 
 
 def _without(rows: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:

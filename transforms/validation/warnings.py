@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.policies import has_life
+from dewitt.schemas.policies import RULE_COLUMNS, has_life
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.lives import matches
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
@@ -30,6 +30,7 @@ def book_warnings(
         "A row's annual_amount is the sum of other rows', so it may be a total; it is valued",
     )
     yield from term_warnings(policies, basis, day)
+    yield from _unused_benefits(policies, basis)
     dead = (pl.col("death_date") <= day).fill_null(False)
     differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
     yield from _counted(
@@ -56,6 +57,21 @@ def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[s
                 f"The curve stops at {last:.3g} years, and the payments run for about {run:.0f}. "
                 "Its last forward rate is carried on; use a longer curve if there is one."
             )
+
+
+def _unused_benefits(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
+    counts = policies.select(pl.col(*RULE_COLUMNS, "refund", "refund_amount").count()).collect()
+    given = {name for name, count in counts.row(0, named=True).items() if count}
+    if basis.increases and not given & set(RULE_COLUMNS):
+        yield (
+            "No policy names a rule of [increases], so none is applied. Give the column that "
+            "does as increases, in `columns` or `defaults` under [policies]."
+        )
+    if "refund_amount" in given and "refund" not in given:
+        yield (
+            "refund_amount is given, but no policy has a refund, so none is valued. Give the "
+            "column refund, in `columns` or `defaults` under [policies]."
+        )
 
 
 def _is_likely_total() -> pl.Expr:
@@ -96,14 +112,19 @@ def _suspect_rows(basis: Basis, day: date) -> Iterator[tuple[pl.Expr, str]]:
 def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
     """A mistyped value would pass its lives on to a later entry."""
     schema = policies.collect_schema()
+    entries = [
+        (key, number, when)
+        for key, whens in basis.conditions.items()
+        for number, when in enumerate(whens, start=1)
+    ]
     for name in (name for name in basis.matched_columns if name != "sex"):
         present = policies.select(pl.col(name).unique()).collect()
-        for number, entry in enumerate(basis.mortality, start=1):
-            wanted = entry.when.get(name, [])
+        for key, number, when in entries:
+            wanted = when.get(name, [])
             for code in wanted if isinstance(wanted, list) else [wanted]:
                 if present.filter(matches({name: code}, "", schema)).is_empty():
                     yield (
-                        f'No policy has {name} = "{code}", which mortality entry {number} asks '
+                        f'No policy has {name} = "{code}", which {key} entry {number} asks '
                         "for. Check its spelling and capitals."
                     )
 

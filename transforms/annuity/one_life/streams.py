@@ -16,7 +16,13 @@ from dewitt.transforms.annuity.book import ROMBERG, Book, smooth_pieces
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount
-from dewitt.transforms.benefits.payments import IS_CONTINUOUS, changes_by, instalment_after, time_of
+from dewitt.transforms.benefits.payments import (
+    IS_CONTINUOUS,
+    changes_by,
+    instalment_after,
+    level_stretches,
+    time_of,
+)
 
 from . import commutation, policy_year
 
@@ -58,22 +64,6 @@ def _by_route(
             batch, begin = own.slice(begin, length), begin + length
             parts.append(route(book, batch, wanted).select(*wanted, batch["index_in_stream"]))
     return pl.concat(parts).sort("index_in_stream") if parts[1:] else parts[0]
-
-
-def _level_stretches(book: Book, rows: pl.DataFrame) -> pl.LazyFrame:
-    """A row for each stretch of level instalments: its `first` pay date, `count` and
-    `instalment`."""
-    changes, next_change = pl.col("changes"), pl.col("first_change") + pl.col("changes") * _EVERY
-    first = pl.when(changes > 0).then((next_change - _EVERY).clip(_FIRST)).otherwise(_FIRST)
-    return (
-        rows.lazy()
-        .with_row_index("policy")
-        .cast({"first": pl.Int64, "end": pl.Int64})
-        .with_columns(changes=pl.int_ranges(changes_by(_FIRST), changes_by(_END - 1) + 1))
-        .explode("changes", empty_as_null=False)
-        .with_columns(first=first, instalment=instalment_after(changes, book.payments.indices))
-        .with_columns(count=pl.min_horizontal(_END, next_change) - _FIRST)
-    )
 
 
 def _by_years(
@@ -132,7 +122,7 @@ def _followed_by(earlier: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
 
 def _by_instalments(book: Book, rows: pl.DataFrame, wanted: tuple[str, ...]) -> pl.DataFrame:
     instalments = (
-        _level_stretches(book, rows)
+        level_stretches(rows, book.payments.indices)
         .with_columns(pay_date=pl.int_ranges(_FIRST, _FIRST + pl.col("count")))
         .explode("pay_date", empty_as_null=False)
         .with_columns(time=time_of(pl.col("pay_date")))

@@ -4,7 +4,9 @@ select
     value,
     month,
     exact_sum(expected_payment) as expected_payment,
-    exact_sum(present_value) as present_value
+    exact_sum(present_value) as present_value,
+    exact_sum(on_death) as on_death,
+    exact_sum(expenses) as expenses
 from parts
 group by segment, value, month
 order by segment, value, month

@@ -29,7 +29,8 @@ by_id as (
 ),
 
 gone as (
-    select * from earlier
+    select *, coalesce(annual_amount * survivor_share, try_cast(survivor_amount as double)) as survivors_pension
+    from earlier
     anti join by_id on earlier_part = part and earlier_row = place
 ),
 
@@ -45,8 +46,7 @@ inherited as (
     join arrived on arrived.birth_date = gone.birth_date_2 and arrived.sex is not distinct from gone.sex_2
     where $follow_lives
         and coalesce(arrived.birth_date_2::varchar, arrived.age_2::varchar) is null
-        and abs(arrived.annual_amount - gone.annual_amount * gone.survivor_share)
-            < 0.15 * gone.annual_amount * gone.survivor_share
+        and abs(arrived.annual_amount - gone.survivors_pension) < 0.15 * gone.survivors_pension
     qualify dense_rank() over (partition by arrived.birth_date, arrived.sex order by gone.annual_amount, gone.policy_id)
         = dense_rank() over (partition by arrived.birth_date, arrived.sex order by arrived.annual_amount, arrived.policy_id)
 )

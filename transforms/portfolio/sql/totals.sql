@@ -19,7 +19,8 @@ sums as (
         value,
         count(*) as policies,
         exact_sum(annual_amount) as annual_amount,
-        exact_sum(epv) as reserve,
+        exact_sum(epv) + exact_sum(expenses) as reserve,
+        exact_sum(expenses) as expenses,
         exact_sum(case when life_id is null then variance end) as own_variance
     from parts
     group by segment, value
@@ -31,6 +32,7 @@ select
     policies,
     annual_amount,
     reserve,
+    expenses,
     sqrt(own_variance + coalesce(shared_variance, 0)) as std_dev,
     reserve + $deviations * std_dev as fund_95
 from sums

@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.columns import DATE, TEXT, WHOLE, Column
+from dewitt.schemas.columns import DATE, FLAG, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import CONTINUOUS, MONEY
+from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, MONEY, OWN_TEXT, RULE_COLUMNS, SHARES
 from dewitt.schemas.policy_settings import UNITS
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import dates, numbers
@@ -15,12 +15,23 @@ from dewitt.transforms.reading.files.wording import code_text
 
 # What databases and people write for "nothing" where a number, date or code belongs.
 _NOTHING = ["null", "na", "n/a", "none", "nil", "\\n", "-", "–", "—"]
-_FOR_LIFE = ["life", "lifetime", "whole life", "for life"]
+_ALSO_NOTHING = {
+    "term_years": ["life", "lifetime", "whole life", "for life"],
+    "refund": ["n", "no", "no refund"],
+    **{name: ["level", "n", "no"] for name in RULE_COLUMNS},
+}
+
+
+def means_nothing(cell: pl.Expr, name: str) -> pl.Expr:
+    return cell.str.to_lowercase().is_in(_NOTHING + _ALSO_NOTHING.get(name, []))
+
 
 _SEXES = {
     "M": "m male man männlich homme hombre homem masculino",
     "F": "f female woman w weiblich femme mujer mulher femenino feminino",
 }
+_YES_OR_NO = {"true": "true t y yes 1", "false": "false f n no 0"}
+_INSTALMENTS = "instalments instalment installments installment"
 _CODES = {
     "sex": _SEXES,
     "sex_2": _SEXES,
@@ -35,8 +46,21 @@ _CODES = {
         "12": "12 monthly",
         CONTINUOUS: "continuous continuously",
     },
+    "overlap": _YES_OR_NO,
+    "proportionate": _YES_OR_NO,
+    "death_in_deferment": {
+        "start": "start fromstart atstart",
+        "immediately": "immediately immediate",
+        "nothing": "nothing none nil",
+    },
+    "refund": {
+        "cash": "cash cashrefund",
+        "instalments": f"{_INSTALMENTS} instalmentrefund installmentrefund",
+    },
+    "refund_on": {"last_death": "lastdeath seconddeath", "first_life": "firstlife"},
+    "guarantee_paid": {"instalments": _INSTALMENTS, "lump_sum": "lumpsum"},
 }
-_SHARES = ("escalation_rate", "survivor_share", "member_share", "mortality_multiplier")
+_SHARES = ("escalation_rate", *SHARES, "mortality_multiplier")
 
 
 @dataclass(frozen=True)
@@ -55,19 +79,16 @@ def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
     if column.name in ("life_id", "previous_policy_id"):
         # Otherwise every NULL would be one person.
         text = text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
-    if column.dtype == TEXT and column.name not in _CODES:
-        return text, pl.repeat(False, len(text), eager=True)
+    if column.dtype == OWN_TEXT or (column.dtype == TEXT and column.name not in _CODES):
+        return text.cast(column.dtype), pl.repeat(False, len(text), eager=True)
     cell, frame = pl.col("cell"), text.to_frame("cell")
     values = frame.select(_plainly(cell, column, style)).to_series()
     unread = values.is_null() & text.is_not_null()
     if unread.any():
-        nothing = _NOTHING + _FOR_LIFE if column.name == "term_years" else _NOTHING
         others = (
             frame.filter(unread)
             .unique()
-            .with_columns(
-                value=_fully(cell, column, style), empty=cell.str.to_lowercase().is_in(nothing)
-            )
+            .with_columns(value=_fully(cell, column, style), empty=means_nothing(cell, column.name))
         )
         found = frame.join(others, on="cell", how="left", maintain_order="left")
         values = values.fill_null(found["value"])
@@ -76,6 +97,8 @@ def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
         # A cell with its own per cent sign has been scaled already.
         scaled = (values * UNITS[style.unit]).round_sig_figs(14)
         values = scaled.zip_with(~text.str.ends_with("%").fill_null(False), values)
+    if column.dtype == FLAG:
+        return values == "true", unread
     if column.dtype == WHOLE:
         unread = unread | ((values != values.round()) | (values.abs() > 1e6)).fill_null(False)
     return values.cast(column.dtype, strict=False), unread
@@ -116,13 +139,11 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
 
 def our_code(name: str, code: Code) -> Code:
     """A code in a setting, read as a cell of that column would be."""
-    if name not in _CODES:
+    if name not in _CODES or name in BENEFIT_NAMES:
         return code
     found = pl.select(_coded(pl.lit(code_text(code)), name)).item()
     if found is None:
-        raise InputError(
-            f'mortality.when: {name} is never "{code}". Use one of {", ".join(_CODES[name])}.'
-        )
+        raise InputError(f'when: {name} is never "{code}". Use one of {", ".join(_CODES[name])}.')
     return str(found)
 
 

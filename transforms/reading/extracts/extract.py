@@ -8,16 +8,18 @@ from pathlib import Path
 
 import polars as pl
 
-from dewitt.schemas.columns import DATE, TEXT, Column
+from dewitt.schemas.columns import DATE, NUMBER, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import (
     FILLERS,
+    OWN_TEXT,
     POLICY_COLUMNS,
     POLICY_NAMES,
     SECOND_LIFE_ONLY,
     has_life,
 )
 from dewitt.schemas.policy_settings import UNITS, PolicySettings
+from dewitt.schemas.results import LATER_NAMES
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.source import Source
@@ -26,14 +28,12 @@ from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 
 from .cells import Style, parse_column, unreadable
 from .headers import CURRENCY, map_headers
-from .ignored import cell_warning, header_warning
+from .ignored import cell_warning, header_warning, not_valued
 from .periods import DURATIONS, as_whole_periods, has_part_period
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
 
 FAULTS = pl.Schema({"row": pl.Int64, "field": pl.String, "reason": pl.String})
-_TYPED = [column for column in POLICY_COLUMNS if column.dtype != TEXT]
-_NUMERIC = [column.name for column in _TYPED if column.dtype != DATE]
 
 
 @dataclass
@@ -49,20 +49,24 @@ class Findings:
 
 
 class Extract:
-    """One file's policies. What it finds out is added to `findings`."""
+    """One file's policies, with the user's `own` columns. What it finds out is added to
+    `findings`."""
 
     def __init__(
         self,
         path: Path,
         source: Source,
         settings: PolicySettings,
-        extras: Sequence[str],
+        own: Sequence[str],
         findings: Findings,
     ) -> None:
         self.path, self.source, self.settings, self.findings = path, source, settings, findings
-        extras = [name for name in dict.fromkeys(extras) if name not in POLICY_NAMES]
-        self.columns = (*POLICY_COLUMNS, *(Column(name, TEXT, "") for name in extras))
-        layout = map_headers(path, source.headers, settings, extras)
+        theirs = (Column(name, OWN_TEXT if name in LATER_NAMES else TEXT, "") for name in own)
+        self.columns = (*(column for column in POLICY_COLUMNS if column.name not in own), *theirs)
+        self.ours = set(POLICY_NAMES) - set(own)
+        self.numeric = [column.name for column in self.columns if column.dtype in (NUMBER, WHOLE)]
+        layout = map_headers(path, source.headers, settings, own)
+        findings.warnings += [not_valued(*names) for names in layout.carried.items()]
         self.positions = layout.positions
         findings.renamed |= layout.renamed
         findings.ignored += layout.ignored
@@ -81,7 +85,7 @@ class Extract:
         self.styles = self._survey([at for at, warning in by_header.items() if not warning])
 
     def _raw_batches(self) -> Iterator[pl.DataFrame]:
-        return self.source.batches(frozenset(self.positions.get(name, -1) for name in _NUMERIC))
+        return self.source.batches(frozenset(self.positions.get(name, -1) for name in self.numeric))
 
     def _text(self, name: str) -> pl.Expr:
         """A column's cells, with the user's codes translated."""
@@ -96,13 +100,14 @@ class Extract:
 
     def _as_cell(self, name: str, code: Code) -> str | None:
         """A number of ours is put in the column's unit, and reads so with either decimal mark."""
-        if isinstance(code, str) or name not in _NUMERIC:
+        if isinstance(code, str) or name not in self.numeric:
             return code_text(code) or None
         return f"{code / UNITS.get(self.settings.units.get(name, ''), 1):.16e}"
 
     def _survey(self, ignored: list[int]) -> dict[str, Style]:
         """The first pass. It gives each column's style, and looks into some `ignored` columns."""
-        present = [column for column in _TYPED if column.name in self.positions]
+        typed = (column for column in self.columns if column.dtype in (NUMBER, WHOLE, DATE))
+        present = [column for column in typed if column.name in self.positions]
         styles, findings = Styles(self.path, present, self.settings), self.findings
         hidden: list[int] = []
         for batch in self._raw_batches():
@@ -182,7 +187,9 @@ class Extract:
 
     def _tidied(self, rows: pl.DataFrame) -> pl.DataFrame:
         if self.settings.ignore_fillers:
-            rows = rows.with_columns(pl.when(has_life("_2")).then(name) for name in FILLERS)
+            rows = rows.with_columns(
+                pl.when(has_life("_2")).then(name) for name in FILLERS if name in self.ours
+            )
         for name in DURATIONS:
             if rows.select(has_part_period(name).any()).item():
                 rows = rows.with_columns(as_whole_periods(name))
@@ -192,8 +199,11 @@ class Extract:
         for column in self.columns:
             given = self.settings.defaults.get(column.name)
             default = column.default if given is None else default_value(column, code_text(given))
-            empty = pl.col(column.name).is_null()
-            applies = empty & has_life("_2") if column.name in SECOND_LIFE_ONLY else empty
+            applies = pl.col(column.name).is_null()
+            if column.name in SECOND_LIFE_ONLY and column.name in self.ours:
+                applies &= has_life("_2")
+            if column.name == "survivor_share" and "survivor_amount" in self.ours:
+                applies &= pl.col("survivor_amount").is_null()
             shown = _MEANING_OF_EMPTY.get(column.name) if default is None else default
             if shown is not None and (count := rows.select(applies.sum()).item()):
                 text = f"{shown:g}" if isinstance(shown, float) else shown

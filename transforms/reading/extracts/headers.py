@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import POLICY_NAMES
+from dewitt.schemas.policies import BENEFIT_NAMES, POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
@@ -30,6 +30,12 @@ _SYNONYMS = {
     "sex": "gender",
     "death_date": "dod, date of death",
     "survivor_share": "spouse share, spouse fraction, reversion",
+    "increases": "increase rule, pension increases, increase type",
+    "revaluation": "revaluation rule",
+    "survivor_amount": "annual spouse pension, spouse pension pa",
+    "spouse_probability": "proportion married",
+    "refund": "refund type",
+    "proportionate": "with proportion",
     CURRENCY: "ccy, currency code",
 }
 _SECOND_LIFE = ("{} 2", "spouse {}", "partner {}", "dependant {}", "second {}", "second life {}")
@@ -64,6 +70,8 @@ class Layout:
     ignored: list[str]
     # The places of the ignored columns that `ignore` does not list.
     unexplained: list[int]
+    # The user's own columns that have a benefit's header, and that benefit.
+    carried: dict[str, str]
 
 
 def map_headers(
@@ -73,8 +81,16 @@ def map_headers(
     unwanted = set(map(squeezed, settings.ignore))
     keys = ["" if key in unwanted else key for key in map(squeezed, headers)]
     claimed = set(map(squeezed, settings.columns.values()))
+    carried = {
+        name: benefit
+        for name in extras
+        if (benefit := KNOWN.get(squeezed(settings.columns.get(name, name)))) in BENEFIT_NAMES
+        and (benefit in extras or benefit not in settings.columns)
+    }
     positions = {}
     for name in dict.fromkeys((*POLICY_NAMES, CURRENCY, *extras)):
+        if name in carried.values() and name not in extras:
+            continue
         wanted = settings.columns.get(name, name)
         free = [
             (at, key)
@@ -82,7 +98,7 @@ def map_headers(
             if name in settings.columns or key not in claimed
         ]
         found = [at for at, key in free if key == squeezed(wanted)]
-        if not found and name not in settings.columns:
+        if not found and name not in settings.columns and name not in extras:
             found = [at for at, key in free if KNOWN.get(key) == name]
         if len(found) > 1 and name in settings.columns:
             found = [at for at in found if headers[at] == wanted] or found
@@ -107,6 +123,7 @@ def map_headers(
         {headers[at]: name for name, at in positions.items() if headers[at] != name},
         ignored,
         [at for at, key in enumerate(keys) if key and at not in positions.values()],
+        carried,
     )
 
 
@@ -125,7 +142,7 @@ def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) ->
         return
     for pattern, names, units in (
         ("month|mth", ("term_years", "guarantee_years", "age", "age_2"), '"months" } or "years"'),
-        ("month|mth", ("annual_amount",), '"monthly" } or "yearly"'),
+        ("month|mth", ("annual_amount", "survivor_amount"), '"monthly" } or "yearly"'),
         ("percent|pct", ("escalation_rate",), '"percent" } or "fraction"'),
     ):
         if name in names and re.search(pattern, plain(header)):

@@ -12,7 +12,7 @@ from .headers import KNOWN
 _CHANGES_THE_BENEFIT = re.compile(
     r"refund|cash_?back|protect|lump|index|inflat|overlap|proportion|commut|escalat|increase"
     r"|guarant|gtee|certain|spouse|partner|depend[ae]nt|surviv|revers|joint|death|deceased|died"
-    r"|defer|freq|rating|status|start|cease|expir|retir|leav"
+    r"|reval|defer|freq|rating|status|start|cease|expir|retir|leav"
     r"|(^|_)(nrd|exit|vesting|rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
 )
 _COUNTS_POLICIES = re.compile(
@@ -25,14 +25,38 @@ _BENEFIT_IN_A_CELL = (
     r"|indexed|inflation|escalating|increasing|guaranteed?|certain|joint|survivor|reversionary"
     r"|[jc]&[slc]|deferred|temporary|deceased|dead|died)(?:[^\pL]|$)"
 )
-_REMEDY = "Map it in `columns`, or list it in `ignore` under [policies]."
+# The columns that value a benefit, by the words that suggest it.
+_VALUED_BY = {
+    r"refund|cash.?back|protect|\bvp": "refund and refund_amount",
+    r"reval": "revaluation, which names an [increases] rule",
+    r"index|inflat|[rcl]pi|cola": "increases, which names an [increases] rule",
+    r"escalat|increas": "escalation_rate, or increases",
+    r"overlap": "overlap",
+    r"proportion": "proportionate",
+    r"lump": "death_benefit, or guarantee_paid",
+    r"guarant|gtee|certain": "guarantee_years",
+    r"spouse|partner|depend|surviv|revers|joint|marital": "a second life's columns, or [[spouses]]",
+}
+
+
+def _remedy(words: str = "") -> str:
+    known = (how for mark, how in _VALUED_BY.items() if re.search(mark, words.lower()))
+    advice = f"To value it, use {how}. " if (how := next(known, None)) else ""
+    return f"{advice}Map it in `columns`, or list it in `ignore` under [policies]."
+
+
+def not_valued(name: str, benefit: str) -> str:
+    return (
+        f'Column "{name}" is carried as text, and not valued as {benefit}. To do both, carry it '
+        f'as {benefit}_type, with columns = {{ {benefit} = "{name}", {benefit}_type = "{name}" }}.'
+    )
 
 
 def header_warning(header: str) -> str | None:
     if near := difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8):
-        return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. {_REMEDY}'
+        return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. {_remedy()}'
     if _CHANGES_THE_BENEFIT.search(plain(header)):
-        return f'Column "{header}" is ignored but may change the benefit. {_REMEDY}'
+        return f'Column "{header}" is ignored but may change the benefit. {_remedy(header)}'
     return None
 
 
@@ -51,6 +75,6 @@ def cell_warning(header: str, cells: pl.DataFrame) -> str | None:
     for row, word in found.with_columns(cell.str.extract(_BENEFIT_IN_A_CELL)).iter_rows():
         return (
             f'Column "{header}" is ignored, but row {row} says "{word}": it may hold a benefit '
-            f"that is not valued. {_REMEDY}"
+            f"that is not valued. {_remedy(word)}"
         )
     return None

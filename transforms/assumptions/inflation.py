@@ -1,0 +1,101 @@
+"""Price indices, and the increases and revaluation that follow them. Times are in days."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from dewitt.schemas.basis import Basis, Curve, Index
+from dewitt.schemas.benefit_settings import IncreaseRule
+
+from .calendar import YEAR
+from .interest import discount
+
+Floats = NDArray[np.float64]
+_erfc = np.vectorize(math.erfc)
+
+
+def prices(curve: Curve, times: NDArray[np.int64]) -> Floats:
+    """I(t). Before time 0 it is carried back at its first rate."""
+    factors = pl.DataFrame({"time": times}).select(discount(curve, pl.col("time")))
+    return np.asarray(1 / factors.to_series().to_numpy())
+
+
+def increases(rule: IncreaseRule, basis: Basis, times: range, today: int) -> Floats:
+    """The increase on a date at each time. `today` is the day number of time 0."""
+    if rule.index:
+        rates = _expected(basis.inflation[rule.index], rule.floor, rule.cap, times).copy()
+    else:
+        rates = np.full(len(times), rule.rate)
+    years = (np.arange(times.start, times.stop) + today) // YEAR
+    for year, rate in rule.declared.items():
+        rates[years == year] = rate
+    return rates
+
+
+@lru_cache(maxsize=32)
+def _expected(index: Index, floor: float | None, cap: float | None, times: range) -> Floats:
+    """The year's forward inflation, plus an option at the floor, less one at the cap."""
+    days = np.arange(times.start, times.stop) + index.age
+    forward = prices(index.curve, days) / prices(index.curve, days - YEAR)
+    held = forward if floor is None else 1 + floor + _call(forward, 1 + floor, index.volatility)
+    return held - 1 - (0.0 if cap is None else _call(forward, 1 + cap, index.volatility))
+
+
+def _call(forward: Floats, strike: float, volatility: float) -> Floats:
+    """Black's formula for one year: F·N(d) − K·N(d − σ), with d = ln(F/K)/σ + σ/2."""
+    if not volatility:
+        return np.maximum(forward - strike, 0.0)
+    forward, place = np.unique(forward, return_inverse=True)
+    d = np.log(forward / strike) / volatility + volatility / 2
+    above, paid = (_erfc(-x / math.sqrt(2)) / 2 for x in (d, d - volatility))
+    return np.asarray(forward * above - strike * paid)[place]
+
+
+def revaluation(rule: IncreaseRule, basis: Basis, times: range) -> Floats:
+    """What 1 now is revalued to by each time. The floor and cap apply to the whole period."""
+    if rule.index:
+        return _revalued(basis.inflation[rule.index], rule.floor, rule.cap, times)
+    return _revalued(Index(Curve.flat(rule.rate or 0.0)), None, None, times)
+
+
+@lru_cache(maxsize=32)
+def _revalued(index: Index, floor: float | None, cap: float | None, times: range) -> Floats:
+    days = np.arange(times.start, times.stop).clip(0) + index.age
+    low, high = (None if rate is None else (1 + rate) ** (days / YEAR) for rate in (floor, cap))
+    factors = np.clip(prices(index.curve, days), low, high)
+    return np.asarray(factors / factors[times.index(0)])
+
+
+def with_indices_shifted(basis: Basis, shift: float) -> Basis:
+    shifted = {n: replace(i, curve=i.curve.shifted(shift)) for n, i in basis.inflation.items()}
+    return replace(basis, inflation=shifted)
+
+
+def net_of(interest: Curve, inflation: Curve) -> Curve:
+    """The curve on which a level payment is worth what one that follows the index is."""
+    if len(interest.terms) == len(inflation.terms) == 1:
+        return Curve.flat((1 + interest.rates[0]) / (1 + inflation.rates[0]) - 1)
+    terms = np.unique([*interest.terms, *inflation.terms])
+    growth = prices(interest, terms * YEAR) / prices(inflation, terms * YEAR)
+    return Curve(tuple(terms.tolist()), tuple((growth ** (1 / terms) - 1).tolist()))
+
+
+def rule_in_words(rule: IncreaseRule, basis: Basis) -> str:
+    def percent(rate: float) -> str:
+        return f"{rate * 100:.6g}%"
+
+    parts = [f"{percent(rule.rate or 0)} a year"]
+    if rule.index:
+        index = basis.inflation[rule.index]
+        parts = [f"{rule.index} ({index.curve.description})"]
+        limits = {"at least": rule.floor, "at most": rule.cap}
+        parts += [f"{words} {percent(rate)}" for words, rate in limits.items() if rate is not None]
+        parts += [f"volatility {percent(index.volatility)}"] * bool(index.volatility and parts[1:])
+    parts += [f"on {rule.on}"] * bool(rule.on)
+    parts += ["the first in proportion"] * (rule.first == "proportionate")
+    parts += [f"{percent(rate)} declared for {year}" for year, rate in rule.declared.items()]
+    return ", ".join(parts)

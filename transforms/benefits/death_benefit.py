@@ -1,0 +1,13 @@
+"""A fixed sum on the first life's death, at any time up to the end of the term."""
+
+import polars as pl
+
+from .contract import FIRST_MONTH, MONTH_AFTER_TERM, Contract
+from .payments import SumOnDeath
+
+
+def add(contract: Contract) -> Contract:
+    if contract.lacks("death_benefit"):
+        return contract
+    amount = pl.col("death_benefit").fill_null(0.0)
+    return contract.with_sum(amount > 0, SumOnDeath(FIRST_MONTH, MONTH_AFTER_TERM, amount))

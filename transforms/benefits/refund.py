@@ -1,0 +1,36 @@
+"""What is left of a premium after the instalments, refunded in cash or by further instalments."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from .contract import FIRST_PAY_DATE, OUTSTANDING, Contract
+from .payments import Minimum, columns_of, level_stretches
+
+
+def add(contract: Contract) -> Contract:
+    if contract.lacks("refund"):
+        return contract
+    left = pl.col("refund_amount") - pl.col("paid_to_date").fill_null(_scheduled_total(contract))
+    minimum = Minimum(
+        pl.when(pl.col("refund").is_not_null()).then(left.clip(lower_bound=0)).otherwise(0.0),
+        on_first_life=pl.col("refund_on").eq_missing("first_life"),
+        by_instalments=pl.col("refund").eq_missing("instalments"),
+    )
+    return replace(contract, minimum=minimum)
+
+
+def _scheduled_total(contract: Contract) -> pl.Expr:
+    """Of the instalments that are no longer outstanding, in full."""
+    needed = pl.col("refund").is_not_null() & pl.col("paid_to_date").is_null()
+    past = contract.terms.with_columns(
+        **columns_of(contract.streams[-1].amounts, ""),
+        first=FIRST_PAY_DATE,
+        end=OUTSTANDING,
+        row=pl.int_range(pl.len()),
+    ).filter(needed & (pl.col("end") > pl.col("first")))
+    paid = level_stretches(past, contract.indices.values)
+    rows, amounts = paid.select("row", pl.col("instalment") * pl.col("count")).collect()
+    totals = np.bincount(rows.to_numpy(), amounts.to_numpy(), contract.terms.height)
+    return pl.lit(pl.Series(totals, dtype=pl.Float64))

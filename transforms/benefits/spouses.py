@@ -1,0 +1,78 @@
+"""A second life for each living first life that has none, where the basis assumes one."""
+
+from datetime import date
+from itertools import pairwise
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.benefit_settings import Spouse
+from dewitt.schemas.policies import OWN_TEXT, as_terms, has_life, is_dead
+from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.calendar import YEAR
+
+from .lives import exact_age, first_match
+
+
+def entry_of(basis: Basis, schema: pl.Schema) -> pl.Expr:
+    return first_match(basis.conditions["spouses"], schema)
+
+
+def is_assumed(basis: Basis, day: date, schema: pl.Schema) -> pl.Expr:
+    """A row that records a spouse's death has had its second life."""
+    alone = ~has_life("_2") & ~is_dead("_2", day) & ~is_dead("", day)
+    return alone & entry_of(basis, schema).is_not_null()
+
+
+def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, pl.Expr]:
+    """The columns that describe each policy's second life, assumed or not, from its `as_terms`."""
+    given = ratio(pl.col("survivor_amount"), pl.col("annual_amount")).fill_nan(0.0)
+    columns = {
+        "survivor_share": pl.col("survivor_share").fill_null(given),
+        "spouse_probability": pl.col("spouse_probability"),
+    }
+    if not basis.spouses:
+        return columns
+    assumed, entry = (
+        pl.lit(policies.select(pl.repeat(0, pl.len()), own=own)["own"])
+        for own in (is_assumed(basis, day, policies.schema), entry_of(basis, policies.schema))
+    )
+    age = ratio(exact_age("", day), YEAR)
+
+    def by_entry(values: list[pl.Expr]) -> pl.Expr:
+        return pl.coalesce(pl.when(entry == at).then(value) for at, value in enumerate(values))
+
+    spouse = {
+        "age_2": age + by_entry([pl.lit(own.age_difference) for own in basis.spouses]),
+        "sex_2": pl.col("sex").replace({"M": "F", "F": "M"}),
+        "mortality_multiplier_2": pl.lit(1.0),
+        "age_rating_2": pl.lit(0, pl.Int64),
+        "member_share": pl.lit(1.0),
+        "survivor_share": columns["survivor_share"].fill_null(
+            by_entry([pl.lit(own.survivor_share, pl.Float64) for own in basis.spouses])
+        ),
+        "spouse_probability": columns["spouse_probability"].fill_null(
+            by_entry([_probability(own, age) for own in basis.spouses])
+        ),
+    }
+    return {
+        name: pl.when(assumed).then(value).otherwise(columns.get(name, pl.col(name)))
+        for name, value in spouse.items()
+    }
+
+
+def with_second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    """With every second life written out. The user's own columns stay as they are."""
+    terms = as_terms(policies).select(**second_lives(policies, basis, day))
+    return policies.with_columns(c for c in terms if policies.schema[c.name] != OWN_TEXT)
+
+
+def _probability(spouse: Spouse, age: pl.Expr) -> pl.Expr:
+    """Linear between its ages, and flat beyond them."""
+    if not isinstance(spouse.probability, dict):
+        return pl.lit(spouse.probability)
+    points = sorted(spouse.probability.items())
+    chance = pl.lit(points[0][1])
+    for (young, before), (old, after) in pairwise(points):
+        chance += (age.clip(young, old) - young) * ((after - before) / (old - young))
+    return chance.clip(0, 1)

@@ -1,0 +1,120 @@
+"""A basis as the rows of the lake's tables, and back."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis_rules import BASIS_SCHEMAS
+from dewitt.schemas.basis_tables import (
+    BASIS_TABLES,
+    CURVE,
+    IMPROVEMENT_RATES,
+    INFLATION_CURVES,
+    MORTALITY_ENTRIES,
+    MORTALITY_RATES,
+)
+from dewitt.schemas.checks import broken_rules
+from dewitt.schemas.columns import Table
+from dewitt.schemas.errors import InputError
+
+Rates = tuple[list[Mortality], Curve, dict[str, Curve]]
+
+
+def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
+    """What came from files. The rest of a basis is in the stored configuration."""
+    parts: dict[Table, list[pl.DataFrame]] = {table: [] for table in BASIS_TABLES}
+    for number, main in enumerate(basis.mortality, start=1):
+        for role, entry in ((None, main), *main.roles.items()):
+            for table, rows in _entry_rows(entry, main):
+                parts[table].append(rows.with_columns(entry=number, role=pl.lit(role, pl.String)))
+    parts[CURVE].append(_points(basis.curve))
+    for name, index in basis.inflation.items():
+        parts[INFLATION_CURVES].append(_points(index.curve).with_columns(name=pl.lit(name)))
+    return {
+        table: _checked(
+            table,
+            pl.concat([pl.DataFrame(schema=table.schema), *own], how="diagonal_relaxed").cast(
+                table.schema
+            ),
+        )
+        for table, own in parts.items()
+    }
+
+
+def _entry_rows(entry: Mortality, main: Mortality) -> list[tuple[Table, pl.DataFrame]]:
+    table, scale = entry.table, entry.improvement
+    facts = {
+        "applies_to": json.dumps(main.when, ensure_ascii=False),
+        "life": main.life,
+        "table_name": table.name,
+        "table_source": table.source,
+        "improvement_name": scale.name if scale else None,
+        "improvement_source": scale.source if scale else None,
+        "base_year": entry.base_year,
+        "multiplier": entry.multiplier,
+    }
+    rows = [(MORTALITY_ENTRIES, pl.DataFrame([facts])), (MORTALITY_RATES, table.rates)]
+    if table.select is not None:
+        age = pl.col("selection_age") + pl.col("duration")
+        rows.append((MORTALITY_RATES, table.select.select("selection_age", "qx", age=age)))
+    return [*rows, (IMPROVEMENT_RATES, scale.rates)] if scale else rows
+
+
+def _points(curve: Curve) -> pl.DataFrame:
+    return pl.DataFrame({"term": curve.terms, "rate": curve.rates, "source": curve.source or None})
+
+
+def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    for _, field, reason in broken_rules(BASIS_SCHEMAS[table], rows).head(1).iter_rows():
+        raise InputError(f"The basis is not valid: in {table.name}, {field} is {reason}.")
+    return rows
+
+
+def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
+    """The mortality entries, the curve, and the curve of each index."""
+    rows = {table: _checked(table, own).drop("valuation_date") for table, own in stored.items()}
+    entries = rows[MORTALITY_ENTRIES]
+    mortality = []
+    for main in entries.filter(pl.col("role").is_null()).to_dicts():
+        others = entries.filter(entry=main["entry"]).drop_nulls("role").to_dicts()
+        mortality.append(_entry(main, rows, **{own["role"]: _entry(own, rows) for own in others}))
+    indices = rows[INFLATION_CURVES].partition_by("name", as_dict=True)
+    return mortality, _curve(rows[CURVE]), {name: _curve(own) for (name,), own in indices.items()}
+
+
+def _entry(
+    facts: dict[str, Any], rows: Mapping[Table, pl.DataFrame], **roles: Mortality
+) -> Mortality:
+    rates, scale_rates = (
+        rows[table]
+        .filter(pl.col("role").eq_missing(facts["role"]), entry=facts["entry"])
+        .drop("entry", "role")
+        for table in (MORTALITY_RATES, IMPROVEMENT_RATES)
+    )
+    is_select = pl.col("selection_age").is_not_null()
+    duration = pl.col("age") - pl.col("selection_age")
+    select = rates.filter(is_select).select("selection_age", duration.alias("duration"), "qx")
+    table = MortalityTable(
+        facts["table_name"],
+        facts["table_source"],
+        _used_columns(rates.filter(~is_select)),
+        select if select.height else None,
+    )
+    scale = facts["improvement_name"] and ImprovementScale(
+        facts["improvement_name"], facts["improvement_source"], _used_columns(scale_rates)
+    )
+    when = json.loads(facts["applies_to"])
+    return Mortality(
+        table, scale, facts["base_year"], facts["multiplier"], when, facts["life"], **roles
+    )
+
+
+def _curve(points: pl.DataFrame) -> Curve:
+    return Curve(tuple(points["term"]), tuple(points["rate"]), points["source"][0] or "")
+
+
+def _used_columns(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.select(column.name for column in rows if not column.has_nulls())

@@ -1,0 +1,79 @@
+"""Benefits that the basis cannot value."""
+
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import OWN_TEXT, RULE_COLUMNS, as_terms
+from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
+from dewitt.transforms.benefits.contract import FIRST_PAY_DATE, OUTSTANDING, with_calendar
+from dewitt.transforms.benefits.spouses import is_assumed, second_lives
+from dewitt.transforms.reading.extracts.cells import means_nothing
+from dewitt.transforms.reading.files.wording import listed, squeezed
+
+
+def with_rule_names(rows: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+    """Each rule as the basis spells it, whatever the case and spacing: `LPI 5` is `lpi5`."""
+    names = {squeezed(name): name for name in basis.increases}
+    for column in (name for name in RULE_COLUMNS if rows.schema[name] != OWN_TEXT):
+        cells = rows.select(pl.col(column).drop_nulls().unique())
+        spelt = {
+            cell: names.get(squeezed(cell), None if empty else cell)
+            for cell, empty in cells.with_columns(
+                empty=means_nothing(pl.col(column), column)
+            ).rows()
+        }
+        rows = rows.with_columns(pl.col(column).replace(spelt)) if spelt else rows
+    return rows
+
+
+def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    """`position` in the frame, `field` and `reason` of each."""
+    choices = f"use one of {listed(basis.increases)}, " if basis.increases else ""
+    unknown = (
+        f"not a rule of the basis; {choices}add it under [increases], "
+        "or translate it in `values` under [policies]"
+    )
+    faults = [(name, ~pl.col(name).is_in(list(basis.increases)), unknown) for name in RULE_COLUMNS]
+    terms = as_terms(policies)
+    if terms["refund"].count():
+        dates = terms.lazy().select("start_date", "frequency", "timing", "death_date")
+        begun = with_calendar(dates, basis, day).select(OUTSTANDING > FIRST_PAY_DATE).collect()
+        needed = pl.col("refund").is_not_null() & pl.col("increases").is_in(basis.indexed_rules)
+        faults.append(
+            (
+                "paid_to_date",
+                needed & pl.col("paid_to_date").is_null() & begun.to_series(),
+                "empty, and the past increases of an index are not known; fill it in",
+            )
+        )
+    return pl.concat([_found(terms, faults), spouse_faults(policies, basis, day)])
+
+
+def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    assumed = policies.with_columns(own=is_assumed(basis, day, policies.schema))["own"]
+    share = second_lives(policies, basis, day)["survivor_share"]
+    faults = (
+        (
+            "survivor_share",
+            share.is_null(),
+            "empty though a spouse is assumed; fill it in, or give one under [[spouses]]",
+        ),
+        ("survivor_share", (share > 1) & IS_PAID_CONTINUOUSLY, f"above 1, {NOT_CONTINUOUS}"),
+        (
+            "sex",
+            pl.col("sex").is_null(),
+            "empty though a spouse of the other sex is assumed; fill it in",
+        ),
+    )
+    return _found(as_terms(policies), [(name, at & assumed, why) for name, at, why in faults])
+
+
+def _found(terms: pl.DataFrame, faults: list[tuple[str, pl.Expr, str]]) -> pl.DataFrame:
+    return pl.concat(
+        terms.select(position=pl.arg_where(at_fault)).with_columns(
+            field=pl.lit(name), reason=pl.lit(reason)
+        )
+        for name, at_fault, reason in faults
+    )
