@@ -6,7 +6,6 @@ from typing import Any
 import polars as pl
 
 from dewitt.schemas import analysis_tables as analyses
-from dewitt.schemas.basis_tables import MORTALITY_ENTRIES
 from dewitt.schemas.results import (
     NOTICES,
     POLICIES,
@@ -24,6 +23,7 @@ from dewitt.transforms.portfolio.catalog import lake_rows
 from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
 
 from . import charts
+from .assumptions import assumptions
 from .drawing import AMBER, GREY, NAVY, TEAL, svg
 from .wording import scenario_name
 
@@ -64,16 +64,7 @@ def headline(valuation: Valuation) -> dict[str, Any]:
         "warnings": notices.filter(level="warning")["message"].to_list(),
         "notes": notices.filter(level="note")["message"].to_list(),
         "reasons": reasons.sort("len", "field", "reason", descending=True).head(5).collect().rows(),
-        "mortality": [
-            entry
-            | {
-                "applies_to": ", ".join(
-                    f"{k} = {v}" for k, v in json.loads(entry["applies_to"]).items()
-                )
-            }
-            for entry in valuation.read(MORTALITY_ENTRIES).to_dicts()
-        ],
-        "interest": valuation.basis().curve.description,
+        "assumptions": list(assumptions(valuation.basis())),
     }
 
 
@@ -116,6 +107,8 @@ def cash_flows(valuation: Valuation) -> Section:
             charts.cash_flows(years.filter(paid.cum_sum(reverse=True) > 0.0005 * paid.sum()))
         ),
         "total": months["expected_payment"].sum(),
+        "on_death": months["on_death"].sum(),
+        "expenses": months["expenses"].sum(),
         "risk": valuation.read(analyses.INTEREST_RISK).row(0, named=True),
         "key_rates": valuation.read(analyses.KEY_RATES).select("term", "pv01").rows(),
     }

@@ -9,6 +9,8 @@ _NAMES = {
     "mortality_up_10pct": "Mortality +10%",
     "one_year_younger": "One year younger",
     "improvement_up_25bp": "Improvement +0.25%",
+    "inflation_up_100bp": "Inflation +100 bp",
+    "inflation_down_100bp": "Inflation −100 bp",
 }
 
 
