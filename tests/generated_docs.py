@@ -2,10 +2,12 @@
 
 import re
 from pathlib import Path
+from typing import get_origin
 
 import literature
 
 from dewitt.schemas.analysis_tables import BY_SEGMENT
+from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
@@ -58,9 +60,11 @@ def settings():
                 )
 
     models = {"Top level": Config}
-    for name, field in Config.model_fields.items():
+    benefits = list(BenefitSettings.model_fields)
+    for name, field in sorted(Config.model_fields.items(), key=lambda item: item[0] in benefits):
         if model := section_model(Config, name):
-            models[f"`[[{name}]]`" if field.annotation is not model else f"`[{name}]`"] = model
+            form = {list: "[[{}]]", dict: "[{}.NAME]"}.get(get_origin(field.annotation), "[{}]")
+            models[f"`{form.format(name)}`"] = model
     return "\n".join(
         f"## {title}\n\n" + markdown(["Key", "Meaning", "Default"], keys(model))
         for title, model in models.items()

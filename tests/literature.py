@@ -180,7 +180,53 @@ def years_of_death():
     ]
 
 
+def benefits():
+    def increase(cap):
+        basis = dewitt.basis(
+            "sult",
+            0.0,
+            inflation={"rpi": {"rate": 0.03, "volatility": 0.015}},
+            increases={"lpi": {"index": "rpi", "floor": 0.0, "cap": cap}},
+        )
+        return 100 * (
+            Annuity(basis, JANUARY, age=65, increases="lpi").instalments()["payment"][1] - 1
+        )
+
+    def reviewed(months):
+        rule = {"rate": 0.0, "on": "04-08", "first": "proportionate", "declared": {2024: 0.067}}
+        basis, start = (
+            dewitt.basis("sult", 0.0, increases={"order": rule}),
+            date(2023, 16 - months, 8),
+        )
+        return 100 * (
+            Annuity(basis, start, age=65, increases="order").instalments()["payment"][1] - 1
+        )
+
+    deferred = {"age": 55, "age_2": 52, "deferred_years": 10, "survivor_share": 0.5}
+    return [
+        Figure("Expected increase, %, held in 0 to 5%", "2.940214", increase(0.05)),
+        Figure("The same in 0 to 2.5%", "2.117043", increase(0.025)),
+        Figure("First increase in 2024 after 6 months, %", "3.35", reviewed(6)),
+        Figure("The same after 9 months", "5.025", reviewed(9)),
+        *(
+            Figure(
+                f"Death in deferment: `{rule}`",
+                epv,
+                Annuity(
+                    dewitt.basis("sult", 0.05), JANUARY, **deferred, death_in_deferment=rule
+                ).epv,
+            )
+            for rule, epv in (
+                ("nothing", "8.694336"),
+                ("start", "8.838178"),
+                ("immediately", "8.881922"),
+            )
+        ),
+    ]
+
+
 SETS = {
+    "benefits": benefits,
     "standard-ultimate": standard_ultimate,
     "skoog-ciecka": skoog_ciecka,
     "variances": lambda: nesbitt_rosenberg(VARIANCES, "variance"),
