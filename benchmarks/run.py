@@ -23,6 +23,7 @@ import polars as pl
 import workloads
 from workloads import DAY, YEAR_BEFORE
 
+import dewitt
 from dewitt.flows.run.context import Output, Runner
 from dewitt.flows.run.record import published
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
@@ -126,6 +127,28 @@ class Benchmark:
 
     def mixed(self) -> None:
         self._against_floor("1M mixed, whole run, no analyses", self.million, 10, 2)
+
+    def pension(self) -> None:
+        config = workloads.write(self.folder / "pension", "pension", MILLION)
+        self._against_floor("1M pension, whole run, no analyses", value(config), 20, 2)
+
+    def forms(self) -> None:
+        """Couples paid monthly, all with one benefit."""
+        basis = dewitt.basis("iam2012_male", workloads.RATE)
+        couples = (
+            workloads.book("mixed", 3000)
+            .drop_nulls("sex_2")
+            .with_columns(frequency=12, guarantee_years=0)
+        )
+        premium = {"refund_amount": 25 * pl.col("annual_amount")}
+        for name, terms in {
+            "a cash refund on the last death": premium | {"refund": pl.lit("cash")},
+            "an instalment refund": premium | {"refund": pl.lit("instalments")},
+            "a pop-up": {"member_share": 1.1},
+        }.items():
+            seconds = seconds_of(partial(dewitt.value, couples.with_columns(**terms), basis, DAY))
+            speed = couples.height / seconds
+            show(f"Couples with {name}", f"{speed:,.0f} policies/s", "500", speed >= 500)
 
     def peer(self) -> None:
         import heavylight_model
@@ -251,6 +274,8 @@ class Benchmark:
 
 PARTS = (
     "mixed",
+    "pension",
+    "forms",
     "peer",
     "plain",
     "analyses",

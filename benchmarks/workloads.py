@@ -21,6 +21,8 @@ def book(kind: str, size: int, day: date = DAY, first: int = 0) -> pl.DataFrame:
     if kind == "plain":
         ages = pl.Series((55 + 47 * random.beta(2.0, 2.8, size)).astype(int))
         return mixed.select("policy_id", "product", "sex", "annual_amount", age=ages, frequency=12)
+    if kind == "pension":
+        return _pension(size, day, first)
     if kind == "unique":
         return mixed.with_columns(
             mortality_multiplier=pl.Series(random.uniform(0.7, 2.5, size)),
@@ -31,6 +33,52 @@ def book(kind: str, size: int, day: date = DAY, first: int = 0) -> pl.DataFrame:
     if kind == "continuous":
         return mixed.with_columns(frequency=pl.lit("continuous"))
     return mixed
+
+
+def _pension(size: int, day: date, first: int) -> pl.DataFrame:
+    """Two tranches a member, most index-linked; 25% deferred; 20% with a known spouse and 65% with
+    an assumed one; 2% with a refund."""
+    random, members = np.random.default_rng(first), (size + 1) // 2
+    male, deferred = random.random(members) < 0.55, random.random(members) < 0.25
+    age = np.where(
+        deferred, random.uniform(40, 64, members), 60 + 42 * random.beta(1.6, 2.8, members)
+    )
+    retired = np.where(deferred, age - 65, (age - random.uniform(58, 66, members)).clip(0.1))
+    marital = random.choice(["unknown", "married", "single"], members, p=[0.65, 0.2, 0.15])
+
+    def ago(years: np.ndarray) -> pl.Series:
+        return pl.Series(np.datetime64(day) - (years * 365.25).astype("timedelta64[D]"))
+
+    spouse = {
+        "birth_date_2": ago(age + random.normal(np.where(male, -3, 2), 4)),
+        "sex_2": pl.Series(np.where(male, "F", "M")),
+        "survivor_share": pl.lit(0.5),
+    }
+    lives = pl.DataFrame({"marital": marital, "sex": np.where(male, "M", "F")}).with_columns(
+        life_id=pl.format("M{}", pl.int_range(members) + first),
+        birth_date=ago(age),
+        start_date=ago(retired),
+        timing=pl.Series(random.choice(["advance", "arrears"], members)),
+        product=pl.Series(random.choice(["staff", "works", "executive"], members)),
+        **{name: pl.when(marital="married").then(own) for name, own in spouse.items()},
+    )
+    waiting, amount = pl.col("start_date") > day, pl.Series(random.lognormal(8, 1, size).round(2))
+    refunded = ~waiting & pl.Series(random.random(size) < 0.027)
+    rules = pl.Series(["lpi5", "cpi25", "january", None])
+    return lives[np.arange(size) // 2].with_columns(
+        policy_id=pl.format("P{}", pl.int_range(size) + first),
+        annual_amount=amount,
+        frequency=12,
+        increases=pl.when(~refunded).then(rules[random.choice(4, size, p=[0.45, 0.25, 0.1, 0.2])]),
+        revaluation=pl.when(waiting).then(pl.lit("cpi25")),
+        death_in_deferment=pl.when(waiting, pl.col("marital") != "single").then(
+            pl.lit("immediately")
+        ),
+        guarantee_years=5 * ~refunded,
+        refund=pl.when(refunded).then(pl.lit("cash")),
+        refund_on=pl.when(refunded).then(pl.lit("first_life")),
+        refund_amount=pl.when(refunded).then((16 * amount).round(2)),
+    )
 
 
 def configure(folder: Path, analyses: bool = False, top: str = "") -> Path:
@@ -46,6 +94,9 @@ def configure(folder: Path, analyses: bool = False, top: str = "") -> Path:
 
 def write(folder: Path, kind: str, size: int, top: str = "", analyses: bool = False) -> Path:
     config = configure(folder, analyses, top)
+    if kind == "pension":
+        (folder / "rpi.csv").write_text("term,rate\n1,0.036\n5,0.033\n10,0.032\n20,0.031\n")
+        config.write_text(config.read_text() + Path(__file__).with_name("pension.toml").read_text())
     with (folder / f"{DAY}.csv").open("wb") as stream:
         for first in range(0, size, _AT_ONCE):
             part = book(kind, min(_AT_ONCE, size - first), first=first)

@@ -12,6 +12,7 @@ from dewitt.transforms.reading.tables.catalogue import BUNDLED
 FILES = Path(data.__file__).parent / "sample"
 DATES = (date(2024, 12, 31), date(2025, 12, 31))
 DEMO_POLICIES = 20_000
+ACTUAL_INFLATION = 0.036
 
 
 def synthetic_book(size: int, day: date, seed: int = 0, first_id: int = 1) -> pl.DataFrame:
@@ -61,6 +62,28 @@ def synthetic_book(size: int, day: date, seed: int = 0, first_id: int = 1) -> pl
     )
 
 
+def with_benefits(book: pl.DataFrame, day: date, seed: int = 0) -> pl.DataFrame:
+    """Its bulk annuities follow prices and may have unknown spouses. Some others have a refund."""
+    chance = pl.lit(pl.Series(np.random.default_rng(seed).random(book.height)))
+    bulk, alone = pl.col("product") == "Bulk", pl.col("birth_date_2").is_null()
+    deferred = pl.col("start_date") > day
+    refunded = (pl.col("product") == "Retail") & (pl.col("guarantee_years") == 0) & (chance < 0.3)
+    return book.with_columns(
+        escalation_rate=pl.col("escalation_rate") * ~bulk,
+        increases=pl.when(bulk).then(pl.lit("lpi5")),
+        revaluation=pl.when(bulk & deferred).then(pl.lit("lpi5")),
+        death_in_deferment=pl.when(bulk & deferred).then(pl.lit("immediately")),
+        marital=pl.when(~alone)
+        .then(pl.lit("married"))
+        .when(bulk)
+        .then(pl.lit("unknown"))
+        .otherwise(pl.lit("single")),
+        refund=pl.when(refunded).then(pl.lit("cash")),
+        refund_on=pl.when(refunded).then(pl.lit("first_life")),
+        refund_amount=pl.when(refunded).then((15 * pl.col("annual_amount")).round(2)),
+    )
+
+
 def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
     """The book at `day`, after a year of increases, deaths, transfers, corrections and sales."""
     random, size = np.random.default_rng(seed), book.height
@@ -84,13 +107,17 @@ def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
     rises = pl.col("start_date") <= day.replace(year=day.year - 1)
     corrected = pl.when(chance() < 0.002).then(1.1).otherwise(1.0)
     amount = pl.col("annual_amount") * (1 + pl.col("escalation_rate") * rises) * corrected
+    sold = synthetic_book(size // 20, day, seed, size + 1)
+    if "increases" in book.columns:
+        amount *= 1 + ACTUAL_INFLATION * pl.col("increases").is_not_null()
+        sold = with_benefits(sold, day, seed)
     stayed = book.with_columns(death(""), death("_2"), amount.round(2)).filter(chance() > 0.004)
-    return pl.concat([stayed, synthetic_book(size // 20, day, seed, size + 1)], how="diagonal")
+    return pl.concat([stayed, sold], how="diagonal")
 
 
 def write_demo(folder: Path) -> None:
     (folder / "extracts").mkdir(parents=True, exist_ok=True)
     (folder / "curves.csv").write_bytes((FILES / "curves.csv").read_bytes())
-    first = synthetic_book(DEMO_POLICIES, DATES[0])
+    first = with_benefits(synthetic_book(DEMO_POLICIES, DATES[0]), DATES[0])
     for day, book in zip(DATES, (first, a_year_later(first, DATES[1])), strict=True):
         book.write_csv(folder / "extracts" / f"{day}.csv")
