@@ -79,3 +79,17 @@ def test_the_mapping_example(project):
         "valued 3" in project.value()
         and project.sql("select annual_amount from portfolio").item() == 29_406
     )
+
+
+def test_the_pension_scheme(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "members.csv").write_text(blocks("pension-scheme.md", "csv")[0])
+    (tmp_path / "valuation.toml").write_text(blocks("pension-scheme.md", "toml")[0])
+    outcomes = [
+        run(*shlex.split(line)[1:]) for line in blocks("pension-scheme.md", "sh")[0].splitlines()
+    ]
+    assert [outcome.status for outcome in outcomes] == [0, 0, 0]
+    assert (
+        blocks("pension-scheme.md", "text")[0] in outcomes[0].out
+        and "Warning" not in outcomes[0].out
+    )
