@@ -18,7 +18,12 @@ from dewitt.schemas.basis import (
     Mortality,
     MortalityTable,
 )
-from dewitt.schemas.basis_settings import BenefitSettings, CurveSettings, MortalitySettings
+from dewitt.schemas.basis_settings import (
+    BenefitSettings,
+    CurveSettings,
+    InterestSettings,
+    MortalitySettings,
+)
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import Code, When
 from dewitt.transforms.reading.basis import (
@@ -32,6 +37,7 @@ from dewitt.transforms.reading.configuration import explained
 
 Model = TypeVar("Model", bound=BaseModel)
 TableLike = str | Path | MortalityTable
+Rates = float | Mapping[Any, Any] | Curve
 Section = Mapping[str, Any]
 
 
@@ -70,9 +76,10 @@ def mortality(
     rates: TableLike,
     *,
     when: When | None = None,
-    improvement: str | Mapping[str, object] | None = None,
+    improvement: str | float | Mapping[str, object] | None = None,
     base_year: int | None = None,
     multiplier: float = 1.0,
+    decimals: int | None = None,
     life: str | None = None,
     before_start: "TableLike | Mortality | None" = None,
 ) -> Mortality:
@@ -88,11 +95,20 @@ def mortality(
         base_year=base_year,
         multiplier=multiplier,
         life=life,
+        decimals=decimals,
     )
     scale = read_scale(entry, Path())
     warn(scale.notices if scale else ())
     found = rates if isinstance(rates, MortalityTable) else table(rates)
-    own = Mortality(found, scale, entry.base_year, entry.multiplier, read_when(entry), entry.life)
+    own = Mortality(
+        found,
+        scale,
+        entry.base_year,
+        entry.multiplier,
+        read_when(entry),
+        entry.life,
+        entry.decimals,
+    )
     if isinstance(before_start, str | Path):
         before_start = read_table(checked(MortalitySettings, table=str(before_start)), Path())
     if isinstance(before_start, MortalityTable):
@@ -104,7 +120,7 @@ def mortality(
 
 def basis(
     lives: TableLike | Mortality | Sequence[Mortality],
-    interest: float | Mapping[float, float] | Curve,
+    interest: Rates,
     *,
     age_basis: AgeBasis = "exact",
     fractional_ages: FractionalAges = "udd",
@@ -114,7 +130,8 @@ def basis(
     spouses: Sequence[Section] | None = None,
     expenses: Sequence[Section] | None = None,
 ) -> Basis:
-    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, or one by term.
+    """`lives` is a table, a law or `mortality` entries. `interest` is a rate, rates by term,
+    or `{"segment_rates": [first, second, third]}`.
 
     The last four are as in the configuration. An index's `curve` may be rates by term.
     """
@@ -151,9 +168,13 @@ def basis(
     return with_benefits(Basis(entries, _curve(interest), *conventions), settings, curves)
 
 
-def _curve(rates: float | Mapping[float, float] | Curve) -> Curve:
+def _curve(rates: Rates) -> Curve:
     if isinstance(rates, Curve):
         return rates
+    if isinstance(rates, Mapping) and "segment_rates" in rates:
+        return read_rates(
+            checked(InterestSettings, **{str(k): v for k, v in rates.items()}), Path(), date.today()
+        )
     points = dict(sorted(rates.items())) if isinstance(rates, Mapping) else {1.0: rates}
     if isinstance(rates, str | Path) or not points or not min(points) > 0:
         raise InputError("Give a rate, or rates at terms above 0 such as {1: 0.03, 10: 0.04}.")

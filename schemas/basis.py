@@ -1,6 +1,6 @@
 """The assumptions of a valuation, as plain rates that no longer depend on any file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ LIFE_NAMES = {"": "first", "_2": "second"}
 
 # The other rates that a mortality entry may have.
 ROLES = ("before_start",)
+_SEGMENT_TERMS = (4.999999, 5.0, 19.999999, 20.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,18 @@ class Curve:
     def flat(cls, rate: float) -> "Curve":
         return cls((1.0,), (rate,))
 
+    @classmethod
+    def of_segments(cls, rates: Sequence[float]) -> "Curve":
+        """Each rate holds until a moment before the next takes over."""
+        first, second, third = rates
+        return cls(_SEGMENT_TERMS, (first, second, second, third, third))
+
     @property
     def description(self) -> str:
+        if self.terms == _SEGMENT_TERMS:
+            return "segment rates of " + ", ".join(
+                f"{self.rates[at] * 100:.6g}%" for at in (0, 1, 3)
+            )
         if len(self.terms) == 1:
             return f"{self.rates[0] * 100:.6g}% a year"
         ends = (f"{self.rates[at]:.3%} at term {self.terms[at]:.3g}" for at in (0, -1))
@@ -112,6 +123,7 @@ class Mortality:
     multiplier: float = 1.0
     when: When = field(default_factory=dict)
     life: str | None = None
+    decimals: int | None = None
     before_start: "Mortality | None" = None
 
     @property

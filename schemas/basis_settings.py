@@ -1,7 +1,7 @@
 """The `[interest]` and `[[mortality]]` sections of the configuration."""
 
 import re
-from typing import Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,8 +9,7 @@ from .benefit_settings import Conditional, Expense, IncreaseRule, Spouse
 from .settings import Code, Rate, Settings, nearest
 
 _DIVISORS = {"decimal": 1.0, "percent": 100.0, "permille": 1000.0}
-_FOR_A_FLAT_RATE = {"rate", "spread", "volatility"}
-_ADJUSTMENTS = {"improvement", "base_year", "multiplier"}
+_ADJUSTMENTS = {"improvement", "base_year", "multiplier", "decimals"}
 
 
 class FileChoice(Settings):
@@ -47,13 +46,23 @@ class TableChoice(FileChoice):
 
 
 class ImprovementSettings(TableChoice):
-    table: str
+    table: str | None = None
     """The scale's file or name."""
+    rate: Annotated[Rate, Field(ge=-0.1, le=0.1)] | None = None
+    """One rate for every age and year, in place of a scale."""
     falls: Literal["positive", "negative"] | None = None
     """How the scale writes a fall in mortality. Default: `positive`."""
 
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.table is None) == (self.rate is None):
+            raise ValueError("give a scale's name, or one rate such as 0.01")
+        return self
+
 
 class CurveSettings(FileChoice):
+    SOURCES: ClassVar[tuple[str, ...]] = ("rate", "curve")
+
     rate: Rate | None = None
     """A flat annual effective rate, such as 0.04."""
     curve: str | None = None
@@ -71,13 +80,25 @@ class CurveSettings(FileChoice):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.rate is None) == (self.curve is None):
-            raise ValueError("give one of `rate` and `curve`")
+        if sum(getattr(self, key) is not None for key in self.SOURCES) != 1:
+            *others, last = (f"`{key}`" for key in self.SOURCES)
+            raise ValueError(f"give one of {', '.join(others)} and {last}")
+        harmless = {*self.SOURCES, "spread", "volatility"}
+        harmless |= {"scale"} if getattr(self, "rate_column", None) else set()
         if self.curve is None and (
-            unused := self.model_dump(exclude_defaults=True).keys() - _FOR_A_FLAT_RATE
+            unused := self.model_dump(exclude_defaults=True).keys() - harmless
         ):
             raise ValueError(f"`{min(unused)}` is for a curve; a flat `rate` is annual effective")
         return self
+
+
+class InterestSettings(CurveSettings):
+    SOURCES = ("rate", "curve", "segment_rates", "rate_column")
+
+    segment_rates: list[Rate] | None = Field(default=None, min_length=3, max_length=3)
+    """Spot rates for payments within 5 years, within 20, and later (US Code §430 and §417(e))."""
+    rate_column: str | None = None
+    """In a named basis: the column that has each policy's own flat rate. `scale` applies to it."""
 
 
 class InflationSettings(CurveSettings):
@@ -95,15 +116,19 @@ class RateSettings(TableChoice):
     extend_to: int | None = Field(default=None, ge=90, le=150)
     """Carry a table that stops early on to this age, with a Kannisto tail."""
     improvement: ImprovementSettings | None = None
-    """A scale, named like a table; or `{ table = …, sheet = … }` to choose within a file."""
+    """A scale, named like a table or as `{ table = …, sheet = … }`; or one rate, such as 0.01."""
     base_year: int | None = Field(default=None, ge=1850, le=2200)
     """The calendar year that the table's rates are for. Goes with `improvement`."""
     multiplier: float | None = Field(default=None, gt=0, le=50)
     """Scales the table's rates."""
+    decimals: int | None = Field(default=None, ge=3, le=12)
+    """Round each improved rate to so many decimals, half up, before any multiplier."""
 
     @field_validator("improvement", mode="before")
     @classmethod
     def _name_alone(cls, scale: object) -> object:
+        if isinstance(scale, float | int):
+            return {"rate": scale}
         return {"table": scale} if isinstance(scale, str) else scale
 
 

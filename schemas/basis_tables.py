@@ -20,6 +20,7 @@ MORTALITY_ENTRIES = Table(
         Column("multiplier", NUMBER, "Scales the table's rates."),
         ROLE,
         Column("life", TEXT, "`first` or `second`, if the entry is for those lives alone."),
+        Column("decimals", WHOLE, "The decimals to which improved rates are rounded, if any."),
     ),
 )
 MORTALITY_RATES = Table(

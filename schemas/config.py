@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from .basis import AgeBasis, DueOnValuationDate, FractionalAges
-from .basis_settings import BenefitSettings, CurveSettings, MortalitySettings
+from .basis_settings import BenefitSettings, InterestSettings, MortalitySettings
 from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS, own_columns
 from .policy_settings import PolicySettings
 from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
@@ -126,7 +126,7 @@ class Config(BenefitSettings):
     dask_scheduler: str | None = None
     """Address of a Dask scheduler on which to value the partitions."""
     policies: PolicySettings
-    interest: CurveSettings
+    interest: InterestSettings
     mortality: list[MortalitySettings] = Field(min_length=1)
     scenarios: list[Scenario] = []
     controls: Controls = Controls()

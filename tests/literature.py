@@ -225,7 +225,43 @@ def benefits():
     ]
 
 
+def statutory():
+    def rate_at_30(year):
+        life = Lifetime(basis, date(year, 1, 1), age=30)
+        return 1000 * (1 - life.survival(1))
+
+    iar = dewitt.mortality("iam2012_male", improvement="g2_male", base_year=2012, decimals=6)
+    basis = dewitt.basis(iar, 0.05)
+    irs = dewitt.basis(
+        dewitt.mortality("soa:3161", before_start="soa:3160"),
+        {"segment_rates": [0.0507, 0.0609, 0.0656]},
+    )
+    monthly = {"date": date(2009, 1, 1), "frequency": 12}
+    return [
+        *(
+            Figure(f"2012 IAR, male 30, per 1,000 in {year}", rate, rate_at_30(year), 1e-9)
+            for year, rate in ((2012, "0.741"), (2013, "0.734"), (2014, "0.726"))
+        ),
+        Figure(
+            "2012 IAR, male 65 in 2012, in arrears at 5%",
+            "12.755368",
+            Annuity(basis, date(2012, 1, 1), age=65, timing="arrears").epv,
+        ),
+        Figure(
+            "Segment rates: male 72, 1,200 a year",
+            "10527.65",
+            Annuity(irs, **monthly, age=72, annual_amount=1200).epv,
+        ),
+        Figure(
+            "Male 46, 23,000 a year from 65",
+            "68350.32",
+            Annuity(irs, **monthly, age=46, annual_amount=23_000, deferred_years=19).epv,
+        ),
+    ]
+
+
 SETS = {
+    "statutory": statutory,
     "benefits": benefits,
     "standard-ultimate": standard_ultimate,
     "skoog-ciecka": skoog_ciecka,

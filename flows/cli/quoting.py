@@ -1,6 +1,7 @@
 """The commands that value annuities described by flags."""
 
 import argparse
+import re
 import warnings
 from pathlib import Path
 from typing import Any, get_args
@@ -10,7 +11,7 @@ import polars as pl
 from dewitt import _basis, _frames
 from dewitt._annuity import Annuity
 from dewitt.schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable
-from dewitt.schemas.basis_settings import CurveSettings, MortalitySettings
+from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import quantile_column
@@ -35,6 +36,9 @@ _BASIS_FLAGS = (
     "table_2",
     "rate",
     "curve",
+    "segment_rates",
+    "decimals",
+    "before_start",
     "improvement",
     "improvement_2",
     "base_year",
@@ -66,6 +70,10 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"write {text} like 60,65,70 or 60:70:5") from None
 
 
+def _rates(text: str) -> list[float]:
+    return list(map(float, _numbers(text)))
+
+
 def _setting(text: str) -> tuple[str, str, str]:
     name, value = key_and_value(text)
     file, _, key = name.partition(".")
@@ -87,8 +95,13 @@ def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> Non
     interest = basis.add_mutually_exclusive_group()
     interest.add_argument("--rate", type=float, help="annual effective, such as 0.05")
     interest.add_argument("--curve", help="a file of rates by term")
+    interest.add_argument(
+        "--segment-rates", type=_rates, metavar="RATES", help="three, such as 0.0507,0.0609,0.0656"
+    )
+    basis.add_argument("--decimals", type=int, metavar="N", help="round improved rates")
+    basis.add_argument("--before-start", metavar="TABLE", help="the table until the start")
     basis.add_argument(
-        "--improvement", metavar="SCALE", help="an improvement scale, with --base-year"
+        "--improvement", metavar="SCALE", help="a scale or one rate, with --base-year"
     )
     basis.add_argument("--improvement-2", metavar="SCALE", help="the scale for --table-2")
     basis.add_argument(
@@ -152,8 +165,8 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
     terms |= dict(arguments.when)
     if arguments.config:
         return _configured_basis(arguments), terms
-    if arguments.rate is None and arguments.curve is None:
-        arguments.refuse("one of the arguments --rate --curve is required")
+    if arguments.rate is None and not (arguments.curve or arguments.segment_rates):
+        arguments.refuse("one of the arguments --rate --curve --segment-rates is required")
     for file, key, _ in arguments.set:
         if not getattr(arguments, file.replace("-", "_")):
             raise InputError(f"--set {file}.{key} is for a file that was not given. Add --{file}.")
@@ -162,9 +175,16 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
         return {key: value for name, key, value in arguments.set if name == file}
 
     def entry(table: MortalityTable, scale: str | None, file: str, when: When) -> Mortality:
-        improvement = {"table": scale, **choices(file)} if scale else None
+        improvement: Any = {"table": scale, **choices(file)} if scale else None
+        if scale and re.fullmatch(r"-?\d*\.\d+", scale):
+            improvement = float(scale)
         return _basis.mortality(
-            table, when=when, improvement=improvement, base_year=arguments.base_year
+            table,
+            when=when,
+            improvement=improvement,
+            base_year=arguments.base_year,
+            decimals=arguments.decimals,
+            before_start=arguments.before_start,
         )
 
     table = _basis.table(arguments.table, **table_choice(arguments))
@@ -178,7 +198,11 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
         _basis.warn((table := read_table(second, Path())).notices)
         entries.insert(0, entry(table, arguments.improvement_2, "improvement-2", {"sex": "F"}))
     settings = _basis.checked(
-        CurveSettings, rate=arguments.rate, curve=arguments.curve, **choices("curve")
+        InterestSettings,
+        segment_rates=arguments.segment_rates,
+        rate=arguments.rate,
+        curve=arguments.curve,
+        **choices("curve"),
     )
     curve = read_rates(settings, Path(), arguments.date)
     _basis.warn(curve.notices)

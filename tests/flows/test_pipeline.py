@@ -95,7 +95,7 @@ def test_a_failed_run_leaves_the_results_and_is_recorded(project):
         ({"rest": 'age_basis = "last"'}, "Move it above"),
         ({"interest": "rate = 4"}, "write 4% as 0.04"),
         ({"interest": "rate = nan"}, "finite"),
-        ({"interest": 'rate = 0.04\ncurve = "c.csv"'}, "one of `rate` and `curve`"),
+        ({"interest": 'rate = 0.04\ncurve = "c.csv"'}, "one of `rate`, `curve`"),
         ({"interest": 'curve = "c.csv"'}, "c.csv: no such file"),
         ({"top": "confidence = [95]"}, "confidence[1]"),
         ({"top": "oops"}, "not valid TOML"),

@@ -45,7 +45,7 @@ def _changes(key: str, old: Mortality | None, new: Mortality | None) -> Iterator
 
 
 def _entry_changes(old: Mortality, new: Mortality) -> Iterator[str]:
-    for name in ("when", "life", "base_year", "multiplier"):
+    for name in ("when", "life", "base_year", "multiplier", "decimals"):
         if getattr(old, name) != getattr(new, name):
             yield _from_to(name, getattr(old, name), getattr(new, name))
     if not (_same(old.table.rates, new.table.rates) and _same(old.table.select, new.table.select)):

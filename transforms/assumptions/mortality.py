@@ -92,16 +92,25 @@ def _with_table_rates(years: pl.DataFrame, table: MortalityTable, closed: bool) 
 
 
 def _with_factors(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
+    years, qx = _with_improvement(years, entry), pl.col("qx")
+    if entry.decimals is not None:
+        # The excess makes a half go up though a float falls just short of it.
+        units = (qx * pl.col("factor") * 10**entry.decimals * (1 + 1e-14) + 0.5).floor()
+        rounded = ratio(units, 10**entry.decimals).clip(upper_bound=1)
+        years = years.with_columns(qx=pl.when(qx == 1).then(qx).otherwise(rounded), factor=1.0)
+    return years.with_columns(pl.col("factor") * entry.multiplier)
+
+
+def _with_improvement(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
     if entry.improvement is None or entry.base_year is None or years.is_empty():
-        return years.with_columns(factor=pl.lit(entry.multiplier, pl.Float64))
+        return years.with_columns(factor=pl.lit(1.0))
     earliest, latest = years.select(low=pl.min("year"), high=pl.max("year")).row(0)
     # Whole centuries, so that batches can share the result.
     factors = _factors(
         entry.improvement, entry.base_year, earliest // 100 * 100, latest // 100 * 100 + 99
     )
     scale_age = _nearest(entry.improvement.rates, "age")
-    years = years.with_columns(scale_age=scale_age).join(factors, on=["scale_age", "year"])
-    return years.with_columns(pl.col("factor") * entry.multiplier)
+    return years.with_columns(scale_age=scale_age).join(factors, on=["scale_age", "year"])
 
 
 def _nearest(scale: pl.DataFrame, name: str) -> pl.Expr:

@@ -55,6 +55,7 @@ def _entry_rows(entry: Mortality, main: Mortality) -> list[tuple[Table, pl.DataF
         "improvement_source": scale.source if scale else None,
         "base_year": entry.base_year,
         "multiplier": entry.multiplier,
+        "decimals": entry.decimals,
     }
     rows = [(MORTALITY_ENTRIES, pl.DataFrame([facts])), (MORTALITY_RATES, table.rates)]
     if table.select is not None:
@@ -108,7 +109,14 @@ def _entry(
     )
     when = json.loads(facts["applies_to"])
     return Mortality(
-        table, scale, facts["base_year"], facts["multiplier"], when, facts["life"], **roles
+        table,
+        scale,
+        facts["base_year"],
+        facts["multiplier"],
+        when,
+        facts["life"],
+        facts["decimals"],
+        **roles,
     )
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
 from dewitt.schemas.basis import (
     ROLES,
     Basis,
@@ -14,7 +16,12 @@ from dewitt.schemas.basis import (
     Mortality,
     MortalityTable,
 )
-from dewitt.schemas.basis_settings import BenefitSettings, CurveSettings, MortalitySettings
+from dewitt.schemas.basis_settings import (
+    BenefitSettings,
+    CurveSettings,
+    InterestSettings,
+    MortalitySettings,
+)
 from dewitt.schemas.benefit_settings import Conditional
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
@@ -32,6 +39,8 @@ from .tables.mortality import mortality_table
 def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> Curve:
     if settings.curve:
         curve = read_curve(folder / settings.curve, settings, valuation_date)
+    elif isinstance(settings, InterestSettings) and settings.segment_rates:
+        curve = Curve.of_segments(settings.segment_rates)
     else:
         curve = Curve.flat(settings.rate or 0.0)
     return curve.shifted(settings.spread)
@@ -45,6 +54,11 @@ def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | Non
     choice = entry.improvement
     if choice is None:
         return None
+    if choice.table is None:
+        rates = pl.DataFrame({"age": [0], "rate": [choice.rate]})
+        return ImprovementScale(
+            f"{(choice.rate or 0) * 100:.6g}% a year", "the configuration", rates
+        )
     return improvement_scale(find(choice.table, choice, folder), choice, entry.base_year or 0)
 
 
@@ -66,6 +80,7 @@ def read_entry(entry: MortalitySettings, folder: Path) -> Mortality:
         entry.multiplier,
         read_when(entry),
         entry.life,
+        entry.decimals,
         _before_start(read_entry(before_start, folder)) if before_start else None,
     )
 
@@ -115,7 +130,8 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     others = (entry.in_role(role) for entry in config.mortality for role in ROLES)
     entries = [*config.mortality, *filter(None, others)]
     tables = [("table", entry.table) for entry in entries]
-    tables += [("improvement", entry.improvement.table) for entry in entries if entry.improvement]
+    scales = (entry.improvement.table for entry in entries if entry.improvement)
+    tables += [("improvement", name) for name in scales if name]
     curves = [
         ("curve", config.interest),
         *(("inflation", own) for own in config.inflation.values()),

@@ -43,8 +43,9 @@ def _percent(share: float) -> str:
 
 def _rates(entry: Mortality) -> str:
     words = entry.table.name + f" × {entry.multiplier}" * (entry.multiplier != 1)
-    scale = entry.improvement
-    return f"{words}, improved from {entry.base_year} by {scale.name}" if scale else words
+    if entry.improvement:
+        words += f", improved from {entry.base_year} by {entry.improvement.name}"
+    return words + f", to {entry.decimals} decimals" * bool(entry.decimals)
 
 
 def _spouse(spouse: Spouse) -> str:
