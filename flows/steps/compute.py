@@ -1,6 +1,5 @@
-"""The steps that value a book and analyse it. They read and write one valuation's tables."""
+"""The steps that value a book. They read and write one valuation's tables."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import NormalDist
 
@@ -8,37 +7,21 @@ import polars as pl
 
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
-from dewitt.schemas.analysis_tables import (
-    CASH_FLOWS,
-    FUND_REQUIREMENTS,
-    INTEREST_RISK,
-    KEY_RATES,
-    SENSITIVITIES,
-    TOTAL_DISTRIBUTION,
-)
-from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio import cash_flows, fund, scenarios
-from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
+from dewitt.transforms.portfolio.queries import segment_values, totals
 from dewitt.transforms.portfolio.values import value_policies
-from dewitt.transforms.threads import WORKERS
+
+from .analyse import analyse
 
 
 def compute(
     runner: Runner, valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
 ) -> None:
-    partitions, analyses = valuation.partitions(), valuation.config.analyses
+    partitions = valuation.partitions()
     runner.each("Valuing policies", value_partition, partitions, valuation, scratch)
     runner.call("Adding up", aggregate, valuation, scratch, run_id, rejected)
-    if {"fund", "cash_flows", "sensitivities"} & set(analyses):
-        runner.each("Projecting and stressing", analyse_partition, partitions, valuation, scratch)
-    if "cash_flows" in analyses:
-        runner.call("Adding up cash flows", total_cash_flows, valuation, scratch)
-    if "sensitivities" in analyses:
-        runner.call("Adding up sensitivities", total_sensitivities, valuation, scratch)
-    if "fund" in analyses:
-        runner.call("Finding fund requirements", fund_requirements, valuation, scratch)
+    analyse(runner, valuation, scratch)
 
 
 def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
@@ -69,114 +52,3 @@ def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
     )
     valuation.lake.write(PORTFOLIO, valuation.day, book)
     valuation.lake.write(SEGMENTS, valuation.day, rows.filter(~whole))
-
-
-def _published_totals(valuation: Valuation) -> pl.DataFrame:
-    book = valuation.read(PORTFOLIO).with_columns(
-        segment=pl.lit(WHOLE_BOOK), value=pl.lit(WHOLE_BOOK)
-    )
-    return pl.concat(
-        rows.select("segment", "value", "reserve", "std_dev")
-        for rows in (book, valuation.read(SEGMENTS))
-    )
-
-
-def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
-    """Partial sums, by segment values, of everything that needs the policies valued again."""
-    config, basis, day = valuation.config, valuation.basis(), valuation.day
-    policies = valuation.partition(POLICIES, number)
-    values = policies.select(**segment_values(config.segments))
-    stresses, keys = scenarios.Stresses(policies, basis, day), values.columns
-    published = valuation.partition(POLICY_VALUES, number, "^(epv|variance)$")
-    asked = config.all_scenarios if "sensitivities" in config.analyses else []
-    factors = fund.measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
-
-    def summed(scenario: Scenario, variance: bool) -> pl.DataFrame:
-        if variance and scenario.mortality_multiplier == 1:
-            figures = published.with_columns(reserve=published["epv"] + valuation.expenses(number))
-        else:
-            figures = stresses.figures(scenario, variance=variance)
-        return sums_by(figures.with_columns(*values), keys)
-
-    by_interest = list(filter(scenarios.moves_only_interest, asked))
-    curves = {s.name: scenarios.stressed_curve(basis.curve, s) for s in by_interest}
-    # A book of few partitions would otherwise leave cores idle.
-    with ThreadPoolExecutor(max(1, WORKERS // len(valuation.partitions()))) as pool:
-        projecting = asked or "cash_flows" in config.analyses
-        projection = (
-            pool.submit(
-                cash_flows.project, stresses.payments, basis, published["epv"], values, curves
-            )
-            if projecting
-            else None
-        )
-        at_factors = {
-            m: pool.submit(summed, Scenario(name="Z", mortality_multiplier=m), True)
-            for m in factors
-        }
-        revalued = {
-            scenario.name: at_factors[scenario.mortality_multiplier]
-            if scenario.changes == {"mortality_multiplier"}
-            and scenario.mortality_multiplier in factors
-            else pool.submit(summed, scenario, False)
-            for scenario in asked
-            if scenario not in by_interest
-        }
-        indexed = basis.inflation and "cash_flows" in config.analyses
-        inflated = pool.submit(summed, scenarios.ONE_BASIS_POINT, False) if indexed else None
-    results = projection.result() if projection else {}
-    if inflated:
-        results["inflated"] = inflated.result().with_columns(scenario=pl.lit(""))
-    if factors:
-        results["factors"] = pl.concat(
-            sums.result().with_columns(multiplier=m) for m, sums in at_factors.items()
-        )
-    if asked:
-        stressed = (
-            sums.result().select(*keys, "reserve", scenario=pl.lit(name))
-            for name, sums in revalued.items()
-        )
-        results["scenarios"] = pl.concat([results["scenarios"], *stressed], how="diagonal")
-    for name, rows in results.items():
-        scratch.write(name, number, rows)
-
-
-def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
-    segments = valuation.config.segments
-    for table, parts in (
-        (CASH_FLOWS, "months"),
-        (INTEREST_RISK, "months"),
-        (KEY_RATES, "key_terms"),
-    ):
-        rows = totals(table.name, segments, scratch.files(parts))
-        if table == INTEREST_RISK and valuation.config.inflation:
-            ie01 = _changes(valuation, scratch, "inflated").select(
-                "segment", "value", ie01="change"
-            )
-            rows = rows.join(ie01, ["segment", "value"], maintain_order="left")
-        write_split(valuation, table, rows)
-
-
-def _changes(valuation: Valuation, scratch: Scratch, parts: str) -> pl.DataFrame:
-    stressed = totals("scenarios", valuation.config.segments, scratch.files(parts))
-    rows = stressed.join(
-        _published_totals(valuation), ["segment", "value"], suffix="_base", maintain_order="left"
-    )
-    change = pl.col("reserve") - pl.col("reserve_base")
-    return rows.select("segment", "value", "scenario", "reserve", change=change)
-
-
-def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
-    write_split(valuation, SENSITIVITIES, _changes(valuation, scratch, "scenarios"))
-
-
-def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
-    stressed = totals("factors", valuation.config.segments, scratch.files("factors"))
-    rows = fund.funds(valuation, _published_totals(valuation), stressed)
-    valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
-    drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
-    valuation.lake.write(
-        TOTAL_DISTRIBUTION,
-        valuation.day,
-        drawn.select("method", probability="confidence", total="fund"),
-    )
