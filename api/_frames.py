@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.basis import MAX_YEARS, Basis
+from dewitt.schemas.basis import MAIN, MAX_YEARS, Basis
 from dewitt.schemas.benefit_rules import IN_USE
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import (
@@ -56,7 +56,7 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
         raise InputError(re.sub(r"Under \[policies\].*", plainly, str(error))) from None
     warn([re.sub(r"\. (Map it|Multiply).*", ".", warning) for warning in findings.warnings])
     for rows, unread in extract.batches():
-        policies, faults = validate(rows, unread, basis, day)
+        policies, faults = validate(rows, unread, {MAIN: basis}, day)
         if faults.is_empty():
             warn(
                 list(

@@ -10,7 +10,7 @@ from dewitt.schemas.analysis_tables import COMPARISONS
 from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.assumptions.changes import basis_changes
+from dewitt.transforms.assumptions.changes import changes_of_bases
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
@@ -157,7 +157,7 @@ def _replaced(run: Run, record: Record) -> Valuation | None:
         record.findings.notes.append(f"This replaces results that were not whole: {error.path}")
         return None
     record.replaced_run_id = published_run(replaced.lake, run.day)["run_id"]
-    if changes := basis_changes(replaced.basis(), run.staged.basis()):
+    if changes := changes_of_bases(replaced.bases(), run.staged.bases()):
         record.findings.warnings.append(
             f"This restates {run.day} on another basis: {'; '.join(changes)}. To value corrected "
             "extracts on a date's own basis, use --stored-basis."

@@ -20,6 +20,9 @@ MAX_YEARS = 150
 LIVES = ("", "_2")
 LIFE_NAMES = {"": "first", "_2": "second"}
 
+# The name of the basis that the configuration's top level gives.
+MAIN = "main"
+
 # The other rates that a mortality entry may have.
 ROLES = ("before_start",)
 _SEGMENT_TERMS = (4.999999, 5.0, 19.999999, 20.0, 100.0)
@@ -105,6 +108,15 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class RateColumn:
+    """Each policy is discounted at its own flat rate: its cell over `divisor`, plus `spread`."""
+
+    name: str
+    divisor: float = 1.0
+    spread: float = 0.0
+
+
+@dataclass(frozen=True)
 class Index:
     """A price index: I(t) is one over the discount factor of `curve`, which is `age` days old."""
 
@@ -150,6 +162,8 @@ class Basis:
     increases: Mapping[str, IncreaseRule] = field(default_factory=dict)
     spouses: tuple[Spouse, ...] = ()
     expenses: tuple[Expense, ...] = ()
+    # Where there is one, the curve is 0.
+    rate_column: RateColumn | None = None
 
     @property
     def conditions(self) -> dict[str, list[When]]:
@@ -164,6 +178,17 @@ class Basis:
         return list(dict.fromkeys(name for when in whens for name in when))
 
     @property
+    def columns_read(self) -> list[str]:
+        """Those that the basis names, which may be the user's own."""
+        return [*self.matched_columns, *([self.rate_column.name] if self.rate_column else [])]
+
+    @property
+    def interest(self) -> str:
+        if not (column := self.rate_column):
+            return self.curve.description
+        return f"each policy's {column.name}" + f", {column.spread:+.2%}" * bool(column.spread)
+
+    @property
     def selects(self) -> bool:
         entries = (own for entry in self.mortality for own in (entry, *entry.roles.values()))
         return any(entry.table.select is not None for entry in entries)
@@ -171,3 +196,8 @@ class Basis:
     @property
     def indexed_rules(self) -> list[str]:
         return [name for name, rule in self.increases.items() if rule.index]
+
+
+def in_basis(name: str) -> str:
+    """How a message about a named basis begins."""
+    return "" if name == MAIN else f"bases.{name}: "

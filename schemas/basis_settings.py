@@ -1,10 +1,11 @@
 """The `[interest]` and `[[mortality]]` sections of the configuration."""
 
 import re
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from .basis import AgeBasis, DueOnValuationDate, FractionalAges
 from .benefit_settings import Conditional, Expense, IncreaseRule, Spouse
 from .settings import Code, Rate, Settings, nearest
 
@@ -169,7 +170,10 @@ class BenefitSettings(Settings):
     expenses: list[Expense] = []
 
     @model_validator(mode="after")
-    def _indices_exist(self) -> Self:
+    def _has_its_indices(self) -> Self:
+        return self.with_indices_checked()
+
+    def with_indices_checked(self, prefix: str = "") -> Self:
         named = {f"increases.{name}.index": rule.index for name, rule in self.increases.items()}
         for number, entry in enumerate(self.expenses, start=1):
             if isinstance(entry.inflation, str):
@@ -177,5 +181,48 @@ class BenefitSettings(Settings):
         for key, index in named.items():
             if index is not None and index not in self.inflation:
                 hint = nearest(index, self.inflation) if self.inflation else " Add it."
-                raise ValueError(f"{key}: there is no [inflation.{index}].{hint}")
+                raise ValueError(f"{prefix}{key}: there is no [inflation.{index}].{hint}")
         return self
+
+
+class NamedBasis(Settings):
+    """What is not given is as in the main basis."""
+
+    interest: InterestSettings | None = None
+    """As `[interest]`. With no rate or curve of its own, it changes keys of the main one."""
+    mortality: list[MortalitySettings] | None = Field(default=None, min_length=1)
+    """Replaces the whole list."""
+    inflation: dict[str, InflationSettings] | None = None
+    """Replaces each index that it names, as for `interest`. The volatility stays unless given."""
+    spouses: list[Spouse] | None = None
+    """Replaces the whole list. `[]` assumes none."""
+    expenses: list[Expense] | None = None
+    """Replaces the whole list."""
+    age_basis: AgeBasis | None = None
+    """As at the top level."""
+    fractional_ages: FractionalAges | None = None
+    """As at the top level."""
+    due_on_valuation_date: DueOnValuationDate | None = None
+    """As at the top level."""
+
+
+def with_main_rates(named: Any, main: dict[str, Any]) -> Any:
+    """A named basis as it was written, with what its interest and indices take from the main."""
+
+    def filled(own: Any, usual: Any) -> Any:
+        if not isinstance(own, dict) or not isinstance(usual, dict):
+            return own
+        if own.keys() & set(InterestSettings.SOURCES):
+            usual = {key: usual[key] for key in usual.keys() & {"volatility"}}
+        return usual | own
+
+    if not isinstance(named, dict):
+        return named
+    found = (
+        {"interest": filled(named["interest"], main.get("interest"))} if "interest" in named else {}
+    )
+    if isinstance(indices := named.get("inflation"), dict) and isinstance(
+        usual := main.get("inflation"), dict
+    ):
+        found["inflation"] = {name: filled(own, usual.get(name)) for name, own in indices.items()}
+    return named | found

@@ -1,6 +1,7 @@
 """The tables that record a valuation's basis."""
 
 from .columns import NUMBER, TEXT, WHOLE, Column, Table
+from .results import BASIS
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
 ROLE = Column("role", TEXT, "`before_start` for those rates. Empty for the entry's own.")
@@ -62,3 +63,12 @@ INFLATION_CURVES = Table(
     (Column("name", TEXT, "The index."), *CURVE.own_columns),
 )
 BASIS_TABLES = (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE, INFLATION_CURVES)
+
+# Named bases have tables of their own, so that the others describe the main basis alone.
+OF_NAMED_BASES = {
+    table: Table(
+        f"basis_{table.name}", f"`{table.name}` of each named basis.", (BASIS, *table.own_columns)
+    )
+    for table in BASIS_TABLES
+}
+STORED_BASES = (*BASIS_TABLES, *OF_NAMED_BASES.values())

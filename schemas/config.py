@@ -1,12 +1,18 @@
 """The configuration of a valuation."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from .basis import AgeBasis, DueOnValuationDate, FractionalAges
-from .basis_settings import BenefitSettings, InterestSettings, MortalitySettings
+from .basis import MAIN, AgeBasis, DueOnValuationDate, FractionalAges
+from .basis_settings import (
+    BenefitSettings,
+    InterestSettings,
+    MortalitySettings,
+    NamedBasis,
+    with_main_rates,
+)
 from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS, own_columns
 from .policy_settings import PolicySettings
 from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
@@ -48,6 +54,17 @@ INFLATION_SCENARIOS = (
     Scenario(name="inflation_up_100bp", inflation_shift=0.01),
     Scenario(name="inflation_down_100bp", inflation_shift=-0.01),
 )
+
+
+class Capital(Settings):
+    longevity_shock: float = Field(default=0.2, gt=0, lt=1)
+    """The fall in mortality that the capital covers."""
+    cost_of_capital: float = Field(default=0.06, ge=0, lt=0.5)
+    """A year. The EU's is 0.0475 from 2027, and the UK's 0.04."""
+    taper: float = Field(default=1.0, gt=0, le=1)
+    """Year t's cost is multiplied by this to the power t. EU from 2027: 0.96. UK life: 0.9."""
+    taper_floor: float = Field(default=0.0, ge=0, le=1)
+    """The least that the taper falls to. EU from 2027: 0.5. UK life: 0.25."""
 
 
 class Controls(Settings):
@@ -98,6 +115,8 @@ BASIS_KEYS = (
     "fractional_ages",
     "due_on_valuation_date",
     "systematic_sigma",
+    "bases",
+    "capital",
     *BenefitSettings.model_fields,
 )
 
@@ -128,6 +147,8 @@ class Config(BenefitSettings):
     policies: PolicySettings
     interest: InterestSettings
     mortality: list[MortalitySettings] = Field(min_length=1)
+    bases: dict[str, NamedBasis] = {}
+    capital: Capital | None = None
     scenarios: list[Scenario] = []
     controls: Controls = Controls()
     schedule: Schedule = Schedule()
@@ -135,6 +156,42 @@ class Config(BenefitSettings):
     def with_basis_of(self, other: "Config") -> "Config":
         basis = {key: getattr(other, key) for key in BASIS_KEYS}
         return self.model_copy(update=basis)
+
+    @property
+    def basis_names(self) -> list[str]:
+        return [MAIN, *self.bases]
+
+    def on_basis(self, name: str) -> "Config":
+        """With a named basis in the main one's place."""
+        given = (
+            {} if name == MAIN else {key: own for key, own in self.bases[name] if own is not None}
+        )
+        return self.model_copy(
+            update=given | {"inflation": self.inflation | given.get("inflation", {})}
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_bases_build_on_the_main(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(bases := given.get("bases"), dict):
+            return given | {"bases": {n: with_main_rates(own, given) for n, own in bases.items()}}
+        return given
+
+    @model_validator(mode="after")
+    def _bases_are_whole(self) -> Self:
+        if self.interest.rate_column:
+            raise ValueError(
+                "interest.rate_column: only for a named basis; put it under [bases.NAME]"
+            )
+        for name, own in self.bases.items():
+            if name.strip().lower() in (MAIN, ""):
+                raise ValueError(f'bases.{name}: "{MAIN}" is the top level; choose another name')
+            whole = self.on_basis(name).with_indices_checked(f"bases.{name}.")
+            used = {*self.inflation, *(entry.inflation for entry in whole.expenses)}
+            for index in (own.inflation or {}).keys() - used:
+                hint = nearest(index, self.inflation) if self.inflation else " Leave it out."
+                raise ValueError(f"bases.{name}.inflation.{index}: nothing follows it.{hint}")
+        return self
 
     @field_validator("output")
     @classmethod
@@ -157,7 +214,8 @@ class Config(BenefitSettings):
             *map(quantile_column, self.quantiles),
             WHOLE_BOOK,
         } - set(LATER_NAMES)
-        taken |= {POLICIES_HELD.name, EXPENSES.name} if self.expenses else set()
+        taken |= {POLICIES_HELD.name} if self.shares_expenses else set()
+        taken |= {EXPENSES.name} if self.expenses else set()
         mapped = {*policies.columns, *policies.values, *policies.defaults} - set(own)
         taken |= {
             name
@@ -186,13 +244,22 @@ class Config(BenefitSettings):
     @property
     def extra_columns(self) -> list[str]:
         """Every column that the configuration refers to, which the extracts must have."""
-        entries = (*self.mortality, *self.spouses, *self.expenses)
+        bases = list(map(self.on_basis, self.basis_names))
+        entries = (
+            entry for own in bases for entry in (*own.mortality, *own.spouses, *own.expenses)
+        )
+        rates = filter(None, (own.interest.rate_column for own in bases))
         matched = (name for entry in entries for name in entry.when)
-        return list(dict.fromkeys((*self.policies.carried, *matched)))
+        return list(dict.fromkeys((*self.policies.carried, *matched, *rates)))
 
     @property
     def own_columns(self) -> list[str]:
         return own_columns(self.extra_columns, bool(self.increases))
+
+    @property
+    def shares_expenses(self) -> bool:
+        bases = map(self.on_basis, self.basis_names)
+        return any(entry.per_policy for own in bases for entry in own.expenses)
 
     @property
     def segments(self) -> list[str]:

@@ -61,6 +61,25 @@ PORTFOLIO = Table(
 SEGMENTS = Table(
     "segments", "Each value of each segment.", (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES)
 )
+BASIS = Column("basis", TEXT, "The name of the basis.")
+BASIS_VALUES = Table(
+    "basis_values",
+    "Each policy's figures on each named basis.",
+    (
+        BASIS,
+        *(
+            c
+            for c in POLICY_VALUES.own_columns
+            if c.name in ("policy_id", "epv", "variance", "expenses")
+        ),
+    ),
+    detail=True,
+)
+BASIS_TOTALS = Table(
+    "basis_totals",
+    f"Every basis, `main` too. For the whole book, `segment` is `{WHOLE_BOOK}`.",
+    (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES),
+)
 # The user's own columns could have these names before they were ours, and still may.
 LATER_NAMES = (*BENEFIT_NAMES, POLICIES_HELD.name, EXPENSES.name)
 REJECTS = Table("rejects", "Each fault in a row that was not valued.", FAULT_COLUMNS, detail=True)

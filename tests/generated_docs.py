@@ -8,6 +8,7 @@ import literature
 
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.basis_settings import BenefitSettings
+from dewitt.schemas.basis_tables import OF_NAMED_BASES
 from dewitt.schemas.config import Config
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
@@ -74,13 +75,14 @@ def settings():
 def dictionary():
     parts = []
     for table in TABLES:
-        if table not in BY_SEGMENT.values():
+        if table not in (*BY_SEGMENT.values(), *OF_NAMED_BASES.values()):
             columns = [
                 c
                 for c in (*table.own_columns, *table.derived)
                 if table != POLICIES or c not in POLICY_COLUMNS
             ]
             twin = f" By segment: `{BY_SEGMENT[table].name}`." if table in BY_SEGMENT else ""
+            twin += f" For named bases: `basis_{table.name}`." * (table in OF_NAMED_BASES)
             twin += " It has the [policy columns](inputs.md#policy-columns), and:" * (
                 table == POLICIES
             )

@@ -10,12 +10,12 @@ import polars as pl
 
 from dewitt import _basis, _frames
 from dewitt._annuity import Annuity
-from dewitt.schemas.basis import AgeBasis, Basis, FractionalAges, Mortality, MortalityTable
+from dewitt.schemas.basis import MAIN, AgeBasis, Basis, FractionalAges, Mortality, MortalityTable
 from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import quantile_column
-from dewitt.schemas.settings import When
+from dewitt.schemas.settings import When, nearest
 from dewitt.transforms.reading.basis import notices_of, read_basis, read_rates, read_table
 from dewitt.transforms.reading.configuration import for_date, read_config
 
@@ -90,6 +90,7 @@ def _add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> Non
     basis = parser.add_argument_group("the basis")
     source = basis.add_mutually_exclusive_group(required=True)
     source.add_argument("--config", type=Path, help="take the whole basis from a configuration")
+    basis.add_argument("--basis", default=MAIN, metavar="NAME", help="one that --config names")
     source.add_argument("--table", help="a file, a bundled name, or soa:NNNN")
     basis.add_argument("--table-2", metavar="TABLE", help="another table for the second life")
     interest = basis.add_mutually_exclusive_group()
@@ -152,7 +153,15 @@ def _configured_basis(arguments: argparse.Namespace) -> Basis:
                 f"--config gives the whole basis. Leave --{name.replace('_', '-')} out."
             )
     config = for_date(read_config(arguments.config), arguments.date)
-    basis = read_basis(config, arguments.config.parent, arguments.date)
+    if (name := arguments.basis) not in config.basis_names:
+        raise InputError(
+            f'{arguments.config} has no basis "{name}".{nearest(name, config.basis_names)}'
+        )
+    basis = read_basis(config, arguments.config.parent, arguments.date, name)
+    if basis.rate_column:
+        raise InputError(
+            f"bases.{name} has a rate for each policy. Give this one's table and --rate."
+        )
     _basis.warn(notices_of(basis))
     return basis
 
@@ -167,6 +176,8 @@ def _basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, An
         return _configured_basis(arguments), terms
     if arguments.rate is None and not (arguments.curve or arguments.segment_rates):
         arguments.refuse("one of the arguments --rate --curve --segment-rates is required")
+    if arguments.basis != MAIN:
+        arguments.refuse("--basis goes with --config")
     for file, key, _ in arguments.set:
         if not getattr(arguments, file.replace("-", "_")):
             raise InputError(f"--set {file}.{key} is for a file that was not given. Add --{file}.")

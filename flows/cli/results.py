@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from dewitt.flows.run.context import Output
+from dewitt.schemas.basis import MAIN
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.lake import exports
 from dewitt.transforms.lake.files import write_whole
@@ -64,10 +65,13 @@ def explain(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")
     add_date(parser, latest=True)
+    parser.add_argument("--basis", default=MAIN, metavar="NAME", help="a named basis")
     add_format(parser)
     arguments = parse()
     with explaining(output := Output.of(arguments.config)):
-        found = explanation(with_detail(intact(output.lake, arguments.date)), arguments.policy_id)
+        found = explanation(
+            with_detail(intact(output.lake, arguments.date)), arguments.policy_id, arguments.basis
+        )
     total, stored = float(found.instalments["present_value"].sum()), found.stored["epv"]
     if arguments.format == "json":
         print_json(vars(found) | {"sum_of_instalments": total})

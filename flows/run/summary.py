@@ -4,7 +4,8 @@ import textwrap
 from pathlib import Path
 
 from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, MOVEMENTS
-from dewitt.schemas.results import PORTFOLIO, WHOLE_BOOK
+from dewitt.schemas.basis import MAIN
+from dewitt.schemas.results import BASIS_TOTALS, PORTFOLIO, WHOLE_BOOK
 
 from .context import Run
 from .fingerprints import shown
@@ -50,6 +51,13 @@ def run_summary(run: Run, record: Record) -> str:
         for method, fund in funds.select("method", "fund").rows()
         if method in meanings
     ]
+    for name, reserve in (
+        output.lake.read(BASIS_TOTALS, run.day)
+        .filter(segment=WHOLE_BOOK)
+        .select("basis", "reserve")
+        .rows()
+    ):
+        figures += [(f"Reserve on {name}", reserve)] * (name != MAIN)
     places = [
         ("Database", output.database),
         ("Lake", output.lake.root),

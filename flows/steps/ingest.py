@@ -9,8 +9,8 @@ import polars as pl
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record, published_run
-from dewitt.schemas.basis import Basis
-from dewitt.schemas.basis_tables import BASIS_TABLES
+from dewitt.schemas.basis import MAIN, Basis, in_basis
+from dewitt.schemas.basis_tables import STORED_BASES
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES, REJECTS
@@ -35,22 +35,28 @@ ORIGIN = ["file", "row"]
 
 
 def ingest_basis(run: Run, record: Record) -> None:
-    with watching(basis_files(run.config, run.folder), record.inputs):
-        basis = read_basis(run.config, run.folder, run.day)
-    run.staged.write_basis(basis)
-    record.findings.warnings += notices_of(basis)
-    curves = {"Curve": basis.curve}
-    curves |= {f"Index {name}": index.curve for name, index in basis.inflation.items()}
-    record.findings.notes += [f"{name}: {own.source}" for name, own in curves.items() if own.source]
+    config, folder, found = run.config, run.folder, record.findings
+    files = (
+        file for name in config.basis_names for file in basis_files(config.on_basis(name), folder)
+    )
+    with watching(list(dict.fromkeys(files)), record.inputs):
+        bases = {name: read_basis(config, folder, run.day, name) for name in config.basis_names}
+    run.staged.write_bases(bases)
+    for name, basis in bases.items():
+        curves = {"Curve": basis.curve}
+        curves |= {f"Index {index}": own.curve for index, own in basis.inflation.items()}
+        notes = [f"{what}: {curve.source}" for what, curve in curves.items() if curve.source]
+        for known, own in ((found.notes, notes), (found.warnings, notices_of(basis))):
+            known += [in_basis(name) + text for text in own if text not in known]
 
 
 def copy_basis(run: Run, record: Record) -> None:
     """In place of reading its files, which may have changed or gone."""
-    lake, names = run.output.lake, [table.name for table in BASIS_TABLES]
+    lake, names = run.output.lake, [table.name for table in STORED_BASES]
     for fault in Manifest.of(lake).faults([run.day], in_full=[run.day]):
         if fault.table in names:
             raise fault
-    for table in BASIS_TABLES:
+    for table in (table for table in STORED_BASES if lake.files(table, run.day)):
         run.staged.lake.write(table, run.day, lake.read(table, run.day))
     stored = published_run(lake, run.day)
     record.inputs += [
@@ -61,11 +67,11 @@ def copy_basis(run: Run, record: Record) -> None:
 
 def ingest_policies(run: Run, record: Record) -> None:
     """Read and validate every extract, into `policies` and `rejects`."""
-    paths, basis = policy_files(run.config, run.folder), run.staged.basis()
+    paths, bases = policy_files(run.config, run.folder), run.staged.bases()
     record.rows_read = 0
     with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
         partitions = enumerate(_partitions(run, record, paths))
-        faults = list(in_threads(lambda own: _validate(run, basis, *own), partitions))
+        faults = list(in_threads(lambda own: _validate(run, bases, *own), partitions))
     if policy_files(run.config, run.folder) != paths:
         raise MissingInputError("An extract arrived while the others were being read. Run again.")
     if not record.rows_read:
@@ -80,10 +86,10 @@ def ingest_policies(run: Run, record: Record) -> None:
         )
     _reject(run, record, pl.concat(faults))
     if run.staged.partitions():
-        if any(entry.per_policy for entry in basis.expenses):
+        if run.config.shares_expenses:
             _count_policies_held(run.staged)
         record.findings.warnings += book_warnings(
-            run.staged.scan(POLICIES), basis, run.config.policies, run.day
+            run.staged.scan(POLICIES), bases, run.config.policies, run.day
         )
 
 
@@ -127,16 +133,16 @@ def _partitions(run: Run, record: Record, paths: list[Path]) -> Iterator[list[Pi
         yield pieces
 
 
-def _validate(run: Run, basis: Basis, number: int, pieces: list[Piece]) -> pl.DataFrame:
+def _validate(run: Run, bases: dict[str, Basis], number: int, pieces: list[Piece]) -> pl.DataFrame:
     valid, faults = [], []
     for name, rows, unread in pieces:
-        sound, found = validate(rows.rechunk(), unread, basis, run.day)
+        sound, found = validate(rows.rechunk(), unread, bases, run.day)
         valid.append(sound.with_columns(file=pl.lit(name)))
         faults.append(found.with_columns(file=pl.lit(name)))
     run.staged.lake.write(POLICIES, run.day, pl.concat(valid), part_name(number))
     if number == 0 and valid[0].height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.
-        value_policies(valid[0].head(100), basis, run.day)
+        value_policies(valid[0].head(100), bases[MAIN], run.day)
     return pl.concat(faults)
 
 

@@ -12,10 +12,18 @@ from dewitt.flows.run.context import Runner
 from dewitt.flows.run.record import intact, published
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import COMPARISONS, FUND_REQUIREMENTS, TOTAL_DISTRIBUTION
-from dewitt.schemas.basis_tables import BASIS_TABLES
+from dewitt.schemas.basis_tables import STORED_BASES
+from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS
-from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, REJECTS, SEGMENTS
+from dewitt.schemas.results import (
+    BASIS_TOTALS,
+    POLICIES,
+    POLICY_VALUES,
+    PORTFOLIO,
+    REJECTS,
+    SEGMENTS,
+)
 from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
@@ -64,7 +72,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
     with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
         folder = Path(name)
         again = replace(stored, lake=Lake(folder / "lake"))
-        for table in (POLICIES, REJECTS, *BASIS_TABLES):
+        for table in (POLICIES, REJECTS, *STORED_BASES):
             if lake.files(table, stored.day):
                 mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
@@ -85,12 +93,17 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
         files = {
             table.name: [v.lake.files(table, stored.day) for v in (stored, again)]
             for table in COMPUTED
+            if _is_expected(table, stored)
         }
         return stored.day, {
             name: None if name in unchecked else _difference(*pair)
             for name, pair in files.items()
             if any(pair)
         }
+
+
+def _is_expected(table: Table, stored: Valuation) -> bool:
+    return table != BASIS_TOTALS or format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) > 1
 
 
 def _follows_lives(stored: Valuation) -> bool:

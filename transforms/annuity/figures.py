@@ -37,10 +37,11 @@ def figures(
 def _of_book(book: Book, names: list[str], levels: Sequence[float]) -> pl.DataFrame:
     on_two_lives = pl.col("alive_2") & (pl.col("alive") | (pl.col("probability_2") < 1))
     on_death = book.payments.any_of(book.payments.sums) | (pl.col("minimum_total") > 0)
-    parts = []
-    if (annuities := book.where(~(on_two_lives | on_death))).frame.height:
+    # Polars shares its discount factors among all policies.
+    for_kernel, parts = on_two_lives | on_death | (pl.col("own_force") != 0), []
+    if (annuities := book.where(~for_kernel)).frame.height:
         parts.append(one_life.figures(annuities, levels, "variance" in names))
-    if (others := book.where(on_two_lives | on_death)).frame.height:
+    if (others := book.where(for_kernel)).frame.height:
         # Importing Numba takes a while, so a book of single lives is spared it.
         from . import kernel
 

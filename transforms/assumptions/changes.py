@@ -1,18 +1,30 @@
 """What differs between two bases, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 
 import polars as pl
 
-from dewitt.schemas.basis import ROLES, Basis, Mortality
+from dewitt.schemas.basis import MAIN, ROLES, Basis, Mortality
 
 
-def basis_changes(old: Basis, new: Basis) -> list[str]:
+def changes_of_bases(old: Mapping[str, Basis], new: Mapping[str, Basis]) -> list[str]:
+    """What a named basis merely takes from the main one is not repeated."""
+    changes = _basis_changes(old[MAIN], new[MAIN])
+    for name in dict.fromkeys([*old, *new]):
+        if name not in old or name not in new:
+            changes.append(f"bases.{name} was {'added' if name in new else 'removed'}")
+        else:
+            own = _basis_changes(old[name], new[name])
+            changes += [f"bases.{name}.{change}" for change in own if change not in changes]
+    return changes
+
+
+def _basis_changes(old: Basis, new: Basis) -> list[str]:
     changes = list(mortality_changes(old, new))
     changes += inflation_changes(old, new)
-    if old.curve != new.curve:
-        changes.append(_from_to("interest", old.curve.description, new.curve.description))
+    if (old.curve, old.rate_column) != (new.curve, new.rate_column):
+        changes.append(_from_to("interest", old.interest, new.interest))
     if old.due_on_valuation_date != new.due_on_valuation_date:
         was, now = old.due_on_valuation_date, new.due_on_valuation_date
         changes.append(_from_to("due_on_valuation_date", was, now))

@@ -31,6 +31,7 @@ from . import (
 from .contract import Contract, with_calendar
 from .indices import Indices
 from .lives import LIFE_TERMS, first_match, life_terms
+from .own_rate import own_rate
 from .payments import Payments, columns_of
 from .spouses import second_lives
 
@@ -75,6 +76,7 @@ def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
             *_CALENDAR,
             *(name + life for life in LIVES for name in LIFE_TERMS),
             "expense_entry",
+            "own_force",
             **columns,
             probability_2=pl.col("spouse_probability").fill_null(1.0),
         )
@@ -93,6 +95,7 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     chosen = theirs.lazy().select(
         *(term for life in LIVES for term in life_terms(life, basis, day, theirs.schema)),
         expense_entry=first_match(basis.conditions["expenses"], theirs.schema),
+        own_force=own_rate(basis.rate_column).log1p() if basis.rate_column else pl.lit(0.0),
     )
     names = [name for name in _term_names(ours) if name not in ("age", "age_2")]
     terms = ours.select(names).hstack(chosen.collect(engine="in-memory"))
@@ -115,7 +118,7 @@ def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Ser
 
     The second result is what to multiply by. Policies that differ only in size can then share work.
     """
-    names = list(dict.fromkeys((*_term_names(policies), *basis.matched_columns)))
+    names = list(dict.fromkeys((*_term_names(policies), *basis.columns_read)))
     in_proportion = is_in_proportion(basis)
     scale, unit = as_terms(policies).select(
         scale=pl.when(in_proportion).then("annual_amount").otherwise(1.0),

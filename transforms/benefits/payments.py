@@ -111,6 +111,7 @@ class Payments:
       those of the first pay date and monthly date still to come;
     - `died_before_start`, of a first life that is dead;
     - `probability_2`, the chance that the second life exists;
+    - `own_force`, a force of interest that discounts this policy on top of the basis's curve;
     - `expense_entry`, and the streams of `expenses`, whose pay dates are the monthly dates.
 
     `indices` holds price indices by day, end to end, beginning with one that is always 1. `today`

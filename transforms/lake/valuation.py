@@ -1,14 +1,17 @@
 """A valuation in a lake: its configuration, basis and policies."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import MAIN, Basis
 from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
+    OF_NAMED_BASES,
+    STORED_BASES,
 )
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
@@ -53,17 +56,30 @@ class Valuation:
         rows = self.partition(POLICY_VALUES, number, "expenses" if self.config.expenses else "epv")
         return rows.to_series().alias("expenses") * bool(self.config.expenses)
 
-    def write_basis(self, basis: Basis) -> None:
-        for table, rows in to_rows(basis).items():
-            self.lake.write(table, self.day, rows)
+    def write_bases(self, bases: Mapping[str, Basis]) -> None:
+        rows = {name: to_rows(basis) for name, basis in bases.items()}
+        for table, main in rows.pop(MAIN).items():
+            self.lake.write(table, self.day, main)
+            if named := [own[table].with_columns(basis=pl.lit(name)) for name, own in rows.items()]:
+                self.lake.write(OF_NAMED_BASES[table], self.day, pl.concat(named))
 
-    def basis(self) -> Basis:
-        paths = [path for table in BASIS_TABLES for path in self.lake.files(table, self.day)]
+    def basis(self, name: str = MAIN) -> Basis:
+        paths = [path for table in STORED_BASES for path in self.lake.files(table, self.day)]
         content = tuple(path.read_bytes() for path in paths)
-        return basis_of(self.config, *_stored_rates(self.lake, self.day, content))
+        return basis_of(
+            self.config.on_basis(name), *_stored_rates(self.lake, self.day, name, content)
+        )
+
+    def bases(self) -> dict[str, Basis]:
+        return {name: self.basis(name) for name in self.config.basis_names}
 
 
-@lru_cache(maxsize=4)
-def _stored_rates(lake: Lake, day: date, content: tuple[bytes, ...]) -> Rates:
+@lru_cache(maxsize=16)
+def _stored_rates(lake: Lake, day: date, name: str, content: tuple[bytes, ...]) -> Rates:
     """Every step asks for them. `content` tells a date's files from those that they replaced."""
-    return from_rows({table: lake.read(table, day) for table in BASIS_TABLES})
+    if name == MAIN:
+        return from_rows({table: lake.read(table, day) for table in BASIS_TABLES})
+    named = OF_NAMED_BASES.items()
+    return from_rows(
+        {table: lake.read(twin, day).filter(basis=name).drop("basis") for table, twin in named}
+    )

@@ -5,10 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.basis import LIVES, MAIN, Basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import RULE_COLUMNS, as_terms
-from dewitt.schemas.results import POLICIES, POLICY_VALUES
+from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
+from dewitt.schemas.settings import nearest
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.inflation import rule_in_words
@@ -24,14 +25,19 @@ class Explanation:
     instalments: pl.DataFrame
 
 
-def explanation(valuation: Valuation, policy_id: str) -> Explanation:
-    day, basis = valuation.day, valuation.basis()
+def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Explanation:
+    if name not in (known := valuation.config.basis_names):
+        raise InputError(f'{valuation.day} has no basis "{name}".{nearest(name, known)}')
+    day, basis = valuation.day, valuation.basis(name)
     policy, values = (
         valuation.scan(table).filter(policy_id=policy_id).collect()
         for table in (POLICIES, POLICY_VALUES)
     )
     if policy.is_empty():
         raise InputError(f'No policy "{policy_id}" was valued at {day}. It may be in `rejects`.')
+    if name != MAIN:
+        stored = valuation.lake.scan(BASIS_VALUES, day).filter(basis=name, policy_id=policy_id)
+        values = stored.collect()
     payments = describe(policy, basis, day)
     named = as_terms(policy).select(RULE_COLUMNS).row(0, named=True)
     rules = {
@@ -67,7 +73,5 @@ def _basis_facts(terms: dict[str, Any], basis: Basis) -> dict[str, Any]:
         facts["left_to_refund"] = terms["minimum_total"]
     conventions = ("age_basis", "fractional_ages", "due_on_valuation_date")
     return (
-        facts
-        | {"interest": basis.curve.description}
-        | {name: getattr(basis, name) for name in conventions}
+        facts | {"interest": basis.interest} | {name: getattr(basis, name) for name in conventions}
     )

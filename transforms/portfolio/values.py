@@ -14,14 +14,22 @@ from . import expenses
 
 
 def value_policies(
-    policies: pl.DataFrame, basis: Basis, valuation_date: date, quantiles: Sequence[float] = ()
+    policies: pl.DataFrame,
+    basis: Basis,
+    valuation_date: date,
+    quantiles: Sequence[float] = (),
+    *,
+    moments_only: bool = False,
 ) -> pl.DataFrame:
-    """Of validated policies that the basis covers, in the same order."""
-    levels = list(dict.fromkeys((0.5, *quantiles)))
+    """Of validated policies that the basis covers, in the same order.
+
+    `moments_only` leaves out the median and the lifetimes.
+    """
+    levels = [] if moments_only else list(dict.fromkeys((0.5, *quantiles)))
     units, sizes = per_unit(policies, basis)
     distinct, index = _distinct(units)
     payments = describe(distinct, basis, valuation_date)
-    figures = annuity.figures(payments, basis, levels, variance=True, lifetimes=True)
+    figures = annuity.figures(payments, basis, levels, variance=True, lifetimes=not moments_only)
     scale, costs = pl.lit(sizes), []
     if basis.expenses:
         figures = figures.with_columns(
@@ -35,7 +43,7 @@ def value_policies(
         pl.col("epv") * scale,
         variance,
         variance.sqrt().alias("std_dev"),
-        (pl.col("0.5") * scale).alias("median"),
+        *([] if moments_only else [(pl.col("0.5") * scale).alias("median")]),
         *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
         pl.col("^(life_expectancy|median_lifetime).*$"),
         *costs,

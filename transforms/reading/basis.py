@@ -1,6 +1,7 @@
 """The basis that a configuration describes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.schemas.basis import (
+    MAIN,
     ROLES,
     Basis,
     Curve,
@@ -15,6 +17,7 @@ from dewitt.schemas.basis import (
     Index,
     Mortality,
     MortalityTable,
+    RateColumn,
 )
 from dewitt.schemas.basis_settings import (
     BenefitSettings,
@@ -113,16 +116,34 @@ def basis_of(
 ) -> Basis:
     """A configuration's basis, given what its files hold."""
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
-    return with_benefits(Basis(tuple(mortality), curve, *conventions), config, indices)
+    basis, interest = Basis(tuple(mortality), curve, *conventions), config.interest
+    if interest.rate_column:
+        column = RateColumn(interest.rate_column, interest.divisor or 1.0, interest.spread)
+        basis = replace(basis, curve=Curve.flat(0.0), rate_column=column)
+    return with_benefits(basis, config, indices)
 
 
-def read_basis(config: Config, folder: Path, day: date) -> Basis:
-    return basis_of(
-        config,
-        [read_entry(entry, folder) for entry in config.mortality],
-        read_rates(config.interest, folder, day),
-        {name: read_rates(own, folder, day) for name, own in config.inflation.items()},
-    )
+def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Basis:
+    """A fault in a named basis is given with its key."""
+
+    @contextmanager
+    def key(path: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise error if name == MAIN else type(error)(f"bases.{name}{path}: {error}") from None
+
+    config, mortality, indices = config.on_basis(name), [], {}
+    for number, entry in enumerate(config.mortality, start=1):
+        with key(f".mortality[{number}]"):
+            mortality.append(read_entry(entry, folder))
+    for index, own in config.inflation.items():
+        with key(f".inflation.{index}"):
+            indices[index] = read_rates(own, folder, day)
+    with key(".interest"):
+        curve = read_rates(config.interest, folder, day)
+    with key(""):
+        return basis_of(config, mortality, curve, indices)
 
 
 def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
@@ -136,7 +157,11 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
         ("curve", config.interest),
         *(("inflation", own) for own in config.inflation.values()),
     ]
-    files = [(role, name, locate(name, folder)[0]) for role, name in tables]
+    files = []
+    for role, name in tables:
+        # The reader says what is wrong, and with which key.
+        with suppress(InputError):
+            files.append((role, name, locate(name, folder)[0]))
     files += [(role, own.curve, folder / own.curve) for role, own in curves if own.curve]
     return list(dict.fromkeys(files))
 

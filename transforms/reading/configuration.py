@@ -16,6 +16,9 @@ from dewitt.schemas.settings import nearest
 
 from .files.opening import MAX_TABLE_BYTES, encoding_of, line_blocks
 
+# The sections whose entries have names of the user's choosing.
+_NAMED = ("bases", "inflation", "increases")
+
 
 def read_config(path: Path) -> Config:
     if not path.is_file():
@@ -46,16 +49,23 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
     place = "".join(f"[{at + 1}]" if isinstance(at, int) else f".{at}" for at in error["loc"])[1:]
     if error["type"] == "extra_forbidden":
         *sections, key = error["loc"]
-        if len(sections) and key in model.model_fields:
+        if len(sections) and key in model.model_fields and sections[0] != "bases":
             return f"{place}: unknown key here. Move it above the first [section]."
+        previous: str | int = ""
         for section in sections:
             # The others number an entry, or name one.
-            if section in model.model_fields:
+            if section in model.model_fields and previous not in _NAMED:
                 model = section_model(model, str(section)) or model
+            previous = section
         return f"{place}: unknown key.{nearest(str(key), model.model_fields)}"
     message = "missing; add it" if error["type"] == "missing" else error["msg"]
     message = message.removeprefix("Value error, ").replace("Input should", "should")
-    if error["type"] == "list_type" and place in ("mortality", "scenarios", "spouses", "expenses"):
+    if error["type"] == "list_type" and place.rpartition(".")[2] in (
+        "mortality",
+        "scenarios",
+        "spouses",
+        "expenses",
+    ):
         message = f"write [[{place}]], with double brackets"
     return f"{place}: {message}" if place else message
 
@@ -63,7 +73,8 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
 def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
     """The model of a key that holds a section, or a list of them."""
     annotation = model.model_fields[key].annotation
-    kinds = (annotation, *get_args(annotation))
+    # Such as `list[Spouse] | None`.
+    kinds = (annotation, *(k for own in get_args(annotation) for k in (own, *get_args(own))))
     return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
 
 
@@ -84,7 +95,7 @@ def _with_dates(settings: Any, day: date, key: object = "") -> Any:
         return {name: _with_dates(value, day, name) for name, value in settings.items()}
     if isinstance(settings, list):
         return [_with_dates(entry, day) for entry in settings]
-    return dated(settings, day) if key in ("table", "curve") else settings
+    return dated(settings, day) if key in ("table", "curve") and settings else settings
 
 
 def policy_files(config: Config, folder: Path) -> list[Path]:

@@ -7,13 +7,15 @@ from dewitt.schemas.benefit_settings import Expense, Spouse
 from dewitt.schemas.settings import When
 from dewitt.transforms.assumptions.inflation import rule_in_words
 
+# Its name, what it is, and any source.
+Assumption = tuple[str, str, str]
+
 _AGES = {"exact": "Exact", "nearest": "Nearest birthday", "last": "Last birthday"}
 _BETWEEN = {"udd": "uniform deaths", "constant_force": "a constant force"}
 
 
-def assumptions(basis: Basis) -> Iterator[tuple[str, str, str]]:
-    """The name of each, what it is, and any source."""
-    yield "Interest", basis.curve.description, ""
+def assumptions(basis: Basis) -> Iterator[Assumption]:
+    yield "Interest", basis.interest, ""
     for entry in basis.mortality:
         name = _for("Mortality", entry.when) + f", {entry.life} lives" * bool(entry.life)
         yield name, _rates(entry), entry.table.source

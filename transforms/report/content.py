@@ -7,6 +7,7 @@ import polars as pl
 
 from dewitt.schemas import analysis_tables as analyses
 from dewitt.schemas.results import (
+    BASIS_TOTALS,
     NOTICES,
     POLICIES,
     POLICY_VALUES,
@@ -23,7 +24,7 @@ from dewitt.transforms.portfolio.catalog import lake_rows
 from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
 
 from . import charts
-from .assumptions import assumptions
+from .assumptions import Assumption, assumptions
 from .drawing import AMBER, GREY, NAVY, TEAL, svg
 from .wording import scenario_name
 
@@ -125,6 +126,29 @@ def sensitivities(valuation: Valuation) -> Section:
         "rows": rows.to_dicts(),
         "chart": svg(charts.bars(rows, "Change in the reserve", changes=True)),
     }
+
+
+def bases(valuation: Valuation) -> Section:
+    if not valuation.config.bases:
+        return None
+    rows = valuation.read(BASIS_TOTALS).filter(segment=WHOLE_BOOK)
+    main = list(assumptions(valuation.basis()))
+    return {
+        "rows": rows.to_dicts(),
+        "chart": svg(charts.bars(rows.select(name="basis", amount="reserve"), "Reserve")),
+        "differences": {
+            name: _differences(main, list(assumptions(valuation.basis(name))))
+            for name in valuation.config.bases
+        },
+    }
+
+
+def _differences(main: list[Assumption], own: list[Assumption]) -> list[Assumption]:
+    kinds = {name.partition(",")[0] for name, _, _ in own}
+    gone = dict.fromkeys(
+        kind for name, _, _ in main if (kind := name.partition(",")[0]) not in kinds
+    )
+    return [row for row in own if row not in main] + [(kind, "None", "") for kind in gone]
 
 
 def segments(valuation: Valuation) -> list[dict[str, Any]]:

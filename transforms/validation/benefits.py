@@ -7,7 +7,9 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import OWN_TEXT, RULE_COLUMNS, as_terms
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
+from dewitt.schemas.settings import RATE_LIMIT
 from dewitt.transforms.benefits.contract import FIRST_PAY_DATE, OUTSTANDING, with_calendar
+from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.benefits.spouses import is_assumed, second_lives
 from dewitt.transforms.reading.extracts.cells import means_nothing
 from dewitt.transforms.reading.files.wording import listed, squeezed
@@ -46,6 +48,16 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
                 "paid_to_date",
                 needed & pl.col("paid_to_date").is_null() & begun.to_series(),
                 "empty, and the past increases of an index are not known; fill it in",
+            )
+        )
+    if column := basis.rate_column:
+        rate = policies.select(own_rate(column)).to_series()
+        faults.append(
+            (
+                column.name,
+                pl.lit(~(rate.abs() < RATE_LIMIT).fill_null(False)),
+                "not a rate such as 0.045 or 4.5%; correct it, "
+                'or set scale = "percent" beside `rate_column`',
             )
         )
     return pl.concat([_found(terms, faults), spouse_faults(policies, basis, day)])

@@ -1,10 +1,12 @@
 """Sorting rows into policies that can be valued and faults to report."""
 
+from collections.abc import Mapping
 from datetime import date
+from itertools import product
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.benefit_rules import benefit_schema
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS, as_terms
@@ -24,14 +26,15 @@ _FOLLOWS_FROM = {
 
 
 def validate(
-    rows: pl.DataFrame, unread: pl.DataFrame, basis: Basis, valuation_date: date
+    rows: pl.DataFrame, unread: pl.DataFrame, bases: Mapping[str, Basis], valuation_date: date
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The valid rows, and `row`, `policy_id`, `field` and `reason` for each fault in the others.
 
     `unread` has the faults that reading found.
     """
-    faults, rows = [unread], with_rule_names(rows, basis)
-    assumed = entry_of(basis, rows.schema).is_not_null().alias(SPOUSE_IS_ASSUMED.meta.output_name())
+    faults, rows = [unread], with_rule_names(rows, bases[MAIN])
+    entries = (entry_of(basis, rows.schema) for basis in bases.values())
+    assumed = pl.coalesce(entries).is_not_null().alias(SPOUSE_IS_ASSUMED.meta.output_name())
     terms = as_terms(rows.with_columns(assumed))
     broken = broken_rules(policy_schema(valuation_date), terms)
     if any(terms[name].count() for name in BENEFIT_NAMES):
@@ -45,8 +48,10 @@ def validate(
         malformed = unread.filter(pl.col("field") == "row")
         faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
     sound = _without(rows, pl.concat(faults))
-    for check in (benefit_faults, coverage_faults):
-        found = check(sound, basis, valuation_date)
+    for (name, basis), check in product(bases.items(), (benefit_faults, coverage_faults)):
+        found = check(sound, basis, valuation_date).with_columns(
+            reason=in_basis(name) + pl.col("reason")
+        )
         faults.append(found.select(sound["row"].gather(found["position"]), "field", "reason"))
         sound = _without(sound, faults[-1])
     found = (

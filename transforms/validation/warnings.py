@@ -1,11 +1,11 @@
 """What is valid in each row, but unlikely in a whole book. Each is a warning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
 from dewitt.schemas.policies import RULE_COLUMNS, has_life
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.lives import matches
@@ -18,10 +18,16 @@ LONG_LIFE = 90
 
 
 def book_warnings(
-    policies: pl.LazyFrame, basis: Basis, settings: PolicySettings, day: date
+    policies: pl.LazyFrame, bases: Mapping[str, Basis], settings: PolicySettings, day: date
 ) -> Iterator[str]:
     """`policies` are valid, and have their `file` and `row`."""
-    yield from _unused_values(policies, basis)
+    basis, unused = bases[MAIN], list(_unused_values(policies, bases[MAIN]))
+    yield from unused
+    for name, own in bases.items():
+        if own.conditions != basis.conditions:
+            yield from (
+                in_basis(name) + w for w in _unused_values(policies, own) if w not in unused
+            )
     yield from _small_percentages(policies, settings)
     for suspect, warning in _suspect_rows(basis, day):
         yield from _counted(policies.filter(suspect), warning)

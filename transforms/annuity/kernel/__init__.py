@@ -180,7 +180,9 @@ def _policy_fields(payments: Payments, first: pl.Expr, end: pl.Expr) -> dict[str
     one_life = ~(pl.col("alive") & pl.col("alive_2"))
     exact = one_life | (on_a_status & ~on_death & ~refunds & (pl.col("probability_2") == 1))
     names = ("minimum_total", "minimum_on_first_life", "minimum_by_instalments")
-    return {name: pl.col(name) for name in ("start", "step", "outstanding", *names)} | {
+    return {
+        name: pl.col(name) for name in ("start", "step", "outstanding", "own_force", *names)
+    } | {
         "continuous": IS_CONTINUOUS,
         "on_death": on_death,
         "same_if_second_dies": same_if_second_dies,

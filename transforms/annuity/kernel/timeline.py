@@ -25,12 +25,23 @@ def lay_out(batch: Batch, row: int, cells: int, longest: float, line: Timeline) 
             time[at], length[at] = first + np.int32(at) * gap, 1.0
         for at in range(count):
             discount[at] = factors[at if stride == 1 else at * stride]
+    if policy.own_force:
+        _discount_further(policy, count, line)
     fill_survival(batch, row, count, line, not policy.continuous)
     line.first_alive[count] = line.second_alive[count] = 0.0
     _fill_instalments(policy, batch.streams[row], batch.indices, count, line)
     if policy.on_death:
         _fill_sums(policy, batch.sums[row], count, line)
     return int(count)
+
+
+@inner
+def _discount_further(policy: Record, count: int, line: Timeline) -> None:
+    force = policy.own_force / YEAR
+    factor, gap = math.exp(-force * line.time[0]), math.exp(-force * policy.gap)
+    for at in range(count):
+        line.discount[at] *= math.exp(-force * line.time[at]) if policy.continuous else factor
+        factor *= gap
 
 
 @inner
