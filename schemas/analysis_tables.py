@@ -30,6 +30,7 @@ FUND_REQUIREMENTS = Table(
         Column("confidence", NUMBER, "Probability that the fund is enough."),
         Column("method", TEXT, "`normal`, `exact` or `systematic`."),
         Column("fund", NUMBER, "The fund needed.", "money"),
+        Column("margin", NUMBER, "The fund less the reserve: IFRS 17's risk adjustment.", "money"),
     ),
 )
 TOTAL_DISTRIBUTION = Table(
@@ -68,6 +69,30 @@ INTEREST_RISK = Table(
             "Rise for one basis point more inflation, if there is an index.",
             "money",
         ),
+        Column("equivalent_rate", NUMBER, "The one flat rate that gives the same reserve."),
+    ),
+)
+RUN_OFF = Table(
+    "run_off",
+    "With `[capital]`: each whole year from the valuation date, while anything remains.",
+    (
+        Column("year", WHOLE, "From 0.", "years"),
+        Column("reserve", NUMBER, "The expected reserve then.", "money"),
+        Column("longevity_capital", NUMBER, "Its expected rise if the shock comes then.", "money"),
+    ),
+)
+CAPITAL = Table(
+    "capital",
+    "With `[capital]`: the capital and risk margin for longevity, and for no other risk.",
+    (
+        Column("longevity_capital", NUMBER, "The rise in the reserve under the shock.", "money"),
+        Column(
+            "risk_margin", NUMBER, "The cost of holding that capital through the run-off.", "money"
+        ),
+        Column(
+            "margin_confidence", NUMBER, "Probability that the reserve and the margin are enough."
+        ),
+        Column("method", TEXT, "The widest fund method computed, which gives that probability."),
     ),
 )
 KEY_RATES = Table(
@@ -176,6 +201,8 @@ COMPARISONS = (
 ANALYSIS_TABLES = (
     FUND_REQUIREMENTS,
     TOTAL_DISTRIBUTION,
+    RUN_OFF,
+    CAPITAL,
     POLICY_MOVEMENTS,
     *BY_SEGMENT,
     *BY_SEGMENT.values(),

@@ -3,7 +3,7 @@
 import textwrap
 from pathlib import Path
 
-from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, MOVEMENTS
+from dewitt.schemas.analysis_tables import CAPITAL, FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.results import BASIS_TOTALS, PORTFOLIO, WHOLE_BOOK
 
@@ -51,6 +51,11 @@ def run_summary(run: Run, record: Record) -> str:
         for method, fund in funds.select("method", "fund").rows()
         if method in meanings
     ]
+    for own in output.lake.read(CAPITAL, run.day).to_dicts():
+        figures += [
+            ("Longevity capital", own["longevity_capital"]),
+            ("Risk margin", own["risk_margin"]),
+        ]
     for name, reserve in (
         output.lake.read(BASIS_TOTALS, run.day)
         .filter(segment=WHOLE_BOOK)

@@ -7,24 +7,27 @@ import polars as pl
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
+    CAPITAL,
     CASH_FLOWS,
     FUND_REQUIREMENTS,
     INTEREST_RISK,
     KEY_RATES,
+    RUN_OFF,
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
 )
 from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
+from dewitt.transforms.benefits.description import describe_by_months
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio import cash_flows, fund, scenarios
+from dewitt.transforms.portfolio import capital, cash_flows, fund, scenarios
 from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
 from dewitt.transforms.threads import WORKERS
 
 
 def analyse(runner: Runner, valuation: Valuation, scratch: Scratch) -> None:
     partitions, analyses = valuation.partitions(), valuation.config.analyses
-    if {"fund", "cash_flows", "sensitivities"} & set(analyses):
+    if {"fund", "cash_flows", "sensitivities"} & set(analyses) or valuation.config.capital:
         runner.each("Projecting and stressing", analyse_partition, partitions, valuation, scratch)
     if "cash_flows" in analyses:
         runner.call("Adding up cash flows", total_cash_flows, valuation, scratch)
@@ -32,6 +35,8 @@ def analyse(runner: Runner, valuation: Valuation, scratch: Scratch) -> None:
         runner.call("Adding up sensitivities", total_sensitivities, valuation, scratch)
     if "fund" in analyses:
         runner.call("Finding fund requirements", fund_requirements, valuation, scratch)
+    if valuation.config.capital:
+        runner.call("Finding the capital and risk margin", total_capital, valuation, scratch)
 
 
 def _published_totals(valuation: Valuation) -> pl.DataFrame:
@@ -65,7 +70,7 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
     curves = {s.name: scenarios.stressed_curve(basis.curve, s) for s in by_interest}
     # A book of few partitions would otherwise leave cores idle.
     with ThreadPoolExecutor(max(1, WORKERS // len(valuation.partitions()))) as pool:
-        projecting = asked or "cash_flows" in config.analyses
+        projecting = asked or config.capital or "cash_flows" in config.analyses
         projection = (
             pool.submit(
                 cash_flows.project, stresses.payments, basis, published["epv"], values, curves
@@ -88,6 +93,10 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
         indexed = basis.inflation and "cash_flows" in config.analyses
         inflated = pool.submit(summed, scenarios.ONE_BASIS_POINT, False) if indexed else None
     results = projection.result() if projection else {}
+    if config.capital:
+        monthly = describe_by_months(policies, basis, day)
+        rises = capital.shocks(monthly, basis, published["epv"], config.capital)
+        results["years"] = pl.concat([results["years"], rises], how="diagonal_relaxed")
     if inflated:
         results["inflated"] = inflated.result().with_columns(scenario=pl.lit(""))
     if factors:
@@ -105,19 +114,19 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
 
 
 def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
-    segments = valuation.config.segments
-    for table, parts in (
-        (CASH_FLOWS, "months"),
-        (INTEREST_RISK, "months"),
-        (KEY_RATES, "key_terms"),
-    ):
-        rows = totals(table.name, segments, scratch.files(parts))
-        if table == INTEREST_RISK and valuation.config.inflation:
-            ie01 = _changes(valuation, scratch, "inflated").select(
-                "segment", "value", ie01="change"
-            )
-            rows = rows.join(ie01, ["segment", "value"], maintain_order="left")
-        write_split(valuation, table, rows)
+    segments, keys = valuation.config.segments, ["segment", "value"]
+    months, risk = (
+        totals(t.name, segments, scratch.files("months")) for t in (CASH_FLOWS, INTEREST_RISK)
+    )
+    by_total = months.partition_by(keys, as_dict=True)
+    rates = [cash_flows.equivalent_rate(by_total[key]) for key in risk.select(keys).rows()]
+    risk = risk.with_columns(equivalent_rate=pl.Series(rates, dtype=pl.Float64))
+    if valuation.config.inflation:
+        ie01 = _changes(valuation, scratch, "inflated").select(*keys, ie01="change")
+        risk = risk.join(ie01, keys, maintain_order="left")
+    write_split(valuation, CASH_FLOWS, months.drop("paid_timed", "paid_timed_twice"))
+    write_split(valuation, INTEREST_RISK, risk)
+    write_split(valuation, KEY_RATES, totals(KEY_RATES.name, segments, scratch.files("key_terms")))
 
 
 def _changes(valuation: Valuation, scratch: Scratch, parts: str) -> pl.DataFrame:
@@ -143,3 +152,19 @@ def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
         valuation.day,
         drawn.select("method", probability="confidence", total="fund"),
     )
+
+
+def total_capital(valuation: Valuation, scratch: Scratch) -> None:
+    settings, curve = valuation.config.capital, valuation.basis().curve
+    assert settings
+    years = capital.run_off(totals("run_off", [], scratch.files("years")), curve)
+    valuation.lake.write(RUN_OFF, valuation.day, years)
+    margin = capital.risk_margin(years, curve, settings)
+    reserve, deviation = valuation.read(PORTFOLIO).select("reserve", "std_dev").row(0)
+    method, chance = capital.confidence(
+        reserve + margin, reserve, deviation, valuation.read(TOTAL_DISTRIBUTION)
+    )
+    row = years.head(1).select(
+        "longevity_capital", risk_margin=margin, margin_confidence=chance, method=pl.lit(method)
+    )
+    valuation.lake.write(CAPITAL, valuation.day, row)

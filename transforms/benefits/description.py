@@ -6,6 +6,7 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.policies import (
+    CONTINUOUS,
     IDENTIFIERS,
     MONEY,
     OWN_TEXT,
@@ -13,7 +14,7 @@ from dewitt.schemas.policies import (
     POLICY_NAMES,
     as_terms,
 )
-from dewitt.transforms.assumptions.calendar import day_number_of
+from dewitt.transforms.assumptions.calendar import MONTH, day_number_of
 
 from . import (
     annuity,
@@ -84,6 +85,18 @@ def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
     )
     kinds = tuple(streams), tuple(sums), tuple(costs)
     return Payments(frame, *kinds, indices.values, day_number_of(day)).without_past_deaths()
+
+
+def describe_by_months(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
+    """With each month of continuous payment paid at its middle."""
+    continuous = policies["frequency"] == CONTINUOUS
+    monthly = {"frequency": "12", "timing": "advance"}
+    instalments = (
+        pl.when(continuous).then(pl.lit(own)).otherwise(name).alias(name)
+        for name, own in monthly.items()
+    )
+    payments = describe(policies.with_columns(instalments), basis, day)
+    return payments.with_columns(pl.col("start") + continuous.cast(pl.Int64) * (MONTH // 2))
 
 
 def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:

@@ -43,6 +43,8 @@ class Projection:
             "expected_payment": np.ones(self.days),
             "present_value": value,
             "timed": value * years,
+            "paid_timed": years,
+            "paid_timed_twice": years * years,
             "slope": value * years * yearly,
             "curvature": value * years * (years + 1) * yearly * yearly,
         }
@@ -64,6 +66,11 @@ class Projection:
         sums |= {name: np.add.reduceat(part, starts) for name, part in of_which.items()}
         months = self.today // MONTH + np.arange(len(starts))
         return {name: column[paid] for name, column in (sums | {"month": months}).items()}
+
+    def by_year(self, by_day: Floats) -> dict[str, NDArray[Any]]:
+        starts = np.arange(0, self.days, YEAR)
+        values = np.add.reduceat(by_day * self._weights["present_value"], starts)
+        return {"year": starts // YEAR, "present_value": values}
 
     def by_key_term(self, by_day: Floats) -> dict[str, NDArray[Any]]:
         return {"term": np.array(KEY_TERMS), "slope": (self._tents * by_day).sum(axis=1)}
@@ -90,7 +97,8 @@ def project(
     segments: pl.DataFrame,
     curves: Mapping[str, Curve],
 ) -> dict[str, pl.DataFrame]:
-    """Partial sums by segment values: of `months`, of `key_terms`, and the reserve on other
+    """Partial sums by segment values: of `months`, `years` and `key_terms`, and the reserve on
+    other
     `curves`.
 
     The payments do not depend on interest, so a scenario of interest need only discount them again.
@@ -104,6 +112,7 @@ def project(
     )
     parts: dict[str, list[dict[str, NDArray[Any]]]] = {
         "months": [],
+        "years": [],
         "key_terms": [],
         "scenarios": [],
     }
@@ -118,6 +127,7 @@ def project(
             parts,
             (
                 own.by_month(by_day, on_death=on_death, expenses=costs),
+                own.by_year(by_day),
                 own.by_key_term(by_day),
                 stressed,
             ),
@@ -136,3 +146,20 @@ def project(
         name: rows.with_columns(*groups[rows["group"]] if groups.width else ()).drop("group")
         for name, rows in frames.items()
     }
+
+
+def equivalent_rate(months: pl.DataFrame) -> float | None:
+    """The flat rate at which some months' payments have their present value, by Newton's method.
+
+    A month's payments are discounted by the mean and the variance of their times.
+    """
+    names = ("expected_payment", "paid_timed", "paid_timed_twice", "present_value")
+    paid, timed, twice, value = months.filter(pl.col(names[0]) > 0).select(names).to_numpy().T
+    if not timed.sum():
+        return None
+    mean, force = timed / paid, 0.0
+    spread = (twice / paid - mean * mean).clip(0, 1 / 144)
+    for _ in range(30):
+        worth = paid * np.exp(force * (force * spread / 2 - mean))
+        force += np.log(worth.sum() / value.sum()) * worth.sum() / (worth * mean).sum()
+    return float(np.expm1(force))

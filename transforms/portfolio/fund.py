@@ -173,11 +173,18 @@ def funds(valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame) ->
                 ("systematic", systematic.clip(0)),
             ):
                 rows += [
-                    (*total.key, method, levels[at], fund[at], at < len(config.levels))
+                    (
+                        *total.key,
+                        method,
+                        levels[at],
+                        fund[at],
+                        fund[at] - total.reserve,
+                        at < len(config.levels),
+                    )
                     for at in range(len(levels))
                 ]
     return pl.DataFrame(
-        rows, ["segment", "value", "method", "confidence", "fund", "asked"], orient="row"
+        rows, ["segment", "value", "method", "confidence", "fund", "margin", "asked"], orient="row"
     )
 
 

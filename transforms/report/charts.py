@@ -239,6 +239,28 @@ def cash_flows(years: pl.DataFrame) -> Spec:
     }
 
 
+def run_off(years: pl.DataFrame) -> Spec:
+    """The capital lies on top of the reserve."""
+    colours = {"Reserve": PALE, "Longevity capital": AMBER}
+    rows = years.select("year", Reserve="reserve", **{"Longevity capital": "longevity_capital"})
+    x = {
+        "field": "year",
+        "type": "quantitative",
+        "title": "Years from now",
+        "scale": {"nice": False},
+    }
+    return {
+        "data": _data(rows.unpivot(index="year")),
+        "mark": "area",
+        "encoding": {
+            "x": x | {"axis": {"grid": False, "tickMinStep": 1}},
+            "y": _money("value", "Expected at the time"),
+            "color": _colours("variable", colours),
+            "order": {"field": "variable", "sort": "descending"},
+        },
+    }
+
+
 def paired(rows: pl.DataFrame, colours: Mapping[str, str], title: str) -> Spec:
     """Bars side by side for each `age`, from the columns that `colours` names."""
     ages = _names("age", "Age")

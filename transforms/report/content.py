@@ -128,6 +128,16 @@ def sensitivities(valuation: Valuation) -> Section:
     }
 
 
+def capital(valuation: Valuation) -> Section:
+    years = valuation.read(analyses.RUN_OFF)
+    if years.height < 2:
+        return None
+    shown = years.filter(pl.col("reserve") > 0.001 * pl.max("reserve"))
+    return valuation.read(analyses.CAPITAL).row(0, named=True) | {
+        "chart": svg(charts.run_off(shown))
+    }
+
+
 def bases(valuation: Valuation) -> Section:
     if not valuation.config.bases:
         return None

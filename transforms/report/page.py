@@ -35,6 +35,7 @@ def render(valuation: Valuation) -> str:
         distribution=content.distribution(valuation, book, headline["funds"]),
         cash_flows=content.cash_flows(valuation),
         sensitivities=content.sensitivities(valuation),
+        capital=content.capital(valuation),
         bases=content.bases(valuation),
         segments=content.segments(valuation),
         ages=content.ages(valuation),

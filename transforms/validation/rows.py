@@ -11,6 +11,7 @@ from dewitt.schemas.benefit_rules import benefit_schema
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS, as_terms
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
+from dewitt.transforms.assumptions.changes import mortality_changes
 from dewitt.transforms.benefits.spouses import entry_of
 
 from .benefits import benefit_faults, with_rule_names
@@ -49,6 +50,12 @@ def validate(
         faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
     sound = _without(rows, pl.concat(faults))
     for (name, basis), check in product(bases.items(), (benefit_faults, coverage_faults)):
+        if (
+            name != MAIN
+            and check == coverage_faults
+            and not any(mortality_changes(bases[MAIN], basis))
+        ):
+            continue
         found = check(sound, basis, valuation_date).with_columns(
             reason=in_basis(name) + pl.col("reason")
         )

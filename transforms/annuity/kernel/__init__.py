@@ -14,7 +14,7 @@ from dewitt.schemas.basis import LIVES
 from dewitt.transforms.annuity.book import HORIZON, Book, smooth_pieces
 from dewitt.transforms.assumptions.calendar import MONTH
 from dewitt.transforms.assumptions.interest import daily_discounts
-from dewitt.transforms.assumptions.survival import PLACE
+from dewitt.transforms.assumptions.survival import PLACE, Survival
 from dewitt.transforms.benefits.payments import (
     IS_CONTINUOUS,
     NEVER,
@@ -51,6 +51,17 @@ class Packed:
     def expected(self) -> Floats:
         return np.zeros((2, len(self.scratch.refunds)))
 
+    def pairs(self) -> Floats:
+        """Room for the longest enumeration."""
+        policies = self.batch.policies
+        return np.empty(
+            (2, (policies["count"][policies["enumerated"] > 0].max(initial=0) + 1) ** 2)
+        )
+
+    def on_other_mortality(self, prefix: str, life_table: Record) -> Batch:
+        """The same policies, from the lives' places that have this prefix."""
+        return self.batch._replace(lives=_lives(self.book.frame, prefix), life_table=life_table)
+
 
 def figures(book: Book, levels: Sequence[float]) -> pl.DataFrame:
     size = min(BATCH, max(SMALLEST_BATCH, -(-book.frame.height // WORKERS)))
@@ -58,53 +69,49 @@ def figures(book: Book, levels: Sequence[float]) -> pl.DataFrame:
 
 
 def _figures(levels: Sequence[float], part: Packed) -> pl.DataFrame:
-    policies = part.batch.policies
-    out = np.empty((len(policies), 2 + len(levels)))
-    pairs = np.empty((2, (policies["count"][policies["enumerated"] > 0].max(initial=0) + 1) ** 2))
-    loops.figures(part.batch, np.array(levels, float), part.scratch, pairs, out)
+    out = np.empty((len(part.batch.policies), 2 + len(levels)))
+    loops.figures(part.batch, np.array(levels, float), part.scratch, part.pairs(), out)
     found = pl.DataFrame(out, ["epv", "variance", *map(str, levels)], orient="row")
     return found.with_columns(part.book.frame["position"])
 
 
-def packed(book: Book, *, by_month: bool = False, size: int = BATCH) -> Iterator[Packed]:
+def packed(
+    book: Book, *, by_month: bool = False, monthly: bool = False, size: int = BATCH
+) -> Iterator[Packed]:
     """The regular policies in order, and then the continuous, whose pieces may end with each
-    month."""
+    month. `monthly` lays out every monthly date from now, whether or not anything is due."""
     months = book.days_needed // MONTH + 1
     discounts = (
         daily_discounts(book.curve, months * MONTH).to_numpy().reshape(months, MONTH).T.copy()
     )
-    table = book.survival.table
-    known = {
-        name: pl.col(name) if name in table.columns else pl.lit(_YEAR_OF_AGE[name])
-        for name in ("alive", "dying", *_YEAR_OF_AGE)
-    }
-    tables = (_records(table, [known])[:, 0], discounts, book.payments.indices.to_numpy().copy())
+    tables = (life_table(book.survival), discounts, book.payments.indices.to_numpy().copy())
     for kind, most in ((~IS_CONTINUOUS, size), (IS_CONTINUOUS, min(size, CONTINUOUS_BATCH))):
         for frame in book.frame.filter(kind).iter_slices(most):
-            yield _pack(book.holding(frame), by_month, *tables)
+            yield _pack(book.holding(frame), by_month, monthly, *tables)
 
 
 def _pack(
-    book: Book, by_month: bool, life_table: Record, discounts: Floats, indices: Floats
+    book: Book,
+    by_month: bool,
+    monthly: bool,
+    life_table: Record,
+    discounts: Floats,
+    indices: Floats,
 ) -> Packed:
     payments, frame = book.payments, book.frame
     first, end = _span(payments)
-    policies = _records(frame, [_policy_fields(payments, first, end)])[:, 0]
+    policies = _records(frame, [_policy_fields(payments, first, end, monthly)])[:, 0]
     cuts, moments = np.zeros((0, 0)), policies["count"].max()
     if policies["continuous"][0]:
         cuts = smooth_pieces(book, time_of(first), time_of(end), by_month=by_month)
         moments = 4 * cuts.shape[1] + int(np.ptp(cuts) / FINE_CELL)
-    lives = [
-        {name: pl.col(name + life) for name in PLACE} | {"probability": chance}
-        for life, chance in zip(LIVES, (pl.lit(1.0), pl.col("probability_2")), strict=True)
-    ]
     streams = [fields_of(stream) for stream in payments.streams]
     sums = [fields_of(part, SUM_FIELDS) for part in payments.sums] or [
         dict.fromkeys(SUM_FIELDS, pl.lit(0))
     ]
     batch = Batch(
         policies,
-        _records(frame, lives),
+        _lives(frame),
         _records(frame, streams),
         _records(frame, sums, ("first", "end")),
         cuts,
@@ -122,6 +129,22 @@ def _pack(
         next(rows),
     )
     return Packed(book, batch, scratch)
+
+
+def _lives(frame: pl.DataFrame, prefix: str = "") -> Record:
+    lives = [
+        {name: pl.col(prefix + name + life) for name in PLACE} | {"probability": chance}
+        for life, chance in zip(LIVES, (pl.lit(1.0), pl.col("probability_2")), strict=True)
+    ]
+    return _records(frame, lives)
+
+
+def life_table(survival: Survival) -> Record:
+    known = {
+        name: pl.col(name) if name in survival.table.columns else pl.lit(_YEAR_OF_AGE[name])
+        for name in ("alive", "dying", *_YEAR_OF_AGE)
+    }
+    return _records(survival.table, [known])[:, 0]
 
 
 def _records(
@@ -149,16 +172,19 @@ def _span(payments: Payments) -> tuple[pl.Expr, pl.Expr]:
     ), end.fill_null(-NEVER)
 
 
-def _policy_fields(payments: Payments, first: pl.Expr, end: pl.Expr) -> dict[str, pl.Expr]:
+def _policy_fields(
+    payments: Payments, first: pl.Expr, end: pl.Expr, monthly: bool
+) -> dict[str, pl.Expr]:
     """Its moments are `count` dates, `gap` days apart, from number `first_moment`. If the first
     life sees fewer than `early` of them, it dies before the start."""
     refunds, start, step = pl.col("minimum_total") > 0, pl.col("start"), pl.col("step")
     on_death = payments.any_of(payments.sums) | (refunds & ~pl.col("minimum_by_instalments"))
-    gap = pl.when(on_death).then(MONTH).otherwise(step)
-    first_moment = pl.when(on_death).then("first_month").otherwise(first)
+    by_months = on_death | monthly
+    gap = pl.when(by_months).then(MONTH).otherwise(step)
+    first_moment = pl.when(by_months).then("first_month").otherwise(first)
     last_death = ((HORIZON - start) / MONTH).ceil() + 1
     end_moment = (
-        pl.when(on_death).then(pl.max_horizontal(end * (step // MONTH), last_death)).otherwise(end)
+        pl.when(by_months).then(pl.max_horizontal(end * (step // MONTH), last_death)).otherwise(end)
     )
     to_start = pl.when(IS_CONTINUOUS).then(1).otherwise(1 - first_moment)
 

@@ -107,3 +107,33 @@ class Scratch(NamedTuple):
     refunds: Floats
     shortfalls: Floats
     chances: Floats
+
+
+class Steps(NamedTuple):
+    """Each life's chance of seeing a moment, having seen the one before."""
+
+    first: Floats
+    second: Floats
+
+
+class States(NamedTuple):
+    both: Floats
+    alone: Floats
+    widower: Floats
+    widow: Floats
+    early_widow: Floats
+
+
+class Chain(NamedTuple):
+    """The steps, and the states' chances and values; and the same on a lower mortality."""
+
+    steps: Steps
+    chances: States
+    values: States
+    lower_steps: Steps
+    lower_values: States
+
+    @classmethod
+    def of_length(cls, length: int) -> "Chain":
+        kinds = (Steps, States, States, Steps, States)
+        return cls._make(kind._make(np.zeros((len(kind._fields), length))) for kind in kinds)

@@ -110,6 +110,14 @@ def moments(values: Floats, chances: Floats) -> tuple[float, float]:
 
 
 @vectorised
+def weighted_sum(values: Floats, chances: Floats) -> float:
+    total = 0.0
+    for at in range(len(chances)):
+        total += values[at] * chances[at]
+    return total
+
+
+@vectorised
 def at_most(values: Floats, chances: Floats, limit: float) -> float:
     chance = 0.0
     for at in range(len(values)):

@@ -1,0 +1,133 @@
+"""The run-off, the capital for longevity, the risk margin and the equivalent rate."""
+
+import copy
+from dataclasses import replace
+from fractions import Fraction
+from statistics import NormalDist
+
+import books
+import pensions
+import pytest
+import reference
+import reference_benefits
+from bases import CURVE, DAY
+from conftest import seeds
+from pytest import approx
+
+import dewitt
+from dewitt._frames import validated
+from dewitt.schemas.config import Capital
+from dewitt.transforms.benefits.description import describe_by_months
+from dewitt.transforms.portfolio.capital import shocks
+
+
+@pytest.mark.parametrize(
+    ("terms", "margin"),
+    [
+        ("", 0.501686),
+        ("cost_of_capital = 0.0475\ntaper = 0.96\ntaper_floor = 0.5", 0.284632),
+        ("cost_of_capital = 0.04\ntaper = 0.9\ntaper_floor = 0.25", 0.164229),
+    ],
+)
+def test_one_life_at_65(project, terms, margin):
+    project.write("policies.csv", "policy_id,age,annual_amount\nA,65,1\n")
+    project.configure(interest="rate = 0.05", rest=f"[capital]\n{terms}")
+    project.value()
+    years, found = (
+        project.sql("select * from run_off"),
+        project.sql("select * from capital").row(0, named=True),
+    )
+    assert years["longevity_capital"][[0, 10]].to_list() == approx([0.561531, 0.619990], abs=1e-6)
+    assert found["risk_margin"] == approx(margin, abs=1e-6)
+    basis = dewitt.basis("sult", 0.05)
+    at_75 = dewitt.Lifetime(basis, age=65).survival(10) * dewitt.Annuity(basis, age=75).epv
+    assert years["reserve"][[0, 10]].to_list() == approx([project.reserve(), at_75])
+    assert found["margin_confidence"] == approx(
+        NormalDist(0, dewitt.Annuity(basis, age=65).std_dev).cdf(margin), abs=1e-6
+    )
+
+
+def shocked_from(life, lower, year):
+    def survival(t, usual=life.survival):
+        if t <= year or not usual(year):
+            return usual(t)
+        return usual(year) * lower.survival(t) / lower.survival(year)
+
+    life = copy.copy(life)
+    life.survival = survival
+    return life
+
+
+def rises_by_definition(policy, assumptions, years):
+    def lower(table):
+        roles = {
+            role: lower(own)
+            for role, own in vars(table).items()
+            if isinstance(own, reference.Table)
+        }
+        return replace(table, multiplier=0.8 * table.multiplier, **roles)
+
+    model = reference_benefits.Policy(policy, assumptions)
+    tables = {sex: lower(table) for sex, table in assumptions.tables.items()}
+    shocked = reference_benefits.Policy(policy, replace(assumptions, tables=tables))
+
+    def reserve():
+        values, chances = model.outcomes()
+        return values @ chances + model.expenses(values @ chances)
+
+    base, lives = reserve(), model.lives
+    for year in years:
+        model.lives = [
+            shocked_from(*own, Fraction(year)) for own in zip(lives, shocked.lives, strict=True)
+        ]
+        yield reserve() - base
+
+
+@pytest.mark.parametrize("seed", seeds(1, 12))
+def test_capital_of_each_benefit_is_as_defined(seed):
+    assumptions, years = pensions.random_assumptions(seed), [0, 1, 6]
+    basis, day = pensions.as_basis(assumptions), assumptions.day
+    for policy in pensions.random_book(seed, day, 14, youngest=84):
+        row = validated(books.as_frame([policy]), basis, day)
+        epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
+        ours = shocks(describe_by_months(row, basis, day), basis, epv, Capital())["rise"][years]
+        expected = list(rises_by_definition(policy, assumptions, years))
+        assert ours.to_list() == approx(expected, rel=0.004, abs=2e-5 * epv[0] + 1e-9), policy
+
+
+def test_a_book_on_a_curve(project):
+    policies = books.random_book(3, DAY, 120)
+    project.write("policies.csv", books.as_frame(policies))
+    project.write("curve.csv", CURVE)
+    top = "partition_size = 50\nexpenses = [{ per_policy = 50, inflation = 0.03, share = 0.01 }]"
+    project.configure(
+        top, 'segments = ["sex"]', interest='curve = "curve.csv"', analyses=None, rest="[capital]"
+    )
+    assert "Risk margin" in project.value()
+    found, reserve = project.sql("select * from capital").row(0, named=True), project.reserve()
+    stress = project.sql(
+        "select change from sensitivities where scenario = 'mortality_down_20pct'"
+    ).item()
+    assert found["longevity_capital"] == approx(stress, rel=1e-3)
+    assert project.sql("select reserve from run_off where year = 0").item() == approx(reserve)
+    funds = project.sql("select * from fund_requirements where segment = 'all'")
+    assert (funds["fund"] - funds["margin"]).to_list() == approx([reserve] * 3)
+    assert project.run("verify").status == 0
+    assert 'id="capital"' in (project.out / f"reports/{DAY}.html").read_text()
+
+    rate = project.sql("select equivalent_rate from interest_risk").item()
+    project.configure(
+        f"confidence = [{found['margin_confidence']}]\n{top}",
+        interest='curve = "curve.csv"',
+        analyses=["fund"],
+    )
+    project.value()
+    margins = project.sql(
+        "select margin from fund_requirements where method = 'systematic' and confidence != 0.95"
+    )
+    assert found["method"] == "systematic" and margins.item() == approx(
+        found["risk_margin"], rel=2e-3
+    )
+    project.configure(top, interest=f"rate = {rate}")
+    project.value()
+    assert project.reserve() == approx(reserve, rel=1e-9)

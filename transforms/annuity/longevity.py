@@ -1,0 +1,65 @@
+"""How the value of payments responds to lower mortality in each future year.
+
+None of the payments may be continuous.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from dewitt.schemas.basis import LIVES, MAX_YEARS, Basis
+from dewitt.transforms.assumptions.survival import PLACE, with_survival
+from dewitt.transforms.benefits.payments import Payments
+from dewitt.transforms.threads import in_threads
+
+from .book import Floats, books
+
+if TYPE_CHECKING:
+    from .kernel import Packed
+    from .kernel.compiled import Batch
+
+# Nothing is paid later than a life, a deferment and a guarantee, one after another.
+YEARS = 3 * MAX_YEARS
+
+
+def _on_both(
+    payments: Payments, basis: Basis, multiplier: float
+) -> Iterator[tuple["Packed", "Batch"]]:
+    """Batches with every rate multiplied, each beside the same lives on the basis's own rates."""
+    from . import kernel
+
+    usual = {f"multiplier{life}": pl.col(f"usual_multiplier{life}") for life in LIVES}
+    both = payments.with_columns(
+        pl.col(list(usual)).name.prefix("usual_"), pl.col(list(usual)) * multiplier
+    )
+    for book in books(both, basis):
+        places, survival = with_survival(book.frame.with_columns(**usual), basis)
+        places = places.select(
+            pl.col([name + life for name in PLACE for life in LIVES]).name.prefix("usual_")
+        )
+        table = kernel.life_table(survival)
+        for part in kernel.packed(book.holding(book.frame.hstack(places)), monthly=True):
+            yield part, part.on_other_mortality("usual_", table)
+
+
+def shock_by_year(
+    payments: Payments, basis: Basis, multiplier: float, weights: pl.Series
+) -> Floats:
+    """For each whole year t, the rise in the weighted sum of the EPVs if, from time t on, every
+    life survives as one of its age whose rates are multiplied."""
+    from .kernel import longevity
+    from .kernel.compiled import Chain
+
+    def of_part(parts: tuple["Packed", "Batch"]) -> Floats:
+        (part, usual), by_year = parts, np.zeros(YEARS)
+        own, chain = (
+            part.book.frame["weight"].to_numpy().copy(),
+            Chain.of_length(len(part.scratch.refunds)),
+        )
+        longevity.add_shocks(part.batch, usual, own, part.scratch, chain, part.pairs(), by_year)
+        return by_year
+
+    parts = _on_both(payments.with_columns(weight=weights), basis, multiplier)
+    return sum(in_threads(of_part, parts), np.zeros(YEARS))
