@@ -132,6 +132,31 @@ class Benchmark:
         config = workloads.write(self.folder / "pension", "pension", MILLION)
         self._against_floor("1M pension, whole run, no analyses", value(config), 20, 2)
 
+    def bases(self) -> None:
+        """What a named basis and the capital add, against the valuing step."""
+        plain = workloads.write(self.folder / "bases", "mixed", MILLION // 2)
+        text = plain.read_text().replace("analyses = []", 'analyses = ["cash_flows"]')
+        extras = {
+            "a named basis": ("[bases.other]\ninterest.rate = 0.05", 1),
+            "a rate for each policy": (
+                '[bases.other]\ninterest = { rate_column = "guarantee_years", scale = "percent" }',
+                1,
+            ),
+            "capital": ("[capital]", 2),
+        }
+        plain.write_text(text)
+        usual = typical(partial(value, plain))
+        for name, (extra, most) in extras.items():
+            plain.write_text(f"{text}\n{extra}")
+            timing = typical(partial(value, plain))
+            ratio = (timing.seconds - usual.seconds) / usual.steps["Valuing policies"]
+            show(
+                f"500,000 mixed, with {name}",
+                f"{ratio:.2f} valuations more",
+                f"{most}",
+                ratio <= most,
+            )
+
     def forms(self) -> None:
         """Couples paid monthly, all with one benefit."""
         basis = dewitt.basis("iam2012_male", workloads.RATE)
@@ -276,6 +301,7 @@ PARTS = (
     "mixed",
     "pension",
     "forms",
+    "bases",
     "peer",
     "plain",
     "analyses",

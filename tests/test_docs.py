@@ -93,3 +93,13 @@ def test_the_pension_scheme(tmp_path, monkeypatch):
         blocks("pension-scheme.md", "text")[0] in outcomes[0].out
         and "Warning" not in outcomes[0].out
     )
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_the_worked_bases(project, number):
+    project.write("policies.csv", blocks("bases.md", "csv")[0])
+    project.write("valuation.toml", blocks("bases.md", "toml")[number])
+    summary = project.value()
+    assert (
+        " ".join(blocks("bases.md", "text")[number].split()) in summary and "Warning" not in summary
+    )
