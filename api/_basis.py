@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from dewitt.schemas.basis import (
+    ROLES,
     AgeBasis,
     Basis,
     Curve,
@@ -81,11 +82,12 @@ def mortality(
     multiplier: float = 1.0,
     decimals: int | None = None,
     life: str | None = None,
-    before_start: "TableLike | Mortality | None" = None,
+    before_start: TableLike | Mortality | None = None,
+    widowed: TableLike | Mortality | None = None,
 ) -> Mortality:
     """A table or law with its adjustments, as a `[[mortality]]` entry has them.
 
-    A bare table for `before_start` takes the same adjustments.
+    A bare table for `before_start` or `widowed` takes the same adjustments.
     """
     entry = checked(
         MortalitySettings,
@@ -109,13 +111,16 @@ def mortality(
         entry.life,
         entry.decimals,
     )
-    if isinstance(before_start, str | Path):
-        before_start = read_table(checked(MortalitySettings, table=str(before_start)), Path())
-    if isinstance(before_start, MortalityTable):
-        before_start = replace(own, table=before_start)
-    if before_start and (found.law or before_start.table.law):
-        raise InputError("`before_start` joins two tables, and cannot be used with a law.")
-    return replace(own, before_start=before_start)
+    roles: dict[str, Any] = {}
+    for role, other in zip(ROLES, (before_start, widowed), strict=True):
+        if isinstance(other, str | Path):
+            other = read_table(checked(MortalitySettings, table=str(other)), Path())
+        roles[role] = other = (
+            replace(own, table=other) if isinstance(other, MortalityTable) else other
+        )
+        if other and (found.law or other.table.law):
+            raise InputError(f"`{role}` joins two tables, and cannot be used with a law.")
+    return replace(own, **roles)
 
 
 def basis(

@@ -176,20 +176,24 @@ def side_by_side(
         for name in BENEFIT_NAMES
         if name != "spouse_probability" and name not in basis.matched_columns
     ]
+    # With a table for the widowed, deaths are told apart by the month.
+    frequency, excess = (
+        ("1", 0.5) if mid_year else ("12", 1 / 24) if basis.has_widowed_rates else (CONTINUOUS, 0.0)
+    )
     lives = with_second_lives(policies, basis, day).drop("deferred_years", strict=False)
     status = lives.with_columns(
         *(pl.lit(None, lives.schema[name]).alias(name) for name in benefits),
         (pl.col("member_share", "survivor_share") > 0).cast(pl.Float64),
         start_date=pl.lit(day),
         selection_date=pl.coalesce("selection_date", "start_date"),
-        frequency=pl.lit("1" if mid_year else CONTINUOUS),
+        frequency=pl.lit(frequency),
         timing=pl.lit("advance"),
         term_years=pl.lit(None, pl.Float64),
         annual_amount=1.0,
         **dict.fromkeys(("guarantee_years", "escalation_rate", "escalation_amount"), 0.0),
     )
     lifetimes = value_policies(status, without_interest, day).select(
-        pl.col("epv", "median") - 0.5 * mid_year
+        pl.col("epv", "median") - excess
     )
     delay = 1.0
     if mid_year:

@@ -174,6 +174,15 @@ class Benchmark:
             seconds = seconds_of(partial(dewitt.value, couples.with_columns(**terms), basis, DAY))
             speed = couples.height / seconds
             show(f"Couples with {name}", f"{speed:,.0f} policies/s", "500", speed >= 500)
+        basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
+        couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
+        speed = couples.height / seconds_of(partial(dewitt.value, couples, basis, DAY))
+        show(
+            "Couples with a table for the widowed",
+            f"{speed:,.0f} policies/s",
+            "20,000",
+            speed >= 20_000,
+        )
 
     def peer(self) -> None:
         import heavylight_model

@@ -24,7 +24,7 @@ LIFE_NAMES = {"": "first", "_2": "second"}
 MAIN = "main"
 
 # The other rates that a mortality entry may have.
-ROLES = ("before_start",)
+ROLES = ("before_start", "widowed")
 _SEGMENT_TERMS = (4.999999, 5.0, 19.999999, 20.0, 100.0)
 
 
@@ -137,6 +137,7 @@ class Mortality:
     life: str | None = None
     decimals: int | None = None
     before_start: "Mortality | None" = None
+    widowed: "Mortality | None" = None
 
     @property
     def roles(self) -> dict[str, "Mortality"]:
@@ -187,6 +188,10 @@ class Basis:
         if not (column := self.rate_column):
             return self.curve.description
         return f"each policy's {column.name}" + f", {column.spread:+.2%}" * bool(column.spread)
+
+    @property
+    def has_widowed_rates(self) -> bool:
+        return any(entry.widowed for entry in self.mortality)
 
     @property
     def selects(self) -> bool:

@@ -142,10 +142,12 @@ class MortalitySettings(RateSettings, Conditional):
     """Limits the entry to `first` or to `second` lives."""
     before_start: RateSettings | None = None
     """Other rates until the start, such as `{ table = "soa:3531" }`. Takes this entry's keys."""
+    widowed: RateSettings | None = None
+    """Other rates for one of a couple after the other's death, given in the same way."""
 
     @model_validator(mode="after")
     def _base_year_goes_with_improvement(self) -> Self:
-        for own in (self, self.before_start or self):
+        for own in (self, self.before_start or self, self.widowed or self):
             if own.improvement and (own.base_year or self.base_year) is None:
                 raise ValueError("`improvement` needs `base_year`, the year that the table is for")
         return self

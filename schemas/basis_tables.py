@@ -4,7 +4,9 @@ from .columns import NUMBER, TEXT, WHOLE, Column, Table
 from .results import BASIS
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
-ROLE = Column("role", TEXT, "`before_start` for those rates. Empty for the entry's own.")
+ROLE = Column(
+    "role", TEXT, "`before_start` or `widowed` for those rates. Empty for the entry's own."
+)
 AGE = Column("age", WHOLE, "Whole age.", "years")
 
 MORTALITY_ENTRIES = Table(

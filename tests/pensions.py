@@ -79,6 +79,12 @@ def random_assumptions(seed):
         )
         for sex, shift in (("M", -2), ("F", -5))
     }
+    if seed % 3 == 1:
+        # One ends before the usual table, and the other after it.
+        for table, shift, end in zip(tables.values(), (1, -3), (100, 106), strict=True):
+            table.widowed = reference.Table(
+                {age: books.gompertz(age, shift) for age in range(50, end)}
+            )
     return replace(books.random_assumptions(seed), tables=tables, **SECTIONS)
 
 

@@ -6,7 +6,7 @@ lives can die, and adds up what is paid in each case.
 
 import calendar
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 from functools import cache
@@ -22,6 +22,7 @@ class Table:
     base_year: int = 0
     multiplier: float = 1.0
     before_start: "Table | None" = None
+    widowed: "Table | None" = None
 
 
 @dataclass
@@ -61,7 +62,7 @@ def discount(curve, t):
 
 
 class Life:
-    def __init__(self, policy, suffix, basis):
+    def __init__(self, policy, suffix, basis, widowed=False):
         born, age = policy.get("birth_date" + suffix), policy.get("age" + suffix)
         death = policy.get("death_date" + suffix)
         self.exists = born is not None or age is not None
@@ -78,7 +79,10 @@ class Life:
         if basis.age_basis != "exact":
             self.age = math.floor(self.age + Fraction(basis.age_basis == "nearest", 2))
             self.selected_at = self.age - math.floor(now - time(selected))
-        self.table = basis.tables[policy["sex" + suffix]]
+        self.table = usual = basis.tables[policy["sex" + suffix]]
+        other_death = policy.get("death_date" if suffix else "death_date_2")
+        if usual.widowed and (widowed or (other_death and other_death <= basis.day)):
+            self.table = replace(usual.widowed, before_start=usual.before_start)
         to_start = time(policy.get("start_date") or basis.day) - now
         self.age_at_start = 0 if suffix else math.floor(self.age + to_start)
         self.rating = policy.get("age_rating" + suffix) or 0

@@ -90,11 +90,15 @@ class Policy:
         self.terms, self.basis = with_spouse(policy, basis), basis
         get, self.start = self.terms.get, policy["start_date"]
         self.lives = [Life(self.terms, suffix, basis) for suffix in ("", "_2")]
+        self.if_widowed = [
+            Life(self.terms, suffix, basis, all(life.alive for life in self.lives))
+            for suffix in ("", "_2")
+        ]
         self.to_start = time(self.start) - time(basis.day)
         self.per_year, self.lag = int(get("frequency", 1)), int(get("timing") == "arrears")
         self.period = 12 // self.per_year
         first = next(k for k in range(-1200, 1200) if add_months(self.start, k) >= basis.day)
-        years = max(len(life.rates) if life.alive else 0 for life in self.lives)
+        years = max(len(life.rates) if life.alive else 0 for life in self.lives + self.if_widowed)
         years = max(years, math.ceil(self.to_start)) + (25 if get("refund") else 12)
         self.months = np.arange(first, first + 12 * years)
         self.times = [self.to_start + Fraction(k, 12) for k in self.months.tolist()]
@@ -129,9 +133,23 @@ class Policy:
 
     def fates(self):
         """The chance of each pair."""
-        alive = [np.array([life.survival(t) for t in self.times]) for life in self.lives]
-        alive[1] *= self.terms.get("spouse_probability", 1)
-        return np.outer(*(-np.diff([1, *own, 0]) for own in alive))
+        usual, widowed = (
+            [np.array([1, *(life.survival(t) for t in self.times), 0]) for life in lives]
+            for lives in (self.lives, self.if_widowed)
+        )
+        dying, exists = (
+            [-np.diff(alive) for alive in usual],
+            self.terms.get("spouse_probability", 1),
+        )
+        chances = np.diag(dying[0] * dying[1])
+        for survivor, pairs in enumerate((chances.T, chances)):
+            for k in np.flatnonzero(dying[1 - survivor][:-1]):
+                then = widowed[survivor][k + 1 :]
+                later = -np.diff(then) / then[0] if then[0] else np.arange(len(then) - 1) == 0
+                pairs[k, k + 1 :] = dying[1 - survivor][k] * usual[survivor][k + 1] * later
+        chances *= exists
+        chances[:, 0] += (1 - exists) * dying[0]
+        return chances
 
     def reaches_start(self, i):
         if self.lives[0].alive:

@@ -144,7 +144,7 @@ def test_nothing_is_unexplained(project, start, end, top):
         'segments = ["marital"]',
         "{date}.csv",
         'curve = "curve.csv"',
-        IAM,
+        IAM + "\nwidowed = { multiplier = 1.4 }",
         ["movements", "experience"],
     )
     project.value(start)

@@ -49,8 +49,9 @@ def test_a_pension_is_the_same_to_the_bit_alone_and_in_a_book():
     assert_frame_equal(alone, dewitt.value(frame, basis, assumptions.day), check_exact=True)
 
 
-def test_instalments_distribution_and_risk_add_up_to_the_figures():
-    policies, assumptions, basis = book_and_basis(2, 20)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_instalments_distribution_and_risk_add_up_to_the_figures(seed):
+    policies, assumptions, basis = book_and_basis(seed, 12)
     for policy in policies:
         annuity = dewitt.Annuity(basis, assumptions.day, **policy)
         assert annuity.instalments()["present_value"].sum() == approx(annuity.epv), policy
@@ -62,7 +63,7 @@ def test_instalments_distribution_and_risk_add_up_to_the_figures():
         assert annuity.median_theorem()["epv"].item() == annuity.epv
 
 
-@pytest.mark.parametrize("name", ["benefits"])
+@pytest.mark.parametrize("name", ["benefits", "changing-tables"])
 def test_worked_examples(shared, name, project):
     shutil.copytree(folder := shared / "examples" / name, project.folder, dirs_exist_ok=True)
     project.value("2025-12-31")
@@ -96,6 +97,18 @@ def test_an_assumed_spouse_is_a_mixture_and_not_a_smaller_share(frequency):
     assert 0.4 * one.chance_of_exceeding(mixed.median) + 0.6 * two.chance_of_exceeding(
         mixed.median
     ) == approx(0.5, abs=0.005)
+
+
+def test_a_widowed_table_needs_a_spouse_instalments_and_the_age():
+    basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), 0.04)
+    assert (
+        dewitt.Annuity(basis, age=70).epv
+        == dewitt.Annuity(dewitt.basis("iam2012_male", 0.04), age=70).epv
+    )
+    with pytest.raises(dewitt.InputError, match="use a frequency of 12"):
+        dewitt.Annuity(basis, age=70, age_2=60, survivor_share=1, frequency="continuous")
+    with pytest.raises(dewitt.InputError, match="too young for the `widowed` table"):
+        dewitt.Annuity(basis, age=70, age_2=18, survivor_share=1)
 
 
 def test_an_entry_may_be_for_second_lives_alone():

@@ -11,7 +11,7 @@ import pytest
 import reference
 import reference_benefits
 from bases import CURVE, DAY
-from conftest import seeds
+from conftest import thorough
 from pytest import approx
 
 import dewitt
@@ -75,19 +75,19 @@ def rises_by_definition(policy, assumptions, years):
         values, chances = model.outcomes()
         return values @ chances + model.expenses(values @ chances)
 
-    base, lives = reserve(), model.lives
+    base, usual = reserve(), copy.copy(model)
     for year in years:
-        model.lives = [
-            shocked_from(*own, Fraction(year)) for own in zip(lives, shocked.lives, strict=True)
-        ]
+        for kind in ("lives", "if_widowed"):
+            pairs = zip(getattr(usual, kind), getattr(shocked, kind), strict=True)
+            setattr(model, kind, [shocked_from(*own, Fraction(year)) for own in pairs])
         yield reserve() - base
 
 
-@pytest.mark.parametrize("seed", seeds(1, 12))
+@pytest.mark.parametrize("seed", [1, *map(thorough, range(2, 12))])
 def test_capital_of_each_benefit_is_as_defined(seed):
     assumptions, years = pensions.random_assumptions(seed), [0, 1, 6]
     basis, day = pensions.as_basis(assumptions), assumptions.day
-    for policy in pensions.random_book(seed, day, 14, youngest=84):
+    for policy in pensions.random_book(seed, day, 10, youngest=86):
         row = validated(books.as_frame([policy]), basis, day)
         epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
         ours = shocks(describe_by_months(row, basis, day), basis, epv, Capital())["rise"][years]

@@ -26,9 +26,7 @@ VARIED_BATCH = 50_000
 ROMBERG = ((1, 1 / 45), (2, -20 / 45), (4, 64 / 45))
 
 # When the last life that is ever to die has done so.
-HORIZON = pl.max_horizontal(
-    0.0, *(pl.when(days.is_finite()).then(days) for days in map(pl.col, ("horizon", "horizon_2")))
-)
+HORIZON = pl.col("last_death")
 
 
 @dataclass(frozen=True)

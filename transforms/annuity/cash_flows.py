@@ -56,6 +56,10 @@ def payments_made(
         horizon = death.cast(pl.Float64).fill_null(np.inf).clip(lower_bound=0)
         place = (-1, pl.when(f"alive{life}").then(horizon).otherwise(0.0), 0.0, 1.0)
         known |= {name + life: value for name, value in zip(PLACE, place, strict=True)}
+    known |= {
+        "dependent": False,
+        "last_death": pl.max_horizontal(0.0, *(d.cast(pl.Float64) for d in deaths)),
+    }
     died = pl.any_horizontal(death.is_not_null() for death in deaths)
     last = pl.when(died & ~IS_CONTINUOUS).then(until + 2).otherwise(until)
     # A death sets off a sum on the next monthly date, measured by the instalment after that.

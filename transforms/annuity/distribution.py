@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from dewitt.schemas.basis import Basis
 from dewitt.transforms.assumptions.survival import TIE
@@ -70,16 +71,17 @@ def outcomes(part: "Packed", row: int, most: int | None = None) -> tuple[Floats,
     policy, (line, value, *_) = part.batch.policies[row], part.scratch
     count, by_pairs = loops.lay_out_outcomes(part.batch, row, CELLS, part.scratch)
     first, second = (_dying(alive[: count + 1]) for alive in (line.first_alive, line.second_alive))
-    if most is None or by_pairs or count + 2 <= most or first[0] == 1 or second[0] == 1:
-        pairs = np.empty((2, (count + 1) * (1 if second[0] == 1 else count + 1)))
-        rows, columns = loops.list_outcomes(part.batch, row, count, by_pairs, part.scratch, pairs)
-        values, chances = pairs[:, : rows * columns].reshape(2, rows, columns)
-        return values, chances.clip(0)
+    one_life = not policy["dependent"] and 1 in (first[0], second[0])
     # Groups of equal length count from the start, or from now, and never straddle the start.
     seen = np.arange(count + 1)
     places = seen + (line.instalment[0] > 0)
-    group = places // -(-(places[-1] + 1) // most) + (seen >= policy["early"])
-
+    group = places // -(-(places[-1] + 1) // (most or 1)) + (seen >= policy["early"])
+    in_full = most is None or count + 2 <= most or one_life
+    if in_full or by_pairs or policy["dependent"]:
+        pairs = np.empty((2, (count + 1) * (1 if one_life and second[0] == 1 else count + 1)))
+        rows, columns = loops.list_outcomes(part.batch, row, count, by_pairs, part.scratch, pairs)
+        values, chances = pairs[:, : rows * columns].reshape(2, rows, columns)
+        return (values, chances.clip(0)) if in_full else _in_blocks(values, chances.clip(0), group)
     lived = value.dies_last + value.together + value.widowhood
 
     def merged(chances: Floats, *columns: Floats) -> list[Floats]:
@@ -97,6 +99,14 @@ def outcomes(part: "Packed", row: int, most: int | None = None) -> tuple[Floats,
     outlives = np.where(later == 0, one[:, None] >= two, later > 0)
     widowed = soon[:, None] + np.where(early[:, None] > 0.5, early_late, late)
     return np.where(outlives, last[:, None] + together, widowed), np.outer(first, second)
+
+
+def _in_blocks(values: Floats, chances: Floats, group: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """The mean and the chance of each pair of groups of moments."""
+    sums, firsts = np.array([values * chances, chances]), np.unique(group, return_index=True)[1]
+    for axis in (2, 1):
+        sums = np.add.reduceat(sums, firsts[firsts < sums.shape[axis]], axis)
+    return sums[0] / np.maximum(sums[1], 1e-300), sums[1]
 
 
 def _dying(alive: Floats) -> Floats:

@@ -36,9 +36,7 @@ def _on_both(
     )
     for book in books(both, basis):
         places, survival = with_survival(book.frame.with_columns(**usual), basis)
-        places = places.select(
-            pl.col([name + life for name in PLACE for life in LIVES]).name.prefix("usual_")
-        )
+        places = places.select(pl.col(f"^({'|'.join(PLACE)}).*$").name.prefix("usual_"))
         table = kernel.life_table(survival)
         for part in kernel.packed(book.holding(book.frame.hstack(places)), monthly=True):
             yield part, part.on_other_mortality("usual_", table)
@@ -50,15 +48,15 @@ def shock_by_year(
     """For each whole year t, the rise in the weighted sum of the EPVs if, from time t on, every
     life survives as one of its age whose rates are multiplied."""
     from .kernel import longevity
-    from .kernel.compiled import Chain
+    from .kernel.compiled import Shock
 
     def of_part(parts: tuple["Packed", "Batch"]) -> Floats:
         (part, usual), by_year = parts, np.zeros(YEARS)
-        own, chain = (
+        own, shock = (
             part.book.frame["weight"].to_numpy().copy(),
-            Chain.of_length(len(part.scratch.refunds)),
+            Shock.of_length(len(part.scratch.refunds)),
         )
-        longevity.add_shocks(part.batch, usual, own, part.scratch, chain, part.pairs(), by_year)
+        longevity.add_shocks(part.batch, usual, own, part.scratch, shock, part.pairs(), by_year)
         return by_year
 
     parts = _on_both(payments.with_columns(weight=weights), basis, multiplier)

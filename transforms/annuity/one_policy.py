@@ -36,6 +36,7 @@ def instalments(
     streams = part.batch.streams[0][
         np.searchsorted(line.stream_ends, np.arange(own.stop)[own], "right")
     ]
+    both, alone, widower, widow, early_widow = (state[1:] for state in part.scratch.states)
     time = pl.col("time")
     pay_date = (time - policy["start"]) / policy["step"]
     in_stream = pay_date.is_between(pl.lit(streams["first"]), pl.lit(streams["end"]), "left")
@@ -46,9 +47,9 @@ def instalments(
         years=(time / YEAR).round(14),
         payment=line.instalment[own],
         guaranteed=streams["neither"] > 0,
-        first_alive=line.first_alive[own],
+        first_alive=(both + alone + widower)[own],
         second_alive=pl.when(payments.frame["age_2"].item() is not None).then(
-            pl.Series(line.second_alive[own])
+            pl.Series((both + widow + early_widow)[own])
         ),
         expected_share=shares[own],
         **({"expected_on_death": on_death[own]} if policy["on_death"] else {}),
@@ -70,7 +71,7 @@ def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
     book = next(books(payments, basis))
     (part,) = kernel.packed(book, by_month=True)
     years = math.ceil(book.frame.select(HORIZON).item() / YEAR)
-    values, *_ = outcomes(part, 0)
+    values, mass = outcomes(part, 0)
     # Deaths are told apart by the year in which they fall, as well as by the moments that they see.
     moments, ends = part.scratch.line.time[: max(values.shape) - 1], YEAR * np.arange(years + 1.0)
     times = np.concatenate([ends, moments])
@@ -86,11 +87,16 @@ def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
         ).to_series()
         return np.maximum(-np.diff(alive.to_numpy(), prepend=1.0, append=0.0), 0.0)
 
-    first, second = chances("", pl.lit(1.0)), chances("_2", pl.col("probability_2"))
-    second = second[:1] if second[0] == 1 else second
-    rows_seen, columns_seen = (moments_seen.clip(max=size - 1) for size in values.shape)
-    values = values[np.ix_(rows_seen, columns_seen[: len(second)])]
-    mass = np.outer(first, second)
+    if book.frame["dependent"].item():
+        # A death then counts in the year of its monthly date.
+        seen = np.append(0, np.searchsorted(moments, ends[1:], "right"))
+        seen[-1] = len(mass)
+    else:
+        first, second = chances("", pl.lit(1.0)), chances("_2", pl.col("probability_2"))
+        second = second[:1] if second[0] == 1 else second
+        rows_seen, columns_seen = (moments_seen.clip(max=size - 1) for size in values.shape)
+        values = values[np.ix_(rows_seen, columns_seen[: len(second)])]
+        mass, seen = np.outer(first, second), np.flatnonzero(order <= years) + 1
     moment = mass * (values - (values * mass).sum())
 
     def square(rows: slice, columns: slice, merged: tuple[int, ...] = ()) -> float:
@@ -100,7 +106,6 @@ def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
         )
         return float((total[chance > 0] ** 2 / chance[chance > 0]).sum())
 
-    seen = np.flatnonzero(order <= years) + 1
     rows = []
     for year in range(years):
         now, then = seen[year : year + 2]
@@ -119,7 +124,7 @@ def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
                 square(dead, dying) + square(dead, lasting, (1,)) - square(dead, alive, (1,)),
             ]
         )
-    if years and book.frame["probability_2"].item() < 1:
+    if years and seen[0] and book.frame["probability_2"].item() < 1:
         # Whether the second life exists comes to light in the first year.
         known = sum(square(slice(None), own, (0, 1)) for own in (slice(1), slice(1, None)))
         rows[0][1 if book.frame["alive"].item() else 3] += known

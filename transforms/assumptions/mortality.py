@@ -1,5 +1,6 @@
 """The yearly death rates ahead of a life, and whether its table covers it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, reduce
 
@@ -7,7 +8,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis, ImprovementScale, Mortality, MortalityTable
 
-from .arithmetic import ratio
+from .arithmetic import look_up, ratio
 from .calendar import whole_years
 
 # Lives that agree on these meet the same rates, but for their own multiplier.
@@ -16,9 +17,10 @@ PATH = {
     "entry": 1024,
     "table_age": 512,
     "selection_age": 1024,
-    "birth_year": 4096,
-    "year": 4096,
+    "birth_year": 1024,
+    "year": 1024,
     "years_to_start": 256,
+    "widowed": 2,
 }
 # The same as one number, which is quicker to group by.
 PATH_NUMBER = reduce(
@@ -35,6 +37,7 @@ def path_of(life: str) -> dict[str, pl.Expr]:
         "birth_year": pl.col(f"birth_year{life}"),
         "year": pl.col(f"birth_year{life}") + age,
         "years_to_start": (pl.col(f"age_at_start{life}") - age).clip(lower_bound=0),
+        "widowed": pl.col(f"widowed{life}").cast(pl.Int64),
     }
 
 
@@ -43,11 +46,11 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
 
     `qx` is the table's rate, null where it has none. `factor` is what multiplies it.
     """
-    parts = []
-    for position, entry in enumerate(basis.mortality):
+    parts: list[pl.DataFrame] = []
+    for position, entry, widowed in _kinds_of_life(basis):
         last_age = int(entry.table.rates.select(pl.max("age")).item()) + 1
         years = (
-            paths.filter(pl.col("entry") == position)
+            paths.filter(entry=position, widowed=widowed)
             .with_columns(
                 ahead=pl.int_ranges((last_age + 1 - pl.col("table_age")).clip(lower_bound=1))
             )
@@ -56,9 +59,25 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
                 age=pl.col("table_age") + pl.col("ahead"), year=pl.col("year") + pl.col("ahead")
             )
         )
-        if years.height or not position:
+        if years.height or not parts:
             parts.append(_rates_of(years, entry))
     return pl.concat(parts).sort("path", "ahead")
+
+
+def _kinds_of_life(basis: Basis) -> Iterator[tuple[int, Mortality, int]]:
+    """Each entry's position, its rates, and whether they are for the widowed."""
+    for position, entry in enumerate(basis.mortality):
+        yield position, entry, 0
+        if basis.has_widowed_rates:
+            yield position, replace(entry.widowed or entry, before_start=entry.before_start), 1
+
+
+def last_widowed_age(life: str, basis: Basis) -> pl.Expr:
+    """The last age that the life's table for the widowed has a rate for, its closing one
+    included."""
+    tables = ((entry.widowed or entry).table.rates for entry in basis.mortality)
+    last = (rates.sort("age", "qx").select("age", "qx").row(-1) for rates in tables)
+    return look_up(pl.Series([age + (qx < 1) for age, qx in last]), pl.col(f"entry{life}"))
 
 
 def _rates_of(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:

@@ -12,12 +12,15 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis
 
 from .arithmetic import look_up, power, ratio
-from .calendar import YEAR, whole_years
-from .mortality import PATH, PATH_NUMBER, path_of, rates_ahead
+from .calendar import MONTH, YEAR, whole_years
+from .mortality import PATH, PATH_NUMBER, last_widowed_age, path_of, rates_ahead
 
 # What `with_survival` adds for each life: where its table begins, the days until it is surely
 # dead, the days since its last birthday, and its table's survivors at its exact age.
 PLACE = ("offset", "horizon", "since_birthday", "survivors")
+# Where a couple's lifetimes are `dependent`, each life also has a place on its table for the
+# widowed.
+WIDOWED = {life: f"{life}_widowed" for life in LIVES}
 
 # Stands for the infinite force of a year with q = 1: nobody lasts a day of it.
 CERTAIN_DEATH_FORCE = 1e9
@@ -127,17 +130,42 @@ def _is_linear(basis: Basis) -> list[bool]:
     return [law.linear if law else basis.fractional_ages == "udd" for law in laws]
 
 
+def is_dependent(basis: Basis) -> pl.Expr:
+    """Whether both lives are alive, and the death of one would change the other's rates."""
+    changes = [at for at, entry in enumerate(basis.mortality) if entry.widowed]
+    either = pl.any_horizontal(pl.col(f"entry{life}").is_in(changes) for life in LIVES)
+    return pl.col("alive") & pl.col("alive_2") & either
+
+
+def can_be_widowed(life: str, basis: Basis) -> pl.Expr:
+    """And outlive the month: past the end of that table, nobody does."""
+    return is_dependent(basis) & (path_of(life)["table_age"] <= last_widowed_age(life, basis))
+
+
 def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Survival]:
-    """The terms with each life's `PLACE` in the life tables, and those tables."""
-    keys = ["path", "multiplier"]
+    """The terms with each life's `PLACE` in the life tables, and those tables.
+
+    They also gain `dependent`, and the time by which the `last_death` is certain.
+    """
+    keys, terms = ["path", "multiplier"], terms.with_columns(dependent=is_dependent(basis))
+    places = {life: (life, pl.col(f"alive{life}"), path_of(life)) for life in LIVES}
+    if basis.has_widowed_rates:
+        places |= {
+            WIDOWED[life]: (
+                life,
+                can_be_widowed(life, basis),
+                path_of(life) | {"widowed": pl.lit(1, pl.Int64)},
+            )
+            for life in LIVES
+        }
     lives = {
-        life: terms.lazy()
+        place: terms.lazy()
         .with_row_index("living")
-        .filter(f"alive{life}")
-        .select("living", **path_of(life), multiplier=f"multiplier{life}")
+        .filter(alive)
+        .select("living", **path, multiplier=f"multiplier{life}")
         .with_columns(path=PATH_NUMBER)
         .collect(engine="in-memory")
-        for life in LIVES
+        for place, (life, alive, path) in places.items()
     }
     cohorts = pl.concat(lives.values()).drop("living").unique(keys).with_row_index("cohort")
     uniform = all(_is_linear(basis))
@@ -156,7 +184,7 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
             pl.zeros(terms.height, pl.Int64, eager=True).scatter(found["living"], found[name])
             for name in ("offset", "years")
         )
-        age, alive = pl.col(f"age{life}"), pl.col(f"alive{life}")
+        age, alive = pl.col(f"age{places[life][0]}"), places[life][1]
         since_birthday = pl.when(alive).then(age - whole_years(age) * YEAR).otherwise(0.0)
         row, fraction = pl.col(f"offset{life}"), ratio(since_birthday, YEAR)
         survivors = survival._linear(row, fraction)
@@ -168,7 +196,10 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
             since_birthday.alias(f"since_birthday{life}"),
             pl.when(alive).then(survivors).otherwise(1.0).alias(f"survivors{life}"),
         )
-    return terms, survival
+    horizons = (pl.col(f"horizon{place}") for place in places)
+    # Either may be widowed in the last month of the usual table, and then see one more.
+    last = pl.max_horizontal(horizons) + pl.col("dependent") * (2 * MONTH)
+    return terms.with_columns(last_death=last), survival
 
 
 def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataFrame:

@@ -17,6 +17,7 @@ LIFE_TERMS = (
     "birth_year",
     "selection_age",
     "age_at_start",
+    "widowed",
     "multiplier",
     "rating",
 )
@@ -51,6 +52,7 @@ def life_terms(life: str, basis: Basis, valuation_date: date, schema: pl.Schema)
         whole_years(today - exact),
         selection_age if basis.selects else unused,
         whole_years(age + to_start) if changes_at_start else unused,
+        is_dead("" if life else "_2", valuation_date) if basis.has_widowed_rates else pl.lit(False),
         pl.col(f"mortality_multiplier{life}"),
         pl.col(f"age_rating{life}"),
     )

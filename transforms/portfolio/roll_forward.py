@@ -117,7 +117,12 @@ class RollForward:
         basis = self.period.rolled_basis
         # They are the same lives, whatever rounding or selection would make of them.
         kept = self.opening.frame.select(
-            *(name + life for life in LIVES for name in LIFE_TERMS if name not in ("alive", "age")),
+            *(
+                name + life
+                for life in LIVES
+                for name in LIFE_TERMS
+                if name not in ("alive", "age", "widowed")
+            ),
             pl.col([f"age{life}" for life in LIVES]) + self.period.days,
         )
         now = describe(self.policies, basis, self.period.end)

@@ -75,7 +75,7 @@ def read_when(entry: Conditional) -> When:
 
 
 def read_entry(entry: MortalitySettings, folder: Path) -> Mortality:
-    own, before_start = read_table(entry, folder), entry.in_role("before_start")
+    own, (before_start, widowed) = read_table(entry, folder), map(entry.in_role, ROLES)
     return Mortality(
         own,
         read_scale(entry, folder),
@@ -85,6 +85,7 @@ def read_entry(entry: MortalitySettings, folder: Path) -> Mortality:
         entry.life,
         entry.decimals,
         _before_start(read_entry(before_start, folder)) if before_start else None,
+        read_entry(widowed, folder) if widowed else None,
     )
 
 

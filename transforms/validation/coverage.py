@@ -5,7 +5,9 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis, MortalityTable
+from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.transforms.assumptions.mortality import is_covered, path_of
+from dewitt.transforms.assumptions.survival import can_be_widowed, is_dependent
 from dewitt.transforms.benefits.lives import life_terms
 from dewitt.transforms.benefits.spouses import with_second_lives
 
@@ -49,7 +51,34 @@ def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) 
                 ),
             )
         )
+    if basis.has_widowed_rates:
+        faults += _widowed_faults(policies, basis, valuation_date)
     return pl.concat(faults)
+
+
+def _widowed_faults(policies: pl.DataFrame, basis: Basis, day: date) -> list[pl.DataFrame]:
+    terms = (term for life in LIVES for term in life_terms(life, basis, day, policies.schema))
+    couples = policies.select(*terms, "frequency", position=pl.int_range(pl.len(), dtype=pl.UInt32))
+    couples = couples.filter(
+        is_dependent(basis), pl.all_horizontal(pl.col("entry", "entry_2").is_not_null())
+    )
+    faults = [
+        (
+            couples.filter(IS_PAID_CONTINUOUSLY),
+            "frequency",
+            f"a couple with a table for the widowed, {NOT_CONTINUOUS}",
+        )
+    ]
+    for life in LIVES:
+        own = couples.filter(can_be_widowed(life, basis)).with_columns(
+            pl.lit(True).alias(f"widowed{life}")
+        )
+        reason = "too young for the `widowed` table; use one that covers it, or add `before_start`"
+        faults.append((own.filter(~is_covered(own, life, basis)), f"birth_date{life}", reason))
+    return [
+        rows.select("position", field=pl.lit(name), reason=pl.lit(why))
+        for rows, name, why in faults
+    ]
 
 
 def _extent(table: MortalityTable) -> str:

@@ -10,11 +10,10 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import LIVES
 from dewitt.transforms.annuity.book import HORIZON, Book, smooth_pieces
 from dewitt.transforms.assumptions.calendar import MONTH
 from dewitt.transforms.assumptions.interest import daily_discounts
-from dewitt.transforms.assumptions.survival import PLACE, Survival
+from dewitt.transforms.assumptions.survival import PLACE, WIDOWED, Survival
 from dewitt.transforms.benefits.payments import (
     IS_CONTINUOUS,
     NEVER,
@@ -26,7 +25,7 @@ from dewitt.transforms.benefits.payments import (
 from dewitt.transforms.threads import WORKERS, in_threads
 
 from . import loops
-from .compiled import SPARE, Batch, Floats, Outcomes, Record, Scratch, Timeline
+from .compiled import SPARE, Batch, Floats, Record, Scratch
 
 # How closely a quantile is bracketed, as a share of the EPV. It is exact where the present value
 # depends on one time of death: a single life's, or the first or last of two.
@@ -119,22 +118,16 @@ def _pack(
         discounts,
         indices,
     )
-    rows = iter(np.zeros((23, moments + 2 + SPARE)))
-    scratch = Scratch(
-        Timeline(*(next(rows) for _ in range(8)), np.zeros(len(streams), np.int64)),  # type: ignore[call-arg]
-        Outcomes._make(next(rows) for _ in range(6)),
-        Outcomes._make(next(rows) for _ in range(6)),
-        next(rows),
-        next(rows),
-        next(rows),
-    )
-    return Packed(book, batch, scratch)
+    return Packed(book, batch, Scratch.of_length(moments + 2 + SPARE, len(streams)))
 
 
 def _lives(frame: pl.DataFrame, prefix: str = "") -> Record:
+    """The first, the second, and where there are any, the two on their tables for the widowed."""
+    chances = {"": pl.lit(1.0), "_2": pl.col("probability_2")}
+    chances |= {place: pl.lit(1.0) for place in WIDOWED.values() if f"offset{place}" in frame}
     lives = [
-        {name: pl.col(prefix + name + life) for name in PLACE} | {"probability": chance}
-        for life, chance in zip(LIVES, (pl.lit(1.0), pl.col("probability_2")), strict=True)
+        {name: pl.col(prefix + name + place) for name in PLACE} | {"probability": chance}
+        for place, chance in chances.items()
     ]
     return _records(frame, lives)
 
@@ -179,7 +172,7 @@ def _policy_fields(
     life sees fewer than `early` of them, it dies before the start."""
     refunds, start, step = pl.col("minimum_total") > 0, pl.col("start"), pl.col("step")
     on_death = payments.any_of(payments.sums) | (refunds & ~pl.col("minimum_by_instalments"))
-    by_months = on_death | monthly
+    by_months = on_death | pl.col("dependent") | monthly
     gap = pl.when(by_months).then(MONTH).otherwise(step)
     first_moment = pl.when(by_months).then("first_month").otherwise(first)
     last_death = ((HORIZON - start) / MONTH).ceil() + 1
@@ -207,12 +200,22 @@ def _policy_fields(
     exact = one_life | (on_a_status & ~on_death & ~refunds & (pl.col("probability_2") == 1))
     names = ("minimum_total", "minimum_on_first_life", "minimum_by_instalments")
     return {
-        name: pl.col(name) for name in ("start", "step", "outstanding", "own_force", *names)
+        name: pl.col(name)
+        for name in (
+            "start",
+            "step",
+            "outstanding",
+            "own_force",
+            "dependent",
+            "probability_2",
+            *names,
+        )
     } | {
         "continuous": IS_CONTINUOUS,
         "on_death": on_death,
         "same_if_second_dies": same_if_second_dies,
         "greatest_if_both_live": ~on_death
+        & ~pl.col("dependent")
         & in_every_stream(lambda s: s["both"] >= s["second_only"]),
         "gap": gap,
         "first_refund": pl.when("minimum_by_instalments")

@@ -67,13 +67,15 @@ class Batch(NamedTuple):
 
 class Timeline(NamedTuple):
     """One policy at each moment when something may be paid. Stream s runs up to
-    `stream_ends[s]`."""
+    `stream_ends[s]`. Survival `if_widowed` is on that table from now, for dependent lives only."""
 
     time: Floats
     length: Floats
     discount: Floats
     first_alive: Floats
     second_alive: Floats
+    first_if_widowed: Floats
+    second_if_widowed: Floats
     instalment: Floats
     sum_if_second_alive: Floats
     sum_if_second_dead: Floats
@@ -98,25 +100,24 @@ class Outcomes(NamedTuple):
     in_full: Floats
 
 
-class Scratch(NamedTuple):
-    """`value` is discounted and `paid` is not. The other rows are working space, by moment."""
-
-    line: Timeline
-    value: Outcomes
-    paid: Outcomes
-    refunds: Floats
-    shortfalls: Floats
-    chances: Floats
-
-
 class Steps(NamedTuple):
-    """Each life's chance of seeing a moment, having seen the one before."""
+    """Each life's chance of seeing a moment, having seen the one before; and the same if
+    widowed."""
 
     first: Floats
     second: Floats
+    widower: Floats
+    widow: Floats
 
 
 class States(NamedTuple):
+    """A figure for each state that the lives can be in just before each moment.
+
+    `alone` is a first life whose second never existed. A `widower` is a first life that has
+    outlived the second, a `widow` the reverse, and an `early_widow` one whose first life died
+    before the start.
+    """
+
     both: Floats
     alone: Floats
     widower: Floats
@@ -124,16 +125,39 @@ class States(NamedTuple):
     early_widow: Floats
 
 
-class Chain(NamedTuple):
-    """The steps, and the states' chances and values; and the same on a lower mortality."""
+class Scratch(NamedTuple):
+    """`value` is discounted and `paid` is not. The last rows are working space, by moment."""
+
+    line: Timeline
+    value: Outcomes
+    paid: Outcomes
+    steps: Steps
+    states: States
+    refunds: Floats
+    shortfalls: Floats
+    chances: Floats
+
+    @classmethod
+    def of_length(cls, length: int, streams: int) -> "Scratch":
+        line = Timeline._make(
+            [*np.zeros((len(Timeline._fields) - 1, length)), np.zeros(streams, np.int64)]
+        )
+        kinds = (Outcomes, Outcomes, Steps, States)
+        return cls._make([line, *(_blank(kind, length) for kind in kinds), *np.zeros((3, length))])
+
+
+class Shock(NamedTuple):
+    """The steps on the usual mortality and on a lower one, and the states' values on each."""
 
     steps: Steps
-    chances: States
     values: States
     lower_steps: Steps
     lower_values: States
 
     @classmethod
-    def of_length(cls, length: int) -> "Chain":
-        kinds = (Steps, States, States, Steps, States)
-        return cls._make(kind._make(np.zeros((len(kind._fields), length))) for kind in kinds)
+    def of_length(cls, length: int) -> "Shock":
+        return cls._make(_blank(kind, length) for kind in (Steps, States, Steps, States))
+
+
+def _blank(kind: Any, length: int) -> Any:
+    return kind._make(np.zeros((len(kind._fields), length)))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .compiled import Floats, Record, Scratch, Timeline, inner, vectorised
+from . import widowed
+from .compiled import Floats, Record, Scratch, Steps, Timeline, inner, vectorised
 
 
 @inner
@@ -51,7 +52,10 @@ def fill_pairs(
     """Two rows: each pair's present value, and its chance. Returns the numbers of rows and columns
     that can occur."""
     line, value, paid_in_full, last = scratch.line, scratch.value, scratch.paid.in_full, 0
-    rows, columns = possible(line.first_alive, count), possible(line.second_alive, count)
+    rows, columns = (
+        possible(policy, line.first_alive, count),
+        possible(policy, line.second_alive, count),
+    )
     together, in_full, discount, shortfalls = (
         value.together,
         value.in_full,
@@ -59,7 +63,7 @@ def fill_pairs(
         scratch.shortfalls,
     )
     for i in range(rows):
-        fill_chances(line, i, out[1, i * columns : (i + 1) * columns])
+        fill_chances(policy, line, scratch.steps, i, out[1, i * columns : (i + 1) * columns])
         values, dies_last, dies_first = (
             out[0, i * columns :],
             value.dies_last[i],
@@ -84,17 +88,21 @@ def fill_pairs(
 
 
 @inner
-def fill_chances(line: Timeline, i: int, chances: Floats) -> None:
+def fill_chances(policy: Record, line: Timeline, steps: Steps, i: int, chances: Floats) -> None:
     """The chance of each of the second life's deaths, together with the first's death i."""
     first, alive = dying(line.first_alive, i), line.second_alive
+    if policy.dependent:
+        widowed.fill_chances(policy, line, steps, i, first, chances)
+        return
     chances[0], later, after = first * (1 - alive[0]), chances[1:], alive[1:]
     for j in range(len(later)):
         later[j] = first * (alive[j] - after[j])
 
 
 @inner
-def possible(alive: Floats, count: int) -> int:
-    while count and alive[count - 1] == 0:
+def possible(policy: Record, alive: Floats, count: int) -> int:
+    """How many times of death a life can have."""
+    while count and not policy.dependent and alive[count - 1] == 0:
         count -= 1
     return count + 1
 

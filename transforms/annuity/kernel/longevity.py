@@ -6,28 +6,29 @@
 from dewitt.transforms.assumptions.calendar import YEAR
 
 from . import enumeration, states
-from .compiled import Batch, Chain, Floats, Outcomes, Record, Scratch, compiled, inner
+from .compiled import Batch, Floats, Outcomes, Record, Scratch, Shock, compiled, inner
 from .loops import WHOLE_PIECE
 from .outcomes import add_up
-from .timeline import fill_survival, lay_out
+from .timeline import close, fill_survival, lay_out
 
 
 @inner
 def _prepare(
-    batch: Batch, usual: Batch, row: int, scratch: Scratch, chain: Chain, pairs: Floats
+    batch: Batch, usual: Batch, row: int, scratch: Scratch, shock: Shock, pairs: Floats
 ) -> tuple[int, int, int]:
-    """Fill the chain, but for its values. Returns the number of moments, and the rows and columns
+    """Fill the steps and the states' chances. Returns the number of moments, and the rows and
+    columns
     of `pairs`, which has any refund that the outcomes lack."""
-    policy, line, probability = batch.policies[row], scratch.line, batch.lives[row, 1].probability
+    policy, line = batch.policies[row], scratch.line
     count, rows, columns = lay_out(batch, row, 1, WHOLE_PIECE, line), 0, 0
     if add_up(batch, row, count, scratch):
         rows, columns = enumeration.fill_pairs(policy, count, True, scratch, pairs)
         _keep_refund(policy, scratch.value, rows, columns, pairs[0])
-    states.fill_steps(line, probability, count, chain.lower_steps)
+    states.fill_steps(policy, line, count, shock.lower_steps)
     fill_survival(usual, row, count, line, True)
-    line.first_alive[count] = line.second_alive[count] = 0.0
-    states.fill_steps(line, probability, count, chain.steps)
-    states.fill_chances(policy, probability, count, chain.steps, chain.chances)
+    close(line, count)
+    states.fill_steps(policy, line, count, shock.steps)
+    states.fill_chances(policy, count, shock.steps, scratch.states)
     return count, rows, columns
 
 
@@ -80,12 +81,36 @@ def _extent(refunds: Floats, rows: int, columns: int) -> tuple[int, int]:
 
 
 @inner
-def _mean_refund(scratch: Scratch, refunds: Floats, columns: int, extent: tuple[int, int]) -> float:
+def _mean_refund(
+    policy: Record,
+    count: int,
+    scratch: Scratch,
+    shock: Shock,
+    moment: float,
+    refunds: Floats,
+    columns: int,
+    extent: tuple[int, int],
+) -> float:
+    """With the lower mortality from a moment on."""
+    line, steps, first, second = scratch.line, scratch.steps, 1.0, policy.probability_2
+    for at in range(count + 1):
+        part = min(max(moment - at, 0.0), 1.0)
+        for life in range(len(steps)):
+            lower = shock.lower_steps[life][at]
+            steps[life][at] = lower + part * (shock.steps[life][at] - lower)
+        first, second = first * steps.first[at], second * steps.second[at]
+        line.first_alive[at], line.second_alive[at] = first, second
     total, chances = 0.0, scratch.chances[: extent[1]]
     for i in range(extent[0]):
-        enumeration.fill_chances(scratch.line, i, chances)
+        enumeration.fill_chances(policy, line, steps, i, chances)
         total += enumeration.weighted_sum(refunds[i * columns :], chances)
     return total
+
+
+@inner
+def _gain(scratch: Scratch, shock: Shock, at: int) -> float:
+    values, lower = states.of_moment(shock.values, at), states.of_moment(shock.lower_values, at)
+    return states.gain(states.of_moment(scratch.states, at), values, lower)
 
 
 @compiled
@@ -94,7 +119,7 @@ def add_shocks(
     usual: Batch,
     weights: Floats,
     scratch: Scratch,
-    chain: Chain,
+    shock: Shock,
     pairs: Floats,
     by_year: Floats,
 ) -> None:
@@ -102,34 +127,34 @@ def add_shocks(
 
     It is exact at each monthly date, and linear between them.
     """
-    time, chances, values, lower = (
-        scratch.line.time,
-        chain.chances,
-        chain.values,
-        chain.lower_values,
-    )
+    time = scratch.line.time
     for row in range(len(batch.policies)):
-        policy, probability = batch.policies[row], batch.lives[row, 1].probability
-        count, rows, columns = _prepare(batch, usual, row, scratch, chain, pairs)
+        policy, (count, rows, columns) = (
+            batch.policies[row],
+            _prepare(batch, usual, row, scratch, shock, pairs),
+        )
+        extent, refund = (0, 0), 0.0
         if min(rows, columns) == 1:
             _absorb_refund(policy, scratch.value, rows, columns, pairs)
-        extent = _extent(pairs[0], rows, columns)
-        refund = _mean_refund(scratch, pairs[0], columns, extent)
-        states.fill_values(policy, count, chain.steps, scratch.value, values)
-        states.fill_values(policy, count, chain.lower_steps, scratch.value, lower)
+        elif rows:
+            extent = _extent(pairs[0], rows, columns)
+            refund = _mean_refund(
+                policy, count, scratch, shock, count + 1.0, pairs[0], columns, extent
+            )
+        states.fill_values(policy, count, shock.steps, scratch.value, shock.values)
+        states.fill_values(policy, count, shock.lower_steps, scratch.value, shock.lower_values)
         at = year = 0
         while count and year * YEAR <= time[count - 1]:
             while time[at] < year * YEAR:
                 at += 1
             before = time[at - 1] if at else 0.0
             part = (year * YEAR - before) / max(time[at] - before, 1.0)
-            early, late = (
-                states.gain(chances, values, lower, at),
-                states.gain(chances, values, lower, at + 1),
-            )
-            rise = early + part * (late - early)
-            if at < max(extent) and min(rows, columns) > 1:
-                states.switch(chain, at + part, probability, count, scratch.line)
-                rise += _mean_refund(scratch, pairs[0], columns, extent) - refund
+            rise = (1 - part) * _gain(scratch, shock, at) + part * _gain(scratch, shock, at + 1)
+            if at < max(extent):
+                moment = at + part
+                rise += (
+                    _mean_refund(policy, count, scratch, shock, moment, pairs[0], columns, extent)
+                    - refund
+                )
             by_year[year] += weights[row] * rise
             year += 1

@@ -5,7 +5,7 @@ import math
 from dewitt.transforms.annuity.book import ROMBERG
 from dewitt.transforms.assumptions.calendar import MONTH
 
-from . import enumeration
+from . import enumeration, states, widowed
 from .compiled import Batch, Floats, Record, Scratch, compiled, inner
 from .outcomes import add_up, moments
 from .quantiles import quantile
@@ -27,11 +27,12 @@ def figures(batch: Batch, levels: Floats, scratch: Scratch, pairs: Floats, out: 
             if by_pairs or (policy.enumerated and len(levels)):
                 rows, columns = enumeration.fill_pairs(policy, count, by_pairs, scratch, pairs)
             values, chances = pairs[0, : rows * columns], pairs[1, : rows * columns]
-            own = (
-                enumeration.moments(values, chances)
-                if by_pairs
-                else moments(policy, count, line, value)
-            )
+            if by_pairs:
+                own = enumeration.moments(values, chances)
+            elif policy.dependent:
+                own = widowed.moments(policy, count, scratch.steps, value)
+            else:
+                own = moments(policy, count, line, value)
             if not policy.continuous:
                 mean, variance = own
                 break
@@ -46,7 +47,7 @@ def figures(batch: Batch, levels: Floats, scratch: Scratch, pairs: Floats, out: 
         out[row, 0], out[row, 1] = mean, variance
         for at in range(len(levels)):
             out[row, 2 + at] = quantile(
-                policy, count, line, value, values, chances, levels[at], mean, variance
+                policy, count, scratch, values, chances, levels[at], mean, variance
             )
 
 
@@ -59,22 +60,40 @@ def expect(
     policy, line = batch.policies[row], scratch.line
     count, begin = lay_out(batch, row, cells, WHOLE_PIECE, line), 0
     by_pairs = add_up(batch, row, count, scratch) if policy.minimum_total > 0 else False
+    if policy.dependent:
+        states.fill_steps(policy, line, count, scratch.steps)
+        states.fill_chances(policy, count, scratch.steps, scratch.states)
+    else:
+        states.fill_independent_chances(policy, count, line, scratch.states)
+    # What holds at a moment is the state before the next.
+    both, alone, widower = (
+        scratch.states.both[1:],
+        scratch.states.alone[1:],
+        scratch.states.widower[1:],
+    )
+    widow, early_widow = scratch.states.widow[1:], scratch.states.early_widow[1:]
+    start = min(policy.early, count) - 1
+    reached = both[start] + alone[start] + widower[start] if start >= 0 else 1.0
     for number in range(batch.streams.shape[1]):
         stream = batch.streams[row, number]
         for at in range(begin, line.stream_ends[number]):
-            one, two = line.first_alive[at], line.second_alive[at]
-            reached = line.first_alive[min(at, policy.early - 1)] if policy.early else 1.0
+            first_only = alone[at] + widower[at]
+            neither = max(reached - both[at] - first_only - widow[at], 0.0)
             shares[at] = (
-                one * (two * stream.both + (1 - two) * stream.first_only)
-                + (reached - one) * (two * stream.second_only + (1 - two) * stream.neither)
-                + (1 - reached) * two * stream.second_after_early_death
+                both[at] * stream.both
+                + first_only * stream.first_only
+                + widow[at] * stream.second_only
+                + early_widow[at] * stream.second_after_early_death
+                + neither * stream.neither
             )
             on_death[at] = 0.0
         begin = line.stream_ends[number]
+    before = 1.0
     for at in range(count if policy.on_death else 0):
-        two = line.second_alive[at]
-        due = two * line.sum_if_second_alive[at] + (1 - two) * line.sum_if_second_dead[at]
-        on_death[at] = enumeration.dying(line.first_alive, at) * due
+        alive = both[at] + alone[at] + widower[at]
+        first = enumeration.dying(line.first_alive, at) * line.second_alive[at]
+        last, before = before - alive - first, alive
+        on_death[at] = first * line.sum_if_second_alive[at] + last * line.sum_if_second_dead[at]
     if by_pairs:
         _expect_refunds(policy, count, scratch, shares, on_death)
     return count
@@ -86,13 +105,13 @@ def _expect_refunds(
 ) -> None:
     line, beginning, shortfalls, last = scratch.line, scratch.refunds, scratch.shortfalls, 0
     columns, in_full, instalment = (
-        enumeration.possible(line.second_alive, count),
+        enumeration.possible(policy, line.second_alive, count),
         scratch.paid.in_full,
         line.instalment,
     )
     beginning[: count + 1], chances = 0.0, scratch.chances[:columns]
-    for i in range(enumeration.possible(line.first_alive, count)):
-        enumeration.fill_chances(line, i, chances)
+    for i in range(enumeration.possible(policy, line.first_alive, count)):
+        enumeration.fill_chances(policy, line, scratch.steps, i, chances)
         for j in range(enumeration.fill_refunds(policy, count, scratch, i, columns)):
             due = enumeration.refund_due(policy, i, j)
             if shortfalls[j] <= 0 or due >= count:

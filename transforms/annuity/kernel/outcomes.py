@@ -1,13 +1,19 @@
 """What a policy pays for each pair of times of death, and its mean and variance."""
 
 from .compiled import Batch, Floats, Outcomes, Record, Scratch, Timeline, inner
+from .states import fill_steps
 
 
 @inner
 def add_up(batch: Batch, row: int, count: int, scratch: Scratch) -> bool:
-    """Fill the outcomes. Returns whether they still lack a refund that depends on both deaths."""
+    """Fill the outcomes, and any steps that they need.
+
+    Returns whether they still lack a refund that depends on both deaths.
+    """
     policy, line, paid = batch.policies[row], scratch.line, scratch.paid
     by_pairs = False
+    if policy.dependent:
+        fill_steps(policy, line, count, scratch.steps)
     if policy.minimum_total > 0:
         _running_sums(policy, batch.streams[row], count, line, False, paid)
         by_pairs = not policy.minimum_on_first_life or not policy.same_if_second_dies

@@ -6,7 +6,8 @@ import numpy as np
 
 from dewitt.transforms.assumptions.survival import TIE
 
-from .compiled import Floats, Outcomes, Record, Timeline, inner
+from . import widowed
+from .compiled import Floats, Outcomes, Record, Scratch, Timeline, inner
 from .enumeration import at_most, greatest_within, last_within
 
 
@@ -14,8 +15,7 @@ from .enumeration import at_most, greatest_within, last_within
 def quantile(
     policy: Record,
     count: int,
-    line: Timeline,
-    outcomes: Outcomes,
+    scratch: Scratch,
     values: Floats,
     chances: Floats,
     level: float,
@@ -23,6 +23,9 @@ def quantile(
     variance: float,
 ) -> float:
     """A secant search that keeps a bracket round the quantile, down to the policy's `precision`."""
+    line, outcomes, widowers = scratch.line, scratch.value, scratch.chances
+    if policy.dependent:
+        widowed.fill_widowers(policy, count, line, widowers)
     width, exact = mean * policy.precision, policy.precision < 1e-9
     deviation = math.sqrt(max(variance, 1e-300))
     # Cantelli's inequality spares a search of the list for its greatest.
@@ -42,7 +45,7 @@ def quantile(
         elif policy.greatest_if_both_live:
             chance, greatest = _rising_at_most(policy, count, line, outcomes, trial)
         else:
-            chance, greatest = _at_most(policy, count, line, outcomes, trial)
+            chance, greatest = _at_most(policy, count, line, outcomes, widowers, trial)
         enough = chance >= level - TIE
         low, high = (low, greatest) if enough else (trial, high)
         if attempt:
@@ -72,28 +75,33 @@ def _greatest(policy: Record, count: int, outcomes: Outcomes) -> float:
 
 @inner
 def _at_most(
-    policy: Record, count: int, line: Timeline, outcomes: Outcomes, limit: float
+    policy: Record, count: int, line: Timeline, outcomes: Outcomes, widowers: Floats, limit: float
 ) -> tuple[float, float]:
     """P(present value ≤ limit), and the greatest outcome that is within the limit."""
     firsts, seconds, together = line.first_alive, line.second_alive, outcomes.together
     chance, greatest, before, earlier, later = 0.0, 0.0, 1.0, 0, count
     for at in range(count + 1):
-        last, first, within = outcomes.dies_last[at], outcomes.dies_first[at], 0.0
+        last, first, dies = outcomes.dies_last[at], outcomes.dies_first[at], before - firsts[at]
         if last <= limit:
             earlier = (
                 at
                 if last + together[at] <= limit
                 else last_within(together, at, limit - last, earlier)
             )
-            within, greatest = 1 - seconds[earlier], max(greatest, last + together[earlier])
+            greatest = max(greatest, last + together[earlier])
+            if policy.dependent:
+                chance += widowed.second_dies_by(policy, line, widowers, at, dies, earlier)
+            else:
+                chance += dies * (1 - seconds[earlier])
         widowhood = outcomes.early_widowhood if at < policy.early else outcomes.widowhood
         if at < count and first + widowhood[at + 1] <= limit:
             later = max(at + 1, last_within(widowhood, count, limit - first, later))
-            within, greatest = (
-                within + seconds[at] - seconds[later],
-                max(greatest, first + widowhood[later]),
-            )
-        chance, before = chance + (before - firsts[at]) * within, firsts[at]
+            greatest = max(greatest, first + widowhood[later])
+            if policy.dependent:
+                chance += widowed.widow_dies_by(line, at, dies, later)
+            else:
+                chance += dies * (seconds[at] - seconds[later])
+        before = firsts[at]
     return chance, min(greatest, limit)
 
 

@@ -1,16 +1,20 @@
-"""The lives as a chain of states, by who is alive just before each monthly moment.
+"""The lives as a chain of `States`, which holds whether or not their lifetimes are independent."""
 
-`alone` is a first life whose second never existed. A `widower` is a first life that has outlived
-the second, a `widow` the reverse, and an `early_widow` one whose first life died before the start.
-"""
+from .compiled import Floats, Outcomes, Record, States, Steps, Timeline, inner
 
-from .compiled import Chain, Floats, Outcomes, Record, States, Steps, Timeline, inner
+Five = tuple[float, float, float, float, float]
 
 
 @inner
-def fill_steps(line: Timeline, probability: float, count: int, steps: Steps) -> None:
+def fill_steps(policy: Record, line: Timeline, count: int, steps: Steps) -> None:
     _conditional(line.first_alive, 1.0, count, steps.first)
-    _conditional(line.second_alive, probability, count, steps.second)
+    _conditional(line.second_alive, policy.probability_2, count, steps.second)
+    if policy.dependent:
+        _conditional(line.first_if_widowed, 1.0, count, steps.widower)
+        _conditional(line.second_if_widowed, 1.0, count, steps.widow)
+    else:
+        for at in range(count + 1):
+            steps.widower[at], steps.widow[at] = steps.first[at], steps.second[at]
 
 
 @inner
@@ -21,59 +25,92 @@ def _conditional(alive: Floats, before: float, count: int, out: Floats) -> None:
 
 
 @inner
-def fill_chances(policy: Record, probability: float, count: int, steps: Steps, out: States) -> None:
+def fill_chances(policy: Record, count: int, steps: Steps, out: States) -> None:
     """The chance of each state, going forwards."""
-    both, alone, widower, widow, early_widow = probability, 1 - probability, 0.0, 0.0, 0.0
+    both, alone = policy.probability_2, 1 - policy.probability_2
+    widower = widow = early_widow = 0.0
     for at in range(count + 1):
-        out.both[at], out.alone[at], out.widower[at] = both, alone, widower
-        out.widow[at], out.early_widow[at] = widow, early_widow
+        _put(out, at, (both, alone, widower, widow, early_widow))
         one, two = steps.first[at], steps.second[at]
         widowed, early = both * (1 - one) * two, at < policy.early
-        widow, early_widow = (
-            widow * two + widowed * (not early),
-            early_widow * two + widowed * early,
-        )
-        both, alone, widower = both * one * two, alone * one, widower * one + both * one * (1 - two)
+        widow = widow * steps.widow[at] + widowed * (not early)
+        early_widow = early_widow * steps.widow[at] + widowed * early
+        widower = widower * steps.widower[at] + both * one * (1 - two)
+        both, alone = both * one * two, alone * one
 
 
 @inner
-def fill_values(policy: Record, count: int, steps: Steps, value: Outcomes, out: States) -> None:
-    """Going backwards, what is expected in each state of the terms of `Outcomes` that are still
-    open."""
-    both = alone = widower = widow = early_widow = 0.0
-    for at in range(count + 1, -1, -1):
-        if at <= count:
-            one, two, last = steps.first[at], steps.second[at], value.dies_last[at]
-            if_widowed = value.dies_first[at] + (early_widow if at < policy.early else widow)
-            if_second_dies = value.together[at] + one * widower + (1 - one) * last
-            both = two * (one * both + (1 - one) * if_widowed) + (1 - two) * if_second_dies
-            alone = one * alone + (1 - one) * (last + value.together[0])
-            widower = one * widower + (1 - one) * last
-            widow = two * widow + (1 - two) * value.widowhood[at]
-            early_widow = two * early_widow + (1 - two) * value.early_widowhood[at]
-        out.both[at], out.alone[at], out.widower[at] = both, alone, widower
-        out.widow[at], out.early_widow[at] = widow, early_widow
+def fill_independent_chances(policy: Record, count: int, line: Timeline, out: States) -> None:
+    """The same, more quickly. Whether a second life never existed then makes no difference."""
+    firsts, seconds, early = line.first_alive, line.second_alive, min(policy.early, count)
+    both, widower, widow, early_widow = (
+        out.both[1:],
+        out.widower[1:],
+        out.widow[1:],
+        out.early_widow[1:],
+    )
+    reached, out.alone[: count + 1] = firsts[early - 1] if early else 1.0, 0.0
+    for at in range(count):
+        one, two, past_start = firsts[at], seconds[at], max(reached, firsts[at])
+        both[at], widower[at] = one * two, one * (1 - two)
+        widow[at], early_widow[at] = (past_start - one) * two, (1 - past_start) * two
 
 
 @inner
-def gain(chances: States, one: States, other: States, at: int) -> float:
-    """The rise in the EPV if the states' values at a moment are `other` in place of `one`."""
-    return float(
-        chances.both[at] * (other.both[at] - one.both[at])
-        + chances.alone[at] * (other.alone[at] - one.alone[at])
-        + chances.widower[at] * (other.widower[at] - one.widower[at])
-        + chances.widow[at] * (other.widow[at] - one.widow[at])
-        + chances.early_widow[at] * (other.early_widow[at] - one.early_widow[at])
+def _put(states: States, at: int, five: Five) -> None:
+    states.both[at], states.alone[at], states.widower[at] = five[:3]
+    states.widow[at], states.early_widow[at] = five[3:]
+
+
+@inner
+def of_moment(states: States, at: int) -> Five:
+    return (
+        states.both[at],
+        states.alone[at],
+        states.widower[at],
+        states.widow[at],
+        states.early_widow[at],
     )
 
 
 @inner
-def switch(chain: Chain, moment: float, probability: float, count: int, line: Timeline) -> None:
-    """Fill the timeline's survival, with the lower mortality from a moment on."""
-    for number in range(len(chain.steps)):
-        usual, lower = chain.steps[number], chain.lower_steps[number]
-        out, alive = (line.second_alive, probability) if number else (line.first_alive, 1.0)
-        for at in range(count + 1):
-            part = min(max(moment - at, 0.0), 1.0)
-            alive *= lower[at] + part * (usual[at] - lower[at])
-            out[at] = alive
+def step_back(
+    policy: Record, value: Outcomes, at: int, first: Steps, second: Steps, later: Five
+) -> Five:
+    """What is expected in each state, of the terms of `Outcomes` that are still open, from what is
+    expected after the moment. Each life has its own `Steps`."""
+    both, alone, widower, widow, early_widow = later
+    one, two, widower_lives, widow_lives = (
+        first.first[at],
+        second.second[at],
+        first.widower[at],
+        second.widow[at],
+    )
+    last = value.dies_last[at]
+    if_widowed = value.dies_first[at] + (early_widow if at < policy.early else widow)
+    if_second_dies = value.together[at] + one * widower + (1 - one) * last
+    return (
+        two * (one * both + (1 - one) * if_widowed) + (1 - two) * if_second_dies,
+        one * alone + (1 - one) * (last + value.together[0]),
+        widower_lives * widower + (1 - widower_lives) * last,
+        widow_lives * widow + (1 - widow_lives) * value.widowhood[at],
+        widow_lives * early_widow + (1 - widow_lives) * value.early_widowhood[at],
+    )
+
+
+@inner
+def fill_values(policy: Record, count: int, steps: Steps, value: Outcomes, out: States) -> None:
+    later = (0.0, 0.0, 0.0, 0.0, 0.0)
+    _put(out, count + 1, later)
+    for at in range(count, -1, -1):
+        later = step_back(policy, value, at, steps, steps, later)
+        _put(out, at, later)
+
+
+@inner
+def gain(chances: Five, values: Five, others: Five) -> float:
+    """The rise in the EPV if the states at one moment have other values."""
+    total = 0.0
+    for state in range(5):
+        total += chances[state] * (others[state] - values[state])
+    return total

@@ -28,11 +28,18 @@ def lay_out(batch: Batch, row: int, cells: int, longest: float, line: Timeline) 
     if policy.own_force:
         _discount_further(policy, count, line)
     fill_survival(batch, row, count, line, not policy.continuous)
-    line.first_alive[count] = line.second_alive[count] = 0.0
+    close(line, count)
     _fill_instalments(policy, batch.streams[row], batch.indices, count, line)
     if policy.on_death:
         _fill_sums(policy, batch.sums[row], count, line)
     return int(count)
+
+
+@inner
+def close(line: Timeline, count: int) -> None:
+    """Whoever is left dies after the last moment, when it makes no difference."""
+    line.first_alive[count] = line.second_alive[count] = 0.0
+    line.first_if_widowed[count] = line.second_if_widowed[count] = 0.0
 
 
 @inner
@@ -77,8 +84,9 @@ def on_day(discounts: Floats, day: int) -> float:
 @inner
 def fill_survival(batch: Batch, row: int, count: int, line: Timeline, regular: bool) -> None:
     policy, times = batch.policies[row], line.time[:count]
-    for number in range(2):
-        life, out = batch.lives[row, number], line.second_alive if number else line.first_alive
+    alive = (line.first_alive, line.second_alive, line.first_if_widowed, line.second_if_widowed)
+    for number in range(4 if policy.dependent else 2):
+        life, out = batch.lives[row, number], alive[number]
         table = batch.life_table[max(life.offset, 0) :]
         if life.offset < 0 or not regular or table[0].bend > 0:
             _survival(life, table, times, out)
