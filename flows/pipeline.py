@@ -2,6 +2,8 @@
 
 import secrets
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -74,10 +76,12 @@ def withdraw(output: Output, day: date) -> list[str]:
     return warnings
 
 
-def check_inputs(run: Run, runner: Runner, record: Record) -> None:
+@contextmanager
+def checked_inputs(run: Run, runner: Runner, record: Record) -> Iterator[Run]:
     """Read and validate, in a folder that is then thrown away."""
     with tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
-        _ingest(replace(run, elsewhere=Path(folder)), runner, record)
+        _ingest(run := replace(run, elsewhere=Path(folder)), runner, record)
+        yield run
 
 
 def check_lake(lake: Lake, day: date) -> None:

@@ -1,5 +1,6 @@
 """The tables that the analyses write."""
 
+from .basis_tables import POPULATION
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
 from .results import POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK
 
@@ -28,7 +29,7 @@ FUND_REQUIREMENTS = Table(
     (
         *SEGMENT,
         Column("confidence", NUMBER, "Probability that the fund is enough."),
-        Column("method", TEXT, "`normal`, `exact` or `systematic`."),
+        Column("method", TEXT, "`normal`, `exact`, `systematic` or `trend`."),
         Column("fund", NUMBER, "The fund needed.", "money"),
         Column("margin", NUMBER, "The fund less the reserve: IFRS 17's risk adjustment.", "money"),
     ),
@@ -37,9 +38,21 @@ TOTAL_DISTRIBUTION = Table(
     "total_distribution",
     "Quantiles of the whole book's present value, for drawing its distribution.",
     (
-        Column("method", TEXT, "`exact` or `systematic`."),
+        Column("method", TEXT, "`exact`, `systematic` or `trend`."),
         Column("probability", NUMBER, "Probability that the total is at most `total`."),
         Column("total", NUMBER, "Present value of the book.", "money"),
+    ),
+)
+TREND_FIT = Table(
+    "trend_fit",
+    "With `[trend]`: each index of each population.",
+    (
+        POPULATION,
+        Column("model", TEXT, "`lee_carter` or `cbd`."),
+        Column("index", TEXT, "`k`, or `k1` and `k2`."),
+        Column("drift", NUMBER, "Its mean yearly step."),
+        Column("volatility", NUMBER, "The standard deviation of a step."),
+        Column("deviance", NUMBER, "Of the population's fit."),
     ),
 )
 CASH_FLOWS = Table(
@@ -178,8 +191,14 @@ EXPERIENCE = Table(
     (*EXPERIENCE_COLUMNS, PREVIOUS_DATE),
 )
 
+CREDIBILITY = (
+    Column("credibility", NUMBER, "The weight that so many deaths deserve, from 0 to 1."),
+    Column("suggested_multiplier", NUMBER, "`amount_ratio` and 1, blended by that weight."),
+)
 EXPERIENCE_TO_DATE = Table(
-    "experience_to_date", "`experience` added up over all periods.", EXPERIENCE_COLUMNS
+    "experience_to_date",
+    "`experience` added up over all periods.",
+    (*EXPERIENCE_COLUMNS, *CREDIBILITY),
 )
 
 # Segments have tables of their own, so that a plain sum never counts the book twice.
@@ -201,6 +220,7 @@ COMPARISONS = (
 ANALYSIS_TABLES = (
     FUND_REQUIREMENTS,
     TOTAL_DISTRIBUTION,
+    TREND_FIT,
     RUN_OFF,
     CAPITAL,
     POLICY_MOVEMENTS,

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from .benefit_settings import Expense, IncreaseRule, Spouse
 from .settings import When
@@ -15,6 +17,7 @@ DueOnValuationDate = Literal["unpaid", "paid"]
 
 # The limit on an age, a guarantee and a deferral.
 MAX_YEARS = 150
+MAX_POPULATIONS = 15
 
 # The suffix that each life's columns carry.
 LIVES = ("", "_2")
@@ -116,6 +119,14 @@ class RateColumn:
     spread: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """Multipliers of the rates by population, age, and calendar year from `year` on."""
+
+    year: int
+    multipliers: NDArray[np.float64]
+
+
 @dataclass(frozen=True)
 class Index:
     """A price index: I(t) is one over the discount factor of `curve`, which is `age` days old."""
@@ -165,12 +176,16 @@ class Basis:
     expenses: tuple[Expense, ...] = ()
     # Where there is one, the curve is 0.
     rate_column: RateColumn | None = None
+    # Which lives follow the trend of each population.
+    populations: tuple[When, ...] = ()
+    departure: Departure | None = None
 
     @property
     def conditions(self) -> dict[str, list[When]]:
         """The `when` of each entry of each list."""
         lists = ("mortality", "spouses", "expenses")
-        return {key: [entry.when for entry in getattr(self, key)] for key in lists}
+        whens = {key: [entry.when for entry in getattr(self, key)] for key in lists}
+        return whens | {"trend.populations": list(self.populations)}
 
     @property
     def matched_columns(self) -> list[str]:

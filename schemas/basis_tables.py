@@ -73,4 +73,16 @@ OF_NAMED_BASES = {
     )
     for table in BASIS_TABLES
 }
-STORED_BASES = (*BASIS_TABLES, *OF_NAMED_BASES.values())
+POPULATION = Column("population", TEXT, "Its name, or its `when`.")
+TREND_HISTORY = Table(
+    "trend_history",
+    "With `[trend]`: the deaths and exposures that were fitted.",
+    (
+        POPULATION,
+        Column("year", WHOLE, "Calendar year."),
+        AGE,
+        Column("deaths", NUMBER, "Deaths."),
+        Column("exposure", NUMBER, "Central exposure to risk.", "years"),
+    ),
+)
+STORED_BASES = (*BASIS_TABLES, *OF_NAMED_BASES.values(), TREND_HISTORY)

@@ -17,6 +17,7 @@ from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS, 
 from .policy_settings import PolicySettings
 from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
 from .settings import Rate, Settings, nearest
+from .trend_settings import TrendSettings
 
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
 
@@ -117,6 +118,7 @@ BASIS_KEYS = (
     "systematic_sigma",
     "bases",
     "capital",
+    "trend",
     *BenefitSettings.model_fields,
 )
 
@@ -149,6 +151,7 @@ class Config(BenefitSettings):
     mortality: list[MortalitySettings] = Field(min_length=1)
     bases: dict[str, NamedBasis] = {}
     capital: Capital | None = None
+    trend: TrendSettings | None = None
     scenarios: list[Scenario] = []
     controls: Controls = Controls()
     schedule: Schedule = Schedule()
@@ -166,6 +169,7 @@ class Config(BenefitSettings):
         given = (
             {} if name == MAIN else {key: own for key, own in self.bases[name] if own is not None}
         )
+        given |= {} if name == MAIN else {"trend": None}
         return self.model_copy(
             update=given | {"inflation": self.inflation | given.get("inflation", {})}
         )
@@ -248,8 +252,9 @@ class Config(BenefitSettings):
         entries = (
             entry for own in bases for entry in (*own.mortality, *own.spouses, *own.expenses)
         )
+        populations = self.trend.populations if self.trend else []
         rates = filter(None, (own.interest.rate_column for own in bases))
-        matched = (name for entry in entries for name in entry.when)
+        matched = (name for entry in (*entries, *populations) for name in entry.when)
         return list(dict.fromkeys((*self.policies.carried, *matched, *rates)))
 
     @property

@@ -13,6 +13,7 @@ from dewitt.schemas.config import Config
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES
+from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model
 from dewitt.transforms.reading.tables.catalogue import bundled
@@ -66,6 +67,7 @@ def settings():
         if model := section_model(Config, name):
             form = {list: "[[{}]]", dict: "[{}.NAME]"}.get(get_origin(field.annotation), "[{}]")
             models[f"`{form.format(name)}`"] = model
+    models["`[[trend.populations]]`"] = Population
     return "\n".join(
         f"## {title}\n\n" + markdown(["Key", "Meaning", "Default"], keys(model))
         for title, model in models.items()

@@ -27,6 +27,8 @@ COMMANDS = {
     "explain": ("results", "show how one policy's stored value came about"),
     "verify": ("results", "recompute a date from the lake and compare"),
     "rebuild": ("results", "make the database again from the lake"),
+    "study": ("mortality", "compare an extract's deaths with those expected"),
+    "trend": ("mortality", "fit the model of the trend in mortality"),
     "table": ("tables", "show a mortality table or improvement scale as it was understood"),
     "tables": ("tables", "search the bundled and SOA tables"),
     "quote": ("quoting", "value one annuity"),

@@ -35,6 +35,13 @@ def add_date(parser: Parser, *, latest: bool = False) -> None:
     )
 
 
+def add_period(parser: Parser) -> None:
+    for flag, name in (("--from", "first"), ("--to", "last")):
+        parser.add_argument(
+            flag, dest=name, type=day, required=True, metavar="YYYY-MM-DD", help=f"the {name} date"
+        )
+
+
 def add_format(parser: Parser) -> None:
     parser.add_argument(
         "--format",

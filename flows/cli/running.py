@@ -8,13 +8,13 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.flows import pipeline
-from dewitt.flows.pipeline import check_inputs, run_valuation
+from dewitt.flows.pipeline import checked_inputs, run_valuation
 from dewitt.flows.run.context import Output, Run, Runner
 from dewitt.flows.run.record import Record, on_stored_basis
 from dewitt.flows.run.summary import inputs_summary, run_summary
 from dewitt.schemas.errors import DewittError
 
-from .arguments import Parse, Parser, add_config, add_date, day
+from .arguments import Parse, Parser, add_config, add_date, add_period, day
 
 _INTERVALS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
 
@@ -74,10 +74,7 @@ def value(parser: Parser, parse: Parse) -> None:
 
 def backfill(parser: Parser, parse: Parse) -> None:
     add_config(parser)
-    for flag, name in (("--from", "first"), ("--to", "last")):
-        parser.add_argument(
-            flag, dest=name, type=day, required=True, metavar="YYYY-MM-DD", help=f"the {name} date"
-        )
+    add_period(parser)
     parser.add_argument(
         "--every",
         choices=_INTERVALS,
@@ -123,8 +120,8 @@ def check(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser)
     arguments, record = parse(), Record()
-    check_inputs(Run.of(arguments.config, arguments.date), Runner(), record)
-    print(*inputs_summary(record), "The inputs can be valued. Nothing was published.", sep="\n")
+    with checked_inputs(Run.of(arguments.config, arguments.date), Runner(), record):
+        print(*inputs_summary(record), "The inputs can be valued. Nothing was published.", sep="\n")
 
 
 def serve(parser: Parser, parse: Parse) -> None:

@@ -13,11 +13,12 @@ def init(parser: Parser, parse: Parse) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="where to write them")
     folder = parse().folder
     config, book = folder / "valuation.toml", folder / "policies.csv"
-    for path in (config, book):
+    for path in (config, book, folder / sample.HISTORY):
         if path.exists():
             raise InputError(f"{path} exists already, and is left as it is. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     config.write_bytes((sample.FILES / "valuation.toml").read_bytes())
+    sample.write_history(folder)
     sample.synthetic_book(1000, sample.DATES[-1]).write_csv(book)
     print(f"Wrote {config} and {book}. Value them with:\n  dewitt value {config}")
 

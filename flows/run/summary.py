@@ -6,6 +6,7 @@ from pathlib import Path
 from dewitt.schemas.analysis_tables import CAPITAL, FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.results import BASIS_TOTALS, PORTFOLIO, WHOLE_BOOK
+from dewitt.transforms.report.wording import MODEL_RISK
 
 from .context import Run
 from .fingerprints import shown
@@ -45,7 +46,11 @@ def run_summary(run: Run, record: Record) -> str:
         )
     figures += [("Standard deviation", book["std_dev"]), ("95% fund", book["fund_95"])]
     funds = output.lake.read(FUND_REQUIREMENTS, run.day).filter(segment=WHOLE_BOOK, confidence=0.95)
-    meanings = {"exact": "  exact distribution", "systematic": "  with systematic risk"}
+    meanings = {
+        "exact": "  exact distribution",
+        "systematic": "  with systematic risk",
+        "trend": "  with trend risk",
+    }
     figures += [
         (meanings[method], fund)
         for method, fund in funds.select("method", "fund").rows()
@@ -74,6 +79,7 @@ def run_summary(run: Run, record: Record) -> str:
             *inputs_summary(record),
             "",
             *(f"{name:<26}{amount:>22,.2f}" for name, amount in figures),
+            *(textwrap.wrap(MODEL_RISK, WIDTH) if "trend" in funds["method"] else ()),
             "",
             *(f"{name:<10}{shown(path, Path.cwd())}" for name, path in places if path.exists()),
         ]

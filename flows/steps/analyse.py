@@ -15,12 +15,22 @@ from dewitt.schemas.analysis_tables import (
     RUN_OFF,
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
+    TREND_FIT,
 )
 from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS, WHOLE_BOOK
-from dewitt.transforms.benefits.description import describe_by_months
+from dewitt.transforms import annuity
+from dewitt.transforms.benefits.description import describe, describe_by_months
+from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio import capital, cash_flows, fund, scenarios
+from dewitt.transforms.portfolio.common_risks import (
+    MEASURED_SCORES,
+    TrendPaths,
+    level_risk,
+    measured_factors,
+    trend_gradients,
+)
 from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
 from dewitt.transforms.threads import WORKERS
 
@@ -33,6 +43,10 @@ def analyse(runner: Runner, valuation: Valuation, scratch: Scratch) -> None:
         runner.call("Adding up cash flows", total_cash_flows, valuation, scratch)
     if "sensitivities" in analyses:
         runner.call("Adding up sensitivities", total_sensitivities, valuation, scratch)
+    if valuation.config.trend:
+        runner.call("Fitting the trend", total_trend, valuation, scratch)
+    if valuation.config.trend and "fund" in analyses:
+        runner.each("Valuing on the trend's path", trend_partition, partitions, valuation, scratch)
     if "fund" in analyses:
         runner.call("Finding fund requirements", fund_requirements, valuation, scratch)
     if valuation.config.capital:
@@ -57,7 +71,7 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
     stresses, keys = scenarios.Stresses(policies, basis, day), values.columns
     published = valuation.partition(POLICY_VALUES, number, "^(epv|variance)$")
     asked = config.all_scenarios if "sensitivities" in config.analyses else []
-    factors = fund.measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
+    factors = measured_factors(config.systematic_sigma) if "fund" in config.analyses else []
 
     def summed(scenario: Scenario, variance: bool) -> pl.DataFrame:
         if variance and scenario.mortality_multiplier == 1:
@@ -93,15 +107,20 @@ def analyse_partition(valuation: Valuation, scratch: Scratch, number: int) -> No
         indexed = basis.inflation and "cash_flows" in config.analyses
         inflated = pool.submit(summed, scenarios.ONE_BASIS_POINT, False) if indexed else None
     results = projection.result() if projection else {}
+    trend = valuation.trend() if "fund" in config.analyses else None
+    monthly = (
+        describe_by_months(policies, basis, day) if config.capital or trend else stresses.payments
+    )
+    if trend:
+        results["gradients"] = trend_gradients(monthly, basis, trend, values)
     if config.capital:
-        monthly = describe_by_months(policies, basis, day)
         rises = capital.shocks(monthly, basis, published["epv"], config.capital)
         results["years"] = pl.concat([results["years"], rises], how="diagonal_relaxed")
     if inflated:
         results["inflated"] = inflated.result().with_columns(scenario=pl.lit(""))
     if factors:
         results["factors"] = pl.concat(
-            sums.result().with_columns(multiplier=m) for m, sums in at_factors.items()
+            sums.result().with_columns(point=m) for m, sums in at_factors.items()
         )
     if asked:
         stressed = (
@@ -142,9 +161,49 @@ def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
     write_split(valuation, SENSITIVITIES, _changes(valuation, scratch, "scenarios"))
 
 
+def total_trend(valuation: Valuation, scratch: Scratch) -> None:
+    trend, config = valuation.trend(), valuation.config
+    assert trend
+    valuation.lake.write(TREND_FIT, valuation.day, trend.summary())
+    if "fund" in config.analyses:
+        scratch.write(
+            "gradient", 0, totals("gradients", config.segments, scratch.files("gradients"))
+        )
+
+
+def _trend_paths(valuation: Valuation, scratch: Scratch) -> TrendPaths:
+    trend = valuation.trend()
+    assert trend
+    return TrendPaths(trend, scan_files(scratch.files("gradient")).collect(), valuation.day)
+
+
+def trend_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
+    policies, basis = valuation.partition(POLICIES, number), valuation.basis()
+    values, paths = (
+        policies.select(**segment_values(valuation.config.segments)),
+        _trend_paths(valuation, scratch),
+    )
+    payments = describe(policies, basis, valuation.day)
+
+    def summed(z: float) -> pl.DataFrame:
+        figures = (
+            annuity.figures(*paths.stressed(payments, basis, z), variance=True)
+            if z
+            else valuation.partition(POLICY_VALUES, number, "^(epv|variance)$")
+        )
+        return sums_by(figures.with_columns(*values), values.columns).with_columns(point=z)
+
+    scratch.write("paths", number, pl.concat(map(summed, MEASURED_SCORES)))
+
+
 def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
-    stressed = totals("factors", valuation.config.segments, scratch.files("factors"))
-    rows = fund.funds(valuation, _published_totals(valuation), stressed)
+    config = valuation.config
+    measured = totals("factors", config.segments, scratch.files("factors"))
+    risks = {"systematic": level_risk(config.systematic_sigma, measured)}
+    if config.trend:
+        measured = totals("factors", config.segments, scratch.files("paths"))
+        risks["trend"] = _trend_paths(valuation, scratch).risk(measured)
+    rows = fund.funds(valuation, _published_totals(valuation), risks)
     valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
     drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
     valuation.lake.write(

@@ -6,7 +6,7 @@ import polars as pl
 
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
-from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS
+from dewitt.schemas.analysis_tables import CREDIBILITY, EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.lake.files import part_name, scan_files
@@ -170,4 +170,4 @@ def total_comparison(pair: Comparison) -> None:
             pair.scratch.files("exposures"),
             previous_date=since,
         )
-        write_split(pair.target, EXPERIENCE, rows)
+        write_split(pair.target, EXPERIENCE, rows.drop(column.name for column in CREDIBILITY))

@@ -10,7 +10,7 @@ from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record, published_run
 from dewitt.schemas.basis import MAIN, Basis, in_basis
-from dewitt.schemas.basis_tables import STORED_BASES
+from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES, REJECTS
@@ -25,6 +25,7 @@ from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.sources import open_sources
 from dewitt.transforms.reading.files.numbers import are_mixed
 from dewitt.transforms.reading.files.wording import listed
+from dewitt.transforms.reading.tables.history import read_history
 from dewitt.transforms.threads import in_threads
 from dewitt.transforms.validation.rows import duplicate_faults, validate
 from dewitt.transforms.validation.warnings import book_warnings
@@ -41,6 +42,10 @@ def ingest_basis(run: Run, record: Record) -> None:
     )
     with watching(list(dict.fromkeys(files)), record.inputs):
         bases = {name: read_basis(config, folder, run.day, name) for name in config.basis_names}
+        if config.trend:
+            run.staged.lake.write(TREND_HISTORY, run.day, read_history(config.trend, folder))
+    # A history that cannot be fitted should stop the run now, and `dewitt check` too.
+    run.staged.trend()
     run.staged.write_bases(bases)
     for name, basis in bases.items():
         curves = {"Curve": basis.curve}

@@ -71,12 +71,12 @@ def _lifetimes(book: Book) -> list[pl.Series]:
     return columns
 
 
-def survival(payments: Payments, basis: Basis, days: float) -> pl.DataFrame:
+def survival(payments: Payments, basis: Basis, days: float | pl.Series) -> pl.DataFrame:
     """The chance that each life is `alive` so many days from now."""
-    time = pl.lit(float(days))
+    time = pl.col("days").cast(pl.Float64)
     return pl.concat(
         book.frame.select(
             book.survival.probability(time, life).alias(f"alive{life}") for life in LIVES
         )
-        for book in books(payments, basis)
+        for book in books(payments.with_columns(days=days), basis)
     )

@@ -6,7 +6,14 @@ from functools import lru_cache, reduce
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis import (
+    MAX_POPULATIONS,
+    Basis,
+    Departure,
+    ImprovementScale,
+    Mortality,
+    MortalityTable,
+)
 
 from .arithmetic import look_up, ratio
 from .calendar import whole_years
@@ -21,6 +28,7 @@ PATH = {
     "year": 1024,
     "years_to_start": 256,
     "widowed": 2,
+    "population": MAX_POPULATIONS + 1,
 }
 # The same as one number, which is quicker to group by.
 PATH_NUMBER = reduce(
@@ -38,6 +46,7 @@ def path_of(life: str) -> dict[str, pl.Expr]:
         "year": pl.col(f"birth_year{life}") + age,
         "years_to_start": (pl.col(f"age_at_start{life}") - age).clip(lower_bound=0),
         "widowed": pl.col(f"widowed{life}").cast(pl.Int64),
+        "population": pl.col(f"population{life}"),
     }
 
 
@@ -61,7 +70,24 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
         )
         if years.height or not parts:
             parts.append(_rates_of(years, entry))
-    return pl.concat(parts).sort("path", "ahead")
+    rates = pl.concat(parts).sort("path", "ahead")
+    return (
+        rates.with_columns(pl.col("factor") * _multiplier(basis.departure))
+        if basis.departure
+        else rates
+    )
+
+
+def _multiplier(departure: Departure) -> pl.Expr:
+    _, ages, years = departure.multipliers.shape
+    age, ahead = (
+        pl.col("age").clip(0, ages - 1),
+        (pl.col("year") - departure.year).clip(0, years - 1),
+    )
+    return look_up(
+        pl.Series(departure.multipliers.ravel()),
+        (pl.col("population") * ages + age) * years + ahead,
+    )
 
 
 def _kinds_of_life(basis: Basis) -> Iterator[tuple[int, Mortality, int]]:
@@ -81,7 +107,7 @@ def last_widowed_age(life: str, basis: Basis) -> pl.Expr:
 
 
 def _rates_of(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
-    names = ("path", "ahead", "age", "qx", "factor")
+    names = ("path", "ahead", "age", "qx", "factor", "year", "population")
     own = _with_factors(_with_table_rates(years, entry.table, closed=True), entry)
     if entry.before_start is None:
         return own.select(names)

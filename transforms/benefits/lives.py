@@ -18,9 +18,11 @@ LIFE_TERMS = (
     "selection_age",
     "age_at_start",
     "widowed",
+    "population",
     "multiplier",
     "rating",
 )
+NO_POPULATION = -1
 
 
 def exact_age(life: str, day: date) -> pl.Expr:
@@ -53,6 +55,7 @@ def life_terms(life: str, basis: Basis, valuation_date: date, schema: pl.Schema)
         selection_age if basis.selects else unused,
         whole_years(age + to_start) if changes_at_start else unused,
         is_dead("" if life else "_2", valuation_date) if basis.has_widowed_rates else pl.lit(False),
+        first_match(basis.populations, schema, life).fill_null(NO_POPULATION),
         pl.col(f"mortality_multiplier{life}"),
         pl.col(f"age_rating{life}"),
     )

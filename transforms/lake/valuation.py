@@ -12,11 +12,13 @@ from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
     OF_NAMED_BASES,
     STORED_BASES,
+    TREND_HISTORY,
 )
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.policies import OWN_TEXT
 from dewitt.schemas.results import LATER_NAMES, POLICIES, POLICY_VALUES
+from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
 
 from .basis import Rates, from_rows, to_rows
@@ -69,6 +71,10 @@ class Valuation:
         return basis_of(
             self.config.on_basis(name), *_stored_rates(self.lake, self.day, name, content)
         )
+
+    def trend(self) -> Trend | None:
+        settings = self.config.trend
+        return fit_trend(self.read(TREND_HISTORY), settings.model) if settings else None
 
     def bases(self) -> dict[str, Basis]:
         return {name: self.basis(name) for name in self.config.basis_names}

@@ -15,6 +15,10 @@ from .roll_forward import RollForward
 BAND = 10
 
 
+def age_band(youngest: pl.Expr) -> pl.Expr:
+    return pl.format("{}-{}", youngest, youngest + BAND - 1)
+
+
 def exposures(
     roll: RollForward,
     policies: pl.DataFrame,
@@ -41,7 +45,7 @@ def exposures(
             **segment_values(segments),
             life=pl.lit(name),
             sex=pl.col(f"sex{life}").fill_null("unknown"),
-            age_band=pl.format("{}-{}", youngest, youngest + BAND - 1),
+            age_band=age_band(youngest),
             died=roll.died[life].cast(pl.Int64) - revived.cast(pl.Int64),
             exited=left & ~roll.died[life],
             chance=(1 - survival[f"alive{life}"]).clip(0, 1) * alive,

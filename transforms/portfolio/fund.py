@@ -1,6 +1,7 @@
-"""The fund that is enough with a given probability, by three methods."""
+"""The fund that is enough with a given probability, by each method."""
 
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from statistics import NormalDist
@@ -8,16 +9,15 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.polynomial import Polynomial, hermite_e
 from numpy.typing import NDArray
 
-from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
 from dewitt.transforms import annuity
 from dewitt.transforms.annuity import Distribution, quantile_of
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 
+from .common_risks import CommonRisk, Key
 from .convolution import (
     COARSE,
     FINE,
@@ -30,75 +30,36 @@ from .convolution import (
     together,
 )
 from .queries import segment_values
-from .scenarios import stressed_lives
 
 # A segment with more values than this has them at the coarse resolution.
 MANY_VALUES = 24
 # Totals whose policies' distributions are in memory together.
 TOTALS_AT_ONCE = {FINE: 1, COARSE: 50}
-# Up to this σ, three points of Z are enough.
-USUAL_SIGMA = 0.1
 # The probabilities at which the whole book's distribution is recorded.
 RECORDED = np.array([NormalDist().cdf(z) for z in np.linspace(-3.2, 3.2, 65)])
 
 
-def common_factors(sigma: float) -> list[tuple[float, float, Scenario]]:
-    """Gauss–Hermite points of Z, with their weights and scenarios. The middle one is the basis."""
-    points, weights = hermite_e.hermegauss(3 if sigma <= USUAL_SIGMA else 7)
-    return [
-        (z, weight, Scenario(name=f"Z = {z:.3f}", mortality_multiplier=float(np.exp(sigma * z))))
-        for z, weight in zip(points.round(14), weights / weights.sum(), strict=True)
-    ]
-
-
-def measured_factors(sigma: float) -> list[float]:
-    """The multipliers at which the whole book is valued, with 1 in the middle. A polynomial in
-    their logarithm gives the rest. For the usual σ, the standard sensitivities serve."""
-    if sigma <= USUAL_SIGMA:
-        return [0.8, 1.0, 1.1]
-    return [scenario.mortality_multiplier for _, _, scenario in common_factors(sigma)]
-
-
 @dataclass(frozen=True)
 class Total:
-    """The whole book or a segment value. Its polynomials are in the common factor's logarithm."""
+    """The whole book or a segment value."""
 
-    segment: str
-    value: str
+    key: Key
     reserve: float
     deviation: float
-    reserve_change: Polynomial
-    deviation_ratio: Polynomial
     resolution: Resolution
     stand_ins: list[StandIn]
     # The positions of each stand-in's policies.
     policies: list[list[int]]
 
-    @property
-    def key(self) -> tuple[str, str]:
-        return self.segment, self.value
-
-    def has_few_lives(self, sigma: float) -> bool:
+    def has_few_lives(self, risk: CommonRisk) -> bool:
         """Whether Z changes the chances of the outcomes more than it moves them."""
-        return bool(abs(self.reserve_change.deriv()(0.0)) * sigma < 0.5 * self.deviation)
+        return bool(
+            0 < abs(risk.effects[self.key].reserve_change.deriv()(0.0)) < 0.5 * self.deviation
+        )
 
 
-def _total(
-    row: dict[str, Any],
-    stressed: pl.DataFrame,
-    lives: dict[str, NDArray[Any]],
-    resolution: Resolution,
-) -> Total:
+def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Resolution) -> Total:
     """`lives` has the `position`, `holder`, `epv` and `std_dev` of its policies."""
-    multipliers, reserves, variances = (
-        stressed[name].to_numpy() for name in ("multiplier", "reserve", "variance")
-    )
-    middle = len(multipliers) // 2
-    ratios = np.sqrt(variances / (variances[middle] or 1.0))
-    change, ratio = (
-        Polynomial.fit(np.log(multipliers), y, len(multipliers) - 1)
-        for y in (reserves - reserves[middle], ratios)
-    )
     holders, index = np.unique(lives["holder"], return_inverse=True)
     epv, deviation = (np.bincount(index, lives[n]).astype(float) for n in ("epv", "std_dev"))
     chosen = stand_ins(holders, epv, deviation, resolution)
@@ -106,86 +67,69 @@ def _total(
     positions, their_holders = lives["position"][held], lives["holder"][held]
     policies = [positions[their_holders == term.holder].tolist() for term in chosen]
     return Total(
-        row["segment"],
-        row["value"],
-        row["reserve"],
-        row["std_dev"],
-        change,
-        ratio,
-        resolution,
-        chosen,
-        policies,
+        (row["segment"], row["value"]), row["reserve"], row["std_dev"], resolution, chosen, policies
     )
 
 
-def funds(valuation: Valuation, totals: pl.DataFrame, stressed: pl.DataFrame) -> pl.DataFrame:
-    """For each row of `totals`: `segment`, `value`, `confidence`, `method` and `fund`.
+def funds(
+    valuation: Valuation, totals: pl.DataFrame, risks: Mapping[str, CommonRisk]
+) -> pl.DataFrame:
+    """The rows of `fund_requirements` for each row of `totals`, with a method for each common risk.
 
-    `stressed` has the reserve and variance at each of the `measured_factors`, in order. The whole
-    book also gets the `RECORDED` levels, marked as not `asked` for.
+    The whole book also gets the `RECORDED` levels, marked as not `asked` for.
     """
-    config, sigma = valuation.config, valuation.config.systematic_sigma
-    lives, groups = _holders(valuation)
-    at_points, sizes = (
-        stressed.partition_by("segment", "value", as_dict=True),
+    asked, (lives, groups), sizes = (
+        valuation.config.levels,
+        _holders(valuation),
         Counter(totals["segment"]),
     )
     described = [
         _total(
             row,
-            at_points[key],
-            {name: column[groups[key]] for name, column in lives.items()},
-            COARSE if sizes[key[0]] > MANY_VALUES else FINE,
+            {name: column[groups[row["segment"], row["value"]]] for name, column in lives.items()},
+            COARSE if sizes[row["segment"]] > MANY_VALUES else FINE,
         )
         for row in totals.iter_rows(named=True)
-        for key in [(row["segment"], row["value"])]
     ]
     distributions, rows = _Distributions(valuation, described), []
-    batches = (
-        alike[at : at + TOTALS_AT_ONCE[resolution]]
-        for resolution, own in groupby(described, lambda total: total.resolution)
-        for alike in [list(own)]
-        for at in range(0, len(alike), TOTALS_AT_ONCE[resolution])
-    )
-    for some in batches:
+    for some in _batches(described):
+        uncertain = [total for total in some if total.deviation]
+        usual = distributions.of(uncertain)
         given = {
-            z: distributions.of(
-                [t for t in some if t.deviation and (not z or (sigma and t.has_few_lives(sigma)))],
-                scenario,
-            )
-            for z, _, scenario in common_factors(sigma)
+            method: {
+                z: distributions.of([t for t in uncertain if t.has_few_lives(risk)], risk, z)
+                if z
+                else usual
+                for z in risk.points
+            }
+            for method, risk in risks.items()
         }
         for total in some:
-            levels = np.array([*config.levels, *(RECORDED if total.segment == WHOLE_BOOK else ())])
+            levels = np.array([*asked, *(RECORDED if total.key[0] == WHOLE_BOOK else ())])
             normal = total.reserve + total.deviation * np.array(
-                [NormalDist().inv_cdf(level) for level in levels]
+                list(map(NormalDist().inv_cdf, levels))
             )
-            exact = systematic = normal
+            found = dict.fromkeys(("normal", "exact", *risks), normal)
             if total.deviation:
-                base = given[0][total.key]
-                exact = total.reserve + quantile_of(base.values, base.probabilities, levels)
-                systematic = _systematic(
-                    total, {z: own.get(total.key, base) for z, own in given.items()}, sigma, levels
-                )
-            for method, fund in (
-                ("normal", normal),
-                ("exact", exact.clip(0)),
-                ("systematic", systematic.clip(0)),
-            ):
-                rows += [
-                    (
-                        *total.key,
-                        method,
-                        levels[at],
-                        fund[at],
-                        fund[at] - total.reserve,
-                        at < len(config.levels),
-                    )
-                    for at in range(len(levels))
-                ]
-    return pl.DataFrame(
-        rows, ["segment", "value", "method", "confidence", "fund", "margin", "asked"], orient="row"
-    )
+                base = usual[total.key]
+                found["exact"] = (
+                    total.reserve + quantile_of(base.values, base.probabilities, levels)
+                ).clip(0)
+                for method, risk in risks.items():
+                    found[method] = _with_common_risk(total, risk, given[method], levels).clip(0)
+            rows += [
+                (*total.key, method, level, fund[at], fund[at] - total.reserve, at < len(asked))
+                for method, fund in found.items()
+                for at, level in enumerate(levels)
+            ]
+    names = ["segment", "value", "method", "confidence", "fund", "margin", "asked"]
+    return pl.DataFrame(rows, names, orient="row")
+
+
+def _batches(totals: list[Total]) -> Iterator[list[Total]]:
+    for resolution, own in groupby(totals, lambda total: total.resolution):
+        alike, size = list(own), TOTALS_AT_ONCE[resolution]
+        yield from (alike[at : at + size] for at in range(0, len(alike), size))
 
 
 def _holders(
@@ -227,7 +171,11 @@ class _Distributions:
         self.payments = describe(policies.collect(engine="streaming"), self.basis, valuation.day)
         self.rows = {position: row for row, position in enumerate(needed)}
 
-    def of(self, totals: list[Total], scenario: Scenario) -> dict[tuple[str, str], Distribution]:
+    def of(
+        self, totals: list[Total], risk: CommonRisk | None = None, z: float = 0.0
+    ) -> dict[Key, Distribution]:
+        if not totals:
+            return {}
         wanted = [
             (
                 self.rows[at],
@@ -239,14 +187,13 @@ class _Distributions:
             for term, own in zip(total.stand_ins, total.policies, strict=True)
             for at in own
         ]
-        payments = stressed_lives(
-            self.payments.holding(self.payments.frame[[row for row, _ in wanted]]), scenario
+        payments, basis = (
+            self.payments.holding(self.payments.frame[[row for row, _ in wanted]]),
+            self.basis,
         )
-        found = (
-            dict(annuity.distributions(payments, self.basis, [most for _, most in wanted]))
-            if wanted
-            else {}
-        )
+        if risk:
+            payments, basis = risk.stressed(payments, basis, z)
+        found = dict(annuity.distributions(payments, basis, [most for _, most in wanted]))
         in_order = (found.pop(at) for at in range(len(wanted)))
         return {
             total.key: convolve(
@@ -261,25 +208,30 @@ class _Distributions:
         }
 
 
-def _systematic(
-    total: Total, given_z: dict[float, Distribution], sigma: float, levels: Floats
+def _with_common_risk(
+    total: Total,
+    risk: CommonRisk,
+    given_z: Mapping[float, Mapping[Key, Distribution]],
+    levels: Floats,
 ) -> Floats:
     """Quantiles of the total when Z is random too: a mixture of its distributions given Z."""
-    base = given_z[0]
-    if total.has_few_lives(sigma):
+    base, effect = given_z[0][total.key], risk.effects[total.key]
+    if total.has_few_lives(risk):
         given = [
-            (given_z[z], total.reserve_change(sigma * z), weight)
-            for z, weight, _ in common_factors(sigma)
+            (given_z[z][total.key], effect.reserve_change(z), weight)
+            for z, weight in risk.points.items()
         ]
         values = np.concatenate([part.values + total.reserve + change for part, change, _ in given])
         chances = np.concatenate([part.probabilities * weight for part, _, weight in given])
         order = np.argsort(values, kind="stable")
         return quantile_of(values[order], chances[order], levels)
+    if not effect.reserve_change.deriv()(0.0):
+        return total.reserve + quantile_of(base.values, base.probabilities, levels)
     # Many lives: Z shifts and stretches one shape.
     z = np.linspace(-5.5, 5.5, 4401)
     weights = np.exp(-z * z / 2) / np.exp(-z * z / 2).sum()
-    means = total.reserve + total.reserve_change(sigma * z)
-    stretches = np.maximum(total.deviation_ratio(sigma * z), 0.01)
+    means = total.reserve + effect.reserve_change(z)
+    stretches = np.maximum(effect.deviation_ratio(z), 0.01)
     reached = base.probabilities.cumsum()
     low = np.full(len(levels), means.min() + base.values[0] * stretches.max())
     high = np.full(len(levels), means.max() + base.values[-1] * stretches.max())

@@ -118,6 +118,8 @@ def basis_of(
     """A configuration's basis, given what its files hold."""
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
     basis, interest = Basis(tuple(mortality), curve, *conventions), config.interest
+    if config.trend:
+        basis = replace(basis, populations=tuple(map(read_when, config.trend.populations)))
     if interest.rate_column:
         column = RateColumn(interest.rate_column, interest.divisor or 1.0, interest.spread)
         basis = replace(basis, curve=Curve.flat(0.0), rate_column=column)
@@ -148,7 +150,7 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
 
 
 def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
-    """The role, name and path of each file that `read_basis` reads."""
+    """The role, name and path of each file that a basis is read from."""
     others = (entry.in_role(role) for entry in config.mortality for role in ROLES)
     entries = [*config.mortality, *filter(None, others)]
     tables = [("table", entry.table) for entry in entries]
@@ -164,6 +166,12 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
         with suppress(InputError):
             files.append((role, name, locate(name, folder)[0]))
     files += [(role, own.curve, folder / own.curve) for role, own in curves if own.curve]
+    for own in config.trend.populations if config.trend else ():
+        files += [
+            ("history", name, folder / name)
+            for name in (own.history, own.deaths, own.exposures)
+            if name
+        ]
     return list(dict.fromkeys(files))
 
 

@@ -16,6 +16,7 @@ from dewitt.schemas.settings import nearest
 
 from .files.opening import MAX_TABLE_BYTES, encoding_of, line_blocks
 
+_PATHS = ("table", "curve", "history", "deaths", "exposures")
 # The sections whose entries have names of the user's choosing.
 _NAMED = ("bases", "inflation", "increases")
 
@@ -65,6 +66,7 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
         "scenarios",
         "spouses",
         "expenses",
+        "populations",
     ):
         message = f"write [[{place}]], with double brackets"
     return f"{place}: {message}" if place else message
@@ -95,7 +97,7 @@ def _with_dates(settings: Any, day: date, key: object = "") -> Any:
         return {name: _with_dates(value, day, name) for name, value in settings.items()}
     if isinstance(settings, list):
         return [_with_dates(entry, day) for entry in settings]
-    return dated(settings, day) if key in ("table", "curve") and settings else settings
+    return dated(settings, day) if key in _PATHS and settings else settings
 
 
 def policy_files(config: Config, folder: Path) -> list[Path]:

@@ -1,23 +1,21 @@
 """Each chart, from a small frame."""
 
-import json
 from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
-from .drawing import AMBER, GREY, NAVY, PALE, RED, TEAL, Spec
+from .drawing import AMBER, GREY, NAVY, PALE, RED, TEAL, Spec, data_of
 from .wording import short
 
+METHODS = {
+    "exact": ("Table right", NAVY),
+    "systematic": ("Level uncertain", AMBER),
+    "trend": ("Trend uncertain", TEAL),
+}
 # Vega writes a thousand million as G.
 _SHORT = "replace(replace(format(datum.value, '.6~s'), 'G', 'bn'), 'M', 'm')"
 _MONEY_AXIS = {"labelExpr": f"abs(datum.value) < 1000 ? format(datum.value, '.4~g') : {_SHORT}"}
-
-
-def _data(rows: pl.DataFrame) -> Spec:
-    return {
-        "values": json.loads(rows.with_columns(pl.col(pl.Float64).round_sig_figs(7)).write_json())
-    }
 
 
 def _money(field: str, title: str | None = None, **scale: object) -> Spec:
@@ -61,7 +59,7 @@ def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
     }
     colour = {"field": "colour", "type": "nominal", "scale": None}
     return {
-        "data": _data(rows.with_columns(right=pl.max_horizontal("begin", "end"))),
+        "data": data_of(rows.with_columns(right=pl.max_horizontal("begin", "end"))),
         "height": 50 + 26 * rows.height,
         "encoding": {"y": _names("name")},
         "layer": [
@@ -126,7 +124,7 @@ def history(rows: pl.DataFrame) -> Spec:
     axis = {"format": "%Y-%m-%d", "grid": False, "labelOverlap": True, **ticks}
     return {
         "height": 200,
-        "data": _data(rows),
+        "data": data_of(rows),
         "mark": {"type": "line", "point": rows.height <= 40},
         "encoding": {
             "x": {
@@ -164,17 +162,16 @@ def _marks(marks: Mapping[str, tuple[float, str]]) -> list[Spec]:
 
 def total_distribution(rows: pl.DataFrame, marks: Mapping[str, tuple[float, str]]) -> Spec:
     """The chance that each fund is enough, which shows lumps as honestly as a smooth spread."""
-    colours = {"Table right": NAVY, "Table uncertain": AMBER}
-    named = rows.with_columns(
-        pl.col("method").replace(dict(zip(("exact", "systematic"), colours, strict=True)))
-    )
+    shown = {method: style for method, style in METHODS.items() if method in rows["method"]}
+    colours = dict(shown.values())
+    named = rows.with_columns(pl.col("method").replace({m: name for m, (name, _) in shown.items()}))
     chance = {
         "field": "probability",
         "type": "quantitative",
         "title": "Chance that the fund is enough",
     }
     curves = {
-        "data": _data(named),
+        "data": data_of(named),
         "mark": "line",
         "encoding": {
             "x": _money("total", "Present value of the book", zero=False, nice=False),
@@ -211,7 +208,7 @@ def policy_distribution(outcomes: pl.DataFrame, mean: float, median: float) -> S
     return {
         "width": 620,
         "height": 320,
-        "layer": [{"data": _data(rows), "mark": mark, "encoding": encoding}, *_marks(marks)],
+        "layer": [{"data": data_of(rows), "mark": mark, "encoding": encoding}, *_marks(marks)],
     }
 
 
@@ -227,7 +224,7 @@ def cash_flows(years: pl.DataFrame) -> Spec:
         "axis": {"format": "d", "grid": False, "tickMinStep": 1},
     }
     return {
-        "data": _data(rows.with_columns(begin=pl.col("year") - 0.42, end=pl.col("year") + 0.42)),
+        "data": data_of(rows.with_columns(begin=pl.col("year") - 0.42, end=pl.col("year") + 0.42)),
         "mark": "rect",
         "encoding": {
             "x": x | {"field": "begin", "scale": {"zero": False, "nice": False}},
@@ -250,7 +247,7 @@ def run_off(years: pl.DataFrame) -> Spec:
         "scale": {"nice": False},
     }
     return {
-        "data": _data(rows.unpivot(index="year")),
+        "data": data_of(rows.unpivot(index="year")),
         "mark": "area",
         "encoding": {
             "x": x | {"axis": {"grid": False, "tickMinStep": 1}},
@@ -266,7 +263,7 @@ def paired(rows: pl.DataFrame, colours: Mapping[str, str], title: str) -> Spec:
     ages = _names("age", "Age")
     ages["axis"]["labelOverlap"] = True
     return {
-        "data": _data(rows.unpivot(list(colours), index="age")),
+        "data": data_of(rows.unpivot(list(colours), index="age")),
         "mark": "bar",
         "encoding": {
             "x": ages,
@@ -288,7 +285,7 @@ def death_ratios(rows: pl.DataFrame) -> Spec:
 
     ages = {"x": _names("age_band", "Age")}
     return {
-        "data": _data(rows),
+        "data": data_of(rows),
         "layer": [
             {
                 "mark": {"type": "rule", "color": GREY, "strokeDash": [4, 3]},

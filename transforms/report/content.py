@@ -25,8 +25,8 @@ from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
 
 from . import charts
 from .assumptions import Assumption, assumptions
-from .drawing import AMBER, GREY, NAVY, TEAL, svg
-from .wording import scenario_name
+from .drawing import GREY, NAVY, TEAL, svg
+from .wording import MODEL_RISK, scenario_name
 
 Section = dict[str, Any] | None
 
@@ -85,12 +85,13 @@ def distribution(valuation: Valuation, book: dict[str, Any], funds: dict[str, fl
     rows = valuation.read(analyses.TOTAL_DISTRIBUTION).drop("valuation_date")
     if rows.is_empty() or not book["std_dev"]:
         return None
-    marks = {
-        "Reserve": (book["reserve"], GREY),
-        "95% exact": (funds["exact"], NAVY),
-        "95% systematic": (funds["systematic"], AMBER),
+    marks = {"Reserve": (book["reserve"], GREY)}
+    marks |= {
+        f"95% {method}": (funds[method], own[1])
+        for method, own in charts.METHODS.items()
+        if method in funds
     }
-    return {"chart": svg(charts.total_distribution(rows, marks))}
+    return {"chart": svg(charts.total_distribution(rows, marks)), "model_risk": MODEL_RISK}
 
 
 def cash_flows(valuation: Valuation) -> Section:

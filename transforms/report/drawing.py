@@ -1,8 +1,10 @@
 """Vega-Lite charts as static pictures, in one style. Nothing is fetched and no script is kept."""
 
+import json
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 import vl_convert
 from markupsafe import Markup
 
@@ -63,3 +65,9 @@ def save(chart: Spec, path: Path) -> None:
         path.write_bytes(vl_convert.vegalite_to_png(_styled(chart), scale=2, allowed_base_urls=[]))
     else:
         raise InputError(f"{path}: end the chart's name in .svg or .png.")
+
+
+def data_of(rows: pl.DataFrame) -> Spec:
+    return {
+        "values": json.loads(rows.with_columns(pl.col(pl.Float64).round_sig_figs(7)).write_json())
+    }

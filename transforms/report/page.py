@@ -25,6 +25,7 @@ def render(valuation: Valuation) -> str:
         "money": partial(wording.money, decimals=2 if book["reserve"] < 10_000 else 0),
         "count": wording.money,
         "percent": wording.percent,
+        "level": lambda share: f"{100 * share:g}%",
         "of": lambda part, whole: part / whole if whole else None,
     }
     return environment.get_template("report.html").render(

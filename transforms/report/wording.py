@@ -1,6 +1,10 @@
 """Figures and names as the report writes them."""
 
 MINUS = "−"
+MODEL_RISK = (
+    "The trend's margin depends on the model: Lee–Carter and Cairns–Blake–Dowd can differ by a "
+    "factor of two to five. Try both."
+)
 
 _NAMES = {
     "interest_up_100bp": "Interest +100 bp",

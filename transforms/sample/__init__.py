@@ -11,6 +11,7 @@ from dewitt.transforms.reading.tables.catalogue import BUNDLED
 
 FILES = Path(data.__file__).parent / "sample"
 DATES = (date(2024, 12, 31), date(2025, 12, 31))
+HISTORY = "synthetic_history.csv"
 DEMO_POLICIES = 20_000
 ACTUAL_INFLATION = 0.036
 
@@ -118,6 +119,29 @@ def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
 def write_demo(folder: Path) -> None:
     (folder / "extracts").mkdir(parents=True, exist_ok=True)
     (folder / "curves.csv").write_bytes((FILES / "curves.csv").read_bytes())
+    write_history(folder)
     first = with_benefits(synthetic_book(DEMO_POLICIES, DATES[0]), DATES[0])
     for day, book in zip(DATES, (first, a_year_later(first, DATES[1])), strict=True):
         book.write_csv(folder / "extracts" / f"{day}.csv")
+
+
+def write_history(folder: Path) -> None:
+    """Made-up deaths in a made-up country, whose mortality falls by a random walk."""
+    random, ages, years = np.random.default_rng(0), np.arange(45, 101), np.arange(1975, 2025)
+    shared, exposure = (
+        random.normal(-0.018, 0.02, len(years)),
+        3e5 * np.exp(-(((ages - 45) / 32) ** 3)),
+    )
+    parts = []
+    for sex in ("male", "female"):
+        rates = pl.read_csv(BUNDLED / f"iam2012_{sex}.csv", glob=False)["qx"].to_numpy()[ages]
+        walk = (shared + random.normal(0, 0.008, len(years))).cumsum()
+        force = 1.3 * rates * np.exp(np.outer(walk - walk[-12], np.linspace(1.3, 0.4, len(ages))))
+        cells = {"year": np.repeat(years, len(ages)), "age": np.tile(ages, len(years))}
+        counts = {
+            "deaths": random.poisson(force * exposure).ravel(),
+            "exposure": np.tile(exposure, len(years)).round(1),
+        }
+        parts.append(pl.DataFrame(cells | {"sex": sex} | counts))
+    title = "Synthetic: these are not the deaths of any real population\n"
+    (folder / HISTORY).write_text(title + pl.concat(parts).write_csv(), "utf-8")

@@ -8,7 +8,7 @@ from dewitt.schemas.basis import LIVES, Basis, MortalityTable
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.transforms.assumptions.mortality import is_covered, path_of
 from dewitt.transforms.assumptions.survival import can_be_widowed, is_dependent
-from dewitt.transforms.benefits.lives import life_terms
+from dewitt.transforms.benefits.lives import NO_POPULATION, life_terms
 from dewitt.transforms.benefits.spouses import with_second_lives
 
 
@@ -51,6 +51,19 @@ def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) 
                 ),
             )
         )
+        if basis.populations:
+            chosen_by = dict.fromkeys(
+                key + life * (key == "sex") for when in basis.populations for key in when
+            )
+            faults.append(
+                living.filter(pl.col(f"population{life}") == NO_POPULATION).select(
+                    "position",
+                    field=pl.lit(", ".join(chosen_by)),
+                    reason=pl.lit(
+                        "no population of [trend] matches; fill in the value, or add one for it"
+                    ),
+                )
+            )
     if basis.has_widowed_rates:
         faults += _widowed_faults(policies, basis, valuation_date)
     return pl.concat(faults)

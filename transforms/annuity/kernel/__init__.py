@@ -99,7 +99,7 @@ def _pack(
 ) -> Packed:
     payments, frame = book.payments, book.frame
     first, end = _span(payments)
-    policies = _records(frame, [_policy_fields(payments, first, end, monthly)])[:, 0]
+    policies = records(frame, [_policy_fields(payments, first, end, monthly)])[:, 0]
     cuts, moments = np.zeros((0, 0)), policies["count"].max()
     if policies["continuous"][0]:
         cuts = smooth_pieces(book, time_of(first), time_of(end), by_month=by_month)
@@ -111,8 +111,8 @@ def _pack(
     batch = Batch(
         policies,
         _lives(frame),
-        _records(frame, streams),
-        _records(frame, sums, ("first", "end")),
+        records(frame, streams),
+        records(frame, sums, ("first", "end")),
         cuts,
         life_table,
         discounts,
@@ -129,7 +129,7 @@ def _lives(frame: pl.DataFrame, prefix: str = "") -> Record:
         {name: pl.col(prefix + name + place) for name in PLACE} | {"probability": chance}
         for place, chance in chances.items()
     ]
-    return _records(frame, lives)
+    return records(frame, lives)
 
 
 def life_table(survival: Survival) -> Record:
@@ -137,10 +137,10 @@ def life_table(survival: Survival) -> Record:
         name: pl.col(name) if name in survival.table.columns else pl.lit(_YEAR_OF_AGE[name])
         for name in ("alive", "dying", *_YEAR_OF_AGE)
     }
-    return _records(survival.table, [known])[:, 0]
+    return records(survival.table, [known])[:, 0]
 
 
-def _records(
+def records(
     frame: pl.DataFrame, parts: Sequence[Mapping[str, pl.Expr]], whole: Sequence[str] = ()
 ) -> Record:
     """A structured array, with a row for each policy and a column for each part."""

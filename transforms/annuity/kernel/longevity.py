@@ -3,13 +3,16 @@
 `batch` has the lower mortality, and `usual` the same policies with the basis's own.
 """
 
-from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 
 from . import enumeration, states
 from .compiled import Batch, Floats, Outcomes, Record, Scratch, Shock, compiled, inner
 from .loops import WHOLE_PIECE
 from .outcomes import add_up
 from .timeline import close, fill_survival, lay_out
+
+# For a gradient, a refund on both deaths is fitted by a term for each, in so many rounds.
+SWEEPS = 3
 
 
 @inner
@@ -158,3 +161,59 @@ def add_shocks(
                 )
             by_year[year] += weights[row] * rise
             year += 1
+
+
+@compiled
+def add_gradients(
+    batch: Batch,
+    usual: Batch,
+    cohorts: Record,
+    scratch: Scratch,
+    shock: Shock,
+    pairs: Floats,
+    loadings: Floats,
+    out: Floats,
+) -> None:
+    """The rise in the EPV that each year of age of each life gives, if it alone has the lower
+    mortality. Times its `loadings`, it goes to `out` by group, population and year ahead."""
+    time, steps, lower = scratch.line.time, shock.steps, shock.lower_steps
+    for row in range(len(batch.policies)):
+        policy, (count, rows, columns) = (
+            batch.policies[row],
+            _prepare(batch, usual, row, scratch, shock, pairs),
+        )
+        for _ in range(SWEEPS if rows else 0):
+            _absorb_refund(policy, scratch.value, rows, columns, pairs)
+        later = (0.0, 0.0, 0.0, 0.0, 0.0)
+        for at in range(count, -1, -1):
+            chances, now = (
+                states.of_moment(scratch.states, at),
+                states.step_back(policy, scratch.value, at, steps, steps, later),
+            )
+            first = states.step_back(policy, scratch.value, at, lower, steps, later)
+            second = states.step_back(policy, scratch.value, at, steps, lower, later)
+            scratch.refunds[at], scratch.shortfalls[at] = (
+                states.gain(chances, now, first),
+                states.gain(chances, now, second),
+            )
+            later = now
+        for number in range(2):
+            life, cohort, rise = batch.lives[row, number], cohorts[row, number], 0.0
+            rises = scratch.shortfalls if number else scratch.refunds
+            for at in range(count if life.horizon > 0 else 0):
+                year = _year_of_age(life, time[at])
+                rise += rises[at]
+                if at == count - 1 or _year_of_age(life, time[at + 1]) > year:
+                    age = min(max(cohort.table_age + year, 0), loadings.shape[2] - 1)
+                    ahead = min(max(cohort.year + year, 0), out.shape[3] - 1)
+                    for index in range(loadings.shape[1]):
+                        out[cohort.group, cohort.population, index, ahead] += (
+                            rise * loadings[cohort.population, index, age]
+                        )
+                    rise = 0.0
+
+
+@inner
+def _year_of_age(life: Record, time: float) -> int:
+    """From now, that in which most of the month up to a time lies."""
+    return int(max(life.since_birthday + time - MONTH / 2, 0.0)) // YEAR

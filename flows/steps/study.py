@@ -1,0 +1,36 @@
+"""The step that measures mortality from one extract."""
+
+from datetime import date
+
+import polars as pl
+
+from dewitt.flows.run.scratch import Scratch
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import POLICIES
+from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio import study
+from dewitt.transforms.portfolio.queries import totals
+
+
+def study_table(valuation: Valuation, scratch: Scratch, first: date, last: date) -> pl.DataFrame:
+    policies = valuation.scan(POLICIES)
+    if not policies.select(pl.col("death_date").count()).collect().item():
+        raise InputError(
+            "The extract records no deaths, so a ratio would mean nothing: it would count the "
+            "years of those who lived, and leave out those who died. Use an extract that keeps "
+            "the dead, with a death_date."
+        )
+    lives = study.lives_of(policies, first, last)
+    if lives.is_empty():
+        raise InputError(
+            f"Nobody was alive and in payment between {first} and {last}. Check the dates."
+        )
+    for number, some in enumerate(lives.iter_slices(valuation.config.partition_size)):
+        scratch.write(
+            "exposures",
+            number,
+            study.exposures(some, valuation.basis(), valuation.day, first, last),
+        )
+    rows = totals("study ratios", [], scratch.files("exposures"))
+    youngest = pl.col("age_band").str.extract(r"\d+", 0).cast(pl.Int64)
+    return rows.sort(pl.col("sex") == "all", "sex", youngest, nulls_last=True).select(study.COLUMNS)

@@ -1,0 +1,80 @@
+"""Mortality measured from one extract."""
+
+import io
+import math
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+from bases import SULT
+from pytest import approx
+
+PERIOD = ("--from", "2020-12-31", "--to", "2025-12-31")
+
+
+def study(project):
+    outcome = project.run("study", *PERIOD, "--format", "csv")
+    assert outcome.status == 0, outcome.err
+    return pl.read_csv(io.StringIO(outcome.out))
+
+
+def force(*ages):
+    return -sum(math.log(1 - SULT[age]) for age in ages)
+
+
+def test_three_lives_by_hand(project):
+    rows = [
+        "1,a,1952-12-31,M,100,2010-01-01,,",
+        "2,a,1952-12-31,M,200,2024-01-01,,",
+        "3,b,1950-12-31,F,600,2021-12-31,2023-12-31,2022-12-31",
+        "4,c,1940-12-31,F,900,2000-01-01,2020-06-01,",
+        "5,d,1970-12-31,F,900,2035-01-01,,",
+    ]
+    project.write(
+        "policies.csv",
+        "policy_id,life_id,birth_date,sex,annual_amount,start_date,death_date,death_date_2\n"
+        + "\n".join(rows),
+    )
+    project.configure(mortality='table = "sult"\nwidowed = { multiplier = 2 }')
+    found, woman = study(project), force(71) - math.log(1 - 2 * SULT[72])
+    man = force(68, 69, 70, 71, 72)
+    assert found.filter(sex="M").select("age_band", "exposure", "expected_deaths").rows() == [
+        ("60-69", 2, approx(force(68, 69))),
+        ("70-79", 3, approx(force(70, 71, 72))),
+        ("all", 5, approx(man)),
+    ]
+    total = found.row(-1, named=True)
+    assert (total["exposure"], total["actual_deaths"], total["amount_ratio"]) == approx(
+        (7, 1, 600 / (300 * man + 600 * woman))
+    )
+    spread = (man + woman) * (300**2 * man + 600**2 * woman) / (300 * man + 600 * woman) ** 2
+    credibility = math.sqrt(1 / (1082 * spread))
+    assert (total["credibility"], total["suggested_multiplier"]) == approx(
+        (credibility, credibility * total["amount_ratio"] + 1 - credibility)
+    )
+
+
+def test_the_multiplier_of_a_simulated_scheme_is_recovered(project):
+    draws, size, first = np.random.default_rng(3), 60_000, date(2020, 12, 31)
+    ages, deaths = draws.integers(65, 90, size), [None] * size
+    for year in reversed(range(5)):
+        dying = draws.random(size) > np.array([1 - SULT[age + year] for age in ages]) ** 0.8
+        for life in np.flatnonzero(dying):
+            deaths[life] = first + timedelta(1 + int(365.2 * (year + draws.random())))
+    book = {
+        "policy_id": range(size),
+        "age": ages + 5,
+        "annual_amount": draws.lognormal(8, 0.5, size),
+        "death_date": pl.Series(deaths, dtype=pl.Date),
+    }
+    project.write("policies.csv", pl.DataFrame(book))
+    total = study(project).row(-1, named=True)
+    assert total["deaths_ratio_low"] < 0.8 < total["deaths_ratio_high"] < 0.84
+    assert (total["credibility"], total["suggested_multiplier"]) == (1, approx(0.8, abs=0.025))
+
+
+def test_an_extract_with_no_deaths_says_why_it_will_not_do(project):
+    outcome = project.run("study", *PERIOD)
+    assert (
+        outcome.status == 1 and "records no deaths" in outcome.err and "mean nothing" in outcome.err
+    )

@@ -1,0 +1,132 @@
+"""Risks that all lives share, each as one standard normal Z that moves a total and its spread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+from numpy.polynomial import Polynomial, hermite_e
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.config import Scenario
+from dewitt.schemas.results import WHOLE_BOOK
+from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.trend import Trend
+from dewitt.transforms.benefits.payments import Payments
+
+from .convolution import Floats
+from .queries import numbered
+from .scenarios import stressed_lives
+
+Key = tuple[str, str]
+
+# Up to this σ, three points of Z are enough.
+USUAL_SIGMA = 0.1
+# The book is valued on the trend's path at so many standard deviations, each way.
+MEASURED_SCORES = (-2.2, 0.0, 2.2)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """On one total, as polynomials in Z."""
+
+    reserve_change: Polynomial
+    deviation_ratio: Polynomial
+
+
+@dataclass(frozen=True)
+class CommonRisk:
+    """`stressed` gives payments and a basis at a value of Z. `points` are Gauss–Hermite's, with
+    their weights."""
+
+    effects: dict[Key, Effect]
+    stressed: Callable[[Payments, Basis, float], tuple[Payments, Basis]]
+    points: dict[float, float]
+
+
+def _points(count: int) -> dict[float, float]:
+    points, weights = hermite_e.hermegauss(count)
+    return dict(zip(points.round(14).tolist(), (weights / weights.sum()).tolist(), strict=True))
+
+
+def _effect(at: Floats, rows: pl.DataFrame, per_z: float) -> Effect:
+    """Through the `reserve` and `variance` measured at some points, with the basis in the middle.
+    One unit of Z moves the point by `per_z`."""
+    reserves, variances, middle = (
+        rows["reserve"].to_numpy(),
+        rows["variance"].to_numpy(),
+        len(at) // 2,
+    )
+    ratios = np.sqrt(variances / (variances[middle] or 1.0))
+    change, ratio = (
+        Polynomial.fit(at, y, len(at) - 1).convert() for y in (reserves - reserves[middle], ratios)
+    )
+    return Effect(change(Polynomial([0, per_z])), ratio(Polynomial([0, per_z])))
+
+
+def measured_factors(sigma: float) -> list[float]:
+    """The multipliers at which the whole book is valued, with 1 in the middle. For the usual σ,
+    the standard sensitivities serve."""
+    return (
+        [0.8, 1.0, 1.1] if sigma <= USUAL_SIGMA else [float(np.exp(sigma * z)) for z in _points(7)]
+    )
+
+
+def level_risk(sigma: float, measured: pl.DataFrame) -> CommonRisk:
+    """Every rate is multiplied by exp(σZ). `measured` has each total at the `measured_factors`."""
+
+    def stressed(payments: Payments, basis: Basis, z: float) -> tuple[Payments, Basis]:
+        factor = Scenario(name="Z", mortality_multiplier=float(np.exp(sigma * z)))
+        return stressed_lives(payments, factor), basis
+
+    totals = measured.partition_by("segment", "value", as_dict=True).items()
+    effects = {
+        (s, v): _effect(np.log(rows["point"].to_numpy()), rows, sigma) for (s, v), rows in totals
+    }
+    return CommonRisk(effects, stressed, _points(3 if sigma <= USUAL_SIGMA else 7))
+
+
+def trend_gradients(
+    payments: Payments, basis: Basis, trend: Trend, segments: pl.DataFrame
+) -> pl.DataFrame:
+    """Partial sums by segment values: the `rise` in the EPV for a unit of each `term` of W."""
+    groups, numbers = numbered(segments, len(payments))
+    rises = annuity.gradients(payments, basis, trend.loadings, numbers)
+    group, term = np.nonzero(flat := rises.reshape(len(rises), -1))
+    rows = pl.DataFrame({"term": term, "rise": flat[group, term]})
+    return rows.with_columns(*groups[group] if groups.width else ())
+
+
+class TrendPaths:
+    """From each total's summed `trend_gradients`."""
+
+    def __init__(self, trend: Trend, sums: pl.DataFrame, day: date) -> None:
+        self.trend, self.year = trend, day.year
+        self._sums = sums.partition_by("segment", "value", as_dict=True)
+        self.path = trend.steepest_paths(self.gradient((WHOLE_BOOK, WHOLE_BOOK)))
+
+    def gradient(self, key: Key) -> Floats:
+        gradient = np.zeros((len(self.trend.drift), len(self.trend.over_time)))
+        if key in self._sums:
+            gradient.flat[self._sums[key]["term"].to_numpy()] = self._sums[key]["rise"].to_numpy()
+        return gradient
+
+    def stressed(self, payments: Payments, basis: Basis, z: float) -> tuple[Payments, Basis]:
+        return payments, replace(basis, departure=self.trend.departure(z * self.path, self.year))
+
+    def risk(self, measured: pl.DataFrame) -> CommonRisk:
+        """A total moves along its own steepest path, and bends as it was `measured` to on the
+        book's."""
+        effects = {}
+        for (segment, value), rows in measured.partition_by(
+            "segment", "value", as_dict=True
+        ).items():
+            gradient = self.gradient((segment, value))
+            deviation, along = self.trend.deviation(gradient), float((gradient * self.path).sum())
+            effects[segment, value] = (
+                _effect(np.array(MEASURED_SCORES), rows, deviation / along)
+                if abs(along) > 0.25 * deviation
+                else Effect(Polynomial([0, deviation]), Polynomial([1.0]))
+            )
+        return CommonRisk(effects, self.stressed, _points(3))
