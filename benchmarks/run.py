@@ -135,7 +135,8 @@ class Benchmark:
     def bases(self) -> None:
         """What a named basis and the capital add, against the valuing step."""
         plain = workloads.write(self.folder / "bases", "mixed", MILLION // 2)
-        text = plain.read_text().replace("analyses = []", 'analyses = ["cash_flows"]')
+        text = plain.read_text().replace("analyses = []", 'analyses = ["cash_flows", "fund"]')
+        sample.write_history(plain.parent)
         extras = {
             "a named basis": ("[bases.other]\ninterest.rate = 0.05", 1),
             "a rate for each policy": (
@@ -143,6 +144,10 @@ class Benchmark:
                 1,
             ),
             "capital": ("[capital]", 2),
+            "a trend": (
+                f'[trend]\npopulations = [{{ history = "{sample.HISTORY}", column = "M" }}]',
+                4,
+            ),
         }
         plain.write_text(text)
         usual = typical(partial(value, plain))
