@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from dewitt.flows.library import query, run
+    from dewitt.flows.orchestration.flow import valuation_flow
+    from dewitt.flows.run.result import Result
     from dewitt.schemas.basis import Basis
     from dewitt.schemas.errors import InputError
     from dewitt.transforms.assumptions.laws import constant_force, gompertz, makeham, uniform
@@ -22,6 +25,7 @@ __all__ = [
     "Basis",
     "InputError",
     "Lifetime",
+    "Result",
     "basis",
     "constant_force",
     "factors",
@@ -29,12 +33,23 @@ __all__ = [
     "gompertz",
     "makeham",
     "mortality",
+    "query",
+    "run",
     "table",
     "uniform",
+    "valuation_flow",
     "value",
 ]
 
-_HOMES = ("_basis", "_frames", "_annuity", "_lifetime", "transforms.assumptions.laws")
+_HOMES = (
+    "_basis",
+    "_frames",
+    "_annuity",
+    "_lifetime",
+    "transforms.assumptions.laws",
+    "flows.library",
+    "flows.orchestration.flow",
+)
 
 
 def __getattr__(name: str) -> object:

@@ -1,12 +1,16 @@
 """Building a basis in Python."""
 
+import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from dewitt.schemas.basis import (
@@ -36,9 +40,13 @@ from dewitt.transforms.reading.basis import (
 )
 from dewitt.transforms.reading.configuration import explained
 
+from ._foreign import as_rates
+
 Model = TypeVar("Model", bound=BaseModel)
-TableLike = str | Path | MortalityTable
-Rates = float | Mapping[Any, Any] | Curve
+# A name, a path or a table; or a frame, a pandas Series or a mapping.
+TableLike = Any
+# A rate or a curve; or a frame, a pandas Series or a mapping.
+Rates = Any
 Section = Mapping[str, Any]
 
 
@@ -54,8 +62,26 @@ def warn(notices: Sequence[str]) -> None:
         warnings.warn(notice, stacklevel=3)
 
 
+@contextmanager
+def _as_file(rates: pl.DataFrame, name: str) -> Iterator[Path]:
+    """So that rates in memory are read and checked just as a file's are."""
+    with tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
+        rates.write_parquet(path := Path(folder) / name)
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+
+
+def _read_table(source: TableLike, **choice: object) -> MortalityTable:
+    if isinstance(source, str | Path):
+        return read_table(checked(MortalitySettings, table=str(source), **choice), Path())
+    with _as_file(as_rates(source, "age", "qx"), "the table given") as path:
+        return _read_table(path, **choice)
+
+
 def table(
-    source: str | Path,
+    source: TableLike,
     *,
     sheet: str | None = None,
     column: str | None = None,
@@ -64,11 +90,9 @@ def table(
     extend_to: int | None = None,
     years: str | None = None,
 ) -> MortalityTable:
-    """Read a table from a file, a bundled name or `soa:NNNN`. Its rates are in `.rates`."""
+    """From a file, a bundled name, `soa:NNNN`, or rates by age. Its rates are in `.rates`."""
     choice = {"sheet": sheet, "column": column, "where": where, "scale": scale, "years": years}
-    found = read_table(
-        checked(MortalitySettings, table=str(source), extend_to=extend_to, **choice), Path()
-    )
+    found = _read_table(source, extend_to=extend_to, **choice)
     warn(found.notices)
     return found
 
@@ -113,8 +137,8 @@ def mortality(
     )
     roles: dict[str, Any] = {}
     for role, other in zip(ROLES, (before_start, widowed), strict=True):
-        if isinstance(other, str | Path):
-            other = read_table(checked(MortalitySettings, table=str(other)), Path())
+        if other is not None and not isinstance(other, Mortality | MortalityTable):
+            other = _read_table(other)
         roles[role] = other = (
             replace(own, table=other) if isinstance(other, MortalityTable) else other
         )
@@ -140,7 +164,7 @@ def basis(
 
     The last four are as in the configuration. An index's `curve` may be rates by term.
     """
-    if isinstance(lives, str | Path | MortalityTable):
+    if not isinstance(lives, Mortality | list | tuple | Iterator):
         lives = mortality(lives)
     entries = (lives,) if isinstance(lives, Mortality) else tuple(lives)
     if not entries or not all(isinstance(entry, Mortality) for entry in entries):
@@ -180,7 +204,12 @@ def _curve(rates: Rates) -> Curve:
         return read_rates(
             checked(InterestSettings, **{str(k): v for k, v in rates.items()}), Path(), date.today()
         )
-    points = dict(sorted(rates.items())) if isinstance(rates, Mapping) else {1.0: rates}
+    if not isinstance(rates, Mapping | Number | str | Path):
+        with _as_file(as_rates(rates, "term", "rate"), "the curve given") as path:
+            curve = read_rates(CurveSettings(curve=str(path)), Path(), date.today())
+        warn(curve.notices)
+        return curve
+    points: Any = dict(sorted(rates.items())) if isinstance(rates, Mapping) else {1.0: rates}
     if isinstance(rates, str | Path) or not points or not min(points) > 0:
         raise InputError("Give a rate, or rates at terms above 0 such as {1: 0.03, 10: 0.04}.")
     checked_rates = (checked(CurveSettings, rate=float(r)).rate or 0.0 for r in points.values())

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -32,14 +33,13 @@ from dewitt.transforms.validation.warnings import term_warnings
 
 from . import formulas
 from ._basis import at_rate, flat_rate, warn
+from ._foreign import Frame, to_polars, with_columns
 
 FAULTS_SHOWN = 8
 
 
 def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataFrame:
     """A frame read and checked just as an extract is. Any fault is an error."""
-    if not isinstance(frame, pl.DataFrame):
-        raise InputError("Give the policies as a polars DataFrame: pl.DataFrame(policies).")
     # An id of our own means that no row is taken for a blank, a note or a total.
     frame = _with_deferral(frame.with_columns(policy_id=pl.int_range(pl.len())), day)
     frame = frame.select("policy_id", pl.exclude("policy_id"))
@@ -97,6 +97,8 @@ def _with_deferral(frame: pl.DataFrame, day: datetime.date) -> pl.DataFrame:
 def checked_date(day: object) -> datetime.date:
     if day is None:
         return datetime.date.today()
+    with suppress(ValueError):
+        day = datetime.date.fromisoformat(day) if isinstance(day, str) else day
     if not isinstance(day, datetime.date):
         raise InputError("Give the valuation date as a date, such as datetime.date(2025, 12, 31).")
     return datetime.date(day.year, day.month, day.day)
@@ -110,15 +112,18 @@ def checked_levels(levels: Iterable[float]) -> list[float]:
 
 
 def value(
-    policies: pl.DataFrame,
+    policies: Frame,
     basis: Basis,
     date: datetime.date | None = None,
     quantiles: Sequence[float] = (),
-) -> pl.DataFrame:
-    """The frame with the figures of `policy_values` added. The default date is today."""
+) -> Frame:
+    """A polars, pandas or pyarrow frame, with the figures of `policy_values` added. The default
+    date is today."""
     day = checked_date(date)
-    figures = value_policies(validated(policies, basis, day), basis, day, checked_levels(quantiles))
-    return policies.with_columns(figures.get_columns())
+    figures = value_policies(
+        validated(to_polars(policies), basis, day), basis, day, checked_levels(quantiles)
+    )
+    return with_columns(policies, figures)
 
 
 def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) -> pl.DataFrame:

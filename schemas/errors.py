@@ -1,10 +1,13 @@
 """Failures that the user can mend. The command line shows them with no traceback."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 
 class DewittError(Exception):
-    """The message gives the cause and the remedy."""
+    """The message gives the cause and the remedy. `facts` is what a run had found out by then."""
+
+    facts: Mapping[str, object] = {}
 
 
 class InputError(DewittError, ValueError):

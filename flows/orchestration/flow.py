@@ -20,10 +20,10 @@ from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from dewitt.flows.pipeline import run_valuation
-from dewitt.flows.run.context import Result, Run, Runner
+from dewitt.flows.run.context import Returned, Run, Runner
 from dewitt.flows.run.progress import showing
 from dewitt.flows.run.record import Record, on_stored_basis
-from dewitt.flows.run.summary import run_summary
+from dewitt.flows.run.result import Result
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import DewittError, MissingInputError
 from dewitt.transforms.reading.configuration import read_config
@@ -40,8 +40,8 @@ class PrefectRunner(Runner):
     def __init__(self, scheduler: str | None) -> None:
         self.scheduler = scheduler
 
-    def call(self, title: str, step: Callable[..., Result], *arguments: Any) -> Result:
-        return super().call(title, cast(Callable[..., Result], _task(step)), *arguments)
+    def call(self, title: str, step: Callable[..., Returned], *arguments: Any) -> Returned:
+        return super().call(title, cast(Callable[..., Returned], _task(step)), *arguments)
 
     def each(
         self, title: str, step: Callable[..., None], numbers: Sequence[int], *arguments: Any
@@ -91,13 +91,13 @@ def _tell_of_crash(flow: object, flow_run: FlowRun, state: object) -> None:
 
 @flow(name="dewitt", persist_result=False, retries=0, on_crashed=[_tell_of_crash])
 def valuation_flow(
-    config: str,
+    config: str | Path,
     valuation_date: date | None = None,
     accept: bool = False,
     served: bool = False,
     notify: str | None = None,
     stored_basis: bool = False,
-) -> str:
+) -> Result:
     """Value one date, by default the scheduled one.
 
     A `served` run waits for missing inputs and prints its outcome. `notify` is the block to tell
@@ -113,7 +113,7 @@ def valuation_flow(
             day = day or scheduled_date(settings, flow_run.scheduled_start_time)
             run = Run.of(Path(config), day, accept)
             run = on_stored_basis(run) if stored_basis else run
-            run_valuation(run, PrefectRunner(settings.dask_scheduler), record)
+            result = run_valuation(run, PrefectRunner(settings.dask_scheduler), record)
         except Exception as error:
             left = began + patience - time.monotonic()
             if isinstance(error, MissingInputError) and left > 0:
@@ -125,14 +125,13 @@ def valuation_flow(
             _announce(text, record, served)
             _notify(notify, text)
             raise
-        summary = run_summary(run, record)
-        _announce(summary, record, served)
-        if warnings := list(dict.fromkeys(record.findings.warnings)):
+        _announce(result.summary, record, served)
+        if warnings := result.warnings:
             for warning in warnings:
                 get_run_logger().warning("%s", warning)
             title = f"The valuation at {day} was published with warnings."
             _notify(notify, "\n".join([title, *warnings]))
-        return summary
+        return result
 
 
 def _announce(text: str, record: Record, aloud: bool) -> None:

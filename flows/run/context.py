@@ -17,7 +17,7 @@ from dewitt.transforms.threads import WORKERS
 
 from .progress import showing
 
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 
 
 def now() -> datetime:
@@ -98,7 +98,7 @@ class Run:
 class Runner:
     """Carries out steps in this process. Prefect's runner makes a task of each instead."""
 
-    def call(self, title: str, step: Callable[..., Result], *arguments: Any) -> Result:
+    def call(self, title: str, step: Callable[..., Returned], *arguments: Any) -> Returned:
         with showing(title):
             return step(*arguments)
 

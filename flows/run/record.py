@@ -1,6 +1,8 @@
 """What a run has found out so far, which becomes its row in `runs`."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from importlib.metadata import version
@@ -10,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from dewitt.schemas.config import Config
-from dewitt.schemas.errors import InputError
+from dewitt.schemas.errors import DewittError, InputError
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.transforms.lake.files import Lake, part_name, scan_table
 from dewitt.transforms.lake.manifest import Manifest, damaged
@@ -43,6 +45,20 @@ class Record:
             "error": error,
         }
         return pl.DataFrame([vars(self) | own | {"valuation_date": run.day}], RUNS.schema)
+
+    def facts(self) -> dict[str, Any]:
+        """What is known so far, under the names of a `Result`."""
+        valued = None if self.rejected is None else (self.rows_read or 0) - self.rejected
+        warnings = list(dict.fromkeys(self.findings.warnings))
+        return {"policies": valued, "rejected": self.rejected, "warnings": warnings}
+
+    @contextmanager
+    def kept_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except DewittError as error:
+            error.facts = self.facts()
+            raise
 
     def notices(self) -> pl.DataFrame:
         found = self.findings
