@@ -11,7 +11,7 @@ from pathlib import Path
 from dewitt.schemas.analysis_tables import COMPARISONS
 from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
-from dewitt.schemas.tables import TABLES
+from dewitt.schemas.tables import LOGS, TABLES
 from dewitt.transforms.assumptions.changes import changes_of_bases
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
@@ -22,6 +22,7 @@ from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
 from .run.context import Output, Run, Runner, staged_in
 from .run.record import Record, intact, published, published_run
+from .run.result import Result, result_of
 from .run.scratch import Scratch
 from .steps.compare import Comparison, compare
 from .steps.compute import compute
@@ -29,13 +30,13 @@ from .steps.controls import control, restate_warnings
 from .steps.ingest import check_rejects, copy_basis, ingest_basis, ingest_policies
 
 _ACCEPT = "Nothing was published. If this is right, run again with --accept."
-RESULTS = [table for table in TABLES if table != RUNS]
+RESULTS = [table for table in TABLES if table not in LOGS]
 AGAINST_PREVIOUS = [*COMPARISONS, NOTICES]
 
 
-def run_valuation(run: Run, runner: Runner, record: Record) -> None:
+def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
     lake = run.output.lake
-    with workspace(run, record):
+    with record.kept_on_failure(), workspace(run, record):
         runner.call("Checking the lake", check_lake, lake, run.day)
         _ingest(run, runner, record)
         compute(runner, run.staged, Scratch(run.work / "scratch"), run.id, record.rejected or 0)
@@ -50,6 +51,7 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> None:
             record.findings.warnings += _restate_next(runner, pair, lake, run.accept)
             changes[later] = AGAINST_PREVIOUS
         runner.call("Publishing", _publish, run, record, changes)
+    return result_of(run, record)
 
 
 def withdraw(output: Output, day: date) -> list[str]:
@@ -79,7 +81,7 @@ def withdraw(output: Output, day: date) -> list[str]:
 @contextmanager
 def checked_inputs(run: Run, runner: Runner, record: Record) -> Iterator[Run]:
     """Read and validate, in a folder that is then thrown away."""
-    with tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
+    with record.kept_on_failure(), tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
         _ingest(run := replace(run, elsewhere=Path(folder)), runner, record)
         yield run
 

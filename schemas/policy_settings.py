@@ -1,10 +1,11 @@
 """The `[policies]` section of the configuration."""
 
 import codecs
+import re
 from datetime import date
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from .policies import MONEY, POLICY_NAMES, SHARES, YEARLY_AMOUNTS
 from .settings import Code, Settings, nearest
@@ -32,9 +33,23 @@ _UNITS_OF = {
 }
 
 
+# A password in an address, as generously as it could be meant.
+PASSWORD = re.compile(
+    r"(?i)(?:^(\w[\w+]*://[^:/]*:)(?P<inline>.*)(?=@)|(password\s*=\s*)(?P<named>.*))"
+)
+
+
+def without_password(address: str) -> str:
+    return PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", address)
+
+
 class PolicySettings(Settings):
-    files: list[str] = Field(min_length=1)
+    files: list[str] = []
     """Paths or patterns of the policy extracts."""
+    database: str | None = Field(default=None, repr=False)
+    """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
+    query: str | None = None
+    """The policies in `database`. `{date}` is the valuation date, bound as a parameter."""
     segments: list[str] = []
     """Columns to total by."""
     keep: list[str] = []
@@ -65,6 +80,16 @@ class PolicySettings(Settings):
     """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: str | list[str] | None = None
     """The sheet to read, or a list of them, where a workbook has several."""
+
+    @field_serializer("database", when_used="json-unless-none")
+    def _stored(self, address: str) -> str:
+        return without_password(address)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.files) == bool(self.database) or bool(self.database) != bool(self.query):
+            raise ValueError("give `files`, or both `database` and `query`")
+        return self
 
     @field_validator("encoding")
     @classmethod

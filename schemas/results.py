@@ -25,6 +25,16 @@ TOTALS = (
     Column("std_dev", NUMBER, "Standard deviation of the total present value.", "money"),
     Column("fund_95", NUMBER, "The reserve plus 1.645 standard deviations.", "money"),
 )
+IN_FORCE = (
+    Column("policies_in_force", WHOLE, "Policies that have not ended."),
+    Column("lives_in_force", WHOLE, "The same, counting those of one `life_id` once."),
+    Column(
+        "annual_amount_in_force",
+        NUMBER,
+        "Their yearly amounts, at a living survivor's share.",
+        "money",
+    ),
+)
 
 
 def quantile_column(level: float) -> str:
@@ -52,14 +62,24 @@ POLICY_VALUES = Table(
         Column("life_expectancy_2", NUMBER, "The same for the second life, if any.", "years"),
         Column("median_lifetime_2", NUMBER, "The same for the second life, if any.", "years"),
         replace(EXPENSES, description="Expected present value of the expenses. Not in `epv`."),
+        Column("sex", TEXT, "The first life's."),
+        Column("age_band", TEXT, "The first life's ten years of age, such as `70-79`."),
+        Column(
+            "status",
+            TEXT,
+            "`deferred`, `in payment`, `survivor` after the first life's death, or `ended` if "
+            "nothing more is due.",
+        ),
     ),
     detail=True,
 )
 PORTFOLIO = Table(
-    "portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES)
+    "portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES, *IN_FORCE)
 )
 SEGMENTS = Table(
-    "segments", "Each value of each segment.", (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES)
+    "segments",
+    "Each value of each segment.",
+    (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES, *IN_FORCE),
 )
 BASIS = Column("basis", TEXT, "The name of the basis.")
 BASIS_VALUES = Table(
@@ -81,7 +101,7 @@ BASIS_TOTALS = Table(
     (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES),
 )
 # The user's own columns could have these names before they were ours, and still may.
-LATER_NAMES = (*BENEFIT_NAMES, POLICIES_HELD.name, EXPENSES.name)
+LATER_NAMES = (*BENEFIT_NAMES, POLICIES_HELD.name, EXPENSES.name, "age_band", "status")
 REJECTS = Table("rejects", "Each fault in a row that was not valued.", FAULT_COLUMNS, detail=True)
 NOTICES = Table(
     "notices",
@@ -110,4 +130,13 @@ RUNS = Table(
         Column("error", TEXT, "Why it failed."),
     ),
     derived=(CURRENT,),
+)
+ERASURES = Table(
+    "erasures",
+    "Each time that `dewitt erase` removed a person's rows from a date. It names nobody.",
+    (
+        Column("erased_at", TIMESTAMP, "When.", "UTC"),
+        Column("run_id", TEXT, "The run whose results they were part of."),
+        Column("policies", WHOLE, "The policies removed, which the totals still include."),
+    ),
 )

@@ -2,9 +2,11 @@
 
 from .analysis_tables import ANALYSIS_TABLES
 from .basis_tables import STORED_BASES
+from .columns import Table
 from .results import (
     BASIS_TOTALS,
     BASIS_VALUES,
+    ERASURES,
     NOTICES,
     POLICIES,
     POLICY_VALUES,
@@ -17,7 +19,30 @@ from .results import (
 # Format 2 adds tables and columns to format 1. A file that lacks a column has its default.
 FORMAT_VERSION = 2
 
+# These outlive the results of their date.
+LOGS = (RUNS, ERASURES)
 COMPUTED = (POLICY_VALUES, PORTFOLIO, SEGMENTS, BASIS_VALUES, BASIS_TOTALS, *ANALYSIS_TABLES)
-TABLES = (*COMPUTED, REJECTS, NOTICES, RUNS, POLICIES, *STORED_BASES)
+TABLES = (*COMPUTED, REJECTS, NOTICES, *LOGS, POLICIES, *STORED_BASES)
 # Birth dates and the like stay out of the file that is handed round.
 DATABASE_TABLES = tuple(table for table in TABLES if table != POLICIES)
+
+# A table's key is `valuation_date` and whichever of these it has, but for the exceptions.
+_KEY_COLUMNS = (
+    "basis segment value policy_id scenario method confidence probability month step population "
+    "index name entry role birth_year year selection_age age term life sex age_band"
+)
+_OTHER_KEYS = {
+    "policies": "policy_id",
+    "policy_values": "policy_id",
+    "policy_movements": "policy_id event",
+    "capital": "",
+    "rejects": "file row field reason",
+    "notices": "level message",
+    "runs": "run_id",
+    "erasures": "erased_at",
+}
+
+
+def key_of(table: Table) -> list[str]:
+    names = _OTHER_KEYS.get(table.name, _KEY_COLUMNS).split()
+    return ["valuation_date", *(name for name in table.schema if name in names)]

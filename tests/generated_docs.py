@@ -12,7 +12,7 @@ from dewitt.schemas.basis_tables import OF_NAMED_BASES
 from dewitt.schemas.config import Config
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
-from dewitt.schemas.tables import TABLES
+from dewitt.schemas.tables import TABLES, key_of
 from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model
@@ -90,7 +90,7 @@ def dictionary():
             )
             rows = ([f"`{c.name}`", sql_type(c.dtype).lower(), c.comment] for c in columns)
             parts.append(
-                f"## `{table.name}`\n\n{table.description}{twin}\n\n"
+                f"## `{table.name}`\n\n{table.description} Key: `{'`, `'.join(key_of(table))}`.{twin}\n\n"
                 + markdown(["Column", "Type", "Meaning"], rows)
             )
     return "\n".join(parts)

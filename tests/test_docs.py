@@ -11,6 +11,7 @@ from conftest import dewitt as run
 
 import dewitt
 from dewitt.flows.cli import COMMANDS
+from dewitt.schemas.tables import TABLES, key_of
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
@@ -62,6 +63,9 @@ def test_command_line_examples(name, tmp_path, monkeypatch):
 def test_the_demo_gives_the_readmes_summary_and_answers_the_queries(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run("demo", "--direct").out == blocks("README.md", "text")[0]
+    for table in TABLES:
+        rows = dewitt.query("demo/valuation.toml", f"select * from {table.name}")
+        assert not rows.select(key_of(table)).is_duplicated().any(), table.name
     queries = blocks("queries.md", "sql")
     assert len(queries) >= 8
     for query in queries:

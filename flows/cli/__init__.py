@@ -20,6 +20,7 @@ COMMANDS = {
     "value": ("running", "value the book at one date and publish the results"),
     "backfill": ("running", "value a range of dates"),
     "withdraw": ("running", "remove a date from the results"),
+    "erase": ("running", "remove one person from the results, and keep the totals"),
     "serve": ("running", "value the book on its schedule"),
     "sql": ("results", "query the results of all dates"),
     "export": ("results", "write a table or a query as CSV, Parquet or xlsx"),

@@ -105,24 +105,22 @@ def verify(parser: Parser, parse: Parse) -> None:
     with explaining(output := Output.of(arguments.config)):
         day, differences = recompute(output.lake, arguments.date)
         allowed = tolerances(published(output.lake, day))
-    verdicts = {
-        0.0: "identical",
-        float("inf"): "rows differ",
-        None: "not checked: the previous date's policies are gone",
-    }
+    verdicts = {0.0: "identical", float("inf"): "rows differ"}
+    gaps = {name: gap for name, gap in differences.items() if not isinstance(gap, str)}
     print_facts(
-        {
-            name: verdicts.get(gap) or f"differs by up to {gap:.1e}"
-            for name, gap in differences.items()
-        }
+        {name: f"not checked: {why}" for name, why in differences.items()}
+        | {name: verdicts.get(gap) or f"differs by up to {gap:.1e}" for name, gap in gaps.items()}
     )
     faults = list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
-    if failed := [name for name, gap in differences.items() if gap and gap > allowed[name]]:
+    if failed := [name for name, gap in gaps.items() if gap > allowed[name]]:
         remedy = "" if faults else " Value the date again, or restore it."
         faults.insert(0, f"The stored {', '.join(failed)} of {day} cannot be reproduced.{remedy}")
     if faults:
         raise DewittError("\n".join(faults))
-    print(f"The valuation at {day} is reproduced from the lake.")
+    print(
+        f"The valuation at {day} is reproduced from the "
+        f"lake{', as far as it can be checked' * (gaps != differences)}."
+    )
 
 
 def rebuild(parser: Parser, parse: Parse) -> None:

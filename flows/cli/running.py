@@ -1,21 +1,36 @@
 """The commands that run valuations."""
 
+import argparse
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from dewitt.flows import pipeline
+from dewitt.flows import erasure, pipeline
 from dewitt.flows.pipeline import checked_inputs, run_valuation
 from dewitt.flows.run.context import Output, Run, Runner
 from dewitt.flows.run.record import Record, on_stored_basis
-from dewitt.flows.run.summary import inputs_summary, run_summary
+from dewitt.flows.run.result import Result
+from dewitt.flows.run.summary import inputs_summary
 from dewitt.schemas.errors import DewittError
 
 from .arguments import Parse, Parser, add_config, add_date, add_period, day
+from .output import print_json
+from .startup import quieten_prefect
 
+_OUTCOME = (
+    "status",
+    "valuation_date",
+    "policies",
+    "rejected",
+    "reserve",
+    "fund_95",
+    "warnings",
+    "error",
+)
 _INTERVALS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
 
 
@@ -38,20 +53,20 @@ def _add_choices(parser: Parser) -> None:
 @contextmanager
 def valuer(
     config: Path, direct: bool, accept: bool = False, stored_basis: bool = False
-) -> Iterator[Callable[[date], str]]:
-    """A function that values a date and returns the summary."""
+) -> Iterator[Callable[[date], Result]]:
+    """A function that values a date."""
     if direct:
 
-        def value_directly(valuation_date: date) -> str:
+        def value_directly(valuation_date: date) -> Result:
             run, record = Run.of(config, valuation_date, accept), Record()
             run = on_stored_basis(run) if stored_basis else run
-            run_valuation(run, Runner(), record)
-            return run_summary(run, record)
+            return run_valuation(run, Runner(), record)
 
         yield value_directly
         return
     # A faulty configuration should not have to wait for a server.
     Output.of(config)
+    quieten_prefect()
     from dewitt.flows.orchestration.flow import valuation_flow
     from dewitt.flows.orchestration.server import prefect_server
 
@@ -61,15 +76,45 @@ def valuer(
         )
 
 
+def _add_format(parser: Parser) -> None:
+    parser.add_argument(
+        "--format",
+        choices=("text", "json"),
+        default="text",
+        help="json prints one object, on failure too",
+    )
+
+
+@contextmanager
+def _outcome(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """What is put in it is printed at the end: as JSON, or else its `summary`."""
+    outcome: dict[str, Any] = {"status": "failed", "valuation_date": arguments.date, "warnings": []}
+    try:
+        yield outcome
+    except BaseException as error:
+        # An unforeseen error's text might quote a policy.
+        known = isinstance(error, DewittError | OSError)
+        outcome |= {
+            **getattr(error, "facts", {}),
+            "error": str(error) if known else type(error).__name__,
+        }
+        raise
+    finally:
+        if arguments.format == "json":
+            print_json({key: outcome.get(key) for key in _OUTCOME})
+        elif "summary" in outcome:
+            print(outcome["summary"])
+
+
 def value(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser)
     _add_choices(parser)
+    _add_format(parser)
     arguments = parse()
-    with valuer(
-        arguments.config, arguments.direct, arguments.accept, arguments.stored_basis
-    ) as value_at:
-        print(value_at(arguments.date))
+    choices = arguments.direct, arguments.accept, arguments.stored_basis
+    with _outcome(arguments) as outcome, valuer(arguments.config, *choices) as value_at:
+        outcome |= vars(value_at(arguments.date)) | {"status": "published"}
 
 
 def backfill(parser: Parser, parse: Parse) -> None:
@@ -94,7 +139,7 @@ def backfill(parser: Parser, parse: Parse) -> None:
     ) as value_at:
         for valuation_date in dates:
             try:
-                print(value_at(valuation_date), end="\n\n", flush=True)
+                print(value_at(valuation_date).summary, end="\n\n", flush=True)
             except DewittError as error:
                 print(f"Valuation at {valuation_date} failed: {error}", end="\n\n", flush=True)
                 failed.append(str(valuation_date))
@@ -116,12 +161,32 @@ def withdraw(parser: Parser, parse: Parse) -> None:
         print(f"Warning: {warning}")
 
 
+def erase(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    person = parser.add_mutually_exclusive_group(required=True)
+    person.add_argument("--policy-id", metavar="ID", help="any policy of the person's")
+    person.add_argument("--life-id", metavar="ID", help="the person")
+    arguments = parse()
+    column = "policy_id" if arguments.life_id is None else "life_id"
+    dates = erasure.erase(Output.of(arguments.config), column, getattr(arguments, column))
+    print(
+        f"Erased the person from {len(dates):,} {'date' if len(dates) == 1 else 'dates'}. The "
+        "totals stand."
+    )
+    print("Your extracts, exports and backups are as they were.")
+
+
 def check(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser)
+    _add_format(parser)
     arguments, record = parse(), Record()
-    with checked_inputs(Run.of(arguments.config, arguments.date), Runner(), record):
-        print(*inputs_summary(record), "The inputs can be valued. Nothing was published.", sep="\n")
+    with (
+        _outcome(arguments) as outcome,
+        checked_inputs(Run.of(arguments.config, arguments.date), Runner(), record),
+    ):
+        lines = [*inputs_summary(record), "The inputs can be valued. Nothing was published."]
+        outcome |= record.facts() | {"status": "checked", "summary": "\n".join(lines)}
 
 
 def serve(parser: Parser, parse: Parse) -> None:
@@ -132,6 +197,7 @@ def serve(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     if not 0 <= arguments.port <= 65535:
         parser.error("--port must be between 0 and 65535")
+    quieten_prefect()
     from dewitt.flows.orchestration.serving import serve as serve_flow
 
     serve_flow(arguments.config, arguments.port)

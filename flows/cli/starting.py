@@ -38,5 +38,5 @@ def demo(parser: Parser, parse: Parse) -> None:
             f"{arguments.folder} holds other files, and is left as it is. Choose another folder."
         )
     with valuer(config, arguments.direct) as value_at:
-        summaries = [value_at(valuation_date) for valuation_date in sample.DATES]
+        summaries = [value_at(valuation_date).summary for valuation_date in sample.DATES]
     print(summaries[-1])

@@ -53,12 +53,12 @@ def analyse(runner: Runner, valuation: Valuation, scratch: Scratch) -> None:
         runner.call("Finding the capital and risk margin", total_capital, valuation, scratch)
 
 
-def _published_totals(valuation: Valuation) -> pl.DataFrame:
+def published_totals(valuation: Valuation) -> pl.DataFrame:
     book = valuation.read(PORTFOLIO).with_columns(
         segment=pl.lit(WHOLE_BOOK), value=pl.lit(WHOLE_BOOK)
     )
     return pl.concat(
-        rows.select("segment", "value", "reserve", "std_dev")
+        rows.select("segment", "value", "reserve", "std_dev", "policies", "annual_amount")
         for rows in (book, valuation.read(SEGMENTS))
     )
 
@@ -151,7 +151,7 @@ def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
 def _changes(valuation: Valuation, scratch: Scratch, parts: str) -> pl.DataFrame:
     stressed = totals("scenarios", valuation.config.segments, scratch.files(parts))
     rows = stressed.join(
-        _published_totals(valuation), ["segment", "value"], suffix="_base", maintain_order="left"
+        published_totals(valuation), ["segment", "value"], suffix="_base", maintain_order="left"
     )
     change = pl.col("reserve") - pl.col("reserve_base")
     return rows.select("segment", "value", "scenario", "reserve", change=change)
@@ -203,7 +203,7 @@ def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
     if config.trend:
         measured = totals("factors", config.segments, scratch.files("paths"))
         risks["trend"] = _trend_paths(valuation, scratch).risk(measured)
-    rows = fund.funds(valuation, _published_totals(valuation), risks)
+    rows = fund.funds(valuation, published_totals(valuation), risks)
     valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
     drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
     valuation.lake.write(

@@ -17,6 +17,8 @@ from dewitt.transforms.portfolio.experience import exposures
 from dewitt.transforms.portfolio.queries import match_policies, totals, write_split
 from dewitt.transforms.portfolio.roll_forward import Period, RollForward
 
+from .analyse import published_totals
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -162,6 +164,12 @@ def total_comparison(pair: Comparison) -> None:
             steps=movements.steps_of(pair.period()),
             previous_date=since,
         )
+        for valuation, steps in (
+            (pair.earlier, ("opening", "exits")),
+            (pair.later, ("closing", "new_business")),
+        ):
+            if valuation.erased():
+                rows = movements.with_erased(rows, published_totals(valuation), *steps)
         write_split(pair.target, MOVEMENTS, rows)
     if "experience" in config.analyses:
         rows = totals(

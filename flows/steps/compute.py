@@ -18,6 +18,7 @@ from dewitt.schemas.results import (
     WHOLE_BOOK,
 )
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.profile import profile
 from dewitt.transforms.portfolio.queries import segment_values, totals
 from dewitt.transforms.portfolio.values import value_policies
 
@@ -36,11 +37,13 @@ def compute(
 def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
     config, policies = valuation.config, valuation.partition(POLICIES, number)
     figures = value_policies(policies, valuation.basis(), valuation.day, config.quantiles)
-    named = ["policy_id", "life_id", "annual_amount", *config.policies.carried]
+    named = ["policy_id", "life_id", "annual_amount", "sex", *config.policies.carried]
     values = policies.select(*dict.fromkeys(named)).hstack(figures)
+    *slices, in_force = profile(policies, figures["epv"], valuation.day)
+    values = values.with_columns(column for column in slices if column.name not in named)
     part = Path(valuation.files(POLICIES)[number]).stem
     valuation.lake.write(POLICY_VALUES, valuation.day, values, part)
-    keys = policies.select("life_id", "annual_amount", **segment_values(config.segments))
+    keys = policies.select("life_id", "annual_amount", in_force, **segment_values(config.segments))
     named_figures = []
     for at, name in enumerate(config.basis_names):
         if name != MAIN:
@@ -65,7 +68,11 @@ def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
         ).with_columns(basis=pl.lit(name))
         for at, name in enumerate(config.basis_names)
     )
-    lake.write(BASIS_TOTALS, valuation.day, by_basis.drop("policies", "annual_amount"))
+    lake.write(
+        BASIS_TOTALS,
+        valuation.day,
+        by_basis.select(column.name for column in BASIS_TOTALS.own_columns),
+    )
     rows, whole = by_basis.filter(basis=MAIN).drop("basis"), pl.col("segment") == WHOLE_BOOK
     book = rows.filter(whole).drop("segment", "value")
     lake.write(

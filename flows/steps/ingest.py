@@ -1,7 +1,8 @@
 """The first steps: the user's files become validated Parquet."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -21,6 +22,7 @@ from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.configuration import policy_files
+from dewitt.transforms.reading.extracts.databases import fetch_policies
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.sources import open_sources
 from dewitt.transforms.reading.files.numbers import are_mixed
@@ -72,20 +74,16 @@ def copy_basis(run: Run, record: Record) -> None:
 
 def ingest_policies(run: Run, record: Record) -> None:
     """Read and validate every extract, into `policies` and `rejects`."""
-    paths, bases = policy_files(run.config, run.folder), run.staged.bases()
-    record.rows_read = 0
-    with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
-        partitions = enumerate(_partitions(run, record, paths))
+    bases, record.rows_read = run.staged.bases(), 0
+    with (_from_database if run.config.policies.database else _from_files)(run, record) as extracts:
+        partitions = enumerate(_partitions(run, record, extracts))
         faults = list(in_threads(lambda own: _validate(run, bases, *own), partitions))
-    if policy_files(run.config, run.folder) != paths:
-        raise MissingInputError("An extract arrived while the others were being read. Run again.")
+    names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
     if not record.rows_read:
-        raise InputError(
-            f"{listed(shown(p, run.folder) for p in paths)}: the book is empty. Check the export."
-        )
+        raise InputError(f"{names}: the book is empty. Check the export.")
     if are_mixed(record.findings.currencies):
         raise InputError(
-            f"{listed(shown(p, run.folder) for p in paths)}: amounts are in mixed currencies "
+            f"{names}: amounts are in mixed currencies "
             f"({listed(sorted(record.findings.currencies))}). "
             "Convert them, or value each on its own."
         )
@@ -96,6 +94,38 @@ def ingest_policies(run: Run, record: Record) -> None:
         record.findings.warnings += book_warnings(
             run.staged.scan(POLICIES), bases, run.config.policies, run.day
         )
+
+
+@contextmanager
+def _from_files(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
+    paths, settings = policy_files(run.config, run.folder), run.config.policies
+    with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
+        yield (
+            Extract(
+                path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path,
+                source,
+                settings,
+                run.config.own_columns,
+                record.findings,
+            )
+            for path in paths
+            for source in open_sources(path, settings)
+        )
+    if policy_files(run.config, run.folder) != paths:
+        raise MissingInputError("An extract arrived while the others were being read. Run again.")
+
+
+@contextmanager
+def _from_database(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
+    settings = run.config.policies
+    assert settings.database and settings.query
+    source, digest = fetch_policies(
+        settings.database, settings.query, run.day, run.folder, run.work / "fetched"
+    )
+    record.inputs.append({"role": "policies", "file": "the query", "sha256": digest})
+    # A database writes its numbers with a point.
+    settings = settings.model_copy(update={"decimal": settings.decimal or "."})
+    yield [Extract(Path("the query"), source, settings, run.config.own_columns, record.findings)]
 
 
 def _count_policies_held(staged: Valuation) -> None:
@@ -111,14 +141,12 @@ def _count_policies_held(staged: Valuation) -> None:
 Piece = tuple[str, pl.DataFrame, pl.DataFrame]
 
 
-def _partitions(run: Run, record: Record, paths: list[Path]) -> Iterator[list[Piece]]:
+def _partitions(run: Run, record: Record, extracts: Iterable[Extract]) -> Iterator[list[Piece]]:
     """Pieces of files, each with its name and reading faults, that together fill a partition."""
-    settings, room = run.config.policies, run.config.partition_size
+    room = run.config.partition_size
     pieces: list[Piece] = []
-    for file, source in ((path, s) for path in paths for s in open_sources(path, settings)):
-        path = file.with_name(f"{file.name}, sheet {source.sheet}") if source.sheet else file
-        extract = Extract(path, source, settings, run.config.own_columns, record.findings)
-        name, empty = shown(path, run.folder), True
+    for extract in extracts:
+        name, empty = shown(extract.path, run.folder), True
         for rows, unread in extract.batches():
             while rows.height:
                 part, rows, empty = rows.head(room), rows.slice(room), False

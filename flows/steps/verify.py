@@ -11,13 +11,19 @@ from dewitt.flows.publishing.disk import mirror
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.record import intact, published
 from dewitt.flows.run.scratch import Scratch
-from dewitt.schemas.analysis_tables import COMPARISONS, FUND_REQUIREMENTS, TOTAL_DISTRIBUTION
+from dewitt.schemas.analysis_tables import (
+    COMPARISONS,
+    FUND_REQUIREMENTS,
+    TOTAL_DISTRIBUTION,
+    TREND_FIT,
+)
 from dewitt.schemas.basis_tables import STORED_BASES
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS
 from dewitt.schemas.results import (
     BASIS_TOTALS,
+    BASIS_VALUES,
     POLICIES,
     POLICY_VALUES,
     PORTFOLIO,
@@ -63,9 +69,9 @@ def tolerances(stored: Valuation) -> dict[str, float]:
     return allowed
 
 
-def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]:
+def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | str]]:
     """For each table, the largest relative difference between the stored and the recomputed, or
-    None if it cannot be recomputed."""
+    why it cannot be recomputed."""
     day = day or max(lake.valued_dates(), default=None)
     _check_inputs(lake, day)
     stored, runner = with_detail(published(lake, day)), Runner()
@@ -77,27 +83,29 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | None]]
                 mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
         compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
-        unchecked = [table.name for table in COMPARISONS]
+        unchecked = dict.fromkeys(COMPARISONS, "the previous date's policies are gone")
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
-            pair = Comparison(
-                intact(lake, earlier),
-                again,
-                again,
-                Scratch(folder / "comparison"),
-                _follows_lives(stored),
-            )
-            if pair.wanted and pair.possible:
+            scratch = Scratch(folder / "comparison")
+            pair = Comparison(intact(lake, earlier), again, again, scratch, _follows_lives(stored))
+            if pair.earlier.erased():
+                unchecked = dict.fromkeys(COMPARISONS, "a person was erased from the previous date")
+            elif pair.wanted and pair.possible:
                 match(pair)
                 compare(runner, pair)
-                unchecked = []
+                unchecked = {}
+        if stored.erased():
+            totals = (
+                table for table in COMPUTED if table not in (POLICY_VALUES, BASIS_VALUES, TREND_FIT)
+            )
+            unchecked = dict.fromkeys(totals, "it includes a person who was erased")
         files = {
-            table.name: [v.lake.files(table, stored.day) for v in (stored, again)]
+            table: [v.lake.files(table, stored.day) for v in (stored, again)]
             for table in COMPUTED
             if _is_expected(table, stored)
         }
         return stored.day, {
-            name: None if name in unchecked else _difference(*pair)
-            for name, pair in files.items()
+            table.name: unchecked.get(table) or _difference(*pair)
+            for table, pair in files.items()
             if any(pair)
         }
 

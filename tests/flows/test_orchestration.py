@@ -3,6 +3,7 @@
 import http.server
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -15,7 +16,7 @@ from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from conftest import BOOK, DEWITT, Project
+from conftest import BOOK, DEWITT, ROOT, Project
 
 from dewitt.transforms import sample
 
@@ -180,6 +181,32 @@ def test_warnings_are_logged_as_such_and_told_of_and_nothing_is_retried(served, 
     assert any("`allow_identical_book`" in log["message"] for log in logs)
     tasks = served.api("/task_runs/filter", {})
     assert {task["empirical_policy"]["retries"] or 0 for task in tasks} == {0}
+
+
+def test_the_flow_in_the_users_own_prefect(served, project):
+    (script,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/platform.md").read_text("utf-8"), re.DOTALL
+    )
+    before = "import os, prefect\nbefore = dict(os.environ)\n"
+    after = f"""
+assert dict(os.environ) == before
+from prefect.flows import load_flow_from_entrypoint as load
+assert load("dewitt.valuation_flow").name == "dewitt"
+print(load("{ROOT}/flows/orchestration/flow.py:valuation_flow")("valuation.toml", "2025-06-30").policies)
+"""
+    environment = {
+        k: v for k, v in served.environment.items() if k != "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
+    }
+    command = [sys.executable, project.write("theirs.py", before + script + after)]
+    outcome = subprocess.run(
+        command, env=environment, cwd=project.folder, capture_output=True, text=True
+    )
+    assert outcome.stdout.strip() == "3", outcome.stderr
+    assert f"Reserve: {project.reserve()}" in outcome.stderr
+    runs = served.api(
+        "/flow_runs/filter", {"flow_runs": {"parent_task_run_id": {"is_null_": False}}}
+    )
+    assert [run["state_type"] for run in runs] == ["COMPLETED"]
 
 
 @contextmanager

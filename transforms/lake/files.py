@@ -14,8 +14,8 @@ import polars as pl
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DewittError
 from dewitt.schemas.policies import OWN_TEXT
-from dewitt.schemas.results import PORTFOLIO, RUNS
-from dewitt.schemas.tables import FORMAT_VERSION, TABLES
+from dewitt.schemas.results import PORTFOLIO
+from dewitt.schemas.tables import FORMAT_VERSION, LOGS, TABLES
 
 FORMAT_FILE = "_format.json"
 _PREFIX = "valuation_date="
@@ -34,6 +34,11 @@ def format_of(path: Path) -> int:
     """The format in which a file was written, which may be older than its lake's."""
     with path.open("rb") as stream:
         return int(pl.read_parquet_metadata(stream).get(_FORMAT_KEY, 1))
+
+
+def stamp_of(path: Path) -> dict[str, str]:
+    """The metadata that keeps a file's format, when some of its rows are written again."""
+    return {_FORMAT_KEY: str(format_of(path))}
 
 
 def scan_table(table: Table, files: list[Path]) -> pl.LazyFrame:
@@ -78,7 +83,7 @@ class Lake:
 
     def valued_dates(self) -> list[date]:
         """The dates that have any results left, where `dates` trusts the lake to be whole."""
-        return sorted({day for table in TABLES if table != RUNS for day in self.dates(table)})
+        return sorted({day for table in TABLES if table not in LOGS for day in self.dates(table)})
 
     def neighbours(self, day: date) -> tuple[date | None, date | None]:
         """The valuation dates before and after one."""

@@ -17,7 +17,7 @@ from dewitt.schemas.basis_tables import (
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.policies import OWN_TEXT
-from dewitt.schemas.results import LATER_NAMES, POLICIES, POLICY_VALUES
+from dewitt.schemas.results import ERASURES, LATER_NAMES, POLICIES, POLICY_VALUES, PORTFOLIO
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
 
@@ -71,6 +71,11 @@ class Valuation:
         return basis_of(
             self.config.on_basis(name), *_stored_rates(self.lake, self.day, name, content)
         )
+
+    def erased(self) -> int:
+        """The policies that the totals include, and whose rows are gone."""
+        runs = self.read(PORTFOLIO)["run_id"].implode()
+        return int(self.read(ERASURES).filter(pl.col("run_id").is_in(runs))["policies"].sum())
 
     def trend(self) -> Trend | None:
         settings = self.config.trend

@@ -246,3 +246,23 @@ def _summed(
         ).with_columns(step=pl.lit(step))
         for step in measures
     )
+
+
+def with_erased(rows: pl.DataFrame, totals: pl.DataFrame, end: str, step: str) -> pl.DataFrame:
+    """Make one `end` of the movements agree with its date's totals, which include erased policies.
+
+    Those of the opening date leave as exits, and those of the closing date come as new business.
+    """
+    keys, sign = ["segment", "value"], -1 if end == "opening" else 1
+    stored = totals.rename({"reserve": "amount"}).select(
+        *keys, pl.col(MEASURES).name.prefix("stored_")
+    )
+    joined = rows.join(stored, keys, "left", maintain_order="left")
+    weight = (pl.col("step") == end).cast(pl.Int64) + sign * (pl.col("step") == step).cast(pl.Int64)
+    gaps = {
+        name: (pl.col(f"stored_{name}") - pl.col(name)).filter(step=end).first().over(keys)
+        for name in MEASURES
+    }
+    return joined.with_columns(
+        pl.col(name) + weight * gap.fill_null(0) for name, gap in gaps.items()
+    ).select(rows.columns)

@@ -195,7 +195,8 @@ def ages(valuation: Valuation) -> Section:
 
 
 def concentration(valuation: Valuation, book: dict[str, Any]) -> Section:
-    values, count = valuation.lake.scan(POLICY_VALUES, valuation.day), book["policies"]
+    values = valuation.lake.scan(POLICY_VALUES, valuation.day)
+    count = book["policies"] - valuation.erased()
     if count < 2 or not book["reserve"] or not valuation.partitions():
         return None
     largest = values.select("policy_id", "annual_amount", "epv", "std_dev").top_k(

@@ -1,14 +1,14 @@
 -- One row for the whole book and for each segment value.
 with holders as (
     -- One person's policies move together, so their standard deviations add.
-    select segment, value, pow(exact_sum(std_dev), 2) as variance
+    select segment, value, pow(exact_sum(std_dev), 2) as variance, count(amount_in_force) > 0 as in_force
     from parts
     where life_id is not null
     group by segment, value, life_id
 ),
 
 shared as (
-    select segment, value, exact_sum(variance) as shared_variance
+    select segment, value, exact_sum(variance) as shared_variance, count(*) filter (in_force) as holders_in_force
     from holders
     group by segment, value
 ),
@@ -18,6 +18,9 @@ sums as (
         segment,
         value,
         count(*) as policies,
+        count(amount_in_force) as policies_in_force,
+        count(amount_in_force) filter (life_id is null) as others_in_force,
+        exact_sum(amount_in_force) as annual_amount_in_force,
         exact_sum(annual_amount) as annual_amount,
         exact_sum(epv) + exact_sum(expenses) as reserve,
         exact_sum(expenses) as expenses,
@@ -33,6 +36,9 @@ select
     annual_amount,
     reserve,
     expenses,
+    policies_in_force,
+    others_in_force + coalesce(holders_in_force, 0) as lives_in_force,
+    annual_amount_in_force,
     sqrt(own_variance + coalesce(shared_variance, 0)) as std_dev,
     reserve + $deviations * std_dev as fund_95
 from sums

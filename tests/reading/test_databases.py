@@ -1,0 +1,131 @@
+"""Policies from SQLite, DuckDB and a real PostgreSQL."""
+
+import os
+import shutil
+import socket
+import sqlite3
+import subprocess
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import duckdb
+import pytest
+from conftest import BOOK
+
+SECRET = "s3cr%40et"
+ROWS = ", ".join(
+    str((*line.split(","), None, "2025-12-31")) for line in BOOK.splitlines()[1:]
+).replace("None", "null")
+SETUP = f"""
+create table book (policy_id text, birth_date date, sex text, annual_amount numeric(12, 3), start_date date,
+    frequency integer, product text, death_date date, as_at date);
+insert into book values {ROWS}, ('old', '1950-01-01', 'M', 1.234, null, 1, 'gold', null, '2024-12-31');
+"""
+
+
+def from_database(project, address, query="select * from book where as_at = {date};"):
+    project.configure()
+    source = f'database = "{address}"\nquery = "{query}"\nignore = ["as_at"]'
+    project.write(
+        "valuation.toml", project.config.read_text().replace('files = ["policies.csv"]', source)
+    )
+
+
+def reads_as_the_file_does(project, address):
+    project.value()
+    expected = project.sql("select policy_id, epv from policy_values")
+    from_database(project, address)
+    project.value()
+    assert project.sql("select policy_id, epv from policy_values").equals(expected)
+    project.value("2024-12-31")
+    assert project.sql("select min(annual_amount) from portfolio").item() == 1.234
+    assert "the book is empty" in project.refusal("2023-12-31")
+    for query in ("select nothing from book", "delete from book returning *"):
+        from_database(project, address, query)
+        assert "Check `query`" in project.refusal()
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "duckdb"])
+def test_a_database_in_a_file(project, kind):
+    path = project.folder / "admin.db"
+    with closing(sqlite3.connect(path) if kind == "sqlite" else duckdb.connect(path)) as connection:
+        (connection.executescript if kind == "sqlite" else connection.execute)(SETUP)
+    reads_as_the_file_does(project, f"{kind}:///admin.db")
+
+
+@pytest.fixture(scope="module")
+def postgresql():
+    found = shutil.which("initdb") or max(
+        Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
+    )
+    if not found:
+        pytest.skip("no PostgreSQL")
+    tools, user = Path(found).resolve().parent, {"user": "nobody"} if os.geteuid() == 0 else {}
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        Path(folder, "password").write_text("s3cr@et")
+
+        def run(tool, *words):
+            subprocess.run(
+                [tools / tool, *words], check=True, cwd=folder, stdout=subprocess.DEVNULL, **user
+            )
+
+        run(
+            "initdb",
+            "-D",
+            "data",
+            "-U",
+            "admin",
+            "--pwfile=password",
+            "-A",
+            "scram-sha-256",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            "--no-sync",
+        )
+        run(
+            "pg_ctl",
+            "-D",
+            "data",
+            "-l",
+            "log",
+            "-o",
+            f"-h 127.0.0.1 -p {port} -k {folder}",
+            "-w",
+            "start",
+        )
+        try:
+            address = f"postgresql://admin:{SECRET}@127.0.0.1:{port}/postgres"
+            run("psql", address, "-c", SETUP)
+            yield address
+        finally:
+            run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
+
+
+@pytest.mark.xdist_group("postgresql")
+def test_postgresql_and_its_password(project, postgresql, monkeypatch):
+    reads_as_the_file_does(project, postgresql)
+    for wrong in ("s3cr@et", "s3cr%zz", "s3cr"):
+        from_database(project, postgresql.replace(SECRET, wrong) + "?host=127.0.0.1")
+        assert "s3cr" not in project.refusal()
+    from_database(project, "env:BOOK")
+    assert "BOOK is not set" in project.refusal()
+    monkeypatch.setenv("BOOK", postgresql)
+    project.value()
+    assert "s3cr" not in project.sql("select * from runs").write_csv()
+
+
+@pytest.mark.xdist_group("postgresql")
+def test_a_dropped_connection_publishes_nothing(project, postgresql):
+    dies = "case when n = 900000 then pg_terminate_backend(pg_backend_pid()) and pg_sleep(5) is null else true end"
+    from_database(
+        project,
+        postgresql,
+        f"select n as policy_id, 70 as age, 1 as annual_amount from generate_series(1, 1000000) as n where {dies}",
+    )
+    assert "could not be fetched" in project.refusal()
+    assert not (project.out / "lake/portfolio").exists()

@@ -1,0 +1,32 @@
+"""What dashboards slice a book by."""
+
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.policies import as_terms, has_life, is_dead
+from dewitt.transforms.assumptions.calendar import whole_years
+from dewitt.transforms.benefits.lives import exact_age
+
+from .experience import BAND, age_band
+
+
+def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
+    """Each policy's `age_band`, `status`, and `amount_in_force`, which is null once it has
+    ended."""
+    amount, widowed = (
+        pl.col("annual_amount"),
+        is_dead("", day) & has_life("_2") & ~is_dead("_2", day),
+    )
+    inherited = pl.coalesce(amount * pl.col("survivor_share"), "survivor_amount")
+    return as_terms(policies).select(
+        age_band=age_band(whole_years(exact_age("", day)) // BAND * BAND),
+        status=pl.when(epv == 0)
+        .then(pl.lit("ended"))
+        .when(is_dead("", day))
+        .then(pl.lit("survivor"))
+        .when(pl.col("start_date") > day)
+        .then(pl.lit("deferred"))
+        .otherwise(pl.lit("in payment")),
+        amount_in_force=pl.when(epv > 0).then(pl.when(widowed).then(inherited).otherwise(amount)),
+    )
