@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all lint docs bench
+.PHONY: demo test test-all test-oldest lint docs bench
 
 demo: .venv/base
 	$(BIN)/dewitt demo
@@ -13,6 +13,14 @@ test: .venv/dev
 # Adds more random seeds and cases, and every table of the SOA's library.
 test-all: .venv/dev
 	$(BIN)/pytest -n 2 -m ""
+
+# The same tests, with every dependency at its lower bound.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^bench/p' pyproject.toml | grep -oE '[a-z0-9-]+(\[polars\])?>=[0-9.]+' \
+	  | sed -E 's/(\[polars\])?>=/==/' > .venv/oldest/bounds.txt
+	.venv/oldest/bin/pip install --quiet -c .venv/oldest/bounds.txt -e ".[soa,dask,database]" pytest-xdist
+	.venv/oldest/bin/pytest -n 2
 
 lint: .venv/dev
 	$(BIN)/ruff check .
