@@ -40,7 +40,11 @@ def schema_of(types: Mapping[str, pl.DataType], rules: Iterable[Rule]) -> pa.Dat
     for name, holds, reason in rules:
         checks[name].append(check(holds, reason))
     schema: pa.DataFrameSchema = _Schema(
-        {name: _Column(dtype, checks[name], nullable=True) for name, dtype in types.items()}
+        {
+            name: _Column(dtype, checks[name], nullable=True)
+            for name, dtype in types.items()
+            if checks[name]
+        }
     )
     return schema
 
@@ -48,6 +52,8 @@ def schema_of(types: Mapping[str, pl.DataType], rules: Iterable[Rule]) -> pa.Dat
 def broken_rules(schema: pa.DataFrameSchema, rows: pl.DataFrame) -> pl.DataFrame:
     """The `position` in the frame, `field` and `reason` of each fault."""
     faults = pl.Schema({"position": pl.UInt32, "field": pl.String, "reason": pl.String})
+    if rows.is_empty():
+        return pl.DataFrame(schema=faults)
     try:
         with config_context(True, ValidationDepth.SCHEMA_AND_DATA):
             schema.validate(rows, lazy=True)

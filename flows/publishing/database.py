@@ -20,7 +20,7 @@ from dewitt.flows.run.context import Output
 from dewitt.schemas.columns import Table
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.schemas.tables import DATABASE_TABLES
-from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.files import Lake, write_whole
 from dewitt.transforms.lake.manifest import checksum
 from dewitt.transforms.portfolio.catalog import define_views, lake_rows
 from dewitt.transforms.portfolio.queries import connect, identifier, literal
@@ -29,6 +29,8 @@ from .disk import flush, move
 
 # The drivers inside BI tools are often old.
 STORAGE_VERSION = "v1.0.0"
+_TOTALS = [table for table in DATABASE_TABLES if not table.detail]
+_EMPTY: list[bytes] = []
 
 
 def _signature(output: Output) -> str:
@@ -62,36 +64,54 @@ def is_current(output: Output) -> bool:
 def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None) -> None:
     """The database for `lake`, which is or will be the output's. With no `changed`, all of it."""
     path.unlink(missing_ok=True)
-    if changed is not None:
+    if changed is None:
+        write_whole(path, _empty(path.parent))
+    else:
         shutil.copyfile(output.database, path)
     latest = max(lake.dates(), default=None)
     with connect(
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
         connection.begin()
-        for table in sorted(DATABASE_TABLES, key=lambda table: table.detail):
-            if table.detail:
-                _load_detail(connection, output, lake, table, latest, changed)
-            elif changed is None:
-                connection.execute(f"create table {table.name} as {lake_rows(lake, table)}")
-                _comment(connection, "table", table.name, table)
-            else:
+        for table in _TOTALS:
+            if changed is not None:
                 connection.execute(
                     f"delete from {table.name} where valuation_date in ?", [list(changed)]
                 )
+            if any(
+                lake.files(table, day)
+                for day in (lake.dates(table) if changed is None else changed)
+            ):
                 connection.execute(
                     f"insert into {table.name} by name {lake_rows(lake, table, changed)}"
                 )
-        if changed is None:
-            for name, table in define_views(
-                connection, [table for table in DATABASE_TABLES if not table.detail]
-            ):
-                _comment(connection, "view", name, table)
+        for table in (table for table in DATABASE_TABLES if table.detail):
+            _load_detail(connection, output, lake, table, latest, changed)
         connection.commit()
         # Closing would do this too, but says nothing if it fails.
         connection.execute("checkpoint")
     flush(path)
     _check(path, lake)
+
+
+def _empty(folder: Path) -> bytes:
+    """A database with every total and its view, and no rows. Its comments are slow to write."""
+    if not _EMPTY:
+        (path := folder / "empty.duckdb").unlink(missing_ok=True)
+        with connect(path, storage_compatibility_version=STORAGE_VERSION) as connection:
+            connection.begin()
+            for table in _TOTALS:
+                connection.execute(
+                    f"create table {table.name} as {lake_rows(Lake(folder), table, [])}"
+                )
+                _comment(connection, "table", table.name, table)
+            for name, table in define_views(connection, _TOTALS):
+                _comment(connection, "view", name, table)
+            connection.commit()
+            connection.execute("checkpoint")
+        _EMPTY.append(path.read_bytes())
+        path.unlink()
+    return _EMPTY[0]
 
 
 def _check(path: Path, lake: Lake) -> None:

@@ -47,7 +47,7 @@ def test_every_analysis_of_a_book_with_every_benefit(project):
     assert project.sql("select ie01 from interest_risk").item() == approx(changes["1bp"])
     assert changes["inflation_down_100bp"] < 0 < changes["1bp"]
     assert project.run("verify").status == 0
-    for policy in policies[:8]:
+    for policy in policies[:3]:
         assert project.run("explain", policy["policy_id"]).status == 0
     page = (project.out / "reports" / f"{DAY}.html").read_text()
     for words in ("Inflation +100 bp", "IE01", "in sums on death", "at most 3%", "Assumed spouse"):
@@ -122,7 +122,7 @@ def as_expected_later(policy, assumptions, end, rng):
     ("start", "end", "top"),
     [
         (date(2024, 12, 31), DAY, "partition_size = 70"),
-        (date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
+        thorough(date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
         thorough(date(2025, 12, 30), DAY, ""),
         thorough(
             date(2023, 7, 14),

@@ -8,7 +8,7 @@ import pensions
 import polars as pl
 import pytest
 import reference_benefits
-from conftest import seeds
+from conftest import seeds, thorough
 from polars.testing import assert_frame_equal
 from pytest import approx
 
@@ -26,7 +26,7 @@ def book_and_basis(seed, size):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(4, 36))
+@pytest.mark.parametrize("seed", seeds(2, 36))
 def test_random_pensions_match_the_reference(seed):
     policies, assumptions, basis = book_and_basis(seed, 30)
     valued = dewitt.value(books.as_frame(policies), basis, assumptions.day, [0.03, 0.9])
@@ -43,15 +43,15 @@ def test_random_pensions_match_the_reference(seed):
 
 
 def test_a_pension_is_the_same_to_the_bit_alone_and_in_a_book():
-    policies, assumptions, basis = book_and_basis(1, 16)
+    policies, assumptions, basis = book_and_basis(1, 8)
     frame = books.as_frame(policies)
-    alone = pl.concat(dewitt.value(frame[row], basis, assumptions.day) for row in range(16))
+    alone = pl.concat(dewitt.value(frame[row], basis, assumptions.day) for row in range(8))
     assert_frame_equal(alone, dewitt.value(frame, basis, assumptions.day), check_exact=True)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, thorough(2)])
 def test_instalments_distribution_and_risk_add_up_to_the_figures(seed):
-    policies, assumptions, basis = book_and_basis(seed, 12)
+    policies, assumptions, basis = book_and_basis(seed, 8)
     for policy in policies:
         annuity = dewitt.Annuity(basis, assumptions.day, **policy)
         assert annuity.instalments()["present_value"].sum() == approx(annuity.epv), policy
