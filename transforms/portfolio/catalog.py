@@ -59,11 +59,10 @@ def define_views(
         yield EXPERIENCE_TO_DATE.name, EXPERIENCE_TO_DATE
 
 
-def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
+def _run_query(connection: duckdb.DuckDBPyConnection, lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
     """One statement that only reads. It sees the lake itself, so it needs no database file."""
     if not lake.root.is_dir():
         raise InputError(f"{lake.root} has no results. Run `dewitt value` first.")
-    connection = connect()
     statements = connection.extract_statements(query)
     if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
         hint = " A PIVOT must list its values with IN." * ("pivot" in query.lower())
@@ -91,7 +90,8 @@ def run_query(lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
 def query_frame(lake: Lake, query: str) -> pl.DataFrame:
     """Types that CSV and JSON lack come as numbers or as text."""
     try:
-        result = run_query(lake, query)
+        connection = connect()
+        result = _run_query(connection, lake, query)
         plain = {"varchar", "double", "float", "date", "boolean", "timestamp", "bigint", "integer"}
         whole = {"hugeint", "ubigint", "uinteger", "smallint", "tinyint"}
         casts = (
