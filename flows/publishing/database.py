@@ -170,7 +170,8 @@ def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table:
     known = {column.name: column.comment for column in (*table.columns, *table.derived)}
     latest = "For the latest date. " * name.startswith("latest_")
     statements = [f"comment on {kind} {name} is {literal(latest + table.description)}"]
-    for column in connection.table(name).columns:
+    # Opening a view would run its guard against the lake as it is before the swap.
+    for column in connection.table(f"latest_{table.name}" if table.detail else name).columns:
         quantile = (
             column.startswith("quantile_") and "That percentile of the present value. Unit: money."
         )

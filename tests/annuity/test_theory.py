@@ -240,8 +240,8 @@ def test_survival_never_rises(age):
     [
         (lambda: dewitt.basis("sult", 5), "write 5% as 0.05"),
         (lambda: dewitt.basis("sult", "curve.csv"), "Give a rate"),
-        (lambda: Annuity(SULT, "2025-12-31", age=65), "as a date"),
-        (lambda: dewitt.value({"age": [65]}, SULT), "polars DataFrame"),
+        (lambda: Annuity(SULT, "31/12/2025", age=65), "as a date"),
+        (lambda: dewitt.value({"age": [65]}, SULT), "polars, pandas or pyarrow frame"),
         (lambda: Annuity(SULT, age=65, annual_amount="12,000"), "numbers as 12000.5"),
         (lambda: dewitt.basis("sulp", 0.05), "Did you mean sult"),
         (lambda: Annuity(SULT, age=65, guarantee_year=5), "Did you mean guarantee_years"),

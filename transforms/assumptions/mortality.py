@@ -63,7 +63,7 @@ def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
             .with_columns(
                 ahead=pl.int_ranges((last_age + 1 - pl.col("table_age")).clip(lower_bound=1))
             )
-            .explode("ahead")
+            .explode("ahead", empty_as_null=False)
             .with_columns(
                 age=pl.col("table_age") + pl.col("ahead"), year=pl.col("year") + pl.col("ahead")
             )

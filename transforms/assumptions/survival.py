@@ -225,7 +225,7 @@ def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataF
             "length",
             ahead=pl.int_ranges(pl.col("length") + 1),
         )
-        .explode("ahead")
+        .explode("ahead", empty_as_null=False)
         .select(
             "cohort",
             "ahead",

@@ -88,13 +88,13 @@ def exposures(
                 whole_years(age + begins) // BAND, whole_years(age + ends) // BAND + 1
             )
         )
-        .explode("band")
+        .explode("band", empty_as_null=False)
         .with_columns(
             begins=pl.max_horizontal(begins, band * BAND * YEAR - age),
             ends=pl.min_horizontal(ends, (band + 1) * BAND * YEAR - age),
             widowed=pl.int_ranges(0, 1 + (bereaved < ends).cast(pl.Int64)),
         )
-        .explode("widowed")
+        .explode("widowed", empty_as_null=False)
         .with_columns(
             begins=pl.when(widowed == 1).then(bereaved.clip(begins, ends)).otherwise(begins),
             ends=pl.when(widowed == 1).then(ends).otherwise(bereaved.clip(begins, ends)),

@@ -81,7 +81,7 @@ def _commutation_columns(
     alive = look_up(book.survival.table["alive"], pl.col("offset") + ahead.clip(None, "years"))
     table = (
         cohorts.select("begins", "offset", "years", "log", ahead=pl.int_ranges("rows"))
-        .explode("ahead")
+        .explode("ahead", empty_as_null=False)
         .select("begins", factor=(pl.col("log") * ahead).exp(), alive=alive)
     )
 
