@@ -59,7 +59,9 @@ def define_views(
         yield EXPERIENCE_TO_DATE.name, EXPERIENCE_TO_DATE
 
 
-def _run_query(connection: duckdb.DuckDBPyConnection, lake: Lake, query: str) -> duckdb.DuckDBPyRelation:
+def _run_query(
+    connection: duckdb.DuckDBPyConnection, lake: Lake, query: str
+) -> duckdb.DuckDBPyRelation:
     """One statement that only reads. It sees the lake itself, so it needs no database file."""
     if not lake.root.is_dir():
         raise InputError(f"{lake.root} has no results. Run `dewitt value` first.")

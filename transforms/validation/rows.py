@@ -45,7 +45,9 @@ def validate(
         implied = pl.col("field").replace_strict(
             _FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String)
         )
-        known = unread.select("row", field=pl.concat_list("field", implied)).explode("field", empty_as_null=False)
+        known = unread.select("row", field=pl.concat_list("field", implied)).explode(
+            "field", empty_as_null=False
+        )
         malformed = unread.filter(pl.col("field") == "row")
         faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
     sound = _without(rows, pl.concat(faults))
