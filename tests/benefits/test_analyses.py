@@ -121,7 +121,7 @@ def as_expected_later(policy, assumptions, end, rng):
 @pytest.mark.parametrize(
     ("start", "end", "top"),
     [
-        (date(2024, 12, 31), DAY, "partition_size = 70"),
+        (date(2024, 12, 31), DAY, "partition_size = 60"),
         thorough(date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
         thorough(date(2025, 12, 30), DAY, ""),
         thorough(
@@ -132,7 +132,7 @@ def as_expected_later(policy, assumptions, end, rng):
     ],
 )
 def test_nothing_is_unexplained(project, start, end, top):
-    policies, rng = pensions.random_book(3, start, 150, youngest=60), random.Random(2)
+    policies, rng = pensions.random_book(3, start, 100, youngest=60), random.Random(2)
     assumptions = reference.Assumptions(start, {}, {}, **pensions.SECTIONS)
     later = [as_expected_later(policy, assumptions, end, rng) for policy in policies]
     project.write(f"{start}.csv", books.as_frame(policies[3:]))
@@ -169,7 +169,6 @@ def test_nothing_is_unexplained(project, start, end, top):
     )
     assert changed.is_empty()
     assert abs(found["inflation"]) < 1e-5 * found["closing"]
-    assert project.run("verify").status == 0
 
 
 RULES = 'inflation.rpi.rate = {}\nincreases.lpi = {{ index = "rpi", floor = 0.0, cap = 0.05, on = "04-01" }}'

@@ -66,6 +66,7 @@ def test_instalments_distribution_and_risk_add_up_to_the_figures(seed):
 @pytest.mark.parametrize("name", ["benefits", "changing-tables"])
 def test_worked_examples(shared, name, project):
     shutil.copytree(folder := shared / "examples" / name, project.folder, dirs_exist_ok=True)
+    project.write("valuation.toml", "analyses = []\n" + project.config.read_text())
     project.value("2025-12-31")
     expected = pl.read_csv(folder / "expected.csv", schema_overrides={"policy_id": pl.String})
     ours, epv = project.sql("select * from policy_values"), expected["epv"]

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from conftest import in_database
+from conftest import in_database, thorough
 from pytest import approx
 
 from dewitt.schemas.results import LATER_NAMES
@@ -146,7 +146,7 @@ def test_a_benefit_that_is_not_valued_gets_advice(project, top, terms, advice):
     assert advice in " ".join(project.run("check").out.split())
 
 
-@pytest.mark.parametrize("spelt", [str.lower, str.title])
+@pytest.mark.parametrize("spelt", [str.lower, thorough(str.title)])
 def test_the_users_own_columns_may_have_the_names_of_later_ones(project, spelt):
     project.write("policies.csv", pl.DataFrame([POLICY]))
     project.value("2025-06-30")

@@ -34,7 +34,13 @@ COMMANDS = {
 
 @pytest.mark.parametrize(
     ("command", "growth"),
-    [("rebuild", 3), ("value", 3), ("report", 3), thorough("value", 1.2), thorough("rebuild", 1.2)],
+    [
+        ("rebuild", 3),
+        ("value", 3),
+        thorough("report", 3),
+        thorough("value", 1.2),
+        thorough("rebuild", 1.2),
+    ],
 )
 def test_a_full_disk_loses_nothing(small_disk, command, growth):
     """With ever more room, so that each step that writes is in turn the one that fails."""

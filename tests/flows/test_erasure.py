@@ -70,8 +70,9 @@ def test_a_person_goes_and_the_totals_stand(book, person):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-@pytest.mark.parametrize(("when", "left"), [thorough("before", 7), ("after", 4)])
+@pytest.mark.parametrize(("when", "left"), [("before", 7), ("after", 4)])
 def test_a_killed_erasure_is_whole_or_nothing_and_can_be_finished(book, when, left):
     words = ["erase", book.config, "--life-id", "ZEBRA"]
     assert (

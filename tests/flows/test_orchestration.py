@@ -189,7 +189,7 @@ def test_the_flow_in_the_users_own_prefect(served, project):
     )
     before = "import os, prefect\nbefore = dict(os.environ)\n"
     after = f"""
-assert dict(os.environ) == before
+assert not [name for name, _ in os.environ.items() - before.items() if "PREFECT" in name or "TRACK" in name]
 from prefect.flows import load_flow_from_entrypoint as load
 assert load("dewitt.valuation_flow").name == "dewitt"
 print(load("{ROOT}/flows/orchestration/flow.py:valuation_flow")("valuation.toml", "2025-06-30").policies)

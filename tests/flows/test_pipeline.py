@@ -218,7 +218,7 @@ def test_explain_and_verify_need_no_original_file(project):
         and "no valuation for 2020-01-01" in project.run("verify", "--date", "2020-01-01").err
     )
     outcome = project.run("verify", "--date", "2025-12-31")
-    assert outcome.status == 0 and outcome.out.count("identical") == 18
+    assert outcome.status == 0 and outcome.out.count("identical") == 19
 
     path = next((project.out / "lake/policy_values/valuation_date=2025-12-31").iterdir())
     pl.read_parquet(path, glob=False).with_columns(pl.col("epv") + 0.01).write_parquet(path)
@@ -251,7 +251,7 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
     printed = subprocess.check_output(
         [*DEWITT, "verify", project.config], env=environment, text=True
     )
-    assert printed.count("identical") == 18, printed
+    assert printed.count("identical") == 19, printed
 
 
 def test_backfill(project):

@@ -118,10 +118,9 @@ def test_each_policy_is_discounted_at_its_own_rate(project):
         ),
     ],
 )
-def test_a_mistake_in_a_named_basis_is_named_and_nothing_is_published(project, rest, message):
+def test_a_mistake_in_a_named_basis_is_named(project, rest, message):
     project.configure(rest=rest)
-    assert message in project.run("check").err and message in project.refusal()
-    assert not (project.out / "lake/portfolio").exists()
+    assert message in project.run("check").err
 
 
 def test_every_basis_values_the_same_policies(project):
@@ -131,6 +130,11 @@ def test_every_basis_values_the_same_policies(project):
     )
     assert "valued 3, rejected 1" in project.value()
     assert project.sql("select count(*) from basis_values").item() == 3
+
+
+def test_nothing_is_published_if_a_named_basis_fails(project):
+    project.configure(rest='[bases.b]\ninterest.curve = "absent.csv"')
+    assert "bases.b.interest" in project.refusal() and not (project.out / "lake/portfolio").exists()
 
 
 def test_the_main_basis_takes_no_rate_column(project):

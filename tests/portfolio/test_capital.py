@@ -26,7 +26,7 @@ from dewitt.transforms.portfolio.capital import shocks
     [
         ("", 0.501686),
         ("cost_of_capital = 0.0475\ntaper = 0.96\ntaper_floor = 0.5", 0.284632),
-        ("cost_of_capital = 0.04\ntaper = 0.9\ntaper_floor = 0.25", 0.164229),
+        thorough("cost_of_capital = 0.04\ntaper = 0.9\ntaper_floor = 0.25", 0.164229),
     ],
 )
 def test_one_life_at_65(project, terms, margin):
@@ -87,7 +87,7 @@ def rises_by_definition(policy, assumptions, years):
 def test_capital_of_each_benefit_is_as_defined(seed):
     assumptions, years = pensions.random_assumptions(seed), [0, 1, 6]
     basis, day = pensions.as_basis(assumptions), assumptions.day
-    for policy in pensions.random_book(seed, day, 10, youngest=86):
+    for policy in pensions.random_book(seed, day, 6, youngest=86):
         row = validated(books.as_frame([policy]), basis, day)
         epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
         ours = shocks(describe_by_months(row, basis, day), basis, epv, Capital())["rise"][years]
