@@ -130,7 +130,7 @@ class Benchmark:
 
     def pension(self) -> None:
         config = workloads.write(self.folder / "pension", "pension", MILLION)
-        self._against_floor("1M pension, whole run, no analyses", value(config), 20, 2)
+        self._against_floor("1M pension, whole run, no analyses", value(config), 10, 2)
 
     def bases(self) -> None:
         """What a named basis and the capital add, against the valuing step."""
