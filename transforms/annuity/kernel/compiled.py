@@ -27,16 +27,20 @@ _OPTIONS: dict[str, Any] = {
 SPARE = 12
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **more: Any) -> Function:
     """For a function that only compiled code calls."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | more
     return cast(Function, numba.njit(**options)(function))
 
 
 def vectorised(function: Function) -> Function:
     """The same, for sums that may be taken in the order that suits the processor."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(Function, numba.njit(fastmath={"reassoc", "nnan", "nsz"}, **options)(function))
+    return inner(function, fastmath={"reassoc", "nnan", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """The same, for one called at every moment, which would otherwise copy its tuples of arrays."""
+    return inner(function, forceinline=True)
 
 
 def compiled(function: Function) -> Function:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import widowed
-from .compiled import Floats, Record, Scratch, Steps, Timeline, inner, vectorised
+from .compiled import Floats, Record, Scratch, Steps, Timeline, inlined, inner, vectorised
 
 
 @inner
@@ -36,7 +36,7 @@ def refund_due(policy: Record, i: int, j: int) -> int:
     return max(due, policy.first_refund)
 
 
-@inner
+@inlined
 def run_off(
     in_full: Floats, count: int, shortfall: float, due: int, guess: int
 ) -> tuple[int, float]:
@@ -142,7 +142,7 @@ def greatest_within(values: Floats, limit: float) -> float:
     return greatest
 
 
-@inner
+@inlined
 def last_within(rising: Floats, count: int, limit: float, guess: int) -> int:
     """The last place whose value is at most the limit, or 0. Successive answers are close."""
     while guess > 0 and rising[np.uint64(guess)] > limit:

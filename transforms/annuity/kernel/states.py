@@ -1,6 +1,6 @@
 """The lives as a chain of `States`, which holds whether or not their lifetimes are independent."""
 
-from .compiled import Floats, Outcomes, Record, States, Steps, Timeline, inner
+from .compiled import Floats, Outcomes, Record, States, Steps, Timeline, inlined, inner
 
 Five = tuple[float, float, float, float, float]
 
@@ -56,13 +56,13 @@ def fill_independent_chances(policy: Record, count: int, line: Timeline, out: St
         widow[at], early_widow[at] = (past_start - one) * two, (1 - past_start) * two
 
 
-@inner
+@inlined
 def _put(states: States, at: int, five: Five) -> None:
     states.both[at], states.alone[at], states.widower[at] = five[:3]
     states.widow[at], states.early_widow[at] = five[3:]
 
 
-@inner
+@inlined
 def of_moment(states: States, at: int) -> Five:
     return (
         states.both[at],
@@ -73,7 +73,7 @@ def of_moment(states: States, at: int) -> Five:
     )
 
 
-@inner
+@inlined
 def step_back(
     policy: Record, value: Outcomes, at: int, first: Steps, second: Steps, later: Five
 ) -> Five:
@@ -107,7 +107,7 @@ def fill_values(policy: Record, count: int, steps: Steps, value: Outcomes, out: 
         _put(out, at, later)
 
 
-@inner
+@inlined
 def gain(chances: Five, values: Five, others: Five) -> float:
     """The rise in the EPV if the states at one moment have other values."""
     total = 0.0

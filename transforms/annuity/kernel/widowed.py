@@ -4,7 +4,7 @@ The chance of a pair of deaths is that of the first, with both on their usual ta
 the survivor's on the table for the widowed.
 """
 
-from .compiled import Floats, Outcomes, Record, Steps, Timeline, inner
+from .compiled import Floats, Outcomes, Record, Steps, Timeline, inlined, inner
 
 
 @inner
@@ -44,7 +44,7 @@ def _either(
     return chance * one[0] + (1 - chance) * other[0], chance * one[1] + (1 - chance) * other[1]
 
 
-@inner
+@inlined
 def _second_dies(policy: Record, line: Timeline, at: int) -> float:
     """On its usual table, and having existed."""
     return float(
@@ -86,7 +86,7 @@ def fill_widowers(policy: Record, count: int, line: Timeline, out: Floats) -> No
         out[at] = total
 
 
-@inner
+@inlined
 def second_dies_by(
     policy: Record, line: Timeline, widowers: Floats, i: int, first_dies: float, j: int
 ) -> float:
@@ -101,7 +101,7 @@ def second_dies_by(
     return float(chance)
 
 
-@inner
+@inlined
 def widow_dies_by(line: Timeline, i: int, first_dies: float, j: int) -> float:
     """The chance of the first life's death i, with the second's after it and no later than j."""
     lasts = line.second_if_widowed[j] / max(line.second_if_widowed[i], 1e-300)
