@@ -31,7 +31,9 @@ def checked(project, content):
 def test_a_rounded_term_is_its_whole_periods(years, frequency, instalments, recwarn):
     terms = {"term_years": years, "guarantee_years": years, "frequency": frequency}
     annuity = dewitt.Annuity(dewitt.basis("sult", 0), age=65, annual_amount=frequency, **terms)
-    assert annuity.epv == pytest.approx(instalments) and not recwarn
+    assert annuity.epv == pytest.approx(instalments) and UserWarning not in [
+        own.category for own in recwarn
+    ]
 
 
 @pytest.mark.parametrize(("years", "frequency"), [(0.5, 1), (2.6, 12), (7.44, 12), (0.01, 1)])

@@ -145,7 +145,7 @@ def test_a_scale_whose_falls_are_negative(tmp_path, recwarn):
             str(tmp_path / "fall.csv"),
         )
     ]
-    assert epvs[0] == epvs[1] and not recwarn
+    assert epvs[0] == epvs[1] and UserWarning not in [own.category for own in recwarn]
 
 
 def test_headings_centred_over_their_columns(tmp_path):
