@@ -171,3 +171,8 @@ def policies_held() -> pl.Expr:
     """Over the whole book."""
     held = pl.when(pl.col("life_id").is_null()).then(1).otherwise(pl.len().over("life_id"))
     return held.cast(WHOLE).alias(POLICIES_HELD.name)
+
+
+def survivors_pension() -> pl.Expr:
+    """The yearly amount that a second life would inherit, in a frame `as_terms`."""
+    return pl.coalesce(pl.col("annual_amount") * pl.col("survivor_share"), "survivor_amount")

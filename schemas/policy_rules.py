@@ -10,7 +10,7 @@ import polars as pl
 from .basis import LIVES, MAX_YEARS
 from .benefit_settings import MAX_SHARE
 from .checks import Rule, schema_of
-from .policies import CONTINUOUS, POLICY_COLUMNS, has_life
+from .policies import CONTINUOUS, POLICY_COLUMNS, has_life, is_dead
 from .settings import RATE_LIMIT
 
 EARLIEST = date(1850, 1, 1)
@@ -101,10 +101,10 @@ def rules(valuation_date: date) -> Iterator[Rule]:
         ("member_share", pl.col("member_share") == 1),
         ("sex_2", pl.col("sex_2").is_null()),
     ):
-        widowed = pl.col("death_date_2") <= valuation_date
+        widowed = is_dead("_2", valuation_date)
         yield (
             name,
-            couple | unused | (widowed.fill_null(False) & (name != "member_share")),
+            couple | unused | (widowed & (name != "member_share")),
             NO_SECOND_LIFE,
         )
     for life in LIVES:

@@ -19,7 +19,7 @@ def shocks(payments: Payments, basis: Basis, epv: pl.Series, capital: Capital) -
     """For each `year`, the `rise` in today's reserve if the shock applies from then on."""
     rises = sum(
         annuity.shock_by_year(part, own, 1 - capital.longevity_shock, weights)
-        for _, part, own, weights in with_expenses(payments, basis, epv)
+        for part, own, weights in with_expenses(payments, basis, epv)
     )
     return pl.DataFrame({"rise": rises}).with_row_index("year")
 

@@ -48,13 +48,12 @@ def per_policy(payments: Payments, basis: Basis, epv: pl.Series) -> pl.Series:
 
 def with_expenses(
     payments: Payments, basis: Basis, epv: pl.Series
-) -> Iterator[tuple[pl.Series, Payments, Basis, pl.Series]]:
-    """Parts whose EPVs, times their weights, add up to the reserve: the rows of each, its payments,
-    the basis on which to value them, and the weights."""
-    yield pl.int_range(len(payments), eager=True), payments, basis, 1 + shares(payments, basis)
+) -> Iterator[tuple[Payments, Basis, pl.Series]]:
+    """Parts whose EPVs, times their weights, add up to the reserve: the payments of each, the basis
+    on which to value them, and the weights."""
+    yield payments, basis, 1 + shares(payments, basis)
     for rows, level, growth in _by_entry(payments, basis, epv > 0):
         yield (
-            rows,
             level,
             replace(basis, curve=net_of(basis.curve, growth)),
             pl.ones(len(rows), eager=True),

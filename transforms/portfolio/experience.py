@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from dewitt.schemas.basis import LIFE_NAMES
-from dewitt.schemas.policies import as_terms, has_life
+from dewitt.schemas.policies import as_terms, has_life, survivors_pension
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import whole_years
 
@@ -31,10 +31,7 @@ def exposures(
     A second life's amount is what it would inherit. `left` marks the policies that have gone.
     """
     parts, survival = [], annuity.survival(roll.opening, roll.period.basis, roll.period.days)
-    inherited = pl.coalesce(
-        pl.col("annual_amount") * pl.col("survivor_share"),
-        pl.lit(as_terms(policies)["survivor_amount"]),
-    )
+    inherited = pl.lit(as_terms(policies).select(survivors_pension()).to_series())
     for life, name in LIFE_NAMES.items():
         youngest = whole_years(pl.lit(roll.opening.frame[f"age{life}"])) // BAND * BAND
         # An assumed spouse's death would never be reported.

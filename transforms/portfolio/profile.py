@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.policies import as_terms, has_life, is_dead
+from dewitt.schemas.policies import as_terms, has_life, is_dead, survivors_pension
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 
@@ -18,7 +18,7 @@ def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
         pl.col("annual_amount"),
         is_dead("", day) & has_life("_2") & ~is_dead("_2", day),
     )
-    inherited = pl.coalesce(amount * pl.col("survivor_share"), "survivor_amount")
+    inherited = survivors_pension()
     return as_terms(policies).select(
         age_band=age_band(whole_years(exact_age("", day)) // BAND * BAND),
         status=pl.when(epv == 0)

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
-from dewitt.schemas.policies import RULE_COLUMNS, has_life
+from dewitt.schemas.policies import RULE_COLUMNS, has_life, is_dead
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.lives import matches
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
@@ -37,7 +37,7 @@ def book_warnings(
     )
     yield from term_warnings(policies, basis, day)
     yield from _unused_benefits(policies, basis)
-    dead = (pl.col("death_date") <= day).fill_null(False)
+    dead = is_dead("", day)
     differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
     yield from _counted(
         policies.drop_nulls("life_id").filter(differ.over("life_id")),
