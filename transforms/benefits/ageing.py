@@ -29,11 +29,9 @@ def aged(
     )
     names = ("annual_amount", "survivor_amount", "escalation_rate", "escalation_amount", *_DATES)
     terms = as_terms(policies).lazy().select(names)
-    then, now = (
-        with_calendar(terms, basis, day).with_columns(made=Increases(indices, day).made()).collect()
-        for day in (start, end)
-    )
-    before, after, growth = pl.col("made"), pl.lit(now["made"]), Increases(indices, start).growth
+    then, now = (with_calendar(terms, basis, day).collect() for day in (start, end))
+    increases = Increases(then, indices, start)
+    before, after, growth = increases.made, Increases(now, indices, end).made, increases.growth
     revalued = pl.col("annual_amount") * revaluation.factor(indices, pl.lit(days))
     amount = escalated(revalued, pl.col("escalation_amount"), after - before)
     amount *= pl.when(after > before).then(ratio(growth(after), growth(before))).otherwise(1.0)

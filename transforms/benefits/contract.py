@@ -45,8 +45,11 @@ class Contract:
         return not self.terms.select(IN_USE[column].any()).item()
 
     def with_amounts(self, **changes: pl.Expr) -> "Contract":
+        """They are computed now, as each later benefit and stream would otherwise do it again."""
         (stream,) = self.streams
-        return replace(self, streams=(replace(stream, amounts=replace(stream.amounts, **changes)),))
+        computed = self.terms.with_columns(**changes).select(list(changes))
+        amounts = replace(stream.amounts, **{own.name: pl.lit(own) for own in computed})
+        return replace(self, streams=(replace(stream, amounts=amounts),))
 
     def with_sum(self, applies: pl.Expr, due: SumOnDeath) -> "Contract":
         end = pl.when(applies).then(due.end).otherwise(due.first)

@@ -37,9 +37,9 @@ class Indices:
         rows = {name: first + 2 * at for at, name in enumerate(self.rules)}
         return pl.col(column).replace_strict(rows, default=0, return_dtype=pl.Int64)
 
-    def at(self, column: str, time: pl.Expr) -> pl.Expr:
+    def at(self, row: pl.Expr, time: pl.Expr) -> pl.Expr:
         day = (time + TODAY).clip(0, INDEX_DAYS - 1)
-        return look_up(self.values, self.row(column) * INDEX_DAYS + day)
+        return look_up(self.values, row * INDEX_DAYS + day)
 
     def setting(self, column: str, of: Callable[[IncreaseRule], float | None]) -> pl.Expr:
         """A number taken from each policy's rule. Null where it has none."""
