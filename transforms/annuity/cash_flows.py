@@ -69,7 +69,5 @@ def payments_made(
     due = period.where(period.any_of(period.streams) | pl.col("died"))
     found = np.zeros((len(payments), 3))
     for part in kernel.packed(Book(due, NO_TABLE, basis.curve)):
-        own = np.zeros((part.book.frame.height, 3))
-        kernel.loops.add_by_policy(part.batch, part.scratch, part.expected(), own)
-        found[part.book.frame["position"].to_numpy()] = own
+        found[part.book.frame["position"].to_numpy()] = part.totals()
     return pl.DataFrame(found, ["instalments", "on_death", "present_value"], orient="row")

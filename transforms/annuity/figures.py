@@ -45,7 +45,7 @@ def _of_book(book: Book, names: list[str], levels: Sequence[float]) -> pl.DataFr
         # Importing Numba takes a while, so a book of single lives is spared it.
         from . import kernel
 
-        parts.append(kernel.figures(others, levels))
+        parts.append(kernel.figures(others, levels, "variance" in names))
     found = pl.concat(part.select("position", *names) for part in parts).sort("position")
     if not found.select(pl.all_horizontal(pl.col(names).is_finite()).all()).item():
         raise InputError(

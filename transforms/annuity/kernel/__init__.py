@@ -50,6 +50,12 @@ class Packed:
     def expected(self) -> Floats:
         return np.zeros((2, len(self.scratch.refunds)))
 
+    def totals(self) -> Floats:
+        """Each policy's row, as `loops.add_by_policy` gives it."""
+        found = np.zeros((len(self.batch.policies), 3))
+        loops.add_by_policy(self.batch, self.scratch, self.expected(), found)
+        return found
+
     def pairs(self) -> Floats:
         """Room for the longest enumeration."""
         policies = self.batch.policies
@@ -62,9 +68,15 @@ class Packed:
         return self.batch._replace(lives=_lives(self.book.frame, prefix), life_table=life_table)
 
 
-def figures(book: Book, levels: Sequence[float]) -> pl.DataFrame:
+def figures(book: Book, levels: Sequence[float], variance: bool) -> pl.DataFrame:
     size = min(BATCH, max(SMALLEST_BATCH, -(-book.frame.height // WORKERS)))
-    return pl.concat(in_threads(partial(_figures, levels), packed(book, size=size)))
+    work = partial(_figures, levels) if variance or levels else _epv
+    return pl.concat(in_threads(work, packed(book, size=size)))
+
+
+def _epv(part: Packed) -> pl.DataFrame:
+    """The value of the expected payments, which takes half as long as the moments do."""
+    return part.book.frame.select("position", epv=part.totals()[:, 2])
 
 
 def _figures(levels: Sequence[float], part: Packed) -> pl.DataFrame:

@@ -23,7 +23,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 # Loops of a fixed length are much the quickest, so a year is always written as twelve moments.
-# What follows overwrites any excess, and arrays have this much room to spare.
+# What follows overwrites any excess, and arrays have this much room to spare. An index that is
+# `np.uint64`, or counts from 0 in a slice, spares a test for counting from the end.
 SPARE = 12
 
 

@@ -6,10 +6,10 @@ from . import widowed
 from .compiled import Floats, Record, Scratch, Steps, Timeline, inlined, inner, vectorised
 
 
-@inner
+@inlined
 def dying(alive: Floats, at: int) -> float:
     """The chance that a life sees just so many of the moments."""
-    return float((alive[at - 1] if at else 1.0) - alive[at])
+    return float((alive[np.uint64(at - 1)] if at else 1.0) - alive[at])
 
 
 @inner

@@ -2,14 +2,16 @@
 
 import math
 
+import numpy as np
+
 from dewitt.transforms.annuity.book import ROMBERG
 from dewitt.transforms.assumptions.calendar import MONTH
 
 from . import enumeration, states, widowed
-from .compiled import Batch, Floats, Record, Scratch, compiled, inner
+from .compiled import Batch, Floats, Record, Scratch, States, Timeline, compiled, inner, vectorised
 from .outcomes import add_up, moments
 from .quantiles import quantile
-from .timeline import fill_survival, lay_out, on_day
+from .timeline import clear, fill_survival, lay_out, on_day
 
 WHOLE_PIECE = math.inf
 
@@ -71,24 +73,14 @@ def expect(
         scratch.states.alone[1:],
         scratch.states.widower[1:],
     )
-    widow, early_widow = scratch.states.widow[1:], scratch.states.early_widow[1:]
     start = min(policy.early, count) - 1
     reached = both[start] + alone[start] + widower[start] if start >= 0 else 1.0
     for number in range(batch.streams.shape[1]):
-        stream = batch.streams[row, number]
-        for at in range(begin, line.stream_ends[number]):
-            first_only = alone[at] + widower[at]
-            neither = max(reached - both[at] - first_only - widow[at], 0.0)
-            shares[at] = (
-                both[at] * stream.both
-                + first_only * stream.first_only
-                + widow[at] * stream.second_only
-                + early_widow[at] * stream.second_after_early_death
-                + neither * stream.neither
-            )
-            on_death[at] = 0.0
-        begin = line.stream_ends[number]
+        end = line.stream_ends[number]
+        _fill_shares(batch.streams[row, number], scratch.states, reached, begin, shares[begin:end])
+        begin = end
     before = 1.0
+    clear(on_death[:count])
     for at in range(count if policy.on_death else 0):
         alive = both[at] + alone[at] + widower[at]
         first = enumeration.dying(line.first_alive, at) * line.second_alive[at]
@@ -97,6 +89,24 @@ def expect(
     if by_pairs:
         _expect_refunds(policy, count, scratch, shares, on_death)
     return count
+
+
+@inner
+def _fill_shares(stream: Record, chances: States, reached: float, begin: int, out: Floats) -> None:
+    if_both, if_first, if_second = stream.both, stream.first_only, stream.second_only
+    if_early, if_neither = stream.second_after_early_death, stream.neither
+    for at in range(len(out)):
+        both, alone, widower, widow, early_widow = states.of_moment(
+            chances, np.uint64(begin + at + 1)
+        )
+        neither = max(reached - both - (alone + widower) - widow, 0.0)
+        out[at] = (
+            both * if_both
+            + (alone + widower) * if_first
+            + widow * if_second
+            + early_widow * if_early
+            + neither * if_neither
+        )
 
 
 @inner
@@ -146,9 +156,10 @@ def add_by_day(
     for row in range(first, end):
         if not batch.policies[row].continuous:
             for at in range(expect(batch, row, 1, scratch, shares, on_death)):
-                by_day[0, int(line.time[at])] += line.instalment[at] * shares[at]
+                due = np.uint64(np.int64(line.time[at]))
+                by_day[0, due] += line.instalment[at] * shares[at]
                 if on_death[at]:
-                    by_day[1, int(line.time[at])] += on_death[at]
+                    by_day[1, due] += on_death[at]
             continue
         for cells, weight in ROMBERG:
             for at in range(expect(batch, row, cells, scratch, shares, on_death)):
@@ -173,13 +184,23 @@ def add_by_policy(batch: Batch, scratch: Scratch, expected: Floats, out: Floats)
         policy = batch.policies[row]
         for cells, weight in ROMBERG:
             weight = weight if policy.continuous else 1.0
-            for at in range(expect(batch, row, cells, scratch, shares, on_death)):
-                paid = line.instalment[at] * shares[at] if line.time[at] < policy.until else 0.0
-                out[row, 0] += weight * paid
-                out[row, 1] += weight * on_death[at]
-                out[row, 2] += weight * (paid + on_death[at]) * line.discount[at]
+            count = expect(batch, row, cells, scratch, shares, on_death)
+            for at, total in enumerate(_totals(line, shares[:count], on_death, policy.until)):
+                out[row, at] += weight * total
             if not policy.continuous:
                 break
+
+
+@vectorised
+def _totals(
+    line: Timeline, shares: Floats, on_death: Floats, until: float
+) -> tuple[float, float, float]:
+    instalments = sums = value = 0.0
+    for at in range(len(shares)):
+        paid = line.instalment[at] * shares[at] * (line.time[at] < until)
+        instalments, sums = instalments + paid, sums + on_death[at]
+        value += (paid + on_death[at]) * line.discount[at]
+    return instalments, sums, value
 
 
 @compiled

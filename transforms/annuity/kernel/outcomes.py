@@ -1,6 +1,9 @@
 """What a policy pays for each pair of times of death, and its mean and variance."""
 
-from .compiled import Batch, Floats, Outcomes, Record, Scratch, Timeline, inner
+import numpy as np
+
+from .compiled import Batch, Floats, Outcomes, Record, Scratch, Timeline, inlined, inner, vectorised
+from .enumeration import dying
 from .states import fill_steps
 
 
@@ -62,7 +65,7 @@ def _running_sums(
         out.dies_first[at] += out.widowhood[at] - out.early_widowhood[at]
 
 
-@inner
+@inlined
 def _extend(sums: Floats, share: float, in_full: Floats, begin: int, end: int) -> None:
     so_far, before, own, whole = (
         sums[begin],
@@ -76,46 +79,74 @@ def _extend(sums: Floats, share: float, in_full: Floats, begin: int, end: int) -
 
 @inner
 def moments(policy: Record, count: int, line: Timeline, outcomes: Outcomes) -> tuple[float, float]:
-    """The mean and variance, in one pass.
-
-    On each side of i = j the outcome is a(i) + b(j), and the lives are independent. So at each
-    moment k, the terms in which k is the later death need only running sums over the earlier one.
-    """
-    reaches = line.first_alive[min(policy.early, count + 1) - 1] if policy.early else 1.0
+    """The mean and variance. Whichever life dies first, the outcome is a sum of a term for each."""
+    firsts, seconds = line.first_alive[: count + 1], line.second_alive[: count + 1]
+    early = min(policy.early, count + 1)
+    reaches = firsts[early - 1] if early else 1.0
     # Measuring from the certain part keeps the variance's digits.
-    centre = reaches * outcomes.dies_last[min(policy.early, count)] if reaches > 0.5 else 0.0
-    mean = square = together = together_square = widowed_value = 0.0
-    first_before = second_before = 1.0
-    firsts, seconds, widowhood = line.first_alive, line.second_alive, outcomes.widowhood
-    dies_last, dies_first, with_first = outcomes.dies_last, outcomes.dies_first, outcomes.together
-    early, early_value, by_second = (
-        min(policy.early, count + 1),
-        0.0,
-        not policy.same_if_second_dies,
-    )
-    for at in range(count + 1):
-        first_dies, second_dies = first_before - firsts[at], second_before - seconds[at]
-        # The second life dies now, the first having died before.
-        if early:
-            gain, widowed = outcomes.early_widowhood[at], 1 - max(first_before, reaches)
-            mean += second_dies * gain * widowed
-            square += second_dies * gain * (widowed * gain + 2 * early_value)
-        gain, widowed = widowhood[at], max(reaches - first_before, 0.0)
-        first_before, second_before = firsts[at], seconds[at]
-        # The first life dies now.
-        last, first = dies_last[at] - centre, dies_first[at] - centre
-        if_last, if_first = (1 - second_before) * last, second_before * first
-        if by_second:
-            together += second_dies * with_first[at]
-            together_square += second_dies * with_first[at] * with_first[at]
-            mean += first_dies * together
-            square += first_dies * (2 * last * together + together_square)
-        mean += second_dies * gain * widowed + first_dies * (if_last + if_first)
-        square += second_dies * gain * (widowed * gain + 2 * widowed_value) + first_dies * (
-            if_last * last + if_first * first
-        )
-        if at < early:
-            early_value += first_dies * first
-        else:
-            widowed_value += first_dies * first
+    centre = reaches * outcomes.dies_last[min(early, count)] if reaches > 0.5 else 0.0
+    mean, square = _first_death(firsts, seconds, outcomes.dies_first, outcomes.dies_last, centre)
+    for begin, end, widowhood in (
+        (0, early, outcomes.early_widowhood),
+        (early, count + 1, outcomes.widowhood),
+    ):
+        own = _later_death(firsts, outcomes.dies_first, centre, begin, end, seconds, widowhood)
+        mean, square = mean + own[0], square + own[1]
+    if not policy.same_if_second_dies:
+        own = _earlier_death(firsts, outcomes.dies_last, centre, seconds, outcomes.together)
+        mean, square = mean + own[0], square + own[1]
     return centre + mean, square - mean * mean
+
+
+@vectorised
+def _first_death(
+    firsts: Floats, seconds: Floats, dies_first: Floats, dies_last: Floats, centre: float
+) -> tuple[float, float]:
+    """The first two moments of the first life's term."""
+    mean = square = 0.0
+    for at in range(len(firsts)):
+        first, last, dies = dies_first[at] - centre, dies_last[at] - centre, dying(firsts, at)
+        if_first, if_last = seconds[at] * first, (1 - seconds[at]) * last
+        mean += dies * (if_first + if_last)
+        square += dies * (if_first * first + if_last * last)
+    return mean, square
+
+
+@inner
+def _later_death(
+    firsts: Floats,
+    dies_first: Floats,
+    centre: float,
+    begin: int,
+    end: int,
+    seconds: Floats,
+    widowhood: Floats,
+) -> tuple[float, float]:
+    """What the second life adds to them by outliving a first death between two moments."""
+    mean = square = first_term = 0.0
+    if end <= begin:
+        return mean, square
+    reaches = before = firsts[begin - 1] if begin else 1.0
+    for moment in range(begin, len(seconds) - 1):
+        at, later = np.uint64(moment), np.uint64(moment + 1)
+        if moment < end:
+            first_term += (before - firsts[at]) * (dies_first[at] - centre)
+            before = firsts[at]
+        gain = (seconds[at] - seconds[later]) * widowhood[later]
+        mean += gain * (reaches - before)
+        square += gain * ((reaches - before) * widowhood[later] + 2 * first_term)
+    return mean, square
+
+
+@inner
+def _earlier_death(
+    firsts: Floats, dies_last: Floats, centre: float, seconds: Floats, together: Floats
+) -> tuple[float, float]:
+    """What it adds by dying no later than the first."""
+    mean = square = second_term = second_square = 0.0
+    for at in range(len(firsts)):
+        gain, dies = dying(seconds, at) * together[at], dying(firsts, at)
+        second_term, second_square = second_term + gain, second_square + gain * together[at]
+        mean += dies * second_term
+        square += dies * (2 * (dies_last[at] - centre) * second_term + second_square)
+    return mean, square

@@ -156,7 +156,6 @@ def _survivor_within(
     falls = at_death[end - 1] < at_death[begin]
     if not falls and at_death[end - 1] + gain[reach] <= limit:
         return (before - dies[end - 1]) * (1 - lasts[reach]), at_death[end - 1] + gain[reach]
-    # An unsigned index spares the test for counting from the end.
     for moment in range(begin, end):
         kept, after = at_death[np.uint64(moment)], dies[np.uint64(moment)]
         while reach >= end and kept + gain[np.uint64(reach)] > limit:

@@ -1,6 +1,7 @@
 """The lives as a chain of `States`, which holds whether or not their lifetimes are independent."""
 
 from .compiled import Floats, Outcomes, Record, States, Steps, Timeline, inlined, inner
+from .timeline import clear
 
 Five = tuple[float, float, float, float, float]
 
@@ -49,10 +50,14 @@ def fill_independent_chances(policy: Record, count: int, line: Timeline, out: St
         out.widow[1:],
         out.early_widow[1:],
     )
-    reached, out.alone[: count + 1] = firsts[early - 1] if early else 1.0, 0.0
+    reached = firsts[early - 1] if early else 1.0
+    clear(out.alone[: count + 1])
+    # With few arrays to a loop, the compiler can work on several moments at once.
+    for at in range(count):
+        one, two = firsts[at], seconds[at]
+        both[at], widower[at] = one * two, one * (1 - two)
     for at in range(count):
         one, two, past_start = firsts[at], seconds[at], max(reached, firsts[at])
-        both[at], widower[at] = one * two, one * (1 - two)
         widow[at], early_widow[at] = (past_start - one) * two, (1 - past_start) * two
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.benefits.payments import INDEX_DAYS
 
-from .compiled import SPARE, Batch, Floats, Record, Timeline, inner
+from .compiled import SPARE, Batch, Floats, Record, Timeline, inlined, inner
 
 
 @inner
@@ -23,8 +23,10 @@ def lay_out(batch: Batch, row: int, cells: int, longest: float, line: Timeline) 
         time, length, discount, gap = line.time, line.length, line.discount, float(policy.gap)
         for at in range(count):
             time[at], length[at] = first + np.int32(at) * gap, 1.0
-        for at in range(count):
-            discount[at] = factors[at if stride == 1 else at * stride]
+        for at in range(count if stride == 1 else 0):
+            discount[at] = factors[at]
+        for at in range(count if stride > 1 else 0):
+            discount[at] = factors[np.uint64(at * stride)]
     if policy.own_force:
         _discount_further(policy, count, line)
     fill_survival(batch, row, count, line, not policy.continuous)
@@ -33,6 +35,13 @@ def lay_out(batch: Batch, row: int, cells: int, longest: float, line: Timeline) 
     if policy.on_death:
         _fill_sums(policy, batch.sums[row], count, line)
     return int(count)
+
+
+@inlined
+def clear(values: Floats) -> None:
+    """Numba's own `values[:] = 0` is several times slower."""
+    for at in range(len(values)):
+        values[at] = 0.0
 
 
 @inner
@@ -125,21 +134,21 @@ def _regular_survival(life: Record, table: Record, first: float, gap: int, out: 
         _exposure(table[0], life.since_birthday / YEAR),
     )
     while at < len(out) and age < last_age:
-        year, chances = table[age], out[at:]
+        year = table[np.uint64(age)]
         if year.linear:
             alive, deaths = (
                 (year.alive - year.dying * into_year * (1 / YEAR)) * scale,
                 year.dying * scale * period,
             )
             for later in range(SPARE):
-                chances[later] = alive - deaths * later
+                out[np.uint64(at + later)] = alive - deaths * later
         else:
             alive = life.probability * math.exp(so_far - _exposure(year, into_year / YEAR))
             survives = math.exp(-year.force * period)
             for later in range(SPARE):
-                chances[later], alive = alive, alive * survives
+                out[np.uint64(at + later)], alive = alive, alive * survives
         at, left, into_year, age = at + left, per_year, after_birthday, age + 1
-    out[at:] = 0.0
+    clear(out[at:])
 
 
 @inner
@@ -154,8 +163,9 @@ def _fill_instalments(
     policy: Record, streams: Record, indices: Floats, count: int, line: Timeline
 ) -> None:
     """As `Amounts` defines them."""
-    line.instalment[:count] = 0.0
-    stop, stride = 0, policy.step // policy.gap
+    instalments, stop, stride = line.instalment, 0, policy.step // policy.gap
+    dense = stride == 1 and not policy.continuous
+    clear(instalments[:count])
     for number in range(len(streams)):
         stream = streams[number]
         if stream.end > stream.first:
@@ -172,16 +182,15 @@ def _fill_instalments(
             until = _moment_of(policy, stream.first_change, count, line)
             while at < stop:
                 end = min(until, stop)
-                if stride == 1 and not policy.continuous and end > at + 1:
-                    level = line.instalment[at:]
+                if dense:
                     for later in range(SPARE):
-                        level[later] = instalment
+                        instalments[np.uint64(at + later)] = instalment
                 else:
                     for moment in range(at, end, stride):
-                        line.instalment[moment] = instalment * line.length[moment]
+                        instalments[np.uint64(moment)] = instalment * line.length[np.uint64(moment)]
                 at, changes, grown = max(at, end), changes + 1, grown * stream.growth
                 day = min(max(stream.index_day + changes * days, 0), INDEX_DAYS - 1)
-                index = indices[stream.index * INDEX_DAYS + day] if stream.index else 1.0
+                index = indices[np.uint64(stream.index * INDEX_DAYS + day)] if stream.index else 1.0
                 instalment = max(0.0, grown * index + changes * stream.increase)
                 if policy.continuous:
                     until = _moment_of(
@@ -189,18 +198,18 @@ def _fill_instalments(
                     )
                 else:
                     until += stream.every * stride
-            line.instalment[stop : stop + SPARE] = 0.0
+            clear(instalments[stop : stop + SPARE])
         line.stream_ends[number] = stop
     line.stream_ends[len(streams) - 1] = count
 
 
-@inner
+@inlined
 def _moment_of(policy: Record, pay_date: float, count: int, line: Timeline) -> int:
     """The first moment on or after a pay date."""
-    time = policy.start + pay_date * policy.step
+    days = pay_date * policy.step
     if not policy.continuous:
-        return int(min((time - policy.start) // policy.gap - policy.first_moment, count))
-    return int(np.searchsorted(line.time[:count], time))
+        return int(min(math.floor(days / policy.gap) - policy.first_moment, count))
+    return int(np.searchsorted(line.time[:count], policy.start + days))
 
 
 @inner
