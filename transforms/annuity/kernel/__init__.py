@@ -226,9 +226,11 @@ def _policy_fields(
         "continuous": IS_CONTINUOUS,
         "on_death": on_death,
         "same_if_second_dies": same_if_second_dies,
-        "greatest_if_both_live": ~on_death
+        "falls_on_a_death": ~on_death
         & ~pl.col("dependent")
-        & in_every_stream(lambda s: s["both"] >= s["second_only"]),
+        & in_every_stream(
+            lambda s: (s["both"] >= s["second_only"]) | ((start > 0) & (s["end"] <= 1))
+        ),
         "gap": gap,
         "first_refund": pl.when("minimum_by_instalments")
         .then(pl.col("first_pay_date") * step // gap - first_moment)

@@ -77,7 +77,9 @@ def expect(
     reached = both[start] + alone[start] + widower[start] if start >= 0 else 1.0
     for number in range(batch.streams.shape[1]):
         end = line.stream_ends[number]
-        _fill_shares(batch.streams[row, number], scratch.states, reached, begin, shares[begin:end])
+        _fill_shares(
+            batch.streams[row, number], scratch.states, reached, begin + 1, shares[begin:end]
+        )
         begin = end
     before = 1.0
     clear(on_death[:count])
@@ -96,9 +98,7 @@ def _fill_shares(stream: Record, chances: States, reached: float, begin: int, ou
     if_both, if_first, if_second = stream.both, stream.first_only, stream.second_only
     if_early, if_neither = stream.second_after_early_death, stream.neither
     for at in range(len(out)):
-        both, alone, widower, widow, early_widow = states.of_moment(
-            chances, np.uint64(begin + at + 1)
-        )
+        both, alone, widower, widow, early_widow = states.of_moment(chances, np.uint64(begin + at))
         neither = max(reached - both - (alone + widower) - widow, 0.0)
         out[at] = (
             both * if_both

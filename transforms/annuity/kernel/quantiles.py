@@ -8,7 +8,7 @@ from dewitt.transforms.assumptions.survival import TIE
 
 from . import widowed
 from .compiled import Floats, Outcomes, Record, Scratch, Timeline, inner
-from .enumeration import at_most, greatest_within, last_within
+from .enumeration import at_most, dying, greatest_within, last_within
 
 
 @inner
@@ -42,7 +42,7 @@ def quantile(
             greatest = greatest_within(values, trial) if exact else trial
         elif policy.continuous:
             chance, greatest = _smoothly_at_most(policy, count, line, outcomes, trial), trial
-        elif policy.greatest_if_both_live:
+        elif policy.falls_on_a_death:
             chance, greatest = _rising_at_most(policy, count, line, outcomes, trial)
         else:
             chance, greatest = _at_most(policy, count, line, outcomes, widowers, trial)
@@ -66,10 +66,12 @@ def quantile(
 @inner
 def _greatest(policy: Record, count: int, outcomes: Outcomes) -> float:
     greatest = 0.0
-    for at in range(count if policy.greatest_if_both_live else 0, count + 1):
-        widowhood = outcomes.early_widowhood if at < policy.early else outcomes.widowhood
-        last = outcomes.dies_last[at] + outcomes.together[at]
-        greatest = max(greatest, last, outcomes.dies_first[at] + widowhood[count])
+    for at in range(min(policy.early, count + 1)):
+        greatest = max(greatest, outcomes.dies_first[at] + outcomes.early_widowhood[count])
+    for at in range(count if policy.falls_on_a_death else 0, count + 1):
+        greatest = max(greatest, outcomes.dies_last[at] + outcomes.together[at])
+        if at >= policy.early:
+            greatest = max(greatest, outcomes.dies_first[at] + outcomes.widowhood[count])
     return greatest
 
 
@@ -109,15 +111,18 @@ def _at_most(
 def _rising_at_most(
     policy: Record, count: int, line: Timeline, outcomes: Outcomes, limit: float
 ) -> tuple[float, float]:
-    """The same, more quickly, where neither death can add to the present value.
+    """The same, more quickly, where no death after the start can add to the present value.
 
     The limit is then kept if both die by some `edge`, passed if both outlive it, and otherwise
     depends on the survivor.
     """
     firsts, seconds, early = line.first_alive, line.second_alive, min(policy.early, count + 1)
-    chance, greatest = _survivor_within(
-        outcomes.dies_first, firsts, 0, early, outcomes.early_widowhood, seconds, count, limit
-    )
+    chance, greatest, reach = 0.0, 0.0, count
+    for at in range(early):
+        kept = outcomes.dies_first[at]
+        reach = max(at, last_within(outcomes.early_widowhood, count, limit - kept, reach))
+        chance += dying(firsts, at) * (1 - seconds[reach])
+        greatest = max(greatest, kept + outcomes.early_widowhood[reach])
     edge, beyond = early - 1, count + 1
     while beyond - edge > 1:
         middle = (edge + beyond) // 2
@@ -153,15 +158,12 @@ def _survivor_within(
         return 0.0, 0.0
     before, chance, greatest = dies[begin - 1] if begin else 1.0, 0.0, 0.0
     reach = max(np.searchsorted(gain[: count + 1], limit - at_death[begin], "right") - 1, end - 1)
-    falls = at_death[end - 1] < at_death[begin]
-    if not falls and at_death[end - 1] + gain[reach] <= limit:
+    if at_death[end - 1] + gain[reach] <= limit:
         return (before - dies[end - 1]) * (1 - lasts[reach]), at_death[end - 1] + gain[reach]
     for moment in range(begin, end):
         kept, after = at_death[np.uint64(moment)], dies[np.uint64(moment)]
         while reach >= end and kept + gain[np.uint64(reach)] > limit:
             reach -= 1
-        while falls and reach < count and kept + gain[np.uint64(reach + 1)] <= limit:
-            reach += 1
         chance, before = chance + (before - after) * (1 - lasts[np.uint64(reach)]), after
         greatest = max(greatest, kept + gain[np.uint64(reach)])
     return chance, greatest

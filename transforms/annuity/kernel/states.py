@@ -1,5 +1,7 @@
 """The lives as a chain of `States`, which holds whether or not their lifetimes are independent."""
 
+import numpy as np
+
 from .compiled import Floats, Outcomes, Record, States, Steps, Timeline, inlined, inner
 from .timeline import clear
 
@@ -68,7 +70,7 @@ def _put(states: States, at: int, five: Five) -> None:
 
 
 @inlined
-def of_moment(states: States, at: int) -> Five:
+def of_moment(states: States, at: int | np.uint64) -> Five:
     return (
         states.both[at],
         states.alone[at],
