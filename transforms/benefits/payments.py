@@ -157,6 +157,20 @@ class Payments:
         whole = {"step": pl.lit(MONTH, pl.Int64), "first_pay_date": _NOUGHT}
         return monthly.with_columns(**columns_of(Minimum(), "minimum_"), **whole)
 
+    def differs_from(self, other: "Payments") -> pl.Series:
+        """Whether each policy may pay otherwise there, by more than rounding."""
+        if (self.streams, self.sums) != (other.streams, other.sums):
+            return pl.repeat(True, len(self), eager=True)
+        # Indices begin on different days.
+        tests = [pl.col(stream + "index") > 0 for stream in self.streams]
+        for theirs in other.frame.select(pl.exclude("^.*index_day$")):
+            ours = pl.col(theirs.name)
+            differs = ours.ne_missing(theirs)
+            if theirs.dtype.is_float():
+                differs &= ((ours - theirs).abs() > 1e-14 * ours.abs()).fill_null(True)
+            tests.append(differs)
+        return self.frame.select(pl.any_horizontal(tests)).to_series()
+
     def any_of(self, parts: tuple[str, ...], **least: float) -> pl.Expr:
         """Whether any of these streams or sums has dates, and each named field above a value."""
         tests = (

@@ -9,7 +9,9 @@ from .indices import Indices
 
 def factor(indices: Indices, days: pl.Expr) -> pl.Expr:
     """So many days from now. It ends at the start."""
-    return indices.at(indices.row("revaluation"), pl.min_horizontal(days, START).clip(lower_bound=0))
+    return indices.at(
+        indices.row("revaluation"), pl.min_horizontal(days, START).clip(lower_bound=0)
+    )
 
 
 def add(contract: Contract) -> Contract:

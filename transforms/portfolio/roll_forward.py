@@ -141,5 +141,7 @@ class RollForward:
             .between(first=pl.col("outstanding"))
             .without_past_deaths()
         )
-        values = (annuity.figures(payments, basis)["epv"] for payments in (left, now))
-        return pl.DataFrame(list(map(pl.Series.alias, values, ("left", "redescribed"))))
+        redescribed, rows = annuity.figures(now, basis)["epv"], left.differs_from(now).arg_true()
+        others = annuity.figures(left.holding(left.frame[rows]), basis)["epv"]
+        values = redescribed.clone().scatter(rows, others)
+        return pl.DataFrame({"left": values, "redescribed": redescribed})
