@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 
 import polars as pl
@@ -131,11 +132,17 @@ def _from_database(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
 def _count_policies_held(staged: Valuation) -> None:
     """One person's policies may lie in different partitions."""
     counts = staged.scan(POLICIES).select(policies_held()).collect().to_series()
-    if (counts > 1).any():
-        for number, path in enumerate(staged.lake.files(POLICIES, staged.day)):
-            rows = staged.partition(POLICIES, number)
-            own, counts = counts.head(rows.height), counts.slice(rows.height)
-            staged.lake.write(POLICIES, staged.day, rows.with_columns(own), path.stem)
+    paths = staged.lake.files(POLICIES, staged.day)
+    sizes = (staged.scan(POLICIES, n).select(pl.len()).collect().item() for n in range(len(paths)))
+    begins = list(accumulate(sizes, initial=0))
+
+    def store(number: int) -> None:
+        own = counts[begins[number] : begins[number + 1]]
+        if (own > 1).any():
+            rows = staged.partition(POLICIES, number).with_columns(own)
+            staged.lake.write(POLICIES, staged.day, rows, paths[number].stem)
+
+    list(in_threads(store, staged.partitions()))
 
 
 Piece = tuple[str, pl.DataFrame, pl.DataFrame]

@@ -25,6 +25,7 @@ from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import code_text, listed
 from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
+from dewitt.transforms.threads import in_threads
 
 from .cells import Style, parse_column, unreadable
 from .headers import CURRENCY, map_headers
@@ -121,8 +122,8 @@ class Extract:
                 codes = batch.select(self._text(CURRENCY).str.strip_chars().replace("", None))
                 findings.currencies |= numbers.currency_codes(codes.to_series())
             sound = batch.filter(pl.col("malformed").is_null())
-            for column in present:
-                styles.observe(column, sound.select("row", cell=self._text(column.name)))
+            cells = [(own, sound.select("row", cell=self._text(own.name))) for own in present]
+            list(in_threads(lambda pair: styles.observe(*pair), cells))
             for at in list(ignored):
                 if warning := cell_warning(
                     self.source.headers[at], sound.select("row", cell=str(at))

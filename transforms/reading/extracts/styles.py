@@ -48,7 +48,7 @@ class Styles:
         self.evidence[name].add(cells, numbers.readings(_CELL, money=name in MONEY))
         if name in MONEY:
             signs = cells.select(_CELL.str.extract(numbers.CURRENCY, 0)).to_series()
-            self.currencies |= numbers.currency_codes(signs)
+            self.currencies.update(numbers.currency_codes(signs))
 
     def _observe_dates(self, name: str, cells: pl.DataFrame) -> None:
         if cells.is_empty():

@@ -9,8 +9,9 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.schemas.errors import InputError
+from dewitt.transforms.threads import in_threads
 
-from .opening import MAX_EXTRACT_BYTES, check_width, line_blocks
+from .opening import MAX_EXTRACT_BYTES, check_width, count_of, line_blocks
 
 SEPARATORS = ",;\t|"
 # How far down a file its header may be.
@@ -70,10 +71,14 @@ def text_batches(
     blocks = line_blocks(path, encoding, MAX_EXTRACT_BYTES)
     first = next(blocks).split(b"\n", header_line)[header_line]
     line = header_line
-    for block in itertools.chain([first] if first else [], blocks):
-        cells = _regular(block, separator, len(headers))
+    parsed = in_threads(
+        lambda block: (block, _regular(block, separator, len(headers))),
+        itertools.chain([first] if first else [], blocks),
+    )
+    for block, cells in parsed:
         if cells is None:
-            texts = (io.StringIO(part.decode()) for part in itertools.chain([block], blocks))
+            rest = itertools.chain([block], (later for later, _ in parsed))
+            texts = (io.StringIO(part.decode()) for part in rest)
             rows = records(path, itertools.chain.from_iterable(texts), separator, line)
             yield from row_batches(_checked(rows, separator, headers), len(headers))
             return
@@ -95,8 +100,8 @@ def _regular(block: bytes, separator: str, width: int) -> pl.DataFrame | None:
             return None
         within = pl.all().str.count_matches(separator, literal=True).sum()
         quoted = cells.select(pl.sum_horizontal(within)).item()
-    full = block.count(separator.encode()) == cells.height * (width - 1) + quoted
-    return cells if full and block.count(b"\n") == cells.height else None
+    full = count_of(separator, block) == cells.height * (width - 1) + quoted
+    return cells if full and count_of("\n", block) == cells.height else None
 
 
 def _checked(

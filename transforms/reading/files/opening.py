@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Literal, cast
 
+import numpy as np
+
 from dewitt.schemas.errors import InputError, MissingInputError
 
 MEGABYTE = 2**20
@@ -137,6 +139,11 @@ def _is_damaged_utf8(path: Path, limit: int) -> bool:
     return letters > strays / 2
 
 
+def count_of(character: str, block: bytes) -> int:
+    """Several times quicker than `bytes.count`, and other threads can run meanwhile."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
+
+
 def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
     """The text as UTF-8, in blocks of whole lines that each end in a line feed."""
     decoder = codecs.getincrementaldecoder(encoding)()
@@ -151,7 +158,7 @@ def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
                 f"{path}, row {row + before.count(10)}: a character is not {encoding} text. "
                 "Retype it, or save the whole file as UTF-8; an extract can have an `encoding`."
             ) from None
-        row += block.count(10)
+        row += count_of("\n", block)
         block = rest + (block.removeprefix(codecs.BOM_UTF8) if first else block)
         # A carriage return at the very end may be half of a line ending.
         cut = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
