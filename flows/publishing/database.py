@@ -72,6 +72,8 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
     with connect(
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
+        # Otherwise the rows of every partition are written a second time, to close small gaps.
+        connection.execute("set max_vacuum_tasks = 0")
         connection.begin()
         for table in _TOTALS:
             if changed is not None:
