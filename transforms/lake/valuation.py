@@ -78,8 +78,10 @@ class Valuation:
         return int(self.read(ERASURES).filter(pl.col("run_id").is_in(runs))["policies"].sum())
 
     def trend(self) -> Trend | None:
-        settings = self.config.trend
-        return fit_trend(self.read(TREND_HISTORY), settings.model) if settings else None
+        if not (settings := self.config.trend):
+            return None
+        (path,) = self.lake.files(TREND_HISTORY, self.day)
+        return _fitted(path.read_bytes(), settings.model)
 
     def bases(self) -> dict[str, Basis]:
         return {name: self.basis(name) for name in self.config.basis_names}
@@ -94,3 +96,8 @@ def _stored_rates(lake: Lake, day: date, name: str, content: tuple[bytes, ...]) 
     return from_rows(
         {table: lake.read(twin, day).filter(basis=name).drop("basis") for table, twin in named}
     )
+
+
+@lru_cache(maxsize=2)
+def _fitted(history: bytes, model: str) -> Trend:
+    return fit_trend(pl.read_parquet(history), model)

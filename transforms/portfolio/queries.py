@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import duckdb
@@ -93,14 +94,21 @@ def totals(
         f"select {literal(name)} as segment, {value} as value, * from {source}"
         for name, value in splits
     )
-    with _bounded(parts[0].parent) as connection:
-        connection.execute(sql_text("macros"))
-        connection.execute(f"create view parts as {' union all '.join(selects)}")
+    with _bounded(parts[0].parents[1]) as connection:
+        connection.execute(f"create temp view parts as {' union all '.join(selects)}")
         return fetch(connection.sql(sql_text(query), params=parameters))
 
 
 def _bounded(folder: Path) -> duckdb.DuckDBPyConnection:
-    return connect(memory_limit="1GB", temp_directory=str(folder / "spill"))
+    """A connection with temporary views of its own, and the macros."""
+    return _database(folder).cursor().execute("set enable_progress_bar = false")
+
+
+@lru_cache(maxsize=1)
+def _database(folder: Path) -> duckdb.DuckDBPyConnection:
+    """Opening one takes longer than most queries, so the steps of a run share it."""
+    connection = connect(memory_limit="1GB", temp_directory=str(folder / "spill"))
+    return connection.execute("set enable_external_file_cache = false;" + sql_text("macros"))
 
 
 def match_policies(
@@ -116,7 +124,7 @@ def match_policies(
                 for part, path in enumerate(files)
             )
             rows = " union all by name ".join([no_rows(POLICIES), *places])
-            connection.execute(f"create view {name} as {rows}")
+            connection.execute(f"create temp view {name} as {rows}")
         matches = connection.sql(sql_text("matches"), params={"follow_lives": follow_lives})
         write_parquet(fetch(matches), target)
 
