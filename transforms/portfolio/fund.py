@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from functools import partial
+from itertools import chain, groupby
 from statistics import NormalDist
 from typing import Any
 
@@ -16,6 +17,7 @@ from dewitt.transforms import annuity
 from dewitt.transforms.annuity import Distribution, quantile_of
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.threads import in_threads
 
 from .common_risks import CommonRisk, Key
 from .convolution import (
@@ -78,11 +80,7 @@ def funds(
 
     The whole book also gets the `RECORDED` levels, marked as not `asked` for.
     """
-    asked, (lives, groups), sizes = (
-        valuation.config.levels,
-        _holders(valuation),
-        Counter(totals["segment"]),
-    )
+    (lives, groups), sizes = _holders(valuation), Counter(totals["segment"])
     described = [
         _total(
             row,
@@ -91,39 +89,45 @@ def funds(
         )
         for row in totals.iter_rows(named=True)
     ]
-    distributions, rows = _Distributions(valuation, described), []
-    for some in _batches(described):
-        uncertain = [total for total in some if total.deviation]
-        usual = distributions.of(uncertain)
-        given = {
-            method: {
-                z: distributions.of([t for t in uncertain if t.has_few_lives(risk)], risk, z)
-                if z
-                else usual
-                for z in risk.points
-            }
-            for method, risk in risks.items()
-        }
-        for total in some:
-            levels = np.array([*asked, *(RECORDED if total.key[0] == WHOLE_BOOK else ())])
-            normal = total.reserve + total.deviation * np.array(
-                list(map(NormalDist().inv_cdf, levels))
-            )
-            found = dict.fromkeys(("normal", "exact", *risks), normal)
-            if total.deviation:
-                base = usual[total.key]
-                found["exact"] = (
-                    total.reserve + quantile_of(base.values, base.probabilities, levels)
-                ).clip(0)
-                for method, risk in risks.items():
-                    found[method] = _with_common_risk(total, risk, given[method], levels).clip(0)
-            rows += [
-                (*total.key, method, level, fund[at], fund[at] - total.reserve, at < len(asked))
-                for method, fund in found.items()
-                for at, level in enumerate(levels)
-            ]
+    work = partial(_rows, _Distributions(valuation, described), risks, valuation.config.levels)
+    rows = list(chain.from_iterable(in_threads(work, _batches(described))))
     names = ["segment", "value", "method", "confidence", "fund", "margin", "asked"]
     return pl.DataFrame(rows, names, orient="row")
+
+
+def _rows(
+    distributions: "_Distributions",
+    risks: Mapping[str, CommonRisk],
+    asked: list[float],
+    totals: list[Total],
+) -> list[tuple[object, ...]]:
+    uncertain, rows = [total for total in totals if total.deviation], []
+    usual = distributions.of(uncertain)
+    given = {
+        method: {
+            z: distributions.of([t for t in uncertain if t.has_few_lives(risk)], risk, z)
+            if z
+            else usual
+            for z in risk.points
+        }
+        for method, risk in risks.items()
+    }
+    for total in totals:
+        levels = np.array([*asked, *(RECORDED if total.key[0] == WHOLE_BOOK else ())])
+        normal = total.reserve + total.deviation * np.array(list(map(NormalDist().inv_cdf, levels)))
+        found = dict.fromkeys(("normal", "exact", *risks), normal)
+        if total.deviation:
+            base = usual[total.key]
+            exact = total.reserve + quantile_of(base.values, base.probabilities, levels)
+            found["exact"] = exact.clip(0)
+            for method, risk in risks.items():
+                found[method] = _with_common_risk(total, risk, given[method], levels).clip(0)
+        rows += [
+            (*total.key, method, level, fund[at], fund[at] - total.reserve, at < len(asked))
+            for method, fund in found.items()
+            for at, level in enumerate(levels)
+        ]
+    return list(rows)
 
 
 def _batches(totals: list[Total]) -> Iterator[list[Total]]:
