@@ -9,7 +9,7 @@ from importlib import import_module
 
 from dewitt.schemas.errors import DewittError
 
-from .startup import quick_imports
+from .startup import quick_imports, reuse_memory
 
 # A command is the function of its name in its module. It declares its arguments on a parser,
 # calls for them to be parsed, and then does its work.
@@ -73,6 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     module, purpose = COMMANDS[name]
     description = f"{purpose[0].upper()}{purpose[1:]}."
     parser = argparse.ArgumentParser(f"dewitt {name}", description=description, allow_abbrev=False)
+    reuse_memory()
     try:
         with quick_imports():
             command = getattr(import_module(f"{__name__}.{module}"), name)

@@ -32,6 +32,14 @@ def quick_imports() -> Iterator[None]:
         atexit.register(gc.freeze)
 
 
+def reuse_memory() -> None:
+    """Before polars is imported. Its allocator otherwise hands freed memory back at once, and a
+    tenth of a run goes on getting it again."""
+    arenas = max(1, (os.cpu_count() or 1) // 2)
+    settings = f"narenas:{arenas},dirty_decay_ms:10000,oversize_threshold:0"
+    os.environ.setdefault("_RJEM_MALLOC_CONF", settings)
+
+
 def quieten_prefect() -> None:
     """For dewitt's own commands, before Prefect is imported. It reports home unless told not to,
     and it prints tracebacks for failures that dewitt explains itself."""
