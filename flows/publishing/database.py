@@ -8,7 +8,7 @@ the changed dates loaded again.
 import errno
 import hashlib
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from importlib.metadata import version
@@ -30,6 +30,7 @@ from .disk import flush, move
 # The drivers inside BI tools are often old.
 STORAGE_VERSION = "v1.0.0"
 _TOTALS = [table for table in DATABASE_TABLES if not table.detail]
+_DETAILS = [table for table in DATABASE_TABLES if table.detail]
 _EMPTY: list[bytes] = []
 
 
@@ -69,26 +70,19 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
     else:
         shutil.copyfile(output.database, path)
     latest = max(lake.dates(), default=None)
+    is_stale = changed is None or latest is None or any(day >= latest for day in changed)
     with connect(
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
-        # Otherwise the rows of every partition are written a second time, to close small gaps.
-        connection.execute("set max_vacuum_tasks = 0")
         connection.begin()
-        for table in _TOTALS:
-            if changed is not None:
-                connection.execute(
-                    f"delete from {table.name} where valuation_date in ?", [list(changed)]
-                )
-            if any(
-                lake.files(table, day)
-                for day in (lake.dates(table) if changed is None else changed)
-            ):
-                connection.execute(
-                    f"insert into {table.name} by name {lake_rows(lake, table, changed)}"
-                )
-        for table in (table for table in DATABASE_TABLES if table.detail):
-            _load_detail(connection, output, lake, table, latest, changed)
+        # In one call, DuckDB works on while the report's charts hold Python's lock.
+        connection.execute(
+            ";".join([*_load_totals(lake, changed), *(_load_details(lake) if is_stale else ())])
+        )
+        for table in _DETAILS:
+            if is_stale:
+                _comment(connection, "table", f"latest_{table.name}", table)
+            _define_detail(connection, output, lake, table, latest)
         connection.commit()
         # Closing would do this too, but says nothing if it fails.
         connection.execute("checkpoint")
@@ -126,23 +120,35 @@ def _check(path: Path, lake: Lake) -> None:
     raise OSError(errno.EIO, "The new database is not whole")
 
 
-def _load_detail(
+def _load_totals(lake: Lake, changed: Sequence[date] | None) -> Iterator[str]:
+    for table in _TOTALS:
+        for day in changed or ():
+            yield f"delete from {table.name} where valuation_date = {literal(day)}"
+        if any(
+            lake.files(table, day) for day in (lake.dates(table) if changed is None else changed)
+        ):
+            yield f"insert into {table.name} by name {lake_rows(lake, table, changed)}"
+
+
+def _load_details(lake: Lake) -> Iterator[str]:
+    """The latest date's rows. Compressing them, or closing the small gaps between partitions,
+    would take as long again and save little."""
+    yield "set force_compression = 'uncompressed'; set max_vacuum_tasks = 0"
+    for table in _DETAILS:
+        rows = lake_rows(lake, table, lake.dates()[-1:])
+        yield f"create or replace table latest_{table.name} as {rows}"
+    yield "reset force_compression"
+
+
+def _define_detail(
     connection: duckdb.DuckDBPyConnection,
     output: Output,
     lake: Lake,
     table: Table,
     latest: date | None,
-    changed: Sequence[date] | None,
 ) -> None:
-    """The latest date is a table. Its view adds the earlier dates, which stay in the lake."""
+    """A view that adds the earlier dates, which stay in the lake, to the latest."""
     name = f"latest_{table.name}"
-    if changed is None or latest is None or any(day >= latest for day in changed):
-        rows = lake_rows(lake, table, [latest] if latest else [])
-        # Compressing a million values takes half as long as computing them, and saves little.
-        connection.execute("set force_compression = 'uncompressed'")
-        connection.execute(f"create or replace table {name} as {rows}")
-        connection.execute("reset force_compression")
-        _comment(connection, "table", name, table)
     columns = ", ".join(map(identifier, connection.table(name).columns))
     rows, guard = f"select * from {name}", ""
     # A view is checked when it is made, so it can name the output's lake only once that has files.

@@ -32,7 +32,7 @@ from .compiled import SPARE, Batch, Floats, Record, Scratch
 PRECISION, EXACT, NEARLY_EXACT = 8e-4, 1e-12, 1e-7
 # The longest cell, in days, for those two precisions where payment is continuous.
 CELL, FINE_CELL = 30.0, 4.0
-BATCH, CONTINUOUS_BATCH, SMALLEST_BATCH = 20_000, 2000, 250
+BATCH, CONTINUOUS_BATCH, SMALLEST_BATCH = 50_000, 2000, 250
 
 _WHOLE = {"start", "step", "gap", "first_moment", "count", "early", "first_refund", "offset"}
 _WHOLE |= {"first_change", "every", "index", "index_day", "outstanding"}

@@ -32,8 +32,10 @@ class Styles:
     def observe(self, column: Column, cells: pl.DataFrame) -> None:
         """`cells` has `row` and `cell`. Plainly written ones, which most are, tell nothing."""
         if column.dtype == DATE:
-            self.filled[column.name] += cells.select(_CELL.str.contains("[0-9]").sum()).item()
-            self._observe_dates(column.name, _others(cells, _CELL.str.contains(r"^[0-9]{4}-")))
+            others = _others(cells, _CELL.str.contains(r"^[0-9]{4}-"))
+            words = others.filter(~_CELL.str.contains("[0-9]")).height
+            self.filled[column.name] += cells["cell"].count() - words
+            self._observe_dates(column.name, others)
             return
         # The first few often show the decimal point, and the rest are then quick.
         for part in (cells.head(500), cells.slice(500)):
