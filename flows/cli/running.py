@@ -19,7 +19,7 @@ from dewitt.schemas.errors import DewittError
 
 from .arguments import Parse, Parser, add_config, add_date, add_period, day
 from .output import print_json
-from .startup import quieten_prefect
+from .startup import quick_imports, quieten_prefect
 
 _OUTCOME = (
     "status",
@@ -67,8 +67,9 @@ def valuer(
     # A faulty configuration should not have to wait for a server.
     Output.of(config)
     quieten_prefect()
-    from dewitt.flows.orchestration.flow import valuation_flow
-    from dewitt.flows.orchestration.server import prefect_server
+    with quick_imports():
+        from dewitt.flows.orchestration.flow import valuation_flow
+        from dewitt.flows.orchestration.server import prefect_server
 
     with prefect_server():
         yield lambda day: valuation_flow(

@@ -70,6 +70,7 @@ def _started(home: Path, port: int, kind: str) -> Iterator[str]:
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(kind == "lasting"),
         "PREFECT_SERVER_UI_API_URL": url,
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_API_BLOCKS_REGISTER_ON_START": str(kind == "lasting"),
