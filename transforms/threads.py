@@ -1,16 +1,18 @@
 """Using every core, with results in order and only a few items in hand at once."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import polars as pl
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# A partition in hand needs some hundreds of megabytes.
-WORKERS = min(os.cpu_count() or 1, 4)
+# Polars heeds a container's limits and POLARS_MAX_THREADS. A partition in hand needs some hundreds
+# of megabytes.
+WORKERS = min(pl.thread_pool_size(), 4)
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -2,6 +2,7 @@
 
 from calendar import monthrange
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
@@ -17,6 +18,7 @@ def day_number(day: pl.Expr) -> pl.Expr:
     return month_number(day) * MONTH + day.dt.day().clip(upper_bound=MONTH) - 1
 
 
+@lru_cache
 def day_number_of(day: date) -> int:
     return int(pl.select(day_number(pl.lit(day))).item())
 
