@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 
-import pandera.polars as pa
 import polars as pl
 
 from .benefit_settings import MAX_SHARE
-from .checks import Rule, schema_of
+from .checks import Rule, Schema, schema_of
 from .policies import BENEFIT_COLUMNS, has_life, is_dead
 from .policy_rules import (
     IN_PERCENT,
@@ -104,5 +103,5 @@ def rules(day: date) -> Iterator[Rule]:
 
 
 @lru_cache(maxsize=4)
-def benefit_schema(day: date) -> pa.DataFrameSchema:
+def benefit_schema(day: date) -> Schema:
     return schema_of({column.name: column.dtype for column in BENEFIT_COLUMNS}, rules(day))

@@ -5,7 +5,7 @@ set for the user's own schemas, which share that process, so they are neither ob
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandera.polars as pa
 import polars as pl
@@ -28,29 +28,41 @@ _Schema = _on_backend(pa.DataFrameSchema, DataFrameSchemaBackend())
 Rule = tuple[str, pl.Expr, str]
 
 
-def schema_of(types: Mapping[str, pl.DataType], rules: Iterable[Rule]) -> pa.DataFrameSchema:
+class Schema(NamedTuple):
+    """Each check has a fixed cost, so the rules are tried `together` before `one_by_one`."""
+
+    together: pa.DataFrameSchema
+    one_by_one: pa.DataFrameSchema
+
+
+def schema_of(types: Mapping[str, pl.DataType], rules: Iterable[Rule]) -> Schema:
+    rules = [(name, holds.fill_null(True), reason) for name, holds, reason in rules]
+    every = (rules[0][0], pl.all_horizontal(holds for _, holds, _ in rules), "")
+    return Schema(_by_column(types, [every]), _by_column(types, rules))
+
+
+def _by_column(types: Mapping[str, pl.DataType], rules: list[Rule]) -> pa.DataFrameSchema:
     """Checks belong to columns, since a frame's failure cases would hold whole rows."""
 
     def check(holds: pl.Expr, reason: str) -> Any:
-        return _Check(
-            lambda data: data.lazyframe.select(holds.fill_null(True)), error=reason, ignore_na=False
-        )
+        return _Check(lambda data: data.lazyframe.select(holds), error=reason, ignore_na=False)
 
-    checks: dict[str, list[Any]] = {name: [] for name in types}
+    checks: dict[str, list[Any]] = {}
     for name, holds, reason in rules:
-        checks[name].append(check(holds, reason))
+        checks.setdefault(name, []).append(check(holds, reason))
     schema: pa.DataFrameSchema = _Schema(
-        {
-            name: _Column(dtype, checks[name], nullable=True)
-            for name, dtype in types.items()
-            if checks[name]
-        }
+        {name: _Column(types[name], own, nullable=True) for name, own in checks.items()}
     )
     return schema
 
 
-def broken_rules(schema: pa.DataFrameSchema, rows: pl.DataFrame) -> pl.DataFrame:
+def broken_rules(schema: Schema, rows: pl.DataFrame) -> pl.DataFrame:
     """The `position` in the frame, `field` and `reason` of each fault."""
+    found = _failures(schema.together, rows)
+    return _failures(schema.one_by_one, rows) if found.height else found
+
+
+def _failures(schema: pa.DataFrameSchema, rows: pl.DataFrame) -> pl.DataFrame:
     faults = pl.Schema({"position": pl.UInt32, "field": pl.String, "reason": pl.String})
     if rows.is_empty():
         return pl.DataFrame(schema=faults)

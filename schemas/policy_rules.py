@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 
-import pandera.polars as pa
 import polars as pl
 
 from .basis import LIVES, MAX_YEARS
 from .benefit_settings import MAX_SHARE
-from .checks import Rule, schema_of
+from .checks import Rule, Schema, schema_of
 from .policies import CONTINUOUS, POLICY_COLUMNS, has_life, is_dead
 from .settings import RATE_LIMIT
 
@@ -112,7 +111,7 @@ def rules(valuation_date: date) -> Iterator[Rule]:
 
 
 @lru_cache(maxsize=4)
-def policy_schema(valuation_date: date) -> pa.DataFrameSchema:
+def policy_schema(valuation_date: date) -> Schema:
     return schema_of(
         {column.name: column.dtype for column in POLICY_COLUMNS}, rules(valuation_date)
     )
