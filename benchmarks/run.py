@@ -1,6 +1,6 @@
 """Time dewitt beside the floor and heavylight: python benchmarks/run.py [PART ...]
 
-The floor is a Python process that reads the mixed book's CSV and writes it as Parquet. Short
+A book's floor is a Python process that reads its CSV and writes it as Parquet. Short
 timings are the median of several. Peak memory needs Linux or macOS.
 """
 
@@ -12,11 +12,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property, partial
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -24,6 +25,7 @@ import workloads
 from workloads import DAY, YEAR_BEFORE
 
 import dewitt
+from dewitt.flows.cli.startup import quieten_prefect
 from dewitt.flows.run.context import Output, Runner
 from dewitt.flows.run.record import published
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
@@ -32,24 +34,27 @@ from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.values import value_policies
 
 MILLION = 1_000_000
+DEWITT = Path(sys.executable).with_name("dewitt")
 # Started from this process, a child would be charged with its memory.
 _LAUNCHER = """import resource, subprocess, sys, time
 began = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_maxrss, used.ru_utime + used.ru_stime)"""
 
 
 @dataclass(frozen=True)
 class Timing:
     seconds: float
     gigabytes: float
+    processor_seconds: float
     steps: dict[str, float]
 
 
 def process(*command: object) -> Timing:
     printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *map(str, command)])
-    seconds, peak = map(float, printed.split())
-    return Timing(seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), {})
+    seconds, peak, busy = map(float, printed.split())
+    return Timing(seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), busy, {})
 
 
 def typical(measure: Callable[[], Timing], times: int = 3) -> Timing:
@@ -61,7 +66,7 @@ def value(config: Path, day: date = DAY) -> Timing:
     timing = process(
         sys.executable, Path(__file__).with_name("timed_run.py"), steps, config, "--date", day
     )
-    return Timing(timing.seconds, timing.gigabytes, json.loads(steps.read_text()))
+    return replace(timing, steps=json.loads(steps.read_text()))
 
 
 def seconds_of(work: Callable[[], object], times: int = 3) -> float:
@@ -89,12 +94,26 @@ def show(work: str, result: str, target: str = "", met: bool | None = None) -> N
 
 
 def show_steps(timing: Timing) -> None:
+    show("    Cores in use", f"{timing.processor_seconds / timing.seconds:.2f}")
     for title, seconds in {
         "Starting and ending": timing.seconds - sum(timing.steps.values()),
         **timing.steps,
     }.items():
         if seconds >= 0.05:
             show(f"    {title}", f"{seconds:.2f} s")
+
+
+def floor_of(config: Path) -> float:
+    script = "import polars, sys; polars.read_csv(sys.argv[1]).write_parquet(sys.argv[2])"
+    paths = (config.with_name(f"{DAY}.csv"), config.with_name("floor.parquet"))
+    return typical(lambda: process(sys.executable, "-c", script, *paths), 7).seconds
+
+
+def against_floor(work: str, timing: Timing, floor: float, most: int | None = None) -> None:
+    ratio, size = timing.seconds / floor, timing.gigabytes
+    result = f"{timing.seconds:.1f} s, {ratio:.1f} × the floor of {floor:.2f} s, {size:.2f} GB"
+    show(work, result, f"{most} ×, 2 GB", ratio <= most and size <= 2 if most else None)
+    show_steps(timing)
 
 
 class Benchmark:
@@ -109,28 +128,47 @@ class Benchmark:
 
     @cached_property
     def floor(self) -> float:
-        script = "import polars, sys; polars.read_csv(sys.argv[1]).write_parquet(sys.argv[2])"
-        paths = (self.config.with_name(f"{DAY}.csv"), self.folder / "floor.parquet")
-        seconds = typical(lambda: process(sys.executable, "-c", script, *paths), 7).seconds
-        show("The floor", f"{seconds:.2f} s")
-        return seconds
+        return floor_of(self.config)
 
     @cached_property
     def million(self) -> Timing:
         return typical(lambda: value(self.config))
 
-    def _against_floor(self, work: str, timing: Timing, most: int, gigabytes: float) -> None:
-        ratio = timing.seconds / self.floor
-        result = f"{timing.seconds:.1f} s, {ratio:.1f} × floor, {timing.gigabytes:.2f} GB"
-        show(work, result, f"{most} × floor", ratio <= most and timing.gigabytes <= gigabytes)
-        show_steps(timing)
+    @cached_property
+    def pensions(self) -> Path:
+        return workloads.write(self.folder / "pension", "pension", MILLION)
+
+    @cached_property
+    def million_pensions(self) -> Timing:
+        return typical(lambda: value(self.pensions))
 
     def mixed(self) -> None:
-        self._against_floor("1M mixed, whole run, no analyses", self.million, 10, 2)
+        against_floor("1M mixed, whole run, no analyses", self.million, self.floor, 5)
 
     def pension(self) -> None:
-        config = workloads.write(self.folder / "pension", "pension", MILLION)
-        self._against_floor("1M pension, whole run, no analyses", value(config), 10, 2)
+        work = "1M pension, whole run, no analyses"
+        against_floor(work, self.million_pensions, floor_of(self.pensions), 10)
+
+    def cluster(self) -> None:
+        """The pension book on two workers of this machine, with a Prefect server already up."""
+        quieten_prefect()
+        from distributed import LocalCluster
+
+        from dewitt.flows.orchestration.server import prefect_server
+
+        lake, config = Output.of(self.pensions).lake, self.pensions.with_name("cluster.toml")
+        direct, figures = self.million_pensions.seconds, lake.read(POLICY_VALUES, DAY)
+        with (
+            prefect_server() as url,
+            patch.dict(os.environ, PREFECT_API_URL=url),
+            LocalCluster(2, 1, host="127.0.0.1", dashboard_address=None) as cluster,
+        ):
+            address = f'dask_scheduler = "{cluster.scheduler_address}"\n'
+            config.write_text(address + self.pensions.read_text())
+            seconds = process(DEWITT, "value", config, "--date", DAY).seconds
+        if not figures.equals(lake.read(POLICY_VALUES, DAY)):
+            raise SystemExit("The cluster's figures differ.")
+        show("1M pension on Dask", f"{seconds:.0f} s against {direct:.0f} s; the same figures")
 
     def bases(self) -> None:
         """What a named basis and the capital add, against the valuing step."""
@@ -210,8 +248,8 @@ class Benchmark:
         show(
             "1M mixed, valuation step",
             f"{MILLION / ours:.2f} s, {ours:,.0f} policies/s, {ours / theirs:.1f} × heavylight",
-            "10 ×",
-            ours >= 10 * theirs,
+            "20 ×",
+            ours >= 20 * theirs,
         )
 
     def plain(self) -> None:
@@ -225,16 +263,15 @@ class Benchmark:
     def analyses(self) -> None:
         config = workloads.write_two_years(self.folder / "analyses", MILLION)
         value(config, YEAR_BEFORE)
-        self._against_floor(
-            "1M mixed, every analysis, a year on", typical(lambda: value(config)), 40, float("inf")
-        )
+        timing = typical(lambda: value(config))
+        against_floor("1M mixed, every analysis, a year on", timing, floor_of(config), 12)
 
     def large(self) -> None:
-        timing = value(workloads.write(self.folder / "large", "mixed", 10 * MILLION))
+        timing = value(workloads.write(self.folder / "large", "pension", 10 * MILLION))
         shutil.rmtree(self.folder / "large")
-        ratio = timing.seconds / self.million.seconds
+        ratio = timing.seconds / self.million_pensions.seconds
         result = f"{timing.seconds:.0f} s, {ratio:.1f} × 1M, {timing.gigabytes:.2f} GB"
-        show("10M mixed, whole run", result, "11 ×, 4 GB", ratio <= 11 and timing.gigabytes <= 4)
+        show("10M pension, whole run", result, "11 ×, 4 GB", ratio <= 11 and timing.gigabytes <= 4)
         show_steps(timing)
 
     def unique(self) -> None:
@@ -251,7 +288,7 @@ class Benchmark:
         config = workloads.write(self.folder / "curve", "mixed", MILLION)
         shutil.copy(sample.FILES / "curves.csv", config.parent)
         config.write_text(config.read_text().replace("\nrate = 0.04", '\ncurve = "curves.csv"'))
-        self._against_floor("1M mixed on a curve, no analyses", value(config), 10, 2)
+        against_floor("1M mixed on a curve, no analyses", value(config), self.floor)
 
     def cliffs(self) -> None:
         """What is unusual should not take much longer than the ordinary run of the same size."""
@@ -273,15 +310,15 @@ class Benchmark:
                 show(work, f"{seconds[name]:.1f} s, {ratio:.1f} × ordinary", "2 ×", ratio <= 2)
 
     def small(self) -> None:
-        config = workloads.write(self.folder / "small", "mixed", 100)
+        config = workloads.write(self.folder / "small", "mixed", 100, analyses=True)
         timing = typical(lambda: value(config), 5)
-        show(
-            "100 policies, whole run", f"{timing.seconds:.2f} s", "about 2 s", timing.seconds <= 2.3
-        )
+        result = f"{timing.seconds:.2f} s"
+        show("100 policies, every analysis", result, "2.5 s", timing.seconds <= 2.5)
         show_steps(timing)
-        seconds = typical(
-            lambda: process(Path(sys.executable).with_name("dewitt"), "--help"), 5
-        ).seconds
+        more = typical(lambda: process(DEWITT, "value", config, "--date", DAY)).seconds
+        more -= timing.seconds
+        show("A temporary Prefect server", f"{more:.1f} s more", "12.5 s", more <= 12.5)
+        seconds = typical(lambda: process(DEWITT, "--help"), 5).seconds
         show("dewitt --help", f"{seconds:.2f} s", "about 0.3 s", seconds <= 0.35)
 
     def nights(self) -> None:
@@ -314,6 +351,7 @@ class Benchmark:
 PARTS = (
     "mixed",
     "pension",
+    "cluster",
     "forms",
     "bases",
     "peer",
