@@ -1,5 +1,6 @@
 """The configuration of a valuation."""
 
+import re
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
@@ -19,6 +20,7 @@ from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK,
 from .settings import Rate, Settings, nearest
 from .trend_settings import TrendSettings
 
+CURRENCY_CODE = "[A-Z]{3}"
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
 
 
@@ -124,6 +126,10 @@ BASIS_KEYS = (
 
 
 class Config(BenefitSettings):
+    name: str | None = Field(default=None, min_length=1, max_length=200)
+    """Whose book it is, for the report's title."""
+    currency: str | None = None
+    """The code of its currency, such as `GBP`. An extract marked with another is refused."""
     output: str = "out"
     """The folder for results."""
     confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
@@ -196,6 +202,13 @@ class Config(BenefitSettings):
                 hint = nearest(index, self.inflation) if self.inflation else " Leave it out."
                 raise ValueError(f"bases.{name}.inflation.{index}: nothing follows it.{hint}")
         return self
+
+    @field_validator("currency")
+    @classmethod
+    def _is_a_code(cls, code: str | None) -> str | None:
+        if code is not None and not re.fullmatch(CURRENCY_CODE, code):
+            raise ValueError('give its three capital letters, such as "GBP" or "USD"')
+        return code
 
     @field_validator("output")
     @classmethod

@@ -1,5 +1,6 @@
 """The commands that work on published results."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from dewitt.flows.run.context import Output
@@ -43,6 +44,7 @@ def report(parser: Parser, parse: Parse) -> None:
     from dewitt.flows.publishing.disk import move
     from dewitt.flows.publishing.workspace import locked
     from dewitt.flows.run.record import intact
+    from dewitt.transforms.reading.configuration import read_config
     from dewitt.transforms.report.page import render
 
     add_config(parser)
@@ -51,6 +53,10 @@ def report(parser: Parser, parse: Parse) -> None:
     output = Output.of(arguments.config)
     with locked(output):
         valuation, partial = intact(output.lake, arguments.date), output.root / ".report"
+        now, then = read_config(arguments.config), valuation.config
+        # A date may have been valued before these were given.
+        labels = {key: getattr(then, key) or getattr(now, key) for key in ("name", "currency")}
+        valuation = replace(valuation, config=then.model_copy(update=labels))
         write_whole(partial, render(valuation).encode())
         move(partial, output.report(valuation.day), "Close it and run this again.")
     print(f"Wrote {output.report(valuation.day)}")

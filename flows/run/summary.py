@@ -68,6 +68,8 @@ def run_summary(run: Run, record: Record) -> str:
         .rows()
     ):
         figures += [(f"Reserve on {name}", reserve)] * (name != MAIN)
+    name, currency = run.config.name, run.config.currency
+    labels = list(filter(None, (name, currency and f"amounts in {currency}")))
     places = [
         ("Database", output.database),
         ("Lake", output.lake.root),
@@ -76,6 +78,7 @@ def run_summary(run: Run, record: Record) -> str:
     return "\n".join(
         [
             f"Valuation at {run.day}" + ", replacing an earlier run" * bool(record.replaced_run_id),
+            *([", ".join(labels)] if labels else []),
             *inputs_summary(record),
             "",
             *(f"{name:<26}{amount:>22,.2f}" for name, amount in figures),

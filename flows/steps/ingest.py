@@ -1,6 +1,7 @@
 """The first steps: the user's files become validated Parquet."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import accumulate
@@ -13,6 +14,7 @@ from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record, published_run
 from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
+from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES, REJECTS
@@ -82,12 +84,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
     if not record.rows_read:
         raise InputError(f"{names}: the book is empty. Check the export.")
-    if are_mixed(record.findings.currencies):
-        raise InputError(
-            f"{names}: amounts are in mixed currencies "
-            f"({listed(sorted(record.findings.currencies))}). "
-            "Convert them, or value each on its own."
-        )
+    _check_currencies(record.findings.currencies, run.config.currency, names)
     _reject(run, record, pl.concat(faults))
     if run.staged.partitions():
         if run.config.shares_expenses:
@@ -95,6 +92,20 @@ def ingest_policies(run: Run, record: Record) -> None:
         record.findings.warnings += book_warnings(
             run.staged.scan(POLICIES), bases, run.config.policies, run.day
         )
+
+
+def _check_currencies(found: set[str], stated: str | None, files: str) -> None:
+    if are_mixed(found):
+        raise InputError(
+            f"{files}: amounts are in mixed currencies ({listed(sorted(found))}). "
+            "Convert them, or value each on its own."
+        )
+    for code in found:
+        # A sign such as $ or kr serves several currencies.
+        if stated and code != stated and re.fullmatch(CURRENCY_CODE, code):
+            raise InputError(
+                f'{files}: amounts are in {code}, and `currency` is "{stated}". Correct one.'
+            )
 
 
 @contextmanager

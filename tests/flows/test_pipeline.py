@@ -310,3 +310,13 @@ def test_quote(tmp_path):
         > json.loads(dewitt(*flags, *second, "--table-2", "us2006_male").out)["epv"]
     )
     assert "frequency: unknown code" in dewitt(*flags, "--frequency", 5).err
+
+
+def test_the_books_name_and_currency(project):
+    project.write("policies.csv", "policy_id,age,annual_amount\nA,70,£100\n")
+    project.configure('name = "Acme"\ncurrency = "GBP"')
+    assert "Acme, amounts in GBP" in project.value()
+    project.configure('currency = "USD"')
+    assert 'amounts are in GBP, and `currency` is "USD"' in project.refusal()
+    project.configure('currency = "£"')
+    assert "three capital letters" in project.refusal()
