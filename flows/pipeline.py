@@ -17,6 +17,7 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.controls import early_date
+from dewitt.transforms.reading.extracts.extract import Findings
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
@@ -26,7 +27,7 @@ from .run.result import Result, result_of
 from .run.scratch import Scratch
 from .steps.compare import Comparison, compare
 from .steps.compute import compute
-from .steps.controls import control, restate_warnings
+from .steps.controls import control, restate_controls
 from .steps.ingest import check_rejects, copy_basis, ingest_basis, ingest_policies
 
 _ACCEPT = "Nothing was published. If this is right, run again with --accept."
@@ -71,7 +72,9 @@ def withdraw(output: Output, day: date) -> list[str]:
                     pair = _pair(published(lake, earlier), following, work)
                     warnings = _restate_next(Runner(), pair, lake, accept=True)
                 else:
-                    restate_warnings(following, replace(following, lake=staged_in(work)), [])
+                    restate_controls(
+                        following, replace(following, lake=staged_in(work)), Findings()
+                    )
             publish(output, work, changes)
         finally:
             clear(output, work)
@@ -105,11 +108,10 @@ def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:
 
 def _restate_next(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
     """A published date has a new past. Its own figures stay as they are."""
-    breaches = runner.call("Checking the next date's controls", control, pair)
-    restate_warnings(pair.later, pair.target, breaches)
-    return [f"For {pair.later.day}: {text}" for text in breaches] + _compare(
-        runner, pair, lake, accept
-    )
+    found = runner.call("Checking the next date's controls", control, pair)
+    restate_controls(pair.later, pair.target, found)
+    breaches = [f"For {pair.later.day}: {text}" for text in found.warnings]
+    return breaches + _compare(runner, pair, lake, accept)
 
 
 def _compare(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
@@ -144,13 +146,12 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     later = lake.neighbours(run.day)[1]
     if not pair and (other := replaced or (published(lake, later) if later else None)):
         pair = _pair(other, run.staged, run.work)
-    found = [
-        *early_date(run.config.controls, run.day, date.today()),
-        *(control(pair) if pair else ()),
-    ]
-    if found and run.config.controls.action == "stop" and not run.accept:
-        raise InputError("\n".join([*found, _ACCEPT]))
-    record.findings.warnings += found
+    found = control(pair) if pair else Findings()
+    breaches = [*early_date(run.config.controls, run.day, date.today()), *found.warnings]
+    if breaches and run.config.controls.action == "stop" and not run.accept:
+        raise InputError("\n".join([*breaches, _ACCEPT]))
+    record.findings.notes += found.notes
+    record.findings.warnings += breaches
 
 
 def _replaced(run: Run, record: Record) -> Valuation | None:

@@ -7,20 +7,32 @@ import polars as pl
 from dewitt.flows.run.record import published_run
 from dewitt.schemas.results import NOTICES, POLICY_VALUES, PORTFOLIO
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.controls import Turnover, breaches, is_against_another_date
+from dewitt.transforms.portfolio.controls import (
+    Turnover,
+    breaches,
+    comparison_note,
+    is_against_another_date,
+)
+from dewitt.transforms.reading.extracts.extract import Findings
 
 from .compare import Comparison, match
 
 
-def control(pair: Comparison) -> list[str]:
-    """The later valuation's breaches. This matches the policies, where both dates have them."""
+def control(pair: Comparison) -> Findings:
+    """Of the later valuation: a note of what it was compared with, and a warning for each breach.
+
+    This matches the policies, where both dates have them.
+    """
     earlier, later, turnover = pair.earlier, pair.later, None
     previous, current = (one.read(PORTFOLIO).row(0, named=True) for one in (earlier, later))
     if pair.possible and earlier.day <= later.day:
         match(pair)
         turnover = _turnover(pair, current["policies"])
     identical = earlier.day != later.day and _extracts(earlier) == _extracts(later)
-    return list(breaches(later.config.controls, previous, current, identical, turnover))
+    return Findings(
+        notes=[comparison_note(later.day, earlier.day, turnover)],
+        warnings=list(breaches(later.config.controls, previous, current, identical, turnover)),
+    )
 
 
 def _extracts(valuation: Valuation) -> list[str]:
@@ -37,9 +49,9 @@ def _turnover(pair: Comparison, policies: int) -> Turnover:
     return Turnover(exits, policies - matches.height)
 
 
-def restate_warnings(stored: Valuation, target: Valuation, warnings: list[str]) -> None:
-    """Stage a published date's notices, with these in place of the controls that it breached."""
+def restate_controls(stored: Valuation, target: Valuation, found: Findings) -> None:
+    """Stage a published date's notices, with these in place of what its controls found."""
     notices = stored.read(NOTICES).select("level", "message")
     kept = [row for row in notices.iter_rows() if not is_against_another_date(row[1])]
-    rows = [*kept, *(("warning", warning) for warning in warnings)]
+    rows = kept + [("note", n) for n in found.notes] + [("warning", w) for w in found.warnings]
     target.lake.write(NOTICES, stored.day, pl.DataFrame(rows, notices.schema, orient="row"))

@@ -1,5 +1,6 @@
 """Checks of a valuation against the one before, which catch a truncated or stale extract."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +13,7 @@ USUAL_EXITS = (0.01, 0.10)
 USUAL_NEW_POLICIES = (0.02, 0.25)
 # So few are never remarked on by default, unless they are the whole book.
 HANDFUL = 3
+COMPARED = "Controls: compared with"
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,17 @@ def early_date(controls: Controls, day: date, today: date) -> Iterator[str]:
         )
 
 
-def is_against_another_date(warning: str) -> bool:
-    """Whether `breaches` wrote a stored warning."""
-    return any(f"`{key}`" in warning for key in Controls.model_fields if key != "max_days_ahead")
+def comparison_note(day: date, other: date, turnover: Turnover | None) -> str:
+    """A date without one has had no controls, or was stored in format 1."""
+    what = "the run that it replaces" if other == day else other
+    return f"{COMPARED} {what}" + ", by totals alone" * (turnover is None)
+
+
+def is_breach(warning: str) -> bool:
+    """Of its own date's controls. A run also reports what it makes the next date breach."""
+    named = any(f"`{key}`" in warning for key in Controls.model_fields)
+    return named and not re.match(r"For \d{4}-", warning)
+
+
+def is_against_another_date(notice: str) -> bool:
+    return notice.startswith(COMPARED) or (is_breach(notice) and "`max_days_ahead`" not in notice)
