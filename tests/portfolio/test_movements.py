@@ -11,6 +11,8 @@ from bases import CURVE, IAM, SULT
 from conftest import thorough
 from pytest import approx
 
+from dewitt.transforms import sample
+
 import dewitt
 
 
@@ -201,3 +203,13 @@ def test_new_business_that_the_old_basis_cannot_value(project):
         project.sql("select epv from policy_values where policy_id = 'N'").item()
     )
     assert found["unexplained"] == approx(0, abs=1e-6) and found["data_changes"] == 0
+
+
+def test_no_death_is_expected_from_a_30th_to_a_31st(project):
+    book = sample.synthetic_book(50, date(2025, 12, 30))
+    project.write("policies.csv", book)
+    project.configure(analyses=["experience"], mortality='table = "iam2012_male"')
+    project.value("2025-12-30")
+    project.value("2025-12-31")
+    found = project.sql("select expected_deaths, deaths_ratio_high from experience").unique()
+    assert found.rows() == [(0, None)]

@@ -45,7 +45,8 @@ def exposures(
             age_band=age_band(youngest),
             died=roll.died[life].cast(pl.Int64) - revived.cast(pl.Int64),
             exited=left & ~roll.died[life],
-            chance=(1 - survival[f"alive{life}"]).clip(0, 1) * alive,
+            # From a 30th to a 31st no time passes, and what is left is rounding error.
+            chance=(1 - survival[f"alive{life}"]).clip(0, 1) * (alive & (roll.period.days > 0)),
             amount=inherited if life else pl.col("annual_amount"),
         )
         parts.append(rows.filter(alive | revived))
