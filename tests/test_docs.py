@@ -13,7 +13,7 @@ import dewitt
 from dewitt.flows.cli import COMMANDS
 from dewitt.schemas.tables import TABLES, key_of
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))}
 
 
 def text(name):

@@ -66,7 +66,7 @@ def trend(parser: Parser, parse: Parse) -> None:
     settings = for_date(read_config(arguments.config), arguments.date).trend
     if settings is None:
         raise InputError(
-            f"{arguments.config} has no [trend] section. Add one, as in docs/longevity.md."
+            f"{arguments.config} has no [trend] section. Add one, as in docs/guides/longevity.md."
         )
     fit = fit_trend(read_history(settings, arguments.config.parent), settings.model)
     if arguments.chart:

@@ -185,7 +185,7 @@ def test_warnings_are_logged_as_such_and_told_of_and_nothing_is_retried(served, 
 
 def test_the_flow_in_the_users_own_prefect(served, project):
     (script,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/platform.md").read_text("utf-8"), re.DOTALL
+        r"```python\n(.*?)```", (ROOT / "docs/guides/platform.md").read_text("utf-8"), re.DOTALL
     )
     before = "import os, prefect\nbefore = dict(os.environ)\n"
     after = f"""

@@ -100,7 +100,9 @@ def test_the_manuals_calls_read_the_lake(project, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     (code,), names = (
         re.findall(
-            r"```python\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.DOTALL
+            r"```python\n(.*?)```",
+            (ROOT / "docs/reference/results.md").read_text("utf-8"),
+            re.DOTALL,
         ),
         {},
     )

@@ -182,4 +182,4 @@ def test_soa_tables_load_as_pymort_reads_them_or_are_refused(every):
     assert outcomes["scales"] and outcomes["tables"] > 1500 / every
     if every == 1:
         assert outcomes["scales"] == 57 and outcomes["tables"] >= 1650
-        assert f"{outcomes['tables']:,}" in (ROOT / "docs/inputs.md").read_text("utf-8")
+        assert f"{outcomes['tables']:,}" in (ROOT / "docs/reference/inputs.md").read_text("utf-8")
