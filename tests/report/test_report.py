@@ -5,12 +5,15 @@ import shutil
 
 import polars as pl
 import pytest
+from conftest import thorough
 
 from dewitt.transforms import sample
+from dewitt.transforms.report.drawing import RED
 
 ODD = '<img src=x onerror="document.title=1"> & {{7*7}}'
 SECTIONS = [
     "movement",
+    "movers",
     "history",
     "distribution",
     "cash-flows",
@@ -42,7 +45,7 @@ def test_in_a_browser(project):
     )
     scenario = f"[[scenarios]]\nname = '{ODD}'\nrate = 0.01"
     project.configure(
-        "",
+        f"name = '{ODD}'\ncurrency = 'GBP'",
         'segments = ["product"]\nmax_rejected = 0.1',
         "{date}.csv",
         mortality='table = "iam2012_male"',
@@ -69,13 +72,17 @@ def test_in_a_browser(project):
             page.set_viewport_size({"width": width, "height": 800})
             page.goto(path.as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.locator(".answer").count() == 4
+            for box in (own.bounding_box() for own in page.locator(".answer, .alert").all()):
+                assert box["y"] + box["height"] <= 800
             charts = page.locator("figure svg").all()
             assert len(charts) == 8
             for chart in charts:
                 assert (
                     chart.bounding_box()["height"] > 100 and chart.locator(".role-mark > *").count()
                 )
-        text = page.inner_text("body")
+        text, rise = page.inner_text("body"), page.locator("#movement .mark-rect path").first
+        assert rise.get_attribute("fill") == RED and page.inner_text("h1") == ODD
         assert (
             complaints == []
             and len(set(requests)) == 1
@@ -90,7 +97,7 @@ def test_in_a_browser(project):
     [
         ("A,65,1,,", None, ["distribution", "cash-flows", "sensitivities", "basis"]),
         ("A,65,1,,", ["report"], ["basis"]),
-        ("A,65,1,5,5", None, ["cash-flows", "sensitivities", "basis"]),
+        thorough("A,65,1,5,5", None, ["cash-flows", "sensitivities", "basis"]),
         ("A,65,0,,", None, ["basis"]),
     ],
 )
@@ -111,3 +118,33 @@ def test_a_rerun_with_no_report_removes_the_stale_one(project):
     project.configure()
     project.value()
     assert not any((project.out / "reports").iterdir())
+
+
+def words(project, day):
+    page = (project.out / f"reports/{day}.html").read_text("utf-8")
+    return " ".join(re.sub(r"<(style|svg).*?</\1>|<.*?>", " ", page, flags=re.DOTALL).split())
+
+
+def test_the_first_screen_over_three_dates(project):
+    book = "policy_id,birth_date,annual_amount,start_date,death_date\nA,1950-01-01,1000,2020-06-01,{}\nB,1950-01-01,{},2020-06-01,\n"
+    project.configure(analyses=["movements", "experience", "report"])
+    for day, death, amount in (("2025-12-29", "", 50), ("2025-12-30", "", 51)):
+        project.write("policies.csv", book.format(death, amount))
+        project.value(day)
+    assert "Controls not run" in words(project, "2025-12-29")
+    assert "Controls passed Against 2025-12-29" in words(project, "2025-12-30")
+
+    project.write("policies.csv", book.format("2025-12-31", 60))
+    project.value()
+    text = words(project, "2025-12-31")
+    assert "In force: 1 policy, for 60.00 a year" in text
+    assert (
+        text.index("1 control breached") < text.index("max_reserve_change") < text.index("Opening")
+    )
+    assert re.search(r"Closing Change A Died [\d,.]+ 0.00 −[\d,.]+ B Changed annual amount", text)
+    assert "since 2025-12-29, with" in text and "All 1 0.00 – –" in text
+
+    project.configure('name = "Acme"')
+    assert project.run("report").status == 0 and "Acme Valued at" in words(project, "2025-12-31")
+    assert project.run("withdraw", "--date", "2025-12-29").status == 0
+    assert "Controls not run" in words(project, "2025-12-30")

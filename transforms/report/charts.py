@@ -80,7 +80,8 @@ def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
 
 
 def _by_sign(amount: pl.Expr) -> pl.Expr:
-    return pl.when(amount >= 0).then(pl.lit(TEAL)).otherwise(pl.lit(RED))
+    """The reserve is a liability, so a rise is the bad news."""
+    return pl.when(amount >= 0).then(pl.lit(RED)).otherwise(pl.lit(TEAL))
 
 
 def _labels(amounts: pl.Series, signed: bool = True) -> pl.Series:
@@ -180,8 +181,10 @@ def total_distribution(rows: pl.DataFrame, marks: Mapping[str, tuple[float, str]
         },
     }
     layers = _marks(marks)
-    for place, text in enumerate(layers[1::2]):
+    near_the_edge = rows.select(0.25 * pl.min("total") + 0.75 * pl.max("total")).item()
+    for place, (text, (value, _)) in enumerate(zip(layers[1::2], marks.values(), strict=True)):
         text["mark"]["y"] = 110 + 16 * place
+        text["mark"] |= {"align": "right", "dx": -4} if value > near_the_edge else {}
     return {"height": 280, "layer": [curves, *layers]}
 
 

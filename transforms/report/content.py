@@ -1,4 +1,4 @@
-"""What the report shows. A section with nothing to show is None or empty."""
+"""The report's sections. A section with nothing to show is None or empty."""
 
 import json
 from typing import Any
@@ -6,19 +6,19 @@ from typing import Any
 import polars as pl
 
 from dewitt.schemas import analysis_tables as analyses
+from dewitt.schemas.basis import LIVES
+from dewitt.schemas.policies import is_dead
 from dewitt.schemas.results import (
     BASIS_TOTALS,
     NOTICES,
     POLICIES,
     POLICY_VALUES,
     PORTFOLIO,
-    REJECTS,
-    RUNS,
     SEGMENTS,
     WHOLE_BOOK,
 )
-from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
-from dewitt.transforms.lake.files import scan_files
+from dewitt.transforms.assumptions.calendar import whole_years
+from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.catalog import lake_rows
 from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
@@ -26,6 +26,7 @@ from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
 from . import charts
 from .assumptions import Assumption, assumptions
 from .drawing import GREY, NAVY, TEAL, svg
+from .headline import steps
 from .wording import MODEL_RISK, scenario_name
 
 Section = dict[str, Any] | None
@@ -35,50 +36,36 @@ MOST_SEGMENT_VALUES = 12
 MOST_POLICIES = 10
 MOST_INPUTS = 50
 AGE_BAND = 5
-
-
-def headline(valuation: Valuation) -> dict[str, Any]:
-    lake, day = valuation.lake, valuation.day
-    files = [
-        path for known in lake.dates() if known <= day for path in lake.files(PORTFOLIO, known)
-    ]
-    history = scan_files(files).select("valuation_date", "policies", "reserve").collect()
-    book, notices = valuation.read(PORTFOLIO).row(0, named=True), valuation.read(NOTICES)
-    funds = valuation.read(analyses.FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)
-    run = valuation.read(RUNS).filter(run_id=book["run_id"]).row(0, named=True)
-    reasons = (
-        lake.scan(REJECTS, day)
-        .group_by("field", pl.col("reason").str.replace(r"( of .* row \d+)?;.*", ""))
-        .len()
-    )
-    inputs = json.loads(run["inputs"])
-    return {
-        "book": book,
-        "run": run,
-        "inputs": inputs[:MOST_INPUTS],
-        "more_inputs": len(inputs[MOST_INPUTS:]),
-        "previous": history.row(-2, named=True) if history.height > 1 else None,
-        "recent": history.tail(8).to_dicts(),
-        "history": svg(charts.history(history)) if history.height > 1 else None,
-        "funds": dict(funds.filter(confidence=0.95).select("method", "fund").rows()),
-        "fund_levels": funds.pivot("method", index="confidence", values="fund").to_dicts(),
-        "warnings": notices.filter(level="warning")["message"].to_list(),
-        "notes": notices.filter(level="note")["message"].to_list(),
-        "reasons": reasons.sort("len", "field", "reason", descending=True).head(5).collect().rows(),
-        "assumptions": list(assumptions(valuation.basis())),
-    }
+# Two routes to one reserve can differ by this share of it.
+ROUNDING = 1e-12
+# Ratios to fewer expected deaths are noise: in the table, and in the chart by age.
+FEWEST_DEATHS, FEWEST_DEATHS_DRAWN = 1, 3
 
 
 def movement(valuation: Valuation) -> Section:
-    steps = valuation.read(analyses.MOVEMENTS).sort("step_order")
-    if steps.is_empty():
+    if (rows := steps(valuation)).is_empty():
         return None
-    name = pl.col("step").str.replace("_", " ")
-    steps = steps.with_columns(name=name.str.head(1).str.to_uppercase() + name.str.slice(1))
-    drawn = steps.filter(
-        (pl.col("amount").abs() >= 0.5) | pl.col("step").is_in(["opening", "closing"])
-    )
-    return {"steps": steps.to_dicts(), "chart": svg(charts.waterfall(drawn))}
+    return {"steps": rows.to_dicts(), "chart": svg(charts.waterfall(rows))}
+
+
+def movers(valuation: Valuation) -> Section:
+    rows = valuation.lake.scan(analyses.POLICY_MOVEMENTS, valuation.day)
+    size = [pl.col("change").abs(), pl.col("policy_id")]
+    largest = rows.top_k(MOST_POLICIES, by=size).sort(size, descending=True).collect()
+    if largest.is_empty():
+        return None
+    events = rows.group_by("event").agg(pl.len(), pl.sum("change")).sort("event")
+    return {"largest": largest.to_dicts(), "events": events.collect().rows()}
+
+
+def history(valuation: Valuation) -> Section:
+    lake, names = valuation.lake, ("valuation_date", "policies_in_force", "reserve")
+    dates = [day for day in lake.dates() if day <= valuation.day]
+    if len(dates) < 2:
+        return None
+    with connect() as connection:
+        rows = fetch(connection.sql(lake_rows(lake, PORTFOLIO, dates))).select(names).sort(names[0])
+    return {"recent": rows.tail(8).to_dicts(), "chart": svg(charts.history(rows))}
 
 
 def distribution(valuation: Valuation, book: dict[str, Any], funds: dict[str, float]) -> Section:
@@ -91,7 +78,12 @@ def distribution(valuation: Valuation, book: dict[str, Any], funds: dict[str, fl
         for method, own in charts.METHODS.items()
         if method in funds
     }
-    return {"chart": svg(charts.total_distribution(rows, marks)), "model_risk": MODEL_RISK}
+    levels = valuation.read(analyses.FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)
+    return {
+        "chart": svg(charts.total_distribution(rows, marks)),
+        "levels": levels.pivot("method", index="confidence", values="fund").to_dicts(),
+        "model_risk": MODEL_RISK,
+    }
 
 
 def cash_flows(valuation: Valuation) -> Section:
@@ -112,13 +104,17 @@ def cash_flows(valuation: Valuation) -> Section:
         "on_death": months["on_death"].sum(),
         "expenses": months["expenses"].sum(),
         "risk": valuation.read(analyses.INTEREST_RISK).row(0, named=True),
-        "key_rates": valuation.read(analyses.KEY_RATES).select("term", "pv01").rows(),
+        "key_rates": valuation.read(analyses.KEY_RATES)
+        .select("term", "pv01")
+        .filter(pl.col("pv01") != 0)
+        .rows(),
     }
 
 
 def sensitivities(valuation: Valuation) -> Section:
     rows = valuation.read(analyses.SENSITIVITIES)
-    if not (rows["change"] != 0).any():
+    rows = rows.filter(pl.col("change").abs() > ROUNDING * pl.col("reserve"))
+    if rows.is_empty():
         return None
     order = [scenario.name for scenario in valuation.config.all_scenarios]
     rows = rows.sort(pl.col("scenario").cast(pl.Enum(order)))
@@ -169,24 +165,25 @@ def segments(valuation: Valuation) -> list[dict[str, Any]]:
             valuation.read(SEGMENTS).filter(segment=name).sort("reserve", "value", descending=True)
         )
         shown, rest = rows.head(MOST_SEGMENT_VALUES), rows.slice(MOST_SEGMENT_VALUES)
-        others = rest.select(pl.len(), pl.sum("policies", "reserve")).row(0, named=True)
+        others = rest.select(pl.len(), pl.sum("policies_in_force", "reserve")).row(0, named=True)
         found.append({"name": name, "rows": shown.to_dicts(), "others": others})
     return found
 
 
 def ages(valuation: Valuation) -> Section:
-    born = (day_number_of(valuation.day) - day_number(pl.col("birth_date"))) // YEAR
-    band = (pl.coalesce(born, "age") // AGE_BAND * AGE_BAND).cast(pl.Int64)
+    first, second = (exact_age(life, valuation.day) for life in LIVES)
+    age = pl.when(is_dead("", valuation.day)).then(second.fill_null(first)).otherwise(first)
+    band = whole_years(age) // AGE_BAND * AGE_BAND
     lives = valuation.lake.scan(POLICIES, valuation.day).select(band=band).collect()
     values = valuation.lake.scan(POLICY_VALUES, valuation.day).select("epv", "median").collect()
+    in_force = lives.hstack(values).filter(pl.col("epv") > 0)
     rows = (
-        lives.hstack(values)
-        .group_by("band")
+        in_force.group_by("band")
         .agg(Reserve=pl.sum("epv"), Mean=pl.mean("epv"), Median=pl.mean("median"))
         .sort("band")
         .with_columns(age=pl.col("band").cast(pl.String))
     )
-    if rows.height < 2:
+    if rows.height < 2 or in_force.height <= MOST_POLICIES:
         return None
     return {
         "reserve": svg(charts.paired(rows, {"Reserve": NAVY}, "Reserve")),
@@ -194,46 +191,59 @@ def ages(valuation: Valuation) -> Section:
     }
 
 
-def concentration(valuation: Valuation, book: dict[str, Any]) -> Section:
-    values = valuation.lake.scan(POLICY_VALUES, valuation.day)
-    count = book["policies"] - valuation.erased()
-    if count < 2 or not book["reserve"] or not valuation.partitions():
+def concentration(valuation: Valuation) -> Section:
+    values = valuation.lake.scan(POLICY_VALUES, valuation.day).filter(pl.col("epv") > 0)
+    ranked = values.select("epv").collect().to_series().sort(descending=True)
+    if (count := len(ranked)) < 2:
         return None
     largest = values.select("policy_id", "annual_amount", "epv", "std_dev").top_k(
         MOST_POLICIES, by=["epv", "policy_id"]
     )
-    running = (
-        values.select("epv").collect().to_series().sort(descending=True).cum_sum() / book["reserve"]
-    )
+    running = ranked.cum_sum() / ranked.sum()
     sizes = sorted(
         {size for size in (1, 10, count // 100, count // 10, count // 2) if 0 < size < count}
     )
     return {
         "largest": largest.sort("epv", descending=True).collect().to_dicts(),
-        "shares": [(size, size / count, running[size - 1]) for size in sizes],
+        "shares": [
+            (size, size / count, running[size - 1]) for size in sizes if count > MOST_POLICIES
+        ],
     }
 
 
 def experience(valuation: Valuation) -> Section:
-    if (
-        not valuation.read(analyses.EXPERIENCE)
-        .select(pl.sum_horizontal("expected_deaths", "exits").sum())
-        .item()
-    ):
+    """Over all periods up to this date."""
+    lake, table = valuation.lake, analyses.EXPERIENCE
+    dates = [day for day in lake.dates(table) if day <= valuation.day]
+    if valuation.day not in dates:
         return None
     with connect() as connection:
         connection.execute(sql_text("macros"))
-        connection.execute(
-            "create view experience as "
-            f"{lake_rows(valuation.lake, analyses.EXPERIENCE, [valuation.day])}"
-        )
+        connection.execute(f"create view experience as {lake_rows(lake, table, dates)}")
+        periods = fetch(connection.view("experience"))
         rows = fetch(connection.sql(sql_text("experience_summary ratios")))
-    by_age = rows.filter(pl.col("age_band").is_not_null(), pl.col("expected_deaths") >= 3)
+    deaths, expected = pl.sum("actual_deaths", "expected_deaths"), pl.col("expected_deaths")
+    exits, died = periods.filter(life="first").select(pl.sum("exits", "actual_deaths")).row(0)
+    if not (exits or any(periods.select(deaths).row(0))):
+        return None
+    rows = rows.with_columns(pl.when(expected >= FEWEST_DEATHS).then(pl.col("^.*_ratio.*$")))
+    by_age = rows.drop_nulls("age_band").filter(expected >= FEWEST_DEATHS_DRAWN)
     by_age = by_age.sort(pl.col("age_band").str.extract(r"\d+", 0).cast(pl.Int64))
-    first_lives = valuation.read(analyses.EXPERIENCE).filter(life="first")
-    exits, deaths = first_lives.select(pl.sum("exits", "actual_deaths")).row(0)
+    latest = periods.filter(valuation_date=valuation.day).select(deaths, pl.max("previous_date"))
     return {
-        "exits": exits if exits > max(deaths, 0) else 0,
+        "since": periods["previous_date"].min(),
+        "latest": latest.row(0, named=True) if dates[1:] else None,
+        "exits": exits if exits > max(died, 0) else 0,
         "rows": rows.filter(pl.col("age_band").is_null()).to_dicts(),
         "chart": svg(charts.death_ratios(by_age)) if by_age.height else None,
+    }
+
+
+def inputs(valuation: Valuation, run: dict[str, Any]) -> dict[str, Any]:
+    files = json.loads(run["inputs"])
+    return {
+        "assumptions": list(assumptions(valuation.basis())),
+        "notes": valuation.read(NOTICES).filter(level="note")["message"].to_list(),
+        "files": files[:MOST_INPUTS],
+        "more_files": len(files[MOST_INPUTS:]),
     }
