@@ -83,12 +83,11 @@ def _pension(size: int, day: date, first: int) -> pl.DataFrame:
 
 def configure(folder: Path, analyses: bool = False, top: str = "") -> Path:
     """The sample configuration: 2012 IAM with scale G2 at 4%, in segments by product."""
-    lines = (sample.FILES / "valuation.toml").read_text("utf-8").splitlines()
-    kept = "\n".join(line for line in lines if not line.startswith("analyses"))
+    text = (sample.FILES / "valuation.toml").read_text("utf-8")
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / "valuation.toml"
     chosen = "" if analyses else "analyses = []\n"
-    path.write_text(f"{top}\n{chosen}{kept.replace('policies.csv', '{date}.csv')}", "utf-8")
+    path.write_text(f"{top}\n{chosen}{text.replace('policies.csv', '{date}.csv')}", "utf-8")
     return path
 
 

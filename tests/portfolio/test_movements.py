@@ -11,9 +11,8 @@ from bases import CURVE, IAM, SULT
 from conftest import thorough
 from pytest import approx
 
-from dewitt.transforms import sample
-
 import dewitt
+from dewitt.transforms import sample
 
 
 def steps(project, day="2025-12-31"):
