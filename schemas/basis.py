@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .benefit_settings import Expense, IncreaseRule, Spouse
-from .settings import When
+from .settings import When, in_percent
 
 AgeBasis = Literal["exact", "nearest", "last"]
 FractionalAges = Literal["udd", "constant_force"]
@@ -96,11 +96,9 @@ class Curve:
     @property
     def description(self) -> str:
         if self.terms == _SEGMENT_TERMS:
-            return "segment rates of " + ", ".join(
-                f"{self.rates[at] * 100:.6g}%" for at in (0, 1, 3)
-            )
+            return "segment rates of " + ", ".join(in_percent(self.rates[at]) for at in (0, 1, 3))
         if len(self.terms) == 1:
-            return f"{self.rates[0] * 100:.6g}% a year"
+            return f"{in_percent(self.rates[0])} a year"
         ends = (f"{self.rates[at]:.3%} at term {self.terms[at]:.3g}" for at in (0, -1))
         return f"{self.source or 'a curve'}, from {' to '.join(ends)}"
 

@@ -22,6 +22,10 @@ def as_decimal(rate: float) -> float:
 Rate = Annotated[float, Field(strict=True), AfterValidator(as_decimal)]
 
 
+def in_percent(rate: float) -> str:
+    return f"{rate * 100:.6g}%"
+
+
 class Settings(BaseModel):
     """Unknown keys are refused. Each field's docstring is its entry in the manual."""
 

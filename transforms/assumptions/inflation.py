@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dewitt.schemas.basis import Basis, Curve, Index
 from dewitt.schemas.benefit_settings import IncreaseRule
+from dewitt.schemas.settings import in_percent
 
 from .calendar import YEAR
 from .interest import discount
@@ -85,17 +86,18 @@ def net_of(interest: Curve, inflation: Curve) -> Curve:
 
 
 def rule_in_words(rule: IncreaseRule, basis: Basis) -> str:
-    def percent(rate: float) -> str:
-        return f"{rate * 100:.6g}%"
-
-    parts = [f"{percent(rule.rate or 0)} a year"]
+    parts = [f"{in_percent(rule.rate or 0)} a year"]
     if rule.index:
         index = basis.inflation[rule.index]
         parts = [f"{rule.index} ({index.curve.description})"]
         limits = {"at least": rule.floor, "at most": rule.cap}
-        parts += [f"{words} {percent(rate)}" for words, rate in limits.items() if rate is not None]
-        parts += [f"volatility {percent(index.volatility)}"] * bool(index.volatility and parts[1:])
+        parts += [
+            f"{words} {in_percent(rate)}" for words, rate in limits.items() if rate is not None
+        ]
+        parts += [f"volatility {in_percent(index.volatility)}"] * bool(
+            index.volatility and parts[1:]
+        )
     parts += [f"on {rule.on}"] * bool(rule.on)
     parts += ["the first in proportion"] * (rule.first == "proportionate")
-    parts += [f"{percent(rate)} declared for {year}" for year, rate in rule.declared.items()]
+    parts += [f"{in_percent(rate)} declared for {year}" for year, rate in rule.declared.items()]
     return ", ".join(parts)

@@ -28,7 +28,7 @@ from dewitt.schemas.basis_settings import (
 from dewitt.schemas.benefit_settings import Conditional
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.settings import When
+from dewitt.schemas.settings import When, in_percent
 
 from .curves.choosing import read_curve
 from .extracts.cells import our_code
@@ -60,7 +60,7 @@ def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | Non
     if choice.table is None:
         rates = pl.DataFrame({"age": [0], "rate": [choice.rate]})
         return ImprovementScale(
-            f"{(choice.rate or 0) * 100:.6g}% a year", "the configuration", rates
+            f"{in_percent(choice.rate or 0)} a year", "the configuration", rates
         )
     return improvement_scale(find(choice.table, choice, folder), choice, entry.base_year or 0)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dewitt.schemas.basis import Basis, Mortality
 from dewitt.schemas.benefit_settings import Expense, Spouse
-from dewitt.schemas.settings import When
+from dewitt.schemas.settings import When, in_percent
 from dewitt.transforms.assumptions.inflation import rule_in_words
 
 # Its name, what it is, and any source.
@@ -39,10 +39,6 @@ def _for(name: str, when: When) -> str:
     return ", ".join([name, *(f"{column} = {value}" for column, value in when.items())])
 
 
-def _percent(share: float) -> str:
-    return f"{share * 100:.6g}%"
-
-
 def _rates(entry: Mortality) -> str:
     words = entry.table.name + f" × {entry.multiplier}" * (entry.multiplier != 1)
     if entry.improvement:
@@ -53,18 +49,18 @@ def _rates(entry: Mortality) -> str:
 def _spouse(spouse: Spouse) -> str:
     chance, gap = spouse.probability, spouse.age_difference
     parts = (
-        [f"{_percent(own)} at {age:g}" for age, own in sorted(chance.items())]
+        [f"{in_percent(own)} at {age:g}" for age, own in sorted(chance.items())]
         if isinstance(chance, dict)
-        else [_percent(chance)]
+        else [in_percent(chance)]
     )
     parts.append(f"{abs(gap)} years {'older' if gap > 0 else 'younger'}" if gap else "the same age")
     if spouse.survivor_share is not None:
-        parts.append(f"with a share of {_percent(spouse.survivor_share)}")
+        parts.append(f"with a share of {in_percent(spouse.survivor_share)}")
     return ", ".join(parts)
 
 
 def _expense(expense: Expense) -> str:
     rate = expense.inflation
-    growth = f"with {rate}" if isinstance(rate, str) else f"by {_percent(rate)}"
-    share = f", and {_percent(expense.share)} of the benefits" * bool(expense.share)
+    growth = f"with {rate}" if isinstance(rate, str) else f"by {in_percent(rate)}"
+    share = f", and {in_percent(expense.share)} of the benefits" * bool(expense.share)
     return f"{expense.per_policy:,g} a year, growing {growth}{share}"
