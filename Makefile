@@ -1,4 +1,4 @@
-# Each target sets up .venv as far as it needs to. On Windows, see the README.
+# Each target sets up .venv as far as it needs to. On Windows, see docs/guides/own-book.md.
 PYTHON ?= python3
 BIN := .venv/bin
 

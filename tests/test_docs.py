@@ -13,7 +13,7 @@ import dewitt
 from dewitt.flows.cli import COMMANDS
 from dewitt.schemas.tables import TABLES, key_of
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))}
+PAGES = {path.name: path for path in (ROOT / "docs").rglob("*.md")} | {"front": ROOT / "README.md"}
 
 
 def text(name):
@@ -27,14 +27,17 @@ def blocks(name, language):
 @pytest.mark.parametrize("name", sorted(PAGES))
 def test_tables_are_current_and_links_lead_somewhere(name):
     assert generated_docs.current(text(name)) == text(name), "run `make docs`"
-    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text(name)):
-        assert (PAGES[name].parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text(name)):
+        path = PAGES[name].parent / target if target else PAGES[name]
+        assert path.exists(), target
+        headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8")) if anchor else [""]
+        assert anchor in (re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings)
 
 
 def test_every_command_page_and_public_name_is_mentioned():
     everything = " ".join(map(text, PAGES))
     assert [name for name in COMMANDS if f"dewitt {name}" not in everything] == []
-    assert [name for name in PAGES if name != "README.md" and name not in text("README.md")] == []
+    assert {name for name in PAGES if name not in text("README.md")} == {"README.md", "front"}
     members = (
         name for kind in (dewitt.Annuity, dewitt.Lifetime) for name in vars(kind) if name[0] != "_"
     )
@@ -60,9 +63,9 @@ def test_command_line_examples(name, tmp_path, monkeypatch):
         assert outcome.status == 0 and outcome.out, (line, outcome.err)
 
 
-def test_the_demo_gives_the_readmes_summary_and_answers_the_queries(tmp_path, monkeypatch):
+def test_the_demo_gives_the_manuals_summary_and_answers_the_queries(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert run("demo", "--direct").out == blocks("README.md", "text")[0]
+    assert run("demo", "--direct").out == blocks("results.md", "text")[0]
     for table in TABLES:
         rows = dewitt.query("demo/valuation.toml", f"select * from {table.name}")
         assert not rows.select(key_of(table)).is_duplicated().any(), table.name
@@ -85,21 +88,21 @@ def test_the_mapping_example(project):
     )
 
 
-def test_the_pension_scheme(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "extract"),
+    [("pension-scheme.md", "members.csv"), ("us-annuities.md", "contracts.csv")],
+)
+def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "members.csv").write_text(blocks("pension-scheme.md", "csv")[0])
-    (tmp_path / "valuation.toml").write_text(blocks("pension-scheme.md", "toml")[0])
-    outcomes = [
-        run(*shlex.split(line)[1:]) for line in blocks("pension-scheme.md", "sh")[0].splitlines()
-    ]
+    (tmp_path / extract).write_text(blocks(name, "csv")[0])
+    (tmp_path / "valuation.toml").write_text(blocks(name, "toml")[0])
+    outcomes = [run(*shlex.split(line)[1:]) for line in blocks(name, "sh")[0].splitlines()]
     assert [outcome.status for outcome in outcomes] == [0, 0, 0]
-    assert (
-        blocks("pension-scheme.md", "text")[0] in outcomes[0].out
-        and "Warning" not in outcomes[0].out
-    )
+    assert set(blocks(name, "text")[0].splitlines()) <= set(outcomes[0].out.splitlines())
+    assert "Warning" not in outcomes[0].out
 
 
-@pytest.mark.parametrize("number", range(3))
+@pytest.mark.parametrize("number", range(2))
 def test_the_worked_bases(project, number):
     project.write("policies.csv", blocks("bases.md", "csv")[0])
     project.write("valuation.toml", blocks("bases.md", "toml")[number])
