@@ -36,7 +36,7 @@ COMMANDS = {
     ("command", "growth"),
     [
         ("rebuild", 3),
-        ("value", 3),
+        thorough("value", 3),
         thorough("report", 3),
         thorough("value", 1.2),
         thorough("rebuild", 1.2),

@@ -129,7 +129,7 @@ def later_book(policies, start, end, rng):
     ("start", "end", "top"),
     [
         (date(2024, 12, 31), date(2025, 12, 31), ""),
-        (date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
+        thorough(date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
         (date(2025, 1, 30), date(2025, 1, 31), "partition_size = 70"),
         thorough(
             date(2023, 7, 14),

@@ -184,7 +184,7 @@ BOOKS = {
     "couples": [(0, 70, 0, 1, 9000, (1, 66))],
     "middling": [(0, 80, 0, 1, 100), (1, 80, 0, 1, 100)],
 }
-QUICK = [("cbd", "mixed"), ("lee_carter", "small")]
+QUICK = [("lee_carter", "small")]
 
 
 @pytest.mark.parametrize(
