@@ -40,7 +40,7 @@ def reads_as_the_file_does(project, address):
     assert project.sql("select policy_id, epv from policy_values").equals(expected)
     project.value("2024-12-31")
     assert project.sql("select min(annual_amount) from portfolio").item() == 1.234
-    assert "the book is empty" in project.refusal("2023-12-31")
+    assert "no rows for 2023-12-31" in project.refusal("2023-12-31")
     for query in ("select nothing from book", "delete from book returning *"):
         from_database(project, address, query)
         assert "Check `query`" in project.refusal()
@@ -129,3 +129,28 @@ def test_a_dropped_connection_publishes_nothing(project, postgresql):
     )
     assert "could not be fetched" in project.refusal()
     assert not (project.out / "lake/portfolio").exists()
+
+
+ODD_TYPES = """select '013d4071-66ec-4fa5-6eb1-e1f8cbe183b9'::uuid as policy_id, 70 as age, 'infinity'::date as valid_to, interval '1 month' as notice, {} -- a comment"""
+
+
+@pytest.mark.xdist_group("postgresql")
+def test_postgresqls_own_types(project, postgresql):
+    own = "1200.5::money as annual_amount, '2016-07-01 00:00+01'::timestamptz as start_date"
+    from_database(
+        project, postgresql + "?options=-ctimezone%3DEurope/London", ODD_TYPES.format(own)
+    )
+    project.value()
+    assert project.sql("select policy_id, annual_amount, start_date from policies").rows() == [
+        ("013d4071-66ec-4fa5-6eb1-e1f8cbe183b9", 1200.5, "2016-07-01")
+    ]
+
+
+def test_duckdbs_own_types_in_a_query_and_in_parquet(project):
+    query = ODD_TYPES.format("100.0::double as annual_amount")
+    with duckdb.connect(project.folder / "book.duckdb") as connection:
+        connection.sql(query).select("* exclude (notice)").write_parquet(str(project.folder / "p"))
+    from_database(project, "duckdb:///book.duckdb", query)
+    assert "valued 1" in project.value()
+    project.configure(files="p")
+    assert "valued 1" in project.value()

@@ -40,6 +40,8 @@ def fetch_policies(
             paths.append(scratch / f"{len(paths)}.arrow")
             cells.write_ipc(paths[-1])
         source = Source(headers, lambda _: (pl.read_ipc(path.read_bytes()) for path in paths))
+    if not rows:
+        raise MissingInputError(f"The query returned no rows for {day}. Check it, and the date.")
     return source, digest.hexdigest()
 
 
@@ -82,13 +84,13 @@ def _explained(address: str, batches: Batches) -> Batches:
             secret = found["inline"] or found["named"] or ""
             for part in filter(None, (secret, unquote(secret), *re.split("[@/:?&]", secret))):
                 reason = reason.replace(part, "***")
-        if begun or "connect" in reason.lower():
+        if begun or re.search("(?i)^(?!.*authentication).*connect", reason):
             raise MissingInputError(
                 f"{without_password(address)}: the policies could not be fetched. Run again. "
                 f"({reason})"
             ) from None
         raise InputError(
-            f"{without_password(address)}: the query failed. Check `query` under [policies]. "
+            f"{without_password(address)}: the query failed. Check `database` and `query`. "
             f"({reason})"
         ) from None
 
@@ -117,12 +119,17 @@ def _text(cell: object) -> str | None:
 
 
 def _duckdb(path: Path, query: str, day: date) -> Batches:
+    import pyarrow
+
     offline = {"autoinstall_known_extensions": "false"}
     with duckdb.connect(path, read_only=True, config={**offline}) as connection:
-        connection.execute(_DATE.sub("$1", query), [day] * bool(_DATE.search(query)))
-        # The method's name changed in DuckDB 1.5.
-        read = getattr(connection, "to_arrow_reader", None) or connection.fetch_record_batch  # type: ignore[attr-defined]
-        yield from _from_arrow(read(BATCH_ROWS))
+        connection.execute("set variable dewitt_date = ?", [day])
+        query = _DATE.sub("getvariable('dewitt_date')", query)
+        columns = connection.sql(f"describe {query}").fetchall()
+        # As text, a whole number of these types would end in ".0".
+        texts = [not kind.startswith(("DOUBLE", "FLOAT", "DECIMAL")) for _, kind, *_ in columns]
+        reader = pyarrow.RecordBatchReader.from_stream(connection.sql(_with_casts(query, texts)))
+        yield from _from_arrow([name for name, *_ in columns], reader)
 
 
 def _postgresql(address: str, query: str, day: date) -> Batches:
@@ -137,20 +144,26 @@ def _postgresql(address: str, query: str, day: date) -> Batches:
         # The driver streams only a query with no parameters, so the date is bound beforehand.
         cursor.execute("select set_config('dewitt.date', $1, true)", [str(day)])
         cursor.fetchall()
-        cursor.execute(_DATE.sub("current_setting('dewitt.date')::date", query))
-        yield from _from_arrow(cursor.fetch_record_batch())
+        cursor.execute("set local datestyle = iso")
+        query = _DATE.sub("current_setting('dewitt.date')::date", query)
+        cursor.execute(f"select * from ({query}\n) as policies limit 0")
+        headers = cursor.fetch_arrow_table().schema.names
+        cursor.execute(_with_casts(query, [True] * len(headers)))
+        yield from _from_arrow(headers, cursor.fetch_record_batch())
 
 
-def _from_arrow(reader: Any) -> Batches:
-    import pyarrow
+def _with_casts(query: str, to_text: list[bool]) -> str:
+    """The database writes its own types best. A driver would hand over money in cents, a time in
+    UTC, which can be the day before, and a UUID as bytes."""
+    names = [f"c{at}" for at in range(len(to_text))]
+    cells = (name + "::text" * cast for name, cast in zip(names, to_text, strict=True))
+    return f"select {', '.join(cells)} from ({query}\n) as policies({', '.join(names)})"
 
-    yield reader.schema.names, pl.DataFrame()
+
+def _from_arrow(headers: list[str], reader: Any) -> Batches:
+    yield headers, pl.DataFrame()
     for batch in reader:
-        # PostgreSQL's decimals are text, wrapped in a type of their own.
-        columns = (
-            own.storage if isinstance(own, pyarrow.ExtensionArray) else own for own in batch.columns
-        )
         yield (
-            reader.schema.names,
-            pl.DataFrame([pl.Series(str(at), own) for at, own in enumerate(columns)]),
+            headers,
+            pl.DataFrame([pl.Series(str(at), own) for at, own in enumerate(batch.columns)]),
         )

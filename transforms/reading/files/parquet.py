@@ -1,6 +1,7 @@
 """Parquet files and typed frames as batches of text cells."""
 
 from collections.abc import Collection, Iterator
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -44,6 +45,9 @@ def as_text(frame: pl.DataFrame, numeric: Collection[int], first_row: int) -> pl
     cells = {}
     for at, dtype in enumerate(frame.dtypes):
         cell = pl.nth(at).dt.date() if dtype == pl.Datetime else pl.nth(at)
+        if dtype in (pl.Date, pl.Datetime):
+            # A database's "infinity" cannot be printed.
+            cell = cell.clip(date(1, 1, 1), date(9999, 12, 31))
         if dtype.is_float():
             cell = cell.fill_nan(None)
         if dtype == pl.Binary:
