@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
+from typing import TypeVar
 
 import polars as pl
 
 from .columns import DATE, FLAG, NUMBER, TEXT, WHOLE, Column
+
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 CONTINUOUS = "continuous"
 LIFE_COLUMNS = (
@@ -157,13 +160,10 @@ def own_columns(named: Iterable[str], has_rules: bool) -> list[str]:
     return [name for name in dict.fromkeys(named) if name in free or name not in POLICY_NAMES]
 
 
-def as_terms(policies: pl.DataFrame) -> pl.DataFrame:
+def as_terms(policies: Frame) -> Frame:
     """With our own columns, empty, in place of any of the user's that have their names."""
-    shadowed = (
-        c
-        for c in (*BENEFIT_COLUMNS, POLICIES_HELD)
-        if policies.schema.get(c.name) in (OWN_TEXT, None)
-    )
+    types, later = policies.collect_schema(), (*BENEFIT_COLUMNS, POLICIES_HELD)
+    shadowed = (c for c in later if types.get(c.name) in (OWN_TEXT, None))
     return policies.with_columns(pl.lit(c.default, c.dtype).alias(c.name) for c in shadowed)
 
 

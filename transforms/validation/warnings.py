@@ -6,9 +6,10 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
-from dewitt.schemas.policies import RULE_COLUMNS, has_life, is_dead
+from dewitt.schemas.policies import RULE_COLUMNS, as_terms, has_life, is_dead, survivors_pension
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.lives import matches
+from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 
 # Hardly anyone has lived longer.
@@ -36,7 +37,21 @@ def book_warnings(
         "A row's annual_amount is the sum of other rows', so it may be a total; it is valued",
     )
     yield from term_warnings(policies, basis, day)
+    terms = as_terms(policies)
     yield from _unused_benefits(policies, basis)
+    for suspect, warning in _suspect_terms(day):
+        yield from _counted(terms.filter(suspect), warning)
+    yield from _counted(
+        _survivors_counted_twice(terms, day),
+        "A survivor seems to have a row of their own too, and would be valued twice. If so, give "
+        "the dead life's row a survivor_share of 0",
+    )
+    for name, own in bases.items():
+        if column := own.rate_column:
+            free = policies.filter(own_rate(column) == column.spread)
+            yield from _counted(
+                free, f"{in_basis(name)}{column.name} is 0, and is used as the rate"
+            )
     dead = is_dead("", day)
     differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
     yield from _counted(
@@ -113,6 +128,39 @@ def _suspect_rows(basis: Basis, day: date) -> Iterator[tuple[pl.Expr, str]]:
                 alive & pl.col(f"sex{life}").is_null(),
                 f"With no sex{life}, a life takes the first mortality entry that asks for none",
             )
+
+
+def _suspect_terms(day: date) -> Iterator[tuple[pl.Expr, str]]:
+    start = pl.col("start_date")
+    expected = start.is_not_null().any() | pl.col("revaluation").is_not_null()
+    yield (
+        start.is_null() & expected & ~is_dead("", day),
+        "With no start_date, a policy starts on the valuation date: it is not deferred, and any "
+        "guarantee or term begins again. Fill it in",
+    )
+    years = (day.year - start.dt.year()).clip(lower_bound=0).fill_null(LONG_LIFE) + 1
+    yield (
+        pl.col("refund").is_not_null()
+        & (pl.col("paid_to_date") > 5 * years * pl.col("annual_amount")),
+        "paid_to_date is far more than the instalments so far. If it is a date, list it in "
+        "`ignore` under [policies]",
+    )
+
+
+def _survivors_counted_twice(terms: pl.LazyFrame, day: date) -> pl.LazyFrame:
+    """The rows of the dead whose survivor matches a single life's birth, sex, pension and start."""
+    widowed = terms.filter(is_dead("", day), ~is_dead("_2", day), survivors_pension() > 0).select(
+        "file", "row", "death_date", born="birth_date_2", of="sex_2", pension=survivors_pension()
+    )
+    single = terms.filter(~has_life("_2"), ~is_dead("", day)).select(
+        "annual_amount", "start_date", born="birth_date", of="sex"
+    )
+    since_death = (pl.col("start_date") - pl.col("death_date")).dt.total_days().fill_null(0)
+    return (
+        widowed.join(single, ["born", "of"], maintain_order="left")
+        .filter((pl.col("annual_amount") - pl.col("pension")).abs() < 0.5, since_death.abs() < 92)
+        .unique(["file", "row"], maintain_order=True)
+    )
 
 
 def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:

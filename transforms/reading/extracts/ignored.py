@@ -13,8 +13,9 @@ _CHANGES_THE_BENEFIT = re.compile(
     r"refund|cash_?back|protect|lump|index|inflat|overlap|proportion|commut|escalat|increase"
     r"|guarant|gtee|certain|spouse|partner|depend[ae]nt|surviv|revers|joint|death|deceased|died"
     r"|reval|defer|freq|rating|status|start|cease|expir|retir|leav"
-    r"|(^|_)(nrd|exit|vesting|rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
+    r"|(^|_)(nrd|nra|jt|incs|exit|vesting|rpi|cpi|lpi|cola|vp|term|end|mode|esc)(\d|_|$)"
 )
+_TRANCHE = re.compile(r"(^|_)((pre|post)_?\d\d|gmp)")
 _COUNTS_POLICIES = re.compile(
     r"(^|_)(count|cnt|pols|weight|anzahl|nombre|aantal)(_|$)|^(n|lives|policies|members)$"
     r"|(^|_)(n|no|nr|num|number)_?(of_)?(pol|policies|lives|members|contracts|annuitants)(_|$)"
@@ -29,13 +30,16 @@ _BENEFIT_IN_A_CELL = (
 _VALUED_BY = {
     r"refund|cash.?back|protect|\bvp": "refund and refund_amount",
     r"reval": "revaluation, which names an [increases] rule",
-    r"index|inflat|[rcl]pi|cola": "increases, which names an [increases] rule",
-    r"escalat|increas": "escalation_rate, or increases",
+    r"index|inflat|[rcl]pi": "increases, which names an [increases] rule",
+    r"escalat|increas|cola|incs": "escalation_rate, or increases",
+    r"nr[ad]|retir": "start_date",
     r"overlap": "overlap",
     r"proportion": "proportionate",
     r"lump": "death_benefit, or guarantee_paid",
     r"guarant|gtee|certain": "guarantee_years",
-    r"spouse|partner|depend|surviv|revers|joint|marital": "a second life's columns, or [[spouses]]",
+    r"spouse|partner|depend|surviv|revers|joint|\bjt|marital": (
+        "a second life's columns, or [[spouses]]"
+    ),
 }
 
 
@@ -53,7 +57,13 @@ def not_valued(name: str, benefit: str) -> str:
 
 
 def header_warning(header: str) -> str | None:
-    if near := difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8):
+    if _TRANCHE.search(plain(header)):
+        return (
+            f'Column "{header}" is ignored but may be of a tranche of pension. Give each tranche a '
+            "row of its own, or list it in `ignore` under [policies]."
+        )
+    near = difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8)
+    if near and not plain(header).startswith("jt_"):
         return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. {_remedy()}'
     if _CHANGES_THE_BENEFIT.search(plain(header)):
         return f'Column "{header}" is ignored but may change the benefit. {_remedy(header)}'
