@@ -18,8 +18,8 @@ MAX_AMOUNT = 1e12
 MAX_MULTIPLIER = 50
 IN_PERCENT = "write 50% or 0.5, or set `units` under [policies]"
 NO_SECOND_LIFE = (
-    "given with no second life; add birth_date_2 or age_2, leave it empty, "
-    "or set `ignore_fillers = true` under [policies]"
+    "given with no second life; add birth_date_2 or age_2, assume one under [[spouses]], "
+    "leave it empty, or set `ignore_fillers = true` under [policies]"
 )
 NOT_CONTINUOUS = "which is not valued with continuous payment; use a frequency of 12"
 IS_PAID_CONTINUOUSLY = pl.col("frequency") == CONTINUOUS

@@ -63,7 +63,7 @@ class PolicySettings(Settings):
     defaults: dict[str, Code | date] = {}
     """Values for an absent column or an empty cell."""
     units: dict[str, str] = {}
-    """A column's unit: `months`, `percent`, or for amounts `monthly`, `instalment` or `cents`."""
+    """`months`, `percent`; for amounts `monthly`, `instalment` (each payment's) or `cents`."""
     ignore: list[str] = []
     """Headers to leave unread, with no warning."""
     ignore_fillers: bool = False

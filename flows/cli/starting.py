@@ -20,7 +20,8 @@ def init(parser: Parser, parse: Parse) -> None:
     config.write_bytes((sample.FILES / "valuation.toml").read_bytes())
     sample.write_history(folder)
     sample.synthetic_book(1000, sample.DATES[-1]).write_csv(book)
-    print(f"Wrote {config} and {book}. Value them with:\n  dewitt value {config}")
+    print(f"Wrote {config}, {book} and {folder / sample.HISTORY}.")
+    print(f"Value the sample with:\n  dewitt value {config}")
 
 
 def demo(parser: Parser, parse: Parse) -> None:

@@ -71,5 +71,7 @@ def tables(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     found = catalogue.search(" ".join(arguments.words))
     print_rows(found if arguments.words else found.head(len(catalogue.bundled())), arguments.format)
+    if found.is_empty():
+        print_warning("No table has those words. Try fewer, or give your own file as `table`.")
     if catalogue.soa_folder() is None:
         print_warning(f"Only the bundled tables were searched. {catalogue.SOA_REMEDY}")

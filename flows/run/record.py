@@ -77,6 +77,8 @@ class Record:
             )
             if parts
         ]
+        if found.fillers:
+            notes.append(f"Rows with no second life whose shares were ignored: {found.fillers:,}")
         rows = [("note", note) for note in notes + found.notes] + [
             ("warning", w) for w in found.warnings
         ]

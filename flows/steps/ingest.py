@@ -236,9 +236,11 @@ def check_rejects(run: Run, record: Record) -> None:
         run.config.policies.max_rejected,
     )
     if rejected == read or rejected / read > allowed:
+        ignored = record.findings.ignored
         remedy = "Correct them" + (", or raise `max_rejected`" if rejected < read else "")
         raise InputError(
             f"{rejected:,} of {read:,} rows were rejected, and `max_rejected` is {allowed:g}.\n"
             + "".join(f"  {fault}\n" for fault in record.first_faults)
+            + f"Columns ignored: {listed(dict.fromkeys(ignored))}\n" * bool(ignored)
             + f"All faults are in {record.rejects_file}\n{remedy}. Nothing was published."
         )

@@ -130,7 +130,7 @@ def test_fillers_can_be_ignored(project):
     rows = f"{HEADER},age_2,sex_2,survivor_share\nA,65,5,,F,0.5\nB,65,5,60,F,0.5\n"
     assert "`ignore_fillers = true`" in checked(project, rows)
     project.configure(policies="ignore_fillers = true")
-    project.value()
+    assert "shares were ignored: 1" in project.value()
     assert project.sql("select sex_2, survivor_share from policies").rows() == [
         (None, None),
         ("F", 0.5),
@@ -152,3 +152,52 @@ def test_a_deferral_is_the_same_from_any_date(years):
         assert dewitt.Annuity(basis, day, deferred_years=years, **terms).epv == usual
         deferred, immediate = dewitt.value(frame, basis, day)["epv"]
         assert deferred == usual < immediate
+
+
+COUPLES = "policy_id,birth_date,sex,annual_amount,start_date,death_date,birth_date_2,sex_2,survivor_share\n"
+DEAD = "A,1945-01-01,M,900,2010-01-01,2025-06-15,1948-05-05,F,0.5\n"
+REFUNDS = f"{HEADER},start_date,refund,refund_amount,Paid To Date\nA,70,9000,2020-01-01,cash,99000,"
+MODAL = 'columns = { annual_amount = "Modal Payment" }'
+
+
+@pytest.mark.parametrize(
+    ("suspect", "sound", "settings", "warning"),
+    [
+        (
+            f"{HEADER},start_date\nA,50,1,\nB,70,1,2020-01-01\n",
+            f"{HEADER},start_date\nA,50,1,\nB,70,1,\n",
+            "",
+            "With no start_date",
+        ),
+        (
+            COUPLES + DEAD + "W,1948-05-05,F,450,2025-07-01,,,,\n",
+            COUPLES + DEAD + "W,1948-05-05,F,450,2012-07-01,,,,\n",
+            "",
+            "would be valued twice",
+        ),
+        (REFUNDS + "20251201\n", REFUNDS + "54000\n", "", "If it is a date"),
+        (f"{HEADER},Post 97 Pension pa\nA,70,1,2\n", f"{HEADER},Post\nA,70,1,2\n", "", "tranche"),
+        (f"{HEADER},Jt Gender\nA,70,1,F\n", f"{HEADER}\nA,70,1\n", "", "a second life's columns"),
+        (
+            f"{HEADER},rate\nA,70,1,0.00%\n",
+            f"{HEADER},rate\nA,70,1,2%\n",
+            '[bases.own]\ninterest.rate_column = "rate"',
+            "rate is 0",
+        ),
+    ],
+)
+def test_layouts_that_would_misstate_the_reserve(project, suspect, sound, settings, warning):
+    project.configure(policies=settings)
+    assert warning in checked(project, suspect)
+    said = checked(project, sound)
+    assert "can be valued" in said and "Warning" not in said
+
+
+def test_a_modal_payment(project):
+    rows = "policy_id,age,Modal Payment,frequency\nA,70,100,Q\nB,70,100,M\n"
+    project.configure(policies=MODAL)
+    assert "is read as a yearly amount" in checked(project, rows)
+    project.configure(policies=MODAL + '\nunits = { annual_amount = "instalment" }')
+    said = project.value()
+    assert "annual_amount (instalment)" in said and "Warning" not in said
+    assert project.sql("select annual_amount from portfolio").item() == 1600

@@ -40,10 +40,10 @@ _CODES = {
         "arrears": "arrears inarrears arrear inarrear",
     },
     "frequency": {
-        "1": "1 annual annually yearly",
-        "2": "2 halfyearly semiannual semiannually sixmonthly",
-        "4": "4 quarterly",
-        "12": "12 monthly",
+        "1": "1 a y annual annually yearly",
+        "2": "2 s h halfyearly semiannual semiannually sixmonthly",
+        "4": "4 q quarterly",
+        "12": "12 m monthly",
         CONTINUOUS: "continuous continuously",
     },
     "overlap": _YES_OR_NO,
@@ -156,4 +156,7 @@ def unreadable(column: Column, style: Style) -> str:
         return "not a real date; correct it, or set `date_format` under [policies]"
     if column.dtype == WHOLE:
         return "not a whole number; correct it"
-    return f"not a finite number in the column's style, such as 12{style.form}5; correct it"
+    return (
+        f"not a finite number in the column's style, such as 12{style.form}5; correct it, "
+        "or translate it in `values` under [policies]"
+    )

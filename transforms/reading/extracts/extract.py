@@ -28,7 +28,7 @@ from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 from dewitt.transforms.threads import in_threads
 
 from .cells import Style, parse_column, unreadable
-from .headers import CURRENCY, map_headers
+from .headers import CURRENCY, map_headers, modal_warning
 from .ignored import cell_warning, header_warning, not_valued
 from .periods import DURATIONS, as_whole_periods, has_part_period
 from .styles import Styles
@@ -44,6 +44,7 @@ class Findings:
     renamed: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
     defaults: Counter[str] = field(default_factory=Counter)
+    fillers: int = 0
     currencies: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -68,6 +69,7 @@ class Extract:
         self.numeric = [column.name for column in self.columns if column.dtype in (NUMBER, WHOLE)]
         layout = map_headers(path, source.headers, settings, own)
         findings.warnings += [not_valued(*names) for names in layout.carried.items()]
+        findings.warnings += filter(None, [modal_warning(source.headers, layout, settings)])
         self.positions = layout.positions
         findings.renamed |= layout.renamed
         findings.ignored += layout.ignored
@@ -188,9 +190,10 @@ class Extract:
 
     def _tidied(self, rows: pl.DataFrame) -> pl.DataFrame:
         if self.settings.ignore_fillers:
-            rows = rows.with_columns(
-                pl.when(has_life("_2")).then(name) for name in FILLERS if name in self.ours
-            )
+            fillers = [name for name in FILLERS if name in self.ours]
+            given = pl.any_horizontal(pl.col(fillers).is_not_null())
+            self.findings.fillers += rows.filter(given, ~has_life("_2")).height
+            rows = rows.with_columns(pl.when(has_life("_2")).then(name) for name in fillers)
         for name in DURATIONS:
             if rows.select(has_part_period(name).any()).item():
                 rows = rows.with_columns(as_whole_periods(name))

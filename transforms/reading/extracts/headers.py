@@ -95,7 +95,7 @@ def map_headers(
         free = [
             (at, key)
             for at, key in enumerate(keys)
-            if name in settings.columns or key not in claimed
+            if name in settings.columns or name in extras or key not in claimed
         ]
         found = [at for at, key in free if key == squeezed(wanted)]
         if not found and name not in settings.columns and name not in extras:
@@ -120,10 +120,35 @@ def map_headers(
     ignored = [text for at, text in enumerate(headers) if text and at not in positions.values()]
     return Layout(
         positions,
-        {headers[at]: name for name, at in positions.items() if headers[at] != name},
+        _renamed(headers, positions, settings),
         ignored,
         [at for at, key in enumerate(keys) if key and at not in positions.values()],
         carried,
+    )
+
+
+def _renamed(
+    headers: Sequence[str], positions: dict[str, int], settings: PolicySettings
+) -> dict[str, str]:
+    """What each header is read as, with any unit, unless that is plain from the header."""
+    uses: dict[str, list[str]] = {}
+    for name, at in positions.items():
+        unit = f" ({settings.units[name]})" if name in settings.units else ""
+        uses.setdefault(headers[at], []).append(name + unit)
+    return {header: " + ".join(own) for header, own in uses.items() if own != [header]}
+
+
+def modal_warning(headers: Sequence[str], layout: Layout, settings: PolicySettings) -> str | None:
+    """Of a header that speaks of one payment, where the amount is not read so."""
+    header = (
+        headers[layout.positions["annual_amount"]] if "annual_amount" in layout.positions else ""
+    )
+    unit = settings.units.get("annual_amount")
+    if unit in ("instalment", "yearly") or not re.search("modal|install?ment", plain(header)):
+        return None
+    return (
+        f'"{header}" is read as a {"monthly" if unit == "monthly" else "yearly"} amount. If it is '
+        'that of each payment, set units = { annual_amount = "instalment" } under [policies].'
     )
 
 
@@ -131,9 +156,10 @@ def _missing(path: Path, what: str, name: str, headers: Sequence[str]) -> InputE
     # A row of data may be personal, and is not repeated.
     if any(re.fullmatch(r"[\d\W]{3,}", header) for header in headers):
         return InputError(f"{path}: no header row was found. Add one, with policy_id and the rest.")
+    key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
     return InputError(
         f"{path}: there is no column {what}. The headers are {listed(filter(None, headers), 60)}. "
-        f'Name the right one under [policies]: columns = {{ {name} = "their header" }}.'
+        f'Name the right one under [policies]: columns = {{ {key} = "their header" }}.'
     )
 
 
