@@ -43,7 +43,7 @@ def reads_as_the_file_does(project, address):
     assert "no rows for 2023-12-31" in project.refusal("2023-12-31")
     for query in ("select nothing from book", "delete from book returning *"):
         from_database(project, address, query)
-        assert "Check `query`" in project.refusal()
+        assert "Check `database` and `query`" in project.refusal()
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "duckdb"])
