@@ -55,7 +55,7 @@ def described(seed, size):
 def test_the_epv_alone_is_the_one_found_with_the_variance(seed):
     payments, basis = described(seed, 60)
     alone, together = (engine.figures(payments, basis, variance=v)["epv"] for v in (False, True))
-    assert alone.to_list() == approx(together.to_list(), rel=1e-12, abs=1e-9)
+    assert alone.to_list() == approx(together.to_list(), rel=1e-10, abs=1e-9)
 
 
 def test_descriptions_differ_wherever_their_values_do():

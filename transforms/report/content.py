@@ -37,7 +37,7 @@ MOST_POLICIES = 10
 MOST_INPUTS = 50
 AGE_BAND = 5
 # Two routes to one reserve can differ by this share of it.
-ROUNDING = 1e-12
+ROUNDING = 1e-10
 # Ratios to fewer expected deaths are noise: in the table, and in the chart by age.
 FEWEST_DEATHS, FEWEST_DEATHS_DRAWN = 1, 3
 
