@@ -19,6 +19,9 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
+    # Left unset, a function takes this from whichever caller is compiled first, and the last digit
+    # would depend on the order of a process's work.
+    "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
