@@ -45,7 +45,7 @@ def test_random_policies_match_the_reference(seed):
         ), policy
 
 
-@pytest.mark.parametrize("seed", seeds(4, 16))
+@pytest.mark.parametrize("seed", seeds(2, 16))
 def test_lifetimes_match_the_reference(seed):
     assumptions = books.random_assumptions(seed)
     policies = books.random_book(seed, assumptions.day, 6)

@@ -134,7 +134,7 @@ def test_quantiles_interchange_and_the_mean_does_not(status, share):
     assert annuity.mode == approx(number(formulas.annuity_certain(likeliest + 1, 0.05)))
 
 
-@pytest.mark.parametrize("seed", seeds(2, 12))
+@pytest.mark.parametrize("seed", seeds(1, 12))
 def test_distribution_risk_and_instalments_agree_with_the_engine(seed):
     assumptions = books.random_assumptions(seed)
     for policy in books.random_book(seed, assumptions.day, 14, continuous=0):

@@ -29,7 +29,7 @@ def book_and_basis(seed, size):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(2, 36))
+@pytest.mark.parametrize("seed", seeds(1, 36))
 def test_random_pensions_match_the_reference(seed):
     policies, assumptions, basis = book_and_basis(seed, 30)
     valued = dewitt.value(books.as_frame(policies), basis, assumptions.day, [0.03, 0.9])

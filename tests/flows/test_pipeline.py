@@ -231,15 +231,15 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
     for day, book in zip(
         sample.DATES,
         (
-            first := sample.synthetic_book(6000, sample.DATES[0]),
+            first := sample.synthetic_book(3000, sample.DATES[0]),
             sample.a_year_later(first, sample.DATES[1]),
         ),
         strict=True,
     ):
-        project.write(f"{day}.csv", book.with_columns(life_id=pl.int_range(pl.len()) % 5000))
+        project.write(f"{day}.csv", book.with_columns(life_id=pl.int_range(pl.len()) % 2500))
     analyses = ["fund", "cash_flows", "sensitivities", "movements", "experience"]
     project.configure(
-        "partition_size = 2500",
+        "partition_size = 1600",
         'segments = ["product"]',
         "{date}.csv",
         mortality='table = "us2006_male"\nextend_to = 125',

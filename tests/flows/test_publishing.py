@@ -70,7 +70,7 @@ def value_command(project, day="2025-12-31"):
         thorough("pipeline:compute", "after", False, False),
         thorough("publishing.publish:mirror", "before", False, False),
         thorough("publishing.publish:mirror", "after", False, False),
-        ("publishing.publish:move", "after", False, False),
+        thorough("publishing.publish:move", "after", False, False),
         thorough("publishing.database:_define_detail", "after", False, False),
         thorough("publishing.database:build", "after", False, False),
         thorough("publishing.publish:exchange", "before", False, False),

@@ -154,6 +154,7 @@ def test_systematic_fund_of_a_huge_book_is_the_stressed_reserve(project):
     assert funds(project, "systematic")[1] == approx(stressed, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_segment_of_many_values_is_as_near_as_stated(project, monkeypatch):
     book = sample.synthetic_book(900, DAY).with_columns(
         branch=pl.int_range(pl.len()) % 30 * (pl.int_range(pl.len()) % 7 > 0)

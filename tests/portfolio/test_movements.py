@@ -130,7 +130,7 @@ def later_book(policies, start, end, rng):
     [
         (date(2024, 12, 31), date(2025, 12, 31), ""),
         thorough(date(2025, 2, 28), date(2025, 3, 1), 'due_on_valuation_date = "paid"'),
-        (date(2025, 1, 30), date(2025, 1, 31), "partition_size = 70"),
+        thorough(date(2025, 1, 30), date(2025, 1, 31), "partition_size = 70"),
         thorough(
             date(2023, 7, 14),
             date(2026, 2, 28),

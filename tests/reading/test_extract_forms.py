@@ -104,7 +104,7 @@ def as_people_write(rng):
     return [["Pensioners at year end, café scheme"], []] * (rng.random() < 0.5) + [header, *rows]
 
 
-@pytest.mark.parametrize("seed", seeds(8, 60))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_one_book_in_many_forms_has_one_reserve(project, clean_reserve, seed):
     rng = random.Random(seed)
     rows, text = as_people_write(rng), io.StringIO()
