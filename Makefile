@@ -10,7 +10,7 @@ demo: .venv/base
 test: .venv/dev
 	$(BIN)/pytest -n 2
 
-# Adds more random seeds and cases, and every table of the SOA's library.
+# Adds a Dask cluster, more random seeds and cases, and every table of the SOA's library.
 test-all: .venv/dev
 	$(BIN)/pytest -n 2 -m ""
 

@@ -8,7 +8,7 @@ import pensions
 import polars as pl
 import pytest
 import reference_benefits
-from conftest import seeds, thorough
+from conftest import seeds
 from polars.testing import assert_frame_equal
 from pytest import approx
 
@@ -75,7 +75,8 @@ def test_a_pension_is_the_same_to_the_bit_alone_and_in_a_book():
     assert_frame_equal(alone, dewitt.value(frame, basis, assumptions.day), check_exact=True)
 
 
-@pytest.mark.parametrize("seed", [1, thorough(2)])
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.thorough
 def test_instalments_distribution_and_risk_add_up_to_the_figures(seed):
     policies, assumptions, basis = book_and_basis(seed, 8)
     for policy in policies:

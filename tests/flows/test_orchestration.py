@@ -246,6 +246,7 @@ def test_a_killed_run_and_a_broken_configuration_are_told_of(served, received, p
         eventually(lambda: "interest.rat" in log.read_text())
 
 
+@pytest.mark.thorough
 def test_dask_gives_the_same_figures_though_a_worker_is_killed(served, project):
     distributed = pytest.importorskip("distributed")
     project.write("policies.csv", sample.synthetic_book(4000, date(2025, 12, 31)))

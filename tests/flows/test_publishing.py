@@ -194,6 +194,7 @@ def test_a_database_that_cannot_be_replaced(rerun, monkeypatch):
     assert rerun.run("rebuild").status == 0 and seen(rerun)[1] == approx([2 * old] * 4)
 
 
+@pytest.mark.thorough
 def test_the_database_equals_the_lake_however_it_was_built(project):
     for day, segments in (
         ("2025-06-30", "[]"),

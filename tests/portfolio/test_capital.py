@@ -83,7 +83,8 @@ def rises_by_definition(policy, assumptions, years):
         yield reserve() - base
 
 
-@pytest.mark.parametrize("seed", [1, *map(thorough, range(2, 12))])
+@pytest.mark.parametrize("seed", range(1, 12))
+@pytest.mark.thorough
 def test_capital_of_each_benefit_is_as_defined(seed):
     assumptions, years = pensions.random_assumptions(seed), [0, 1, 6]
     basis, day = pensions.as_basis(assumptions), assumptions.day

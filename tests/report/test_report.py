@@ -98,7 +98,7 @@ def test_in_a_browser(project):
         ("A,65,1,,", None, ["distribution", "cash-flows", "sensitivities", "basis"]),
         ("A,65,1,,", ["report"], ["basis"]),
         thorough("A,65,1,5,5", None, ["cash-flows", "sensitivities", "basis"]),
-        ("A,65,0,,", None, ["basis"]),
+        thorough("A,65,0,,", None, ["basis"]),
     ],
 )
 def test_sections_with_nothing_to_show_are_left_out(project, row, analyses, expected):
