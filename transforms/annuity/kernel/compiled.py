@@ -38,7 +38,8 @@ def inner(function: Function, **more: Any) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """The same, for sums that may be taken in the order that suits the processor."""
+    """The same, for long sums that may be taken in the order that suits the processor. That order
+    can differ between code just compiled and the cache, so ordinary policies do without it."""
     return inner(function, fastmath={"reassoc", "nnan", "nsz"})
 
 

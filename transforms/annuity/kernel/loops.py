@@ -8,7 +8,7 @@ from dewitt.transforms.annuity.book import ROMBERG
 from dewitt.transforms.assumptions.calendar import MONTH
 
 from . import enumeration, states, widowed
-from .compiled import Batch, Floats, Record, Scratch, States, Timeline, compiled, inner, vectorised
+from .compiled import Batch, Floats, Record, Scratch, States, Timeline, compiled, inner
 from .outcomes import add_up, moments
 from .quantiles import quantile
 from .timeline import clear, fill_survival, lay_out, on_day
@@ -191,7 +191,7 @@ def add_by_policy(batch: Batch, scratch: Scratch, expected: Floats, out: Floats)
                 break
 
 
-@vectorised
+@inner
 def _totals(
     line: Timeline, shares: Floats, on_death: Floats, until: float
 ) -> tuple[float, float, float]:

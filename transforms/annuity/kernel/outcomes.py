@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import Batch, Floats, Outcomes, Record, Scratch, Timeline, inlined, inner, vectorised
+from .compiled import Batch, Floats, Outcomes, Record, Scratch, Timeline, inlined, inner
 from .enumeration import dying
 from .states import fill_steps
 
@@ -98,7 +98,7 @@ def moments(policy: Record, count: int, line: Timeline, outcomes: Outcomes) -> t
     return centre + mean, square - mean * mean
 
 
-@vectorised
+@inner
 def _first_death(
     firsts: Floats, seconds: Floats, dies_first: Floats, dies_last: Floats, centre: float
 ) -> tuple[float, float]:
