@@ -17,7 +17,7 @@ LEVELS = [0.5, 0.03, 0.9]
 QUANTILES = ["median", "quantile_3", "quantile_90"]
 
 
-@pytest.mark.parametrize("seed", [0, 3, *map(thorough, (1, 2, *range(4, 48)))])
+@pytest.mark.parametrize("seed", [n if n in (0, 3, 19) else thorough(n) for n in range(48)])
 def test_random_policies_match_the_reference(seed):
     assumptions = books.random_assumptions(seed)
     policies = books.random_book(seed, assumptions.day, 50)

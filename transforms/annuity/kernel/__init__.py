@@ -32,6 +32,8 @@ from .compiled import SPARE, Batch, Floats, Record, Scratch
 PRECISION, EXACT, NEARLY_EXACT = 8e-4, 1e-12, 1e-7
 # The longest cell, in days, for those two precisions where payment is continuous.
 CELL, FINE_CELL = 30.0, 4.0
+# A month is too large a part of a short term, which has finer cells.
+FEWEST_CELLS = 400
 BATCH, CONTINUOUS_BATCH, SMALLEST_BATCH = 50_000, 2000, 250
 
 _WHOLE = {"start", "step", "gap", "first_moment", "count", "early", "first_refund", "offset"}
@@ -210,6 +212,7 @@ def _policy_fields(
     same_if_second_dies = in_every_stream(lambda s: s["both"] == s["first_only"])
     one_life = ~(pl.col("alive") & pl.col("alive_2"))
     exact = one_life | (on_a_status & ~on_death & ~refunds & (pl.col("probability_2") == 1))
+    cell = ((end - first) * (1 / FEWEST_CELLS)).clip(FINE_CELL, CELL)
     names = ("minimum_total", "minimum_on_first_life", "minimum_by_instalments")
     return {
         name: pl.col(name)
@@ -251,6 +254,6 @@ def _policy_fields(
         .when(IS_CONTINUOUS)
         .then(NEARLY_EXACT)
         .otherwise(EXACT),
-        "longest_cell": pl.when(exact).then(FINE_CELL).otherwise(CELL),
+        "longest_cell": pl.when(exact).then(FINE_CELL).otherwise(cell),
         "until": pl.col("until") if "until" in payments.frame.columns else pl.lit(np.inf),
     }
