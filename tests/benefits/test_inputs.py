@@ -1,5 +1,7 @@
 """Benefits as extracts and configurations write them, rightly and wrongly."""
 
+import re
+
 import polars as pl
 import pytest
 from conftest import in_database, thorough
@@ -144,6 +146,26 @@ def test_a_benefit_that_is_not_valued_gets_advice(project, top, terms, advice):
     project.write("policies.csv", pl.DataFrame([POLICY | terms]))
     project.configure(top)
     assert advice in " ".join(project.run("check").out.split())
+
+
+@pytest.mark.parametrize(
+    ("option", "more", "lacking"),
+    [
+        ("10 Certain", "", ["guarantee_years"]),
+        ("J&S 50%, 3% COLA", "", ["survivor_share", "escalation_rate"]),
+        ("10 Certain", "defaults.guarantee_years = 10", []),
+        ("Life, no guarantee", "", []),
+        ("Life, no refund", "", []),
+    ],
+)
+def test_an_option_that_is_translated_in_part(project, option, more, lacking):
+    project.write("policies.csv", pl.DataFrame([POLICY | {"Option": option}]))
+    project.configure(
+        policies=f'columns.refund = "Option"\nvalues.refund = {{ "{option}" = "" }}\n{more}'
+    )
+    outcome = project.run("check")
+    assert outcome.status == 0
+    assert re.findall(r'not valued: ".*?"\. Give (\w+)', " ".join(outcome.out.split())) == lacking
 
 
 @pytest.mark.parametrize("spelt", [str.lower, thorough(str.title)])

@@ -29,7 +29,7 @@ from dewitt.transforms.threads import in_threads
 
 from .cells import Style, parse_column, unreadable
 from .headers import CURRENCY, map_headers, modal_warning
-from .ignored import cell_warning, header_warning, not_valued
+from .ignored import cell_warning, header_warning, not_valued, option_warnings
 from .periods import DURATIONS, as_whole_periods, has_part_period
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
@@ -70,6 +70,7 @@ class Extract:
         layout = map_headers(path, source.headers, settings, own)
         findings.warnings += [not_valued(*names) for names in layout.carried.items()]
         findings.warnings += filter(None, [modal_warning(source.headers, layout, settings)])
+        findings.warnings += option_warnings(settings, self.ours & set(layout.positions))
         self.positions = layout.positions
         findings.renamed |= layout.renamed
         findings.ignored += layout.ignored

@@ -1,10 +1,12 @@
-"""Ignored columns whose header or cells suggest that they would change the reserve."""
+"""Headers, cells and codes that go unread, yet suggest that they would change the reserve."""
 
 import difflib
 import re
+from collections.abc import Iterator, Set
 
 import polars as pl
 
+from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files.wording import plain, squeezed
 
 from .headers import KNOWN
@@ -40,6 +42,13 @@ _VALUED_BY = {
     r"spouse|partner|depend|surviv|revers|joint|\bjt|marital": (
         "a second life's columns, or [[spouses]]"
     ),
+}
+# What the name of a payout option may imply, and the columns of which one must then be given.
+_IMPLIED = {
+    r"refund|cash.?back": ("refund",),
+    r"certain|guarantee|c&[lc]": ("guarantee_years",),
+    r"joint|survivor|j&s": ("survivor_share", "survivor_amount"),
+    r"cola|escalating|increasing|[rcl]pi": ("escalation_rate", "escalation_amount", "increases"),
 }
 
 
@@ -88,3 +97,21 @@ def cell_warning(header: str, cells: pl.DataFrame) -> str | None:
             f"that is not valued. {_remedy(word)}"
         )
     return None
+
+
+def option_warnings(settings: PolicySettings, read: Set[str]) -> Iterator[str]:
+    """Of codes that are translated for some of the terms that they name, but not for all.
+
+    `read` has the policy columns that the file gives.
+    """
+    translated = (name for name in settings.values if name in read)
+    codes = dict.fromkeys(code for name in translated for code in settings.values[name])
+    for words, names in _IMPLIED.items():
+        if set(names).isdisjoint({*read, *settings.defaults}):
+            word = rf"(?i)(?<![a-z])(?<!no )(?:{words})"
+            if named := [f'"{code}"' for code in codes if re.search(word, code)]:
+                yield (
+                    f"The codes in `values` speak of a benefit that is not valued: "
+                    f"{', '.join(named)}. Give {' or '.join(names)} too, in `columns` and `values` "
+                    "under [policies], or in `defaults` if no policy has it."
+                )
