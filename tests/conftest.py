@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import os
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -139,6 +140,12 @@ class Project:
 def in_database(project, query, path=None):
     with duckdb.connect(path or project.out / "valuations.duckdb", read_only=True) as connection:
         return connection.sql(query).fetchall()
+
+
+def verified_on(threads, project):
+    """What `dewitt verify` prints in a new process with so many threads."""
+    environment = os.environ | {"POLARS_MAX_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
+    return subprocess.check_output([*DEWITT, "verify", project.config], env=environment, text=True)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from datetime import date
 
 import books
@@ -13,7 +14,7 @@ import reference
 import reference_benefits
 from bases import CURVE, IAM, SULT
 from conftest import dewitt as run
-from conftest import thorough
+from conftest import thorough, verified_on
 from pytest import approx
 
 import dewitt
@@ -65,6 +66,16 @@ def test_every_analysis_of_a_book_with_every_benefit(project):
         project.configure(top, **extra)
         project.value()
         assert project.reserve() - book["reserve"] == approx(changes[name]), name
+
+
+@pytest.mark.parametrize("threads", ["1", thorough("7")])
+def test_every_benefit_to_the_bit_whatever_the_threads(project, threads):
+    project.write("policies.csv", books.as_frame(pensions.random_book(6, DAY, 60)))
+    project.configure(pensions.as_toml(project), analyses=None, rest="[capital]")
+    project.value()
+    printed = verified_on(threads, project)
+    assert re.search(r"policy_values +identical", printed), printed
+    assert re.search(r"run_off +identical", printed), printed
 
 
 def test_the_exact_fund_against_simulation(project):

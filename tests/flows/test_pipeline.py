@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 import subprocess
 import sys
 from datetime import date
@@ -11,7 +10,7 @@ from datetime import date
 import openpyxl
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, dewitt, thorough
+from conftest import BOOK, dewitt, thorough, verified_on
 from pytest import approx
 
 from dewitt.flows.cli import COMMANDS
@@ -247,10 +246,7 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
     )
     for day in sample.DATES:
         project.value(day)
-    environment = os.environ | {"POLARS_MAX_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-    printed = subprocess.check_output(
-        [*DEWITT, "verify", project.config], env=environment, text=True
-    )
+    printed = verified_on(threads, project)
     assert printed.count("identical") == 19, printed
 
 

@@ -15,13 +15,11 @@ Record = Any
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-# Nothing here allocates, so Numba's reference counting (`_nrt`) would only cost time.
+# Nothing here allocates, so Numba's reference counting (`_nrt`) would only cost time. There is no
+# `fastmath`: with it, the last digit differs between code just compiled and code from the cache.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    # Left unset, a function takes this from whichever caller is compiled first, and the last digit
-    # would depend on the order of a process's work.
-    "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
@@ -35,12 +33,6 @@ def inner(function: Function, **more: Any) -> Function:
     """For a function that only compiled code calls."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | more
     return cast(Function, numba.njit(**options)(function))
-
-
-def vectorised(function: Function) -> Function:
-    """The same, for long sums that may be taken in the order that suits the processor. That order
-    can differ between code just compiled and the cache, so ordinary policies do without it."""
-    return inner(function, fastmath={"reassoc", "nnan", "nsz"})
 
 
 def inlined(function: Function) -> Function:

@@ -3,7 +3,10 @@
 import numpy as np
 
 from . import widowed
-from .compiled import Floats, Record, Scratch, Steps, Timeline, inlined, inner, vectorised
+from .compiled import Floats, Record, Scratch, Steps, Timeline, inlined, inner
+
+FourSums = tuple[float, float, float, float]
+_NOTHING: FourSums = (0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
@@ -107,30 +110,38 @@ def possible(policy: Record, alive: Floats, count: int) -> int:
     return count + 1
 
 
-@vectorised
+@inlined
+def _add_in_turn(sums: FourSums, term: float) -> FourSums:
+    """Four sums take turns, so that the processor need not wait for each addition."""
+    return sums[1], sums[2], sums[3], sums[0] + term
+
+
+@inner
 def moments(values: Floats, chances: Floats) -> tuple[float, float]:
     """The mean and variance, measured from one outcome so that a certain value has none."""
-    centre, mean, square = values[0], 0.0, 0.0
+    centre, means, squares = values[0], _NOTHING, _NOTHING
     for at in range(len(values)):
         gap = values[at] - centre
-        mean, square = mean + chances[at] * gap, square + chances[at] * gap * gap
-    return centre + mean, square - mean * mean
+        means = _add_in_turn(means, chances[at] * gap)
+        squares = _add_in_turn(squares, chances[at] * gap * gap)
+    mean = sum(means)
+    return centre + mean, sum(squares) - mean * mean
 
 
-@vectorised
+@inner
 def weighted_sum(values: Floats, chances: Floats) -> float:
-    total = 0.0
+    sums = _NOTHING
     for at in range(len(chances)):
-        total += values[at] * chances[at]
-    return total
+        sums = _add_in_turn(sums, values[at] * chances[at])
+    return sum(sums)
 
 
-@vectorised
+@inner
 def at_most(values: Floats, chances: Floats, limit: float) -> float:
-    chance = 0.0
+    sums = _NOTHING
     for at in range(len(values)):
-        chance += chances[at] * (values[at] <= limit)
-    return chance
+        sums = _add_in_turn(sums, chances[at] * (values[at] <= limit))
+    return sum(sums)
 
 
 @inner
