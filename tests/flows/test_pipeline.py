@@ -134,6 +134,8 @@ def test_sql_only_reads(project):
         f"with c as (copy portfolio to '{target}') select 1",
         f"with c as (copy portfolio to '{target}') select 1 -- )",
         f"from enable_logging(storage = 'file', storage_path = '{target}')",
+        f"from system.main.\"Enable_Logging\" (storage = 'file', storage_path = '{target}')",
+        f"from enable_profiling(save_location = '{target}')",
         "select 1; select 2",
         "install httpfs",
         "selec",

@@ -1,5 +1,6 @@
 """The lake as SQL tables and views."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -17,6 +18,8 @@ from dewitt.transforms.lake.manifest import Manifest, damaged
 from .queries import connect, no_rows, parquet, sql_text, unglobbed
 
 _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
+# Before DuckDB 2, functions such as enable_logging get round a locked configuration, and write.
+_CHANGES_A_SETTING = re.compile(r'(?i)\benable_\w+"?\s*\(')
 
 
 def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
@@ -66,7 +69,8 @@ def _run_query(
     if not lake.root.is_dir():
         raise InputError(f"{lake.root} has no results. Run `dewitt value` first.")
     statements = connection.extract_statements(query)
-    if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+    kinds = [statement.type for statement in statements]
+    if kinds != [duckdb.StatementType.SELECT] or _CHANGES_A_SETTING.search(query):
         hint = " A PIVOT must list its values with IN." * ("pivot" in query.lower())
         raise InputError(
             "Give one query that only reads, such as `select * from portfolio`." + hint
