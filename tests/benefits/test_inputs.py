@@ -168,6 +168,21 @@ def test_an_option_that_is_translated_in_part(project, option, more, lacking):
     assert re.findall(r'not valued: ".*?"\. Give (\w+)', " ".join(outcome.out.split())) == lacking
 
 
+def test_a_code_is_translated_whatever_its_spaces(project):
+    options = ["10 Certain", "10\u00a0certain", " 10  CERTAIN"]
+    project.write(
+        "policies.csv",
+        pl.DataFrame(
+            [POLICY | {"policy_id": f"P{at}", "Option": o} for at, o in enumerate(options)]
+        ),
+    )
+    project.configure(
+        policies='columns.guarantee_years = "Option"\nvalues.guarantee_years = { "10 Certain" = 10 }'
+    )
+    project.value()
+    assert project.sql("select guarantee_years from policies").to_series().to_list() == [10] * 3
+
+
 @pytest.mark.parametrize("spelt", [str.lower, thorough(str.title)])
 def test_the_users_own_columns_may_have_the_names_of_later_ones(project, spelt):
     project.write("policies.csv", pl.DataFrame([POLICY]))

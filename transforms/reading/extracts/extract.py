@@ -92,13 +92,15 @@ class Extract:
         return self.source.batches(frozenset(self.positions.get(name, -1) for name in self.numeric))
 
     def _text(self, name: str) -> pl.Expr:
-        """A column's cells, with the user's codes translated."""
+        """A column's cells, with the user's codes translated, whatever their case and spaces."""
         text = pl.col(str(self.positions[name]))
         if codes := self.settings.values.get(name):
             ours = {
-                theirs.strip().lower(): self._as_cell(name, code) for theirs, code in codes.items()
+                " ".join(theirs.lower().split()): self._as_cell(name, code)
+                for theirs, code in codes.items()
             }
-            key = text.str.strip_chars().str.to_lowercase().str.replace(r"^(.*\d)e0$", "${1}")
+            words = text.str.strip_chars().str.to_lowercase().str.replace_all(r"\s+", " ")
+            key = words.str.replace(r"^(.*\d)e0$", "${1}")
             return key.replace_strict(ours, default=text, return_dtype=TEXT)
         return text
 
