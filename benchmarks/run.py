@@ -187,12 +187,16 @@ class Benchmark:
                 4,
             ),
         }
-        plain.write_text(text)
-        usual = typical(partial(value, plain))
-        for name, (extra, most) in extras.items():
+
+        def valuations_more(extra: str) -> float:
+            """Of two runs in a row, as the machine's speed drifts by more than their difference."""
+            plain.write_text(text)
+            usual = value(plain)
             plain.write_text(f"{text}\n{extra}")
-            timing = typical(partial(value, plain))
-            ratio = (timing.seconds - usual.seconds) / usual.steps["Valuing policies"]
+            return (value(plain).seconds - usual.seconds) / usual.steps["Valuing policies"]
+
+        for name, (extra, most) in extras.items():
+            ratio = median(valuations_more(extra) for _ in range(5))
             show(
                 f"500,000 mixed, with {name}",
                 f"{ratio:.2f} valuations more",
