@@ -7,7 +7,7 @@ from collections.abc import Iterator, Set
 import polars as pl
 
 from dewitt.schemas.policy_settings import PolicySettings
-from dewitt.transforms.reading.files.wording import plain, squeezed
+from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
 from .headers import KNOWN
 
@@ -109,9 +109,9 @@ def option_warnings(settings: PolicySettings, read: Set[str]) -> Iterator[str]:
     for words, names in _IMPLIED.items():
         if set(names).isdisjoint({*read, *settings.defaults}):
             word = rf"(?i)(?<![a-z])(?<!no )(?:{words})"
-            if named := [f'"{code}"' for code in codes if re.search(word, code)]:
+            if named := [code for code in codes if re.search(word, code)]:
                 yield (
-                    f"The codes in `values` speak of a benefit that is not valued: "
-                    f"{', '.join(named)}. Give {' or '.join(names)} too, in `columns` and `values` "
-                    "under [policies], or in `defaults` if no policy has it."
+                    "The codes in `values` speak of a benefit that is not valued: "
+                    f"{listed(named, len(named))}. Give {' or '.join(names)} too, in `columns` and "
+                    "`values` under [policies], or in `defaults` if no policy has it."
                 )
