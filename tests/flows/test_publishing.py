@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, KILLER, ROOT, Project, in_database, thorough
+from conftest import BOOK, DEWITT, KILLER, Project, in_database, thorough
 from pytest import approx
 
 from dewitt.flows.publishing import disk
@@ -319,16 +319,3 @@ def test_a_newer_format_is_refused(rerun):
     (rerun.out / "lake/_format.json").write_text('{"version": 99}')
     for outcome in (rerun.refusal(), rerun.run("sql", "select 1").err, rerun.run("rebuild").err):
         assert "format version 99" in outcome and "Upgrade" in outcome
-
-
-def test_the_lake_of_format_1_opens(project):
-    """The fixture is never made again: every later release must read it as it is."""
-    shutil.copytree(ROOT / "tests/fixtures/lake-format-1", project.out / "lake")
-    assert project.sql("select count(*) from policy_values").item() == 6
-    for command in (["verify"], ["rebuild"], ["report"], ["explain", "007"]):
-        assert (outcome := project.run(*command)).status == 0, outcome.err
-    project.configure(analyses=["movements"])
-    project.value("2026-01-31")
-    assert project.sql(
-        "select amount from latest_movements where step = 'unexplained'"
-    ).item() == approx(0, abs=1e-6)

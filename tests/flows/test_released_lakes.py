@@ -1,0 +1,37 @@
+"""Lakes that a release wrote. The fixtures are never made again, and must always open."""
+
+import shutil
+
+from conftest import ROOT
+from pytest import approx
+
+
+def opens(project, fixture, policy_id):
+    shutil.copytree(ROOT / "tests/fixtures" / fixture, project.out / "lake")
+    for command in (["verify"], ["rebuild"], ["report"], ["explain", policy_id]):
+        assert (outcome := project.run(*command)).status == 0, outcome.out + outcome.err
+
+
+def unexplained(project):
+    return project.sql("select amount from latest_movements where step = 'unexplained'").item()
+
+
+def test_the_lake_of_format_1_opens(project):
+    opens(project, "lake-format-1", "007")
+    assert project.sql("select count(*) from policy_values").item() == 6
+    project.configure(analyses=["movements"])
+    project.value("2026-01-31")
+    assert unexplained(project) == approx(0, abs=1e-6)
+
+
+def test_the_lake_of_format_2_opens(project):
+    """It has increases, assumed spouses, refunds, expenses, a named basis, capital and a trend."""
+    opens(project, "lake-format-2", "P000002b")
+    assert project.reserve() == approx(8_228_690.92, abs=0.005)
+    stored = project.sql("select * from latest_policies").head(40)
+    project.write("policies.csv", stored.drop("valuation_date", "file", "row", "policies_held"))
+    project.configure(
+        analyses=["movements"], policies='keep = ["marital"]', rest="[increases.lpi5]\nrate = 0.03"
+    )
+    project.value("2026-01-31")
+    assert unexplained(project) == approx(0, abs=1e-5)
