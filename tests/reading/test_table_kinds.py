@@ -167,3 +167,18 @@ def test_initials_are_neither_symbols_nor_guessed_at(tmp_path, men, women):
 def test_other_functions_of_age_are_refused(tmp_path, heading):
     with pytest.raises(dewitt.InputError, match="not death rates"):
         read(tmp_path, f"x,{heading}", AGE, MEN)
+
+
+@pytest.mark.parametrize("spell", [str, str.upper, str.lower, str.title])
+@pytest.mark.parametrize(
+    "title",
+    ["Ruritania: Death rates (period 1x1)", "Death rates 1x1", "Central death rates", "Rates (Mx)"],
+)
+def test_a_title_says_that_rates_are_central_in_any_case(tmp_path, title, spell):
+    found = read(tmp_path, spell(f"{title}\nAge,Male,Female"), AGE, MEN, WOMEN, column="male")
+    assert found[85] == approx(MEN[85] / (1 + MEN[85] / 2))
+
+
+def test_death_rates_of_no_stated_kind_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="if they are central rates"):
+        assert read(tmp_path, "Death Rates\nAge,Male", AGE, MEN) == MEN

@@ -29,7 +29,7 @@ def curves_in(path: Path, grid: Grid, settings: CurveSettings) -> list[Quotes]:
             if is_term_heading(text) and any(plain_term(cell, "d") for cell in below):
                 return _down(path, grid, column, at, settings)
     for at, row in top:
-        if "OBS_VALUE" in row:
+        if "obs_value" in map(plain, row):
             return _observations(path, grid, at, settings)
         if curves := _across(path, grid, at, settings):
             return curves
@@ -157,17 +157,17 @@ def _term_column(grid: Grid, rows: Sequence[int], columns: Sequence[int]) -> boo
 def _observations(path: Path, grid: Grid, header: int, settings: CurveSettings) -> list[Quotes]:
     """SDMX: a row for each series and date, with the term in the series' key."""
     names, rows = (
-        grid.texts[header],
+        list(map(plain, grid.texts[header])),
         [at for at in range(header + 1, len(grid.texts)) if any(grid.texts[at])],
     )
-    key = next((names.index(name) for name in ("KEY", "DATA_TYPE_FM") if name in names), None)
-    if key is None or "TIME_PERIOD" not in names:
+    key = next((names.index(name) for name in ("key", "data_type_fm") if name in names), None)
+    if key is None or "time_period" not in names:
         return []
-    days = _dates(path, grid, rows, names.index("TIME_PERIOD"), settings.date_format)
+    days = _dates(path, grid, rows, names.index("time_period"), settings.date_format)
     cells: dict[tuple[str, date], list[tuple[float, int, int]]] = {}
     for at in rows:
         if (term := term_in(grid.texts[at][key])) and term.has_unit:
-            cell = (term.years, at, names.index("OBS_VALUE"))
+            cell = (term.years, at, names.index("obs_value"))
             cells.setdefault((term.family, days[at]), []).append(cell)
     return [
         Quotes(points, family, family, day)
@@ -263,7 +263,7 @@ def _check_terms(
 def _column_labels(grid: Grid, header: int, columns: Sequence[int]) -> dict[int, str]:
     """A heading that is repeated, as months are, takes the one above it, or else its letter."""
     labels = {c: " ".join(grid.texts[header][c].split()) if header >= 0 else "" for c in columns}
-    months = all(re.fullmatch(r"[A-Z][a-z]{2,8}", label) for label in labels.values())
+    months = all(re.fullmatch(r"[A-Za-z]{3,9}", label) for label in labels.values())
     over, spread = {}, ""
     for column in columns:
         over[column] = spread = (grid.texts[header - 1][column] if header > 0 else "") or spread

@@ -73,7 +73,7 @@ def term_in(heading: str, unit: str = "y") -> Term | None:
     """The term that a heading or a code names. It may be longer than any real one."""
     if match := _PLAIN.fullmatch(heading):
         return Term(_years(match[1], match[2] or unit), "", bool(match[2]))
-    if match := re.fullmatch(r"ZC(\d{3,4})YR", heading):
+    if match := re.fullmatch(r"(?i)ZC(\d{3,4})YR", heading):
         # The Bank of Canada counts in hundredths of a year.
         return Term(int(match[1]) / 100, "ZC")
     # A description may be followed by its series' key, which is the more regular of the two.

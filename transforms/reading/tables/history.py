@@ -21,7 +21,6 @@ _HEADINGS = {
     "deaths": r"deaths?|dx|dxt|d",
     "exposure": r"(central_)?exposures?(_to_risk)?|ex|ext|e|etr|person_years",
 }
-_TITLES = {"deaths": "Deaths (", "exposure": "Exposure to risk ("}
 
 
 @dataclass(frozen=True)
@@ -139,10 +138,11 @@ def _cells(
 
 
 def _check_title(path: Path, title: str, what: str) -> None:
-    kind = re.search(r"(Death rates|Deaths|Exposure to risk|Population size) \((\w*)", title)
-    if kind and not (kind[0].startswith(_TITLES[what]) and kind[2] == "period"):
+    kind = labels.HMD_TITLE.search(plain(title))
+    if kind and (not kind[1].startswith(what) or kind[2] in ("cohort", "1_year", "lexis")):
+        held = kind[1].replace("_", " ").capitalize()
         raise InputError(
-            f'{path} holds "{kind[1]}" ({kind[2]}), not {what} by period. Check the file named.'
+            f'{path} holds "{held}" ({kind[2]}), not {what} by period. Check the file named.'
         )
 
 

@@ -30,7 +30,7 @@ _SYMBOL = re.compile(
 )
 # The force of mortality, select survivors, and figures for another age than the row's.
 _NOT_AT_AGE_X = re.compile(
-    r"(?<![A-Za-z])(?:(?:mu|μ|µ)(?:[ _(]?x|$)|l_?\[x|(?:^|[lq]_?[({]?)x ?\+ ?\d)"
+    r"(?<![A-Za-z])(?:(?:mu|μ|µ)(?:[ _(]?x|$)|l_?\[x|(?:^|[lq]_?[({]?)x ?\+ ?\d)", re.I
 )
 _IN_WORDS = {
     "mx": r"central|death_rate_m|tasa_de_mortalidad",
@@ -45,9 +45,10 @@ _IN_WORDS = {
 BY_BIRTH = re.compile(
     r"birth_year|year_of_birth|born|cohort|naissance|geburt|yob|table_de_generation"
 )
-_HMD_TITLE = re.compile(
-    r"(Death rates|Deaths|Exposure to risk|Population size|Life expectancy) "
-    r"\((?:period|cohort|1-year|Lexis)"
+# The Human Mortality Database's titles: what the figures are, and how they are arranged.
+HMD_TITLE = re.compile(
+    r"(death_rates?|deaths|exposures?_to_risk|population_size|life_expectancy)"
+    r"_(?:by_)?(period|cohort|1_year|lexis|\d+x\d+)"
 )
 _BY_PERIOD = re.compile(r"(^|_)(period|calendar)")
 
@@ -62,11 +63,13 @@ def are_birth_years(title: str, headings: str, sheet: str) -> bool:
 
 def measure_in_preamble(text: str) -> str:
     """Where the columns are years or sexes, the lines above them say what the figures are."""
-    if hmd := _HMD_TITLE.search(text):
-        return "mx" if hmd[1] == "Death rates" else OTHER
-    symbols = set(re.findall(r"\(([qlmp]x)\)", text.replace("(Mx)", "(mx)")))
-    decides = len(symbols) == 1 and symbols != {"qx"} and "improvement" not in text.lower()
-    return symbols.pop() if decides else ""
+    words, symbols = plain(text), set(re.findall(r"\(([qlmp]x)\)", text.lower()))
+    if "qx" in symbols or "improvement" in words:
+        return ""
+    if hmd := HMD_TITLE.search(words):
+        return "mx" if hmd[1].startswith("death_rate") else OTHER
+    symbols |= {"mx"} if re.search("central_(death_|mortality_)?rate", words) else set()
+    return symbols.pop() if len(symbols) == 1 else ""
 
 
 def is_age_heading(text: str) -> bool:
@@ -89,7 +92,7 @@ def year_of(text: str) -> int | None:
 
 
 def duration_of(text: str) -> int | None:
-    if symbol := re.fullmatch(r"q_?\[x(?:-\d+)?\](?:\+(\d+))?", text.replace(" ", "")):
+    if symbol := re.fullmatch(r"(?i)q_?\[x(?:-\d+)?\](?:\+(\d+))?", text.replace(" ", "")):
         return int(symbol[1] or 0)
     match = re.fullmatch(r"(?i)(?:durations?|dur\.?|year)?\s*(\d{1,2})", text)
     return int(match[1]) if match else None
@@ -101,7 +104,7 @@ def is_ultimate(text: str) -> bool:
 
 def is_ultimate_symbol(text: str) -> bool:
     """As in a textbook: qx+2 after q[x] and q[x]+1, or qx after q[x] and q[x-1]+1."""
-    return bool(re.fullmatch(r"q_?[({]?x(?:\+\d+)?[)}]?", text.replace(" ", "")))
+    return bool(re.fullmatch(r"(?i)q_?[({]?x(?:\+\d+)?[)}]?", text.replace(" ", "")))
 
 
 def measure_of(label: str) -> str:

@@ -74,7 +74,7 @@ def _age_columns(grid: Grid) -> list[int]:
         and ages_in(column, at)
         # The SOA's preamble says "Age" beside other words, where no age follows directly.
         and any(labels.age_of(below[column]) for below in grid.texts[at + 1 : at + 5])
-        and not row[0].startswith("Row, Column")
+        and not plain(row[0]).startswith("row_column_if")
         and (
             column
             or not all(map(labels.age_of, filter(None, row[1:])))
@@ -115,7 +115,9 @@ def _blocks(grid: Grid, age_column: int, columns: list[int]) -> list[Block]:
             between.append(at)
             continue
         starts = [
-            grid.texts[row][0].startswith("Table #") for row in between if any(grid.texts[row])
+            grid.texts[row][0].lower().startswith("table #")
+            for row in between
+            if any(grid.texts[row])
         ]
         if not blocks or any(starts) or (starts and age[0] <= last_age):
             blocks.append(Block(between))
@@ -267,7 +269,7 @@ def _block_series(
 
     years = [column for column in figures if labels.year_of(heading(column))]
     durations = [column for column in figures if labels.duration_of(heading(column)) is not None]
-    in_symbols = any(heading(column).startswith("q") for column in durations)
+    in_symbols = any(heading(column).lower().startswith("q") for column in durations)
     is_ultimate = labels.is_ultimate_symbol if in_symbols else labels.is_ultimate
     ultimate = [column for column in figures if is_ultimate(heading(column))]
     if len(durations) + len(ultimate) < 2 or not durations:

@@ -1,11 +1,13 @@
 """Mortality tables, checked and as plain rates."""
 
+import re
 from dataclasses import replace
 
 import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import MortalitySettings, TableChoice
+from dewitt.transforms.reading.files.wording import plain
 
 from .choosing import require_one
 from .figures import check_not_abridged, death_rates, grouped, rates_frame
@@ -45,6 +47,13 @@ def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
     if rates.is_empty():
         raise found.refuse("there are no rates. Check the file.")
     _check_plausible(found, rates)
+    if not (series.measure or series.content) and re.search(
+        "death_rate(?!.*qx)", plain(series.title)
+    ):
+        found.notices.append(
+            f"{found.name} is read as probabilities of death. To confirm, put (qx) in its title; "
+            "if they are central rates, put (mx)."
+        )
     unlikely = ((pl.col("qx") == 0) & (pl.col("age") >= 60)) | (
         (pl.col("qx") == 1) & (pl.col("age") < 90)
     )

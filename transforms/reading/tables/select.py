@@ -37,7 +37,7 @@ def join_select(found: list[Series]) -> list[Series]:
         return found
     points, ultimate = [], last.points
     for series in selects:
-        attained = "[x-t]" in series.title or series.soa_number in _SELECT_BY_ATTAINED_AGE
+        attained = "[x-t]" in series.title.lower() or series.soa_number in _SELECT_BY_ATTAINED_AGE
         points += by_selection_age(series.points) if attained else series.points
     if last.soa_number in _ULTIMATE_BY_SELECTION_AGE:
         period = len(selects[0].values_of("duration"))
