@@ -89,10 +89,11 @@ def table(
     scale: float | str | None = None,
     extend_to: int | None = None,
     years: str | None = None,
+    select_by: str | None = None,
 ) -> MortalityTable:
     """From a file, a bundled name, `soa:NNNN`, or rates by age. Its rates are in `.rates`."""
     choice = {"sheet": sheet, "column": column, "where": where, "scale": scale, "years": years}
-    found = _read_table(source, extend_to=extend_to, **choice)
+    found = _read_table(source, extend_to=extend_to, select_by=select_by, **choice)
     warn(found.notices)
     return found
 

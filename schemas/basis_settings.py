@@ -44,6 +44,8 @@ class FileChoice(Settings):
 class TableChoice(FileChoice):
     where: dict[str, Code] = {}
     """Values that pick one table out of a long file, such as `{ year = 2006 }`."""
+    select_by: Literal["selection_age", "attained_age"] | None = None
+    """Whether a select table's rows are by `selection_age` or `attained_age`."""
 
 
 class ImprovementSettings(TableChoice):

@@ -46,6 +46,7 @@ _FILE_SETTINGS = (
     "column",
     "scale",
     "years",
+    "select_by",
     "extend_to",
     "falls",
     "kind",

@@ -75,10 +75,13 @@ def add_table_choice(parser: Parser) -> None:
         "--years", choices=("calendar", "birth"), help="what the years of a two-way table are"
     )
     group.add_argument(
+        "--select-by", choices=("selection_age", "attained_age"), help="a select table's rows"
+    )
+    group.add_argument(
         "--extend-to", type=int, metavar="AGE", help="fit a Kannisto tail up to this age"
     )
 
 
 def table_choice(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ("sheet", "column", "scale", "years", "extend_to")
+    names = ("sheet", "column", "scale", "years", "select_by", "extend_to")
     return {name: getattr(arguments, name) for name in names} | {"where": dict(arguments.where)}

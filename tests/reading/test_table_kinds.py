@@ -182,3 +182,49 @@ def test_a_title_says_that_rates_are_central_in_any_case(tmp_path, title, spell)
 def test_death_rates_of_no_stated_kind_get_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="if they are central rates"):
         assert read(tmp_path, "Death Rates\nAge,Male", AGE, MEN) == MEN
+
+
+def select_rate(attained, duration):
+    return round(MEN[attained] * (0.6 + 0.2 * duration), 6)
+
+
+def long_select(*names):
+    cells = [
+        {
+            "Issue Age": x,
+            "Attained Age": x + t,
+            "Age": x + t,
+            "Duration": t + 1,
+            "qx": select_rate(x + t, t),
+        }
+        for x in range(60, 109)
+        for t in range(3)
+    ]
+    return [names, *([row[name] for name in names] for row in cells)]
+
+
+def wide_select(age):
+    return [(age, 0, 1, 2), *((x, *(select_rate(x, t) for t in range(3))) for x in AGES)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "marked"),
+    [
+        (long_select("Issue Age", "Attained Age", "Duration", "qx"), True),
+        (long_select("Attained Age", "Issue Age", "Duration", "qx"), True),
+        (long_select("Attained Age", "Duration", "qx"), True),
+        (wide_select("ATTAINED AGE"), True),
+        (long_select("Age", "Duration", "qx"), False),
+        (wide_select("Age"), False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*stops at")
+def test_a_select_table_is_read_by_the_right_age(tmp_path, rows, marked):
+    (path := tmp_path / "t.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    table = dewitt.table(path, select_by=None if marked else "attained_age")
+    rates = table.select.filter(selection_age=70).sort("duration")["qx"].to_list()
+    assert rates == [select_rate(70 + t, t) for t in range(3)] and not table.notices
+    assert dict(table.rates.rows())[80] == MEN[80]
+    if not marked:
+        with pytest.warns(UserWarning, match="may be attained ages"):
+            dewitt.table(path)

@@ -30,9 +30,8 @@ def find(source: str, choice: TableChoice, folder: Path) -> Found:
         found = xtbml.series_in(root, where)
         check_not_abridged(found, where)
     else:
-        found = [
-            series for read in read_grids(path, choice.sheet) for series in find_series(read())
-        ]
+        grids = (read() for read in read_grids(path, choice.sheet))
+        found = [series for grid in grids for series in find_series(grid, choice.select_by)]
         if not found:
             raise InputError(
                 f"{where}: no column of ages with figures beside it was found. "

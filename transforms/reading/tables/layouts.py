@@ -9,7 +9,7 @@ from dewitt.transforms.reading.files.grids import Grid, is_blank, letter_of
 from dewitt.transforms.reading.files.wording import plain
 
 from . import labels
-from .select import by_selection_age, join_select
+from .select import as_select, join_select
 from .series import SEXES, Point, Series, words
 
 
@@ -22,12 +22,14 @@ class Block:
     stray: list[int] = field(default_factory=list)
 
 
-def find_series(grid: Grid) -> list[Series]:
+def find_series(grid: Grid, select_by: str | None) -> list[Series]:
     """Ages may run down the sheet or across it."""
-    return (_series_down(grid) or _series_down(grid.transposed())) if grid.texts else []
+    if not grid.texts:
+        return []
+    return _series_down(grid, select_by) or _series_down(grid.transposed(), select_by)
 
 
-def _series_down(grid: Grid) -> list[Series]:
+def _series_down(grid: Grid, select_by: str | None) -> list[Series]:
     ages = _age_columns(grid)
     panels: list[list[Series]] = []
     edges = [0, *ages[1:], len(grid.texts[0])]
@@ -41,7 +43,7 @@ def _series_down(grid: Grid) -> list[Series]:
             common = Series([], sheet=grid.sheet, table=number, title=_title(grid, block, number))
             content, soa = (_property(grid, name) for name in ("content_type", "table_identity"))
             common = replace(common, content=content, soa_number=soa)
-            panel += _block_series(grid, block, age_column, columns, headings, common)
+            panel += _block_series(grid, block, age_column, columns, headings, common, select_by)
         if panels and _continues(panels[-1], panel):
             pairs = zip(panels.pop(), panel, strict=True)
             panel = [replace(one, points=one.points + other.points) for one, other in pairs]
@@ -206,6 +208,7 @@ def _block_series(
     columns: list[int],
     headings: dict[int, list[str]],
     common: Series,
+    select_by: str | None,
 ) -> Iterator[Series]:
     def heading(column: int) -> str:
         return headings[column][-1] if headings.get(column) else ""
@@ -267,6 +270,7 @@ def _block_series(
             in_percent=signs,
         )
 
+    age_heading = " ".join(headings.get(age_column, []))
     years = [column for column in figures if labels.year_of(heading(column))]
     durations = [column for column in figures if labels.duration_of(heading(column)) is not None]
     in_symbols = any(heading(column).lower().startswith("q") for column in durations)
@@ -277,8 +281,8 @@ def _block_series(
     for column in figures:
         if column not in (*years, *durations, *ultimate):
             label = " ".join(headings.get(column, []))
-            yield series([column], "" if label == "1" else label, points(column))
-    age_heading = " ".join(headings.get(age_column, []))
+            own = series([column], "" if label == "1" else label, points(column))
+            yield as_select(own, [], select_by, age_heading) if "duration" in own.keys else own
     for label, group in _groups(years, headings).items():
         by_birth = labels.are_birth_years(common.title, f"{age_heading} {label}", grid.sheet)
         key = "birth_year" if by_birth else "year"
@@ -289,14 +293,10 @@ def _block_series(
         )
     for label, group in _groups(durations, headings).items():
         found = [p for c in group for p in points(c, duration=str(labels.duration_of(heading(c))))]
-        select = series(group, label, found)
-        last = points(group[-1] + 1) if group[-1] + 1 in ultimate else []
-        attained = "att" in plain(age_heading) or "[x-" in heading(group[-1]).replace(" ", "")
-        if attained or (last and heading(group[-1] + 1).rstrip(")}").endswith(("+", "x"))):
-            yield replace(select, points=by_selection_age(found), ultimate=last)
-        else:
-            # Beside the rates for one age at selection stands the ultimate rate that follows them.
-            yield replace(select, ultimate=[p._replace(age=p.age + len(group)) for p in last])
+        last = group[-1] + (group[-1] + 1 in ultimate)
+        said = f"{age_heading} {heading(group[-1])} {heading(last)}"
+        after = points(last) if last in ultimate else []
+        yield as_select(series(group, label, found), after, select_by, said)
 
 
 def _groups(columns: list[int], headings: dict[int, list[str]]) -> dict[str, list[int]]:

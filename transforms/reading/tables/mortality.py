@@ -32,6 +32,11 @@ def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
     points = series.points
     if "duration" in series.keys:
         select, points = _select_rates(found, choice), ultimate_alone(series).points
+    if series.age_is_assumed:
+        found.notices.append(
+            f"{found.name} is read by age at selection, but its rows may be attained ages. "
+            'Set `select_by` to "selection_age" or "attained_age".'
+        )
     if by:
         when = ", born {}," if by == "birth_year" else " in {}"
         rows = [

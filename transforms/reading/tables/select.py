@@ -9,9 +9,26 @@ from .series import Point, Series
 # rates go by attained age. In Manulife's 1975-80 tables, the ultimate go by age at selection.
 _SELECT_BY_ATTAINED_AGE = {"2360"}
 _ULTIMATE_BY_SELECTION_AGE = {"3601", "3602", "3603", "3604"}
+_MARKS = {
+    "attained_age": r"\batt(ained)?(\b|_|age)|\[x ?-|(\d ?\+|q_?[({]?x[)}]?)$",
+    "selection_age": r"issue|select(ion)?.age|age.at.sel|entry|\[x\]",
+}
 
 
-def by_selection_age(points: list[Point]) -> list[Point]:
+def as_select(series: Series, ultimate: list[Point], stated: str | None, headings: str) -> Series:
+    """Which age the rows go by is as `stated`, or else as the headings or the title say."""
+    # The SOA's descriptions speak of both ages, and `join_select` knows its layouts.
+    texts = (headings, "" if series.content else series.title)
+    said = (age for text in texts for age, mark in _MARKS.items() if re.search(mark, text, re.I))
+    age, durations = stated or next(said, None), series.values_of("duration")
+    if age == "attained_age" and all(map(str.isdecimal, durations)):
+        return replace(series, points=_by_selection_age(series.points), ultimate=ultimate)
+    # Beside the rates for one age at selection stands the ultimate rate that follows them.
+    ultimate = [point._replace(age=point.age + len(durations)) for point in ultimate]
+    return replace(series, ultimate=ultimate, age_is_assumed=not (age or series.content))
+
+
+def _by_selection_age(points: list[Point]) -> list[Point]:
     """Select rates that are tabulated by attained age, as the UK's are, by age at selection."""
     first = min(int(point.keys["duration"]) for point in points)
     youngest = min(point.age for point in points)
@@ -38,7 +55,7 @@ def join_select(found: list[Series]) -> list[Series]:
     points, ultimate = [], last.points
     for series in selects:
         attained = "[x-t]" in series.title.lower() or series.soa_number in _SELECT_BY_ATTAINED_AGE
-        points += by_selection_age(series.points) if attained else series.points
+        points += _by_selection_age(series.points) if attained else series.points
     if last.soa_number in _ULTIMATE_BY_SELECTION_AGE:
         period = len(selects[0].values_of("duration"))
         ultimate = [point._replace(age=point.age + period) for point in ultimate]

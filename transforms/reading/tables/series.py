@@ -52,6 +52,8 @@ class Series:
     letter: str = ""
     in_percent: bool = False
     ultimate: list[Point] = field(default_factory=list)
+    # Of select rates: whether nothing says which age their rows go by.
+    age_is_assumed: bool = False
 
     def values_of(self, key: str) -> list[str]:
         return list(dict.fromkeys(point.keys[key] for point in self.points if key in point.keys))
