@@ -117,3 +117,20 @@ def test_a_table_padded_with_zeros_gets_a_notice(tmp_path):
     (tmp_path / "padded.csv").write_text("age,qx\n109,0.5\n110,0\n111,0")
     with pytest.warns(UserWarning, match="a rate of 0 at age 110"):
         dewitt.table(tmp_path / "padded.csv")
+
+
+@pytest.mark.parametrize("heading", ["EUR_31_1_2016_SWP", "Spot curve at 2016-01-31"])
+def test_a_curve_whose_heading_has_another_date(tmp_path, heading):
+    content = f"term,{heading}\n1,0.03\n10,0.04"
+    for day, warned in (
+        (date(2025, 3, 31), True),
+        (date(2015, 12, 31), True),
+        (date(2016, 2, 2), False),
+    ):
+        notices = curve(tmp_path, content, day, compounding="annual").notices
+        assert ["is of 2016-01-31" in notice for notice in notices] == [True] * warned
+
+
+def test_a_column_of_years_beside_the_terms(tmp_path):
+    found = curve(tmp_path, "Year,Term,Spot\n2026,1,0.03\n2027,2,0.04", column="Spot")
+    assert (found.terms, found.rates) == ((1, 2), (0.03, 0.04))

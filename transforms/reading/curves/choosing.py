@@ -12,6 +12,7 @@ from dewitt.transforms.reading.files.grids import read_grids
 from dewitt.transforms.reading.files.wording import listed, squeezed
 
 from .conventions import stated_kind
+from .dating import date_in
 from .layouts import curves_in
 from .quotes import Quotes
 from .spot_rates import spot_curve
@@ -41,6 +42,9 @@ def read_curve(path: Path, settings: CurveSettings, valuation_date: date) -> Cur
         raise InputError(
             f"{path} holds several curves. Choose with `column`: {listed(labels, 60)}."
         )
+    named = None if days else date_in(f"{curves[0].heading} {path.stem}")
+    if named and not 0 <= (valuation_date - named).days <= settings.stale_after_days:
+        notices.append(f"The curve in {path.name} is of {named}. Check that it is the one meant.")
     curve = spot_curve(path, curves[0], settings)
     return replace(curve, notices=(*notices, *curve.notices))
 

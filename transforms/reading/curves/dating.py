@@ -1,6 +1,8 @@
 """The dates of a file's curves. A month stands for its last day."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -56,3 +58,12 @@ def dates_of(
             "Correct it, or set `date_format`."
         )
     return days.to_list()
+
+
+def date_in(text: str) -> date | None:
+    """The first date in a heading or a file's name: 2016-01-31, 20160131, or EIOPA's _31_1_2016."""
+    forms = r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)(?!\d)|_(\d\d?)_(\d\d?)_(20\d\d)(?!\d)"
+    for parts in re.findall(forms, text):
+        with suppress(ValueError):
+            return date(*map(int, parts[:3] if parts[0] else parts[:2:-1]))
+    return None

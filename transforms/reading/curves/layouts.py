@@ -24,7 +24,8 @@ def curves_in(path: Path, grid: Grid, settings: CurveSettings) -> list[Quotes]:
     """A column that is called the term comes first, and one that only looks like it last."""
     top = list(enumerate(grid.texts[:HEADING_ROWS]))
     for at, row in top:
-        for column, text in enumerate(row):
+        # Beside a column called the term, one called the year has calendar years.
+        for column, text in sorted(enumerate(row), key=lambda cell: is_unit(cell[1])):
             below = [cells[column] for cells in grid.texts[at + 1 :]]
             if is_term_heading(text) and any(plain_term(cell, "d") for cell in below):
                 return _down(path, grid, column, at, settings)
