@@ -201,3 +201,13 @@ def test_a_modal_payment(project):
     said = project.value()
     assert "annual_amount (instalment)" in said and "Warning" not in said
     assert project.sql("select annual_amount from portfolio").item() == 1600
+
+
+@pytest.mark.parametrize("units", ["", 'units = { guarantee_years = "months" }'])
+def test_years_and_months_in_words(project, units):
+    rows = '"71 yrs, 6 mos",5 years\nB,1,80y 3m,60 Months\nC,1,65 years and 9 months,5Y\n'
+    project.write("policies.csv", f"policy_id,annual_amount,age,guarantee_years\nA,1,{rows}")
+    project.configure(policies=units)
+    project.value()
+    found = project.sql("select age, guarantee_years from policies")
+    assert found.rows() == [(71.5, 5), (80.25, 5), (65.75, 5)]

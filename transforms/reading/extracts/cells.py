@@ -62,6 +62,10 @@ _CODES = {
 }
 _SHARES = ("escalation_rate", *SHARES, "mortality_multiplier")
 
+_YEARS_AND_MONTHS = (
+    r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
+)
+
 
 @dataclass(frozen=True)
 class Style:
@@ -134,7 +138,13 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
         fits &= ~cell.str.ends_with("%")
     if column.name not in MONEY:
         fits &= ~cell.str.contains(numbers.CURRENCY)
-    return pl.when(fits).then(number)
+    if column.unit != "years":
+        return pl.when(fits).then(number)
+    # These have a unit of their own, so the column's is undone.
+    parts = cell.str.extract_groups(_YEARS_AND_MONTHS).struct
+    years, months = (parts.field(at).cast(pl.Float64) for at in "12")
+    in_words = pl.coalesce(years + months / 12, years, months / 12) / UNITS[style.unit or "years"]
+    return pl.when(fits).then(number).otherwise(in_words)
 
 
 def our_code(name: str, code: Code) -> Code:
