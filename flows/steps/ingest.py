@@ -84,6 +84,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
     if not record.rows_read:
         raise InputError(f"{names}: the book is empty. Check the export.")
+    record.findings.conclude()
     _check_currencies(record.findings.currencies, run.config.currency, names)
     _reject(run, record, pl.concat(faults))
     if run.staged.partitions():

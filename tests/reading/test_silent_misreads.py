@@ -7,6 +7,7 @@ import pytest
 from spreadsheets import written
 
 import dewitt
+from dewitt.transforms.reading.extracts.ignored import header_warning
 
 HEADER = "policy_id,age,annual_amount"
 
@@ -211,3 +212,37 @@ def test_years_and_months_in_words(project, units):
     project.value()
     found = project.sql("select age, guarantee_years from policies")
     assert found.rows() == [(71.5, 5), (80.25, 5), (65.75, 5)]
+
+
+@pytest.mark.parametrize(
+    ("header", "advice"),
+    [
+        ("guar_years", "guarantee_years"),
+        ("GtdYrs", "guarantee_years"),
+        ("surv_pct", "a second life's columns"),
+        ("SPS Amt", "a second life's columns"),
+        ("dth dt", "death_date"),
+        ("Scheme Ref", None),
+        ("Dept", None),
+        ("Surname", None),
+    ],
+)
+def test_an_abbreviated_benefit(header, advice):
+    assert f"use {advice}" in header_warning(header) if advice else not header_warning(header)
+
+
+def test_ignored_money_is_totalled_over_all_files(project):
+    header = "policy_id;age;annual_amount;Element B;XS;Joined;Member no;Score"
+    project.write(
+        "a.csv",
+        f"{header}\nA;65;5;420,50;2310;1988;7;2,5\nB;65;5;0;975;1990;1204;3\nTotal;;10;420,50;;;;",
+    )
+    project.write("b.csv", f"{header}\nC;65;5;1.000,25;;1999;88;1")
+    project.configure(files="?.csv")
+    assert 'these totals: "Element B" (1,420.75), "XS" (3,285.00). Map' in project.value()
+
+
+def test_a_mapped_column_that_is_wholly_empty(project):
+    project.configure(policies='columns = { guarantee_years = "G" }')
+    assert 'empty in every row: "G"' in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5, \n")
+    assert "Warning" not in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5,0\n")

@@ -29,7 +29,7 @@ from dewitt.transforms.threads import in_threads
 
 from .cells import Style, parse_column, unreadable
 from .headers import CURRENCY, map_headers, modal_warning
-from .ignored import cell_warning, header_warning, not_valued, option_warnings
+from .ignored import cell_warning, header_warning, not_valued, option_warnings, total_if_money
 from .periods import DURATIONS, as_whole_periods, has_part_period
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
@@ -45,9 +45,25 @@ class Findings:
     ignored: list[str] = field(default_factory=list)
     defaults: Counter[str] = field(default_factory=Counter)
     fillers: int = 0
+    # The totals of ignored columns that look like money, and the filled cells of mapped ones.
+    ignored_money: dict[str, float] = field(default_factory=dict)
+    mapped_cells: Counter[str] = field(default_factory=Counter)
     currencies: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def conclude(self) -> None:
+        """Warn of what only all the files together can show."""
+        if totals := [f'"{name}" ({total:,.2f})' for name, total in self.ignored_money.items()]:
+            self.warnings.append(
+                f"Ignored columns seem to hold money, with these totals: {', '.join(totals)}. Map "
+                "any benefit in `columns`, and list the rest in `ignore` under [policies]."
+            )
+        if empty := [name for name, cells in self.mapped_cells.items() if not cells]:
+            self.warnings.append(
+                f"Mapped columns are empty in every row: {listed(empty)}. Check the export, or "
+                "take them out of `columns` under [policies]."
+            )
 
 
 class Extract:
@@ -129,12 +145,16 @@ class Extract:
             sound = batch.filter(pl.col("malformed").is_null())
             cells = [(own, sound.select("row", cell=self._text(own.name))) for own in present]
             list(in_threads(lambda pair: styles.observe(*pair), cells))
+            if ignored:
+                sound = sound.filter(~is_labelled_total(sound, self.positions))
             for at in list(ignored):
-                if warning := cell_warning(
-                    self.source.headers[at], sound.select("row", cell=str(at))
-                ):
+                header, cell = self.source.headers[at], pl.col(str(at)).str.strip_chars()
+                unread = sound.select("row", cell=cell.replace("", None))
+                if warning := cell_warning(header, unread):
                     findings.warnings.append(warning)
                     ignored.remove(at)
+                elif total := total_if_money(header, unread):
+                    findings.ignored_money[header] = findings.ignored_money.get(header, 0) + total
         if hidden:
             findings.warnings.append(
                 f"{self.path.name}: {len(hidden):,} {'rows are' if hidden[1:] else 'row is'} "
@@ -185,6 +205,9 @@ class Extract:
             text = cells.select(self._text(column.name)).to_series()
             value, unread = parse_column(text, column, style)
             values.append(value.alias(column.name))
+            if column.name in self.settings.columns:
+                filled = cells[str(self.positions[column.name])].count()
+                self.findings.mapped_cells[self.settings.columns[column.name]] += filled
             if unread.any():
                 reason = pl.lit(unreadable(column, style))
                 at_fault = cells.filter(unread & pl.col("malformed").is_null())
