@@ -50,7 +50,7 @@ class IncreaseRule(Settings):
 
 class Conditional(Settings):
     when: dict[str, Code | list[Code]] = {}
-    """Policy columns and the value, or list of values, that each must have."""
+    """Policy columns and the value, or list of values, that each must have, in any case."""
 
 
 class Spouse(Conditional):

@@ -31,7 +31,8 @@ from . import (
 )
 from .contract import Contract, with_calendar
 from .indices import Indices
-from .lives import LIFE_TERMS, first_match, life_terms
+from .lives import LIFE_TERMS, life_terms
+from .matching import first_match
 from .own_rate import own_rate
 from .payments import Payments, columns_of
 from .spouses import second_lives
@@ -106,8 +107,8 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     # The user's own columns choose the entries, and could then clash with our working names.
     theirs = ours.with_columns(*policies.select(pl.col(OWN_TEXT)))
     chosen = theirs.lazy().select(
-        *(term for life in LIVES for term in life_terms(life, basis, day, theirs.schema)),
-        expense_entry=first_match(basis.conditions["expenses"], theirs.schema),
+        *(term for life in LIVES for term in life_terms(life, basis, day, theirs)),
+        expense_entry=first_match(theirs, basis.conditions["expenses"]),
         own_force=own_rate(basis.rate_column).log1p() if basis.rate_column else pl.lit(0.0),
     )
     names = [name for name in _term_names(ours) if name not in ("age", "age_2")]

@@ -11,17 +11,18 @@ from dewitt.schemas.policies import OWN_TEXT, as_terms, has_life, is_dead
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR
 
-from .lives import exact_age, first_match
+from .lives import exact_age
+from .matching import first_match
 
 
-def entry_of(basis: Basis, schema: pl.Schema) -> pl.Expr:
-    return first_match(basis.conditions["spouses"], schema)
+def entry_of(policies: pl.DataFrame, basis: Basis) -> pl.Series:
+    return first_match(policies, basis.conditions["spouses"])
 
 
-def is_assumed(basis: Basis, day: date, schema: pl.Schema) -> pl.Expr:
+def is_assumed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     """A row that records a spouse's death has had its second life."""
     alone = ~has_life("_2") & ~is_dead("_2", day) & ~is_dead("", day)
-    return alone & entry_of(basis, schema).is_not_null()
+    return policies.select(alone).to_series() & entry_of(policies, basis).is_not_null()
 
 
 def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, pl.Expr]:
@@ -33,10 +34,7 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
     }
     if not basis.spouses:
         return columns
-    assumed, entry = (
-        pl.lit(policies.select(pl.repeat(0, pl.len()), own=own)["own"])
-        for own in (is_assumed(basis, day, policies.schema), entry_of(basis, policies.schema))
-    )
+    assumed, entry = pl.lit(is_assumed(policies, basis, day)), pl.lit(entry_of(policies, basis))
     age = ratio(exact_age("", day), YEAR)
 
     def by_entry(values: list[pl.Expr]) -> pl.Expr:

@@ -64,7 +64,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
 
 
 def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
-    assumed = policies.with_columns(own=is_assumed(basis, day, policies.schema))["own"]
+    assumed = is_assumed(policies, basis, day)
     share = second_lives(policies, basis, day)["survivor_share"]
     faults = (
         (

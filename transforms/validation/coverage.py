@@ -23,7 +23,7 @@ def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) 
         living = (
             policies.lazy()
             .select(
-                *life_terms(life, basis, valuation_date, policies.schema),
+                *life_terms(life, basis, valuation_date, policies),
                 position=pl.int_range(pl.len(), dtype=pl.UInt32),
                 by_age=pl.col(f"birth_date{life}").is_null(),
             )
@@ -70,7 +70,7 @@ def coverage_faults(policies: pl.DataFrame, basis: Basis, valuation_date: date) 
 
 
 def _widowed_faults(policies: pl.DataFrame, basis: Basis, day: date) -> list[pl.DataFrame]:
-    terms = (term for life in LIVES for term in life_terms(life, basis, day, policies.schema))
+    terms = (term for life in LIVES for term in life_terms(life, basis, day, policies))
     couples = policies.select(*terms, "frequency", position=pl.int_range(pl.len(), dtype=pl.UInt32))
     couples = couples.filter(
         is_dependent(basis), pl.all_horizontal(pl.col("entry", "entry_2").is_not_null())

@@ -34,7 +34,7 @@ def validate(
     `unread` has the faults that reading found.
     """
     faults, rows = [unread], with_rule_names(rows, bases[MAIN])
-    entries = (entry_of(basis, rows.schema) for basis in bases.values())
+    entries = (entry_of(rows, basis) for basis in bases.values())
     assumed = pl.coalesce(entries).is_not_null().alias(SPOUSE_IS_ASSUMED.meta.output_name())
     terms = as_terms(rows.with_columns(assumed))
     broken = broken_rules(policy_schema(valuation_date), terms)

@@ -8,9 +8,10 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
 from dewitt.schemas.policies import RULE_COLUMNS, as_terms, has_life, is_dead, survivors_pension
 from dewitt.schemas.policy_settings import PolicySettings
-from dewitt.transforms.benefits.lives import matches
+from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
+from dewitt.transforms.reading.files.wording import squeezed
 
 # Hardly anyone has lived longer.
 OLDEST = 116
@@ -165,22 +166,26 @@ def _survivors_counted_twice(terms: pl.LazyFrame, day: date) -> pl.LazyFrame:
 
 def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
     """A mistyped value would pass its lives on to a later entry."""
-    schema = policies.collect_schema()
-    entries = [
-        (key, number, when)
-        for key, whens in basis.conditions.items()
-        for number, when in enumerate(whens, start=1)
-    ]
     for name in (name for name in basis.matched_columns if name != "sex"):
-        present = policies.select(pl.col(name).unique()).collect()
-        for key, number, when in entries:
-            wanted = when.get(name, [])
-            for code in wanted if isinstance(wanted, list) else [wanted]:
-                if present.filter(matches({name: code}, "", schema)).is_empty():
-                    yield (
-                        f'No policy has {name} = "{code}", which {key} entry {number} asks '
-                        "for. Check its spelling and capitals."
-                    )
+        asked = [
+            (f"{key} entry {number}", code)
+            for key, whens in basis.conditions.items()
+            for number, when in enumerate(whens, start=1)
+            for code in codes_of(when.get(name, []))
+        ]
+        present = policies.select(pl.col(name).unique()).collect().to_series().drop_nulls().sort()
+        found = entries_wanting(present, [[code] for _, code in asked])
+        used = {at for positions in found for at in positions}
+        unused = present.filter([not positions for positions in found]).cast(pl.String)
+        alike = {squeezed(value): value for value in unused.head(10_000)}
+        for at, (entry, code) in enumerate(asked):
+            if at not in used:
+                yield f'No policy has {name} = "{code}", which {entry} asks for. Check its spelling.'
+            elif isinstance(code, str) and (value := alike.get(squeezed(code))):
+                yield (
+                    f'Some policies have {name} = "{value}", which is not the "{code}" that '
+                    f"{entry} asks for. If it means the same, list both in its `when`."
+                )
 
 
 def _small_percentages(policies: pl.LazyFrame, settings: PolicySettings) -> Iterator[str]:

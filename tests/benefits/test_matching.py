@@ -1,0 +1,46 @@
+"""Which entry's `when` a policy matches."""
+
+import polars as pl
+import pytest
+
+from dewitt.transforms.benefits.matching import first_match
+
+
+@pytest.mark.parametrize(
+    ("values", "codes", "entries"),
+    [
+        (["Married", "MARRIED", "married", "Single", None], ["Married"], [0, 0, 0, None, None]),
+        (["ill  health", "ILL_HEALTH", "illhealth"], ["Ill health"], [0, 0, None]),
+        (["a", "A", "B"], ["A", "a", "b"], [1, 0, 2]),
+        (["A+", "A-", "A"], ["A", ["a+", "x"]], [1, None, 0]),
+        (["007", "7.0", "70"], [7, "70"], [0, 0, 1]),
+        (["007", "7"], ["7"], [None, 0]),
+        ([5.0, 10.0], ["10", 5, "x"], [1, 0]),
+        (["TRUE", "false", "1"], [True, False], [0, 1, None]),
+        ([True, False], [False], [None, 0]),
+    ],
+)
+def test_a_code_matches_in_any_case_unless_the_entries_tell_cases_apart(values, codes, entries):
+    found = first_match(pl.DataFrame({"kind": values}), [{"kind": code} for code in codes])
+    assert found.to_list() == entries
+
+
+def test_the_first_entry_with_every_condition_met_applies():
+    policies = pl.DataFrame(
+        {"sex": ["M", "M", "F"], "sex_2": ["F", None, "M"], "kind": list("xyx")}
+    )
+    entries = [None, {"sex": "M", "kind": "x"}, {"sex": "F"}, {}]
+    assert first_match(policies, entries).to_list() == [1, 3, 2]
+    assert first_match(policies, entries, "_2").to_list() == [2, 3, 1]
+
+
+def test_a_value_that_nearly_matches_gets_a_warning(project):
+    project.write(
+        "policies.csv", "policy_id,age,annual_amount,class\nA,65,1,Non-smoker\nB,65,1,Nonsmoker\n"
+    )
+    project.configure(
+        mortality='when.class = "non-smoker"\ntable = "sult"\n[[mortality]]\ntable = "sult"'
+    )
+    assert 'class = "Nonsmoker", which is not the "non-smoker"' in " ".join(
+        project.run("check").out.split()
+    )

@@ -1,0 +1,69 @@
+"""Which entry of a list applies to each policy: the first whose `when` it matches."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import polars as pl
+
+from dewitt.schemas.settings import Code, When
+
+
+def codes_of(wanted: Code | list[Code]) -> list[Code]:
+    return wanted if isinstance(wanted, list) else [wanted]
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.lower().replace("_", " ").split())
+
+
+def entries_wanting(values: pl.Series, wanted: Sequence[list[Code]]) -> list[list[int]]:
+    """For each value of a column, the positions of the lists of codes that have it.
+
+    Case and spacing do not count, unless two of the codes differ in nothing else.
+    """
+    texts = {code for codes in wanted for code in codes if isinstance(code, str)}
+    spellings = Counter(map(_folded, texts))
+    positions: dict[str | float, list[int]] = {}
+    for at, codes in enumerate(wanted):
+        for code in codes:
+            if not isinstance(code, str):
+                key = str(code).lower() if isinstance(code, bool) else code
+            elif values.dtype.is_numeric():
+                key = pl.Series([code]).cast(pl.Float64, strict=False).fill_null(float("nan"))[0]
+            else:
+                key = code if spellings[_folded(code)] > 1 else _folded(code)
+            positions.setdefault(key, []).append(at)
+    written = values.cast(pl.String)
+    return [
+        []
+        if text is None
+        else positions.get(text if spellings[_folded(text)] > 1 else _folded(text), [])
+        + positions.get(number, [])
+        for text, number in zip(written, written.cast(pl.Float64, strict=False), strict=True)
+    ]
+
+
+def first_match(
+    policies: pl.DataFrame, entries: Sequence[When | None], life: str = ""
+) -> pl.Series:
+    """The entry's position, or null. None matches nothing. A life is matched on its own sex."""
+    names = list(dict.fromkeys(name for when in entries for name in when or ()))
+    stated = (name + life if name == "sex" else name for name in names)
+    absent = pl.Series(dtype=pl.String).clear(policies.height)
+    keys = pl.DataFrame(
+        {str(at): policies.get_column(n, default=absent) for at, n in enumerate(stated)}
+    )
+    distinct = keys.unique()
+    # Sets of entries are the bits of a number, so that hundreds cost little more than one.
+    usable = sum(1 << at for at, when in enumerate(entries) if when is not None)
+    possible = [usable] * max(distinct.height, 1)
+    for name, values in zip(names, distinct, strict=True):
+        any_value = sum(1 << at for at, when in enumerate(entries) if name not in (when or ()))
+        wanted = [codes_of((when or {}).get(name, [])) for when in entries]
+        for row, found in enumerate(entries_wanting(values, wanted)):
+            possible[row] &= any_value | sum(1 << at for at in set(found))
+    first = [(bits & -bits).bit_length() - 1 if bits else None for bits in possible]
+    if not names or policies.is_empty():
+        return pl.repeat(first[0], policies.height, dtype=pl.Int64, eager=True)
+    chosen = distinct.with_columns(entry=pl.Series(first, dtype=pl.Int64))
+    return keys.join(chosen, keys.columns, nulls_equal=True, maintain_order="left")["entry"]
