@@ -180,7 +180,7 @@ def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
         alike = {squeezed(value): value for value in unused.head(10_000)}
         for at, (entry, code) in enumerate(asked):
             if at not in used:
-                yield f'No policy has {name} = "{code}", which {entry} asks for. Check its spelling.'
+                yield f'No policy has {name} = "{code}", which {entry} asks for. Is it misspelt?'
             elif isinstance(code, str) and (value := alike.get(squeezed(code))):
                 yield (
                     f'Some policies have {name} = "{value}", which is not the "{code}" that '

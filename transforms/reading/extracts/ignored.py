@@ -22,17 +22,18 @@ class Benefit(NamedTuple):
     names: str
     stems: str = ""
     words: str = ""
+    advice: str = ""
 
 
 _BENEFITS = (
-    Benefit(("refund",), r"refund|cash.?back|value.?protect\w*", "protect", "vp refund"),
-    Benefit(("revaluation",), "", "reval"),
     Benefit(
-        ("escalation_rate", "escalation_amount", "increases"),
-        "[rcl]pi|cola|index.?linked|indexed|inflation|escalating|increasing",
-        "index|inflat|escalat|increase",
-        "esc incs escalation increases",
+        ("refund",),
+        r"refund|cash.?back|value.?protect\w*",
+        "protect",
+        "vp refund",
+        "refund and refund_amount",
     ),
+    Benefit(("revaluation",), "", "reval", advice="revaluation, which names an [increases] rule"),
     Benefit(("start_date",), "deferred", "retir|defer|start", "nra nrd vesting"),
     Benefit(("overlap",), "", "overlap"),
     Benefit(("proportionate",), "", "proportion"),
@@ -45,6 +46,14 @@ _BENEFITS = (
         "joint|survivor|reversionary|j&[slc]",
         "spouse|partner|depend[ae]nt|widow|surviv|revers",
         "jt dep spse spouse survivor joint dependant",
+        "a second life's columns, or [[spouses]]",
+    ),
+    Benefit(
+        ("escalation_rate", "escalation_amount", "increases"),
+        "[rcl]pi|cola|index.?linked|indexed|inflation|escalating|increasing",
+        "index|inflat|escalat|increase",
+        "esc incs escalation increases",
+        "increases, which names an [increases] rule, or escalation_rate",
     ),
     Benefit(("death_date",), "deceased|dead|died", "death", "death"),
     Benefit(("term_years",), "temporary", "cease|expir", "term end"),
@@ -79,8 +88,7 @@ def _advice(text: str) -> str | None:
             or re.search(benefit.stems, spaced)
             or any(_abbreviates(a, b) for a in spaced.split("_") for b in benefit.words.split())
         ):
-            how = " or ".join(benefit.columns)
-            how = "a second life's columns, or [[spouses]]" if "survivor" in how else how
+            how = benefit.advice or " or ".join(benefit.columns)
             return f"To value it, use {how}. {_REMEDY}" if how else _REMEDY
     return None
 
