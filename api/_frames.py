@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from dewitt.schemas.policies import (
 )
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
-from dewitt.transforms.benefits.spouses import with_second_lives
+from dewitt.transforms.benefits.spouses import may_have_spouse, with_second_lives
 from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
@@ -48,8 +49,9 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings, settings = Findings(), PolicySettings(files=[""])
     own = own_columns(basis.matched_columns, bool(basis.increases))
+    assumed = partial(may_have_spouse, bases=[basis])
     try:
-        extract = Extract(Path("policies"), source, settings, own, findings)
+        extract = Extract(Path("policies"), source, settings, own, findings, assumed)
     except InputError as error:
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."

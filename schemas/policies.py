@@ -122,6 +122,8 @@ RULE_COLUMNS = ("increases", "revaluation")
 SECOND_LIFE_ONLY = (*(f"{column.name}_2" for column in LIFE_COLUMNS), *SHARES, "survivor_amount")
 # What administration systems fill in whether or not there is a second life.
 FILLERS = (*SHARES, "survivor_amount", "sex_2")
+# What a row can say of a spouse that the basis assumes.
+OF_ASSUMED_SPOUSE = ("survivor_share", "survivor_amount", "member_share", "spouse_probability")
 
 POLICIES_HELD = Column(
     "policies_held", WHOLE, "The policies of its `life_id`, where they share expenses.", default=1

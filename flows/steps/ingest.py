@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES, REJECTS
+from dewitt.transforms.benefits.spouses import may_have_spouse
 from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.manifest import Manifest
@@ -109,17 +111,22 @@ def _check_currencies(found: set[str], stated: str | None, files: str) -> None:
             )
 
 
+def _reader(run: Run, record: Record) -> partial[Extract]:
+    assumed = partial(may_have_spouse, bases=run.staged.bases().values())
+    own = run.config.own_columns
+    return partial(Extract, own=own, findings=record.findings, may_have_spouse=assumed)
+
+
 @contextmanager
 def _from_files(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
     paths, settings = policy_files(run.config, run.folder), run.config.policies
+    extract = _reader(run, record)
     with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
         yield (
-            Extract(
+            extract(
                 path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path,
                 source,
                 settings,
-                run.config.own_columns,
-                record.findings,
             )
             for path in paths
             for source in open_sources(path, settings)
@@ -138,7 +145,7 @@ def _from_database(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
     record.inputs.append({"role": "policies", "file": "the query", "sha256": digest})
     # A database writes its numbers with a point.
     settings = settings.model_copy(update={"decimal": settings.decimal or "."})
-    yield [Extract(Path("the query"), source, settings, run.config.own_columns, record.findings)]
+    yield [_reader(run, record)(Path("the query"), source, settings)]
 
 
 def _count_policies_held(staged: Valuation) -> None:

@@ -1,5 +1,6 @@
 """A second life for each living first life that has none, where the basis assumes one."""
 
+from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
 
@@ -74,3 +75,9 @@ def _probability(spouse: Spouse, age: pl.Expr) -> pl.Expr:
     for (young, before), (old, after) in pairwise(points):
         chance += (age.clip(young, old) - young) * ((after - before) / (old - young))
     return chance.clip(0, 1)
+
+
+def may_have_spouse(policies: pl.DataFrame, bases: Iterable[Basis]) -> pl.Series:
+    """Whether a `[[spouses]]` entry of any basis matches, so that the row's shares have a use."""
+    entries = (entry_of(policies, basis) for basis in bases)
+    return pl.select(pl.coalesce(entries).is_not_null()).to_series()

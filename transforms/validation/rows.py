@@ -12,7 +12,7 @@ from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS, as_terms
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.transforms.assumptions.changes import mortality_changes
-from dewitt.transforms.benefits.spouses import entry_of
+from dewitt.transforms.benefits.spouses import may_have_spouse
 
 from .benefits import benefit_faults, with_rule_names
 from .coverage import coverage_faults
@@ -34,8 +34,7 @@ def validate(
     `unread` has the faults that reading found.
     """
     faults, rows = [unread], with_rule_names(rows, bases[MAIN])
-    entries = (entry_of(rows, basis) for basis in bases.values())
-    assumed = pl.coalesce(entries).is_not_null().alias(SPOUSE_IS_ASSUMED.meta.output_name())
+    assumed = may_have_spouse(rows, bases.values()).alias(SPOUSE_IS_ASSUMED.meta.output_name())
     terms = as_terms(rows.with_columns(assumed))
     broken = broken_rules(policy_schema(valuation_date), terms)
     if any(terms[name].count() for name in BENEFIT_NAMES):

@@ -1,7 +1,7 @@
 """Reading a policy extract: one pass to learn how each column is written, one to read it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from pathlib import Path
@@ -12,6 +12,7 @@ from dewitt.schemas.columns import DATE, NUMBER, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import (
     FILLERS,
+    OF_ASSUMED_SPOUSE,
     OWN_TEXT,
     POLICY_COLUMNS,
     POLICY_NAMES,
@@ -68,7 +69,7 @@ class Findings:
 
 class Extract:
     """One file's policies, with the user's `own` columns. What it finds out is added to
-    `findings`."""
+    `findings`. `may_have_spouse` tells the rows for which a basis assumes one."""
 
     def __init__(
         self,
@@ -77,7 +78,9 @@ class Extract:
         settings: PolicySettings,
         own: Sequence[str],
         findings: Findings,
+        may_have_spouse: Callable[[pl.DataFrame], pl.Series],
     ) -> None:
+        self.may_have_spouse = may_have_spouse
         self.path, self.source, self.settings, self.findings = path, source, settings, findings
         theirs = (Column(name, OWN_TEXT if name in LATER_NAMES else TEXT, "") for name in own)
         self.columns = (*(column for column in POLICY_COLUMNS if column.name not in own), *theirs)
@@ -187,7 +190,7 @@ class Extract:
                 if faults.height
                 else faults
             )
-            yield self._tidied(self._with_defaults(rows)), faults
+            yield self._completed(rows), faults
         for row in totals.checked:
             self.findings.notes.append(
                 f"{self.path.name}: the total in row {row} agrees with the rows."
@@ -214,24 +217,37 @@ class Extract:
                 faults.append(at_fault.select("row", field=pl.lit(column.name), reason=reason))
         return pl.DataFrame(values), pl.concat(faults).cast(FAULTS)
 
-    def _tidied(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def _completed(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """With the defaults, and without the fillers."""
+        second = [c for c in self.columns if c.name in SECOND_LIFE_ONLY and c.name in self.ours]
+        rows = self._with_defaults(rows, {c: pl.lit(True) for c in self.columns if c not in second})
+        couple, assumed = has_life("_2"), pl.lit(self.may_have_spouse(rows))
         if self.settings.ignore_fillers:
-            fillers = [name for name in FILLERS if name in self.ours]
-            given = pl.any_horizontal(pl.col(fillers).is_not_null())
-            self.findings.fillers += rows.filter(given, ~has_life("_2")).height
-            rows = rows.with_columns(pl.when(has_life("_2")).then(name) for name in fillers)
+            # A share of 0 says only that the system knows of no spouse.
+            kept = {
+                name: couple
+                | (assumed & (pl.col(name) != 0) if name in OF_ASSUMED_SPOUSE else False)
+                for name in FILLERS
+                if name in self.ours
+            }
+            ignored = (pl.col(name).is_not_null() & ~keep for name, keep in kept.items())
+            self.findings.fillers += rows.filter(pl.any_horizontal(ignored)).height
+            rows = rows.with_columns(pl.when(keep).then(name) for name, keep in kept.items())
+        given = self.settings.defaults.keys() & OF_ASSUMED_SPOUSE
+        rows = self._with_defaults(
+            rows, {c: couple | (assumed & (c.name in given)) for c in second}
+        )
         for name in DURATIONS:
             if rows.select(has_part_period(name).any()).item():
                 rows = rows.with_columns(as_whole_periods(name))
-        return rows
+        each = [name for name, unit in self.settings.units.items() if unit == "instalment"]
+        return rows.with_columns(pl.col(each) * pl.col("frequency").cast(pl.Int64, strict=False))
 
-    def _with_defaults(self, rows: pl.DataFrame) -> pl.DataFrame:
-        for column in self.columns:
+    def _with_defaults(self, rows: pl.DataFrame, where: dict[Column, pl.Expr]) -> pl.DataFrame:
+        for column, applies in where.items():
             given = self.settings.defaults.get(column.name)
             default = column.default if given is None else default_value(column, code_text(given))
-            applies = pl.col(column.name).is_null()
-            if column.name in SECOND_LIFE_ONLY and column.name in self.ours:
-                applies &= has_life("_2")
+            applies &= pl.col(column.name).is_null()
             if column.name == "survivor_share" and "survivor_amount" in self.ours:
                 applies &= pl.col("survivor_amount").is_null()
             shown = _MEANING_OF_EMPTY.get(column.name) if default is None else default
@@ -240,12 +256,7 @@ class Extract:
                 self.findings.defaults[f"{column.name} = {text}"] += count
                 filled = pl.when(applies).then(pl.lit(default, column.dtype)).otherwise(column.name)
                 rows = rows.with_columns(filled.alias(column.name))
-        per_instalment = [
-            name for name, unit in self.settings.units.items() if unit == "instalment"
-        ]
-        return rows.with_columns(
-            pl.col(per_instalment) * pl.col("frequency").cast(pl.Int64, strict=False)
-        )
+        return rows
 
 
 _MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life"}
