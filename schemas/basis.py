@@ -177,6 +177,7 @@ class Basis:
     # Which lives follow the trend of each population.
     populations: tuple[When, ...] = ()
     departure: Departure | None = None
+    first_life_only: bool = False
 
     @property
     def conditions(self) -> dict[str, list[When]]:

@@ -200,6 +200,8 @@ class NamedBasis(Settings):
     """Replaces each index that it names, as for `interest`. The volatility stays unless given."""
     spouses: list[Spouse] | None = None
     """Replaces the whole list. `[]` assumes none."""
+    first_life_only: bool | None = None
+    """Leave out every spouse, known or assumed, whose pension has not begun, as a lump sum does."""
     expenses: list[Expense] | None = None
     """Replaces the whole list."""
     age_basis: AgeBasis | None = None

@@ -176,6 +176,7 @@ class Config(BenefitSettings):
             {} if name == MAIN else {key: own for key, own in self.bases[name] if own is not None}
         )
         given |= {} if name == MAIN else {"trend": None}
+        given |= {"spouses": []} if given.pop("first_life_only", False) else {}
         return self.model_copy(
             update=given | {"inflation": self.inflation | given.get("inflation", {})}
         )

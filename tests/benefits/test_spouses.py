@@ -33,3 +33,13 @@ def test_an_assumed_spouses_share_is_no_filler_unless_it_is_0(project):
     values, said = valued(project, *({"marital": m, "survivor_share": s} for m, s in shares))
     assert values == approx([*(epv(age_2=65, survivor_share=s) for s in (0.25, 0.9)), epv()])
     assert "shares were ignored: 2" in said
+
+
+def test_a_basis_for_the_first_life_only(project):
+    project.configure(ASSUMED, rest="[bases.lump_sum]\nfirst_life_only = true")
+    couple = {"marital": "", "age_2": 62, "survivor_share": 0.5}
+    reversion = couple | {"joint_share": 0, "member_share": 0}
+    rows = [couple | {"member_share": 1.1}, {"marital": "married"}, reversion]
+    valued(project, *rows, couple | {"death_date": "2020-01-01"})
+    found = project.sql("select epv from basis_values order by policy_id")["epv"].to_list()
+    assert found == approx([epv(), epv(), 0, epv(age=62) / 2])

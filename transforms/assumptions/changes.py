@@ -43,7 +43,7 @@ def mortality_changes(old: Basis, new: Basis) -> Iterator[str]:
             yield _from_to(name, getattr(old, name), getattr(new, name))
     for number, (was, now) in enumerate(zip_longest(old.mortality, new.mortality), start=1):
         yield from _changes(f"mortality[{number}]", was, now)
-    if old.spouses != new.spouses:
+    if (old.spouses, old.first_life_only) != (new.spouses, new.first_life_only):
         yield "spouses changed"
 
 

@@ -33,6 +33,9 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
         "survivor_share": pl.col("survivor_share").fill_null(given),
         "spouse_probability": pl.col("spouse_probability"),
     }
+    if basis.first_life_only:
+        widowed = is_dead("", day) | is_dead("_2", day)
+        return columns | {name: pl.when(widowed).then(name) for name in ("birth_date_2", "age_2")}
     if not basis.spouses:
         return columns
     assumed, entry = pl.lit(is_assumed(policies, basis, day)), pl.lit(entry_of(policies, basis))

@@ -68,9 +68,7 @@ class Valuation:
     def basis(self, name: str = MAIN) -> Basis:
         paths = [path for table in STORED_BASES for path in self.lake.files(table, self.day)]
         content = tuple(path.read_bytes() for path in paths)
-        return basis_of(
-            self.config.on_basis(name), *_stored_rates(self.lake, self.day, name, content)
-        )
+        return basis_of(self.config, name, *_stored_rates(self.lake, self.day, name, content))
 
     def erased(self) -> int:
         """The policies that the totals include, and whose rows are gone."""

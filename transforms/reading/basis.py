@@ -113,11 +113,19 @@ def with_benefits(basis: Basis, settings: BenefitSettings, curves: Mapping[str, 
 
 
 def basis_of(
-    config: Config, mortality: Sequence[Mortality], curve: Curve, indices: Mapping[str, Curve]
+    config: Config,
+    name: str,
+    mortality: Sequence[Mortality],
+    curve: Curve,
+    indices: Mapping[str, Curve],
 ) -> Basis:
-    """A configuration's basis, given what its files hold."""
+    """One of a configuration's bases, given what its files hold."""
+    config, alone = config.on_basis(name), name != MAIN and config.bases[name].first_life_only
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
-    basis, interest = Basis(tuple(mortality), curve, *conventions), config.interest
+    basis, interest = (
+        Basis(tuple(mortality), curve, *conventions, first_life_only=bool(alone)),
+        config.interest,
+    )
     if config.trend:
         basis = replace(basis, populations=tuple(map(read_when, config.trend.populations)))
     if interest.rate_column:
@@ -146,7 +154,7 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
     with key(".interest"):
         curve = read_rates(config.interest, folder, day)
     with key(""):
-        return basis_of(config, mortality, curve, indices)
+        return basis_of(config, name, mortality, curve, indices)
 
 
 def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
