@@ -68,6 +68,8 @@ class PolicySettings(Settings):
     """Headers to leave unread, with no warning."""
     ignore_fillers: bool = False
     """Whether to ignore the shares and `sex_2` of a row that has no second life."""
+    member_share_applied: bool | None = None
+    """Whether, once the second life has died, `annual_amount` is the pension now in payment."""
     exits_are_deaths: bool = False
     """Whether a policy that disappears counts as a death, for extracts that drop the dead."""
     date_format: str | None = None

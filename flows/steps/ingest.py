@@ -19,6 +19,7 @@ from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES, REJECTS
+from dewitt.transforms.benefits.second_life import before_member_share
 from dewitt.transforms.benefits.spouses import may_have_spouse
 from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files
@@ -196,6 +197,8 @@ def _validate(run: Run, bases: dict[str, Basis], number: int, pieces: list[Piece
     valid, faults = [], []
     for name, rows, unread in pieces:
         sound, found = validate(rows.rechunk(), unread, bases, run.day)
+        if run.config.policies.member_share_applied:
+            sound = before_member_share(sound, run.day)
         valid.append(sound.with_columns(file=pl.lit(name)))
         faults.append(found.with_columns(file=pl.lit(name)))
     run.staged.lake.write(POLICIES, run.day, pl.concat(valid), part_name(number))

@@ -10,6 +10,7 @@ from dewitt.schemas.policies import RULE_COLUMNS, as_terms, has_life, is_dead, s
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.own_rate import own_rate
+from dewitt.transforms.benefits.second_life import is_on_member_share
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 from dewitt.transforms.reading.files.wording import squeezed
 
@@ -32,17 +33,24 @@ def book_warnings(
             )
     yield from _small_percentages(policies, settings)
     for suspect, warning in _suspect_rows(basis, day):
-        yield from _counted(policies.filter(suspect), warning)
-    yield from _counted(
+        yield from counted(policies.filter(suspect), warning)
+    yield from counted(
         policies.filter(_is_likely_total()),
         "A row's annual_amount is the sum of other rows', so it may be a total; it is valued",
     )
+    if settings.member_share_applied is None:
+        yield from counted(
+            policies.filter(is_on_member_share(day)),
+            "The second life has died, and annual_amount is taken as the amount before any pop-up "
+            "or reduction. Under [policies], set `member_share_applied` to true if it is the "
+            "amount in payment, or else to false",
+        )
     yield from term_warnings(policies, basis, day)
     terms = as_terms(policies)
     yield from _unused_benefits(policies, basis)
     for suspect, warning in _suspect_terms(day):
-        yield from _counted(terms.filter(suspect), warning)
-    yield from _counted(
+        yield from counted(terms.filter(suspect), warning)
+    yield from counted(
         _survivors_counted_twice(terms, day),
         "A survivor seems to have a row of their own too, and would be valued twice. If so, give "
         "the dead life's row a survivor_share of 0",
@@ -50,12 +58,10 @@ def book_warnings(
     for name, own in bases.items():
         if column := own.rate_column:
             free = policies.filter(own_rate(column) == column.spread)
-            yield from _counted(
-                free, f"{in_basis(name)}{column.name} is 0, and is used as the rate"
-            )
+            yield from counted(free, f"{in_basis(name)}{column.name} is 0, and is used as the rate")
     dead = is_dead("", day)
     differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
-    yield from _counted(
+    yield from counted(
         policies.drop_nulls("life_id").filter(differ.over("life_id")),
         "Policies with one life_id disagree on the birth date, or on whether the person is dead",
     )
@@ -64,7 +70,7 @@ def book_warnings(
 def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]:
     """Those that matter for one annuity as for a book."""
     for name in DURATIONS:
-        yield from _counted(
+        yield from counted(
             policies.filter(has_part_period(name)),
             f"{name} is not a whole number of periods, and the part period counts as a whole one",
         )
@@ -110,7 +116,7 @@ def _is_likely_total() -> pl.Expr:
     return (pl.any_horizontal(adds_up) & (amount > 1)).over("file")
 
 
-def _counted(rows: pl.LazyFrame, warning: str) -> Iterator[str]:
+def counted(rows: pl.LazyFrame, warning: str) -> Iterator[str]:
     count, file, row = rows.select(pl.len(), pl.first("file", "row")).collect().row(0)
     if count:
         yield f"{warning}: {file}, row {row}" + f", and {count - 1:,} more" * (count > 1) + "."
