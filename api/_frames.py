@@ -24,7 +24,12 @@ from dewitt.schemas.policies import (
 )
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
-from dewitt.transforms.benefits.spouses import may_have_spouse, with_second_lives
+from dewitt.transforms.benefits.spouses import (
+    is_assumed,
+    may_have_spouse,
+    second_lives,
+    with_second_lives,
+)
 from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
@@ -187,7 +192,10 @@ def side_by_side(
     frequency, excess = (
         ("1", 0.5) if mid_year else ("12", 1 / 24) if basis.has_widowed_rates else (CONTINUOUS, 0.0)
     )
-    lives = with_second_lives(policies, basis, day).drop("deferred_years", strict=False)
+    # A spouse who is only assumed counts in the value, and is shown beside the lifetimes.
+    known, assumed = replace(without_interest, spouses=()), is_assumed(policies, basis, day)
+    chance = as_terms(policies).select(**second_lives(policies, basis, day))["spouse_probability"]
+    lives = with_second_lives(policies, known, day).drop("deferred_years", strict=False)
     status = lives.with_columns(
         *(pl.lit(None, lives.schema[name]).alias(name) for name in benefits),
         (pl.col("member_share", "survivor_share") > 0).cast(pl.Float64),
@@ -199,9 +207,7 @@ def side_by_side(
         annual_amount=1.0,
         **dict.fromkeys(("guarantee_years", "escalation_rate", "escalation_amount"), 0.0),
     )
-    lifetimes = value_policies(status, without_interest, day).select(
-        pl.col("epv", "median") - excess
-    )
+    lifetimes = value_policies(status, known, day).select(pl.col("epv", "median") - excess)
     delay = 1.0
     if mid_year:
         yearly = (pl.col("frequency") == "1") & (pl.col("timing") == "advance")
@@ -227,4 +233,5 @@ def side_by_side(
         variance=figures["variance"] * delay**2,
         coefficient_of_variation=(figures["std_dev"] / figures["epv"]).fill_nan(None),
         **({"expenses": figures["expenses"]} if basis.expenses else {}),
+        **({"assumed_spouse_probability": chance * assumed} if assumed.any() else {}),
     )

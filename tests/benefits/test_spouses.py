@@ -1,6 +1,10 @@
 """Spouses that are assumed, left out or dead."""
 
+import json
+
 import polars as pl
+import pytest
+from conftest import dewitt as run
 from pytest import approx
 
 import dewitt
@@ -43,3 +47,32 @@ def test_a_basis_for_the_first_life_only(project):
     valued(project, *rows, couple | {"death_date": "2020-01-01"})
     found = project.sql("select epv from basis_values order by policy_id")["epv"].to_list()
     assert found == approx([epv(), epv(), 0, epv(age=62) / 2])
+
+
+@pytest.mark.parametrize(
+    ("setting", "paid"),
+    [
+        ("", (1.1, 0.8)),
+        ("member_share_applied = false", (1.1, 0.8)),
+        ("member_share_applied = true", (1, 1)),
+    ],
+)
+def test_the_amount_after_a_spouses_death(project, setting, paid):
+    project.configure(policies=setting)
+    widower = {"age_2": 62, "survivor_share": 0.5, "death_date_2": "2020-05-17"}
+    values, said = valued(project, *(widower | {"member_share": share} for share in (1.1, 0.8)))
+    assert values == approx([share * epv() for share in paid])
+    assert ("amount before any pop-up" in said) == (not setting)
+
+
+def test_a_quote_shows_an_assumed_spouse_and_keeps_the_lifes_own_expectancy(project):
+    def quote(top):
+        project.configure(top)
+        flags = ("--config", project.config, "--age", 65, "--sex", "M", "--format", "json")
+        return json.loads(run("quote", *flags).out)
+
+    alone, married = quote(""), quote("spouses = [{ probability = 0.8, survivor_share = 0.5 }]")
+    assert married["epv"] > alone["epv"] and married["life_expectancy"] == alone["life_expectancy"]
+    assert (
+        married["assumed_spouse_probability"] == 0.8 and "assumed_spouse_probability" not in alone
+    )
