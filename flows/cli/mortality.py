@@ -40,7 +40,9 @@ def study(parser: Parser, parse: Parse) -> None:
     if not first < last <= (arguments.date or last):
         parser.error("--from must be before --to, and --to no later than --date")
     with checked_inputs(Run.of(arguments.config, arguments.date or last), Runner(), record) as run:
-        rows = study_table(run.staged, Scratch(run.work / "scratch"), first, last)
+        rows = study_table(
+            run.staged, Scratch(run.work / "scratch"), first, last, record.findings.warnings
+        )
     for warning in record.findings.warnings:
         print_warning(warning)
     if record.rejected:

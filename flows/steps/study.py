@@ -10,9 +10,12 @@ from dewitt.schemas.results import POLICIES
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio import study
 from dewitt.transforms.portfolio.queries import totals
+from dewitt.transforms.validation.warnings import counted
 
 
-def study_table(valuation: Valuation, scratch: Scratch, first: date, last: date) -> pl.DataFrame:
+def study_table(
+    valuation: Valuation, scratch: Scratch, first: date, last: date, warnings: list[str]
+) -> pl.DataFrame:
     policies = valuation.scan(POLICIES)
     if not policies.select(pl.col("death_date").count()).collect().item():
         raise InputError(
@@ -25,12 +28,17 @@ def study_table(valuation: Valuation, scratch: Scratch, first: date, last: date)
         raise InputError(
             f"Nobody was alive and in payment between {first} and {last}. Check the dates."
         )
+    uncovered = []
     for number, some in enumerate(lives.iter_slices(valuation.config.partition_size)):
-        scratch.write(
-            "exposures",
-            number,
-            study.exposures(some, valuation.basis(), valuation.day, first, last),
+        rows = study.exposures(some, valuation.basis(), valuation.day, first)
+        scratch.write("exposures", number, rows.filter("covered"))
+        uncovered.append(
+            some.select("file", "row")[rows.filter(covered=False)["life"].unique().sort()]
         )
+    warnings += counted(
+        pl.concat(uncovered).lazy(),
+        "Left out, as the table does not cover the life throughout; `extend_to` lengthens one",
+    )
     rows = totals("study ratios", [], scratch.files("exposures"))
     youngest = pl.col("age_band").str.extract(r"\d+", 0).cast(pl.Int64)
     return rows.sort(pl.col("sex") == "all", "sex", youngest, nulls_last=True).select(study.COLUMNS)

@@ -78,3 +78,26 @@ def test_an_extract_with_no_deaths_says_why_it_will_not_do(project):
     assert (
         outcome.status == 1 and "records no deaths" in outcome.err and "mean nothing" in outcome.err
     )
+
+
+def test_exposure_ends_with_the_last_term(project):
+    rows = [
+        "ended,,1940-12-31,1,2005-12-31,5,",
+        "died later,,1940-12-31,1,2011-12-31,10,2023-12-31",
+        "short,a,1940-12-31,1,2011-12-31,10,2022-12-31",
+        "long,a,1940-12-31,1,2012-12-31,12,2022-12-31",
+    ]
+    header = "policy_id,life_id,birth_date,annual_amount,start_date,term_years,death_date"
+    project.write("policies.csv", "\n".join([header, *rows]))
+    total = study(project).select("exposure", "actual_deaths", "expected_deaths").row(-1)
+    assert total == approx((3, 1, force(80, 80, 81)))
+
+
+def test_a_life_that_its_table_does_not_cover_is_left_out(project):
+    project.write("table.csv", "age,qx\n" + "".join(f"{x},{SULT[x]}\n" for x in range(60, 101)))
+    rows = "A,1940-12-31,1,2021-12-31\nold,1920-12-31,1,2023-12-31\nyoung,1962-12-31,1,\n"
+    project.write("policies.csv", f"policy_id,birth_date,annual_amount,death_date\n{rows}")
+    project.configure(mortality='table = "table.csv"')
+    total = study(project).select("exposure", "actual_deaths", "expected_deaths").row(-1)
+    assert total == approx((1, 1, force(80)))
+    assert "policies.csv, row 3, and 1 more" in project.run("study", *PERIOD).err

@@ -9,12 +9,13 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
+from dewitt.transforms.assumptions.mortality import is_covered
 from dewitt.transforms.benefits.description import describe
 
 from .experience import BAND, age_band
 
-# A life that has outlived its table is expected to die within the month.
-GREATEST_FORCE = 12
+# Under a name that no column of the user's has.
+_EXPOSED = pl.col("#exposed").struct
 COLUMNS = (
     "sex",
     "age_band",
@@ -33,26 +34,39 @@ COLUMNS = (
 
 
 def lives_of(policies: pl.LazyFrame, first: date, last: date) -> pl.DataFrame:
-    """A row for each person who was exposed. With no start date, that is from the `first` day."""
-    person = pl.when(pl.col("life_id").is_null()).then("policy_id")
-    lives = (
+    """A row for each person who was exposed, with when that `begins` and `ends` and whether it
+    ends as the person `dies`. With no start date, it begins on the `first` day.
+
+    The office would not hear of a death after the last of the person's terms.
+    """
+    person = ("life_id", pl.when(pl.col("life_id").is_null()).then("policy_id"))
+    start, death = _time("start_date", first), _time("death_date", first).min().over(person)
+    term_ends = (start + pl.col("term_years") * YEAR).fill_null(float("inf")).max().over(person)
+    observed = pl.min_horizontal(term_ends, day_number_of(last) - day_number_of(first))
+    return (
         policies.with_columns(pl.col("start_date").fill_null(first))
         .sort("start_date", maintain_order=True)
         .with_columns(
-            pl.col("annual_amount").sum().over("life_id", person),
-            pl.col("death_date").min().over("life_id", person),
+            pl.col("annual_amount").sum().over(person),
+            pl.struct(
+                begins=start.clip(lower_bound=0),
+                ends=pl.min_horizontal(death, observed),
+                dies=(death <= term_ends) & (pl.col("death_date").min().over(person) <= last),
+            ).alias("#exposed"),
         )
-        .filter(pl.struct("life_id", person).is_first_distinct())
+        .filter(pl.struct(person).is_first_distinct())
+        .filter(_EXPOSED["begins"] < _EXPOSED["ends"])
+        .collect()
     )
-    begins = pl.col("start_date").clip(lower_bound=first)
-    return lives.filter(begins < pl.min_horizontal("death_date", pl.lit(last))).collect()
 
 
-def exposures(
-    lives: pl.DataFrame, basis: Basis, day: date, first: date, last: date
-) -> pl.DataFrame:
+def _time(column: str, first: date) -> pl.Expr:
+    return (day_number(pl.col(column)) - day_number_of(first)).cast(pl.Float64)
+
+
+def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.DataFrame:
     """A row for each stretch of a life in one age band, married or widowed. Times run from
-    `first`."""
+    `first`. A life is `covered` if its table has rates for all of its stretches."""
     basis = replace(basis, age_basis="exact", spouses=(), expenses=())
     alive = lives.with_columns(
         pl.lit(None, pl.Date).alias(name) for name in ("death_date", "death_date_2")
@@ -65,9 +79,6 @@ def exposures(
             f"{file}, row {row}: no mortality entry matches; fill in the value, or add one."
         )
 
-    def time(column: str) -> pl.Expr:
-        return (day_number(pl.col(column)) - day_number_of(first)).cast(pl.Float64)
-
     age, band, widowed = pl.col("age"), pl.col("band"), pl.col("widowed")
     begins, ends, bereaved = pl.col("begins"), pl.col("ends"), pl.col("bereaved")
     stretches = (
@@ -76,12 +87,12 @@ def exposures(
             amount="annual_amount",
             life=pl.int_range(pl.len()),
             age=payments.frame["age"] - (day_number_of(day) - day_number_of(first)),
-            begins=time("start_date").clip(lower_bound=0),
-            ends=pl.min_horizontal(time("death_date"), day_number_of(last) - day_number_of(first)),
-            bereaved=time("death_date_2").fill_null(float("inf"))
+            begins=_EXPOSED["begins"],
+            ends=_EXPOSED["ends"],
+            bereaved=_time("death_date_2", first).fill_null(float("inf"))
             if basis.has_widowed_rates
             else float("inf"),
-            dies=(pl.col("death_date") <= last).fill_null(False),
+            dies=_EXPOSED["dies"].fill_null(False),
         )
         .with_columns(
             band=pl.int_ranges(
@@ -102,19 +113,17 @@ def exposures(
         .filter((ends > begins) | pl.col("life").is_first_distinct())
     )
     then = payments.holding(payments.frame[stretches["life"]]).with_columns(
-        stretches["age"], widowed=stretches["widowed"] == 1, alive_2=False
+        age=stretches["age"] + stretches["begins"], widowed=stretches["widowed"] == 1, alive_2=False
     )
-    before, after = (
-        annuity.survival(then, basis, stretches[name])["alive"] for name in ("begins", "ends")
-    )
-    years = (ends - begins) / YEAR
+    days = stretches["ends"] - stretches["begins"]
+    survives = annuity.survival(then, basis, days)["alive"].fill_nan(0.0)
     return stretches.select(
         "sex",
         "amount",
+        "life",
         age_band=age_band(band * BAND),
-        exposure=years,
+        exposure=days / YEAR,
         died=(pl.col("dies") & pl.col("life").is_last_distinct()).cast(pl.Int64),
-        expected=pl.min_horizontal(
-            pl.lit((before / after).log().fill_nan(None)), GREATEST_FORCE * years
-        ),
-    )
+        expected=-survives.log(),
+        covered=is_covered(then.frame, "", basis) & (survives > 0),
+    ).with_columns(pl.col("covered").all().over("life"))
