@@ -1,0 +1,17 @@
+"""What the commands write and where, and how they end."""
+
+import openpyxl
+import polars as pl
+
+from dewitt.transforms.lake.exports import export
+
+
+def in_a_sheet(rows, folder):
+    export(pl.DataFrame(rows), folder / "a.xlsx")
+    return list(openpyxl.load_workbook(folder / "a.xlsx").active.rows)
+
+
+def test_text_that_looks_like_markup_stays_text(tmp_path):
+    texts = ["<r><t>A1</t></r>", "<r>&</r>"]
+    rows = in_a_sheet({texts[0]: texts[1:]}, tmp_path)
+    assert [cell.value for (cell,) in rows] == texts
