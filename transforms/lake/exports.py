@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 
 import polars as pl
@@ -47,8 +48,12 @@ def write_xlsx(rows: pl.DataFrame, path: Path) -> None:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         # The library's own choice would make a formula of "=1" or "{=1}", and a link of a URL.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        timed = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
+        sheet.add_write_handler(
+            datetime, lambda sheet, *cell: sheet.write_datetime(*cell[:3], timed)
+        )
         sheet.freeze_panes(1, 0)
-        sheet.set_column(0, rows.width - 1, 18)
+        sheet.set_column(0, rows.width - 1, 20)
         sheet.write_row(0, 0, rows.columns, bold)
         for number, row in enumerate(rows.iter_rows(), start=1):
             sheet.write_row(number, 0, row)
