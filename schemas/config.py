@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .basis import MAIN, AgeBasis, DueOnValuationDate, FractionalAges
 from .basis_settings import (
@@ -22,6 +22,17 @@ from .trend_settings import TrendSettings
 
 CURRENCY_CODE = "[A-Z]{3}"
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
+
+
+def not_a_url(path: str) -> str:
+    """For every path that is written to. pathlib leaves one slash of two, and `C:` is a drive."""
+    if scheme := re.match(r"\s*([A-Za-z][\w+.:-]+):[/\\]", path):
+        # The rest may hold a password.
+        raise ValueError(
+            f"{scheme[1]}:// is a URL, and dewitt writes only to a disk. "
+            "Give a local or mounted path, and copy from there."
+        )
+    return path
 
 
 class Scenario(Settings):
@@ -131,7 +142,7 @@ class Config(BenefitSettings):
     currency: str | None = None
     """The code of its currency, such as `GBP`. An extract marked with another is refused."""
     output: str = "out"
-    """The folder for results."""
+    """The folder for results, on a local or mounted disk. A URL is refused."""
     confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
     """Levels for fund requirements. 0.95 is always computed."""
     quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = []
@@ -213,10 +224,11 @@ class Config(BenefitSettings):
 
     @field_validator("output")
     @classmethod
-    def _one_folder(cls, output: str) -> str:
+    def _one_folder(cls, output: str, info: ValidationInfo) -> str:
         if "{date" in output:
             raise ValueError("one folder holds every date; leave {date} out")
-        return output
+        # A stored configuration must load wherever it says that its results went.
+        return not_a_url(output) if info.context == "file" else output
 
     @field_validator("quantiles")
     @classmethod

@@ -6,6 +6,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from dewitt.schemas.config import not_a_url
+
 Parser = argparse.ArgumentParser
 Parse = Callable[[], argparse.Namespace]
 
@@ -18,6 +20,14 @@ def day(text: str) -> date:
     if not 1900 <= parsed.year <= 2200:
         raise argparse.ArgumentTypeError(f"{text} is not between 1900 and 2200")
     return parsed
+
+
+def destination(text: str) -> Path:
+    """A file or folder to write."""
+    try:
+        return Path(not_a_url(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_config(parser: Parser) -> None:

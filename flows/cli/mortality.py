@@ -3,7 +3,6 @@
 import argparse
 import sys
 import textwrap
-from pathlib import Path
 
 from dewitt.flows.pipeline import checked_inputs
 from dewitt.flows.run.context import Run, Runner
@@ -16,7 +15,7 @@ from dewitt.transforms.reading.configuration import for_date, read_config
 from dewitt.transforms.reading.tables.history import read_history
 from dewitt.transforms.report.wording import MODEL_RISK
 
-from .arguments import Parse, Parser, add_config, add_date, add_format, add_period, day
+from .arguments import Parse, Parser, add_config, add_date, add_format, add_period, day, destination
 from .output import print_rows, print_warning
 
 
@@ -62,7 +61,9 @@ def study(parser: Parser, parse: Parse) -> None:
 def trend(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser)
-    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the fit as .svg or .png")
+    parser.add_argument(
+        "--chart", type=destination, metavar="FILE", help="draw the fit as .svg or .png"
+    )
     add_format(parser)
     arguments = parse()
     settings = for_date(read_config(arguments.config), arguments.date).trend

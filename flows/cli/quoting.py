@@ -1,7 +1,5 @@
 """The commands that value annuities described by flags."""
 
-from pathlib import Path
-
 import polars as pl
 
 from dewitt import _frames
@@ -9,10 +7,7 @@ from dewitt._annuity import Annuity
 from dewitt.schemas.results import quantile_column
 
 from .annuity_flags import add_basis_and_terms, basis_and_terms, numbers
-from .arguments import (
-    Parse,
-    Parser,
-)
+from .arguments import Parse, Parser, destination
 from .output import print_facts, print_json, print_rows, print_table
 
 
@@ -30,7 +25,7 @@ def quote(parser: Parser, parse: Parse) -> None:
         "--amortization", action="store_true", help="add the survivorship amortization schedule"
     )
     parser.add_argument(
-        "--chart", type=Path, metavar="FILE", help="draw the distribution as .svg or .png"
+        "--chart", type=destination, metavar="FILE", help="draw the distribution as .svg or .png"
     )
     add_basis_and_terms(parser)
     arguments = parse()

@@ -1,7 +1,6 @@
 """The commands that work on published results."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from dewitt.flows.run.context import Output
 from dewitt.schemas.basis import MAIN
@@ -11,7 +10,7 @@ from dewitt.transforms.lake.files import write_whole
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.catalog import query_frame
 
-from .arguments import Parse, Parser, add_config, add_date, add_format
+from .arguments import Parse, Parser, add_config, add_date, add_format, destination
 from .output import print_facts, print_json, print_rows, print_table
 
 # The commands import what only they need, so that `dewitt sql` starts quickly.
@@ -28,7 +27,9 @@ def sql(parser: Parser, parse: Parse) -> None:
 def export(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     parser.add_argument("query", metavar="TABLE", help="a table or view, or a SELECT statement")
-    parser.add_argument("file", type=Path, metavar="FILE", help="ending in .csv, .parquet or .xlsx")
+    parser.add_argument(
+        "file", type=destination, metavar="FILE", help="ending in .csv, .parquet or .xlsx"
+    )
     arguments = parse()
     if arguments.file.suffix.lower() not in exports.WRITERS:
         parser.error(f"FILE must end in one of {', '.join(exports.WRITERS)}")

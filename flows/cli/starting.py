@@ -5,12 +5,12 @@ from pathlib import Path
 from dewitt.schemas.errors import InputError
 from dewitt.transforms import sample
 
-from .arguments import Parse, Parser
+from .arguments import Parse, Parser, destination
 from .running import add_direct, valuer
 
 
 def init(parser: Parser, parse: Parse) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="where to write them")
+    parser.add_argument("folder", type=destination, metavar="DIR", help="where to write them")
     folder = parse().folder
     config, book = folder / "valuation.toml", folder / "policies.csv"
     for path in (config, book, folder / sample.HISTORY):
@@ -26,7 +26,12 @@ def init(parser: Parser, parse: Parse) -> None:
 
 def demo(parser: Parser, parse: Parse) -> None:
     parser.add_argument(
-        "folder", type=Path, nargs="?", default=Path("demo"), metavar="DIR", help="default: demo"
+        "folder",
+        type=destination,
+        nargs="?",
+        default=Path("demo"),
+        metavar="DIR",
+        help="default: demo",
     )
     add_direct(parser)
     arguments = parse()

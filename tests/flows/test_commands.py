@@ -4,8 +4,12 @@ from datetime import datetime
 
 import openpyxl
 import polars as pl
+import pytest
+from conftest import dewitt
 
+from dewitt.schemas.config import Config, not_a_url
 from dewitt.transforms.lake.exports import export
+from dewitt.transforms.reading.configuration import read_config
 
 
 def in_a_sheet(rows, folder):
@@ -24,3 +28,29 @@ def test_a_timestamp_shows_its_time_in_a_sheet(tmp_path):
     timed, day = in_a_sheet({"started_at": [moment], "day": [moment.date()]}, tmp_path)[1]
     assert (timed.value, timed.number_format) == (moment, "yyyy-mm-dd hh:mm:ss")
     assert day.number_format == "yyyy-mm-dd"
+
+
+@pytest.mark.parametrize("url", ["s3://me:s3cr@bucket/a", "s3:/bucket/a", "abfss://a", "file:///a"])
+def test_nothing_is_written_to_a_url(project, monkeypatch, url):
+    monkeypatch.chdir(project.folder)
+    project.configure(f'output = "{url}"')
+    for outcome in (
+        project.run("value"),
+        project.run("export", "portfolio", f"{url}.csv"),
+        project.run("trend", "--chart", f"{url}.svg"),
+        dewitt("quote", "--chart", f"{url}.svg"),
+        dewitt("init", url),
+        dewitt("demo", url),
+    ):
+        assert outcome.status and "is a URL" in outcome.err and "s3cr" not in outcome.err
+    assert len(list(project.folder.iterdir())) == 2
+
+
+@pytest.mark.parametrize("path", ["C:/x", "C://x", r"C:\x", r"\\host\x", "//host/x", "./s3:/x"])
+def test_a_drive_or_a_share_is_no_url(path):
+    assert not_a_url(path) == path
+
+
+def test_results_that_were_stored_under_a_url_still_load(project):
+    stored = read_config(project.config).model_dump(exclude_unset=True) | {"output": "s3://a"}
+    assert Config.model_validate(stored).output == "s3://a"

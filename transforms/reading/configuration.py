@@ -26,7 +26,7 @@ def read_config(path: Path) -> Config:
         raise InputError(f"{path}: no such configuration file. `dewitt init DIR` writes one.")
     text = b"".join(line_blocks(path, encoding_of(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)).decode()
     try:
-        return Config.model_validate(tomllib.loads(_with_plain_spaces(text)))
+        return Config.model_validate(tomllib.loads(_with_plain_spaces(text)), context="file")
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / for \\." if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
