@@ -54,3 +54,17 @@ def test_a_drive_or_a_share_is_no_url(path):
 def test_results_that_were_stored_under_a_url_still_load(project):
     stored = read_config(project.config).model_dump(exclude_unset=True) | {"output": "s3://a"}
     assert Config.model_validate(stored).output == "s3://a"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "name = " + "[" * 600 + "]" * 600,
+        "name = " + "{a=" * 600 + "1" + "}" * 600,
+        "bases." * 600 + "a = 1",
+    ],
+    ids=["lists", "tables", "keys"],
+)
+def test_deeply_nested_toml_is_refused(project, line):
+    project.configure(line)
+    assert "valuation.toml: " in project.refusal()

@@ -30,6 +30,8 @@ def read_config(path: Path) -> Config:
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / for \\." if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: brackets are nested too deeply. Remove some.") from None
     except ValidationError as error:
         raise explained(error, Config, f"{path}: ") from None
 
