@@ -9,6 +9,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .cache import Cache
+
 Floats = NDArray[np.float64]
 # A row of a structured array, whose fields are attributes in compiled code.
 Record = Any
@@ -43,11 +45,9 @@ def inlined(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     # Numba's cache notices a change to a function's own file, but not to those that it calls.
     function.__qualname__ += hashlib.sha256(_SOURCES).hexdigest()[:8]
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        # There is nowhere to write the cache, as in a read-only container.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = Cache(function)
+    return cast(Function, dispatcher)
 
 
 class Batch(NamedTuple):
