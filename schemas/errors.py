@@ -31,3 +31,10 @@ class DamagedLakeError(DewittError):
     @property
     def table(self) -> str:
         return self.path.parent.parent.name
+
+
+def is_interruption(error: BaseException) -> bool:
+    """DuckDB turns Ctrl-C into a plain RuntimeError, which only its words mark."""
+    return isinstance(error, KeyboardInterrupt) or (
+        isinstance(error, RuntimeError) and str(error) == "Query interrupted"
+    )

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from dewitt.schemas.errors import DewittError
+from dewitt.schemas.errors import DewittError, is_interruption
 
 from .startup import quick_imports, reuse_memory
 
@@ -84,7 +84,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (DewittError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, RuntimeError) as error:
+        if not is_interruption(error):
+            raise
         print("Interrupted.", file=sys.stderr)
         return 130
     return 0

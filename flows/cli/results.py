@@ -1,6 +1,11 @@
 """The commands that work on published results."""
 
+import os
+import signal
 from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
 
 from dewitt.flows.run.context import Output
 from dewitt.schemas.basis import MAIN
@@ -16,12 +21,26 @@ from .output import print_facts, print_json, print_rows, print_table
 # The commands import what only they need, so that `dewitt sql` starts quickly.
 
 
+def _queried(config: Path, query: str) -> pl.DataFrame:
+    """After Ctrl-C, DuckDB may wait for the query to end. It only reads, so we leave at once."""
+
+    def leave(*_: object) -> None:
+        os.write(2, b"Interrupted.\n")
+        os._exit(130)
+
+    usual = signal.signal(signal.SIGINT, leave)
+    try:
+        return query_frame(Output.of(config).lake, query)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 def sql(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     parser.add_argument("query", metavar="QUERY", help="one SELECT statement")
     add_format(parser)
     arguments = parse()
-    print_rows(query_frame(Output.of(arguments.config).lake, arguments.query), arguments.format)
+    print_rows(_queried(arguments.config, arguments.query), arguments.format)
 
 
 def export(parser: Parser, parse: Parse) -> None:
@@ -36,7 +55,7 @@ def export(parser: Parser, parse: Parse) -> None:
     query = (
         f"select * from {arguments.query}" if arguments.query.isidentifier() else arguments.query
     )
-    rows = query_frame(Output.of(arguments.config).lake, query)
+    rows = _queried(arguments.config, query)
     exports.export(rows, arguments.file)
     print(f"Wrote {rows.height:,} rows to {arguments.file}")
 

@@ -1,5 +1,7 @@
 """What the commands write and where, and how they end."""
 
+import subprocess
+import sys
 from datetime import datetime
 
 import openpyxl
@@ -68,3 +70,40 @@ def test_results_that_were_stored_under_a_url_still_load(project):
 def test_deeply_nested_toml_is_refused(project, line):
     project.configure(line)
     assert "valuation.toml: " in project.refusal()
+
+
+# Runs a command, and presses Ctrl-C once DuckDB has a long query in hand.
+CTRL_C = """
+import os, signal, sys, threading
+import duckdb
+from dewitt.flows import pipeline
+from dewitt.flows.cli import main, results
+
+def pressed(step):
+    def run(*arguments):
+        threading.Timer(0.7, os.kill, [os.getpid(), signal.SIGINT]).start()
+        return step(*arguments)
+    return run
+
+def slow_step(*_):
+    duckdb.connect(config={"threads": 1}).sql("select sum(hash(range)) from range(1e12::bigint)").fetchall()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+results.query_frame, pipeline.check_lake = pressed(results.query_frame), pressed(slow_step)
+sys.exit(main(sys.argv[1:]))
+"""
+LONG = "select sum(hash(a.range + b.range)) from portfolio right join range(1000000) a on true, range(1000000) b"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [["sql", LONG], ["export", LONG, "a.csv"], ["value", "--direct"]],
+    ids=lambda words: words[0],
+)
+def test_ctrl_c_in_a_query(project, words):
+    project.value()
+    command = [sys.executable, "-c", CTRL_C, words[0], project.config, *words[1:]]
+    outcome = subprocess.run(
+        command, capture_output=True, text=True, timeout=60, cwd=project.folder
+    )
+    assert (outcome.returncode, outcome.stderr) == (130, "Interrupted.\n")
