@@ -7,11 +7,17 @@ import sqlite3
 import subprocess
 import tempfile
 from contextlib import closing
-from pathlib import Path
+from datetime import date
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
 
 import duckdb
 import pytest
 from conftest import BOOK
+
+from dewitt.flows.run.record import Record
+from dewitt.flows.steps.ingest import _from_database
+from dewitt.schemas.policy_settings import PolicySettings
 
 SECRET = "s3cr%40et"
 ROWS = ", ".join(
@@ -30,6 +36,22 @@ def from_database(project, address, query="select * from book where as_at = {dat
     project.write(
         "valuation.toml", project.config.read_text().replace('files = ["policies.csv"]', source)
     )
+
+
+ONE = "'A' as policy_id, 70 as age, 1 as annual_amount"
+
+
+def read(project, address, query, **settings):
+    """The first policy, as a run would read it."""
+    policies = PolicySettings(database=address, query=query, **settings)
+    config = SimpleNamespace(policies=policies, own_columns=policies.keep)
+    run = SimpleNamespace(
+        config=config, day=date(2025, 12, 31), folder=project.folder, work=project.out
+    )
+    with _from_database(run, Record()) as (extract,):
+        rows, faults = next(extract.batches())
+    assert faults.is_empty()
+    return rows.row(0, named=True)
 
 
 def reads_as_the_file_does(project, address):
@@ -154,3 +176,12 @@ def test_duckdbs_own_types_in_a_query_and_in_parquet(project):
     assert "valued 1" in project.value()
     project.configure(files="p")
     assert "valued 1" in project.value()
+
+
+def test_sqlite_on_a_network_share(project, monkeypatch):
+    """Here //tmp/x is /tmp/x, so a local file can have the address that Windows gives a share."""
+    sqlite3.connect(path := project.folder / "admin.db").close()
+    share = PureWindowsPath(f"/{path}").as_uri()
+    monkeypatch.setattr(Path, "as_uri", lambda _: share)
+    assert not share.startswith("file:///")
+    assert read(project, f"sqlite:////{path}", f"select {ONE}")["annual_amount"] == 1

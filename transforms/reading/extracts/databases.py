@@ -98,7 +98,9 @@ def _explained(address: str, batches: Batches) -> Batches:
 def _sqlite(path: Path, query: str, day: date) -> Batches:
     """SQLite's cells have types and its columns none. An Arrow driver would guess from the first
     rows, and fail at a later date of death."""
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+    # SQLite takes no host in a URI, so that of a UNC path must begin the path.
+    uri = re.sub("^file://(?!/)", "file:////", path.resolve().as_uri())
+    with closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as connection:
         cursor = connection.execute(_DATE.sub(":date", query), {"date": str(day)})
         headers = [column[0] for column in cursor.description]
         yield headers, pl.DataFrame()
