@@ -139,10 +139,7 @@ def _from_files(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
 @contextmanager
 def _from_database(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
     settings = run.config.policies
-    assert settings.database and settings.query
-    source, digest = fetch_policies(
-        settings.database, settings.query, run.day, run.folder, run.work / "fetched"
-    )
+    source, digest, _ = fetch_policies(settings, run.day, run.folder, run.work / "fetched")
     record.inputs.append({"role": "policies", "file": "the query", "sha256": digest})
     # A database writes its numbers with a point.
     settings = settings.model_copy(update={"decimal": settings.decimal or "."})

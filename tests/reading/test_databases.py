@@ -185,3 +185,45 @@ def test_sqlite_on_a_network_share(project, monkeypatch):
     monkeypatch.setattr(Path, "as_uri", lambda _: share)
     assert not share.startswith("file:///")
     assert read(project, f"sqlite:////{path}", f"select {ONE}")["annual_amount"] == 1
+
+
+@pytest.fixture(
+    params=[
+        "sqlite",
+        "duckdb",
+        pytest.param("postgresql", marks=pytest.mark.xdist_group("postgresql")),
+    ]
+)
+def address(request, project):
+    if request.param == "postgresql":
+        return request.getfixturevalue("postgresql")
+    (sqlite3 if request.param == "sqlite" else duckdb).connect(project.folder / "admin.db").close()
+    return f"{request.param}:///admin.db"
+
+
+def test_only_text_follows_the_decimal_mark(project, address):
+    kinds = ["numeric(12, 3)", "real", "double precision", *["money"] * ("postgres" in address)]
+    amounts = {f"cast(120.125 as {kind})": 120.13 if kind == "money" else 120.125 for kind in kinds}
+    for cell, amount in (amounts | {"'120.125'": 120125, "'120,125'": 120.125}).items():
+        query = f"select 'A' as policy_id, 70 as age, {cell} as annual_amount, 1.5 as band"
+        row = read(project, address, query, decimal=",", keep=["band"])
+        assert (row["annual_amount"], row["band"]) == (amount, "1.5"), cell
+
+
+def test_each_of_sqlites_cells_has_its_own_type(project):
+    sqlite3.connect(project.folder / "admin.db").close()
+    rows = "select 'A' as policy_id, 70 as age, 1.234 as annual_amount union all select 'B', 70, '1.234' order by 1"
+    for order, amount in (("asc", 1.234), ("desc", 1234)):
+        row = read(project, "sqlite:///admin.db", f"{rows} {order}", decimal=",")
+        assert row["annual_amount"] == amount
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%Y-%d-%m"])
+def test_only_text_follows_the_date_format(project, address, form):
+    if "sqlite" in address:
+        pytest.skip("SQLite has no type for dates")
+    day = date(1950, 3, 4)
+    for kind in ("date", "timestamp", "timestamptz"):
+        query = f"select 'A' as policy_id, 1 as annual_amount, '{day}'::{kind} as birth_date, '{day:{form}}' as start_date, '{day}'::date as seen"
+        row = read(project, address, query, date_format=form, keep=["seen"])
+        assert (row["birth_date"], row["start_date"], row["seen"]) == (day, day, str(day))

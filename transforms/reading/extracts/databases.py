@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -15,34 +15,45 @@ import duckdb
 import polars as pl
 
 from dewitt.schemas.errors import DewittError, InputError, MissingInputError
-from dewitt.schemas.policy_settings import PASSWORD, without_password
+from dewitt.schemas.policy_settings import PASSWORD, PolicySettings, without_password
 from dewitt.transforms.reading.files.delimited import BATCH_ROWS
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
 
 _DATE = re.compile(r"'\{date\}'|\{date\}")
-# The headers, and some rows. The first has no rows, so that an empty result has headers too.
+# Begins each cell that the database holds as a number or a date, until it is read.
+_TYPED = "\0"
+_PLAIN = pl.col(pl.String).str.strip_prefix(_TYPED)
+# The headers, and some rows as text.
 Batches = Iterator[tuple[list[str], pl.DataFrame]]
 
 
 def fetch_policies(
-    setting: str, query: str, day: date, folder: Path, scratch: Path
-) -> tuple[Source, str]:
-    """The rows, kept in `scratch` so that they can be read twice; and their SHA-256."""
-    address, digest, paths, rows = _address(setting), hashlib.sha256(), list[Path](), 0
+    settings: PolicySettings, day: date, folder: Path, scratch: Path
+) -> tuple[Source, str, set[int]]:
+    """The rows, kept in `scratch` to be read twice; their SHA-256; and the columns of dates."""
+    digest, paths, dates, rows = hashlib.sha256(), list[Path](), set[int](), 0
     scratch.mkdir(parents=True, exist_ok=True)
-    for headers, frame in _explained(
-        address, _batches(address, query.strip().rstrip(";"), day, folder)
-    ):
-        if frame.height:
-            cells, rows = as_text(frame, (), rows + 1), rows + frame.height
-            digest.update(cells.write_csv(include_header=False).encode())
-            paths.append(scratch / f"{len(paths)}.arrow")
-            cells.write_ipc(paths[-1])
-        source = Source(headers, lambda _: (pl.read_ipc(path.read_bytes()) for path in paths))
+
+    def batches(numeric: frozenset[int]) -> Iterator[pl.DataFrame]:
+        numbers = pl.col(str(at) for at in numeric if at >= 0)
+        marked = numbers.str.replace(rf"^{_TYPED}(-?\d+\.\d+)$", "${1}e0")
+        for path in paths:
+            yield pl.read_ipc(path.read_bytes()).with_columns(marked).with_columns(_PLAIN)
+
+    for headers, frame in _explained(settings, day, folder):
+        source, cells, rows = (
+            Source(headers, batches),
+            as_text(frame, (), rows + 1),
+            rows + len(frame),
+        )
+        dates |= {int(own.name) for own in frame if own.str.contains(rf"^{_TYPED}\d{{4}}-").any()}
+        digest.update(cells.with_columns(_PLAIN).write_csv(include_header=False).encode())
+        paths.append(scratch / f"{len(paths)}.arrow")
+        cells.write_ipc(paths[-1])
     if not rows:
         raise MissingInputError(f"The query returned no rows for {day}. Check it, and the date.")
-    return source, digest.hexdigest()
+    return source, digest.hexdigest(), dates
 
 
 def _address(setting: str) -> str:
@@ -69,11 +80,12 @@ def _batches(address: str, query: str, day: date, folder: Path) -> Batches:
     return (_sqlite if scheme == "sqlite" else _duckdb)(path, query, day)
 
 
-def _explained(address: str, batches: Batches) -> Batches:
+def _explained(settings: PolicySettings, day: date, folder: Path) -> Batches:
     """Each driver has errors of its own, and may quote the address in them."""
+    address, query = _address(settings.database or ""), (settings.query or "").strip().rstrip(";")
     begun = False
     try:
-        for batch in batches:
+        for batch in _batches(address, query, day, folder):
             yield batch
             begun = True
     except DewittError:
@@ -103,20 +115,15 @@ def _sqlite(path: Path, query: str, day: date) -> Batches:
     with closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as connection:
         cursor = connection.execute(_DATE.sub(":date", query), {"date": str(day)})
         headers = [column[0] for column in cursor.description]
-        yield headers, pl.DataFrame()
         while rows := cursor.fetchmany(BATCH_ROWS):
-            columns = (map(_text, cells) for cells in zip(*rows, strict=True))
-            yield (
-                headers,
-                pl.DataFrame(
-                    [pl.Series(str(at), list(cells), pl.String) for at, cells in enumerate(columns)]
-                ),
-            )
+            columns = enumerate(zip(*rows, strict=True))
+            texts = [pl.Series(str(at), list(map(_text, own)), pl.String) for at, own in columns]
+            yield headers, pl.DataFrame(texts)
 
 
 def _text(cell: object) -> str | None:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        return _TYPED + repr(cell).removesuffix(".0")
     return cell.hex() if isinstance(cell, bytes) else None if cell is None else str(cell)
 
 
@@ -127,11 +134,11 @@ def _duckdb(path: Path, query: str, day: date) -> Batches:
     with duckdb.connect(path, read_only=True, config={**offline}) as connection:
         connection.execute("set variable dewitt_date = ?", [day])
         query = _DATE.sub("getvariable('dewitt_date')", query)
-        columns = connection.sql(f"describe {query}").fetchall()
+        headers, kinds, *_ = zip(*connection.sql(f"describe {query}").fetchall(), strict=True)
         # As text, a whole number of these types would end in ".0".
-        texts = [not kind.startswith(("DOUBLE", "FLOAT", "DECIMAL")) for _, kind, *_ in columns]
-        reader = pyarrow.RecordBatchReader.from_stream(connection.sql(_with_casts(query, texts)))
-        yield from _from_arrow([name for name, *_ in columns], reader)
+        casts = ["" if re.match("DOUBLE|FLOAT|DECIMAL", kind) else "::text" for kind in kinds]
+        reader = pyarrow.RecordBatchReader.from_stream(connection.sql(_with_casts(query, casts)))
+        yield from _from_arrow(list(headers), kinds, reader)
 
 
 def _postgresql(address: str, query: str, day: date) -> Batches:
@@ -149,23 +156,24 @@ def _postgresql(address: str, query: str, day: date) -> Batches:
         cursor.execute("set local datestyle = iso")
         query = _DATE.sub("current_setting('dewitt.date')::date", query)
         cursor.execute(f"select * from ({query}\n) as policies limit 0")
-        headers = cursor.fetch_arrow_table().schema.names
-        cursor.execute(_with_casts(query, [True] * len(headers)))
-        yield from _from_arrow(headers, cursor.fetch_record_batch())
+        schema = cursor.fetch_arrow_table().schema
+        kinds = [getattr(kind, "type_name", str(kind)) for kind in schema.types]
+        # The driver calls money int64, and its text would follow the server's locale.
+        casts = ["::numeric" * (kind == "int64") + "::text" for kind in kinds]
+        cursor.execute(_with_casts(query, casts))
+        yield from _from_arrow(schema.names, kinds, cursor.fetch_record_batch())
 
 
-def _with_casts(query: str, to_text: list[bool]) -> str:
+def _with_casts(query: str, casts: list[str]) -> str:
     """The database writes its own types best. A driver would hand over money in cents, a time in
     UTC, which can be the day before, and a UUID as bytes."""
-    names = [f"c{at}" for at in range(len(to_text))]
-    cells = (name + "::text" * cast for name, cast in zip(names, to_text, strict=True))
+    names = [f"c{at}" for at in range(len(casts))]
+    cells = map(str.__add__, names, casts)
     return f"select {', '.join(cells)} from ({query}\n) as policies({', '.join(names)})"
 
 
-def _from_arrow(headers: list[str], reader: Any) -> Batches:
-    yield headers, pl.DataFrame()
-    for batch in reader:
-        yield (
-            headers,
-            pl.DataFrame([pl.Series(str(at), own) for at, own in enumerate(batch.columns)]),
-        )
+def _from_arrow(headers: list[str], kinds: Sequence[str], reader: Any) -> Batches:
+    typed = [bool(re.match("(?i)double|float|decimal|numeric|int64|date|time", k)) for k in kinds]
+    cells = [(_TYPED * own + pl.nth(at)).alias(str(at)) for at, own in enumerate(typed)]
+    for batch in filter(len, reader):
+        yield headers, as_text(pl.DataFrame(batch), (), 0).select(cells)
