@@ -49,7 +49,7 @@ class PolicySettings(Settings):
     database: str | None = Field(default=None, repr=False)
     """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
     query: str | None = None
-    """The policies in `database`. `{date}` is the valuation date, bound as a parameter."""
+    """The policies in `database`. `{date}` or `{date:%Y%m%d}` is bound as a parameter."""
     segments: list[str] = []
     """Columns to total by."""
     keep: list[str] = []

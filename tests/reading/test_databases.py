@@ -227,3 +227,16 @@ def test_only_text_follows_the_date_format(project, address, form):
         query = f"select 'A' as policy_id, 1 as annual_amount, '{day}'::{kind} as birth_date, '{day:{form}}' as start_date, '{day}'::date as seen"
         row = read(project, address, query, date_format=form, keep=["seen"])
         assert (row["birth_date"], row["start_date"], row["seen"]) == (day, day, str(day))
+
+
+def test_the_date_is_bound_in_any_format(project, address):
+    cells = "{date} as a, '{date}' as b, {date:%Y%m%d} as c, '{date:%d/%m/%Y}' as d, {date:it's %Y} as e"
+    query = f"select {ONE}, {cells} where cast({{date:%Y%m}} as integer) = 202512"
+    row = read(project, address, query, keep=list("abcde"))
+    assert [row[name] for name in "abcde"] == [
+        "2025-12-31",
+        "2025-12-31",
+        "20251231",
+        "31/12/2025",
+        "it's 2025",
+    ]

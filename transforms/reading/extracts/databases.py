@@ -20,7 +20,7 @@ from dewitt.transforms.reading.files.delimited import BATCH_ROWS
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
 
-_DATE = re.compile(r"'\{date\}'|\{date\}")
+_DATE = re.compile(r"('?)\{date(?::([^}]+))?\}\1")
 # Begins each cell that the database holds as a number or a date, until it is read.
 _TYPED = "\0"
 _PLAIN = pl.col(pl.String).str.strip_prefix(_TYPED)
@@ -107,13 +107,19 @@ def _explained(settings: PolicySettings, day: date, folder: Path) -> Batches:
         ) from None
 
 
+def _bound(query: str, day: date, form: str, cast: str = "::date") -> tuple[str, dict[str, str]]:
+    """The query with a parameter for each `{date}`, and their values. One with a format is text."""
+    values = {f"day{at.start()}": format(day, at[2] or "") for at in _DATE.finditer(query)}
+    return _DATE.sub(lambda at: form.format(f"day{at.start()}") + cast * (not at[2]), query), values
+
+
 def _sqlite(path: Path, query: str, day: date) -> Batches:
     """SQLite's cells have types and its columns none. An Arrow driver would guess from the first
     rows, and fail at a later date of death."""
     # SQLite takes no host in a URI, so that of a UNC path must begin the path.
     uri = re.sub("^file://(?!/)", "file:////", path.resolve().as_uri())
     with closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as connection:
-        cursor = connection.execute(_DATE.sub(":date", query), {"date": str(day)})
+        cursor = connection.execute(*_bound(query, day, ":{}", ""))
         headers = [column[0] for column in cursor.description]
         while rows := cursor.fetchmany(BATCH_ROWS):
             columns = enumerate(zip(*rows, strict=True))
@@ -132,8 +138,9 @@ def _duckdb(path: Path, query: str, day: date) -> Batches:
 
     offline = {"autoinstall_known_extensions": "false"}
     with duckdb.connect(path, read_only=True, config={**offline}) as connection:
-        connection.execute("set variable dewitt_date = ?", [day])
-        query = _DATE.sub("getvariable('dewitt_date')", query)
+        query, values = _bound(query, day, "getvariable('{}')")
+        for name, value in values.items():
+            connection.execute(f"set variable {name} = ?", [value])
         headers, kinds, *_ = zip(*connection.sql(f"describe {query}").fetchall(), strict=True)
         # As text, a whole number of these types would end in ".0".
         casts = ["" if re.match("DOUBLE|FLOAT|DECIMAL", kind) else "::text" for kind in kinds]
@@ -151,10 +158,11 @@ def _postgresql(address: str, query: str, day: date) -> Batches:
     with dbapi.connect(address) as connection, connection.cursor() as cursor:
         cursor.execute("set transaction read only")
         # The driver streams only a query with no parameters, so the date is bound beforehand.
-        cursor.execute("select set_config('dewitt.date', $1, true)", [str(day)])
-        cursor.fetchall()
+        query, values = _bound(query, day, "current_setting('dewitt.{}')")
+        for name, value in values.items():
+            cursor.execute("select set_config($1, $2, true)", [f"dewitt.{name}", value])
+            cursor.fetchall()
         cursor.execute("set local datestyle = iso")
-        query = _DATE.sub("current_setting('dewitt.date')::date", query)
         cursor.execute(f"select * from ({query}\n) as policies limit 0")
         schema = cursor.fetch_arrow_table().schema
         kinds = [getattr(kind, "type_name", str(kind)) for kind in schema.types]
