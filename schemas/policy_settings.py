@@ -4,6 +4,7 @@ import codecs
 import re
 from datetime import date
 from typing import Literal, Self
+from urllib.parse import unquote
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
@@ -43,6 +44,15 @@ def without_password(address: str) -> str:
     return PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", address)
 
 
+def hiding_password(address: str, text: str) -> str:
+    """A driver may quote the password, or the pieces into which it mistakenly cut it."""
+    for found in PASSWORD.finditer(address):
+        secret = found["inline"] or found["named"] or ""
+        for part in filter(None, (secret, unquote(secret), *re.split("[@/:?&]", secret))):
+            text = text.replace(part, "***")
+    return text
+
+
 class PolicySettings(Settings):
     files: list[str] = []
     """Paths or patterns of the policy extracts."""
@@ -50,6 +60,8 @@ class PolicySettings(Settings):
     """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
     query: str | None = None
     """The policies in `database`. `{date}` or `{date:%Y%m%d}` is bound as a parameter."""
+    timeout_seconds: int = Field(default=1800, ge=1, le=86_400)
+    """How long `query` may take. Connecting may take as long, up to a minute."""
     segments: list[str] = []
     """Columns to total by."""
     keep: list[str] = []

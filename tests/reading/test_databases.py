@@ -17,6 +17,7 @@ from conftest import BOOK
 
 from dewitt.flows.run.record import Record
 from dewitt.flows.steps.ingest import _from_database
+from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policy_settings import PolicySettings
 
 SECRET = "s3cr%40et"
@@ -240,3 +241,57 @@ def test_the_date_is_bound_in_any_format(project, address):
         "31/12/2025",
         "it's 2025",
     ]
+
+
+def is_retried(*arguments, **settings):
+    with pytest.raises(InputError) as caught:
+        read(*arguments, **settings)
+    return caught.type is MissingInputError
+
+
+def test_a_mistake_is_not_retried_whatever_its_words(project, address):
+    assert not is_retried(project, address, "select connected_on from connections")
+    late = f"abs({150000 - 2**63} - n)"
+    counted = "with recursive t(n) as (select 1 union all select n + 1 from t where n < 150000) select * from t"
+    rows = "select range as n from range(150001)" if "duckdb" in address else counted
+    assert not is_retried(project, address, f"select {late} as age from ({rows}) as t")
+
+
+def test_a_query_has_a_time_limit(project, address):
+    endless = "with recursive t(n) as (select 1 union all select n from t)"
+    streamed = "from range(1e12::bigint)" if "duckdb" in address else f"{endless} select n from t"
+    for query in (f"{endless} select count(*) from t", streamed):
+        with pytest.raises(MissingInputError, match="over 1 s; `timeout_seconds`"):
+            read(project, address, query, timeout_seconds=1)
+
+
+def test_connecting_has_a_time_limit_and_a_server_that_is_down_is_retried(project):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"postgresql://admin@127.0.0.1:{silent.getsockname()[1]}/admin?sslmode=disable"
+        assert is_retried(project, address, "select 1", timeout_seconds=1)
+    assert is_retried(project, address, "select 1")
+
+
+@pytest.mark.xdist_group("postgresql")
+def test_a_refused_login_or_address_is_not_retried(project, postgresql):
+    for wrong in (
+        postgresql.replace(SECRET, "wrong"),
+        postgresql.replace(f":{SECRET}", ""),
+        f"{postgresql}?no=1",
+    ):
+        assert not is_retried(project, wrong, "select 1")
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "duckdb"])
+def test_a_file_that_is_being_written_is_retried(project, kind):
+    driver = sqlite3 if kind == "sqlite" else duckdb
+    with closing(driver.connect(project.folder / "admin.db")) as writer:
+        writer.execute("begin exclusive" if kind == "sqlite" else "begin")
+        assert is_retried(
+            project, f"{kind}:///admin.db", "select * from sqlite_master", timeout_seconds=1
+        )
+
+
+def test_a_query_may_have_no_numbers(project, address):
+    query = "select 'A' as policy_id, '1950-03-04' as birth_date"
+    assert read(project, address, query, defaults={"annual_amount": 5})["annual_amount"] == 5

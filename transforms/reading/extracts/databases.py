@@ -4,18 +4,19 @@ import hashlib
 import os
 import re
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
+from threading import Timer
 from typing import Any
-from urllib.parse import unquote
 
 import duckdb
 import polars as pl
 
-from dewitt.schemas.errors import DewittError, InputError, MissingInputError
-from dewitt.schemas.policy_settings import PASSWORD, PolicySettings, without_password
+from dewitt.schemas.errors import DewittError, InputError, MissingInputError, is_interruption
+from dewitt.schemas.policy_settings import PolicySettings, hiding_password, without_password
 from dewitt.transforms.reading.files.delimited import BATCH_ROWS
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
@@ -66,45 +67,61 @@ def _address(setting: str) -> str:
     )
 
 
-def _batches(address: str, query: str, day: date, folder: Path) -> Batches:
+def _batches(address: str, query: str, day: date, folder: Path, seconds: int) -> Batches:
     scheme, _, rest = address.partition("://")
     scheme = scheme.partition("+")[0].lower()
     if scheme in ("postgresql", "postgres"):
-        return _postgresql(f"postgresql://{rest}", query, day)
+        return _postgresql(rest, query, day, seconds)
     if scheme not in ("sqlite", "duckdb") or not rest.startswith("/"):
         raise InputError(
             "policies.database: write sqlite:///FILE, duckdb:///FILE, postgresql://… or env:NAME."
         )
     if not (path := folder / rest[1:]).is_file():
         raise MissingInputError(f"{path}: no such database. Check `database` under [policies].")
-    return (_sqlite if scheme == "sqlite" else _duckdb)(path, query, day)
+    return (_sqlite if scheme == "sqlite" else _duckdb)(path, query, day, seconds)
 
 
 def _explained(settings: PolicySettings, day: date, folder: Path) -> Batches:
     """Each driver has errors of its own, and may quote the address in them."""
     address, query = _address(settings.database or ""), (settings.query or "").strip().rstrip(";")
-    begun = False
+    seconds, began = settings.timeout_seconds, time.monotonic()
     try:
-        for batch in _batches(address, query, day, folder):
-            yield batch
-            begun = True
-    except DewittError:
-        raise
+        yield from _batches(address, query, day, folder, seconds)
     except Exception as error:
-        reason = str(error).strip().partition("\n")[0]
-        for found in PASSWORD.finditer(address):
-            secret = found["inline"] or found["named"] or ""
-            for part in filter(None, (secret, unquote(secret), *re.split("[@/:?&]", secret))):
-                reason = reason.replace(part, "***")
-        if begun or re.search("(?i)^(?!.*authentication).*connect", reason):
+        if isinstance(error, DewittError) or is_interruption(error):
+            raise
+        reason = hiding_password(address, str(error).strip().partition("\n")[0])
+        if late := time.monotonic() - began >= seconds:
+            reason = f"It took over {seconds} s; `timeout_seconds` under [policies] allows more"
+        place = without_password(address)
+        if late or _may_pass(error):
             raise MissingInputError(
-                f"{without_password(address)}: the policies could not be fetched. Run again. "
-                f"({reason})"
+                f"{place}: the policies could not be fetched. Run again. ({reason})"
             ) from None
         raise InputError(
-            f"{without_password(address)}: the query failed. Check `database` and `query`. "
-            f"({reason})"
+            f"{place}: the query failed. Check `database` and `query`. ({reason})"
         ) from None
+
+
+def _may_pass(error: Exception) -> bool:
+    if isinstance(error, sqlite3.Error):
+        return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_IOERR"))
+    if state := getattr(error, "sqlstate", None):
+        # A lost connection, a conflict, a shortage, a lock, or a shutdown.
+        return bool(state.startswith(("08", "25P03", "40", "53", "55P03", "57", "58")))
+    # libpq gives no SQLSTATE while connecting, and a login must not be tried until it is locked.
+    refused = re.search("authentication failed|no password supplied|: invalid ", str(error))
+    return not refused and any(kind.__name__ == "OperationalError" for kind in type(error).mro())
+
+
+@contextmanager
+def _limited(connection: Any, seconds: int) -> Iterator[Any]:
+    (timer := Timer(seconds, connection.interrupt)).start()
+    try:
+        yield connection
+    finally:
+        timer.cancel()
+        connection.close()
 
 
 def _bound(query: str, day: date, form: str, cast: str = "::date") -> tuple[str, dict[str, str]]:
@@ -113,12 +130,13 @@ def _bound(query: str, day: date, form: str, cast: str = "::date") -> tuple[str,
     return _DATE.sub(lambda at: form.format(f"day{at.start()}") + cast * (not at[2]), query), values
 
 
-def _sqlite(path: Path, query: str, day: date) -> Batches:
+def _sqlite(path: Path, query: str, day: date, seconds: int) -> Batches:
     """SQLite's cells have types and its columns none. An Arrow driver would guess from the first
     rows, and fail at a later date of death."""
     # SQLite takes no host in a URI, so that of a UNC path must begin the path.
     uri = re.sub("^file://(?!/)", "file:////", path.resolve().as_uri())
-    with closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as connection:
+    connection = sqlite3.connect(f"{uri}?mode=ro", timeout=min(seconds, 5), uri=True)
+    with _limited(connection, seconds):
         cursor = connection.execute(*_bound(query, day, ":{}", ""))
         headers = [column[0] for column in cursor.description]
         while rows := cursor.fetchmany(BATCH_ROWS):
@@ -133,11 +151,11 @@ def _text(cell: object) -> str | None:
     return cell.hex() if isinstance(cell, bytes) else None if cell is None else str(cell)
 
 
-def _duckdb(path: Path, query: str, day: date) -> Batches:
+def _duckdb(path: Path, query: str, day: date, seconds: int) -> Batches:
     import pyarrow
 
     offline = {"autoinstall_known_extensions": "false"}
-    with duckdb.connect(path, read_only=True, config={**offline}) as connection:
+    with _limited(duckdb.connect(path, read_only=True, config={**offline}), seconds) as connection:
         query, values = _bound(query, day, "getvariable('{}')")
         for name, value in values.items():
             connection.execute(f"set variable {name} = ?", [value])
@@ -148,15 +166,19 @@ def _duckdb(path: Path, query: str, day: date) -> Batches:
         yield from _from_arrow(list(headers), kinds, reader)
 
 
-def _postgresql(address: str, query: str, day: date) -> Batches:
+def _postgresql(rest: str, query: str, day: date, seconds: int) -> Batches:
     try:
         from adbc_driver_postgresql import dbapi
     except ImportError:
         raise DewittError(
             "PostgreSQL needs the `database` extra: pip install adbc-driver-postgresql"
         ) from None
+    # These go before the address's own parameters, which then prevail.
+    limits = f"connect_timeout={min(seconds, 60)}&keepalives_idle=60&"
+    address = re.sub(r"^((?:[^@/]*@)?[^?]*)\??", rf"postgresql://\1?{limits}", rest)
     with dbapi.connect(address) as connection, connection.cursor() as cursor:
         cursor.execute("set transaction read only")
+        cursor.execute(f"set local statement_timeout = {seconds * 1000}")
         # The driver streams only a query with no parameters, so the date is bound beforehand.
         query, values = _bound(query, day, "current_setting('dewitt.{}')")
         for name, value in values.items():
@@ -169,7 +191,8 @@ def _postgresql(address: str, query: str, day: date) -> Batches:
         # The driver calls money int64, and its text would follow the server's locale.
         casts = ["::numeric" * (kind == "int64") + "::text" for kind in kinds]
         cursor.execute(_with_casts(query, casts))
-        yield from _from_arrow(schema.names, kinds, cursor.fetch_record_batch())
+        # The public reader, `fetch_record_batch`, loses an error's class and SQLSTATE.
+        yield from _from_arrow(schema.names, kinds, cursor._results.reader)
 
 
 def _with_casts(query: str, casts: list[str]) -> str:
