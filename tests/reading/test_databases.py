@@ -295,3 +295,11 @@ def test_a_file_that_is_being_written_is_retried(project, kind):
 def test_a_query_may_have_no_numbers(project, address):
     query = "select 'A' as policy_id, '1950-03-04' as birth_date"
     assert read(project, address, query, defaults={"annual_amount": 5})["annual_amount"] == 5
+
+
+def test_a_cell_that_the_query_fails_on_is_not_shown(project, address):
+    if "sqlite" in address:
+        pytest.skip("SQLite casts anything")
+    with pytest.raises(InputError, match="the query failed") as caught:
+        read(project, address, "select name::int as age from (values ('Smith'), ('1')) as t(name)")
+    assert "Smith" not in str(caught.value)

@@ -91,6 +91,8 @@ def _explained(settings: PolicySettings, day: date, folder: Path) -> Batches:
         if isinstance(error, DewittError) or is_interruption(error):
             raise
         reason = hiding_password(address, str(error).strip().partition("\n")[0])
+        if str(getattr(error, "sqlstate", "")).startswith("22") or "Conversion Error" in reason:
+            reason = re.sub("[\"'].*", "…", reason)  # It quotes a cell, which may be personal.
         if late := time.monotonic() - began >= seconds:
             reason = f"It took over {seconds} s; `timeout_seconds` under [policies] allows more"
         place = without_password(address)
