@@ -18,6 +18,7 @@ from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
 from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
+from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.results import POLICIES, REJECTS
 from dewitt.transforms.benefits.second_life import before_member_share
 from dewitt.transforms.benefits.spouses import may_have_spouse
@@ -28,10 +29,12 @@ from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.values import value_policies
 from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.configuration import policy_files
+from dewitt.transforms.reading.extracts import joining
 from dewitt.transforms.reading.extracts.databases import fetch_policies
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.sources import open_sources
 from dewitt.transforms.reading.files.numbers import are_mixed
+from dewitt.transforms.reading.files.source import FILE_ROWS
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.reading.tables.history import read_history
 from dewitt.transforms.threads import in_threads
@@ -41,6 +44,7 @@ from dewitt.transforms.validation.warnings import book_warnings
 FAULTS_SHOWN = 8
 WARM_UP_FROM = 100_000
 ORIGIN = ["file", "row"]
+Extracts = Iterable[tuple[list[Path], Extract]]
 
 
 def ingest_basis(run: Run, record: Record) -> None:
@@ -83,7 +87,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     bases, record.rows_read = run.staged.bases(), 0
     with (_from_database if run.config.policies.database else _from_files)(run, record) as extracts:
         partitions = enumerate(_partitions(run, record, extracts))
-        faults = list(in_threads(lambda own: _validate(run, bases, *own), partitions))
+        faults = list(in_threads(lambda own: _validate(run, bases, own[0], *own[1]), partitions))
     names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
     if not record.rows_read:
         raise InputError(f"{names}: the book is empty. Check the export.")
@@ -112,38 +116,36 @@ def _check_currencies(found: set[str], stated: str | None, files: str) -> None:
             )
 
 
-def _reader(run: Run, record: Record) -> partial[Extract]:
+def _reader(run: Run, record: Record, settings: PolicySettings) -> partial[Extract]:
     assumed = partial(may_have_spouse, bases=run.staged.bases().values())
     own = run.config.own_columns
-    return partial(Extract, own=own, findings=record.findings, may_have_spouse=assumed)
+    return partial(
+        Extract, settings=settings, own=own, findings=record.findings, may_have_spouse=assumed
+    )
 
 
 @contextmanager
-def _from_files(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
+def _from_files(run: Run, record: Record) -> Iterator[Extracts]:
     paths, settings = policy_files(run.config, run.folder), run.config.policies
-    extract = _reader(run, record)
     with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
-        yield (
-            extract(
-                path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path,
-                source,
-                settings,
-            )
+        sources = (
+            (path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path, source)
             for path in paths
             for source in open_sources(path, settings)
         )
+        yield joining.extracts(sources, _reader(run, record, settings))
     if policy_files(run.config, run.folder) != paths:
         raise MissingInputError("An extract arrived while the others were being read. Run again.")
 
 
 @contextmanager
-def _from_database(run: Run, record: Record) -> Iterator[Iterable[Extract]]:
+def _from_database(run: Run, record: Record) -> Iterator[Extracts]:
     settings = run.config.policies
-    source, digest, _ = fetch_policies(settings, run.day, run.folder, run.work / "fetched")
+    source, digest = fetch_policies(settings, run.day, run.folder, run.work / "fetched")
     record.inputs.append({"role": "policies", "file": "the query", "sha256": digest})
     # A database writes its numbers with a point.
     settings = settings.model_copy(update={"decimal": settings.decimal or "."})
-    yield [_reader(run, record)(Path("the query"), source, settings)]
+    yield joining.extracts([(Path("the query"), source)], _reader(run, record, settings))
 
 
 def _count_policies_held(staged: Valuation) -> None:
@@ -162,47 +164,53 @@ def _count_policies_held(staged: Valuation) -> None:
     list(in_threads(store, staged.partitions()))
 
 
-Piece = tuple[str, pl.DataFrame, pl.DataFrame]
+def _partitions(
+    run: Run, record: Record, extracts: Extracts
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, list[str]]]:
+    """Each partition's rows, its faults in reading, and the files so far, which number its rows."""
+    size, files = run.config.partition_size, list[str]()
+    rows = unread = pl.DataFrame()
+    for paths, extract in extracts:
+        numbered, empty = pl.col("row") + len(files) * FILE_ROWS, set(range(len(paths)))
+        files = files + [shown(path, run.folder) for path in paths]
+        for batch, faults in extract.batches():
+            empty -= set((batch["row"] // FILE_ROWS).unique())
+            record.rows_read = (record.rows_read or 0) + batch.height
+            rows, unread = (
+                pl.concat([held, more.with_columns(numbered)], how="diagonal")
+                for held, more in ((rows, batch), (unread, faults))
+            )
+            while rows.height >= size:
+                within = pl.col("row") <= rows["row"][size - 1]
+                yield rows.head(size), unread.filter(within), files
+                rows, unread = rows.slice(size), unread.filter(~within)
+        record.findings.warnings += [
+            f"{shown(paths[at], run.folder)} has no policies." for at in empty
+        ]
+    if rows.height:
+        yield rows, unread, files
 
 
-def _partitions(run: Run, record: Record, extracts: Iterable[Extract]) -> Iterator[list[Piece]]:
-    """Pieces of files, each with its name and reading faults, that together fill a partition."""
-    room = run.config.partition_size
-    pieces: list[Piece] = []
-    for extract in extracts:
-        name, empty = shown(extract.path, run.folder), True
-        for rows, unread in extract.batches():
-            while rows.height:
-                part, rows, empty = rows.head(room), rows.slice(room), False
-                own = unread.filter(pl.col("row").is_between(part["row"][0], part["row"][-1]))
-                room -= part.height
-                record.rows_read = (record.rows_read or 0) + part.height
-                if pieces and pieces[-1][0] == name:
-                    _, earlier, theirs = pieces.pop()
-                    part, own = pl.concat([earlier, part]), pl.concat([theirs, own])
-                pieces.append((name, part, own))
-                if not room:
-                    yield pieces
-                    pieces, room = [], run.config.partition_size
-        if empty:
-            record.findings.warnings.append(f"{name} has no policies.")
-    if pieces:
-        yield pieces
-
-
-def _validate(run: Run, bases: dict[str, Basis], number: int, pieces: list[Piece]) -> pl.DataFrame:
-    valid, faults = [], []
-    for name, rows, unread in pieces:
-        sound, found = validate(rows.rechunk(), unread, bases, run.day)
-        if run.config.policies.member_share_applied:
-            sound = before_member_share(sound, run.day)
-        valid.append(sound.with_columns(file=pl.lit(name)))
-        faults.append(found.with_columns(file=pl.lit(name)))
-    run.staged.lake.write(POLICIES, run.day, pl.concat(valid), part_name(number))
-    if number == 0 and valid[0].height > WARM_UP_FROM:
+def _validate(
+    run: Run,
+    bases: dict[str, Basis],
+    number: int,
+    rows: pl.DataFrame,
+    unread: pl.DataFrame,
+    files: list[str],
+) -> pl.DataFrame:
+    row = pl.col("row")
+    valid, faults = (
+        own.with_columns(row % FILE_ROWS, file=pl.lit(pl.Series(files)).gather(row // FILE_ROWS))
+        for own in validate(rows.rechunk(), unread, bases, run.day)
+    )
+    if run.config.policies.member_share_applied:
+        valid = before_member_share(valid, run.day)
+    run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
+    if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.
-        value_policies(valid[0].head(100), bases[MAIN], run.day)
-    return pl.concat(faults)
+        value_policies(valid.head(100), bases[MAIN], run.day)
+    return faults
 
 
 def _reject(run: Run, record: Record, faults: pl.DataFrame) -> None:

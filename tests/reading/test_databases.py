@@ -15,6 +15,7 @@ import duckdb
 import pytest
 from conftest import BOOK
 
+import dewitt
 from dewitt.flows.run.record import Record
 from dewitt.flows.steps.ingest import _from_database
 from dewitt.schemas.errors import InputError, MissingInputError
@@ -46,10 +47,10 @@ def read(project, address, query, **settings):
     """The first policy, as a run would read it."""
     policies = PolicySettings(database=address, query=query, **settings)
     config = SimpleNamespace(policies=policies, own_columns=policies.keep)
-    run = SimpleNamespace(
-        config=config, day=date(2025, 12, 31), folder=project.folder, work=project.out
-    )
-    with _from_database(run, Record()) as (extract,):
+    staged = SimpleNamespace(bases=lambda: {"main": dewitt.basis("sult", 0)})
+    places = {"folder": project.folder, "work": project.out, "staged": staged}
+    run = SimpleNamespace(config=config, day=date(2025, 12, 31), **places)
+    with _from_database(run, Record()) as ((_, extract),):
         rows, faults = next(extract.batches())
     assert faults.is_empty()
     return rows.row(0, named=True)

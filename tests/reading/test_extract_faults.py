@@ -212,3 +212,20 @@ def test_entities_in_a_workbook_are_not_expanded(project):
             changed.writestr(name, entity + original.read(name).replace(b"<v>5<", b"<v>&e;<"))
     project.write("policies.csv", content.getvalue())
     assert "cannot be read as a workbook" in project.refusal()
+
+
+def test_small_files_keep_their_own_rows_styles_and_totals(project):
+    header = "policy_id,birth_date,annual_amount\n"
+    project.configure("partition_size = 3", "max_rejected = 0.5", files="?.csv")
+    project.write("a.csv", header + "A,1950-01-02,1\nB,1950-01-02,2\n")
+    project.write("b.csv", header + "C,1950-01-02,3\nD,1950-01-02,x\nE,1950-01-02,5\n")
+    project.value()
+    assert project.sql("select file, row from rejects").rows() == [("b.csv", 3)]
+    assert project.sql("select file, row from policies where policy_id = 'E'").rows() == [
+        ("b.csv", 4)
+    ]
+    project.write("c.csv", header + "F,1950-01-02,7\nTotal,,7\n")
+    assert "c.csv: the total in row 3 agrees" in project.value()
+    project.write("a.csv", header + "".join(f"A{n},25/03/1950,1\n" for n in range(30)))
+    project.write("c.csv", header + "F,01/02/1950,7\n")
+    assert "c.csv, birth_date: row 2 can be read in two ways" in project.refusal()

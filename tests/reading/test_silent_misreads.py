@@ -7,6 +7,7 @@ import pytest
 from spreadsheets import written
 
 import dewitt
+from dewitt.transforms.lake.exports import WRITERS
 from dewitt.transforms.reading.extracts.ignored import header_warning
 
 HEADER = "policy_id,age,annual_amount"
@@ -246,3 +247,12 @@ def test_a_mapped_column_that_is_wholly_empty(project):
     project.configure(policies='columns = { guarantee_years = "G" }')
     assert 'empty in every row: "G"' in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5, \n")
     assert "Warning" not in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5,0\n")
+
+
+@pytest.mark.parametrize("kind", ["parquet", "xlsx"])
+def test_a_typed_date_is_not_read_by_the_format(project, kind):
+    book = pl.DataFrame({"policy_id": ["A"], "annual_amount": 1, "birth_date": date(1950, 3, 4)})
+    WRITERS[f".{kind}"](book, project.folder / "policies.csv")
+    project.configure(policies='date_format = "%Y-%d-%m"')
+    project.value()
+    assert project.sql("select birth_date from policies").item() == "1950-03-04"

@@ -31,8 +31,8 @@ Batches = Iterator[tuple[list[str], pl.DataFrame]]
 
 def fetch_policies(
     settings: PolicySettings, day: date, folder: Path, scratch: Path
-) -> tuple[Source, str, set[int]]:
-    """The rows, kept in `scratch` to be read twice; their SHA-256; and the columns of dates."""
+) -> tuple[Source, str]:
+    """The rows, kept in `scratch` to be read twice; and their SHA-256."""
     digest, paths, dates, rows = hashlib.sha256(), list[Path](), set[int](), 0
     scratch.mkdir(parents=True, exist_ok=True)
 
@@ -43,18 +43,15 @@ def fetch_policies(
             yield pl.read_ipc(path.read_bytes()).with_columns(marked).with_columns(_PLAIN)
 
     for headers, frame in _explained(settings, day, folder):
-        source, cells, rows = (
-            Source(headers, batches),
-            as_text(frame, (), rows + 1),
-            rows + len(frame),
-        )
+        source = Source(headers, batches, typed_dates=dates)
+        cells, rows = as_text(frame, (), rows + 1), rows + len(frame)
         dates |= {int(own.name) for own in frame if own.str.contains(rf"^{_TYPED}\d{{4}}-").any()}
         digest.update(cells.with_columns(_PLAIN).write_csv(include_header=False).encode())
         paths.append(scratch / f"{len(paths)}.arrow")
         cells.write_ipc(paths[-1])
     if not rows:
         raise MissingInputError(f"The query returned no rows for {day}. Check it, and the date.")
-    return source, digest.hexdigest(), dates
+    return source, digest.hexdigest()
 
 
 def _address(setting: str) -> str:

@@ -23,7 +23,7 @@ from dewitt.schemas.policy_settings import UNITS, PolicySettings
 from dewitt.schemas.results import LATER_NAMES
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import numbers
-from dewitt.transforms.reading.files.source import Source
+from dewitt.transforms.reading.files.source import FILE_ROWS, Source
 from dewitt.transforms.reading.files.wording import code_text, listed
 from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 from dewitt.transforms.threads import in_threads
@@ -152,7 +152,7 @@ class Extract:
                 sound = sound.filter(~is_labelled_total(sound, self.positions))
             for at in list(ignored):
                 header, cell = self.source.headers[at], pl.col(str(at)).str.strip_chars()
-                unread = sound.select("row", cell=cell.replace("", None))
+                unread = sound.select(pl.col("row") % FILE_ROWS, cell=cell.replace("", None))
                 if warning := cell_warning(header, unread):
                     findings.warnings.append(warning)
                     ignored.remove(at)
@@ -164,7 +164,17 @@ class Extract:
                 f"hidden, from row {hidden[0]}, and valued too. Delete any that are not wanted."
             )
         findings.currencies |= styles.currencies
-        return {column.name: styles.of(column, self.source.epoch) for column in present}
+        self._styles_are_certain = styles.are_certain()
+        epoch, dates = self.source.epoch, self.source.typed_dates
+        return {c.name: styles.of(c, epoch, self.positions[c.name] in dates) for c in present}
+
+    def is_plain(self) -> bool:
+        """Whether nothing depends on the file as a whole: no style, total or closing note."""
+        (cells,) = map(_trimmed, self._raw_batches())
+        named = pl.col(str(self.positions["policy_id"])).is_not_null()
+        lone = pl.sum_horizontal(pl.col(r"^\d+$").is_not_null()) < 2
+        odd = ~named | lone | is_labelled_total(cells, self.positions)
+        return self._styles_are_certain and cells.filter(odd).is_empty()
 
     def batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """Typed rows with their defaults, each with its `row`, and the `FAULTS` in reading them."""

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import date
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -49,7 +50,7 @@ def open_sources(path: Path, settings: PolicySettings) -> list[Source]:
     if is_packed(path) or path.stat().st_size > KEPT_BYTES:
         return [Source(headers, lambda _: read(), encoding)]
     kept = list(read())
-    return [Source(headers, lambda _: iter(kept), encoding)]
+    return [Source(headers, lambda _: iter(kept), encoding, sum(map(len, kept)))]
 
 
 def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
@@ -80,15 +81,19 @@ def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
 
 
 def _sheet(sheet: Sheet, header_row: int, headers: list[str]) -> Source:
-    def text(cell: Cell, numeric: bool) -> str:
+    dates: set[int] = set()
+
+    def text(cell: Cell, at: int, numeric: bool) -> str:
         written = cell_text(cell)
+        if isinstance(cell, date):
+            dates.add(at)
         typed = numeric and isinstance(cell, float) and "." in written and "e" not in written
         return re.sub(r"(%?)$", r"e0\1", written, count=1) if typed else written
 
     @cache
     def read(numeric: frozenset[int]) -> list[pl.DataFrame]:
         rows = (
-            (number, [text(cell, at in numeric) for at, cell in enumerate(row)], None)
+            (number, [text(cell, at, at in numeric) for at, cell in enumerate(row)], None)
             for number, row in islice(enumerate(sheet.rows(), start=1), header_row + 1, None)
         )
         return list(row_batches(rows, len(headers)))
@@ -97,6 +102,7 @@ def _sheet(sheet: Sheet, header_row: int, headers: list[str]) -> Source:
     return Source(
         headers,
         lambda numeric: iter(read(numeric)),
+        typed_dates=dates,
         is_workbook=True,
         hidden_rows=hidden,
         epoch=sheet.epoch,

@@ -12,7 +12,7 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import MONEY
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files import dates, numbers
-from dewitt.transforms.reading.files.evidence import CONVINCING, Evidence
+from dewitt.transforms.reading.files.evidence import CONVINCING, EITHER, Evidence
 
 from .cells import Style
 
@@ -66,7 +66,17 @@ class Styles:
         self.evidence[name].add(cells, dates.readings(_CELL))
         self.day_numbers[name] += cells.select(dates.is_day_number(_CELL).sum()).item()
 
-    def of(self, column: Column, epoch: date) -> Style:
+    def are_certain(self) -> bool:
+        """Whether any part of the file would be read the same by itself."""
+        stated = {True: self.settings.date_format, False: self.settings.decimal}
+        unsettled = (
+            self.evidence[c.name].counts for c in self.columns if not stated[c.dtype == DATE]
+        )
+        mixed = any(EITHER in counts or len(counts) > 1 for counts in unsettled)
+        return not mixed and not self.day_numbers.total()
+
+    def of(self, column: Column, epoch: date, typed: bool) -> Style:
+        """Dates that are `typed` come as year, month and day, whatever the format says."""
         name, is_date, settings = column.name, column.dtype == DATE, self.settings
         if is_date:
             stated, default = settings.date_format, dates.DAY_FIRST
@@ -78,6 +88,7 @@ class Styles:
         form = stated or self.evidence[name].decide(
             alike, default, f"{self.path}, {name}", f"Under [policies], set {remedy}."
         )
+        form = form.replace("%Y-%d-%m", "%Y-%m-%d") if typed else form
         numbered = dates.day_numbers_are_dates(self.day_numbers[name], self.filled[name])
         return Style(
             form, settings.units.get(name), settings.century_of(name), epoch if numbered else None

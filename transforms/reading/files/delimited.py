@@ -5,13 +5,14 @@ import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.threads import in_threads
 
-from .opening import MAX_EXTRACT_BYTES, check_width, count_of, line_blocks
+from .opening import MAX_EXTRACT_BYTES, MEGABYTE, check_width, count_of, line_blocks
 
 SEPARATORS = ",;\t|"
 # How far down a file its header may be.
@@ -71,7 +72,8 @@ def text_batches(
     blocks = line_blocks(path, encoding, MAX_EXTRACT_BYTES)
     first = next(blocks).split(b"\n", header_line)[header_line]
     line = header_line
-    parsed = in_threads(
+    each: Any = in_threads if path.stat().st_size > MEGABYTE else map
+    parsed = each(
         lambda block: (block, _regular(block, separator, len(headers))),
         itertools.chain([first] if first else [], blocks),
     )

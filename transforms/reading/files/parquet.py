@@ -29,7 +29,8 @@ def open_parquet(path: Path) -> Source:
         for start in range(0, height, 4 * BATCH_ROWS):
             yield as_text(frame.slice(start, 4 * BATCH_ROWS).collect(), numeric, start + 1)
 
-    return Source(headers, batches)
+    dates = [at for at, kind in enumerate(frame.collect_schema().dtypes()) if kind.is_temporal()]
+    return Source(headers, batches, typed_dates=dates)
 
 
 def _decoded(cells: pl.Series) -> pl.Series:

@@ -4,16 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 
 from dewitt.schemas.settings import Code
 
 
+@lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     """Lower-case words with no accents, joined by underscores."""
     letters = unicodedata.normalize("NFKD", name.replace("%", " percent ")).casefold()
-    return "_".join(
-        re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
-    )
+    if not letters.isascii():
+        letters = "".join(c for c in letters if not unicodedata.combining(c))
+    return "_".join(re.findall(r"[^\W_]+", letters))
 
 
 def squeezed(name: str) -> str:
