@@ -4,6 +4,7 @@
 # ruff: noqa: PTH103, PTH108, PTH118
 
 import ctypes
+import errno
 import os
 import shutil
 import sys
@@ -15,6 +16,7 @@ from dewitt.schemas.errors import DewittError
 # Seconds to wait, in turn, for another program to let go of a file.
 PAUSES = (0.1, 0.4, 1.5, 3.0, 5.0)
 _AT_WORKING_FOLDER, _EXCHANGE = -100, 2
+_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)
 
 
 def flush(path: Path) -> None:
@@ -24,6 +26,10 @@ def flush(path: Path) -> None:
     descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        # Nor can some network drives.
+        if error.errno not in _UNSUPPORTED or not path.is_dir():
+            raise
     finally:
         os.close(descriptor)
 
@@ -82,7 +88,8 @@ def mirror(source: Path | str, target: Path | str) -> None:
 
 
 def _same(one: os.DirEntry[str], other: os.DirEntry[str]) -> bool:
-    if one.inode() == other.inode():
+    # A network drive may give every file the number 0.
+    if one.inode() == other.inode() != 0:
         return True
     # Where there are no hard links, the twin is a copy.
     sizes = {(entry.stat().st_size, entry.stat().st_mtime_ns) for entry in (one, other)}

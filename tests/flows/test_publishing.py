@@ -1,5 +1,6 @@
 """Crashes, rivals, full disks and readers: the results are always whole."""
 
+import errno
 import json
 import os
 import shutil
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import polars as pl
@@ -132,6 +134,29 @@ def test_publishing_with_no_exchange_and_no_hard_links(rerun, monkeypatch):
         seen(rerun) == (approx([2 * old] * 4),) * 2
         and rerun.sql("select count(*) from portfolio").item() == 3
     )
+
+
+def test_files_with_no_inode_numbers_are_told_apart(tmp_path):
+    (tmp_path / "old").write_text("1")
+    (tmp_path / "new").write_text("22")
+    old, new = (SimpleNamespace(inode=lambda: 0, stat=path.stat) for path in tmp_path.iterdir())
+    assert disk._same(old, old) and not disk._same(old, new)
+
+
+@posix
+def test_only_a_folder_that_cannot_be_flushed_is_let_pass(tmp_path, monkeypatch):
+    def refuse(_):
+        raise OSError(code, "refused")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    (file := tmp_path / "file").touch()
+    code = errno.EINVAL
+    disk.flush(tmp_path)
+    with pytest.raises(OSError, match="refused"):
+        disk.flush(file)
+    code = errno.EIO
+    with pytest.raises(OSError, match="refused"):
+        disk.flush(tmp_path)
 
 
 @posix
