@@ -8,8 +8,9 @@ the changed dates loaded again.
 import errno
 import hashlib
 import shutil
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
@@ -188,15 +189,37 @@ def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table:
     connection.execute(";".join(statements))
 
 
+@contextmanager
+def _without_log(database: Path) -> Iterator[None]:
+    """For replacing the file. DuckDB finds a log by its name alone, and would replay the old
+    file's into the new one. Windows replaces no file that a client has open."""
+    log = _log(database)
+    with ExitStack() as held:
+        has_writer = False
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                # A writer holds DuckDB's lock. If there is none, this keeps one from starting.
+                fcntl.lockf(held.enter_context(database.open("rb")), fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except OSError as error:
+                has_writer = error.errno in (errno.EAGAIN, errno.EACCES)
+        with suppress(PermissionError):
+            if log.exists():
+                log.unlink(missing_ok=True)
+        if has_writer:
+            # A link to nowhere reads as no log, and none can be started through it. It stays, as
+            # nothing tells when the writer has gone.
+            with suppress(OSError):
+                log.symlink_to("open-the-database-read-only/log")
+        flush(database.parent)
+        yield
+
+
 def install(output: Output, path: Path) -> None:
-    # The old file's log would be replayed into the new one.
-    with suppress(PermissionError):
-        _log(output.database).unlink(missing_ok=True)
-    move(
-        path,
-        output.database,
-        "The results are safe in the lake. Close it and run `dewitt rebuild`.",
-    )
+    remedy = "The results are safe in the lake. Close it and run `dewitt rebuild`."
+    with _without_log(output.database):
+        move(path, output.database, remedy)
     # Without a signature, the next run builds the whole file.
     with suppress(OSError):
         (output.root / ".signature").write_text(_signature(output))

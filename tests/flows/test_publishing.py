@@ -16,7 +16,8 @@ import pytest
 from conftest import BOOK, DEWITT, KILLER, Project, in_database, thorough
 from pytest import approx
 
-from dewitt.flows.publishing import disk
+from dewitt.flows.publishing import database, disk
+from dewitt.flows.run.context import Output
 from dewitt.schemas.tables import DATABASE_TABLES
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
@@ -37,13 +38,13 @@ def seen(project):
         ].sum()
         for table, column in sums.items()
     ]
-    database = [
+    stored = [
         in_database(
             project, f"select sum({column}) from {table} where valuation_date = '2025-12-31'"
         )[0][0]
         for table, column in sums.items()
     ]
-    return lake, database
+    return lake, stored
 
 
 @pytest.fixture
@@ -197,6 +198,39 @@ def test_an_open_dashboard_neither_blocks_nor_breaks(rerun):
         assert subprocess.run([*DEWITT, *value_command(rerun)]).returncode == 0
         assert dashboard.sql("select reserve from latest_portfolio").fetchall() == [(old,)]
     assert seen(rerun) == (approx([2 * old] * 4),) * 2
+
+
+WRITER = """import contextlib, duckdb, sys
+connection = duckdb.connect(sys.argv[1])
+for statement in sys.stdin:
+    with contextlib.suppress(duckdb.Error):
+        connection.execute(statement)
+    print(flush=True)"""
+
+
+@posix
+@pytest.mark.parametrize("before", ["select 1", "insert into totals values (50)"])
+def test_an_old_clients_writes_never_reach_a_new_database(tmp_path, before):
+    def publish(reserve):
+        path = tmp_path / "new.duckdb"
+        with duckdb.connect(path, config={"storage_compatibility_version": "v1.0.0"}) as new:
+            new.execute(f"create table totals as select {reserve} as reserve")
+        database.install(output, path)
+
+    output = Output(tmp_path)
+    publish(1)
+    assert not list(tmp_path.glob("*.wal"))
+    command = [sys.executable, "-c", WRITER, output.database]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as old:
+        for statement in (before, "checkpoint"):
+            print(statement, file=old.stdin, flush=True)
+            old.stdout.readline()
+            publish(2)
+        print("insert into totals values (99)", file=old.stdin, flush=True)
+        old.stdout.readline()
+        old.kill()
+    assert in_database(None, "from totals", output.database) == [(2,)]
+    assert database.is_current(output)
 
 
 def test_a_database_that_cannot_be_replaced(rerun, monkeypatch):
