@@ -24,7 +24,7 @@ from dewitt.schemas.tables import DATABASE_TABLES
 from dewitt.transforms.lake.files import Lake, write_whole
 from dewitt.transforms.lake.manifest import checksum
 from dewitt.transforms.portfolio.catalog import define_views, lake_rows
-from dewitt.transforms.portfolio.queries import connect, identifier, literal
+from dewitt.transforms.portfolio.queries import connect, identifier, literal, unglobbed
 
 from .disk import flush, move
 
@@ -164,10 +164,12 @@ def _define_detail(
 
 def _agrees_with(lake: Lake, latest: date | None) -> str:
     """A condition that fails aloud if the file's totals and the lake's rows are of other runs."""
+    # Matching columns by name would open every date's file each time that a view is made.
+    files = literal(f"{unglobbed(lake.root / PORTFOLIO.name)}/*/*.parquet")
     ours, theirs = (
         f"(select list(run_id order by run_id) from {rows} "
         f"where valuation_date < {literal(latest)})"
-        for rows in (PORTFOLIO.name, f"({lake_rows(lake, PORTFOLIO)})")
+        for rows in (PORTFOLIO.name, f"read_parquet({files}, hive_partitioning = false)")
     )
     text = "The lake has changed since this database was made. Reconnect, or run `dewitt rebuild`."
     return (

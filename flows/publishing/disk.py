@@ -69,12 +69,17 @@ def mirror(source: Path | str, target: Path | str) -> None:
     Files are never changed in place, so two links to one file cannot come apart.
     """
     os.makedirs(target, exist_ok=True)
+    _mirror(source, target)
+
+
+def _mirror(source: Path | str, target: Path | str) -> None:
     with os.scandir(source) as wanted, os.scandir(target) as present:
         entries, extra = list(wanted), {entry.name: entry for entry in present}
     for entry in entries:
-        twin, path = extra.pop(entry.name, None), os.path.join(target, entry.name)
+        twin = extra.pop(entry.name, None)
+        path = twin.path if twin else os.path.join(target, entry.name)
         if entry.is_dir():
-            mirror(entry.path, path)
+            (_mirror if twin else mirror)(entry.path, path)
         elif twin is None or not _same(entry, twin):
             if twin:
                 os.unlink(path)

@@ -1,9 +1,11 @@
 """The lake: Parquet files at `<table>/valuation_date=YYYY-MM-DD/`."""
 
 import errno
+import fnmatch
 import io
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -26,8 +28,8 @@ def part_name(number: int) -> str:
     return f"part-{number:05}"
 
 
-def scan_files(files: list[Path]) -> pl.LazyFrame:
-    return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+def scan_files(files: list[Path], **options: Any) -> pl.LazyFrame:
+    return pl.scan_parquet(files, glob=False, hive_partitioning=False, **options)
 
 
 def format_of(path: Path) -> int:
@@ -78,12 +80,20 @@ class Lake:
         return self.root / table.name / f"{_PREFIX}{day}"
 
     def dates(self, table: Table = PORTFOLIO) -> list[date]:
-        names = (path.name for path in (self.root / table.name).glob(f"{_PREFIX}????-??-??"))
-        return sorted(date.fromisoformat(name.removeprefix(_PREFIX)) for name in names)
+        return self._dates([table])
 
     def valued_dates(self) -> list[date]:
         """The dates that have any results left, where `dates` trusts the lake to be whole."""
-        return sorted({day for table in TABLES if table not in LOGS for day in self.dates(table)})
+        return self._dates([table for table in TABLES if table not in LOGS])
+
+    def _dates(self, tables: list[Table]) -> list[date]:
+        """A run asks often, and making a path of each folder would be most of the cost."""
+        names: set[str] = set()
+        for table in tables:
+            with suppress(FileNotFoundError, NotADirectoryError):
+                names.update(os.listdir(self.root / table.name))  # noqa: PTH208
+        folders = fnmatch.filter(names, f"{_PREFIX}????-??-??")
+        return sorted(date.fromisoformat(name.removeprefix(_PREFIX)) for name in folders)
 
     def neighbours(self, day: date) -> tuple[date | None, date | None]:
         """The valuation dates before and after one."""

@@ -1,6 +1,7 @@
 """The list of a lake's files, by which one that is missing or damaged is named."""
 
 import json
+import os
 import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -72,11 +73,14 @@ class Manifest:
         for day in self.lake.valued_dates():
             listed = self.files.get(str(day), {}) if days is None or day in days else {}
             for name, (size, expected) in listed.items():
-                path = self.lake.root / name
-                if not path.exists():
-                    yield damaged(path, "missing")
-                elif path.stat().st_size != size or (day in in_full and checksum(path) != expected):
-                    yield damaged(path)
+                # Text is much quicker than a path, and every run comes here for every file.
+                path = f"{self.lake.root}/{name}"
+                try:
+                    resized = os.stat(path).st_size != size  # noqa: PTH116
+                    if resized or (day in in_full and checksum(Path(path)) != expected):
+                        yield damaged(Path(path))
+                except (FileNotFoundError, NotADirectoryError):
+                    yield damaged(Path(path), "missing")
 
     def check(self, days: Collection[date] | None = None, in_full: Collection[date] = ()) -> None:
         for fault in self.faults(days, in_full):

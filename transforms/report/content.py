@@ -19,6 +19,7 @@ from dewitt.schemas.results import (
 )
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
+from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.catalog import lake_rows
 from dewitt.transforms.portfolio.queries import connect, fetch, sql_text
@@ -63,8 +64,11 @@ def history(valuation: Valuation) -> Section:
     dates = [day for day in lake.dates() if day <= valuation.day]
     if len(dates) < 2:
         return None
-    with connect() as connection:
-        rows = fetch(connection.sql(lake_rows(lake, PORTFOLIO, dates))).select(names).sort(names[0])
+    files = [path for day in dates for path in lake.files(PORTFOLIO, day)]
+    found = scan_files(
+        files, schema=PORTFOLIO.schema, missing_columns="insert", extra_columns="ignore"
+    )
+    rows = found.select(names).sort(names[0]).collect()
     return {"recent": rows.tail(8).to_dicts(), "chart": svg(charts.history(rows))}
 
 
@@ -219,8 +223,8 @@ def experience(valuation: Valuation) -> Section:
         return None
     with connect() as connection:
         connection.execute(sql_text("macros"))
-        connection.execute(f"create view experience as {lake_rows(lake, table, dates)}")
-        periods = fetch(connection.view("experience"))
+        connection.execute(f"create table experience as {lake_rows(lake, table, dates)}")
+        periods = fetch(connection.table("experience"))
         rows = fetch(connection.sql(sql_text("experience_summary ratios")))
     deaths, expected = pl.sum("actual_deaths", "expected_deaths"), pl.col("expected_deaths")
     exits, died = periods.filter(life="first").select(pl.sum("exits", "actual_deaths")).row(0)
