@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from dewitt.schemas.analysis_tables import COMPARISONS
+from dewitt.schemas.analysis_tables import COMPARISONS, EXPERIENCE
 from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import LOGS, TABLES
@@ -90,9 +90,11 @@ def checked_inputs(run: Run, runner: Runner, record: Record) -> Iterator[Run]:
 
 
 def check_lake(lake: Lake, day: date) -> None:
-    """Before a date is replaced. Its neighbours are read, so their content is checked too."""
-    others = [other for other in lake.valued_dates() if other != day]
-    Manifest.of(lake).check(others, in_full=[other for other in lake.neighbours(day) if other])
+    """Before a date is replaced. Content is checked where it is read: all of the neighbours', and
+    the report's history."""
+    manifest, others = Manifest.of(lake), [other for other in lake.valued_dates() if other != day]
+    manifest.check(set(others), in_full=[other for other in lake.neighbours(day) if other])
+    manifest.check_content([PORTFOLIO, EXPERIENCE], others)
 
 
 def _ingest(run: Run, runner: Runner, record: Record) -> None:

@@ -9,7 +9,7 @@ import errno
 import hashlib
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from importlib.metadata import version
@@ -22,7 +22,7 @@ from dewitt.schemas.columns import Table
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.schemas.tables import DATABASE_TABLES
 from dewitt.transforms.lake.files import Lake, write_whole
-from dewitt.transforms.lake.manifest import checksum
+from dewitt.transforms.lake.manifest import Manifest, checksum
 from dewitt.transforms.portfolio.catalog import define_views, lake_rows
 from dewitt.transforms.portfolio.queries import connect, identifier, literal, unglobbed
 
@@ -89,6 +89,11 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
         connection.execute("checkpoint")
     flush(path)
     _check(path, lake)
+
+
+def check_totals(lake: Lake, replaced: Collection[date] = ()) -> None:
+    """Before the whole file is built, as it would copy a damaged figure."""
+    Manifest.of(lake).check_content(_TOTALS, (day for day in lake.dates() if day not in replaced))
 
 
 def _empty(folder: Path) -> bytes:
@@ -229,6 +234,8 @@ def install(output: Output, path: Path) -> None:
 
 def rebuild(output: Output, changed: Sequence[date] | None = None) -> None:
     """The caller holds the lock."""
+    if changed is None:
+        check_totals(output.lake)
     work = output.work / "rebuild"
     work.mkdir(parents=True, exist_ok=True)
     try:

@@ -75,6 +75,8 @@ def expired_dates(run: Run) -> list[date]:
 
 def _stage_database(output: Output, work: Path, changed: list[date]) -> None:
     dates = changed if database.is_current(output) else None
+    if dates is None:
+        database.check_totals(output.lake, changed)
     database.build(output, output.spare, work / output.database.name, dates)
 
 

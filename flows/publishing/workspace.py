@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from dewitt.flows.run.context import Output, Run
 from dewitt.flows.run.record import Record
-from dewitt.schemas.errors import DewittError
+from dewitt.schemas.errors import DamagedLakeError, DewittError
 from dewitt.schemas.results import RUNS
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest, damaged
@@ -128,6 +128,6 @@ def clear(output: Output, work: Path) -> None:
         if output.database.exists():
             day = pl.read_parquet(target, glob=False)["valuation_date"].item()
             # The run that follows makes it again, or else says why it cannot.
-            with suppress(*_READING_ERRORS):
+            with suppress(DamagedLakeError, *_READING_ERRORS):
                 database.rebuild(output, [day] if was_current else None)
     shutil.rmtree(work)

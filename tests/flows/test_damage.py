@@ -2,11 +2,21 @@
 
 import shutil
 import subprocess
+from datetime import date
 
 import duckdb
+import polars as pl
 import pytest
 from conftest import BOOK, Project, in_database, thorough
 from pytest import approx
+
+from dewitt.flows.pipeline import check_lake
+from dewitt.flows.publishing.database import check_totals
+from dewitt.schemas.errors import DamagedLakeError
+from dewitt.schemas.results import POLICY_VALUES, PORTFOLIO
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.portfolio import catalog
 
 
 @pytest.fixture
@@ -107,7 +117,7 @@ def test_whichever_command_meets_a_bad_file_names_it(project, table, harm):
         ["explain", "007"],
         ["value", "--direct", "--date", "2026-01-31"],
     ]
-    for words in commands + [["sql", f"from {table}"]] * (harm == "missing"):
+    for words in [*commands, ["sql", f"from {table}"]]:
         outcome = project.run(*words)
         assert outcome.status == 1 and str(path) in outcome.err, (words, outcome)
     project.value()
@@ -136,3 +146,57 @@ def test_an_old_database_does_not_mix_its_totals_with_a_newer_lake(project, tmp_
     project.value("2025-06-30")
     with pytest.raises(duckdb.Error, match="dewitt rebuild"):
         in_database(project, query, old)
+
+
+DAYS = [date(2025, month, 1) for month in (1, 2, 3)]
+
+
+@pytest.fixture
+def lake(tmp_path):
+    lake = Lake(tmp_path)
+    for day in DAYS:
+        lake.write(PORTFOLIO, day, pl.DataFrame({"policies": [1000]}))
+        lake.write(POLICY_VALUES, day, pl.select(epv=pl.int_range(1000).sqrt()))
+    Manifest.of(lake).record("", DAYS)
+    return lake
+
+
+def zero_some_bytes(lake, table, day):
+    (path,) = lake.files(table, day)
+    content = path.read_bytes()
+    middle = len(content) // 2
+    path.write_bytes(content[:middle] + bytes(64) + content[middle + 64 :])
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["policy_values", '"Policy_Values"', "latest_policy_values", "query_table('policy_values')"],
+)
+def test_a_query_checks_what_it_reads(lake, source):
+    zero_some_bytes(lake, POLICY_VALUES, DAYS[-1])
+    with pytest.raises(DamagedLakeError, match="2025-03-01"):
+        catalog.query_frame(lake, f"select sum(epv) from {source}")
+
+
+def test_a_query_warns_of_what_it_did_not_check(lake, monkeypatch, capsys):
+    monkeypatch.setattr(catalog, "MOST_BYTES_CHECKED", 1)
+    zero_some_bytes(lake, POLICY_VALUES, DAYS[0])
+    catalog.query_frame(lake, "select policies as policy_values from portfolio")
+    catalog.query_frame(lake, "select sum(epv) from latest_policy_values")
+    assert not capsys.readouterr().err
+    catalog.query_frame(lake, "select count(*) from policy_values")
+    assert "2 of 3 dates, from 2025-01-01 to 2025-02-01" in capsys.readouterr().err
+    with pytest.raises(DamagedLakeError):
+        catalog.query_frame(lake, "from policy_values where valuation_date = '2025-01-01'")
+    (lake.root / "_files.json").unlink()
+    catalog.query_frame(lake, "from portfolio")
+    assert "3 of 3 dates" in capsys.readouterr().err
+
+
+def test_old_totals_are_checked_before_they_are_copied(lake):
+    zero_some_bytes(lake, PORTFOLIO, DAYS[0])
+    check_totals(lake, replaced=DAYS[:1])
+    with pytest.raises(DamagedLakeError):
+        check_totals(lake)
+    with pytest.raises(DamagedLakeError):
+        check_lake(lake, date(2025, 4, 1))

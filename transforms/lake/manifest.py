@@ -1,13 +1,15 @@
 """The list of a lake's files, by which one that is missing or damaged is named."""
 
 import json
+import math
 import os
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DamagedLakeError
 from dewitt.schemas.tables import TABLES
 
@@ -72,19 +74,41 @@ class Manifest:
         """Of these dates, or of all. Sizes are compared, and for some dates the content too."""
         for day in self.lake.valued_dates():
             listed = self.files.get(str(day), {}) if days is None or day in days else {}
-            for name, (size, expected) in listed.items():
-                # Text is much quicker than a path, and every run comes here for every file.
-                path = f"{self.lake.root}/{name}"
-                try:
-                    resized = os.stat(path).st_size != size  # noqa: PTH116
-                    if resized or (day in in_full and checksum(Path(path)) != expected):
-                        yield damaged(Path(path))
-                except (FileNotFoundError, NotADirectoryError):
-                    yield damaged(Path(path), "missing")
+            for name, (size, crc) in listed.items():
+                if fault := self._fault(name, size, crc, day in in_full):
+                    yield fault
+
+    def _fault(self, name: str, size: int, crc: int, in_full: bool) -> DamagedLakeError | None:
+        # Text is much quicker than a path, and every run comes here for every file.
+        path = f"{self.lake.root}/{name}"
+        try:
+            if os.stat(path).st_size != size or (in_full and checksum(Path(path)) != crc):  # noqa: PTH116
+                return damaged(Path(path))
+        except (FileNotFoundError, NotADirectoryError):
+            return damaged(Path(path), "missing")
+        return None
 
     def check(self, days: Collection[date] | None = None, in_full: Collection[date] = ()) -> None:
         for fault in self.faults(days, in_full):
             raise fault
+
+    def check_content(
+        self, tables: Collection[Table], days: Iterable[date], most_bytes: float = math.inf
+    ) -> list[date]:
+        """Of some tables, date by date. Returns the dates that have no checksums, or that came
+        after the bytes were used up."""
+        folders, unchecked = tuple(f"{table.name}/" for table in tables), []
+        for day in days:
+            listed = self.files.get(str(day), {})
+            own = {name: entry for name, entry in listed.items() if name.startswith(folders)}
+            if not listed or (own and most_bytes <= 0):
+                unchecked.append(day)
+                continue
+            for name, (size, crc) in own.items():
+                most_bytes -= size
+                if fault := self._fault(name, size, crc, in_full=True):
+                    raise fault
+        return unchecked
 
 
 def damaged(path: Path, state: str = "damaged") -> DamagedLakeError:

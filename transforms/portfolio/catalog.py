@@ -1,6 +1,7 @@
 """The lake as SQL tables and views."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -9,7 +10,7 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
-from dewitt.schemas.errors import InputError
+from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import CURRENT, POLICIES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake.files import Lake
@@ -17,6 +18,8 @@ from dewitt.transforms.lake.manifest import Manifest, damaged
 
 from .queries import connect, no_rows, parquet, sql_text, unglobbed
 
+# Of per-policy files, for one query. Checking this much takes about a second.
+MOST_BYTES_CHECKED = 2**30
 _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 # Before DuckDB 2, functions such as enable_logging get round a locked configuration, and write.
 _CHANGES_A_SETTING = re.compile(r'(?i)\benable_\w+"?\s*\(')
@@ -62,6 +65,47 @@ def define_views(
         yield EXPERIENCE_TO_DATE.name, EXPERIENCE_TO_DATE
 
 
+def _named_in(
+    connection: duckdb.DuckDBPyConnection, query: str, tables: Sequence[Table]
+) -> set[str]:
+    """The tables and views that a query reads. Its words alone would take a column for one."""
+    tree = connection.execute("select json_serialize_sql(?::varchar)", [query]).fetchall()[0][0]
+    if re.search(r'"error":true|"function_name":"query', tree):
+        return {table.name for table in tables}
+    names = set(re.findall(r'"table_name":"\W*(\w+)', tree.lower()))
+    return {EXPERIENCE.name if name == EXPERIENCE_TO_DATE.name else name for name in names}
+
+
+def _check_files(lake: Lake, tables: Sequence[Table], query: str, names: set[str]) -> None:
+    """Neither DuckDB nor polars checks Parquet's own checksums, so bad bytes would be figures."""
+    manifest, dates = Manifest.of(lake), lake.dates()
+    whole = [table for table in tables if table.name in names or table == PORTFOLIO]
+    latest = [t for t in tables if f"latest_{t.name}" in names and t not in whole]
+    likeliest = sorted(dates, key=lambda day: (str(day) in query, day), reverse=True)
+    try:
+        for fault in manifest.faults():
+            if fault.table in (table.name for table in tables):
+                raise fault
+        unchecked = {
+            *manifest.check_content(latest, dates[-1:]),
+            *manifest.check_content([t for t in whole if not t.detail], dates),
+            *manifest.check_content([t for t in whole if t.detail], likeliest, MOST_BYTES_CHECKED),
+        }
+    except DamagedLakeError:
+        if Manifest.of(lake).commit == manifest.commit:
+            raise
+        # A query takes no lock, and a run has just published.
+        _check_files(lake, tables, query, names)
+        return
+    if unchecked:
+        print(
+            f"Warning: the files of {len(unchecked):,} of {len(dates):,} dates, from "
+            f"{min(unchecked)} to {max(unchecked)}, were not checked for damage. "
+            "`dewitt verify --date D` checks a date.",
+            file=sys.stderr,
+        )
+
+
 def _run_query(
     connection: duckdb.DuckDBPyConnection, lake: Lake, query: str
 ) -> duckdb.DuckDBPyRelation:
@@ -81,9 +125,7 @@ def _run_query(
         not mentioned or "information_schema" in query.lower() or "duckdb_" in query.lower()
     )
     tables = TABLES if asks_of_catalog else list(dict.fromkeys([PORTFOLIO, *mentioned]))
-    for fault in Manifest.of(lake).faults():
-        if fault.table in (table.name for table in tables):
-            raise fault
+    _check_files(lake, tables, query, _named_in(connection, query, tables))
     for table in tables:
         connection.execute(f"create view {table.name} as {lake_rows(lake, table)}")
     list(define_views(connection, tables))
