@@ -1,16 +1,19 @@
 """Removing one person's rows from everything in the output folder. The totals stand."""
 
+import re
 import secrets
 import shutil
-from collections.abc import Collection
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 from markupsafe import escape
 
+from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.results import ERASURES, POLICIES, PORTFOLIO, REJECTS
+from dewitt.schemas.results import ERASURES, LINKS, POLICIES, PORTFOLIO, REJECTS, SEGMENTS
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake.files import Lake, scan_files, stamp_of, write_parquet, write_whole
 from dewitt.transforms.lake.manifest import Manifest
@@ -19,27 +22,53 @@ from .publishing.publish import Changes, publish
 from .publishing.workspace import clear, locked
 from .run.context import Output, now, staged_in
 
-_LINKS = ("policy_id", "previous_policy_id", "life_id", "birth_date")
+_IDS = ("policy_id", *LINKS)
+# A report's tables of single policies.
+_LISTS = re.compile(r'<table[^>]*>\s*<thead><tr><th scope="col">Policy</th>.*?</table>', re.DOTALL)
+_NO_LIST = '<p class="note">The list of policies was removed when a person was erased.</p>'
 
 
-def erase(output: Output, column: str, value: str) -> list[date]:
-    """The person with this `policy_id` or `life_id`. Returns the dates that held anything."""
+@dataclass(frozen=True)
+class Person:
+    """`held` has their rows of `policies`."""
+
+    held: pl.DataFrame
+    ids: set[str]
+    lives: set[str]
+
+
+def erase(output: Output, column: str, value: str) -> tuple[list[date], list[str]]:
+    """The person with this `policy_id` or `life_id`. Returns the dates that were changed, and a
+    warning of each thing that could not be traced."""
     lake, work = output.lake, output.work / f"erasure-{secrets.token_hex(4)}"
     with locked(output):
         # It may hold replaced files, if a run was killed. The next run makes it again.
         shutil.rmtree(output.spare.root, ignore_errors=True)
-        held = _policies_of(lake, column, value)
-        ids = {
-            *held["policy_id"],
-            *held["previous_policy_id"].drop_nulls(),
-            *[value] * (column == "policy_id"),
-        }
-        in_files = [path for path in output.root.glob("rejects/*.csv") if _erase_rejects(path, ids)]
+        traces = _traces(output)
+        person, lists = _person(lake, traces, column, value), dict(_orphaned_lists(output))
+        warnings = list(_doubts(lake, traces, person))
+        cells = [f"<tr><td>{escape(name)}</td>" for name in person.ids]
+        if not (
+            person.held.height
+            or traces["policy_id"].is_in(person.ids).any()
+            or traces["life_id"].is_in(person.lives).any()
+            or any(cell in text for text in lists.values() for cell in cells)
+        ):
+            unknown = f"Nothing in {output.root} can be traced to that {column}."
+            if lake.dates(POLICIES) != lake.dates():
+                warnings.append(
+                    "Where `keep_detail_days` dropped a date's policies, reports and movements may "
+                    "name one by its id alone. Erase any of the person's with --policy-id."
+                )
+            raise InputError("\n".join([f"{unknown} Check its spelling.", *warnings]))
         work.mkdir(parents=True)
         try:
-            changes = _stage(output, staged_in(work), held, ids)
-            if not changes and not in_files:
-                raise InputError(f"Nothing in {output.root} has that {column}. Check its spelling.")
+            changes = _stage(lake, staged_in(work), person)
+            # These go first, since the lake has the ids by which a second try would find them.
+            for path in map(output.report, lists):
+                write_whole(path, _LISTS.sub(_NO_LIST, path.read_text("utf-8")).encode())
+            for path in output.root.glob("rejects/*.csv"):
+                _erase_rejects(path, person)
             if changes:
                 # A copy of the old database would keep the rows in its free space.
                 (output.root / ".signature").unlink(missing_ok=True)
@@ -47,78 +76,152 @@ def erase(output: Output, column: str, value: str) -> list[date]:
         finally:
             clear(output, work)
             shutil.rmtree(output.spare.root, ignore_errors=True)
-    return list(changes)
+    return sorted({*changes, *lists}), warnings
 
 
-def _policies_of(lake: Lake, column: str, value: str) -> pl.DataFrame:
+def _ids_in(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """`linked` is false for a file from before its table had `life_id`."""
+    names = rows.collect_schema().names()
+    ids = {name: pl.col(name) if name in names else pl.lit(None, pl.String) for name in _IDS}
+    return rows.with_columns(**ids, linked="life_id" in names).select(*_IDS, "linked")
+
+
+def _ids_in_csv(rows: pl.DataFrame) -> pl.DataFrame:
+    """An id that looks like a formula was written with an apostrophe."""
+    plain = pl.col(_IDS).str.replace(r"^'(\s*[=+\-@]|[\t\r])", "${1}")
+    return _ids_in(rows.lazy()).with_columns(plain).collect()
+
+
+def _traces(output: Output) -> pl.DataFrame:
+    """The ids in rows that may have no row of `policies`: rejects, and policies that left."""
+    lake, found = output.lake, [_ids_in(pl.LazyFrame(schema=REJECTS.schema)).collect()]
+    for table in (REJECTS, POLICY_MOVEMENTS):
+        for day in lake.dates(table):
+            if (files := lake.files(table, day)) and (table == REJECTS or _follows_gap(lake, day)):
+                rows = _ids_in(scan_files(files)).collect()
+                # Movements that cannot be traced are removed, so they leave no doubt.
+                found.append(rows if table == REJECTS else rows.with_columns(linked=True))
+    for path in output.root.glob("rejects/*.csv"):
+        found.append(_ids_in_csv(_read_rejects(path)))
+    return pl.concat(found).unique()
+
+
+def _follows_gap(lake: Lake, day: date) -> bool:
+    """Whether the policies that a date was compared with have been dropped."""
+    earlier = lake.neighbours(day)[0]
+    return not (earlier and lake.files(POLICIES, earlier))
+
+
+def _policies(lake: Lake, condition: pl.Expr) -> pl.DataFrame:
+    names = ["valuation_date", *_IDS, "birth_date"]
+    found = (lake.scan(POLICIES, d).select(names).filter(condition) for d in lake.dates(POLICIES))
+    return pl.concat([pl.LazyFrame(schema=POLICIES.schema).select(names), *found]).collect()
+
+
+def _values(rows: pl.DataFrame, *names: str) -> set[str]:
+    return {value for name in names for value in rows[name].drop_nulls()}
+
+
+def _person(lake: Lake, traces: pl.DataFrame, column: str, value: str) -> Person:
     """On every date, through the person's `life_id` and through renumberings. An old id may have
     gone to someone else, so that link needs the same date of birth."""
-
-    def rows(condition: pl.Expr) -> pl.DataFrame:
-        names = ["valuation_date", *_LINKS]
-        found = (
-            lake.scan(POLICIES, day).select(names).filter(condition) for day in lake.dates(POLICIES)
-        )
-        return pl.concat([pl.LazyFrame(schema=POLICIES.schema).select(names), *found]).collect()
-
-    named, known = pl.col(column) == value, -1
-    held = rows(named | (pl.col("previous_policy_id") == value) if column == "policy_id" else named)
-    held = held.filter(named) if held.filter(named).height else held
-    while held.height > known:
-        known, ids = (
-            held.height,
-            pl.concat([held["policy_id"], held["previous_policy_id"]]).implode(),
-        )
-        renumbered = pl.col("policy_id").is_in(ids) | pl.col("previous_policy_id").is_in(ids)
+    named, previous = pl.col(column) == value, pl.col("previous_policy_id")
+    ids, lives = ({value}, set[str]()) if column == "policy_id" else (set[str](), {value})
+    held = _policies(lake, named)
+    if held.is_empty() and ids:
+        held = _policies(lake, previous == value)
+    if held.is_empty():
+        lives |= _values(traces.filter(named), "life_id")
+        if len(lives) > 1:
+            raise InputError("Rows of several people have that policy_id. Use --life-id.")
+    known = None
+    while known != (known := (held.height, len(ids), len(lives))):
+        lives |= _values(held, "life_id")
+        of_life = pl.col("life_id").is_in(lives)
+        for rows in (held, traces.filter(of_life)):
+            ids |= _values(rows, "policy_id", "previous_policy_id")
+        renumbered = pl.col("policy_id").is_in(ids) | previous.is_in(ids)
         same_birth = pl.col("birth_date").is_in(held["birth_date"].implode(), nulls_equal=True)
-        held = rows(
-            named | pl.col("life_id").is_in(held["life_id"].implode()) | (renumbered & same_birth)
+        held = _policies(lake, named | of_life | (renumbered & same_birth))
+    # A rejected row has no date of birth to go by.
+    ids |= _values(traces.filter(previous.is_in(ids), pl.col("life_id").is_null()), "policy_id")
+    return Person(held, ids, lives)
+
+
+def _orphaned_lists(output: Output) -> Iterator[tuple[date, str]]:
+    """A report outlives the rows that it was drawn from, and then any policy in it could be the
+    person's."""
+    for day in output.lake.dates():
+        if not output.lake.files(POLICIES, day) and output.report(day).exists():
+            tables = _LISTS.findall(output.report(day).read_text("utf-8"))
+            if tables:
+                yield day, "".join(tables)
+
+
+def _doubts(lake: Lake, traces: pl.DataFrame, person: Person) -> Iterator[str]:
+    unlinked = _values(traces.filter(linked=False), "policy_id") - person.ids
+    if unlinked and (person.lives or person.held.is_empty()):
+        unlinked -= _values(_policies(lake, pl.col("policy_id").is_in(unlinked)), "policy_id")
+        if unlinked:
+            yield (
+                "Rejected policies that were stored with no life_id, and could be the person's: "
+                f"{len(unlinked):,}. Look in the table `rejects` and the folder rejects, and "
+                "erase any of theirs with --policy-id."
+            )
+    own = pl.col("segment").is_in(_IDS) & pl.col("value").is_in(person.ids | person.lives)
+    if any(lake.scan(SEGMENTS, day).filter(own).collect().height for day in lake.dates(SEGMENTS)):
+        yield (
+            "The book is split into segments by an id, so the totals and reports still name the "
+            "person. Take the id out of `segments`, and value those dates again."
         )
-    return held
 
 
-def _stage(output: Output, staged: Lake, held: pl.DataFrame, ids: Collection[str]) -> Changes:
-    lake, changes = output.lake, Changes()
+def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
+    changes, policy_id = Changes(), pl.col("policy_id")
     for day in lake.dates():
-        own = held.filter(valuation_date=day)["policy_id"]
-        present = (
-            lake.scan(POLICIES, day).select("policy_id").filter(pl.col("policy_id").is_in(ids))
-        )
-        gone = pl.col("policy_id").is_in(set(ids) - (set(present.collect().to_series()) - set(own)))
-        tables = [
-            t
-            for t in TABLES
-            if t.detail and lake.scan(t, day).filter(gone).head(1).collect().height
-        ]
-        page = output.report(day).read_text("utf-8") if output.report(day).exists() else ""
-        # A report can outlive the rows that it was drawn from.
-        shown = not lake.files(POLICIES, day) and any(
-            f"<tr><td>{escape(name)}</td>" in page for name in ids
-        )
-        if not tables and not shown:
+        own = person.held.filter(valuation_date=day)["policy_id"]
+        present = lake.scan(POLICIES, day).select(policy_id)
+        others = set(present.filter(policy_id.is_in(person.ids)).collect().to_series()) - set(own)
+        going = {}
+        for table in (table for table in TABLES if table.detail and lake.files(table, day)):
+            rows, gone = scan_files(lake.files(table, day)), policy_id.is_in(person.ids - others)
+            if "life_id" in rows.collect_schema():
+                gone |= pl.col("life_id").is_in(person.lives)
+            elif table == POLICY_MOVEMENTS and _follows_gap(lake, day):
+                # Nothing says any longer whose the policies that left were.
+                gone |= ~policy_id.is_in(present.collect().to_series().implode())
+            if rows.filter(gone).head(1).collect().height:
+                going[table] = gone.fill_null(False)
+        if not going:
             continue
         Manifest.of(lake).check([day], in_full=[day])
-        for path in (path for table in tables for path in lake.files(table, day)):
-            kept, target = (
-                scan_files([path]).filter(~gone.fill_null(False)).collect(),
-                staged.root / path.relative_to(lake.root),
-            )
-            if kept.height or path.parents[1].name == REJECTS.name:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                write_parquet(kept, target, compression="snappy", metadata=stamp_of(path))
+        for table, gone in going.items():
+            for path in lake.files(table, day):
+                kept = scan_files([path]).filter(~gone).collect()
+                if kept.height or table == REJECTS:
+                    target = staged.root / path.relative_to(lake.root)
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    write_parquet(kept, target, compression="snappy", metadata=stamp_of(path))
         record = lake.read(PORTFOLIO, day).select("run_id", erased_at=now(), policies=len(own))
         staged.write(ERASURES, day, record, secrets.token_hex(8))
-        changes[day] = tables
+        changes[day] = list(going)
     return changes
 
 
-def _erase_rejects(path: Path, ids: Collection[str]) -> bool:
-    rows = pl.read_csv(path.read_bytes(), infer_schema=False)
-    # An id that looks like a formula was written with an apostrophe.
-    named = pl.col("policy_id").is_in([*ids, *(f"'{name}" for name in ids)]).fill_null(False)
-    kept = rows.filter(~named)
-    if kept.height < rows.height:
+def _read_rejects(path: Path) -> pl.DataFrame:
+    try:
+        rows = pl.read_csv(path.read_bytes(), infer_schema=False)
+        rows.get_column("policy_id")
+    except pl.exceptions.PolarsError:
+        raise InputError(f"{path} is not as dewitt wrote it. Delete it and run again.") from None
+    return rows
+
+
+def _erase_rejects(path: Path, person: Person) -> None:
+    ids = _ids_in_csv(rows := _read_rejects(path))
+    gone = ids["policy_id"].is_in(person.ids) | ids["life_id"].is_in(person.lives)
+    if gone.any():
+        marked = path.read_bytes().startswith(b"\xef")
         write_whole(
-            path, kept.write_csv(include_bom=path.read_bytes().startswith(b"\xef")).encode()
+            path, rows.filter(~gone.fill_null(False)).write_csv(include_bom=marked).encode()
         )
-    return kept.height < rows.height

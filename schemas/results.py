@@ -102,7 +102,14 @@ BASIS_TOTALS = Table(
 )
 # The user's own columns could have these names before they were ours, and still may.
 LATER_NAMES = (*BENEFIT_NAMES, POLICIES_HELD.name, EXPENSES.name, "age_band", "status")
-REJECTS = Table("rejects", "Each fault in a row that was not valued.", FAULT_COLUMNS, detail=True)
+# By these, `dewitt erase` finds a person's rows that are not in `policies`.
+LINKS = ("life_id", "previous_policy_id")
+REJECTS = Table(
+    "rejects",
+    "Each fault in a row that was not valued.",
+    (*FAULT_COLUMNS, *(column for column in POLICY_COLUMNS if column.name in LINKS)),
+    detail=True,
+)
 NOTICES = Table(
     "notices",
     "What the run had to say about its inputs and results.",

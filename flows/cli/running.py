@@ -169,11 +169,13 @@ def erase(parser: Parser, parse: Parse) -> None:
     person.add_argument("--life-id", metavar="ID", help="the person")
     arguments = parse()
     column = "policy_id" if arguments.life_id is None else "life_id"
-    dates = erasure.erase(Output.of(arguments.config), column, getattr(arguments, column))
+    dates, warnings = erasure.erase(Output.of(arguments.config), column, getattr(arguments, column))
     print(
-        f"Erased the person from {len(dates):,} {'date' if len(dates) == 1 else 'dates'}. The "
-        "totals stand."
+        f"Erased {'what could be traced to ' * bool(warnings)}the person from {len(dates):,} "
+        f"{'date' if len(dates) == 1 else 'dates'}. The totals stand."
     )
+    for warning in warnings:
+        print(f"Warning: {warning}")
     print("Your extracts, exports and backups are as they were.")
 
 

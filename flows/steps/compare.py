@@ -150,7 +150,11 @@ def _write_steps(
     pair.scratch.write(
         "steps", number, movements.partial_sums(steps, old, new, pair.later.config.segments)
     )
-    rows = movements.policy_rows(steps, pair.later.read(REJECTS)["policy_id"])
+    # The row of a policy that left outlives the policy's own, and `dewitt erase` must find it.
+    lives = new["life_id"]
+    if old is not None:
+        lives = lives.zip_with(steps["stays"], old["life_id"])
+    rows = movements.policy_rows(steps.with_columns(lives), pair.later.read(REJECTS)["policy_id"])
     pair.target.lake.write(POLICY_MOVEMENTS, pair.later.day, rows, part_name(number))
 
 

@@ -19,7 +19,7 @@ from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.policy_settings import PolicySettings
-from dewitt.schemas.results import POLICIES, REJECTS
+from dewitt.schemas.results import LINKS, POLICIES, REJECTS
 from dewitt.transforms.benefits.second_life import before_member_share
 from dewitt.transforms.benefits.spouses import may_have_spouse
 from dewitt.transforms.lake.exports import write_csv
@@ -214,7 +214,7 @@ def _validate(
 
 
 def _reject(run: Run, record: Record, faults: pl.DataFrame) -> None:
-    lake, names = run.staged.lake, [*ORIGIN, "policy_id"]
+    lake, names = run.staged.lake, [*ORIGIN, "policy_id", *LINKS]
     ids = pl.concat(
         [
             lake.scan(POLICIES, run.day).select(names),

@@ -30,7 +30,7 @@ from dewitt.schemas.results import (
     REJECTS,
     SEGMENTS,
 )
-from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
+from dewitt.schemas.tables import COMPUTED
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
@@ -133,8 +133,8 @@ def _difference(stored: list[Path], again: list[Path]) -> float:
     largest = 0.0
     for paths in zip(stored, again, strict=True):
         was, now = (scan_files([path]).collect() for path in paths)
-        if format_of(paths[0]) < FORMAT_VERSION:
-            now = now.select(name for name in now.columns if name in was.columns)
+        # A file lacks the columns that were added after it was written.
+        now = now.select(name for name in now.columns if name in was.columns)
         if was.equals(now):
             continue
         exact = pl.exclude(pl.Float64)

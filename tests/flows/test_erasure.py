@@ -2,11 +2,19 @@
 
 import subprocess
 import sys
+from datetime import date
 
 import polars as pl
 import pytest
 from conftest import KILLER, in_database, thorough
 from pytest import approx
+
+from dewitt.flows import erasure
+from dewitt.flows.run.context import Output
+from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.results import POLICIES, PORTFOLIO, REJECTS
+from dewitt.transforms.lake.files import Lake
 
 HEADER = "policy_id,previous_policy_id,life_id,birth_date,annual_amount,product\n"
 OTHERS = "A,,,1950-01-01,100,gold\nB,,,1952-01-01,200,gold\n"
@@ -84,3 +92,63 @@ def test_a_killed_erasure_is_whole_or_nothing_and_can_be_finished(book, when, le
     assert book.sql("select count(*) from policies").item() == left
     book.run("erase", "--life-id", "ZEBRA")
     assert list(traces(book)) == []
+
+
+def test_a_person_goes_from_dropped_dates_and_from_rejects(project):
+    project.configure(
+        "keep_detail_days = 1", "max_rejected = 0.5", analyses=["movements", "report"]
+    )
+    stays = "ZEBRA1,,ZEBRA,1947-07-17,900,gold\n"
+    for day, own in (
+        ("2025-12-31", "ZEBRA2,,ZEBRA,1947-07-17,50,gold\nZEBRA3,,ZEBRA,1947-07-17,-5,gold\n"),
+        ("2026-01-31", "ZEBRA4,,ZEBRA,1947-07-17,5,gold\n" * 2),
+        ("2026-02-28", "ZEBRA5,ZEBRA2,,1947-07-17,-5,gold\n,,ZEBRA,1947-07-17,5,gold\n"),
+    ):
+        project.write("policies.csv", HEADER + OTHERS + stays + own + f"C{day},,,1950-01-01,1,x\n")
+        project.value(day)
+    assert "Erased the person from 3 dates" in project.run("erase", "--life-id", "ZEBRA").out
+    assert list(traces(project)) == []
+    assert project.sql("select count(*) from policy_movements where event = 'left'").item() == 2
+    assert "Concentration" in (project.out / "reports/2025-12-31.html").read_text("utf-8")
+    assert project.run("verify").status == 0
+
+
+DAY = date(2026, 1, 31)
+
+
+@pytest.fixture
+def unlinked(tmp_path):
+    """A date after a dropped one, whose movements and rejects have no `life_id`."""
+    lake = Output(tmp_path).lake
+    for day in (date(2025, 12, 31), DAY):
+        lake.write(PORTFOLIO, day, pl.DataFrame({"run_id": ["run"]}))
+    lake.write(POLICIES, DAY, pl.DataFrame({"policy_id": ["P1", "P2"], "life_id": ["L1", "L2"]}))
+    for table, ids in ((POLICY_MOVEMENTS, ["P1", "P3"]), (REJECTS, ["P1", "P4"])):
+        lake.folder(table, DAY).mkdir(parents=True)
+        pl.DataFrame({"policy_id": ids}).write_parquet(lake.folder(table, DAY) / "part.parquet")
+    return Output(tmp_path)
+
+
+def test_what_cannot_be_traced_is_removed_or_warned_of(unlinked, tmp_path):
+    found, staged = erasure._traces(unlinked), Lake(tmp_path / "staged")
+    person = erasure._person(unlinked.lake, found, "life_id", "L2")
+    erasure._stage(unlinked.lake, staged, person)
+    assert staged.read(POLICY_MOVEMENTS, DAY)["policy_id"].to_list() == ["P1"]
+    (warning,) = erasure._doubts(unlinked.lake, found, person)
+    assert "could be the person's: 1." in warning
+
+
+@pytest.mark.parametrize(
+    ("rejects", "person", "refusal"),
+    [
+        ("policy_id\nP5\n", ("life_id", "L9"), r"(?s)Nothing in.*could be the person's: 2"),
+        ("policy_id,life_id\n'-5,L1\n'-5,L2\n", ("policy_id", "-5"), "several people"),
+        ("policy_id;life_id\nP5;L2\n", ("life_id", "L2"), "Delete it"),
+    ],
+)
+def test_an_erasure_in_doubt_changes_nothing(unlinked, rejects, person, refusal):
+    (unlinked.root / "rejects").mkdir()
+    (unlinked.root / "rejects/run.csv").write_text(rejects)
+    with pytest.raises(InputError, match=refusal):
+        erasure.erase(unlinked, *person)
+    assert unlinked.lake.read(POLICY_MOVEMENTS, DAY).height == 2

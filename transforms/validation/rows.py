@@ -11,6 +11,7 @@ from dewitt.schemas.benefit_rules import benefit_schema
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS, as_terms
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
+from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
 from dewitt.transforms.benefits.spouses import may_have_spouse
 
@@ -29,7 +30,7 @@ _FOLLOWS_FROM = {
 def validate(
     rows: pl.DataFrame, unread: pl.DataFrame, bases: Mapping[str, Basis], valuation_date: date
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The valid rows, and `row`, `policy_id`, `field` and `reason` for each fault in the others.
+    """The valid rows, and `row`, the ids, `field` and `reason` for each fault in the others.
 
     `unread` has the faults that reading found.
     """
@@ -64,10 +65,10 @@ def validate(
         sound = _without(sound, faults[-1])
     found = (
         pl.concat(faults)
-        .join(rows.select("row", "policy_id"), on="row")
+        .join(rows.select("row", "policy_id", *LINKS), on="row")
         .sort("row", "field", "reason")
     )
-    return sound, found.select("row", "policy_id", "field", "reason")
+    return sound, found.select("row", "policy_id", "field", "reason", *LINKS)
 
 
 def _without(rows: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
