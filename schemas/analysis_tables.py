@@ -161,6 +161,7 @@ POLICY_MOVEMENTS = Table(
             for step in ("mortality", "exits", "new_business", "data_changes")
         ),
         Column("inflation", NUMBER, "Its part of that step.", "money", 0.0),
+        Column("life_id", TEXT, "Its holder, by which `dewitt erase` finds the row."),
     ),
     detail=True,
 )

@@ -64,7 +64,11 @@ def workspace(run: Run, record: Record) -> Iterator[None]:
         except BaseException as error:
             shown = explained(error, run.output)
             with suppress(DewittError, *_READING_ERRORS):
-                status = "failed" if isinstance(error, Exception) else "interrupted"
+                status = (
+                    "failed"
+                    if isinstance(error, Exception) and not is_interruption(error)
+                    else "interrupted"
+                )
                 # An unforeseen error's text might quote a policy.
                 reason = str(shown) if isinstance(shown, DewittError) else type(error).__name__
                 _record_failure(run, record.row(run, status, reason))

@@ -166,7 +166,7 @@ def joining(new: pl.DataFrame, closing: pl.Series, period: Period) -> pl.DataFra
 
 def policy_rows(steps: pl.DataFrame, rejected_ids: pl.Series) -> pl.DataFrame:
     rejected = (pl.col("event") == "left") & pl.col("policy_id").is_in(rejected_ids.implode())
-    blank = pl.DataFrame(schema={**POLICY_MOVEMENTS.schema, "life_id": pl.String})
+    blank = pl.DataFrame(schema=POLICY_MOVEMENTS.schema)
     rows = pl.concat([blank, steps.drop_nulls("event")], how="diagonal").select(blank.columns)
     return rows.with_columns(pl.col(pl.Float64).fill_null(0.0)).with_columns(
         change=pl.col("closing") - pl.col("opening"),
