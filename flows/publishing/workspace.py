@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from dewitt.flows.run.context import Output, Run
 from dewitt.flows.run.record import Record
-from dewitt.schemas.errors import DamagedLakeError, DewittError
+from dewitt.schemas.errors import DamagedLakeError, DewittError, is_interruption
 from dewitt.schemas.results import RUNS
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest, damaged
