@@ -97,7 +97,7 @@ def rules(valuation_date: date) -> Iterator[Rule]:
     )
     for name, unused in (
         ("survivor_share", (pl.col("survivor_share") == 0) | SPOUSE_IS_ASSUMED),
-        ("member_share", pl.col("member_share") == 1),
+        ("member_share", (pl.col("member_share") == 1) | SPOUSE_IS_ASSUMED),
         ("sex_2", pl.col("sex_2").is_null()),
     ):
         widowed = is_dead("_2", valuation_date)

@@ -76,3 +76,9 @@ def test_a_quote_shows_an_assumed_spouse_and_keeps_the_lifes_own_expectancy(proj
     assert (
         married["assumed_spouse_probability"] == 0.8 and "assumed_spouse_probability" not in alone
     )
+
+
+def test_a_pop_up_with_an_assumed_spouse():
+    basis = dewitt.basis("sult", 0.04, spouses=[{"survivor_share": 0.5}])
+    found = dewitt.Annuity(basis, member_share=1.1, **MEMBER).epv
+    assert found == approx(epv(age_2=65, survivor_share=0.5, member_share=1.1))

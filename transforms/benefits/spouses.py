@@ -49,7 +49,7 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
         "sex_2": pl.col("sex").replace({"M": "F", "F": "M"}),
         "mortality_multiplier_2": pl.lit(1.0),
         "age_rating_2": pl.lit(0, pl.Int64),
-        "member_share": pl.lit(1.0),
+        "member_share": pl.col("member_share").fill_null(1.0),
         "survivor_share": columns["survivor_share"].fill_null(
             by_entry([pl.lit(own.survivor_share, pl.Float64) for own in basis.spouses])
         ),
