@@ -14,7 +14,7 @@ from conftest import thorough
 from pytest import approx
 
 from dewitt.transforms import sample
-from dewitt.transforms.portfolio import fund
+from dewitt.transforms.portfolio import convolution, fund
 
 
 def funds(project, method):
@@ -172,3 +172,13 @@ def test_a_segment_of_many_values_is_as_near_as_stated(project, monkeypatch):
     monkeypatch.setattr(fund, "MANY_VALUES", 3)
     project.value()
     assert 0 < (project.sql(query).to_series() - fine).abs().max() < 0.03
+
+
+def test_a_few_tranches_stand_for_all_of_one_holders():
+    draws = np.random.default_rng(0)
+    deviations = draws.lognormal(0, 1, 500)
+    epvs = deviations / draws.uniform(0.2, 0.4, 500)
+    for share, most in ((0.001, 1), (0.025, 3), (1, 12)):
+        kept = convolution.tranches(epvs, deviations, share)
+        assert len(kept) == most
+        assert sum(deviations[at] * factor for at, factor in kept) == approx(deviations.sum())

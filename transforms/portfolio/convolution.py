@@ -5,6 +5,7 @@ the shape of their distribution and cut into groups, and a group becomes a numbe
 member, so scaled that the variance and the sum of cubed deviations are the group's.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +22,7 @@ Floats = NDArray[np.float64]
 HALF_WIDTH = 16.0
 # The share of the variance that rounding one group to the grid may add.
 BLUR = 2e-5
+MOST_TRANCHES = 12
 
 
 @dataclass(frozen=True)
@@ -81,19 +83,33 @@ def stand_ins(
     return terms
 
 
-def together(policies: Sequence[Distribution]) -> Distribution:
-    """The sum of present values that rise and fall together, as one person's do."""
-    if len(policies) == 1:
-        return policies[0]
-    policies = [policy.in_order() for policy in policies]
-    reached = [policy.probabilities.cumsum() for policy in policies]
-    edges = np.unique(np.concatenate([[0.0], *reached]))
-    middles = (edges[1:] + edges[:-1]) / 2
-    values = sum(
-        policy.values[np.minimum(np.searchsorted(own, middles), len(own) - 1)]
-        for policy, own in zip(policies, reached, strict=True)
+def tranches(epv: Floats, deviation: Floats, share: float) -> list[tuple[int, float]]:
+    """Of one holder's policies, the few that stand for all, each with what to multiply it by to
+    keep the standard deviation. A holder with a larger `share` of the variance gets more."""
+    order = np.flatnonzero(deviation > 0)
+    count = min(math.ceil(100 * share), MOST_TRANCHES)
+    if len(order) <= count:
+        return [(at, 1.0) for at in order]
+    order = order[np.argsort(deviation[order] / epv[order], kind="stable")]
+    reached = deviation[order].cumsum()
+    part = reached[-1] / count
+    middles, copies = np.unique(
+        order[np.searchsorted(reached, part * (np.arange(count) + 0.5))], return_counts=True
     )
-    return Distribution(np.asarray(values), np.diff(edges))
+    return list(zip(middles, copies * part / deviation[middles], strict=True))
+
+
+def together(policies: Sequence[tuple[Distribution, float]]) -> Distribution:
+    """The sum of scaled present values that rise and fall together, as one person's do."""
+    if len(policies) == 1:
+        ((policy, factor),) = policies
+        return Distribution(policy.values * factor, policy.probabilities)
+    ordered = [(policy.in_order(), factor) for policy, factor in policies]
+    # At each of these levels of probability, one policy steps up to its next outcome.
+    levels = np.concatenate([own.probabilities.cumsum() - own.probabilities for own, _ in ordered])
+    rises = np.concatenate([np.diff(own.values, prepend=0) * factor for own, factor in ordered])
+    order = np.argsort(levels, kind="stable")
+    return Distribution(rises[order].cumsum(), np.diff(levels[order], append=1).clip(0))
 
 
 def half_width(levels: Sequence[float]) -> float:

@@ -30,6 +30,7 @@ from .convolution import (
     half_width,
     stand_ins,
     together,
+    tranches,
 )
 from .queries import segment_values
 
@@ -50,8 +51,8 @@ class Total:
     deviation: float
     resolution: Resolution
     stand_ins: list[StandIn]
-    # The positions of each stand-in's policies.
-    policies: list[list[int]]
+    # For each stand-in, the positions of its policies and what each is multiplied by.
+    policies: list[list[tuple[int, float]]]
 
     def has_few_lives(self, risk: CommonRisk) -> bool:
         """Whether Z changes the chances of the outcomes more than it moves them."""
@@ -65,9 +66,11 @@ def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Reso
     holders, index = np.unique(lives["holder"], return_inverse=True)
     epv, deviation = (np.bincount(index, lives[n]).astype(float) for n in ("epv", "std_dev"))
     chosen = stand_ins(holders, epv, deviation, resolution)
-    held = np.isin(lives["holder"], [term.holder for term in chosen])
-    positions, their_holders = lives["position"][held], lives["holder"][held]
-    policies = [positions[their_holders == term.holder].tolist() for term in chosen]
+    held, policies = np.flatnonzero(np.isin(lives["holder"], [term.holder for term in chosen])), []
+    for term in chosen:
+        own = held[lives["holder"][held] == term.holder]
+        kept = tranches(lives["epv"][own], lives["std_dev"][own], term.share)
+        policies.append([(int(lives["position"][own[at]]), factor) for at, factor in kept])
     return Total(
         (row["segment"], row["value"]), row["reserve"], row["std_dev"], resolution, chosen, policies
     )
@@ -168,7 +171,7 @@ class _Distributions:
     """The distributions of totals about their means, from the policies that stand in for them."""
 
     def __init__(self, valuation: Valuation, totals: list[Total]) -> None:
-        needed = sorted({0, *(at for total in totals for own in total.policies for at in own)})
+        needed = sorted({0, *(at for total in totals for own in total.policies for at, _ in own)})
         rows = valuation.scan(POLICIES).with_row_index("#")
         policies = rows.filter(pl.col("#").is_in(pl.Series(needed, dtype=pl.UInt32).implode()))
         self.basis, self.width = valuation.basis(), half_width(valuation.config.levels)
@@ -185,11 +188,13 @@ class _Distributions:
                 self.rows[at],
                 total.resolution.times_of_death
                 if term.share < total.resolution.dominant_share
+                else 3 * total.resolution.times_of_death
+                if own[1:]
                 else None,
             )
             for total in totals
             for term, own in zip(total.stand_ins, total.policies, strict=True)
-            for at in own
+            for at, _ in own
         ]
         payments, basis = (
             self.payments.holding(self.payments.frame[[row for row, _ in wanted]]),
@@ -202,7 +207,11 @@ class _Distributions:
         return {
             total.key: convolve(
                 [
-                    (together([next(in_order) for _ in own]), term.copies, term.factor)
+                    (
+                        together([(next(in_order), factor) for _, factor in own]),
+                        term.copies,
+                        term.factor,
+                    )
                     for term, own in zip(total.stand_ins, total.policies, strict=True)
                 ],
                 self.width * total.deviation,
