@@ -17,6 +17,8 @@ from dewitt.transforms.lake.files import write_parquet
 from dewitt.transforms.lake.valuation import Valuation
 
 _SQL = Path(__file__).parent / "sql"
+# Of one segment. Each may have a thousand months, and DuckDB keeps all their sums in memory.
+VALUES_AT_ONCE = 250
 _TYPES = {
     "VARCHAR": pl.String(),
     "DOUBLE": pl.Float64(),
@@ -86,17 +88,20 @@ def totals(
     """Run a query on the view `parts`, which has each row of some files once for the whole book
     and once for each segment, with `segment` and `value`. The files have `segment_values`."""
     source = parquet([unglobbed(path) for path in parts])
-    splits = [
-        (WHOLE_BOOK, literal(WHOLE_BOOK)),
-        *zip(segments, segment_values(segments), strict=True),
-    ]
-    selects = (
-        f"select {literal(name)} as segment, {value} as value, * from {source}"
-        for name, value in splits
-    )
+    columns = dict(zip(segments, segment_values(segments), strict=True))
+    found = []
     with _bounded(parts[0].parents[1]) as connection:
-        connection.execute(f"create temp view parts as {' union all '.join(selects)}")
-        return fetch(connection.sql(sql_text(query), params=parameters))
+        splits = [(WHOLE_BOOK, f"{literal(WHOLE_BOOK)} as value, * from {source}")]
+        for name, column in columns.items():
+            values = fetch(connection.sql(f"select distinct {column} from {source} order by 1"))
+            for some in values.iter_slices(VALUES_AT_ONCE):
+                within = f"{column} between {literal(some[0, 0])} and {literal(some[-1, 0])}"
+                splits.append((name, f"{column} as value, * from {source} where {within}"))
+        for name, rows in sorted(splits, key=lambda split: split[0]):
+            view = f"select {literal(name)} as segment, {rows}"
+            connection.execute(f"create or replace temp view parts as {view}")
+            found.append(fetch(connection.sql(sql_text(query), params=parameters)))
+    return pl.concat(found)
 
 
 def _bounded(folder: Path) -> duckdb.DuckDBPyConnection:

@@ -1,12 +1,12 @@
 -- A sum of doubles depends on the order in which threads add them. A sum of integers does not.
--- Terms too large for an integer are added in order of size.
+-- Terms too large for an integer, which no book of money has, are added as they come.
 create or replace macro exact_sum(x) as
     coalesce(
         sum((case when abs(x) < 1e28 then trunc(x) else 0 end)::hugeint)::double
-        + sum(((x - trunc(x)) * pow(2, 60))::bigint) / pow(2, 60),
+        + sum(((x - trunc(x)) * pow(2, 60))::bigint) / pow(2, 60)
+        + sum(case when abs(x) >= 1e28 then x::double else 0 end),
         0
-    )
-    + coalesce(list_sum(list_sort(list(x::double) filter (abs(x) >= 1e28))), 0);
+    );
 
 -- Byar's approximation to an end of the 95% interval for the mean of a Poisson count.
 create or replace macro poisson_bound(deaths, z) as
