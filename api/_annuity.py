@@ -11,7 +11,7 @@ from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.benefits.payments import Payments
-from dewitt.transforms.portfolio.values import value_policies
+from dewitt.transforms.portfolio.valuing.values import value_policies
 
 from ._basis import flat_rate
 from ._frames import checked_date, checked_levels, from_terms, side_by_side, validated

@@ -30,7 +30,7 @@ from dewitt.transforms.benefits.spouses import (
     second_lives,
     with_second_lives,
 )
-from dewitt.transforms.portfolio.values import value_policies
+from dewitt.transforms.portfolio.valuing.values import value_policies
 from dewitt.transforms.reading.extracts.extract import Extract, Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source

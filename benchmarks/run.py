@@ -31,7 +31,7 @@ from dewitt.flows.run.record import published
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
 from dewitt.transforms import sample
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.values import value_policies
+from dewitt.transforms.portfolio.valuing.values import value_policies
 
 MILLION = 1_000_000
 DEWITT = Path(sys.executable).with_name("dewitt")

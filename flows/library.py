@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from dewitt._frames import checked_date
-from dewitt.transforms.portfolio.catalog import query_frame
+from dewitt.transforms.portfolio.sql.catalog import query_frame
 
 from .pipeline import run_valuation
 from .run.context import Output, Run, Runner

@@ -16,7 +16,7 @@ from dewitt.transforms.assumptions.changes import changes_of_bases
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.controls import early_date
+from dewitt.transforms.portfolio.comparison.controls import early_date
 from dewitt.transforms.reading.extracts.extract import Findings
 
 from .publishing.publish import Changes, expired_dates, publish

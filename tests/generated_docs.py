@@ -14,7 +14,7 @@ from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES, key_of
 from dewitt.schemas.trend_settings import Population
-from dewitt.transforms.portfolio.queries import sql_type
+from dewitt.transforms.portfolio.sql.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model
 from dewitt.transforms.reading.tables.catalogue import bundled
 

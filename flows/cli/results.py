@@ -13,7 +13,7 @@ from dewitt.schemas.errors import DewittError
 from dewitt.transforms.lake import exports
 from dewitt.transforms.lake.files import write_whole
 from dewitt.transforms.lake.manifest import Manifest
-from dewitt.transforms.portfolio.catalog import query_frame
+from dewitt.transforms.portfolio.sql.catalog import query_frame
 
 from .arguments import Parse, Parser, add_config, add_date, add_format, destination
 from .output import print_facts, print_json, print_rows, print_table
@@ -86,7 +86,7 @@ def explain(parser: Parser, parse: Parse) -> None:
     from dewitt.flows.publishing.workspace import explaining
     from dewitt.flows.run.record import intact
     from dewitt.flows.steps.verify import TOLERANCE, with_detail
-    from dewitt.transforms.portfolio.explanation import explanation
+    from dewitt.transforms.portfolio.valuing.explanation import explanation
 
     add_config(parser)
     parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")

@@ -23,8 +23,8 @@ from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.schemas.tables import DATABASE_TABLES
 from dewitt.transforms.lake.files import Lake, write_whole
 from dewitt.transforms.lake.manifest import Manifest, checksum
-from dewitt.transforms.portfolio.catalog import define_views, lake_rows
-from dewitt.transforms.portfolio.queries import connect, identifier, literal, unglobbed
+from dewitt.transforms.portfolio.sql.catalog import define_views, lake_rows
+from dewitt.transforms.portfolio.sql.queries import connect, identifier, literal, unglobbed
 
 from .disk import flush, move
 

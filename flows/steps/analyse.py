@@ -23,15 +23,16 @@ from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe, describe_by_months
 from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio import capital, cash_flows, fund, scenarios
-from dewitt.transforms.portfolio.common_risks import (
+from dewitt.transforms.portfolio.funds import fund
+from dewitt.transforms.portfolio.funds.common_risks import (
     MEASURED_SCORES,
     TrendPaths,
     level_risk,
     measured_factors,
     trend_gradients,
 )
-from dewitt.transforms.portfolio.queries import segment_values, sums_by, totals, write_split
+from dewitt.transforms.portfolio.projection import capital, cash_flows, scenarios
+from dewitt.transforms.portfolio.sql.queries import segment_values, sums_by, totals, write_split
 from dewitt.transforms.threads import WORKERS
 
 

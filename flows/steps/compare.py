@@ -11,11 +11,11 @@ from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio import deaths, movements
-from dewitt.transforms.portfolio.differences import spouses_found
-from dewitt.transforms.portfolio.experience import exposures
-from dewitt.transforms.portfolio.queries import match_policies, totals, write_split
-from dewitt.transforms.portfolio.roll_forward import Period, RollForward
+from dewitt.transforms.portfolio.comparison import deaths, movements
+from dewitt.transforms.portfolio.comparison.differences import spouses_found
+from dewitt.transforms.portfolio.comparison.roll_forward import Period, RollForward
+from dewitt.transforms.portfolio.experience.exposures import exposures
+from dewitt.transforms.portfolio.sql.queries import match_policies, totals, write_split
 
 from .analyse import published_totals
 

@@ -18,9 +18,9 @@ from dewitt.schemas.results import (
     WHOLE_BOOK,
 )
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.profile import profile
-from dewitt.transforms.portfolio.queries import segment_values, totals
-from dewitt.transforms.portfolio.values import value_policies
+from dewitt.transforms.portfolio.sql.queries import segment_values, totals
+from dewitt.transforms.portfolio.valuing.profile import profile
+from dewitt.transforms.portfolio.valuing.values import value_policies
 
 from .analyse import analyse
 

@@ -7,7 +7,7 @@ import polars as pl
 from dewitt.flows.run.record import published_run
 from dewitt.schemas.results import NOTICES, POLICY_VALUES, PORTFOLIO
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.controls import (
+from dewitt.transforms.portfolio.comparison.controls import (
     Turnover,
     breaches,
     comparison_note,

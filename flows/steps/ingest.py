@@ -26,7 +26,7 @@ from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.values import value_policies
+from dewitt.transforms.portfolio.valuing.values import value_policies
 from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.configuration import policy_files
 from dewitt.transforms.reading.extracts import joining

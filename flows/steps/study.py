@@ -8,8 +8,8 @@ from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio import study
-from dewitt.transforms.portfolio.queries import totals
+from dewitt.transforms.portfolio.experience import study
+from dewitt.transforms.portfolio.sql.queries import totals
 from dewitt.transforms.validation.warnings import counted
 
 

@@ -16,7 +16,7 @@ from dewitt.schemas.errors import DamagedLakeError
 from dewitt.schemas.results import POLICY_VALUES, PORTFOLIO
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
-from dewitt.transforms.portfolio import catalog
+from dewitt.transforms.portfolio.sql import catalog
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ import dewitt
 from dewitt._frames import validated
 from dewitt.schemas.config import Capital
 from dewitt.transforms.benefits.description import describe_by_months
-from dewitt.transforms.portfolio.capital import shocks
+from dewitt.transforms.portfolio.projection.capital import shocks
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from conftest import thorough
 from pytest import approx
 
 from dewitt.transforms import sample
-from dewitt.transforms.portfolio import convolution, fund
+from dewitt.transforms.portfolio.funds import convolution, fund
 
 
 def funds(project, method):

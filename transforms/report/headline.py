@@ -7,7 +7,7 @@ import polars as pl
 from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.results import NOTICES, PORTFOLIO, REJECTS, RUNS, WHOLE_BOOK
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.controls import COMPARED, is_breach
+from dewitt.transforms.portfolio.comparison.controls import COMPARED, is_breach
 
 MOST_CAUSES = 4
 MOST_REASONS = 5

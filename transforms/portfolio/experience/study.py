@@ -12,7 +12,7 @@ from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_
 from dewitt.transforms.assumptions.mortality import is_covered
 from dewitt.transforms.benefits.description import describe
 
-from .experience import BAND, age_band
+from .exposures import BAND, age_band
 
 # Under a name that no column of the user's has.
 _EXPOSED = pl.col("#exposed").struct

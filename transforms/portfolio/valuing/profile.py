@@ -7,8 +7,7 @@ import polars as pl
 from dewitt.schemas.policies import as_terms, has_life, is_dead, survivors_pension
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
-
-from .experience import BAND, age_band
+from dewitt.transforms.portfolio.experience.exposures import BAND, age_band
 
 
 def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:

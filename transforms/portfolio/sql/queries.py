@@ -16,7 +16,7 @@ from dewitt.schemas.results import EMPTY_SEGMENT, POLICIES, WHOLE_BOOK
 from dewitt.transforms.lake.files import write_parquet
 from dewitt.transforms.lake.valuation import Valuation
 
-_SQL = Path(__file__).parent / "sql"
+_SQL = Path(__file__).parent
 # Of one segment. Each may have a thousand months, and DuckDB keeps all their sums in memory.
 VALUES_AT_ONCE = 250
 _TYPES = {

@@ -12,8 +12,7 @@ from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.inflation import with_indices_shifted
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.benefits.payments import Payments
-
-from . import expenses
+from dewitt.transforms.portfolio.valuing import expenses
 
 ONE_BASIS_POINT = Scenario(name="ie01", inflation_shift=0.0001)
 

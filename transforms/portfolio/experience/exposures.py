@@ -8,9 +8,8 @@ from dewitt.schemas.basis import LIFE_NAMES
 from dewitt.schemas.policies import as_terms, has_life, survivors_pension
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import whole_years
-
-from .queries import segment_values
-from .roll_forward import RollForward
+from dewitt.transforms.portfolio.comparison.roll_forward import RollForward
+from dewitt.transforms.portfolio.sql.queries import segment_values
 
 BAND = 10
 

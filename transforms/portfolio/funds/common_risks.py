@@ -14,10 +14,10 @@ from dewitt.schemas.results import WHOLE_BOOK
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.benefits.payments import Payments
+from dewitt.transforms.portfolio.projection.scenarios import stressed_lives
+from dewitt.transforms.portfolio.sql.queries import numbered
 
 from .convolution import Floats
-from .queries import numbered
-from .scenarios import stressed_lives
 
 Key = tuple[str, str]
 

@@ -12,11 +12,11 @@ from dewitt.schemas.policies import as_terms
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.changes import inflation_changes, mortality_changes
 from dewitt.transforms.benefits.description import describe, is_in_proportion
+from dewitt.transforms.portfolio.sql.queries import segment_values, sums_by
 from dewitt.transforms.validation.benefits import spouse_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
 from .differences import changed_fields, stages
-from .queries import segment_values, sums_by
 from .roll_forward import Period, RollForward
 
 MEASURES = ("amount", "policies", "annual_amount")

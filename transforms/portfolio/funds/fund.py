@@ -17,6 +17,7 @@ from dewitt.transforms import annuity
 from dewitt.transforms.annuity import Distribution, quantile_of
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.sql.queries import segment_values
 from dewitt.transforms.threads import in_threads
 
 from .common_risks import CommonRisk, Key
@@ -32,7 +33,6 @@ from .convolution import (
     together,
     tranches,
 )
-from .queries import segment_values
 
 # A segment with more values than this has them at the coarse resolution.
 MANY_VALUES = 24

@@ -15,9 +15,8 @@ from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.interest import daily_discounts
 from dewitt.transforms.benefits.payments import Payments
-
-from . import expenses
-from .queries import numbered
+from dewitt.transforms.portfolio.sql.queries import numbered
+from dewitt.transforms.portfolio.valuing import expenses
 
 Floats = NDArray[np.float64]
 

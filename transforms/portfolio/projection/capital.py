@@ -11,8 +11,7 @@ from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount
 from dewitt.transforms.benefits.payments import Payments
-
-from .expenses import with_expenses
+from dewitt.transforms.portfolio.valuing.expenses import with_expenses
 
 
 def shocks(payments: Payments, basis: Basis, epv: pl.Series, capital: Capital) -> pl.DataFrame:

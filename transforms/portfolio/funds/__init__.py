@@ -1,0 +1,1 @@
+"""The fund that is enough with a given probability."""

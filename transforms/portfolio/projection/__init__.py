@@ -1,0 +1,1 @@
+"""What a book is expected to pay, and its value on other assumptions."""

@@ -1,0 +1,1 @@
+"""The totals in SQL, and the lake as SQL tables."""

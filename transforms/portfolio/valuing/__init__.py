@@ -1,0 +1,1 @@
+"""Each policy's published figures, and how one came about."""
