@@ -136,12 +136,12 @@ def test_what_is_valid_but_unlikely_gets_a_warning(project):
     )
     project.configure(
         policies='units.survivor_share = "percent"',
-        mortality='when = { sex = "M", scheme = ["Staff", "works"] }\ntable = "sult"\n[[mortality]]\ntable = "sult"',
+        mortality='when = { sex = "M", scheme = ["Staff", "Work"] }\ntable = "sult"\n[[mortality]]\ntable = "sult"',
     )
     summary = project.value()
     assert summary.count("Warning") == 5
     for words in (
-        'No policy has scheme = "works"',
+        'No policy has scheme = "Work"',
         "survivor_share is as low as 0.5%",
         "birth_date_2 may be a placeholder: policies.csv, row 2.",
         "With no sex_2",
