@@ -16,8 +16,8 @@ from .results import (
     SEGMENTS,
 )
 
-# Format 2 adds tables and columns to format 1. A file that lacks a column has its default.
-FORMAT_VERSION = 2
+# Each format adds tables or columns to the one before. A file that lacks a column has its default.
+FORMAT_VERSION = 3
 
 # These outlive the results of their date.
 LOGS = (RUNS, ERASURES)

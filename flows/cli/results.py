@@ -121,8 +121,6 @@ def explain(parser: Parser, parse: Parse) -> None:
 
 def verify(parser: Parser, parse: Parse) -> None:
     from dewitt.flows.publishing.workspace import explaining
-    from dewitt.flows.run.record import published
-    from dewitt.flows.steps.verify import tolerances
     from dewitt.flows.steps.verify import verify as recompute
 
     add_config(parser)
@@ -130,15 +128,17 @@ def verify(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     with explaining(output := Output.of(arguments.config)):
         day, differences = recompute(output.lake, arguments.date)
-        allowed = tolerances(published(output.lake, day))
     verdicts = {0.0: "identical", float("inf"): "rows differ"}
     gaps = {name: gap for name, gap in differences.items() if not isinstance(gap, str)}
     print_facts(
         {name: f"not checked: {why}" for name, why in differences.items()}
-        | {name: verdicts.get(gap) or f"differs by up to {gap:.1e}" for name, gap in gaps.items()}
+        | {
+            name: verdicts.get(gap) or f"differs by up to {gap:.1e}"
+            for name, (gap, _) in gaps.items()
+        }
     )
     faults = list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
-    if failed := [name for name, gap in gaps.items() if gap > allowed[name]]:
+    if failed := [name for name, gap in gaps.items() if not gap.allowed]:
         remedy = "" if faults else " Value the date again, or restore it."
         faults.insert(0, f"The stored {', '.join(failed)} of {day} cannot be reproduced.{remedy}")
     if faults:

@@ -4,6 +4,7 @@ import tempfile
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -13,8 +14,6 @@ from dewitt.flows.run.record import intact, published
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
     COMPARISONS,
-    FUND_REQUIREMENTS,
-    TOTAL_DISTRIBUTION,
     TREND_FIT,
 )
 from dewitt.schemas.basis_tables import STORED_BASES
@@ -28,9 +27,9 @@ from dewitt.schemas.results import (
     POLICY_VALUES,
     PORTFOLIO,
     REJECTS,
-    SEGMENTS,
+    quantile_column,
 )
-from dewitt.schemas.tables import COMPUTED
+from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
@@ -40,6 +39,9 @@ from .compute import compute
 
 # Another processor or library release may round differently. This is the engine's stated accuracy.
 TOLERANCE = 1e-9
+# Earlier formats approximated these in other ways, so they agree only to their stated accuracy.
+APPROXIMATE = dict.fromkeys(("fund", "total", "risk_margin", "margin_confidence"), 0.01)
+APPROXIMATE |= {"margin": 0.05, "longevity_capital": 0.05}
 
 
 def with_detail(stored: Valuation) -> Valuation:
@@ -51,26 +53,24 @@ def with_detail(stored: Valuation) -> Valuation:
     return stored
 
 
-def tolerances(stored: Valuation) -> dict[str, float]:
-    """For each table. What format 1 stored as an approximation is now approximated another way."""
-    allowed = {table.name: TOLERANCE for table in COMPUTED}
-    if format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) > 1:
-        return allowed
+class Difference(NamedTuple):
+    """The largest relative gap in a table, and whether every column's is within what is allowed."""
+
+    gap: float
+    allowed: bool = False
+
+
+def _tolerances(stored: Valuation) -> dict[str, float]:
+    """By column, with "" for the rest."""
+    if format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) == FORMAT_VERSION:
+        return {"": TOLERANCE}
     continuous = stored.lake.scan(POLICIES, stored.day).filter(frequency=CONTINUOUS).head(1)
-    if continuous.collect().height:
-        quantiles = (POLICY_VALUES, FUND_REQUIREMENTS, TOTAL_DISTRIBUTION)
-        allowed = {table.name: 2e-3 if table in quantiles else 1e-5 for table in COMPUTED}
-    spread = (pl.col("std_dev") / pl.col("reserve")).fill_nan(0.0).max()
-    totals = (stored.read(table).select(spread).item() or 0.0 for table in (PORTFOLIO, SEGMENTS))
-    # The exact fund is stated to within 0.02 standard deviations.
-    within = 0.02 * max(totals)
-    for table in (FUND_REQUIREMENTS, TOTAL_DISTRIBUTION):
-        allowed[table.name] = max(allowed[table.name], within)
-    return allowed
+    quantiles = dict.fromkeys(("median", *map(quantile_column, stored.config.quantiles)), 2e-3)
+    return {"": 1e-5 if continuous.collect().height else TOLERANCE} | quantiles | APPROXIMATE
 
 
-def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | str]]:
-    """For each table, the largest relative difference between the stored and the recomputed, or
+def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | str]]:
+    """For each table, the difference between the stored and the recomputed, or
     why it cannot be recomputed."""
     day = day or max(lake.valued_dates(), default=None)
     _check_inputs(lake, day)
@@ -98,13 +98,14 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, float | str]]:
                 table for table in COMPUTED if table not in (POLICY_VALUES, BASIS_VALUES, TREND_FIT)
             )
             unchecked = dict.fromkeys(totals, "it includes a person who was erased")
+        tolerances = _tolerances(stored)
         files = {
             table: [v.lake.files(table, stored.day) for v in (stored, again)]
             for table in COMPUTED
             if _is_expected(table, stored)
         }
         return stored.day, {
-            table.name: unchecked.get(table) or _difference(*pair)
+            table.name: unchecked.get(table) or _difference(*pair, tolerances)
             for table, pair in files.items()
             if any(pair)
         }
@@ -127,10 +128,10 @@ def _check_inputs(lake: Lake, day: date | None) -> None:
             raise fault
 
 
-def _difference(stored: list[Path], again: list[Path]) -> float:
+def _difference(stored: list[Path], again: list[Path], tolerances: dict[str, float]) -> Difference:
     if len(stored) != len(again):
-        return float("inf")
-    largest = 0.0
+        return Difference(float("inf"))
+    largest, allowed = 0.0, True
     for paths in zip(stored, again, strict=True):
         was, now = (scan_files([path]).collect() for path in paths)
         # A file lacks the columns that were added after it was written.
@@ -143,16 +144,20 @@ def _difference(stored: list[Path], again: list[Path]) -> float:
             or was.height != now.height
             or not was.select(exact).equals(now.select(exact))
         ):
-            return float("inf")
+            return Difference(float("inf"))
         for name in was.select(pl.col(pl.Float64)).columns:
             one, other = pl.lit(was[name]), pl.lit(now[name])
             # A figure near zero, such as what is unexplained, is judged by its column's size.
             typical = pl.max_horizontal(other.abs().median(), 1e-4 * other.abs().max())
+            if name.startswith("quantile_") or name == "median":
+                typical = pl.max_horizontal(typical, now["epv"])
             gap = (one - other).abs() / pl.max_horizontal(other.abs(), typical, 1e-300)
             gap = (
                 pl.when(one.eq_missing(other))
                 .then(0.0)
                 .otherwise(gap.fill_nan(None).fill_null(float("inf")))
             )
-            largest = max(largest, pl.select(gap.max()).item())
-    return largest
+            widest = pl.select(gap.max()).item() or 0.0
+            largest = max(largest, widest)
+            allowed &= widest <= tolerances.get(name, tolerances[""])
+    return Difference(largest, allowed)
