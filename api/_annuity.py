@@ -10,7 +10,6 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe
-from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.valuing.values import value_policies
 
 from ._basis import flat_rate
@@ -65,7 +64,7 @@ class Annuity:
         if self._policy["frequency"].item() == "continuous":
             # Its cells differ in width, so the likeliest month stands in.
             monthly = self._policy.with_columns(frequency=pl.lit("12"), timing=pl.lit("advance"))
-            outcomes = self._distribution_of(describe(monthly, self._basis, self._day))
+            outcomes = annuity.distributions(self._described(monthly))[0].frame()
         return float(outcomes["present_value"][outcomes["probability"].arg_max() or 0])
 
     def quantile(self, level: float) -> float:
@@ -89,7 +88,7 @@ class Annuity:
     def instalments(self) -> pl.DataFrame:
         """Each instalment with its probabilities and discount factor. They sum to the EPV."""
         return annuity.instalments(
-            self._payments, self._basis, self._policy["start_date"].item() or self._day, self._day
+            self._batch, self._policy["start_date"].item() or self._day, self._day
         )
 
     def median_theorem(self, *, mid_year: bool = False) -> pl.DataFrame:
@@ -98,7 +97,7 @@ class Annuity:
 
     def risk_by_year(self) -> pl.DataFrame:
         """Hattendorff's share of the variance for each year, by who is alive as it begins."""
-        return annuity.risk_by_year(self._payments, self._basis)
+        return annuity.risk_by_year(self._batch)
 
     def variance_within(self, years: int) -> float:
         """The variance that arises in the coming years: V(y, y + years) for a life aged y."""
@@ -121,13 +120,13 @@ class Annuity:
             )
         return annuity.amortization(rows, rate)
 
-    @cached_property
-    def _payments(self) -> Payments:
-        return describe(self._policy, self._basis, self._day)
+    def _described(self, policy: pl.DataFrame) -> annuity.Batch:
+        return annuity.Batch.of(describe(policy, self._basis, self._day), self._basis)
 
-    def _distribution_of(self, payments: Payments) -> pl.DataFrame:
-        return next(annuity.distributions(payments, self._basis))[1].frame()
+    @cached_property
+    def _batch(self) -> annuity.Batch:
+        return self._described(self._policy)
 
     @cached_property
     def _distribution(self) -> pl.DataFrame:
-        return self._distribution_of(self._payments)
+        return annuity.distributions(self._batch)[0].frame()

@@ -10,9 +10,9 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS, LIFE_COLUMNS
-from dewitt.transforms import annuity as engine
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount, discount_at
+from dewitt.transforms.assumptions.survival import survival_over
 
 from . import formulas
 from ._annuity import Annuity
@@ -76,7 +76,7 @@ class Lifetime:
         """The probability of lasting that long."""
         if years < 0:
             raise InputError("Survival is for 0 years or more.")
-        one, two = engine.survival(self._years._payments, self._basis, years * YEAR).row(0)
+        one, two = survival_over(self._years._batch.frame, self._basis, years * YEAR).row(0)
         return float(one * two if self._joint else one + two - one * two)
 
     def deaths_by_year(self) -> pl.DataFrame:

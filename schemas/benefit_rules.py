@@ -42,11 +42,10 @@ def _who_is_paid(day: date) -> Iterator[Rule]:
     yield "joint_share", (joint == 1) | ~_GUARANTEED, "given with a guarantee; keep one"
     yield "spouse_probability", chance.is_between(0, 1), f"not from 0 to 1; {IN_PERCENT}"
     yield "spouse_probability", (chance == 0) | may_be_couple, NO_SECOND_LIFE
-    in_full = (pl.col("member_share").fill_null(1) == 1) & (joint.fill_null(1) == 1)
     yield (
         "spouse_probability",
-        (chance == 1) | in_full,
-        "given with a member_share or joint_share other than 1; keep one",
+        (chance == 1) | (joint == 1),
+        "given with a joint_share other than 1; keep one",
     )
     yield "survivor_amount", (amount == 0) | may_be_couple, NO_SECOND_LIFE
     yield (
@@ -62,7 +61,7 @@ def _who_is_paid(day: date) -> Iterator[Rule]:
     )
 
 
-def _refund(day: date) -> Iterator[Rule]:
+def _refund() -> Iterator[Rule]:
     refund, on_first_life = pl.col("refund"), pl.col("refund_on").eq_missing("first_life")
     none = refund.is_null()
     yield "refund", none | ~_GUARANTEED, "given with a guarantee; keep one"
@@ -76,13 +75,6 @@ def _refund(day: date) -> Iterator[Rule]:
         "refund_on",
         ~on_first_life | (refund == "cash"),
         "first_life is for a cash refund; leave it empty",
-    )
-    waiting = is_dead("", day) & has_life("_2") & ~is_dead("_2", day) & ~on_first_life
-    yield (
-        "spouse_probability",
-        (pl.col("spouse_probability") == 1) | ~waiting | refund.ne_missing("cash"),
-        "the refund has been paid unless the second life exists; leave it empty if so, "
-        "or else remove the second life",
     )
 
 
@@ -99,7 +91,7 @@ def rules(day: date) -> Iterator[Rule]:
             f"given with {name}; keep one",
         )
     yield from _who_is_paid(day)
-    yield from _refund(day)
+    yield from _refund()
 
 
 @lru_cache(maxsize=4)

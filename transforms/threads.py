@@ -15,12 +15,17 @@ Result = TypeVar("Result")
 WORKERS = min(pl.thread_pool_size(), 4)
 
 
-def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], workers: int = WORKERS
+) -> Iterator[Result]:
     """The next item is made while the earlier ones are worked on."""
+    if workers <= 1:
+        yield from map(work, items)
+        return
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(WORKERS) as pool:
+    with ThreadPoolExecutor(workers) as pool:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > WORKERS:
+            if len(pending) > workers:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)

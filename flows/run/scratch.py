@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from dewitt.transforms.lake.files import part_name, write_parquet
+from dewitt.transforms.lake.files import part_name, scan_files, write_parquet
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,9 @@ class Scratch:
         (self.root / name).mkdir(parents=True, exist_ok=True)
         path = self.root / name / f"{part_name(number)}.parquet"
         write_parquet(rows, path, compression="uncompressed", statistics=False)
+
+    def read(self, name: str, number: int) -> pl.DataFrame:
+        return scan_files([self.root / name / f"{part_name(number)}.parquet"]).collect()
 
     def files(self, name: str) -> list[Path]:
         return sorted((self.root / name).glob("*.parquet"))

@@ -17,7 +17,7 @@ from dewitt.transforms.portfolio.comparison.roll_forward import Period, RollForw
 from dewitt.transforms.portfolio.experience.exposures import exposures
 from dewitt.transforms.portfolio.sql.queries import match_policies, totals, write_split
 
-from .analyse import published_totals
+from .totals import published_totals
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The steps that value a book. They read and write one valuation's tables."""
 
-from pathlib import Path
 from statistics import NormalDist
 
 import polars as pl
@@ -10,54 +9,36 @@ from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.results import (
     BASIS_TOTALS,
-    BASIS_VALUES,
-    POLICIES,
-    POLICY_VALUES,
     PORTFOLIO,
     SEGMENTS,
     WHOLE_BOOK,
 )
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.sql.queries import segment_values, totals
-from dewitt.transforms.portfolio.valuing.profile import profile
-from dewitt.transforms.portfolio.valuing.values import value_policies
+from dewitt.transforms.portfolio.sql.queries import totals
 
-from .analyse import analyse
+from .funds import fund_requirements, total_trend, trend_partition
+from .totals import total_capital, total_cash_flows, total_sensitivities
+from .value import value_partition
 
 
 def compute(
     runner: Runner, valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
 ) -> None:
-    partitions = valuation.partitions()
+    partitions, config = valuation.partitions(), valuation.config
     runner.each("Valuing policies", value_partition, partitions, valuation, scratch)
     runner.call("Adding up", aggregate, valuation, scratch, run_id, rejected)
-    analyse(runner, valuation, scratch)
-
-
-def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
-    config, policies = valuation.config, valuation.partition(POLICIES, number)
-    figures = value_policies(policies, valuation.basis(), valuation.day, config.quantiles)
-    named = ["policy_id", "life_id", "annual_amount", "sex", *config.policies.carried]
-    values = policies.select(*dict.fromkeys(named)).hstack(figures)
-    *slices, in_force = profile(policies, figures["epv"], valuation.day)
-    values = values.with_columns(column for column in slices if column.name not in named)
-    part = Path(valuation.files(POLICIES)[number]).stem
-    valuation.lake.write(POLICY_VALUES, valuation.day, values, part)
-    keys = policies.select("life_id", "annual_amount", in_force, **segment_values(config.segments))
-    named_figures = []
-    for at, name in enumerate(config.basis_names):
-        if name != MAIN:
-            figures = value_policies(
-                policies, valuation.basis(name), valuation.day, moments_only=True
-            )
-        costs = figures.get_column("expenses", default=pl.zeros(figures.height, eager=True))
-        own = figures.select("epv", "variance", "std_dev", expenses=costs)
-        scratch.write(f"values_{at}", number, keys.hstack(own))
-        named_figures.append(
-            own.drop("std_dev").with_columns(policies["policy_id"], basis=pl.lit(name))
-        )
-    if config.bases:
-        valuation.lake.write(BASIS_VALUES, valuation.day, pl.concat(named_figures[1:]), part)
+    if "cash_flows" in config.analyses:
+        runner.call("Adding up cash flows", total_cash_flows, valuation, scratch)
+    if "sensitivities" in config.analyses:
+        runner.call("Adding up sensitivities", total_sensitivities, valuation, scratch)
+    if config.trend:
+        runner.call("Fitting the trend", total_trend, valuation, scratch)
+    if config.trend and "fund" in config.analyses:
+        runner.each("Valuing on the trend's path", trend_partition, partitions, valuation, scratch)
+    if "fund" in config.analyses:
+        runner.call("Finding fund requirements", fund_requirements, valuation, scratch)
+    if config.capital:
+        runner.call("Finding the capital and risk margin", total_capital, valuation, scratch)
 
 
 def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int) -> None:

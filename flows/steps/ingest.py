@@ -20,7 +20,7 @@ from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.results import LINKS, POLICIES, REJECTS
-from dewitt.transforms.benefits.second_life import before_member_share
+from dewitt.transforms.benefits.member_share import before_member_share
 from dewitt.transforms.benefits.spouses import may_have_spouse
 from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import part_name, scan_files

@@ -48,24 +48,14 @@ def test_random_pensions_match_the_reference(seed):
 def described(seed, size):
     policies, assumptions, basis = book_and_basis(seed, size)
     rows = validated(books.as_frame(policies), basis, assumptions.day)
-    return describe(rows, basis, assumptions.day), basis
+    return engine.Batch.of(describe(rows, basis, assumptions.day), basis)
 
 
 @pytest.mark.parametrize("seed", seeds(1, 12))
 def test_the_epv_alone_is_the_one_found_with_the_variance(seed):
-    payments, basis = described(seed, 60)
-    alone, together = (engine.figures(payments, basis, variance=v)["epv"] for v in (False, True))
+    batch = described(seed, 300)
+    alone, together = engine.present_values(batch), engine.figures(batch)["epv"]
     assert alone.to_list() == approx(together.to_list(), rel=1e-10, abs=1e-9)
-
-
-def test_descriptions_differ_wherever_their_values_do():
-    payments, basis = described(0, 60)
-    level = payments.where(pl.all_horizontal(pl.col("^stream.*index$") == 0))
-    assert len(level) > 5 and not level.differs_from(level).any()
-    for change in (pl.col("^stream.*amount$") * (1 + 1e-9), pl.col("rating_2") + 1):
-        other = level.with_columns(change)
-        one, two = (engine.figures(own, basis)["epv"] for own in (level, other))
-        assert (one != two).any() and level.differs_from(other).filter(one != two).all()
 
 
 def test_a_pension_is_the_same_to_the_bit_alone_and_in_a_book():

@@ -62,11 +62,6 @@ def test_usual_headers_and_codes(project):
             "for a cash refund",
         ),
         (REFUND | {"increases": "rpi"}, "paid_to_date", "fill it in"),
-        (
-            REFUND | COUPLE | {"spouse_probability": 0.5, "death_date": "2024-01-01"},
-            "spouse_probability",
-            "leave it empty",
-        ),
         ({"increases": "cpi"}, "increases", 'use one of "rpi", "lpi5"'),
         ({"revaluation": "cpi"}, "revaluation", "add it under [increases]"),
         (
@@ -86,7 +81,7 @@ def test_usual_headers_and_codes(project):
             "with a guarantee; keep one",
         ),
         (
-            COUPLE | {"spouse_probability": 0.5, "member_share": 0.8},
+            COUPLE | {"spouse_probability": 0.5, "joint_share": 0.8},
             "spouse_probability",
             "keep one",
         ),

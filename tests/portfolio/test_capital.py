@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import books
 import pensions
+import polars as pl
 import pytest
 import reference
 import reference_benefits
@@ -17,8 +18,7 @@ from pytest import approx
 import dewitt
 from dewitt._frames import validated
 from dewitt.schemas.config import Capital
-from dewitt.transforms.benefits.description import describe_by_months
-from dewitt.transforms.portfolio.projection.capital import shocks
+from dewitt.transforms.portfolio.projection.model_points import ModelPoints
 
 
 @pytest.mark.parametrize(
@@ -91,9 +91,10 @@ def test_capital_of_each_benefit_is_as_defined(seed):
     for policy in pensions.random_book(seed, day, 6, youngest=86):
         row = validated(books.as_frame([policy]), basis, day)
         epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
-        ours = shocks(describe_by_months(row, basis, day), basis, epv, Capital())["rise"][years]
+        points = pl.DataFrame({"row": 0, "group": 0, "epv": epv, "weight": 1.0})
+        ours = ModelPoints.of(row, points, basis, day).shocks(Capital())["rise"][years]
         expected = list(rises_by_definition(policy, assumptions, years))
-        assert ours.to_list() == approx(expected, rel=0.004, abs=2e-5 * epv[0] + 1e-9), policy
+        assert ours.to_list() == approx(expected, abs=1e-9 * epv[0] + 1e-9), policy
 
 
 def test_a_book_on_a_curve(project):

@@ -3,23 +3,26 @@
 The names here are all that the rest of dewitt uses.
 """
 
-from .cash_flows import expected_payments, payments_made
-from .distribution import Distribution, distributions, quantile_of
-from .figures import figures, survival
-from .longevity import gradients, shock_by_year
+from .batch import Batch, batch_size
+from .distribution import EVERY_DEATH, Distribution, distributions, quantile_of
+from .expected import expected_payments, payments_made, present_values, rises
+from .figures import figures, lifetimes
 from .one_policy import amortization, instalments, risk_by_year
 
 __all__ = [
+    "EVERY_DEATH",
+    "Batch",
     "Distribution",
     "amortization",
+    "batch_size",
     "distributions",
     "expected_payments",
     "figures",
-    "gradients",
     "instalments",
+    "lifetimes",
     "payments_made",
+    "present_values",
     "quantile_of",
+    "rises",
     "risk_by_year",
-    "shock_by_year",
-    "survival",
 ]

@@ -2,107 +2,136 @@
 
 import math
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import LIVES
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, month_of
-from dewitt.transforms.benefits.payments import Payments
 
-from .book import HORIZON, ROMBERG, Floats, books
+from .batch import Batch, Floats
 from .distribution import outcomes
+from .romberg import ROMBERG
 
 
-def instalments(
-    payments: Payments, basis: Basis, start_date: date, valuation_date: date
-) -> pl.DataFrame:
+def _laid_out(batch: Batch, row: int, cells: int) -> tuple[Any, Floats]:
+    """A choice's record and its line, with what it is expected to pay."""
+    from .kernel import loops
+
+    arrays, ((line,), refunds) = batch.arrays(by_month=True), batch.room()
+    rows, found = np.array([row]), np.zeros((row + 1, 3))
+    loops.project(arrays, rows, cells, np.zeros(0), 0, line, refunds, np.zeros((0, 0, 0)), found)
+    return arrays.policies[row], line[:, : arrays.policies[row]["count"]]
+
+
+def instalments(batch: Batch, start_date: date, valuation_date: date) -> pl.DataFrame:
     """Continuous payment has a row for each piece of a month, dated at the month's first day.
 
-    A policy with sums on death has a row for each monthly date, with their expected amount.
+    A policy with lump sums has a row for each monthly date, with their expected amount.
     """
-    from . import kernel
-
-    (part,) = kernel.packed(next(books(payments, basis)), by_month=True)
-    policy, line, (shares, on_death) = part.batch.policies[0], part.scratch.line, part.expected()
-    continuous, values = bool(policy["continuous"]), 0.0
-    # The first moment of continuous payment only marks the start.
-    for cells, weight in reversed(ROMBERG) if continuous else ((1, 1.0),):
-        own = slice(
-            continuous, kernel.loops.expect(part.batch, 0, cells, part.scratch, shares, on_death)
+    rows = pl.concat((_schedule(batch, row) for row in range(batch.frame.height)), how="diagonal")
+    start, step, age_2 = batch.frame.select("start", "step", "age_2").row(0)
+    time, expected = pl.col("time"), pl.col("^(.*_alive|expected_.*|present_value)$")
+    if batch.frame.height > 1:
+        fixed = pl.col("payment", "guaranteed", "discount")
+        rows = (
+            rows.group_by(time).agg(fixed.first(), expected.sum()).sort(time).select(rows.columns)
         )
-        own_values = (line.instalment[own] * shares[own] + on_death[own]) * line.discount[own]
-        values += weight * own_values.reshape(-1, cells).sum(axis=1)
-    streams = part.batch.streams[0][
-        np.searchsorted(line.stream_ends, np.arange(own.stop)[own], "right")
-    ]
-    both, alone, widower, widow, early_widow = (state[1:] for state in part.scratch.states)
-    time = pl.col("time")
-    pay_date = (time - policy["start"]) / policy["step"]
-    in_stream = pay_date.is_between(pl.lit(streams["first"]), pl.lit(streams["end"]), "left")
-    months = ((time - policy["start"]) // MONTH).cast(pl.Int64)
+    months = ((time - start) // MONTH).cast(pl.Int64)
     pay_day = pl.lit(start_date).dt.offset_by(pl.format("{}mo", months))
-    rows = pl.DataFrame({"time": line.time[own]}).with_columns(
-        date=month_of(time, valuation_date) if continuous else pay_day,
-        years=(time / YEAR).round(14),
-        payment=line.instalment[own],
-        guaranteed=streams["neither"] > 0,
-        first_alive=(both + alone + widower)[own],
-        second_alive=pl.when(payments.frame["age_2"].item() is not None).then(
-            pl.Series((both + widow + early_widow)[own])
-        ),
-        expected_share=shares[own],
-        **({"expected_on_death": on_death[own]} if policy["on_death"] else {}),
-        discount=line.discount[own],
-        present_value=values,
-    )
-    return rows.filter(in_stream | (pl.col("present_value") != 0)).drop("time")
+    return rows.select(
+        (month_of(time, valuation_date) if step == 1 else pay_day).alias("date"),
+        (time / YEAR).round(14).alias("years"),
+        pl.exclude("time"),
+    ).with_columns(pl.when(age_2 is not None).then("second_alive"))
 
 
-def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
+def _schedule(batch: Batch, row: int) -> pl.DataFrame:
+    from .kernel import arrays as k
+
+    # Continuous payment is cut at the same birthdays in every choice, and its first date is a mark.
+    continuous, values = batch.frame["step"][row] == 1, np.zeros(())
+    for cells, weight in reversed(ROMBERG) if continuous else ((1, 1.0),):
+        policy, line = _laid_out(batch, row, cells)
+        values = values + weight * line[k.WORK, continuous:].reshape(-1, cells).sum(axis=1)
+    span = np.searchsorted(line[k.SPAN_END, : policy["spans"]], np.arange(policy["count"]), "right")
+    shares, weight = line[k.BOTH : k.NEITHER + 1, span], policy["weight"]
+    both = line[k.FIRST_ALIVE] * line[k.SECOND_ALIVE]
+    early = line[k.SECOND_LEFT_EARLY] * (policy["early"] > 0)
+    in_stream = shares.any(axis=0) | (line[k.EXPECTED_SHARE] != 0)
+    columns = {
+        "time": line[k.TIME],
+        "payment": line[k.INSTALMENT] * in_stream,
+        "guaranteed": shares[-1] > 0,
+        "first_alive": weight * (both + line[k.FIRST_LEFT]),
+        "second_alive": weight * (both + line[k.SECOND_LEFT] + early),
+        "expected_share": weight * line[k.EXPECTED_SHARE],
+        **({"expected_on_death": weight * line[k.EXPECTED_SUM]} if policy["has_sums"] else {}),
+        "discount": line[k.DISCOUNT],
+    }
+    rows = pl.DataFrame(columns)[int(continuous) :].with_columns(present_value=weight * values)
+    return rows.filter(pl.Series(in_stream[continuous:]) | (pl.col("present_value") != 0))
+
+
+def risk_by_year(batch: Batch) -> pl.DataFrame:
     """A year's risk is the variance of the change, over that year, in the expected present value.
 
-    The changes are uncorrelated, so the years add up to the variance (Hattendorff). With Y
-    centred, the risk is the growth of E[E[Y | deaths so far]²], which is summed here separately
-    for each state in which the year can begin.
+    The changes are uncorrelated, so the years add up to the variance (Hattendorff). Which choice
+    holds comes to light in the first year.
     """
-    from . import kernel
+    weights, listed = batch.frame["weight"].to_numpy(), outcomes(batch)
+    cohorts = batch.frame.select(pl.col("^cohort.*$")).to_numpy()
+    phases = batch.frame.select(f"since_birthday{life}" for life in LIVES).to_numpy()
+    horizons = batch.survival.years[cohorts] * YEAR - np.tile(phases, cohorts.shape[1] // 2)
+    years = math.ceil((horizons.max() + 2 * MONTH * batch.frame["dependent"].any()) / YEAR)
+    risks = sum(w * _risks(batch, row, *listed[row], years) for row, w in enumerate(weights))
+    means = np.array([(values * chances).sum() for values, chances in listed])
+    risks[:1, 0 if batch.frame["alive"][0] else 2] += weights @ (means - weights @ means) ** 2
+    states = ["both_alive", "first_only", "second_only"]
+    variance, by_state = pl.sum_horizontal(states), states * batch.frame["age_2"].is_not_null()[0]
+    return pl.DataFrame(risks.clip(0), states, orient="row").select(
+        pl.int_range(pl.len()).alias("year"),
+        variance.alias("variance"),
+        variance.cum_sum().alias("cumulative"),
+        *by_state,
+    )
 
-    book = next(books(payments, basis))
-    (part,) = kernel.packed(book, by_month=True)
-    years = math.ceil(book.frame.select(HORIZON).item() / YEAR)
-    values, mass = outcomes(part, 0)
-    # Deaths are told apart by the year in which they fall, as well as by the moments that they see.
-    moments, ends = part.scratch.line.time[: max(values.shape) - 1], YEAR * np.arange(years + 1.0)
-    times = np.concatenate([ends, moments])
+
+def _risks(batch: Batch, row: int, values: Floats, mass: Floats, years: int) -> Floats:
+    """Of one choice. With Y centred, a year's is the growth of E[E[Y | deaths so far]²], which is
+    summed separately for each state in which the year can begin."""
+    from .kernel.arrays import TIME
+
+    # Deaths are told apart by the year in which they fall, as well as by the dates that they see.
+    dates, ends = _laid_out(batch, row, 2)[1][TIME], YEAR * np.arange(years + 1.0)
+    times = np.concatenate([ends, dates])
     order = np.argsort(times, kind="stable")
-    moments_seen = np.append(0, (order > years).cumsum())
+    dates_seen = np.append(0, (order > years).cumsum())
 
-    def chances(life: str, exists: pl.Expr) -> Floats:
-        at_times = book.frame.join(
+    def chances(life: str) -> Floats:
+        at_times = batch.frame[row].join(
             pl.DataFrame({"time": times[order]}), how="cross", maintain_order="right"
         )
-        alive = at_times.select(
-            book.survival.probability(pl.col("time"), life) * exists
-        ).to_series()
+        alive = at_times.select(batch.survival.probability(pl.col("time"), life)).to_series()
         return np.maximum(-np.diff(alive.to_numpy(), prepend=1.0, append=0.0), 0.0)
 
-    if book.frame["dependent"].item():
+    if batch.frame["dependent"][row]:
         # A death then counts in the year of its monthly date.
-        seen = np.append(0, np.searchsorted(moments, ends[1:], "right"))
+        seen = np.append(0, np.searchsorted(dates, ends[1:], "right"))
         seen[-1] = len(mass)
     else:
-        first, second = chances("", pl.lit(1.0)), chances("_2", pl.col("probability_2"))
+        first, second = map(chances, LIVES)
         second = second[:1] if second[0] == 1 else second
-        rows_seen, columns_seen = (moments_seen.clip(max=size - 1) for size in values.shape)
+        rows_seen, columns_seen = (dates_seen.clip(max=size - 1) for size in values.shape)
         values = values[np.ix_(rows_seen, columns_seen[: len(second)])]
         mass, seen = np.outer(first, second), np.flatnonzero(order <= years) + 1
-    moment = mass * (values - (values * mass).sum())
+    centred = mass * (values - (values * mass).sum())
 
     def square(rows: slice, columns: slice, merged: tuple[int, ...] = ()) -> float:
         """E[E[Y]²] over a block of outcomes, of which those along `merged` look alike so far."""
         total, chance = (
-            np.asarray(part[rows, columns].sum(axis=merged)) for part in (moment, mass)
+            np.asarray(part[rows, columns].sum(axis=merged)) for part in (centred, mass)
         )
         return float((total[chance > 0] ** 2 / chance[chance > 0]).sum())
 
@@ -118,26 +147,12 @@ def risk_by_year(payments: Payments, basis: Basis) -> pl.DataFrame:
         both = square(dying, dying) + square(lasting, dying, (0,)) + square(dying, lasting, (1,))
         rows.append(
             [
-                year,
                 both + square(lasting, lasting, (0, 1)) - square(alive, alive, (0, 1)),
                 square(dying, dead) + square(lasting, dead, (0,)) - square(alive, dead, (0,)),
                 square(dead, dying) + square(dead, lasting, (1,)) - square(dead, alive, (1,)),
             ]
         )
-    if years and seen[0] and book.frame["probability_2"].item() < 1:
-        # Whether the second life exists comes to light in the first year.
-        known = sum(square(slice(None), own, (0, 1)) for own in (slice(1), slice(1, None)))
-        rows[0][1 if book.frame["alive"].item() else 3] += known
-    states = ["both_alive", "first_only", "second_only"]
-    risks = pl.DataFrame(
-        rows, {"year": pl.Int64, **dict.fromkeys(states, pl.Float64)}, orient="row"
-    )
-    risks = risks.with_columns(pl.col(states).clip(lower_bound=0))
-    variance = pl.sum_horizontal(states)
-    by_state = states if book.frame["age_2"].item() is not None else []
-    return risks.select(
-        "year", variance.alias("variance"), variance.cum_sum().alias("cumulative"), *by_state
-    )
+    return np.array(rows).reshape(years, 3)
 
 
 def amortization(yearly: pl.DataFrame, rate: float) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from dewitt.schemas.settings import in_percent
 from .calendar import YEAR
 from .interest import discount
 
-Floats = NDArray[np.float64]
+Floats, Integers = NDArray[np.float64], NDArray[np.int64]
 _erfc = np.vectorize(math.erfc)
 
 
@@ -25,50 +25,47 @@ def prices(curve: Curve, times: NDArray[np.int64]) -> Floats:
     return np.asarray(1 / factors.to_series().to_numpy())
 
 
-def increases(rule: IncreaseRule, basis: Basis, times: range, today: int) -> Floats:
+def increases(rule: IncreaseRule, basis: Basis, times: Integers, today: int) -> Floats:
     """The increase on a date at each time. `today` is the day number of time 0."""
+    rates = np.full(times.shape, rule.rate or 0.0)
     if rule.index:
-        rates = _expected(basis.inflation[rule.index], rule.floor, rule.cap, times).copy()
-    else:
-        rates = np.full(len(times), rule.rate)
-    years = (np.arange(times.start, times.stop) + today) // YEAR
+        index, (floor, cap) = basis.inflation[rule.index], (rule.floor, rule.cap)
+        forward, place = _forward_inflation(index)
+        # The year's forward inflation, plus an option at the floor, less one at the cap.
+        held = forward if floor is None else 1 + floor + _call(forward, 1 + floor, index.volatility)
+        expected = held - 1 - (0.0 if cap is None else _call(forward, 1 + cap, index.volatility))
+        rates = expected[place[(times + index.age).clip(0, len(place) - 1)]]
+    years = (times + today) // YEAR
     for year, rate in rule.declared.items():
         rates[years == year] = rate
     return rates
 
 
 @lru_cache(maxsize=32)
-def _expected(index: Index, floor: float | None, cap: float | None, times: range) -> Floats:
-    """The year's forward inflation, plus an option at the floor, less one at the cap."""
-    days = np.arange(times.start, times.stop) + index.age
+def _forward_inflation(index: Index) -> tuple[Floats, Integers]:
+    """The distinct values of I(t)/I(t − 1), and which applies on each day from the curve's date
+    until it has ceased to change."""
+    days = np.arange(round(index.curve.terms[-1] + 2) * YEAR)
     forward = prices(index.curve, days) / prices(index.curve, days - YEAR)
-    held = forward if floor is None else 1 + floor + _call(forward, 1 + floor, index.volatility)
-    return held - 1 - (0.0 if cap is None else _call(forward, 1 + cap, index.volatility))
+    return np.unique(forward.round(15), return_inverse=True)
 
 
 def _call(forward: Floats, strike: float, volatility: float) -> Floats:
     """Black's formula for one year: F·N(d) − K·N(d − σ), with d = ln(F/K)/σ + σ/2."""
     if not volatility:
         return np.maximum(forward - strike, 0.0)
-    forward, place = np.unique(forward, return_inverse=True)
     d = np.log(forward / strike) / volatility + volatility / 2
     above, paid = (_erfc(-x / math.sqrt(2)) / 2 for x in (d, d - volatility))
-    return np.asarray(forward * above - strike * paid)[place]
+    return np.asarray(forward * above - strike * paid)
 
 
-def revaluation(rule: IncreaseRule, basis: Basis, times: range) -> Floats:
+def revaluation(rule: IncreaseRule, basis: Basis, times: Integers) -> Floats:
     """What 1 now is revalued to by each time. The floor and cap apply to the whole period."""
-    if rule.index:
-        return _revalued(basis.inflation[rule.index], rule.floor, rule.cap, times)
-    return _revalued(Index(Curve.flat(rule.rate or 0.0)), None, None, times)
-
-
-@lru_cache(maxsize=32)
-def _revalued(index: Index, floor: float | None, cap: float | None, times: range) -> Floats:
-    days = np.arange(times.start, times.stop).clip(0) + index.age
-    low, high = (None if rate is None else (1 + rate) ** (days / YEAR) for rate in (floor, cap))
+    index = basis.inflation[rule.index] if rule.index else Index(Curve.flat(rule.rate or 0.0))
+    days = np.append(times.clip(0), 0) + index.age
+    low, high = (None if r is None else (1 + r) ** (days / YEAR) for r in (rule.floor, rule.cap))
     factors = np.clip(prices(index.curve, days), low, high)
-    return np.asarray(factors / factors[times.index(0)])
+    return np.asarray(factors[:-1] / factors[-1])
 
 
 def with_indices_shifted(basis: Basis, shift: float) -> Basis:

@@ -3,20 +3,25 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, reduce
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from dewitt.schemas.basis import (
     MAX_POPULATIONS,
     Basis,
-    Departure,
     ImprovementScale,
     Mortality,
     MortalityTable,
 )
 
-from .arithmetic import look_up, ratio
 from .calendar import whole_years
+
+Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+# The value of `widowed` for one of a couple, on the rates that would apply after the other's death.
+IF_WIDOWED = 2
 
 # Lives that agree on these meet the same rates, but for their own multiplier.
 # Validation keeps each within a range of this size.
@@ -27,7 +32,7 @@ PATH = {
     "birth_year": 1024,
     "year": 1024,
     "years_to_start": 256,
-    "widowed": 2,
+    "widowed": 3,
     "population": MAX_POPULATIONS + 1,
 }
 # The same as one number, which is quicker to group by.
@@ -50,155 +55,143 @@ def path_of(life: str) -> dict[str, pl.Expr]:
     }
 
 
-def rates_ahead(paths: pl.DataFrame, basis: Basis) -> pl.DataFrame:
-    """For each numbered `path`, every year of age to the table's end, in order.
+class Rates(NamedTuple):
+    """A row for each path, and a column for each year of age from the present one.
 
-    `qx` is the table's rate, null where it has none. `factor` is what multiplies it.
+    `qx` is the table's rate, or NaN where it has none. `factor` is what multiplies it.
     """
-    parts: list[pl.DataFrame] = []
-    for position, entry, widowed in _kinds_of_life(basis):
-        last_age = int(entry.table.rates.select(pl.max("age")).item()) + 1
-        years = (
-            paths.filter(entry=position, widowed=widowed)
-            .with_columns(
-                ahead=pl.int_ranges((last_age + 1 - pl.col("table_age")).clip(lower_bound=1))
+
+    qx: Floats
+    factor: Floats
+
+
+def rates_ahead(paths: pl.DataFrame, basis: Basis) -> Rates:
+    """Far enough for every table to have ended."""
+    known = {name: paths[name].to_numpy()[:, None] for name in PATH}
+    kinds = list(_kinds_of_life(paths, basis))
+    ends = (last_age(entry.table) + 2 - known["table_age"][rows].min() for rows, entry in kinds)
+    ahead = np.arange(max([1, *ends]))
+    rates = Rates(np.full((paths.height, len(ahead)), np.nan), np.ones((paths.height, len(ahead))))
+    for rows, entry in kinds:
+        years = {name: column[rows] for name, column in known.items()}
+        years |= {"age": years["table_age"] + ahead, "year": years["year"] + ahead}
+        qx, factor = _rates_of(entry, years, closed=True)
+        if entry.before_start:
+            early = _rates_of(entry.before_start, years, closed=False)
+            last = last_age(entry.table)
+            applies = (ahead < years["years_to_start"]) | (np.isnan(qx) & (years["age"] < last))
+            applies &= ~np.isnan(early.qx) & ((years["age"] <= last + 1) | (ahead == 0))
+            qx, factor = np.where(applies, early, (qx, factor))
+        if departure := basis.departure:
+            _, ages, span = departure.multipliers.shape
+            age, year = years["age"].clip(0, ages - 1), years["year"] - departure.year
+            factor = (
+                factor * departure.multipliers[years["population"], age, year.clip(0, span - 1)]
             )
-            .explode("ahead", empty_as_null=False)
-            .with_columns(
-                age=pl.col("table_age") + pl.col("ahead"), year=pl.col("year") + pl.col("ahead")
-            )
-        )
-        if years.height or not parts:
-            parts.append(_rates_of(years, entry))
-    rates = pl.concat(parts).sort("path", "ahead")
-    return (
-        rates.with_columns(pl.col("factor") * _multiplier(basis.departure))
-        if basis.departure
-        else rates
-    )
+        rates.qx[rows], rates.factor[rows] = qx, factor
+    return rates
 
 
-def _multiplier(departure: Departure) -> pl.Expr:
-    _, ages, years = departure.multipliers.shape
-    age, ahead = (
-        pl.col("age").clip(0, ages - 1),
-        (pl.col("year") - departure.year).clip(0, years - 1),
-    )
-    return look_up(
-        pl.Series(departure.multipliers.ravel()),
-        (pl.col("population") * ages + age) * years + ahead,
-    )
+def _kinds_of_life(paths: pl.DataFrame, basis: Basis) -> Iterator[tuple[Integers, Mortality]]:
+    """The paths that meet each entry's own rates, or its rates for the widowed."""
+    kinds = paths["entry"].to_numpy() * 2 + (paths["widowed"].to_numpy() > 0)
+    for kind in np.unique(kinds):
+        entry = basis.mortality[kind // 2]
+        widowed = replace(entry.widowed or entry, before_start=entry.before_start)
+        yield np.flatnonzero(kinds == kind), widowed if kind % 2 else entry
 
 
-def _kinds_of_life(basis: Basis) -> Iterator[tuple[int, Mortality, int]]:
-    """Each entry's position, its rates, and whether they are for the widowed."""
-    for position, entry in enumerate(basis.mortality):
-        yield position, entry, 0
-        if basis.has_widowed_rates:
-            yield position, replace(entry.widowed or entry, before_start=entry.before_start), 1
-
-
-def last_widowed_age(life: str, basis: Basis) -> pl.Expr:
-    """The last age that the life's table for the widowed has a rate for, its closing one
+def last_widowed_ages(basis: Basis) -> pl.Series:
+    """For each entry, the last age at which its table for the widowed has a rate, a closing one
     included."""
     tables = ((entry.widowed or entry).table.rates for entry in basis.mortality)
     last = (rates.sort("age", "qx").select("age", "qx").row(-1) for rates in tables)
-    return look_up(pl.Series([age + (qx < 1) for age, qx in last]), pl.col(f"entry{life}"))
+    return pl.Series([age + (qx < 1) for age, qx in last])
 
 
-def _rates_of(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
-    names = ("path", "ahead", "age", "qx", "factor", "year", "population")
-    own = _with_factors(_with_table_rates(years, entry.table, closed=True), entry)
-    if entry.before_start is None:
-        return own.select(names)
-    too_young = pl.col("qx").is_null() & (pl.col("age") < entry.table.rates["age"].max())
-    early = own.filter((pl.col("ahead") < pl.col("years_to_start")) | too_young)
-    early = _with_table_rates(early.select(years.columns), entry.before_start.table, closed=False)
-    early = _with_factors(early.drop_nulls("qx"), entry.before_start)
-    return pl.concat([early.select(names), own.join(early, names[:2], "anti").select(names)])
+class Grid(NamedTuple):
+    """Figures by two whole numbers, of which these are the least. NaN marks a gap."""
+
+    figures: Floats
+    first_row: int
+    first_column: int
+
+    @classmethod
+    def of(cls, rows: Integers, columns: Integers, figures: Floats) -> "Grid":
+        dense = np.full((np.ptp(rows) + 1, np.ptp(columns) + 1), np.nan)
+        dense[rows - rows.min(), columns - columns.min()] = figures
+        return cls(dense, int(rows.min()), int(columns.min()))
+
+    def nearest(self, row: Integers, column: Integers) -> Floats:
+        height, width = self.figures.shape
+        row, column = row - self.first_row, column - self.first_column
+        return self.figures[row.clip(0, height - 1), column.clip(0, width - 1)]
+
+    def at(self, row: Integers, column: Integers, *, any_row: bool = False) -> Floats:
+        height, width = self.figures.shape
+        within = (column >= self.first_column) & (column < self.first_column + width)
+        within = within & (any_row | ((row >= self.first_row) & (row < self.first_row + height)))
+        return np.where(within, self.nearest(row, column), np.nan)
 
 
-def _with_table_rates(years: pl.DataFrame, table: MortalityTable, closed: bool) -> pl.DataFrame:
-    by = table.by
-    is_last = pl.col("age") == (pl.max("age").over(by) if by else pl.max("age"))
-    closing = table.rates.filter(is_last & (pl.col("qx") < 1)).with_columns(
-        pl.col("age") + 1, qx=1.0
-    )
-    keys = [_nearest(table.rates, "year") if name == "year" else pl.col(name) for name in by]
-    rates = pl.concat([table.rates, closing]) if closed else table.rates
-    years = years.join(rates, left_on=[*keys, "age"], right_on=[*by, "age"], how="left")
-    if table.select is None:
-        return years
-    return (
-        years.with_columns(duration=pl.col("age") - pl.col("selection_age"))
-        .join(table.select, on=["selection_age", "duration"], how="left", suffix="_select")
-        .with_columns(qx=pl.coalesce("qx_select", "qx"))
-    )
+@lru_cache(maxsize=1024)
+def last_age(table: MortalityTable) -> int:
+    return int(table.rates["age"].to_numpy().max())
 
 
-def _with_factors(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
-    years, qx = _with_improvement(years, entry), pl.col("qx")
+@lru_cache(maxsize=1024)
+def _ultimate(table: MortalityTable, closed: bool) -> Grid:
+    """By any year, and age. If `closed`, a last rate below 1 is followed by a rate of 1."""
+    ages, qx = (table.rates[name].to_numpy() for name in ("age", "qx"))
+    years = table.rates[table.by[0]].to_numpy() if table.by else 0 * ages
+    last = np.lexsort((ages, years))[np.append(np.diff(np.sort(years)) > 0, True)]
+    last = last[(qx[last] < 1) & closed]
+    return Grid.of(np.r_[years, years[last]], np.r_[ages, ages[last] + 1], np.r_[qx, 1 + 0 * last])
+
+
+def _rates_of(entry: Mortality, years: dict[str, Integers], closed: bool) -> Rates:
+    table, age = entry.table, years["age"]
+    by = table.by[0] if table.by else "year"
+    qx = _ultimate(table, closed).at(years[by], age, any_row=by == "year")
+    if table.select is not None:
+        grid = Grid.of(*(table.select[n].to_numpy() for n in ("selection_age", "duration", "qx")))
+        select = grid.at(years["selection_age"], age - years["selection_age"])
+        qx = np.where(np.isnan(select), qx, select)
+    factor = np.ones(qx.shape)
+    if entry.improvement and entry.base_year is not None:
+        # Whole centuries, so that batches can share the result.
+        span = int(years["year"].min()) // 100 * 100, int(years["year"].max()) // 100 * 100 + 99
+        factor = _improvement(entry.improvement, entry.base_year, *span).nearest(age, years["year"])
     if entry.decimals is not None:
         # The excess makes a half go up though a float falls just short of it.
-        units = (qx * pl.col("factor") * 10**entry.decimals * (1 + 1e-14) + 0.5).floor()
-        rounded = ratio(units, 10**entry.decimals).clip(upper_bound=1)
-        years = years.with_columns(qx=pl.when(qx == 1).then(qx).otherwise(rounded), factor=1.0)
-    return years.with_columns(pl.col("factor") * entry.multiplier)
+        units = np.floor(qx * factor * 10**entry.decimals * (1 + 1e-14) + 0.5)
+        qx = np.where(qx == 1, qx, np.minimum(units * (1 / 10**entry.decimals), 1))
+        factor = np.ones(qx.shape)
+    return Rates(qx, factor * entry.multiplier)
 
 
-def _with_improvement(years: pl.DataFrame, entry: Mortality) -> pl.DataFrame:
-    if entry.improvement is None or entry.base_year is None or years.is_empty():
-        return years.with_columns(factor=pl.lit(1.0))
-    earliest, latest = years.select(low=pl.min("year"), high=pl.max("year")).row(0)
-    # Whole centuries, so that batches can share the result.
-    factors = _factors(
-        entry.improvement, entry.base_year, earliest // 100 * 100, latest // 100 * 100 + 99
-    )
-    scale_age = _nearest(entry.improvement.rates, "age")
-    return years.with_columns(scale_age=scale_age).join(factors, on=["scale_age", "year"])
-
-
-def _nearest(scale: pl.DataFrame, name: str) -> pl.Expr:
-    return pl.col(name).clip(*scale.select(low=pl.min(name), high=pl.max(name)).row(0))
-
-
-@lru_cache(maxsize=32)
-def _factors(improvement: ImprovementScale, base: int, earliest: int, latest: int) -> pl.DataFrame:
-    """What improvement makes of a rate of the base year, for each `scale_age` and `year`."""
-    scale = improvement.rates
-    if "year" not in scale.columns:
-        scale = scale.with_columns(year=pl.lit(base, pl.Int64))
-    span = pl.select(year=pl.int_range(min(earliest, base), max(latest, base) + 1))
-    kept = 1 - pl.col("rate")
-    since_base = pl.when(pl.col("year") > base).then(kept).otherwise(1.0).cum_prod()
-    until_base = pl.when(pl.col("year") <= base).then(kept).otherwise(1.0).cum_prod(reverse=True)
-    factor = ratio(since_base, until_base.shift(-1, fill_value=1.0)).over("age")
-    return (
-        scale.select(pl.col("age").unique())
-        .join(span, how="cross")
-        .with_columns(scale_year=_nearest(scale, "year"))
-        .join(scale.rename({"year": "scale_year"}), on=["age", "scale_year"])
-        .sort("age", "year")
-        .select("year", scale_age="age", factor=factor)
-    )
+@lru_cache(maxsize=64)
+def _improvement(scale: ImprovementScale, base: int, earliest: int, latest: int) -> Grid:
+    """What improvement makes of a rate of the base year, by age and year."""
+    ages, rates = (scale.rates[name].to_numpy() for name in ("age", "rate"))
+    given = scale.rates["year"].to_numpy() if "year" in scale.rates.columns else 0 * ages
+    years = np.arange(min(earliest, base), max(latest, base) + 1)
+    every_age = np.arange(ages.min(), ages.max() + 1)[:, None]
+    kept = 1 - Grid.of(ages, given, rates).nearest(every_age, years)
+    since_base = np.where(years > base, kept, 1).cumprod(axis=1)
+    following = np.where(years < base, np.roll(kept, -1, axis=1), 1)
+    until_base = following[:, ::-1].cumprod(axis=1)[:, ::-1]
+    return Grid(since_base / until_base, int(ages.min()), int(years[0]))
 
 
 def is_covered(terms: pl.DataFrame, life: str, basis: Basis) -> pl.Series:
     """Whether the life's table has a rate for each year from now until death is certain."""
-    lives = terms.select(**path_of(life)).with_columns(path=PATH_NUMBER)
+    lives = terms.lazy().select(**path_of(life)).with_columns(path=PATH_NUMBER).collect()
     paths = lives.unique("path").drop_nulls()
-    tables = (entry.changed(lambda own: Mortality(own.table)) for entry in basis.mortality)
-    basis = replace(basis, mortality=tuple(tables))
-    certain_death = (pl.col("qx") == 1).fill_null(False)
-    gap = pl.col("qx").is_null()
-    covered = (
-        rates_ahead(paths, basis)
-        .filter(certain_death | gap)
-        .group_by("path")
-        .agg(covered=certain_death.first())
-    )
-    joined = lives.select("path").join(covered, on="path", how="left", maintain_order="left")
-    return joined["covered"].fill_null(False)
+    qx = rates_ahead(paths, basis).qx
+    first_end = ((qx == 1) | np.isnan(qx)).argmax(axis=1)
+    covered = paths["path"].filter(qx[np.arange(len(qx)), first_end] == 1)
+    return lives["path"].is_in(covered.implode()).fill_null(False)
 
 
 def period_expectancy(rates: pl.Series) -> pl.Series:

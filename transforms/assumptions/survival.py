@@ -5,23 +5,30 @@ a row for each year of age from the present one, and each life knows where its o
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.basis import LIVES, Basis, Law
 
 from .arithmetic import look_up, power, ratio
-from .calendar import MONTH, YEAR, whole_years
-from .mortality import PATH, PATH_NUMBER, last_widowed_age, path_of, rates_ahead
+from .calendar import YEAR, whole_years
+from .mortality import (
+    IF_WIDOWED,
+    PATH_NUMBER,
+    Floats,
+    Integers,
+    last_widowed_ages,
+    path_of,
+    rates_ahead,
+)
 
-# What `with_survival` adds for each life: where its table begins, the days until it is surely
-# dead, the days since its last birthday, and its table's survivors at its exact age.
-PLACE = ("offset", "horizon", "since_birthday", "survivors")
-# Where a couple's lifetimes are `dependent`, each life also has a place on its table for the
-# widowed.
+# What `with_survival` adds for each life beside its `cohort`: where its table begins, the days
+# until it is surely dead, the days since its last birthday, and the survivors at its exact age.
+IN_LIFE_TABLE = ("offset", "horizon", "since_birthday", "survivors")
+# Where a couple's lifetimes are `dependent`, each life also has a cohort for when it is widowed.
 WIDOWED = {life: f"{life}_widowed" for life in LIVES}
-
 # Stands for the infinite force of a year with q = 1: nobody lasts a day of it.
 CERTAIN_DEATH_FORCE = 1e9
 # Probabilities closer than this are equal, so that rounding cannot move a quantile.
@@ -30,17 +37,31 @@ TIE = 1e-12
 
 @dataclass(frozen=True)
 class Survival:
-    """`table` has `alive` and `dying`; unless deaths are `uniform` for all, the forces too."""
+    """`table` has `alive` and `dying`; unless deaths are `uniform` for all, the forces too.
 
+    Each of the `cohorts` has `width` rows, and nobody outlives its `years`. Cohort 0 comes before
+    them, and is for the dead and the absent.
+    """
+
+    cohorts: pl.DataFrame
     table: pl.DataFrame
+    years: Integers
+    width: int
     uniform: bool
+
+    def stressed(self, basis: Basis, multiplier: float = 1.0, age_shift: int = 0) -> "Survival":
+        """The same cohorts on other mortality."""
+        shifted = pl.col("table_age", "selection_age") + age_shift
+        return life_tables(
+            self.cohorts.with_columns(shifted, pl.col("multiplier") * multiplier), basis
+        )
 
     def column(self, name: str, row: pl.Expr) -> pl.Expr:
         return look_up(self.table[name], row)
 
     def probability(self, time: pl.Expr, life: str = "") -> pl.Expr:
         """That the life is alive at a time. Zero for one that is dead or absent."""
-        offset, horizon, since_birthday, survivors = (pl.col(name + life) for name in PLACE)
+        offset, horizon, since_birthday, survivors = (pl.col(name + life) for name in IN_LIFE_TABLE)
         elapsed = since_birthday + pl.min_horizontal(time, horizon)
         year = whole_years(elapsed)
         row, fraction = offset + year, ratio(elapsed - year * YEAR, YEAR)
@@ -51,7 +72,7 @@ class Survival:
             offset, ratio(since_birthday, YEAR)
         )
         curved = (time < horizon) * (-exposure).exp()
-        if not self.table["linear"][1:].any():
+        if not self.table["linear"][self.width :].any():
             return curved
         return pl.when(self.column("linear", offset)).then(linear).otherwise(curved)
 
@@ -59,11 +80,26 @@ class Survival:
         return self.column("alive", row) - self.column("dying", row) * fraction
 
     def _exposure(self, row: pl.Expr, fraction: pl.Expr) -> pl.Expr:
-        if (self.table["bend"] > 0).any():
+        if (self.table["gompertz_share"] > 0).any():
             fraction = _share_of_force(
-                fraction, self.column("bend", row), self.column("growth", row)
+                fraction, self.column("gompertz_share", row), self.column("growth", row)
             )
         return self.column("force_before", row) + self.column("force", row) * fraction
+
+    @cached_property
+    def _lived_later(self) -> pl.Series:
+        """The years that each cohort lives after its next birthday."""
+        alive, force = pl.col("alive"), pl.col("force")
+        lived = alive - 0.5 * pl.col("dying")
+        if not self.uniform:
+            law = pl.col("gompertz_share"), pl.col("growth")
+            curved = alive * pl.sum_horizontal(
+                weight * (-force * _share_of_force(pl.lit(node), *law)).exp()
+                for node, weight in _nodes(self.uniform)
+            )
+            lived = pl.when("linear").then(lived).otherwise(curved)
+        by_year = self.table.select(lived).to_numpy().reshape(-1, self.width)
+        return pl.Series(by_year[:, :0:-1].cumsum(axis=1)[:, -1])
 
     def expectancy(self, life: str = "") -> pl.Expr:
         """The complete expectation of life, in years."""
@@ -72,16 +108,16 @@ class Survival:
             weight * self.probability(rest * node, life) for node, weight in _nodes(self.uniform)
         )
         later = ratio(
-            self.column("lived_later", pl.col(f"offset{life}")), pl.col(f"survivors{life}")
+            look_up(self._lived_later, pl.col(f"cohort{life}")), pl.col(f"survivors{life}")
         )
         return ratio(rest, YEAR) * this_year + later.fill_nan(0.0)
 
     def lifetime_quantile(self, lives: pl.DataFrame, level: float, life: str = "") -> pl.Series:
         """The days within which the life dies with probability `level`."""
-        offset, horizon, since_birthday, survivors = (pl.col(name + life) for name in PLACE)
+        offset, horizon, since_birthday, survivors = (pl.col(name + life) for name in IN_LIFE_TABLE)
         row, last, target = pl.col("row"), pl.col("last"), pl.col("target")
         search = lives.select(
-            *(name + life for name in PLACE),
+            *(name + life for name in IN_LIFE_TABLE),
             row=offset.cast(pl.UInt32),
             last=(offset + whole_years(since_birthday + horizon)).cast(pl.UInt32),
             target=survivors * ((1 - level) * (1 + TIE)),
@@ -112,10 +148,26 @@ class Survival:
         return search["fraction"]
 
 
-def _share_of_force(fraction: pl.Expr, bend: pl.Expr, growth: pl.Expr) -> pl.Expr:
-    """How much of a year's force has acted: the share `bend` grows as in Makeham's law."""
+NO_SURVIVAL = Survival(
+    pl.DataFrame(), pl.DataFrame({"alive": [0.0, 0.0]}), np.zeros(1, int), 2, True
+)
+
+
+def survival_over(lives: pl.DataFrame, basis: Basis, days: float | pl.Series) -> pl.DataFrame:
+    """From the lives' terms, the chance that each is `alive` so many days from now."""
+    placed, survival = with_survival(lives.with_columns(days=days), basis)
+    time = pl.col("days").cast(pl.Float64)
+    return placed.select(survival.probability(time, life).alias(f"alive{life}") for life in LIVES)
+
+
+def _share_of_force(fraction: pl.Expr, gompertz_share: pl.Expr, growth: pl.Expr) -> pl.Expr:
+    """How much of a year's force has acted: its `gompertz_share` grows as in Makeham's law."""
     growing = ratio(power(growth, fraction) - 1, growth - 1)
-    return pl.when(bend > 0).then(fraction + bend * (growing - fraction)).otherwise(fraction)
+    return (
+        pl.when(gompertz_share > 0)
+        .then(fraction + gompertz_share * (growing - fraction))
+        .otherwise(fraction)
+    )
 
 
 def _nodes(uniform: bool) -> list[tuple[float, float]]:
@@ -137,142 +189,103 @@ def is_dependent(basis: Basis) -> pl.Expr:
     return pl.col("alive") & pl.col("alive_2") & either
 
 
-def can_be_widowed(life: str, basis: Basis) -> pl.Expr:
-    """And outlive the month: past the end of that table, nobody does."""
-    return is_dependent(basis) & (path_of(life)["table_age"] <= last_widowed_age(life, basis))
-
-
 def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Survival]:
-    """The terms with each life's `PLACE` in the life tables, and those tables.
-
-    They also gain `dependent`, and the time by which the `last_death` is certain.
-    """
+    """The terms with `dependent` and where each life is `IN_LIFE_TABLE`; and the tables."""
     keys, terms = ["path", "multiplier"], terms.with_columns(dependent=is_dependent(basis))
-    places = {life: (life, pl.col(f"alive{life}"), path_of(life)) for life in LIVES}
-    if basis.has_widowed_rates:
-        places |= {
-            WIDOWED[life]: (
-                life,
-                can_be_widowed(life, basis),
-                path_of(life) | {"widowed": pl.lit(1, pl.Int64)},
-            )
-            for life in LIVES
-        }
+    roles = {life: (life, pl.col(f"alive{life}"), path_of(life)) for life in LIVES}
+    for life in LIVES if basis.has_widowed_rates else ():
+        widowed = path_of(life) | {"widowed": pl.lit(IF_WIDOWED, pl.Int64)}
+        roles[WIDOWED[life]] = (life, pl.col("dependent"), widowed)
     lives = {
-        place: terms.lazy()
+        role: terms.lazy()
         .with_row_index("living")
         .filter(alive)
         .select("living", **path, multiplier=f"multiplier{life}")
         .with_columns(path=PATH_NUMBER)
         .collect(engine="in-memory")
-        for place, (life, alive, path) in places.items()
+        for role, (life, alive, path) in roles.items()
     }
-    cohorts = pl.concat(lives.values()).drop("living").unique(keys).with_row_index("cohort")
-    uniform = all(_is_linear(basis))
-    table = _life_tables(cohorts, basis, uniform)
-    # Row 0 is a table with nobody in it, for the dead and the absent.
-    offsets = (table.drop_in_place("ahead") == 0).arg_true().cast(pl.Int64) + 1
-    years = offsets.shift(-1, fill_value=table.height + 1) - offsets - 1
-    cohorts = cohorts.with_columns(offset=offsets, years=years)
-    nobody = pl.DataFrame({name: [name == "linear"] for name in table.columns}).cast(table.schema)
-    survival = Survival(pl.concat([nobody, table], rechunk=True), uniform)
-    for life, living in lives.items():
-        found = living.select("living", *keys).join(
-            cohorts.select(*keys, "offset", "years"), on=keys, maintain_order="left"
+    cohorts = pl.concat(lives.values()).drop("living").unique(keys)
+    survival, numbers = (
+        life_tables(cohorts, basis),
+        cohorts.select(keys).with_row_index("cohort", 1),
+    )
+    for role, living in lives.items():
+        found = living.select("living", *keys).join(numbers, on=keys)
+        cohort = pl.zeros(terms.height, pl.Int64, eager=True).scatter(
+            found["living"], found["cohort"]
         )
-        offset, years = (
-            pl.zeros(terms.height, pl.Int64, eager=True).scatter(found["living"], found[name])
-            for name in ("offset", "years")
-        )
-        age, alive = pl.col(f"age{places[life][0]}"), places[life][1]
-        since_birthday = pl.when(alive).then(age - whole_years(age) * YEAR).otherwise(0.0)
-        row, fraction = pl.col(f"offset{life}"), ratio(since_birthday, YEAR)
-        survivors = survival._linear(row, fraction)
-        if not uniform:
-            curved = (-survival._exposure(row, fraction)).exp()
-            survivors = pl.when(survival.column("linear", row)).then(survivors).otherwise(curved)
-        terms = terms.with_columns(offset.alias(f"offset{life}")).with_columns(
-            (pl.lit(years) * YEAR - since_birthday).alias(f"horizon{life}"),
-            since_birthday.alias(f"since_birthday{life}"),
-            pl.when(alive).then(survivors).otherwise(1.0).alias(f"survivors{life}"),
-        )
-    horizons = (pl.col(f"horizon{place}") for place in places)
-    # Either may be widowed in the last month of the usual table, and then see one more.
-    last = pl.max_horizontal(horizons) + pl.col("dependent") * (2 * MONTH)
-    return terms.with_columns(last_death=last), survival
+        terms = terms.with_columns(cohort.alias(f"cohort{role}"))
+    return terms.with_columns(
+        *(own for life in LIVES for own in _in_table(survival, terms, life))
+    ), survival
 
 
-def _life_tables(cohorts: pl.DataFrame, basis: Basis, uniform: bool) -> pl.DataFrame:
-    """Each cohort's years until death is certain, and one more in which nobody is alive."""
-    paths = cohorts.select("path", *PATH).unique("path")
+def _in_table(survival: Survival, terms: pl.DataFrame, life: str) -> pl.DataFrame:
+    cohort, age = pl.col(f"cohort{life}"), pl.col(f"age{life}")
+    offset, _, since_birthday, _ = (pl.col(name + life) for name in IN_LIFE_TABLE)
+    fraction = ratio(since_birthday, YEAR)
+    survivors = survival._linear(offset, fraction)
+    if not survival.uniform:
+        curved = (-survival._exposure(offset, fraction)).exp()
+        survivors = pl.when(survival.column("linear", offset)).then(survivors).otherwise(curved)
+    into_year = pl.when(cohort > 0).then(age - whole_years(age) * YEAR).otherwise(0.0)
+    return terms.select(
+        (cohort * survival.width).alias(f"offset{life}"),
+        into_year.alias(f"since_birthday{life}"),
+        cohort,
+    ).with_columns(
+        (look_up(pl.Series(survival.years), cohort) * YEAR - since_birthday).alias(
+            f"horizon{life}"
+        ),
+        pl.when(cohort > 0).then(survivors).otherwise(1.0).alias(f"survivors{life}"),
+    )
+
+
+def life_tables(cohorts: pl.DataFrame, basis: Basis) -> Survival:
+    """Of cohorts that each have a numbered `path` and a `multiplier`."""
+    _, firsts, path = np.unique(cohorts["path"], return_index=True, return_inverse=True)
+    base, factor = rates_ahead(cohorts[firsts], basis)
     # A stress can take a life below its table's first age; the nearest rate then serves.
-    rates = rates_ahead(paths, basis).with_columns(
-        pl.col("qx").backward_fill().over("path").fill_null(1.0)
-    )
-    spans = rates.with_row_index("row").group_by("path").agg(pl.min("row"), length=pl.len())
-    row = pl.col("row") + pl.min_horizontal("ahead", pl.col("length") - 1)
-    base = look_up(rates["qx"], row)
-    rated = (base * look_up(rates["factor"], row) * pl.col("multiplier")).clip(upper_bound=1)
-    qx, alive = pl.col("qx"), pl.col("alive")
-    table = (
-        cohorts.join(spans, on="path")
-        .sort("cohort")
-        .select(
-            "cohort",
-            "entry",
-            "multiplier",
-            "row",
-            "length",
-            ahead=pl.int_ranges(pl.col("length") + 1),
-        )
-        .explode("ahead", empty_as_null=False)
-        .select(
-            "cohort",
-            "ahead",
-            *([] if uniform else [pl.col("entry"), look_up(rates["age"], row)]),
-            qx=pl.when(base == 1).then(1.0).otherwise(rated),
-        )
-        .with_columns(
-            alive=pl.when(pl.col("ahead") == 0)
-            .then(1.0)
-            .otherwise(1 - qx.shift())
-            .cum_prod()
-            .over("cohort")
-        )
-        .filter((alive > 0) | (alive.shift() > 0))
-        .with_columns(dying=alive * qx)
-    )
-    lived = alive - 0.5 * pl.col("dying")
-    if not uniform:
-        table = _with_forces(table, basis)
-        curved = alive * pl.sum_horizontal(
-            weight
-            * (
-                -pl.col("force") * _share_of_force(pl.lit(node), pl.col("bend"), pl.col("growth"))
-            ).exp()
-            for node, weight in _nodes(uniform)
-        )
-        lived = pl.when("linear").then(lived).otherwise(curved)
-    later = (lived * (pl.col("ahead") > 0)).cum_sum(reverse=True).over("cohort")
-    return table.with_columns(lived_later=later).drop("cohort", "qx")
+    base = np.append(base, np.ones((len(base), 2)), axis=1)
+    known = np.where(np.isnan(base), base.shape[1] - 1, np.arange(base.shape[1]))
+    base = np.take_along_axis(base, np.minimum.accumulate(known[:, ::-1], axis=1)[:, ::-1], axis=1)
+    rated = base * np.append(factor, np.ones((len(base), 2)), axis=1)
+    qx = np.ones((cohorts.height + 1, base.shape[1]))
+    qx[1:] = np.where(base == 1, np.inf, rated)[path] * cohorts["multiplier"].to_numpy()[:, None]
+    qx, alive = np.minimum(qx, 1, out=qx), np.zeros(qx.shape)
+    alive[1:, 0] = 1.0
+    if basis.has_widowed_rates:
+        # Past the end of that table, nobody outlives the month.
+        past = pl.col("table_age") > look_up(last_widowed_ages(basis), pl.col("entry"))
+        alive[1:, 0] = cohorts.select(~past | (pl.col("widowed") != IF_WIDOWED)).to_series()
+    alive[:, 1:] = 1 - qx[:, :-1]
+    alive = alive.cumprod(axis=1, out=alive)
+    columns, uniform = {"alive": alive, "dying": alive * qx}, all(_is_linear(basis))
+    columns |= {} if uniform else _forces(cohorts, basis, qx)
+    table = pl.DataFrame({name: column.ravel() for name, column in columns.items()})
+    return Survival(cohorts, table, np.count_nonzero(alive, axis=1), qx.shape[1], uniform)
 
 
-def _with_forces(table: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+def _forces(cohorts: pl.DataFrame, basis: Basis, qx: Floats) -> dict[str, Floats]:
     """Each year's total `force`, and how it is spread over the year."""
-    laws = [entry.table.law for entry in basis.mortality]
-
-    def by_entry(values: list[float] | list[bool]) -> pl.Expr:
-        return look_up(pl.Series(values), pl.col("entry"))
-
-    growth = by_entry([float(law.growth) if law else 1.0 for law in laws])
-    scale = by_entry([float(law.scale) if law else 0.0 for law in laws])
-    constant = by_entry([float(law.constant) if law else 0.0 for law in laws])
-    growing = scale * power(growth, pl.col("age")) * ratio(growth - 1, growth.log())
-    force = (-(-pl.col("qx")).log1p()).clip(upper_bound=CERTAIN_DEATH_FORCE)
-    return table.with_columns(
-        linear=by_entry(_is_linear(basis)),
-        growth=growth,
-        bend=pl.when(scale > 0).then(ratio(growing, growing + constant)).otherwise(0.0),
-        force=force,
-        force_before=force.shift(fill_value=0.0).cum_sum().over("cohort"),
-    )
+    entry, youngest = (np.r_[0, cohorts[name]][:, None] for name in ("entry", "table_age"))
+    laws = [entry.table.law or Law() for entry in basis.mortality]
+    constant, scale, growth = np.array([(w.constant, w.scale, w.growth) for w in laws], float).T[
+        :, entry
+    ]
+    linear = np.array(_is_linear(basis))[entry]
+    linear[0] = True
+    with np.errstate(all="ignore"):
+        force = np.minimum(-np.log1p(-qx), CERTAIN_DEATH_FORCE)
+        growing = (
+            scale * growth ** (youngest + np.arange(qx.shape[1])) * (growth - 1) / np.log(growth)
+        )
+        share = np.where(scale > 0, 1 / (1 + constant / growing), 0.0)
+    before = np.zeros(qx.shape)
+    before[:, 1:] = force[:, :-1].cumsum(axis=1)
+    columns = {"force": force, "force_before": before, "gompertz_share": share}
+    return columns | {
+        "growth": growth.repeat(qx.shape[1], 1),
+        "linear": linear.repeat(qx.shape[1], 1),
+    }

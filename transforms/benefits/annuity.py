@@ -1,19 +1,18 @@
-"""The life annuity itself: level instalments from the start until the end of any term."""
-
-from dataclasses import replace
+"""The life annuity itself: instalments from the start until the end of any term, at the share for
+whoever is alive."""
 
 import polars as pl
 
-from dewitt.transforms.assumptions.arithmetic import ratio
+from .contract import FIRST_DUE, TERM_END, Contract
+from .payments import Stream
 
-from .contract import FIRST_PAY_DATE, OUTSTANDING, PER_YEAR, Contract, pay_date_after
-from .payments import ONE, Amounts, Stream
-
-INSTALMENT = ratio(pl.col("annual_amount"), PER_YEAR)
+# The shares that the policy states, which other benefits are also measured by.
+JOINT_SHARE = pl.col("joint_share").fill_null(1.0)
+MEMBER_SHARE = pl.when(pl.col("age_2").is_not_null()).then("member_share").otherwise(JOINT_SHARE)
+SURVIVOR_SHARE = pl.when(pl.col("age_2").is_not_null()).then("survivor_share").otherwise(0.0)
 
 
 def add(contract: Contract) -> Contract:
-    first = pl.max_horizontal(OUTSTANDING, FIRST_PAY_DATE)
-    end = pl.max_horizontal(first, pay_date_after(pl.col("term_years")))
-    level = Amounts(INSTALMENT, INSTALMENT, FIRST_PAY_DATE + PER_YEAR, every=PER_YEAR)
-    return replace(contract, streams=(Stream(first, end, level, both=ONE, first_only=ONE),))
+    early = SURVIVOR_SHARE * pl.col("death_in_deferment").ne_missing("nothing")
+    pension = Stream(FIRST_DUE, TERM_END, JOINT_SHARE, MEMBER_SHARE, SURVIVOR_SHARE, early)
+    return contract.with_stream("annuity", pl.lit(True), pension)

@@ -1,7 +1,9 @@
 """A policy's payments while the benefits are still being added, as expressions of its columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import TypeVar
 
 import polars as pl
 
@@ -13,65 +15,78 @@ from dewitt.transforms.assumptions.calendar import (
     YEAR,
     months_until,
 )
+from dewitt.transforms.assumptions.indices import Indices
 
-from .indices import Indices
 from .lives import days_to_start
-from .payments import IS_CONTINUOUS, NEVER, Minimum, Stream, SumOnDeath
+from .payments import IS_CONTINUOUS, NEVER, PER_YEAR, Instalment, LumpSum, Minimum, Stream
+
+Part = TypeVar("Part", Stream, LumpSum)
 
 # Beside the policy columns, a benefit's expressions can use these, and the lives' terms.
-START, PER_YEAR, FIRST_PAY_DATE = pl.col("start"), pl.col("per_year"), pl.col("first_pay_date")
+START, FIRST_PAY_DATE = pl.col("start"), pl.col("first_pay_date")
 # The first pay date and the first monthly date that are still to come.
 OUTSTANDING, FIRST_MONTH = pl.col("outstanding"), pl.col("first_month")
+# The pension's first pay date that is still to come, the first after its term, and the first after
+# its guarantee.
+FIRST_DUE, TERM_END, GUARANTEE_END = map(pl.col, ("first_due", "term_end", "guarantee_end"))
 # The first monthly date after the end of any term.
 MONTH_AFTER_TERM = ((pl.col("term_years") * 12).round(9).floor() + 1).fill_null(NEVER)
 
 
 @dataclass(frozen=True)
 class Contract:
-    """`terms` has the columns that the expressions use. The last of `streams` runs to the end of
-    the policy, and `guaranteed_until` is the first pay date after any guarantee."""
+    """`terms` has the columns that the expressions use. A benefit adds its own streams and sums,
+    each under a name of its own, and never reads another's."""
 
     terms: pl.DataFrame
     basis: Basis
     day: date
     indices: Indices
-    streams: tuple[Stream, ...] = ()
-    sums: tuple[SumOnDeath, ...] = ()
+    instalment: Instalment
+    streams: Mapping[str, Stream] = field(default_factory=dict)
+    sums: Mapping[str, LumpSum] = field(default_factory=dict)
     minimum: Minimum = field(default_factory=Minimum)
-    guaranteed_until: pl.Expr = field(default_factory=lambda: FIRST_PAY_DATE)
 
     def lacks(self, column: str) -> bool:
         """Whether no policy uses a benefit, so that it need not be described."""
         return not self.terms.select(IN_USE[column].any()).item()
 
-    def with_amounts(self, **changes: pl.Expr) -> "Contract":
-        """They are computed now, as each later benefit and stream would otherwise do it again."""
-        (stream,) = self.streams
-        computed = self.terms.with_columns(**changes).select(list(changes))
-        amounts = replace(stream.amounts, **{own.name: pl.lit(own) for own in computed})
-        return replace(self, streams=(replace(stream, amounts=amounts),))
+    def with_stream(self, name: str, applies: pl.Expr, stream: Stream) -> "Contract":
+        assert name not in (*self.streams, *self.sums)
+        return replace(self, streams={**self.streams, name: _where(applies, stream)})
 
-    def with_sum(self, applies: pl.Expr, due: SumOnDeath) -> "Contract":
-        end = pl.when(applies).then(due.end).otherwise(due.first)
-        return replace(self, sums=(*self.sums, replace(due, end=end)))
+    def with_sum(self, name: str, applies: pl.Expr, due: LumpSum) -> "Contract":
+        assert name not in (*self.streams, *self.sums)
+        return replace(self, sums={**self.sums, name: _where(applies, due)})
+
+
+def _where(applies: pl.Expr, part: Part) -> Part:
+    first = part.first.cast(pl.Float64)
+    end = pl.when(applies).then(pl.max_horizontal(first, part.end)).otherwise(first)
+    return replace(part, first=first, end=end)
 
 
 def with_calendar(policies: pl.LazyFrame, basis: Basis, day: date) -> pl.LazyFrame:
     start_date = pl.col("start_date").fill_null(day)
     continuous = pl.col("frequency") == CONTINUOUS
-    return (
-        policies.with_columns(
-            start=days_to_start(day, policies.collect_schema()),
-            per_year=pl.col("frequency").cast(pl.Int64, strict=False).fill_null(YEAR),
-            first_pay_date=((pl.col("timing") == "arrears") & ~continuous).cast(pl.Int64),
-            first_month=months_until(start_date, day, on_the_day=True),
-            months_past=months_until(start_date, day, on_the_day=False),
-            died_before_start=(pl.col("death_date") <= start_date.clip(upper_bound=day)).fill_null(
-                False
-            ),
-        )
-        .with_columns(step=YEAR // PER_YEAR)
-        .with_columns(outstanding=_outstanding(basis).cast(pl.Float64))
+    return policies.with_columns(
+        start=days_to_start(day, policies.collect_schema()),
+        step=YEAR // pl.col("frequency").cast(pl.Int64, strict=False).fill_null(YEAR),
+        first_pay_date=((pl.col("timing") == "arrears") & ~continuous).cast(pl.Int64),
+        first_month=months_until(start_date, day, on_the_day=True),
+        months_past=months_until(start_date, day, on_the_day=False),
+        died_before_start=(pl.col("death_date") <= start_date.clip(upper_bound=day)).fill_null(
+            False
+        ),
+    ).with_columns(outstanding=_outstanding(basis).cast(pl.Float64))
+
+
+def with_term(policies: pl.LazyFrame) -> pl.LazyFrame:
+    """After `with_calendar`."""
+    return policies.with_columns(
+        first_due=pl.max_horizontal(OUTSTANDING, FIRST_PAY_DATE),
+        term_end=_pay_date_after(pl.col("term_years")),
+        guarantee_end=_pay_date_after(pl.col("guarantee_years")),
     )
 
 
@@ -80,7 +95,7 @@ def _outstanding(basis: Basis) -> pl.Expr:
     return pl.when(IS_CONTINUOUS).then(-START).otherwise((months * PER_YEAR + 11) // 12)
 
 
-def pay_date_after(years: pl.Expr) -> pl.Expr:
+def _pay_date_after(years: pl.Expr) -> pl.Expr:
     """The first pay date whose period begins so long after the start, or later."""
     periods = (years * PER_YEAR).round(9)
     whole = pl.when(IS_CONTINUOUS).then(periods).otherwise(periods.ceil())

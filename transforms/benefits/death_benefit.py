@@ -3,11 +3,13 @@
 import polars as pl
 
 from .contract import FIRST_MONTH, MONTH_AFTER_TERM, Contract
-from .payments import SumOnDeath
+from .payments import LumpSum
 
 
 def add(contract: Contract) -> Contract:
     if contract.lacks("death_benefit"):
         return contract
     amount = pl.col("death_benefit").fill_null(0.0)
-    return contract.with_sum(amount > 0, SumOnDeath(FIRST_MONTH, MONTH_AFTER_TERM, amount))
+    return contract.with_sum(
+        "death_benefit", amount > 0, LumpSum(FIRST_MONTH, MONTH_AFTER_TERM, amount)
+    )

@@ -6,7 +6,6 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.policies import (
-    CONTINUOUS,
     IDENTIFIERS,
     MONEY,
     OWN_TEXT,
@@ -14,90 +13,63 @@ from dewitt.schemas.policies import (
     POLICY_NAMES,
     as_terms,
 )
-from dewitt.transforms.assumptions.calendar import MONTH, day_number_of
+from dewitt.transforms.assumptions.calendar import day_number_of
 
-from . import (
-    annuity,
-    death_benefit,
-    death_in_deferment,
-    escalation,
-    expenses,
-    guarantee,
-    increases,
-    proportionate,
-    refund,
-    revaluation,
-    second_life,
-)
-from .contract import Contract, with_calendar
-from .indices import Indices
+from . import annuity, death_benefit, death_in_deferment, expenses, guarantee, proportionate, refund
+from .contract import Contract, with_calendar, with_term
+from .increases import instalment_of
 from .lives import LIFE_TERMS, life_terms
 from .matching import first_match
 from .own_rate import own_rate
 from .payments import Payments, columns_of
-from .spouses import second_lives
+from .spouses import second_lives, with_and_without
 
-# Each takes the contract that those before it have made, and adds its own term.
-BENEFITS = (
-    annuity,
-    revaluation,
-    escalation,
-    increases,
-    second_life,
-    guarantee,
-    death_in_deferment,
-    death_benefit,
-    proportionate,
-    refund,
-)
-
+# Each adds its own streams or sums, so their order is of no account.
+BENEFITS = (annuity, guarantee, death_in_deferment, death_benefit, proportionate, refund)
 _CALENDAR = ("start", "step", "first_pay_date", "outstanding", "first_month", "died_before_start")
 
 
 def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
     """Validated policies, in the same order."""
-    terms, indices = terms_of(policies, basis, day), Indices(basis, day)
-    contract = Contract(terms, basis, day, indices)
+    return with_choices(before_choices(policies, basis, day))
+
+
+def with_choices(payments: Payments) -> Payments:
+    return with_and_without(payments).without_past_deaths()
+
+
+def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
+    """With one row for each policy."""
+    terms = terms_of(policies, basis, day)
+    instalment, indices = instalment_of(terms, basis, day)
+    contract = Contract(terms, basis, day, indices, instalment)
     for benefit in BENEFITS:
         contract = benefit.add(contract)
-    streams, sums, costs = (
-        {f"{kind}_{at}_": part for at, part in enumerate(own)}
-        for kind, own in (
-            ("stream", contract.streams),
-            ("sum", contract.sums),
-            ("expense", expenses.streams(contract)),
-        )
-    )
-    parts = {"minimum_": contract.minimum, **streams, **sums, **costs}
-    columns = {
-        name: e for prefix, part in parts.items() for name, e in columns_of(part, prefix).items()
+    costs = expenses.streams(contract)
+    parts = {
+        "": instalment,
+        "minimum": contract.minimum,
+        **contract.streams,
+        **contract.sums,
+        **costs,
     }
-    frame = (
-        terms.lazy()
-        .select(
-            *_CALENDAR,
-            *(name + life for life in LIVES for name in LIFE_TERMS),
-            "expense_entry",
-            "own_force",
-            **columns,
-            probability_2=pl.col("spouse_probability").fill_null(1.0),
-        )
-        .collect(engine="in-memory")
+    frame = terms.lazy().select(
+        *_CALENDAR,
+        *(name + life for life in LIVES for name in LIFE_TERMS),
+        "spouse_probability",
+        "own_force",
+        "expense_entry",
+        **{
+            name: e
+            for prefix, part in parts.items()
+            for name, e in columns_of(part, prefix).items()
+        },
+        monthly_expense=expenses.monthly(contract),
+        policy=pl.int_range(pl.len()),
+        weight=pl.lit(1.0),
     )
-    kinds = tuple(streams), tuple(sums), tuple(costs)
-    return Payments(frame, *kinds, indices.values, day_number_of(day)).without_past_deaths()
-
-
-def describe_by_months(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
-    """With each month of continuous payment paid at its middle."""
-    continuous = policies["frequency"] == CONTINUOUS
-    monthly = {"frequency": "12", "timing": "advance"}
-    instalments = (
-        pl.when(continuous).then(pl.lit(own)).otherwise(name).alias(name)
-        for name, own in monthly.items()
-    )
-    payments = describe(policies.with_columns(instalments), basis, day)
-    return payments.with_columns(pl.col("start") + continuous.cast(pl.Int64) * (MONTH // 2))
+    names = tuple(contract.streams), tuple(contract.sums), tuple(costs)
+    return Payments(frame.collect(engine="in-memory"), *names, indices, day_number_of(day))
 
 
 def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
@@ -113,7 +85,7 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     )
     names = [name for name in _term_names(ours) if name not in ("age", "age_2")]
     terms = ours.select(names).hstack(chosen.collect(engine="in-memory"))
-    return with_calendar(terms.lazy(), basis, day).collect(engine="in-memory")
+    return with_term(with_calendar(terms.lazy(), basis, day)).collect(engine="in-memory")
 
 
 def _term_names(policies: pl.DataFrame) -> list[str]:

@@ -1,49 +1,45 @@
 """A twelfth of a yearly expense on each monthly date while a life with a share is alive, or a
 guarantee runs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import polars as pl
 
 from dewitt.transforms.assumptions.arithmetic import ratio
 
-from .contract import FIRST_MONTH, FIRST_PAY_DATE, MONTH_AFTER_TERM, Contract, month_after
-from .payments import ONE, Amounts, Stream
+from .annuity import MEMBER_SHARE, SURVIVOR_SHARE
+from .contract import (
+    FIRST_MONTH,
+    FIRST_PAY_DATE,
+    GUARANTEE_END,
+    MONTH_AFTER_TERM,
+    Contract,
+    month_after,
+)
+from .guarantee import IS_RUNNING
+from .payments import ONE, Stream
 
-ENTRY = pl.col("expense_entry")
 
-
-def streams(contract: Contract) -> tuple[Stream, ...]:
-    """At today's prices. Their pay dates are the monthly dates."""
-    if not contract.basis.expenses:
-        return ()
+def monthly(contract: Contract) -> pl.Expr:
     yearly = {at: entry.per_policy for at, entry in enumerate(contract.basis.expenses)}
-    shared = ENTRY.replace_strict(yearly, default=0.0, return_dtype=pl.Float64)
-    monthly = ratio(shared, 12 * pl.col("policies_held"))
-    level = Amounts(monthly, monthly, FIRST_MONTH + 12, every=pl.lit(12, pl.Int64))
-    *_, guaranteed, for_life = contract.streams
-    first = FIRST_MONTH.cast(pl.Float64)
-    end = MONTH_AFTER_TERM.clip(lower_bound=first)
-    member, survivor = (
-        (share > 0).cast(pl.Float64) for share in (for_life.first_only, for_life.second_only)
+    shared = pl.col("expense_entry").replace_strict(yearly, default=0.0, return_dtype=pl.Float64)
+    return ratio(shared, 12 * pl.col("policies_held"))
+
+
+def streams(contract: Contract) -> Mapping[str, Stream]:
+    """Their pay dates are the monthly dates."""
+    if not contract.basis.expenses:
+        return {}
+    member, survivor = ((share > 0).cast(pl.Float64) for share in (MEMBER_SHARE, SURVIVOR_SHARE))
+    while_alive = Stream(FIRST_MONTH, MONTH_AFTER_TERM, ONE, member, survivor, survivor)
+    last = pl.min_horizontal(month_after(GUARANTEE_END - FIRST_PAY_DATE), MONTH_AFTER_TERM)
+    guaranteed = Stream(
+        FIRST_MONTH.clip(lower_bound=0),
+        last,
+        first_only=1 - member,
+        second_only=1 - survivor,
+        neither=ONE,
     )
-    while_alive = Stream(
-        first,
-        end,
-        level,
-        both=ONE,
-        first_only=member,
-        second_only=survivor,
-        second_after_early_death=survivor,
-    )
-    start = first.clip(lower_bound=0).clip(upper_bound=end)
-    last_guaranteed = month_after(guaranteed.end - FIRST_PAY_DATE).clip(start, end)
-    certain_until = (
-        pl.when(guaranteed.end > guaranteed.first).then(last_guaranteed).otherwise(start)
-    )
-    certain = replace(while_alive, first_only=ONE, second_only=ONE, neither=ONE)
-    return (
-        replace(while_alive, end=start),
-        replace(certain, first=start, end=certain_until),
-        replace(while_alive, first=certain_until),
-    )
+    costs = replace(contract, streams={}).with_stream("expenses", pl.lit(True), while_alive)
+    return costs.with_stream("guarantee_expenses", IS_RUNNING, guaranteed).streams

@@ -1,30 +1,28 @@
 """Instalments that are due whoever is alive, once the first life has reached the start."""
 
-from dataclasses import replace
-
 import polars as pl
 
-from .contract import Contract, month_after, pay_date_after
-from .payments import ONE, SumOnDeath
+from .annuity import MEMBER_SHARE, SURVIVOR_SHARE
+from .contract import FIRST_DUE, GUARANTEE_END, Contract, month_after
+from .payments import ONE, LumpSum, Stream
+
+_AS_LUMP_SUM = pl.col("guarantee_paid").eq_missing("lump_sum")
+# Whether guaranteed instalments are still to come.
+IS_RUNNING = ~pl.col("died_before_start") & ~_AS_LUMP_SUM & (GUARANTEE_END > FIRST_DUE)
 
 
 def add(contract: Contract) -> Contract:
-    (for_life,), until = contract.streams, pay_date_after(pl.col("guarantee_years"))
-    as_lump_sum = pl.col("guarantee_paid").eq_missing("lump_sum")
-    end = until.clip(for_life.first, for_life.end)
-    end = pl.when(pl.col("died_before_start") | as_lump_sum).then(for_life.first).otherwise(end)
-    survivor = for_life.second_only
-    guaranteed = replace(
-        for_life,
-        end=end,
-        first_only=for_life.first_only.clip(lower_bound=1),
-        second_only=pl.when("overlap").then(1 + survivor).otherwise(survivor.clip(lower_bound=1)),
+    """It makes each share up to 1. With `overlap`, it is paid on top of the survivor's."""
+    member, survivor = ((1 - share).clip(lower_bound=0) for share in (MEMBER_SHARE, SURVIVOR_SHARE))
+    top_up = Stream(
+        FIRST_DUE,
+        GUARANTEE_END,
+        first_only=member,
+        second_only=pl.when("overlap").then(1.0).otherwise(survivor),
         neither=ONE,
     )
-    contract = replace(
-        contract, streams=(guaranteed, replace(for_life, first=end)), guaranteed_until=until
-    )
+    contract = contract.with_stream("guarantee", IS_RUNNING, top_up)
     if contract.lacks("guarantee_paid"):
         return contract
-    missed = SumOnDeath(pl.lit(1), month_after(until - 1), remaining=pl.lit(True))
-    return contract.with_sum(as_lump_sum, missed)
+    missed = LumpSum(ONE, month_after(GUARANTEE_END - 1), remaining=ONE)
+    return contract.with_sum("commuted_guarantee", _AS_LUMP_SUM, missed)

@@ -1,119 +1,85 @@
-"""Increases in payment by a named rule, on anniversaries or on a common date."""
+"""How the instalment grows: by revaluation until the start, and then by a fixed escalation at each
+anniversary or by a named rule, on anniversaries or on a common date."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
-from functools import cached_property
 
 import polars as pl
 
-from dewitt.schemas.benefit_settings import IncreaseRule
+from dewitt.schemas.basis import Basis
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of, month_number
+from dewitt.transforms.assumptions.indices import Indices
 
-from .contract import FIRST_PAY_DATE, PER_YEAR, START, Contract
-from .escalation import ANNIVERSARIES
-from .indices import TODAY, Indices
-from .payments import ONE
+from .contract import FIRST_PAY_DATE, START
+from .payments import PER_YEAR, Instalment
 
-
-def _common_date(rule: IncreaseRule) -> date | None:
-    return date.fromisoformat(f"2001-{rule.on}") if rule.on else None
+_ANNIVERSARIES = ((pl.col("months_past") - 1) // 12).clip(lower_bound=0)
 
 
 def _in_year(day: pl.Expr) -> pl.Expr:
     return day.dt.month().cast(pl.Int64) * 100 + day.dt.day()
 
 
-@dataclass(frozen=True)
-class Increases:
-    """Those of each policy's rule, as seen from the valuation date `day`.
-
-    What is used more than once is computed once, from `terms`, and so holds for those rows alone.
-    """
-
-    terms: pl.DataFrame
-    indices: Indices
-    day: date
-
-    def _computed(self, value: pl.Expr) -> pl.Expr:
-        return pl.lit(self.terms.select(value).to_series())
-
-    @property
-    def _start(self) -> pl.Expr:
-        return pl.col("start_date").fill_null(self.day)
-
-    @cached_property
-    def _on(self) -> pl.Expr:
-        """The common date, in a year that is not a leap year. Null for anniversaries."""
-        dates = {name: _common_date(rule) for name, rule in self.indices.rules.items()}
-        return self._computed(
-            pl.col("increases").replace_strict(dates, default=None, return_dtype=pl.Date)
+def increase_dates(terms: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    """How many increases have been `made` by the valuation date. Of the first: its `time`, the
+    whole `months` from the start to it, and the first `pay_date` that has it."""
+    usual = {"made": _ANNIVERSARIES, "time": START + YEAR, "months": pl.lit(12)}
+    usual |= {"pay_date": FIRST_PAY_DATE + PER_YEAR}
+    # A common date is taken in a year that is not a leap year.
+    dates = {n: date.fromisoformat(f"2001-{r.on}") for n, r in basis.increases.items() if r.on}
+    if not dates:
+        return terms.select(**usual)
+    on, start, year = pl.col("on"), pl.col("start_date").fill_null(day), pl.col("first_year")
+    month, months, pay_day = year * 12 + on.dt.month() - 1, pl.col("to_first"), pl.col("pay_day")
+    missed = (pay_day - FIRST_PAY_DATE < on.dt.day()).cast(pl.Int64)
+    this_year = (_in_year(on) <= _in_year(pl.lit(day))).cast(pl.Int64)
+    common = {
+        "made": (day.year - year + this_year).clip(lower_bound=0),
+        "time": month * MONTH + on.dt.day().clip(upper_bound=MONTH) - 1 - day_number_of(day),
+        "months": months - (pay_day > on.dt.day()).cast(pl.Int64),
+        "pay_date": ((months + missed) * PER_YEAR + 11) // 12,
+    }
+    return (
+        terms.lazy()
+        .with_columns(
+            on=pl.col("increases").replace_strict(dates, default=None, return_dtype=pl.Date)
         )
-
-    @cached_property
-    def _first_year(self) -> pl.Expr:
-        passed = _in_year(self._on) <= _in_year(self._start)
-        return self._computed(self._start.dt.year().cast(pl.Int64) + passed.cast(pl.Int64))
-
-    @cached_property
-    def first(self) -> dict[str, pl.Expr]:
-        """Of the first increase: its `time`, the whole `months` from the start to it, and the
-        first `pay_date` that has it."""
-        on, start = self._on, self._start
-        month, day = map(self._computed, (self._first_year * 12 + on.dt.month() - 1, on.dt.day()))
-        months = self._computed(month - month_number(start))
-        pay_day = self._computed(pl.min_horizontal(start.dt.day(), on.dt.days_in_month()))
-        missed = (pay_day - FIRST_PAY_DATE < day).cast(pl.Int64)
-        time = month * MONTH + day.clip(upper_bound=MONTH) - 1 - day_number_of(self.day)
-        found = {
-            "time": time.fill_null(START + YEAR),
-            "months": (months - (pay_day > day).cast(pl.Int64)).fill_null(12),
-            "pay_date": (((months + missed) * PER_YEAR + 11) // 12).fill_null(
-                FIRST_PAY_DATE + PER_YEAR
-            ),
-        }
-        return {name: self._computed(value) for name, value in found.items()}
-
-    @cached_property
-    def made(self) -> pl.Expr:
-        """How many are dated on or before the valuation date."""
-        this_year = (_in_year(self._on) <= _in_year(pl.lit(self.day))).cast(pl.Int64)
-        common = (self.day.year - self._first_year + this_year).clip(lower_bound=0)
-        return self._computed(common.fill_null(ANNIVERSARIES))
-
-    @cached_property
-    def row(self) -> pl.Expr:
-        return self._computed(self.indices.row("increases"))
-
-    @cached_property
-    def scale(self) -> pl.Expr:
-        """Times the index on the date of a later increase, it gives the growth since the start."""
-        first = self.first
-        before, after = (self.indices.at(self.row, first["time"] - days) for days in (YEAR, 0))
-        in_part = self.indices.setting("increases", lambda rule: rule.first == "proportionate")
-        part = pl.when(in_part == 1).then(ratio(first["months"], 12)).otherwise(1.0)
-        return self._computed(ratio(1 + (ratio(after, before) - 1) * part, after))
-
-    def growth(self, made: pl.Expr) -> pl.Expr:
-        """From the start, over so many increases."""
-        if not self.terms["increases"].count():
-            return ONE
-        index = self.indices.at(self.row, self.first["time"] + (made - 1) * YEAR)
-        grown = (made > 0) & pl.col("increases").is_not_null()
-        return self._computed(pl.when(grown).then(self.scale * index).otherwise(1.0))
-
-
-def add(contract: Contract) -> Contract:
-    if contract.lacks("increases"):
-        return contract
-    (stream,) = contract.streams
-    increases = Increases(contract.terms, contract.indices, contract.day)
-    first, by_rule = increases.first, pl.col("increases").is_not_null()
-    at_start = ratio(stream.amounts.amount, increases.growth(increases.made))
-    return contract.with_amounts(
-        opening=at_start.clip(lower_bound=0),
-        amount=pl.when(by_rule).then(at_start * increases.scale).otherwise(at_start),
-        first_change=first["pay_date"],
-        index=increases.row,
-        index_day=TODAY + first["time"] - YEAR,
+        .with_columns(
+            first_year=start.dt.year().cast(pl.Int64) + (_in_year(on) <= _in_year(start)),
+            pay_day=pl.min_horizontal(start.dt.day(), on.dt.days_in_month()),
+        )
+        .with_columns(to_first=month - month_number(start))
+        .select(**{name: value.fill_null(usual[name]) for name, value in common.items()})
+        .collect(engine="in-memory")
     )
+
+
+def instalment_of(terms: pl.DataFrame, basis: Basis, day: date) -> tuple[Instalment, Indices]:
+    """With the indices in which it has its places."""
+    dates, rules = increase_dates(terms, basis, day), terms["increases"]
+    days = pl.DataFrame({"rule": rules, "day": dates["time"] % YEAR}).drop_nulls()
+    revalued = terms.select("revaluation", "start").drop_nulls()
+    indices = Indices(
+        basis,
+        day_number_of(day),
+        days.unique().sort("rule", "day"),
+        revalued["revaluation"].unique().sort().to_list(),
+        max(revalued.select(START.max()).item() or 0, 0),
+    )
+    in_part = [name for name, rule in basis.increases.items() if rule.first == "proportionate"]
+    part = pl.when(pl.col("increases").is_in(in_part)).then(ratio(pl.lit(dates["months"]), 12))
+    instalment = Instalment(
+        ratio(pl.col("annual_amount"), PER_YEAR),
+        first_change=pl.lit(dates["pay_date"]),
+        changes_made=pl.lit(dates["made"]),
+        growth=1 + pl.col("escalation_rate"),
+        increase=ratio(pl.col("escalation_amount"), PER_YEAR),
+    )
+    if days.height:
+        index = pl.lit(indices.place_of_increase(rules, dates["time"]))
+        instalment = replace(instalment, index=index, first_part=part.otherwise(1.0))
+    if revalued.height:
+        place = indices.place_of_revaluation(pl.col("revaluation"), START)
+        instalment = replace(instalment, revaluation=place)
+    return instalment, indices

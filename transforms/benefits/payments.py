@@ -5,77 +5,79 @@ Times are days from the valuation date on the 30E/360 count. A policy's pay date
 Continuous payment has a step of one day, and its numbers need not be whole.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from dewitt.transforms.assumptions.arithmetic import look_up, power
-from dewitt.transforms.assumptions.calendar import MONTH
+from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.indices import YEARS_IN_ROW, Indices
 
 # The number of a pay date that never comes.
 NEVER = 1e9
-IS_CONTINUOUS = pl.col("step") == 1
-# The days that each row of `Payments.indices` covers. Beyond them an index stays as it is.
-INDEX_DAYS = 320 * 360
-
+IS_CONTINUOUS, PER_YEAR = pl.col("step") == 1, YEAR // pl.col("step")
 ZERO, ONE, NO = pl.lit(0.0), pl.lit(1.0), pl.lit(False)
 _NOUGHT = pl.lit(0, pl.Int64)
 
 
 @dataclass(frozen=True)
-class Amounts:
-    """The instalment changes on pay date `first_change`, and then after `every` so many.
+class Instalment:
+    """What is due on each pay date at a share of 1. It is `amount`, times the factor at the place
+    `revaluation` among the indices; before the start, times that of its own day.
 
-    Until then it is `opening`. After n changes it is, though never below 0,
-    amount × growth^n × index(index_day + the days that n changes take) + n × increase.
+    It changes on pay date `first_change`, and yearly from then. `amount` has had `changes_made` of
+    these. Each multiplies it by `growth`, or adds `increase`, or follows the indices from the place
+    `index` on; the first by `first_part` of its rate. It never falls below 0.
     """
 
-    opening: pl.Expr
     amount: pl.Expr
     first_change: pl.Expr
-    every: pl.Expr
+    changes_made: pl.Expr = _NOUGHT
     growth: pl.Expr = ONE
     increase: pl.Expr = ZERO
     index: pl.Expr = _NOUGHT
-    index_day: pl.Expr = _NOUGHT
+    first_part: pl.Expr = ONE
+    revaluation: pl.Expr = _NOUGHT
 
 
 @dataclass(frozen=True)
 class Stream:
-    """Instalments on the pay dates from `first` up to `end`, and their share by who is alive.
+    """Shares of the instalment, by who is alive, on the pay dates from `first` up to `end`.
 
-    If the first life died before the start, the second has `second_after_early_death` instead,
-    and nothing is paid to `neither`. A policy's streams follow one another in time.
+    Streams add up, so they may overlap and a share may be negative. If the first life died before
+    the start, the second has `second_after_early_death` instead, and nothing is paid to `neither`.
     """
 
     first: pl.Expr
     end: pl.Expr
-    amounts: Amounts
     both: pl.Expr = ZERO
     first_only: pl.Expr = ZERO
     second_only: pl.Expr = ZERO
-    neither: pl.Expr = ZERO
     second_after_early_death: pl.Expr = ZERO
+    neither: pl.Expr = ZERO
 
 
 @dataclass(frozen=True)
-class SumOnDeath:
+class LumpSum:
     """Paid on the first monthly date on which the first life is not alive, from `first` up to
-    `end`.
+    `end`; or if `on_survival`, on each of them on which it is alive.
 
-    It is `amount`; or the next instalment, times the pay dates `remaining` before `end` or times
-    the part of its period that has `accrued`. Its share depends on whether the second life lives.
+    It is `amount`, plus the next instalment times the pay dates `remaining` before `end` and times
+    the part of its period that has `accrued`. A sum on death has a share by whether the second life
+    is alive.
     """
 
     first: pl.Expr
     end: pl.Expr
     amount: pl.Expr = ZERO
-    remaining: pl.Expr = NO
-    accrued: pl.Expr = NO
+    remaining: pl.Expr = ZERO
+    accrued: pl.Expr = ZERO
     second_alive: pl.Expr = ONE
     second_dead: pl.Expr = ONE
+    on_survival: pl.Expr = NO
 
 
 @dataclass(frozen=True)
@@ -88,58 +90,91 @@ class Minimum:
     by_instalments: pl.Expr = NO
 
 
-def columns_of(part: object, prefix: str) -> dict[str, pl.Expr]:
-    """The expressions of a stream, a sum or a minimum, under the names they have in a frame."""
-    columns: dict[str, pl.Expr] = {}
-    for name, value in vars(part).items():
-        columns |= columns_of(value, prefix) if name == "amounts" else {prefix + name: value}
-    return columns
+def names_of(part: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(part))
 
 
-STREAM_FIELDS = tuple(f.name for f in (*fields(Stream), *fields(Amounts)) if f.name != "amounts")
-SUM_FIELDS = tuple(field.name for field in fields(SumOnDeath))
+def columns_of(part: object, name: str = "") -> dict[str, pl.Expr]:
+    """The expressions of any of the above, under the names that they have in a frame."""
+    return {f"{name}_{field}" if name else field: value for field, value in vars(part).items()}
+
+
+def fields_of(name: str, part: type = Stream) -> Mapping[str, pl.Expr]:
+    return {field: pl.col(f"{name}_{field}") for field in names_of(part)}
 
 
 @dataclass(frozen=True)
 class Payments:
-    """`frame` has a row for each policy. Its streams and sums are the columns with these prefixes.
+    """A policy is a mixture of one or more choices, and `frame` has a row for each, in order.
 
-    The other columns are those of `minimum_`, the lives' terms, and:
+    A row has its `policy`'s number and its `weight`; the columns of its `Instalment`, its `minimum`
+    and each named stream and sum; the lives' terms; and:
 
     - `start` and `step`;
     - `first_pay_date`, the number of the policy's very first, and `outstanding` and `first_month`,
       those of the first pay date and monthly date still to come;
     - `died_before_start`, of a first life that is dead;
-    - `probability_2`, the chance that the second life exists;
-    - `own_force`, a force of interest that discounts this policy on top of the basis's curve;
-    - `expense_entry`, and the streams of `expenses`, whose pay dates are the monthly dates.
-
-    `indices` holds price indices by day, end to end, beginning with one that is always 1. `today`
-    is the day number of the valuation date.
+    - `own_force`, a force of interest that discounts it on top of the basis's curve;
+    - `expense_entry`, `monthly_expense`, and the streams of `expenses`, on the monthly dates.
     """
 
     frame: pl.DataFrame
     streams: tuple[str, ...]
     sums: tuple[str, ...]
     expenses: tuple[str, ...]
-    indices: pl.Series
+    indices: Indices
     today: int
 
     def __len__(self) -> int:
-        return self.frame.height
+        """The number of policies."""
+        return int(self.frame["policy"][-1]) + 1 if self.frame.height else 0
+
+    @property
+    def first_choices(self) -> pl.DataFrame:
+        """A row for each policy, in which every life that may exist does."""
+        return self.frame.filter(pl.col("policy").diff().fill_null(1) > 0)
 
     def holding(self, frame: pl.DataFrame) -> "Payments":
         return replace(self, frame=frame)
 
-    def where(self, condition: pl.Expr | pl.Series) -> "Payments":
-        return self.holding(self.frame.filter(condition))
-
     def with_columns(self, *columns: pl.Expr | pl.Series, **named: Any) -> "Payments":
         return self.holding(self.frame.with_columns(*columns, **named))
 
+    def by_choice(self, values: pl.Series) -> pl.Series:
+        """From a value for each policy to one for each row."""
+        return values.gather(self.frame["policy"])
+
+    def mean(self, values: Iterable[float]) -> pl.Series:
+        """From a value for each row to each policy's mean."""
+        weighted = self.frame["weight"].to_numpy() * np.asarray(values)
+        return pl.Series(np.bincount(self.frame["policy"].to_numpy(), weighted), dtype=pl.Float64)
+
+    def take(self, policies: pl.Series) -> "Payments":
+        """These policies, which may repeat, numbered afresh."""
+        ends = self.frame["policy"].search_sorted(
+            pl.concat([policies, policies + 1]).cast(pl.Int64)
+        )
+        rows = pl.select(
+            policy=pl.int_range(len(policies)),
+            row=pl.int_ranges(ends[: len(policies)], ends[len(policies) :]),
+        ).explode("row", empty_as_null=False)
+        return self.holding(self.frame[rows["row"]].with_columns(rows["policy"]))
+
+    def split(self, probability: pl.Series, **otherwise: pl.Expr) -> "Payments":
+        """Each row holds with its probability. Otherwise it has these changes."""
+        copies = 1 + (probability < 1).to_numpy()
+        if len(copies) == copies.sum():
+            return self
+        rows = np.arange(len(copies)).repeat(copies)
+        other, chance = pl.lit(pl.Series(np.diff(rows, prepend=-1) == 0)), pl.lit(probability[rows])
+        otherwise |= {"weight": pl.col("weight") * (1 - chance)}
+        usual = {name: pl.col(name) for name in otherwise} | {"weight": pl.col("weight") * chance}
+        changes = {n: pl.when(other).then(e).otherwise(usual[n]) for n, e in otherwise.items()}
+        return self.holding(self.frame[rows].with_columns(**changes))
+
     def between(self, first: pl.Expr | None = None, end: pl.Expr | None = None) -> "Payments":
         """With only the instalments on these pay dates."""
-        limits = [stream + limit for stream in self.streams for limit in ("first", "end")]
+        limits = [f"{stream}_{limit}" for stream in self.streams for limit in ("first", "end")]
         return self.with_columns(*(pl.col(name).clip(first, end) for name in limits))
 
     def without_past_deaths(self) -> "Payments":
@@ -147,44 +182,24 @@ class Payments:
         alive = pl.col("alive")
         waiting = alive | (pl.col("alive_2") & ~pl.col("minimum_on_first_life"))
         return self.with_columns(
-            *(pl.when(alive).then(f"{due}end").otherwise(f"{due}first") for due in self.sums),
+            *(pl.when(alive).then(f"{due}_end").otherwise(f"{due}_first") for due in self.sums),
             pl.col("minimum_total") * (waiting | pl.col("minimum_by_instalments")),
         )
 
     def of_expenses(self) -> "Payments":
-        """The monthly expenses in place of the benefits."""
-        monthly = replace(self, streams=self.expenses, sums=(), expenses=())
-        whole = {"step": pl.lit(MONTH, pl.Int64), "first_pay_date": _NOUGHT}
-        return monthly.with_columns(**columns_of(Minimum(), "minimum_"), **whole)
-
-    def differs_from(self, other: "Payments") -> pl.Series:
-        """Whether each policy may pay otherwise there, by more than rounding."""
-        if (self.streams, self.sums) != (other.streams, other.sums):
-            return pl.repeat(True, len(self), eager=True)
-        # Indices begin on different days.
-        tests = [pl.col(stream + "index") > 0 for stream in self.streams]
-        for theirs in other.frame.select(pl.exclude("^.*index_day$")):
-            ours = pl.col(theirs.name)
-            differs = ours.ne_missing(theirs)
-            if theirs.dtype.is_float():
-                differs &= ((ours - theirs).abs() > 1e-14 * ours.abs()).fill_null(True)
-            tests.append(differs)
-        return self.frame.select(pl.any_horizontal(tests)).to_series()
-
-    def any_of(self, parts: tuple[str, ...], **least: float) -> pl.Expr:
-        """Whether any of these streams or sums has dates, and each named field above a value."""
-        tests = (
-            pl.all_horizontal(
-                pl.col(part + "end") > pl.col(part + "first"),
-                *(pl.col(part + name) > value for name, value in least.items()),
-            )
-            for part in parts
+        """The monthly expenses, at today's prices, in place of the benefits."""
+        level = Instalment(pl.col("monthly_expense"), pl.lit(int(NEVER), pl.Int64))
+        monthly = {"step": pl.lit(MONTH, pl.Int64), "first_pay_date": _NOUGHT}
+        return replace(self, streams=self.expenses, sums=(), expenses=()).with_columns(
+            **columns_of(level),
+            **columns_of(Minimum(), "minimum"),
+            **monthly,
+            outstanding=pl.col("first_month").cast(pl.Float64),
         )
-        return pl.any_horizontal(False, *tests)
 
-
-def fields_of(part: str, names: tuple[str, ...] = STREAM_FIELDS) -> Mapping[str, pl.Expr]:
-    return {name: pl.col(part + name) for name in names}
+    def has_any(self, parts: Iterable[str]) -> pl.Expr:
+        """Whether any of these streams or sums has dates."""
+        return pl.any_horizontal(False, *(pl.col(f"{n}_end") > pl.col(f"{n}_first") for n in parts))
 
 
 def time_of(pay_date: pl.Expr) -> pl.Expr:
@@ -192,34 +207,43 @@ def time_of(pay_date: pl.Expr) -> pl.Expr:
 
 
 def changes_by(pay_date: pl.Expr) -> pl.Expr:
-    """In a frame with a stream's fields: how often its instalment has changed by a pay date."""
+    """How often the instalment has changed by a pay date."""
     since = pay_date.floor().cast(pl.Int64) - pl.col("first_change")
-    return (since // pl.col("every") + 1).clip(lower_bound=0)
+    return (since // PER_YEAR + 1).clip(lower_bound=0)
 
 
-def instalment_after(changes: pl.Expr, indices: pl.Series) -> pl.Expr:
-    """The formula of `Amounts`, in a frame with a stream's fields."""
-    grown = pl.col("amount") * power(pl.col("growth"), changes)
-    if len(indices) > INDEX_DAYS:
-        day = pl.col("index_day") + changes * pl.col("every") * pl.col("step")
-        grown *= look_up(indices, pl.col("index") * INDEX_DAYS + day.clip(0, INDEX_DAYS - 1))
-    later = (grown + changes * pl.col("increase")).clip(lower_bound=0)
-    return pl.when(changes > 0).then(later).otherwise("opening")
+def instalment_after(changes: pl.Expr, indices: Indices, least: float | None = 0.0) -> pl.Expr:
+    """The formula of `Instalment`, from the start on."""
+    amount, made, place = pl.col("amount"), pl.col("changes_made"), pl.col("index")
+
+    def index(after: pl.Expr) -> pl.Expr:
+        last = place // YEARS_IN_ROW * YEARS_IN_ROW + YEARS_IN_ROW - 1
+        first, before = (look_up(indices.values, (place - back).clip(0)) for back in (0, 1))
+        # As it would have stood at the start, had the first increase been in full.
+        opening = ratio(first, 1 + (ratio(first, before) - 1) * pl.col("first_part"))
+        later = look_up(indices.values, (place + after - 1).clip(0, last))
+        return pl.when(after > 0).then(later).otherwise(opening)
+
+    if indices.revaluation:
+        amount *= look_up(indices.values, pl.col("revaluation"))
+    if indices.increases.height:
+        amount *= ratio(index(changes), index(made))
+    grown = amount * power(pl.col("growth"), changes - made)
+    return (grown + (changes - made) * pl.col("increase")).clip(lower_bound=least)
 
 
-def level_stretches(rows: pl.DataFrame, indices: pl.Series) -> pl.LazyFrame:
-    """From a stream's fields, a row for each stretch of level instalments: its `policy`, `first`
-    pay date, `count` and `instalment`."""
-    first, end, every, changes = map(pl.col, ("first", "end", "every", "changes"))
-    next_change = pl.col("first_change") + changes * every
+def level_stretches(rows: pl.DataFrame, indices: Indices) -> pl.LazyFrame:
+    """For the pay dates from each row's `first` up to its `end`, a row for each stretch of level
+    instalments, with its own `first` pay date, `count` and `instalment`."""
+    first, end, changes = map(pl.col, ("first", "end", "changes"))
+    next_change = pl.col("first_change") + changes * PER_YEAR
     return (
         rows.lazy()
-        .with_row_index("policy")
         .cast({"first": pl.Int64, "end": pl.Int64})
         .with_columns(changes=pl.int_ranges(changes_by(first), changes_by(end - 1) + 1))
         .explode("changes", empty_as_null=False)
         .with_columns(
-            first=pl.when(changes > 0).then((next_change - every).clip(first)).otherwise(first),
+            first=pl.when(changes > 0).then((next_change - PER_YEAR).clip(first)).otherwise(first),
             instalment=instalment_after(changes, indices),
         )
         .with_columns(count=pl.min_horizontal(end, next_change) - first)

@@ -2,20 +2,22 @@
 
 import polars as pl
 
-from .contract import FIRST_PAY_DATE, Contract, month_after
-from .payments import SumOnDeath
+from .annuity import JOINT_SHARE, MEMBER_SHARE
+from .contract import FIRST_PAY_DATE, GUARANTEE_END, TERM_END, Contract, month_after
+from .payments import ONE, LumpSum
 
 
 def add(contract: Contract) -> Contract:
     if contract.lacks("proportionate"):
         return contract
-    for_life = contract.streams[-1]
-    accrued = SumOnDeath(
-        month_after(contract.guaranteed_until - 1),
-        month_after(for_life.end - 1),
-        accrued=pl.lit(True),
-        second_alive=for_life.both,
-        second_dead=for_life.first_only,
+    accrued = LumpSum(
+        month_after(GUARANTEE_END - 1),
+        month_after(TERM_END - 1),
+        accrued=ONE,
+        second_alive=JOINT_SHARE,
+        second_dead=MEMBER_SHARE,
     )
     # In advance, the period of death has been paid already.
-    return contract.with_sum(pl.col("proportionate") & (FIRST_PAY_DATE == 1), accrued)
+    return contract.with_sum(
+        "proportionate", pl.col("proportionate") & (FIRST_PAY_DATE == 1), accrued
+    )

@@ -25,12 +25,12 @@ def _scheduled_total(contract: Contract) -> pl.Expr:
     """Of the instalments that are no longer outstanding, in full."""
     needed = pl.col("refund").is_not_null() & pl.col("paid_to_date").is_null()
     past = contract.terms.with_columns(
-        **columns_of(contract.streams[-1].amounts, ""),
+        **columns_of(contract.instalment),
         first=FIRST_PAY_DATE,
         end=OUTSTANDING,
         row=pl.int_range(pl.len()),
     ).filter(needed & (pl.col("end") > pl.col("first")))
-    paid = level_stretches(past, contract.indices.values)
+    paid = level_stretches(past, contract.indices)
     rows, amounts = paid.select("row", pl.col("instalment") * pl.col("count")).collect()
     totals = np.bincount(rows.to_numpy(), amounts.to_numpy(), contract.terms.height)
     return pl.lit(pl.Series(totals, dtype=pl.Float64))

@@ -14,6 +14,7 @@ from dewitt.transforms.assumptions.calendar import YEAR
 
 from .lives import exact_age
 from .matching import first_match
+from .payments import Payments
 
 
 def entry_of(policies: pl.DataFrame, basis: Basis) -> pl.Series:
@@ -84,3 +85,15 @@ def may_have_spouse(policies: pl.DataFrame, bases: Iterable[Basis]) -> pl.Series
     """Whether a `[[spouses]]` entry of any basis matches, so that the row's shares have a use."""
     entries = (entry_of(policies, basis) for basis in bases)
     return pl.select(pl.coalesce(entries).is_not_null()).to_series()
+
+
+def with_and_without(payments: Payments) -> Payments:
+    """Where the second life may not exist, a second choice: the first life alone, paid as if both
+    were alive."""
+    alone = {"alive_2": pl.lit(False)}
+    for stream in (*payments.streams, *payments.expenses):
+        alone[f"{stream}_first_only"] = pl.col(f"{stream}_both")
+        alone[f"{stream}_second_only"] = pl.col(f"{stream}_neither")
+    alone |= {f"{due}_second_dead": pl.col(f"{due}_second_alive") for due in payments.sums}
+    exists = pl.when("alive_2").then("spouse_probability").fill_null(1.0)
+    return payments.split(payments.frame.select(exists).to_series(), **alone)

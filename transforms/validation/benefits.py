@@ -65,8 +65,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
 
 def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     assumed = is_assumed(policies, basis, day)
-    spouse = second_lives(policies, basis, day)
-    share = spouse["survivor_share"]
+    share = second_lives(policies, basis, day)["survivor_share"]
     faults = (
         (
             "survivor_share",
@@ -74,11 +73,6 @@ def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFra
             "empty though a spouse is assumed; fill it in, or give one under [[spouses]]",
         ),
         ("survivor_share", (share > 1) & IS_PAID_CONTINUOUSLY, f"above 1, {NOT_CONTINUOUS}"),
-        (
-            "member_share",
-            (pl.col("member_share") != 1) & (spouse["spouse_probability"] < 1),
-            "not 1, though the spouse may not exist; give a spouse_probability of 1",
-        ),
         (
             "sex",
             pl.col("sex").is_null(),

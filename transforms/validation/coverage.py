@@ -6,8 +6,8 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis, MortalityTable
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
-from dewitt.transforms.assumptions.mortality import is_covered, path_of
-from dewitt.transforms.assumptions.survival import can_be_widowed, is_dependent
+from dewitt.transforms.assumptions.mortality import is_covered, last_widowed_ages, path_of
+from dewitt.transforms.assumptions.survival import is_dependent
 from dewitt.transforms.benefits.lives import NO_POPULATION, life_terms
 from dewitt.transforms.benefits.spouses import with_second_lives
 
@@ -83,7 +83,9 @@ def _widowed_faults(policies: pl.DataFrame, basis: Basis, day: date) -> list[pl.
         )
     ]
     for life in LIVES:
-        own = couples.filter(can_be_widowed(life, basis)).with_columns(
+        # Past the end of that table, nobody outlives the month.
+        last = pl.lit(last_widowed_ages(basis)).gather(path_of(life)["entry"])
+        own = couples.filter(path_of(life)["table_age"] <= last).with_columns(
             pl.lit(True).alias(f"widowed{life}")
         )
         reason = "too young for the `widowed` table; use one that covers it, or add `before_start`"

@@ -9,8 +9,8 @@ from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
 from dewitt.schemas.policies import RULE_COLUMNS, as_terms, has_life, is_dead, survivors_pension
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
+from dewitt.transforms.benefits.member_share import is_on_member_share
 from dewitt.transforms.benefits.own_rate import own_rate
-from dewitt.transforms.benefits.second_life import is_on_member_share
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 from dewitt.transforms.reading.files.wording import squeezed
 

@@ -1,218 +1,344 @@
 """The compiled loops over a batch of policies."""
 
-import math
-
 import numpy as np
 
-from dewitt.transforms.annuity.book import ROMBERG
-from dewitt.transforms.assumptions.calendar import MONTH
+from dewitt.transforms.annuity.romberg import ROMBERG
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 
-from . import enumeration, states, widowed
-from .compiled import Batch, Floats, Record, Scratch, States, Timeline, compiled, inner
-from .outcomes import add_up, moments
-from .quantiles import quantile
-from .timeline import clear, fill_survival, lay_out, on_day
+from .arrays import (
+    CHANCE,
+    DISCOUNT,
+    DUE,
+    EXPECTED_SHARE,
+    EXPECTED_SUM,
+    FIRST_ALIVE,
+    FIRST_DIES_LAST,
+    FIRST_STEP,
+    INSTALMENT,
+    LENGTH,
+    MORE_WORK,
+    PAID,
+    REFUND,
+    SECOND_ALIVE,
+    SECOND_STEP,
+    TIME,
+    VALUE,
+    WITHOUT_REFUND,
+    Arrays,
+)
+from .compiled import Floats, Record, compiled, inner
+from .expected import expect, prepare, present_value
+from .outcomes import moments, moments_on_one_life, outcome
+from .quantiles import ON_A_STATUS, find_shape, quantile
+from .refunds import add_up_with_refund, first_refund, list_refunds, refund_value
+from .survival import alive_at, dying, fill_steps, fill_survival
+from .timeline import WHOLE_PIECE, lay_out, on_day
 
-WHOLE_PIECE = math.inf
+# How closely a quantile is bracketed, as a share of the EPV. It is exact where the present value
+# depends on one time of death: the first or the last of two.
+PRECISION, EXACT, NEARLY_EXACT = 8e-4, 1e-12, 1e-7
+# The longest cell, in days, for those precisions where payment is continuous. A month is too large
+# a part of a short term, which has finer cells.
+CELL, FINE_CELL, FEWEST_CELLS = 30.0, 4.0, 400
 
 
 @compiled
-def figures(batch: Batch, levels: Floats, scratch: Scratch, pairs: Floats, out: Floats) -> None:
-    """Write each policy's mean, variance and quantiles. `pairs` has room for an enumeration."""
-    line, value = scratch.line, scratch.value
-    for row in range(len(batch.policies)):
-        policy, mean, variance = batch.policies[row], 0.0, 0.0
-        count = rows = columns = 0
-        for cells, weight in ROMBERG:
-            count = lay_out(batch, row, cells, WHOLE_PIECE, line)
-            by_pairs = add_up(batch, row, count, scratch)
-            if by_pairs or (policy.enumerated and len(levels)):
-                rows, columns = enumeration.fill_pairs(policy, count, by_pairs, scratch, pairs)
-            values, chances = pairs[0, : rows * columns], pairs[1, : rows * columns]
-            if by_pairs:
-                own = enumeration.moments(values, chances)
-            elif policy.dependent:
-                own = widowed.moments(policy, count, scratch.steps, value)
-            else:
-                own = moments(policy, count, line, value)
-            if not policy.continuous:
-                mean, variance = own
-                break
-            mean, variance = mean + weight * own[0], variance + weight * own[1]
-        if policy.continuous and len(levels):
-            count = lay_out(batch, row, 1, policy.longest_cell, line)
-            add_up(batch, row, count, scratch)
-            line.time[count] = line.time[count - 1] + line.length[count - 1] / 2
-            for at in range(count):
-                line.time[at] -= line.length[at] / 2
-            fill_survival(batch, row, count + 1, line, False)
-        out[row, 0], out[row, 1] = mean, variance
+def figures(
+    arrays: Arrays, rows: Record, levels: Floats, lines: Floats, refunds: Floats, out: Floats
+) -> None:
+    """The mean, variance and quantiles of each policy, whose choices lie between its two `rows`."""
+    for number in range(len(rows)):
+        first, choices = rows[number, 0], arrays.policies[rows[number, 0] : rows[number, 1]]
+        centre, mean, square, listed = 0.0, 0.0, 0.0, 0
+        for choice in range(len(choices)):
+            policy, line = choices[choice], lines[choice]
+            for cells, weight in ROMBERG:
+                lay_out(arrays, first + choice, cells, WHOLE_PIECE, line)
+                add_up_with_refund(policy, line)
+                if (
+                    choice == 0
+                    and cells == 1
+                    and line[FIRST_ALIVE, max(min(policy.early, policy.count) - 1, 0)] > 0.5
+                ):
+                    # Measuring from the certain part keeps the variance's digits.
+                    centre = line[VALUE + FIRST_DIES_LAST, min(policy.early, policy.count)]
+                one, two, listed = _moments(policy, line, centre, refunds, listed)
+                weight = policy.weight * (weight if policy.step == 1 else 1.0)
+                mean, square = mean + weight * one, square + weight * two
+                if policy.step > 1:
+                    break
+            policy.shape = find_shape(policy, line)
+        mean, variance = centre + mean, square - mean * mean
+        out[number, 0], out[number, 1] = mean, variance
+        exact = len(choices) == 1 and choices[0].shape == ON_A_STATUS and not listed
+        precision = EXACT if exact else PRECISION
+        if choices[0].step == 1:
+            # The cells take up the rest of what is allowed.
+            precision = NEARLY_EXACT if exact else PRECISION / 2
+        for choice in range(len(choices) if len(levels) else 0):
+            if choices[choice].step == 1:
+                _lay_out_finely(arrays, first + choice, exact, lines[choice])
         for at in range(len(levels)):
-            out[row, 2 + at] = quantile(
-                policy, count, scratch, values, chances, levels[at], mean, variance
+            out[number, 2 + at] = quantile(
+                choices, lines, refunds, listed, levels[at], mean, variance, precision * mean
+            )
+
+
+@inner
+def _moments(
+    policy: Record, line: Floats, centre: float, refunds: Floats, listed: int
+) -> tuple[float, float, int]:
+    """Each refund that is listed gets its present value, and its choice's weight."""
+    if line[SECOND_ALIVE, 0] or policy.minimum_total > 0:
+        fill_steps(policy, line)
+        mean, square = moments(policy, line, centre)
+    else:
+        mean, square = moments_on_one_life(policy, line, centre)
+    end, last = list_refunds(policy, line, refunds, listed), 0
+    for pair in range(listed, end):
+        value, last = refund_value(
+            policy, line, refunds[REFUND, pair], int(refunds[DUE, pair]), last
+        )
+        weighted = refunds[CHANCE, pair] * value
+        mean += weighted
+        square += weighted * (value + 2 * (refunds[WITHOUT_REFUND, pair] - centre))
+        refunds[REFUND, pair] = value
+        refunds[CHANCE, pair] *= policy.weight
+    return mean, square, end
+
+
+@inner
+def _lay_out_finely(arrays: Arrays, row: int, exact: bool, line: Floats) -> None:
+    """For the quantiles of continuous payment, with survival at the cells' edges."""
+    policy, time, length = arrays.policies[row], line[TIME], line[LENGTH]
+    cell = min(max((time[policy.count - 1] - time[0]) / FEWEST_CELLS, FINE_CELL), CELL)
+    lay_out(arrays, row, 1, FINE_CELL if exact else cell, line)
+    add_up_with_refund(policy, line)
+    count = policy.count
+    for at in range(count + 1):
+        edge = time[at] - length[at] / 2 if at < count else time[at - 1] + length[at - 1] / 2
+        for life in range(2):
+            line[FIRST_ALIVE + life, at] = alive_at(
+                arrays.lives[row, life], arrays.life_tables, arrays.years, edge
             )
 
 
 @compiled
-def expect(
-    batch: Batch, row: int, cells: int, scratch: Scratch, shares: Floats, on_death: Floats
-) -> int:
-    """Lay a policy out, with the expected share of each instalment and the expected sum on
-    death."""
-    policy, line = batch.policies[row], scratch.line
-    count, begin = lay_out(batch, row, cells, WHOLE_PIECE, line), 0
-    by_pairs = add_up(batch, row, count, scratch) if policy.minimum_total > 0 else False
-    if policy.dependent:
-        states.fill_steps(policy, line, count, scratch.steps)
-        states.fill_chances(policy, count, scratch.steps, scratch.states)
-    else:
-        states.fill_independent_chances(policy, count, line, scratch.states)
-    # What holds at a moment is the state before the next.
-    both, alone, widower = (
-        scratch.states.both[1:],
-        scratch.states.alone[1:],
-        scratch.states.widower[1:],
-    )
-    start = min(policy.early, count) - 1
-    reached = both[start] + alone[start] + widower[start] if start >= 0 else 1.0
-    for number in range(batch.streams.shape[1]):
-        end = line.stream_ends[number]
-        _fill_shares(
-            batch.streams[row, number], scratch.states, reached, begin + 1, shares[begin:end]
-        )
-        begin = end
-    before = 1.0
-    clear(on_death[:count])
-    for at in range(count if policy.on_death else 0):
-        alive = both[at] + alone[at] + widower[at]
-        first = enumeration.dying(line.first_alive, at) * line.second_alive[at]
-        last, before = before - alive - first, alive
-        on_death[at] = first * line.sum_if_second_alive[at] + last * line.sum_if_second_dead[at]
-    if by_pairs:
-        _expect_refunds(policy, count, scratch, shares, on_death)
-    return count
-
-
-@inner
-def _fill_shares(stream: Record, chances: States, reached: float, begin: int, out: Floats) -> None:
-    if_both, if_first, if_second = stream.both, stream.first_only, stream.second_only
-    if_early, if_neither = stream.second_after_early_death, stream.neither
-    for at in range(len(out)):
-        both, alone, widower, widow, early_widow = states.of_moment(chances, np.uint64(begin + at))
-        neither = max(reached - both - (alone + widower) - widow, 0.0)
-        out[at] = (
-            both * if_both
-            + (alone + widower) * if_first
-            + widow * if_second
-            + early_widow * if_early
-            + neither * if_neither
-        )
-
-
-@inner
-def _expect_refunds(
-    policy: Record, count: int, scratch: Scratch, shares: Floats, on_death: Floats
-) -> None:
-    line, beginning, shortfalls, last = scratch.line, scratch.refunds, scratch.shortfalls, 0
-    columns, in_full, instalment = (
-        enumeration.possible(policy, line.second_alive, count),
-        scratch.paid.in_full,
-        line.instalment,
-    )
-    beginning[: count + 1], chances = 0.0, scratch.chances[:columns]
-    for i in range(enumeration.possible(policy, line.first_alive, count)):
-        enumeration.fill_chances(policy, line, scratch.steps, i, chances)
-        for j in range(enumeration.fill_refunds(policy, count, scratch, i, columns)):
-            due = enumeration.refund_due(policy, i, j)
-            if shortfalls[j] <= 0 or due >= count:
-                continue
-            if policy.minimum_by_instalments:
-                last, trimmed = enumeration.run_off(in_full, count, shortfalls[j], due, last)
-                beginning[due] += chances[j]
-                beginning[last] -= chances[j]
-                if trimmed > 0:
-                    shares[last] += chances[j] * trimmed / instalment[last]
-            else:
-                on_death[due] += chances[j] * shortfalls[j]
-    running = 0.0
-    for at in range(count):
-        running += beginning[at]
-        shares[at] += running
-
-
-@compiled
-def add_by_day(
-    batch: Batch,
-    first: int,
-    end: int,
+def project(
+    arrays: Arrays,
+    rows: Record,
+    only: int,
+    sizes: Floats,
     today: int,
-    scratch: Scratch,
-    expected: Floats,
+    line: Floats,
+    refunds: Floats,
     by_day: Floats,
+    out: Floats,
 ) -> None:
-    """Add some policies' expected instalments, and sums on death, to the days on which they
-    fall."""
-    line, shares, on_death = scratch.line, expected[0], expected[1]
-    for row in range(first, end):
-        if not batch.policies[row].continuous:
-            for at in range(expect(batch, row, 1, scratch, shares, on_death)):
-                due = np.uint64(np.int64(line.time[at]))
-                by_day[0, due] += line.instalment[at] * shares[at]
-                if on_death[at]:
-                    by_day[1, due] += on_death[at]
-            continue
+    """Each row's EPV; and if it has an `until`, its instalments before then and its lump sums.
+
+    With `sizes`, the expected instalments and lump sums go to `by_day`, by day of the month and
+    then month. Unless `only` is 0, continuous payment has just so many cells, to be looked at.
+    """
+    for row in rows:
+        policy, (value, instalments, sums) = arrays.policies[row], (0.0, 0.0, 0.0)
         for cells, weight in ROMBERG:
-            for at in range(expect(batch, row, cells, scratch, shares, on_death)):
-                # Two days of the same month stand in for a time between days, at the same value.
-                day = int(line.time[at])
-                day = max(day - ((day + today) % MONTH == MONTH - 1), 0)
-                part = line.time[at] - day
-                between = (1 - part) * on_day(batch.discounts, day) + part * on_day(
-                    batch.discounts, day + 1
+            weight = weight if policy.step == 1 else 1.0
+            lay_out(arrays, row, only or cells, WHOLE_PIECE, line)
+            prepare(policy, line)
+            expect(policy, line, refunds)
+            value += weight * present_value(policy, line)
+            if len(sizes):
+                _add_by_day(policy, line, weight * sizes[row], today, arrays.discounts, by_day)
+            for at in range(policy.count if policy.until < np.inf else 0):
+                paid = line[TIME, at] < policy.start + policy.until * policy.step
+                instalments += weight * paid * line[INSTALMENT, at] * line[EXPECTED_SHARE, at]
+                value -= (
+                    weight
+                    * (not paid)
+                    * line[INSTALMENT, at]
+                    * line[EXPECTED_SHARE, at]
+                    * line[DISCOUNT, at]
                 )
-                paid = weight * line.instalment[at] * shares[at] * line.discount[at] / between
-                by_day[0, day] += paid * (1 - part)
-                by_day[0, day + 1] += paid * part
-
-
-@compiled
-def add_by_policy(batch: Batch, scratch: Scratch, expected: Floats, out: Floats) -> None:
-    """Each policy's expected instalments before the time `until`; its sums on death; and the
-    present value of both."""
-    line, shares, on_death = scratch.line, expected[0], expected[1]
-    for row in range(len(batch.policies)):
-        policy = batch.policies[row]
-        for cells, weight in ROMBERG:
-            weight = weight if policy.continuous else 1.0
-            count = expect(batch, row, cells, scratch, shares, on_death)
-            for at, total in enumerate(_totals(line, shares[:count], on_death, policy.until)):
-                out[row, at] += weight * total
-            if not policy.continuous:
+                sums += line[EXPECTED_SUM, at] if policy.has_sums else 0.0
+            if policy.step > 1 or only:
                 break
+        out[row, 0], out[row, 1], out[row, 2] = value, instalments, sums
 
 
 @inner
-def _totals(
-    line: Timeline, shares: Floats, on_death: Floats, until: float
-) -> tuple[float, float, float]:
-    instalments = sums = value = 0.0
-    for at in range(len(shares)):
-        paid = line.instalment[at] * shares[at] * (line.time[at] < until)
-        instalments, sums = instalments + paid, sums + on_death[at]
-        value += (paid + on_death[at]) * line.discount[at]
-    return instalments, sums, value
+def _add_by_day(
+    policy: Record, line: Floats, size: float, today: int, discounts: Floats, by_day: Floats
+) -> None:
+    time, instalment, shares, count = (
+        line[TIME],
+        line[INSTALMENT],
+        line[EXPECTED_SHARE],
+        policy.count,
+    )
+    for at in range(count if policy.step == 1 else 0):
+        # Two days of the same month stand in for a time between days, at the same value.
+        day = int(time[at])
+        day = max(day - ((day + today) % MONTH == MONTH - 1), 0)
+        part = time[at] - day
+        between = (1 - part) * on_day(discounts, day) + part * on_day(discounts, day + 1)
+        paid = size * instalment[at] * shares[at] * line[DISCOUNT, at] / between
+        by_day[0, day % MONTH, day // MONTH] += paid * (1 - part)
+        by_day[0, (day + 1) % MONTH, (day + 1) // MONTH] += paid * part
+    if policy.step > 1 and count:
+        day, stride = int(time[0]), policy.gap // MONTH
+        months, sums = (
+            by_day[0, day % MONTH, day // MONTH :],
+            by_day[1, day % MONTH, day // MONTH :],
+        )
+        for at in range(count if stride == 1 else 0):
+            months[at] += size * instalment[at] * shares[at]
+        for at in range(count if stride > 1 else 0):
+            months[np.uint64(at * stride)] += size * instalment[at] * shares[at]
+        for at in range(count if policy.has_sums else 0):
+            sums[at] += size * line[EXPECTED_SUM, at]
 
 
 @compiled
-def lay_out_outcomes(batch: Batch, row: int, cells: int, scratch: Scratch) -> tuple[int, bool]:
-    count = lay_out(batch, row, cells, WHOLE_PIECE, scratch.line)
-    # To the bit as polars has it, since a tie for the likeliest outcome places the fund's grid.
-    fill_survival(batch, row, count, scratch.line, False)
-    return count, add_up(batch, row, count, scratch)
+def rises(
+    arrays: Arrays, usual: Arrays, by_age: bool, lines: Floats, refunds: Floats, out: Floats
+) -> None:
+    """Each row's rise in EPV on the lower mortality of `arrays`, if that holds only for a while.
+
+    It holds for both lives from each whole year on, in `out[row, 0]`; or `by_age`, for one life in
+    each of its years of age.
+    """
+    line, kept = lines[0], lines[1]
+    for row in range(len(arrays.policies)):
+        policy, lives = arrays.policies[row], arrays.lives[row]
+        lay_out(arrays, row, 2, WHOLE_PIECE, line)
+        prepare(policy, line)
+        count, roles = policy.count, 4 if policy.dependent else 2
+        for at in range(count + 1):
+            kept[TIME, at] = line[TIME, at]
+            for role in range(roles):
+                kept[VALUE + role, at] = line[FIRST_ALIVE + role, at]
+        fill_survival(policy, lives, usual.life_tables, usual.years, kept)
+        base = 0.0
+        for life in range(2 if by_age else 1):
+            years = min(int(line[TIME, max(count - 1, 0)]) // YEAR + 2, out.shape[2])
+            years = min(years, arrays.years[lives[life].cohort] + 1) if by_age else years
+            # Year −1 has no time on the lower mortality.
+            for year in range(-1, years if count else -1):
+                begin = year * YEAR - by_age * lives[life].since_birthday
+                end = begin + YEAR if by_age or year < 0 else np.inf
+                for role in range(roles):
+                    changes = year >= 0 and (role % 2 == life or not by_age)
+                    _splice(
+                        arrays,
+                        usual,
+                        lives[role],
+                        role,
+                        max(begin, 0.0) if changes else np.inf,
+                        end,
+                        count,
+                        kept,
+                        line,
+                    )
+                expect(policy, line, refunds)
+                value = present_value(policy, line)
+                base = value if year < 0 else base
+                out[row, life, max(year, 0)] = value - base
+
+
+@inner
+def _splice(
+    lower: Arrays,
+    usual: Arrays,
+    life: Record,
+    role: int,
+    begin: float,
+    end: float,
+    count: int,
+    kept: Floats,
+    line: Floats,
+) -> None:
+    """Survival with the lower mortality between two times, and the usual outside them."""
+    during = after = 1.0
+    if begin < np.inf:
+        during = alive_at(life, usual.life_tables, usual.years, begin)
+        during /= max(alive_at(life, lower.life_tables, lower.years, begin), 1e-300)
+        after = during * alive_at(life, lower.life_tables, lower.years, end)
+        after /= max(alive_at(life, usual.life_tables, usual.years, end), 1e-300)
+    time, out, high, low = (
+        kept[TIME],
+        line[FIRST_ALIVE + role],
+        kept[FIRST_ALIVE + role],
+        kept[VALUE + role],
+    )
+    for at in range(count):
+        out[at] = (
+            high[at]
+            if time[at] <= begin
+            else low[at] * during
+            if time[at] <= end
+            else high[at] * after
+        )
 
 
 @compiled
-def list_outcomes(
-    batch: Batch, row: int, count: int, by_pairs: bool, scratch: Scratch, out: Floats
-) -> tuple[int, int]:
-    return enumeration.fill_pairs(batch.policies[row], count, by_pairs, scratch, out)
+def list_outcomes(arrays: Arrays, most: Record, line: Floats, out: Floats, shapes: Record) -> None:
+    """Each row's present values and their chances, by time of death of the first life and then of
+    the second, end to end. Two lives' times are merged to about the row's `most`."""
+    listed = 0
+    for row in range(len(most)):
+        policy, firsts, seconds = arrays.policies[row], line[FIRST_ALIVE], line[SECOND_ALIVE]
+        lay_out(arrays, row, 2, WHOLE_PIECE, line)
+        add_up_with_refund(policy, line)
+        stride = policy.count // most[row] + 1 if firsts[0] and seconds[0] else 1
+        count, deaths = policy.count, line[MORE_WORK]
+        _merge_deaths(policy, stride + 1 - stride % 2, line)
+        fill_steps(policy, line)
+        blocks, policy.count = policy.count + 1, count
+        height, width = blocks if firsts[0] else 1, blocks if seconds[0] else 1
+        shapes[row, 0], shapes[row, 1] = height, width
+        _fill_chances(line, height, width, out[1, listed:])
+        last = 0
+        for i in range(height):
+            for j in range(width):
+                one, two = int(deaths[i]), int(deaths[j])
+                value, due = outcome(line[VALUE:], policy.early, one, two), max(one, two)
+                if policy.minimum_total > 0 and (two <= one or not policy.minimum_on_first_life):
+                    left = policy.minimum_total - outcome(line[PAID:], policy.early, one, two)
+                    due = max(due, first_refund(policy, line))
+                    if left > 0 and due < count:
+                        refund, last = refund_value(policy, line, left, due, last)
+                        value += refund
+                out[0, listed], listed = value, listed + 1
+
+
+@inner
+def _merge_deaths(policy: Record, stride: int, line: Floats) -> None:
+    """Leave survival only for the ends of blocks of times of death, which never straddle the start.
+    The first time and the last are blocks of their own. `MORE_WORK` gets their middles."""
+    middles, begin, block = line[MORE_WORK], 0, 0
+    while begin <= policy.count:
+        end = min(begin + stride, policy.count) if 0 < begin < policy.count else begin + 1
+        end = min(end, policy.early) if begin < policy.early else end
+        for role in range(4):
+            line[FIRST_ALIVE + role, block] = line[FIRST_ALIVE + role, end - 1]
+        middles[block], begin, block = (begin + end - 1) // 2, end, block + 1
+    policy.count = block - 1
+
+
+@inner
+def _fill_chances(line: Floats, height: int, width: int, out: Floats) -> None:
+    """A first death, on the usual tables, times the survivor's."""
+    firsts, seconds = line[FIRST_ALIVE], line[SECOND_ALIVE]
+    for at in range(min(height, width)):
+        first_dies, second_dies = dying(firsts, at), dying(seconds, at)
+        out[at * width + at] = first_dies * second_dies
+        left = second_dies * firsts[at]
+        for i in range(at + 1, height):
+            out[i * width + at], left = left * (1 - line[FIRST_STEP, i]), left * line[FIRST_STEP, i]
+        left = first_dies * seconds[at]
+        for j in range(at + 1, width):
+            out[at * width + j], left = (
+                left * (1 - line[SECOND_STEP, j]),
+                left * line[SECOND_STEP, j],
+            )

@@ -1,236 +1,274 @@
-"""Laying one policy out in time: its moments, their discount and survival, and what falls due."""
+"""Laying one policy out in time: its dates, their discount and survival, and what falls due."""
 
 import math
 
 import numpy as np
 
+from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.benefits.payments import INDEX_DAYS
+from dewitt.transforms.assumptions.indices import YEARS_IN_ROW
 
-from .compiled import SPARE, Batch, Floats, Record, Timeline, inlined, inner
+from .arrays import (
+    BOTH,
+    DEATH_SECOND_ALIVE,
+    DEATH_SECOND_DEAD,
+    DISCOUNT,
+    FIRST_ONLY,
+    INSTALMENT,
+    LENGTH,
+    NEITHER,
+    SECOND_AFTER_EARLY,
+    SECOND_ONLY,
+    SPAN_END,
+    SURVIVAL,
+    TIME,
+    TWELVE,
+    Arrays,
+)
+from .compiled import Floats, Record, inlined, inner
+from .survival import clear, fill_survival, horizon
+
+WHOLE_PIECE = math.inf
 
 
 @inner
-def lay_out(batch: Batch, row: int, cells: int, longest: float, line: Timeline) -> int:
-    """Returns the number of moments. A smooth piece has at least `cells`, none over `longest`
-    days."""
-    policy = batch.policies[row]
-    if policy.continuous:
-        count = _fill_cells(policy, batch.cuts[row], cells, longest, batch.discounts, line)
+def lay_out(arrays: Arrays, row: int, cells: int, longest: float, line: Floats) -> None:
+    """Each smooth piece of continuous payment has at least `cells`, none over `longest` days."""
+    policy, lives, streams = arrays.policies[row], arrays.lives[row], arrays.streams[row]
+    first, end = _choose_dates(policy, lives, streams, arrays.sums[row], arrays.years)
+    if policy.step == 1:
+        policy.count = _fill_cells(arrays, row, first, end, cells, longest, line)
     else:
-        count, first = policy.count, policy.start + policy.first_moment * policy.gap
-        factors, stride = batch.discounts[first % MONTH, first // MONTH :], policy.gap // MONTH
-        time, length, discount, gap = line.time, line.length, line.discount, float(policy.gap)
-        for at in range(count):
-            time[at], length[at] = first + np.int32(at) * gap, 1.0
-        for at in range(count if stride == 1 else 0):
+        opening, stride = policy.start + policy.first_date * policy.gap, policy.gap // MONTH
+        factors = arrays.discounts[opening % MONTH, opening // MONTH :]
+        time, discount, gap = line[TIME], line[DISCOUNT], float(policy.gap)
+        for at in range(policy.count):
+            time[at] = opening + np.int32(at) * gap
+        for at in range(policy.count if stride == 1 else 0):
             discount[at] = factors[at]
-        for at in range(count if stride > 1 else 0):
+        for at in range(policy.count if stride > 1 else 0):
             discount[at] = factors[np.uint64(at * stride)]
     if policy.own_force:
-        _discount_further(policy, count, line)
-    fill_survival(batch, row, count, line, not policy.continuous)
-    close(line, count)
-    _fill_instalments(policy, batch.streams[row], batch.indices, count, line)
-    if policy.on_death:
-        _fill_sums(policy, batch.sums[row], count, line)
-    return int(count)
-
-
-@inlined
-def clear(values: Floats) -> None:
-    """Numba's own `values[:] = 0` is several times slower."""
-    for at in range(len(values)):
-        values[at] = 0.0
+        _discount_further(policy, line)
+    fill_survival(policy, lives, arrays.life_tables, arrays.years, line)
+    _fill_instalments(policy, arrays.indices, line)
+    _fill_spans(policy, streams, line)
+    if policy.has_sums:
+        _fill_sums(policy, arrays.sums[row], line)
 
 
 @inner
-def close(line: Timeline, count: int) -> None:
-    """Whoever is left dies after the last moment, when it makes no difference."""
-    line.first_alive[count] = line.second_alive[count] = 0.0
-    line.first_if_widowed[count] = line.second_if_widowed[count] = 0.0
+def _choose_dates(
+    policy: Record, lives: Record, streams: Record, sums: Record, years: Record
+) -> tuple[float, float]:
+    """They are `count` dates, `gap` days apart, from number `first_date`. If the first life dies
+    at fewer than `early`, it dies before the start. Returns the pay dates that they span."""
+    last_death = 0.0
+    for number in range(4 if policy.dependent else 2):
+        days = horizon(lives[number], years)
+        # Either may be widowed in the last month of the usual table, and then see one more.
+        last_death = max(
+            last_death, (days if days < math.inf else 0) + policy.dependent * 2 * MONTH
+        )
+    reach = (last_death - policy.start) / policy.step
+    reach = reach if policy.step == 1 else math.ceil(reach - 1e-9)
+    reach = (
+        max(reach, 0) + MAX_YEARS * YEAR // policy.step if policy.minimum_by_instalments else reach
+    )
+    reach = policy.until if policy.until < math.inf else reach
+    first, end = 0.0 if policy.start > 0 else math.inf, -math.inf
+    for number in range(len(streams)):
+        stream = streams[number]
+        if stream.end > stream.first:
+            first = min(first, stream.first)
+            end = max(end, stream.end if stream.neither else min(stream.end, reach))
+    first = first if first < math.inf else -policy.start // policy.step + 1
+    end = max(first, end)
+    policy.has_sums = policy.minimum_total > 0 and not policy.minimum_by_instalments
+    for number in range(len(sums)):
+        policy.has_sums |= sums[number].end > sums[number].first
+    policy.gap, policy.first_date, policy.count = policy.step, int(first), int(end - first)
+    if policy.has_sums or policy.dependent:
+        months = max(
+            end * (policy.step // MONTH), math.ceil((last_death - policy.start) / MONTH) + 1
+        )
+        policy.gap, policy.first_date = MONTH, policy.first_month
+        policy.count = max(int(months) - policy.first_month, 0)
+    policy.early = int(policy.died_before_start)
+    if policy.start > 0 and horizon(lives[0], years) > 0:
+        policy.early = 1 if policy.step == 1 else 1 - policy.first_date
+    return first, end
 
 
 @inner
-def _discount_further(policy: Record, count: int, line: Timeline) -> None:
-    force = policy.own_force / YEAR
-    factor, gap = math.exp(-force * line.time[0]), math.exp(-force * policy.gap)
-    for at in range(count):
-        line.discount[at] *= math.exp(-force * line.time[at]) if policy.continuous else factor
-        factor *= gap
+def _next_cut(arrays: Arrays, row: int, time: float) -> float:
+    """Payment is smooth until the next anniversary, birthday, stream's limit or common cut."""
+    start, lives, streams = arrays.policies[row].start, arrays.lives[row], arrays.streams[row]
+    time += 1e-6
+    cut = arrays.cuts[count_within(arrays.cuts, len(arrays.cuts) - 1, time)]
+    for yearly in (float(start), -lives[0].since_birthday, -lives[1].since_birthday):
+        cut = min(cut, yearly + YEAR * (math.floor((time - yearly) / YEAR) + 1))
+    for number in range(len(streams)):
+        for limit in (start + streams[number].first, start + streams[number].end):
+            cut = min(cut, limit) if limit > time else cut
+    for number in range(2):
+        cut = min(cut, lives[number].death) if lives[number].death > time else cut
+    return float(cut)
 
 
 @inner
 def _fill_cells(
-    policy: Record, cuts: Floats, cells: int, longest: float, discounts: Floats, line: Timeline
+    arrays: Arrays, row: int, first: float, end: float, cells: int, longest: float, line: Floats
 ) -> int:
-    # A moment of no length marks the start.
-    line.time[0], line.length[0], count = cuts[0], 0.0, 1
-    for piece in range(len(cuts) - 1):
-        days = cuts[piece + 1] - cuts[piece]
-        if days > 0:
-            parts = max(cells, math.ceil(days / longest))
-            for part in range(parts):
-                line.time[count], line.length[count] = (
-                    cuts[piece] + days * (part + 0.5) / parts,
-                    days / parts,
-                )
-                count += 1
+    # A date of no length marks the start.
+    start, time, length = arrays.policies[row].start, line[TIME], line[LENGTH]
+    opens, count = start + first, 1
+    time[0], length[0] = opens, 0.0
+    while opens < start + end:
+        closes = min(_next_cut(arrays, row, opens), start + end)
+        parts = max(cells, math.ceil((closes - opens) / longest))
+        for part in range(parts):
+            length[count] = (closes - opens) / parts
+            time[count], count = opens + length[count] * (part + 0.5), count + 1
+        opens = closes
     for at in range(count):
         # v(t + f) = v(t)·(1 + r)^f within a day, to the second order in r.
-        day = int(line.time[at])
-        today, part = on_day(discounts, day), line.time[at] - day
-        rate = on_day(discounts, day + 1) / today - 1
-        line.discount[at] = today * (1 + part * rate * (1 + (part - 1) * rate / 2))
+        day = int(time[at])
+        today, fraction = on_day(arrays.discounts, day), time[at] - day
+        rate = on_day(arrays.discounts, day + 1) / today - 1
+        line[DISCOUNT, at] = today * (1 + fraction * rate * (1 + (fraction - 1) * rate / 2))
     return count
 
 
-@inner
+@inlined
 def on_day(discounts: Floats, day: int) -> float:
     return float(discounts[day % MONTH, day // MONTH])
 
 
 @inner
-def fill_survival(batch: Batch, row: int, count: int, line: Timeline, regular: bool) -> None:
-    policy, times = batch.policies[row], line.time[:count]
-    alive = (line.first_alive, line.second_alive, line.first_if_widowed, line.second_if_widowed)
-    for number in range(4 if policy.dependent else 2):
-        life, out = batch.lives[row, number], alive[number]
-        table = batch.life_table[max(life.offset, 0) :]
-        if life.offset < 0 or not regular or table[0].bend > 0:
-            _survival(life, table, times, out)
-        elif count:
-            _regular_survival(life, table, times[0], policy.gap, out[:count])
+def count_within(rising: Floats, count: int, limit: float) -> int:
+    """How many of the first `count` values are at most the limit."""
+    low = 0
+    while low < count:
+        middle = (low + count) // 2
+        low, count = (middle + 1, count) if rising[np.uint64(middle)] <= limit else (low, middle)
+    return low
 
 
 @inner
-def _survival(life: Record, table: Record, times: Floats, out: Floats) -> None:
-    """As `Survival.probability`. A life with no table is known to live until its `horizon`."""
-    so_far = _exposure(table[0], life.since_birthday / YEAR)
-    for at in range(len(times)):
-        if life.offset < 0 or times[at] >= life.horizon:
-            out[at] = life.probability * (times[at] < life.horizon)
-            continue
-        age = int(life.since_birthday + times[at]) // YEAR
-        year, fraction = table[age], (life.since_birthday + times[at] - age * YEAR) * (1 / YEAR)
-        if year.linear:
-            out[at] = (year.alive - year.dying * fraction) * (life.probability / life.survivors)
-        else:
-            out[at] = life.probability * math.exp(so_far - _exposure(year, fraction))
+def _discount_further(policy: Record, line: Floats) -> None:
+    force = policy.own_force / YEAR
+    factor, gap = math.exp(-force * line[TIME, 0]), math.exp(-force * policy.gap)
+    for at in range(policy.count):
+        line[DISCOUNT, at] *= math.exp(-force * line[TIME, at]) if policy.step == 1 else factor
+        factor *= gap
 
 
 @inner
-def _regular_survival(life: Record, table: Record, first: float, gap: int, out: Floats) -> None:
-    """The same at even gaps, a year of age at a time, under uniform deaths or a constant force."""
-    age, last_age = (
-        int(life.since_birthday + first) // YEAR,
-        int(life.since_birthday + life.horizon + 0.5) // YEAR,
-    )
-    into_year, per_year = life.since_birthday + first - age * YEAR, YEAR // gap
-    left = (YEAR - int(life.since_birthday + first) % YEAR + gap - 1) // gap
-    at, period, scale = 0, 1 / per_year, life.probability / life.survivors
-    after_birthday, so_far = (
-        into_year + left * gap - YEAR,
-        _exposure(table[0], life.since_birthday / YEAR),
-    )
-    while at < len(out) and age < last_age:
-        year = table[np.uint64(age)]
-        if year.linear:
-            alive, deaths = (
-                (year.alive - year.dying * into_year * (1 / YEAR)) * scale,
-                year.dying * scale * period,
-            )
-            for later in range(SPARE):
-                out[np.uint64(at + later)] = alive - deaths * later
-        else:
-            alive = life.probability * math.exp(so_far - _exposure(year, into_year / YEAR))
-            survives = math.exp(-year.force * period)
-            for later in range(SPARE):
-                out[np.uint64(at + later)], alive = alive, alive * survives
-        at, left, into_year, age = at + left, per_year, after_birthday, age + 1
-    clear(out[at:])
-
-
-@inner
-def _exposure(year: Record, fraction: float) -> float:
-    if year.bend > 0:
-        fraction += year.bend * ((year.growth**fraction - 1) / (year.growth - 1) - fraction)
-    return float(year.force_before + year.force * fraction)
-
-
-@inner
-def _fill_instalments(
-    policy: Record, streams: Record, indices: Floats, count: int, line: Timeline
-) -> None:
-    """As `Amounts` defines them."""
-    instalments, stop, stride = line.instalment, 0, policy.step // policy.gap
-    dense = stride == 1 and not policy.continuous
-    clear(instalments[:count])
-    for number in range(len(streams)):
-        stream = streams[number]
-        if stream.end > stream.first:
-            at, stop = (
-                _moment_of(policy, stream.first, count, line),
-                _moment_of(policy, stream.end, count, line),
-            )
-            days, changes, grown, instalment = (
-                stream.every * policy.step,
-                0,
-                stream.amount,
-                stream.opening,
-            )
-            until = _moment_of(policy, stream.first_change, count, line)
-            while at < stop:
-                end = min(until, stop)
-                if dense:
-                    for later in range(SPARE):
-                        instalments[np.uint64(at + later)] = instalment
-                else:
-                    for moment in range(at, end, stride):
-                        instalments[np.uint64(moment)] = instalment * line.length[np.uint64(moment)]
-                at, changes, grown = max(at, end), changes + 1, grown * stream.growth
-                day = min(max(stream.index_day + changes * days, 0), INDEX_DAYS - 1)
-                index = indices[np.uint64(stream.index * INDEX_DAYS + day)] if stream.index else 1.0
-                instalment = max(0.0, grown * index + changes * stream.increase)
-                if policy.continuous:
-                    until = _moment_of(
-                        policy, stream.first_change + changes * stream.every, count, line
-                    )
-                else:
-                    until += stream.every * stride
-            clear(instalments[stop : stop + SPARE])
-        line.stream_ends[number] = stop
-    line.stream_ends[len(streams) - 1] = count
+def date_of(policy: Record, pay_date: float, line: Floats) -> int:
+    """The first of the policy's dates that is on or after a pay date."""
+    if policy.step == 1:
+        return count_within(line[TIME], policy.count, policy.start + pay_date - 1e-9)
+    at = pay_date * (policy.step // policy.gap) - policy.first_date
+    return int(min(max(at, 0), policy.count))
 
 
 @inlined
-def _moment_of(policy: Record, pay_date: float, count: int, line: Timeline) -> int:
-    """The first moment on or after a pay date."""
-    days = pay_date * policy.step
-    if not policy.continuous:
-        return int(min(math.floor(days / policy.gap) - policy.first_moment, count))
-    return int(np.searchsorted(line.time[:count], policy.start + days))
+def _index(policy: Record, indices: Floats, changes: int) -> float:
+    place = policy.index
+    if changes:
+        return float(
+            indices[min(place + changes - 1, (place // YEARS_IN_ROW + 1) * YEARS_IN_ROW - 1)]
+        )
+    return float(
+        indices[place] / (1 + (indices[place] / indices[place - 1] - 1) * policy.first_part)
+    )
 
 
 @inner
-def _fill_sums(policy: Record, sums: Record, count: int, line: Timeline) -> None:
-    """As `SumOnDeath` defines them. The moments are monthly."""
-    months = policy.step // MONTH
-    for at in range(count + 1):
-        line.sum_if_second_alive[at] = line.sum_if_second_dead[at] = 0.0
+def _fill_instalments(policy: Record, indices: Floats, line: Floats) -> None:
+    """As `Instalment` defines them, up to a year past the last date, as a sum on death may need."""
+    out, stride, per_year = line[INSTALMENT], policy.step // policy.gap, YEAR // policy.step
+    continuous, count = policy.step == 1, policy.count + TWELVE * policy.has_sums
+    clear(out[:count])
+    pay_date = max(int(policy.outstanding), -(-policy.first_date // stride))
+    while pay_date < policy.first_pay_date and pay_date * stride - policy.first_date < count:
+        place = policy.revaluation + pay_date * policy.step if policy.revaluation else 0
+        out[pay_date * stride - policy.first_date], pay_date = (
+            policy.amount * indices[place],
+            pay_date + 1,
+        )
+    changes = max((pay_date - policy.first_change) // per_year + 1, 0)
+    made, next_change = policy.changes_made, policy.first_change + changes * per_year
+    grown = policy.amount * indices[policy.revaluation]
+    grown *= policy.growth ** float(changes - made) if changes != made else 1.0
+    grown /= _index(policy, indices, made) if policy.index else 1.0
+    at = 0 if continuous else pay_date * stride - policy.first_date
+    while at < count:
+        index = _index(policy, indices, changes) if policy.index else 1.0
+        amount = max(0.0, grown * index + (changes - made) * policy.increase)
+        level = policy.growth == 1 and not policy.increase and not policy.index
+        if continuous:
+            end = date_of(policy, next_change, line)
+            for cell in range(at, end):
+                out[cell] = amount * line[LENGTH, cell]
+        else:
+            end = count if level else min(next_change * stride - policy.first_date, count)
+            if stride > 1 or end - at > TWELVE:
+                rest = out[at:end]
+                for date in range(len(rest) if stride == 1 else 0):
+                    rest[date] = amount
+                for date in range(0, len(rest) if stride > 1 else 0, stride):
+                    rest[date] = amount
+            else:
+                for later in range(TWELVE):
+                    out[np.uint64(at + later)] = amount
+        at, changes, next_change, grown = (
+            end,
+            changes + 1,
+            next_change + per_year,
+            grown * policy.growth,
+        )
+
+
+@inner
+def _fill_spans(policy: Record, streams: Record, line: Floats) -> None:
+    """Between one stream's limit and the next, the shares of all are added up."""
+    begin = policy.spans = 0
+    while begin < policy.count:
+        end, both, first, second, early, neither = policy.count, 0.0, 0.0, 0.0, 0.0, 0.0
+        for number in range(len(streams)):
+            stream = streams[number]
+            opens, closes = date_of(policy, stream.first, line), date_of(policy, stream.end, line)
+            if opens < closes and begin < closes:
+                end = min(end, closes if opens <= begin else opens)
+            if opens <= begin < closes:
+                both, first = both + stream.both, first + stream.first_only
+                second, neither = second + stream.second_only, neither + stream.neither
+                early += stream.second_after_early_death
+        span = policy.spans
+        line[SPAN_END, span], line[BOTH, span], line[FIRST_ONLY, span] = end, both, first
+        line[SECOND_ONLY, span], line[SECOND_AFTER_EARLY, span] = second, early
+        line[NEITHER, span], begin, policy.spans = neither, end, span + 1
+
+
+@inner
+def _fill_sums(policy: Record, sums: Record, line: Floats) -> None:
+    """As `LumpSum` defines them. The dates are monthly."""
+    months, first = policy.step // MONTH, policy.first_date
+    for row in (DEATH_SECOND_ALIVE, DEATH_SECOND_DEAD, SURVIVAL):
+        clear(line[row, : policy.count + 1])
     for number in range(len(sums)):
         due = sums[number]
-        for at in range(
-            max(due.first - policy.first_moment, 0), min(due.end - policy.first_moment, count)
-        ):
-            month = policy.first_moment + at
-            if due.remaining:
-                month = max(month, policy.outstanding * months)
-            upcoming = month + -month % months - policy.first_moment
-            instalments = due.remaining * ((due.end - 1 - month) // months + 1)
-            instalments += due.accrued * ((month - 1) % months + 0.5) / months
-            amount = due.amount + (
-                instalments * line.instalment[upcoming] if upcoming < count else 0.0
-            )
-            line.sum_if_second_alive[at] += amount * due.second_alive
-            line.sum_if_second_dead[at] += amount * due.second_dead
+        for at in range(max(int(due.first) - first, 0), min(int(due.end) - first, policy.count)):
+            month, amount = first + at, due.amount
+            if due.remaining or due.accrued:
+                month = max(month, int(policy.outstanding) * months) if due.remaining else month
+                instalments = due.remaining * ((int(due.end) - 1 - month) // months + 1)
+                instalments += due.accrued * ((month - 1) % months + 0.5) / months
+                amount += instalments * line[INSTALMENT, month + -month % months - first]
+            if due.on_survival:
+                line[SURVIVAL, at] += amount
+            else:
+                line[DEATH_SECOND_ALIVE, at] += amount * due.second_alive
+                line[DEATH_SECOND_DEAD, at] += amount * due.second_dead

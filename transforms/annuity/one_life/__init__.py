@@ -1,113 +1,86 @@
-"""Annuities that depend on one life at most, in polars alone.
+"""Policies that depend on one life at most, in polars alone.
 
-The present value is Y = G·1[alive at the start] + Z. G is what is paid to `neither`, and Z is a
-life annuity of the rest, whose streams follow one another. With r the chance of reaching the start:
-
-    E[Y] = r·G + E[Z]        Var[Y] = (1 − r)·G·(r·G + 2·E[Z]) + Var[Z]
-
-Y rises with the lifetime, so its quantile is its value at that quantile of the lifetime.
+Most are a life annuity after an annuity-certain, which is summed a year at a time or in closed
+form. Any other has its outcomes listed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from dewitt.transforms.annuity.book import Book, pay_dates_within
-from dewitt.transforms.assumptions.survival import PLACE, TIE
-from dewitt.transforms.benefits.payments import IS_CONTINUOUS, fields_of, time_of
+from dewitt.transforms.annuity.batch import Batch
+from dewitt.transforms.assumptions.survival import IN_LIFE_TABLE
+from dewitt.transforms.benefits.payments import IS_CONTINUOUS, NEVER, fields_of
 
-from .streams import certain_value, moments
-
-_FIRST, _END = pl.col("first"), pl.col("end")
+from . import life_annuity, listing
 
 
-def figures(book: Book, levels: Sequence[float], variance: bool) -> pl.DataFrame:
-    book = _on_the_living_life(book)
-    lived = {str(level): _pay_dates_lived(book, level) for level in levels}
-    names = ("guaranteed", "mean", "square", "earlier", *lived)
-    sums = {name: pl.zeros(book.frame.height, eager=True) for name in names}
+def figures(batch: Batch, levels: Sequence[float]) -> Iterator[pl.DataFrame]:
+    """For some policies at a time: the `policy`, `epv`, `variance`, and a column for each level."""
+    rows, payments = _on_the_living_life(batch), batch.payments
+    rows = _as_one_annuity(
+        _as_one_annuity(rows, payments.streams, "dead"), payments.streams, "added"
+    )
+    plain = (
+        pl.all_horizontal("dead_is_one", "added_is_one")
+        & (pl.col("added_share") >= 0)
+        & (pl.col("added_first") >= pl.col("first_pay_date"))
+        & ~(pl.col("mixed") | payments.has_any(payments.sums) | (pl.col("minimum_total") > 0))
+        & (IS_CONTINUOUS | batch.survival.uniform)
+    )
+    is_plain = rows.select(plain).to_series()
+    if is_plain.any():
+        yield life_annuity.figures(batch, rows.filter(is_plain), levels)
+    yield from listing.figures(batch, rows.filter(~is_plain), levels)
 
-    def add(name: str, rows: pl.DataFrame, values: pl.Series) -> None:
-        sums[name].scatter(rows["row"], sums[name].gather(rows["row"]) + values)
 
-    for stream in book.payments.streams:
-        rows = _stream(book, stream, lived)
-        if (certain := rows.filter(pl.col("if_dead") > 0)).height:
-            add("guaranteed", certain, certain["if_dead"] * certain_value(book, certain))
-        rows = rows.with_columns(end=pl.min_horizontal(_END, pay_dates_within(pl.col("horizon"))))
-        if not (rows := rows.filter(pl.col("share") != 0, _END > _FIRST)).height:
-            continue
-        share, own = rows["share"], moments(book, rows, variance)
-        if variance:
-            # To be paid in this stream, the life has had all of the earlier ones.
-            earlier = sums["earlier"].gather(rows["row"])
-            add("square", rows, share * (share * own["square"] + 2 * earlier * own["mean"]))
-            add("earlier", rows, share * own["certain"])
-        add("mean", rows, share * own["mean"])
-        for level in lived:
-            until = rows.with_columns(end=pl.min_horizontal(_END, level)).filter(_END > _FIRST)
-            if until.height:
-                add(level, until, until["share"] * certain_value(book, until))
+def _on_the_living_life(batch: Batch) -> pl.DataFrame:
+    """A second life that is the only one left takes the first's place. Each stream gets its share
+    when that life is `dead`, and what is `added` to it while it lives."""
+    first, early, shares = pl.col("alive"), pl.col("died_before_start"), {}
+    for name in batch.payments.streams:
+        stream = fields_of(name)
+        second = (
+            pl.when(early).then(stream["second_after_early_death"]).otherwise(stream["second_only"])
+        )
+        shares[f"{name}_dead"] = dead = stream["neither"] * ~early
+        shares[f"{name}_added"] = pl.when(first).then(stream["first_only"]).otherwise(second) - dead
+    living = (pl.when(first).then(name).otherwise(f"{name}_2") for name in IN_LIFE_TABLE)
+    return batch.frame.with_columns(*living, **shares)
 
-    guarantee, mean, reaches = pl.col("guaranteed"), pl.col("mean"), pl.col("survives_to_start")
-    of_guarantee = (1 - reaches) * guarantee * (reaches * guarantee + 2 * mean)
-    return (
-        book.frame.select("position", "survives_to_start")
-        .with_columns(**sums)
-        .select(
-            "position",
+
+def _as_one_annuity(rows: pl.DataFrame, streams: Sequence[str], kind: str) -> pl.DataFrame:
+    """The `first` and `end` of the first span in which the streams' shares of a kind add up to
+    anything, that `share`, and whether it `is_one` and the only such span."""
+    used = [name for name in streams if rows[f"{name}_{kind}"].abs().max()]
+    limits = [pl.col(f"{name}_{limit}") for name in used for limit in ("first", "end")]
+    totals = rows.select(
+        pl.sum_horizontal(
+            pl.col(f"{name}_{kind}") * limit.is_between(f"{name}_first", f"{name}_end", "left")
+            for name in used
+        ).alias(str(at))
+        for at, limit in enumerate(limits)
+    )
+    # Shares that were added up may differ by rounding.
+    at_limits = [
+        (limit, pl.lit(total), pl.lit(total.abs() > 1e-12))
+        for limit, total in zip(limits, totals, strict=True)
+    ]
+    first, end, share = (pl.col(f"{kind}_{name}") for name in ("first", "end", "share"))
+    steps = {
+        "first": pl.min_horizontal(NEVER, *(pl.when(paid).then(at) for at, _, paid in at_limits)),
+        "share": pl.coalesce(
+            *(pl.when(at == first).then(total) for at, total, _ in at_limits), 0.0
+        ),
+        "end": pl.min_horizontal(
+            NEVER,
             *(
-                pl.when(reaches > 1 - level + TIE)
-                .then(guarantee + pl.col(str(level)))
-                .otherwise(0.0)
-                .alias(str(level))
-                for level in levels
+                pl.when(at > first, (total - share).abs() > 1e-12).then(at)
+                for at, total, _ in at_limits
             ),
-            epv=reaches * guarantee + mean,
-            variance=of_guarantee + (pl.col("square") - mean * mean),
-        )
-    )
-
-
-def _on_the_living_life(book: Book) -> Book:
-    """A second life that is the only one left takes the first's place."""
-    first = pl.col("alive")
-    to_start = book.survival.probability(pl.col("start").clip(lower_bound=0))
-    return book.holding(
-        book.frame.with_columns(
-            *(pl.when(first).then(name).otherwise(f"{name}_2") for name in PLACE),
-            survives_to_start=pl.when(first & (pl.col("start") > 0)).then(to_start).otherwise(1.0),
-        )
-    )
-
-
-def _stream(book: Book, stream: str, lived: dict[str, pl.Series]) -> pl.DataFrame:
-    """The policies that have it: each one's `row`, its share `if_dead`, and the `share` added by
-    life."""
-    own, early = dict(fields_of(stream)), pl.col("died_before_start")
-    second = (
-        pl.when(early).then(own.pop("second_after_early_death")).otherwise(own.pop("second_only"))
-    )
-    if_alive = pl.when("alive").then(own.pop("first_only")).otherwise(second)
-    if_dead = own.pop("neither") * ~early
-    del own["both"]
-    return book.frame.select(
-        "start",
-        "step",
-        *PLACE,
-        **own,
-        **lived,
-        row=pl.int_range(pl.len(), dtype=pl.UInt32),
-        if_dead=if_dead,
-        share=if_alive - if_dead,
-    ).filter(_END > _FIRST)
-
-
-def _pay_dates_lived(book: Book, level: float) -> pl.Series:
-    days = pl.lit(book.survival.lifetime_quantile(book.frame, level))
-    periods = (days - pl.col("start")) * (1.0 / pl.col("step"))
-    # Whether the nearest pay date is reached is settled by its probability, not by rounding.
-    nearest = periods.round()
-    chance = book.survival.probability(time_of(nearest).clip(lower_bound=0))
-    count = pl.when(IS_CONTINUOUS).then(periods).otherwise(nearest + (chance > 1 - level + TIE))
-    return book.frame.select(count).to_series()
+        ),
+        "is_one": ~pl.any_horizontal(False, *(paid & (at >= end) for at, _, paid in at_limits)),
+    }
+    for name, value in steps.items():
+        rows = rows.with_columns(value.alias(f"{kind}_{name}"))
+    return rows

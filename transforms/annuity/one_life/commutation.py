@@ -6,10 +6,11 @@ look-up in commutation columns, as a year's value is linear in the life table.
 
 import math
 
+import numpy as np
 import polars as pl
 
-from dewitt.transforms.annuity.book import Book
-from dewitt.transforms.assumptions.arithmetic import look_up, ratio
+from dewitt.transforms.annuity.batch import Batch
+from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import whole_years
 
 from . import policy_year
@@ -17,38 +18,36 @@ from . import policy_year
 _INSTALMENT = pl.col("instalment")
 
 
-def is_geometric(book: Book) -> pl.Expr:
-    return (pl.col("increase") == 0) & (pl.col("index") == 0) & (len(book.curve.terms) == 1)
+def is_geometric(batch: Batch) -> pl.Expr:
+    return (pl.col("increase") == 0) & (pl.col("index") == 0) & (len(batch.curve.terms) == 1)
 
 
-def whole_years_certain(book: Book, first_years: pl.LazyFrame) -> pl.DataFrame:
+def whole_years_certain(batch: Batch, first_years: pl.LazyFrame) -> pl.DataFrame:
     """`first_years` has the first whole year of each policy, and the number of `years`."""
-    series = _geometric_sum(_log_ratio(book), pl.col("years"))
-    rows = policy_year.with_annuities(book, first_years)
-    return rows.select(certain=_INSTALMENT * pl.col("annuity") * series).collect(engine="in-memory")
+    series = _geometric_sum(_log_ratio(batch), pl.col("years"))
+    return first_years.select(certain=_INSTALMENT * pl.col("annuity") * series).collect(
+        engine="in-memory"
+    )
 
 
-def rest_of_life(book: Book, first_years: pl.LazyFrame, variance: bool) -> pl.DataFrame:
+def rest_of_life(batch: Batch, first_years: pl.LazyFrame) -> pl.DataFrame:
     """Nobody outlives it, so its `certain` value is never needed."""
     rows = first_years.collect(engine="in-memory")
-    begins, columns = _commutation_columns(book, rows, variance)
+    begins, columns = _commutation_columns(batch, rows)
     row = pl.lit(begins) + pl.col("year").clip(upper_bound=_years_to_live())
 
-    query = policy_year.with_annuities(book, rows.lazy())
+    query = rows.lazy()
     for name, column in columns.items():
         query = policy_year.with_line(query, column, column - column.shift(-1, fill_value=0.0), row)
         query = query.with_columns(
-            (_INSTALMENT * policy_year.expected(book, squares=name == "twice")).alias(name)
+            (_INSTALMENT * policy_year.expected(batch, squares=name == "twice")).alias(name)
         )
     square = _INSTALMENT * (2 * pl.col("annuity") * pl.col("running") - pl.col("twice"))
-    sums = {"mean": pl.col("once"), "certain": pl.lit(0.0)} | (
-        {"square": square} if variance else {}
-    )
-    return query.select(**sums).collect(engine="in-memory")
+    return query.select(mean="once", certain=0.0, square=square).collect(engine="in-memory")
 
 
-def _log_ratio(book: Book) -> pl.Expr:
-    return pl.col("growth").log() - math.log1p(book.curve.rates[0])
+def _log_ratio(batch: Batch) -> pl.Expr:
+    return pl.col("growth").log() - (math.log1p(batch.curve.rates[0]) + pl.col("own_force"))
 
 
 def _years_to_live() -> pl.Expr:
@@ -63,34 +62,22 @@ def _geometric_sum(log: pl.Expr, terms: pl.Expr) -> pl.Expr:
 
 
 def _commutation_columns(
-    book: Book, rows: pl.DataFrame, variance: bool
+    batch: Batch, rows: pl.DataFrame
 ) -> tuple[pl.Series, dict[str, pl.Series]]:
     """Where each policy's rows begin, and columns that can stand in for l in its life table.
 
     With y the years ahead, `once` is Σ r^y·l, `twice` is Σ r^2y·l, and `running` is
     Σ r^y·(1 + r + … + r^y)·l. Each cohort ends with two rows of zeros.
     """
-    keys = ("offset", "growth")
-    cohorts = (
-        rows.select(*keys, years=_years_to_live())
-        .unique(keys)
-        .with_columns(log=_log_ratio(book), rows=pl.col("years") + 2)
-        .with_columns(begins=pl.col("rows").cum_sum() - pl.col("rows"))
-    )
-    ahead, factor = pl.col("ahead"), pl.col("factor")
-    alive = look_up(book.survival.table["alive"], pl.col("offset") + ahead.clip(None, "years"))
-    table = (
-        cohorts.select("begins", "offset", "years", "log", ahead=pl.int_ranges("rows"))
-        .explode("ahead", empty_as_null=False)
-        .select("begins", factor=(pl.col("log") * ahead).exp(), alive=alive)
-    )
-
-    def to_come(name: str, weight: pl.Expr) -> pl.Expr:
-        return ratio((pl.col(name) * weight).cum_sum(reverse=True).over("begins"), weight)
-
-    table = table.with_columns(once=to_come("alive", factor))
-    if variance:
-        square = factor * factor
-        table = table.with_columns(twice=to_come("alive", square), running=to_come("once", square))
-    begins = rows.select(keys).join(cohorts, on=keys, maintain_order="left")["begins"]
-    return begins, table.drop("begins", "factor", "alive").to_dict()
+    keys, width = rows.select("offset", log=_log_ratio(batch)), batch.survival.width
+    cohorts = keys.unique().with_row_index("cohort")
+    alive = batch.survival.table["alive"].to_numpy().reshape(-1, width)[cohorts["offset"] // width]
+    ratios, shape = np.exp(cohorts["log"].to_numpy()), (width + 2, cohorts.height)
+    once, twice, running = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for year in reversed(range(width)):
+        once[year] = alive[:, year] + ratios * once[year + 1]
+        twice[year] = alive[:, year] + ratios * ratios * twice[year + 1]
+        running[year] = once[year] + ratios * ratios * running[year + 1]
+    cohort = keys.join(cohorts, keys.columns, maintain_order="left")["cohort"]
+    columns = {"once": once, "twice": twice, "running": running}
+    return cohort * (width + 2), {name: pl.Series(sums.T.ravel()) for name, sums in columns.items()}

@@ -141,8 +141,10 @@ def _roundings(roll: RollForward, new: pl.DataFrame) -> Changes:
 
 def _spouses_settled(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> Changes:
     """Where a second life was uncertain: what the row now says of it, and after a death, all."""
-    opening, recorded = roll.opening.frame, old.select(has_life("_2")).to_series()
-    uncertain = opening["alive_2"] & (~recorded | (opening["probability_2"] < 1))
+    opening, recorded = roll.lives, old.select(has_life("_2")).to_series()
+    uncertain = opening["alive_2"] & (
+        ~recorded | (opening["spouse_probability"] < 1).fill_null(False)
+    )
     chosen_by = {name for when in roll.period.basis.conditions["spouses"] for name in when}
     of_spouse = [
         *SECOND_LIFE_ONLY,

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 
 import polars as pl
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import as_terms
-from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.changes import inflation_changes, mortality_changes
-from dewitt.transforms.benefits.description import describe, is_in_proportion
+from dewitt.transforms.benefits.description import is_in_proportion
 from dewitt.transforms.portfolio.sql.queries import segment_values, sums_by
+from dewitt.transforms.portfolio.valuing.values import epvs
 from dewitt.transforms.validation.benefits import spouse_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
@@ -20,6 +19,9 @@ from .differences import changed_fields, stages
 from .roll_forward import Period, RollForward
 
 MEASURES = ("amount", "policies", "annual_amount")
+# So many policies of each partition are rolled forward in full though nothing happened to them, so
+# that `unexplained` would show a fault in the method.
+CHECKED = 1000
 BASIS_STEPS = ("mortality_basis", "inflation_basis", "interest_basis")
 
 
@@ -29,10 +31,6 @@ def steps_of(period: Period) -> list[str]:
     unused = [] if any(basis.increases for basis in bases) else ["inflation", "inflation_basis"]
     unused += [] if any(basis.expenses for basis in bases) else ["expenses"]
     return [step for step in STEPS if step not in unused]
-
-
-def _values(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
-    return annuity.figures(describe(policies, replace(basis, expenses=()), day), basis)["epv"]
 
 
 def _with_new_mortality(period: Period) -> Basis:
@@ -46,8 +44,8 @@ def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
     """Where the old mortality or spouses cannot value a policy, the new have to serve."""
     old = period.rolled_basis
     values = pl.zeros(policies.height, eager=True)
-    if policies.is_empty():
-        return values
+    if policies.is_empty() or not any(mortality_changes(period.basis, period.next_basis)):
+        return epvs(policies, old, period.end)
     rows = pl.int_range(policies.height, dtype=pl.UInt32, eager=True)
     faults = pl.concat(
         check(policies, old, period.end) for check in (coverage_faults, spouse_faults)
@@ -55,39 +53,72 @@ def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
     uncovered = rows.is_in(faults["position"].implode())
     for chosen, basis in ((~uncovered, old), (uncovered, _with_new_mortality(period))):
         if chosen.any():
-            values.scatter(rows.filter(chosen), _values(policies.filter(chosen), basis, period.end))
+            values.scatter(rows.filter(chosen), epvs(policies.filter(chosen), basis, period.end))
     return values
 
 
-def _basis_steps(
-    policies: pl.DataFrame, closing: pl.Series, old: pl.Series, period: Period
-) -> dict[str, pl.Series]:
-    """From the new data's value on the old basis to its published one, one change at a time."""
+def _changes_of_basis(period: Period) -> dict[str, Basis]:
+    """The steps in which the basis changes, and what it is after each."""
     rolled, new = period.rolled_basis, period.next_basis
     changes = {
         "mortality_basis": (any(mortality_changes(period.basis, new)), _with_new_mortality(period)),
         "inflation_basis": (any(inflation_changes(rolled, new)), replace(new, curve=rolled.curve)),
         "interest_basis": (rolled.curve != new.curve, new),
     }
-    made = [step for step, (changed, _) in changes.items() if changed and policies.height]
-    steps = dict.fromkeys(BASIS_STEPS, old * 0.0)
-    for step in made:
-        value = closing if step == made[-1] else _values(policies, changes[step][1], period.end)
+    return {step: basis for step, (changed, basis) in changes.items() if changed}
+
+
+def _basis_steps(
+    policies: pl.DataFrame, closing: pl.Series, old: pl.Series, period: Period
+) -> dict[str, pl.Series]:
+    """From the new data's value on the old basis to its published one, one change at a time."""
+    steps, changes = dict.fromkeys(BASIS_STEPS, old * 0.0), _changes_of_basis(period)
+    for step, basis in changes.items():
+        value = closing if step == [*changes][-1] else epvs(policies, basis, period.end)
         steps[step], old = value - old, value
     return steps
+
+
+def _in_size_alone(
+    before: pl.DataFrame, flags: pl.DataFrame, period: Period
+) -> tuple[pl.Series, pl.Series]:
+    """The policies whose value need only be scaled, and those that differ more."""
+    others = flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
+    in_proportion = as_terms(before).select(is_in_proportion(period.basis)).to_series()
+    scaled = flags["annual_amount"] & ~others & in_proportion & (before["annual_amount"] > 0)
+    return scaled, (others | flags["annual_amount"]) & ~scaled
+
+
+def _rolled_values(
+    roll: RollForward, new: pl.DataFrame, closing: pl.Series, flags: pl.DataFrame
+) -> pl.DataFrame:
+    """As `RollForward.values`. Where a policy is as expected, they follow from its closing one."""
+    period, differs = roll.period, _in_size_alone(roll.policies, flags, roll.period)[1]
+    in_full = (
+        differs
+        | roll.died[""]
+        | roll.died["_2"]
+        | ~(new["annual_amount"] > 0).fill_null(False)
+        | period.rebases
+    )
+    in_full = in_full.scatter(range(min(CHECKED, new.height)), True)
+    others, value = (~in_full).arg_true(), closing.clone()
+    if _changes_of_basis(period):
+        value.scatter(others, _on_old_basis(new[others], period))
+    value *= roll.policies["annual_amount"] / new["annual_amount"]
+    rows = in_full.arg_true()
+    return pl.DataFrame(
+        value.clone().scatter(rows, found).alias(found.name) for found in roll.values(rows)
+    )
 
 
 def _revalued(
     value: pl.Series, before: pl.DataFrame, after: pl.DataFrame, flags: pl.DataFrame, period: Period
 ) -> pl.Series:
     """The value on the old basis, once the columns that are flagged have changed."""
-    differs = flags.select(pl.any_horizontal(pl.all())).to_series()
-    only_amount = ~flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
     was, now = before["annual_amount"], after["annual_amount"]
-    # A value that is in proportion to the amount need only be scaled.
-    in_proportion = as_terms(before).select(is_in_proportion(period.basis)).to_series()
-    scaled = differs & only_amount & in_proportion & (was > 0)
-    rows = (differs & ~scaled).arg_true()
+    scaled, rows = _in_size_alone(before, flags, period)
+    rows = rows.arg_true()
     value = (value * (1 + (now - was) / was)).zip_with(scaled, value)
     return value.scatter(rows, _on_old_basis(after[rows], period))
 
@@ -97,11 +128,11 @@ def continuing(
 ) -> pl.DataFrame:
     """The steps of each policy of the previous date. Rows of `new` are null for those that left."""
     period, stays = roll.period, new["policy_id"].is_not_null()
-    values, paid = roll.values(), roll.paid["instalments"] + roll.paid["on_death"]
+    flags = changed_fields(roll.policies, new, period)
+    values = _rolled_values(roll, new, closing, flags)
+    paid = roll.paid["instalments"] + roll.paid["lump_sums"]
     paid_grown, actual = roll.paid["present_value"] * period.accumulation, values["redescribed"]
-    # Rounded ages, and selection that waits for the start, do not simply grow older.
-    rebased = period.basis.age_basis != "exact" or period.basis.selects
-    value = _on_old_basis(roll.policies, period) if rebased else actual
+    value = _on_old_basis(roll.policies, period) if period.rebases else actual
     steps = {
         "opening": opening,
         "interest": opening * (period.accumulation - 1) - (paid_grown - paid),
@@ -117,7 +148,8 @@ def continuing(
         later = _revalued(value, expected, found, changed_fields(expected, found, period), period)
         steps[step] += later - value
         expected, value = found, later
-    flags = changed_fields(expected, new, period).select(pl.all() & stays)
+    flags = flags if expected is roll.policies else changed_fields(expected, new, period)
+    flags = flags.select(pl.all() & stays)
     new_data = _revalued(value, expected, new, flags, period)
     steps["data_changes"] = new_data - value
     kept = stays.arg_true()

@@ -13,8 +13,9 @@ from dewitt.transforms.assumptions.calendar import day_number, day_number_of
 from dewitt.transforms.assumptions.interest import discount_at, rolled_forward
 from dewitt.transforms.benefits.ageing import aged
 from dewitt.transforms.benefits.contract import with_calendar
-from dewitt.transforms.benefits.description import describe
+from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
+from dewitt.transforms.portfolio.valuing.values import batches
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Period:
     @property
     def accumulation(self) -> float:
         return 1 / discount_at(self.basis.curve, self.days)
+
+    @property
+    def rebases(self) -> bool:
+        """Rounded ages, and selection that waits for the start, do not simply grow older."""
+        return self.basis.age_basis != "exact" or self.basis.selects
 
     @property
     def rolled_basis(self) -> Basis:
@@ -62,7 +68,8 @@ class RollForward:
         self, policies: pl.DataFrame, deaths: pl.DataFrame, spouses: pl.Series, period: Period
     ) -> None:
         self.period, self.spouses, names = period, spouses, [f"death_date{life}" for life in LIVES]
-        self.opening = describe(policies, replace(period.basis, expenses=()), period.start)
+        self._opening, self._basis = policies, replace(period.basis, expenses=())
+        self.lives = terms_of(policies, self._basis, period.start)
         later, self.passed = aged(policies, period.basis, period.start, period.end)
         self._later = later.with_columns(
             pl.coalesce(
@@ -72,14 +79,9 @@ class RollForward:
             for name in names
         )
         self.died = {
-            life: self.opening.frame[f"alive{life}"]
-            & self._later[f"death_date{life}"].is_not_null()
+            life: self.lives[f"alive{life}"] & self._later[f"death_date{life}"].is_not_null()
             for life in LIVES
         }
-
-    @cached_property
-    def _left_to_refund(self) -> pl.Series:
-        return (self.opening.frame["minimum_total"] - self.paid["instalments"]).clip(lower_bound=0)
 
     @cached_property
     def policies(self) -> pl.DataFrame:
@@ -88,7 +90,7 @@ class RollForward:
         if not terms["refund"].count() or self._later.schema["paid_to_date"] == OWN_TEXT:
             return self._later
         counted = (pl.col("paid_to_date") + self.paid["instalments"]).fill_null(
-            pl.col("refund_amount") - self._left_to_refund
+            pl.col("refund_amount") - self.paid["left_to_refund"]
         )
         return self._later.with_columns(
             paid_to_date=pl.when(terms["refund"].is_not_null()).then(counted)
@@ -96,52 +98,65 @@ class RollForward:
 
     @cached_property
     def paid(self) -> pl.DataFrame:
-        """As `annuity.payments_made` gives it."""
+        """As `annuity.payments_made` gives it, with what is then `left_to_refund`. Only policies
+        with a pay date, a death or a refund are described."""
         dates = self._later.lazy().select("start_date", "frequency", "timing", "death_date")
         now = with_calendar(dates, self.period.rolled_basis, self.period.end).collect()
-        deaths = [
-            self._later.select(
-                pl.when(self.died[life]).then(
-                    day_number(pl.col(f"death_date{life}")) - self.opening.today
-                )
-            ).to_series()
-            for life in LIVES
-        ]
-        payments = self.opening.with_columns(now["died_before_start"], probability_2=self.spouses)
-        return annuity.payments_made(payments, self.period.basis, deaths, now["outstanding"])
+        due = (now["outstanding"] > self.lives["outstanding"]) | self.lives["refund"].is_not_null()
+        rows, today = (
+            (due | self.died[""] | self.died["_2"]).arg_true(),
+            day_number_of(self.period.start),
+        )
+        names = ("present_value", "instalments", "lump_sums", "left_to_refund")
+        found = {name: pl.zeros(now.height, eager=True) for name in names}
+        for some in (rows[part] for part in batches(self._opening[rows])):
+            deaths = self._later[some].select(
+                pl.when(self.died[life][some])
+                .then(day_number(pl.col(f"death_date{life}")) - today)
+                .alias(life)
+                for life in LIVES
+            )
+            opening = before_choices(self._opening[some], self._basis, self.period.start)
+            known = opening.with_columns(
+                now["died_before_start"][some], spouse_probability=self.spouses[some]
+            )
+            paid = annuity.payments_made(
+                with_choices(known), self._basis.curve, list(deaths), now["outstanding"][some]
+            )
+            left = opening.without_past_deaths().frame["minimum_total"] - paid["instalments"]
+            for column in paid.with_columns(left_to_refund=left.clip(lower_bound=0)):
+                found[column.name].scatter(some, column)
+        return pl.DataFrame(found)
 
-    def values(self) -> pl.DataFrame:
+    def values(self, rows: pl.Series) -> pl.DataFrame:
         """At the period's end and given the deaths: the value of what is `left` of the opening
         description, and that of the policy `redescribed` from its later columns. They should
         agree."""
-        basis = self.period.rolled_basis
+        empty = pl.DataFrame(schema={"left": pl.Float64, "redescribed": pl.Float64})
+        return pl.concat(
+            [empty, *(self._values(rows[part]) for part in batches(self._opening[rows]))]
+        )
+
+    def _values(self, rows: pl.Series) -> pl.DataFrame:
+        basis, opening = (
+            self.period.rolled_basis,
+            before_choices(self._opening[rows], self._basis, self.period.start),
+        )
+        lives = [name + life for life in LIVES for name in LIFE_TERMS]
         # They are the same lives, whatever rounding or selection would make of them.
-        kept = self.opening.frame.select(
-            *(
-                name + life
-                for life in LIVES
-                for name in LIFE_TERMS
-                if name not in ("alive", "age", "widowed")
-            ),
-            pl.col([f"age{life}" for life in LIVES]) + self.period.days,
+        kept = opening.frame.select(lives).select(
+            pl.exclude("^(alive|age|widowed)(_2)?$"), pl.col("age", "age_2") + self.period.days
         )
-        now = describe(self.policies, basis, self.period.end)
-        now = now.with_columns(*kept, pl.col("alive_2") & self.opening.frame["alive_2"])
-        names = (
-            *(name + life for life in LIVES for name in LIFE_TERMS),
-            "start",
-            "first_month",
-            "died_before_start",
-            "outstanding",
-            "probability_2",
+        now = before_choices(self.policies[rows], basis, self.period.end)
+        now = now.with_columns(*kept, pl.col("alive_2") & opening.frame["alive_2"])
+        calendar = ("start", "first_month", "died_before_start", "outstanding")
+        left = opening.with_columns(
+            *now.frame.select(*lives, *calendar, "spouse_probability"),
+            minimum_total=self.paid["left_to_refund"][rows],
+        ).between(first=pl.col("outstanding"))
+        return pl.DataFrame(
+            {
+                name: annuity.present_values(annuity.Batch.of(with_choices(payments), basis))
+                for name, payments in (("left", left), ("redescribed", now))
+            }
         )
-        left = (
-            replace(self.opening, today=now.today)
-            .with_columns(*now.frame.select(names), minimum_total=self._left_to_refund)
-            .between(first=pl.col("outstanding"))
-            .without_past_deaths()
-        )
-        redescribed, rows = annuity.figures(now, basis)["epv"], left.differs_from(now).arg_true()
-        others = annuity.figures(left.holding(left.frame[rows]), basis)["epv"]
-        values = redescribed.clone().scatter(rows, others)
-        return pl.DataFrame({"left": values, "redescribed": redescribed})

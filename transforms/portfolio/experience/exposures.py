@@ -6,8 +6,8 @@ import polars as pl
 
 from dewitt.schemas.basis import LIFE_NAMES
 from dewitt.schemas.policies import as_terms, has_life, survivors_pension
-from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import whole_years
+from dewitt.transforms.assumptions.survival import survival_over
 from dewitt.transforms.portfolio.comparison.roll_forward import RollForward
 from dewitt.transforms.portfolio.sql.queries import segment_values
 
@@ -29,12 +29,12 @@ def exposures(
 
     A second life's amount is what it would inherit. `left` marks the policies that have gone.
     """
-    parts, survival = [], annuity.survival(roll.opening, roll.period.basis, roll.period.days)
+    parts, survival = [], survival_over(roll.lives, roll.period.basis, roll.period.days)
     inherited = pl.lit(as_terms(policies).select(survivors_pension()).to_series())
     for life, name in LIFE_NAMES.items():
-        youngest = whole_years(pl.lit(roll.opening.frame[f"age{life}"])) // BAND * BAND
+        youngest = whole_years(pl.lit(roll.lives[f"age{life}"])) // BAND * BAND
         # An assumed spouse's death would never be reported.
-        alive = roll.opening.frame[f"alive{life}"] & policies.select(has_life(life)).to_series()
+        alive = roll.lives[f"alive{life}"] & policies.select(has_life(life)).to_series()
         revived = fates[f"revived{life}"]
         rows = policies.select(
             "life_id",

@@ -7,10 +7,10 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
-from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
 from dewitt.transforms.assumptions.mortality import is_covered
-from dewitt.transforms.benefits.description import describe
+from dewitt.transforms.assumptions.survival import survival_over
+from dewitt.transforms.benefits.description import terms_of
 
 from .exposures import BAND, age_band
 
@@ -71,10 +71,8 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
     alive = lives.with_columns(
         pl.lit(None, pl.Date).alias(name) for name in ("death_date", "death_date_2")
     )
-    payments = describe(alive, basis, day)
-    for file, row in (
-        lives.filter(payments.frame["entry"].is_null()).select("file", "row").head(1).rows()
-    ):
+    terms = terms_of(alive, basis, day)
+    for file, row in lives.filter(terms["entry"].is_null()).select("file", "row").head(1).rows():
         raise InputError(
             f"{file}, row {row}: no mortality entry matches; fill in the value, or add one."
         )
@@ -86,7 +84,7 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
             pl.col("sex").fill_null("unknown"),
             amount="annual_amount",
             life=pl.int_range(pl.len()),
-            age=payments.frame["age"] - (day_number_of(day) - day_number_of(first)),
+            age=terms["age"] - (day_number_of(day) - day_number_of(first)),
             begins=_EXPOSED["begins"],
             ends=_EXPOSED["ends"],
             bereaved=_time("death_date_2", first).fill_null(float("inf"))
@@ -112,11 +110,11 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
         )
         .filter((ends > begins) | pl.col("life").is_first_distinct())
     )
-    then = payments.holding(payments.frame[stretches["life"]]).with_columns(
+    then = terms[stretches["life"]].with_columns(
         age=stretches["age"] + stretches["begins"], widowed=stretches["widowed"] == 1, alive_2=False
     )
     days = stretches["ends"] - stretches["begins"]
-    survives = annuity.survival(then, basis, days)["alive"].fill_nan(0.0)
+    survives = survival_over(then, basis, days)["alive"].fill_nan(0.0)
     return stretches.select(
         "sex",
         "amount",
@@ -125,5 +123,5 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
         exposure=days / YEAR,
         died=(pl.col("dies") & pl.col("life").is_last_distinct()).cast(pl.Int64),
         expected=-survives.log(),
-        covered=is_covered(then.frame, "", basis) & (survives > 0),
+        covered=is_covered(then, "", basis) & (survives > 0),
     ).with_columns(pl.col("covered").all().over("life"))

@@ -9,13 +9,10 @@ import polars as pl
 from numpy.polynomial import Polynomial, hermite_e
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.config import Scenario
 from dewitt.schemas.results import WHOLE_BOOK
-from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.benefits.payments import Payments
-from dewitt.transforms.portfolio.projection.scenarios import stressed_lives
-from dewitt.transforms.portfolio.sql.queries import numbered
+from dewitt.transforms.portfolio.projection.scenarios import with_multiplier
 
 from .convolution import Floats
 
@@ -77,8 +74,7 @@ def level_risk(sigma: float, measured: pl.DataFrame) -> CommonRisk:
     """Every rate is multiplied by exp(σZ). `measured` has each total at the `measured_factors`."""
 
     def stressed(payments: Payments, basis: Basis, z: float) -> tuple[Payments, Basis]:
-        factor = Scenario(name="Z", mortality_multiplier=float(np.exp(sigma * z)))
-        return stressed_lives(payments, factor), basis
+        return with_multiplier(payments, float(np.exp(sigma * z))), basis
 
     totals = measured.partition_by("segment", "value", as_dict=True).items()
     effects = {
@@ -87,19 +83,8 @@ def level_risk(sigma: float, measured: pl.DataFrame) -> CommonRisk:
     return CommonRisk(effects, stressed, _points(3 if sigma <= USUAL_SIGMA else 7))
 
 
-def trend_gradients(
-    payments: Payments, basis: Basis, trend: Trend, segments: pl.DataFrame
-) -> pl.DataFrame:
-    """Partial sums by segment values: the `rise` in the EPV for a unit of each `term` of W."""
-    groups, numbers = numbered(segments, len(payments))
-    rises = annuity.gradients(payments, basis, trend.loadings, numbers)
-    group, term = np.nonzero(flat := rises.reshape(len(rises), -1))
-    rows = pl.DataFrame({"term": term, "rise": flat[group, term]})
-    return rows.with_columns(*groups[group] if groups.width else ())
-
-
 class TrendPaths:
-    """From each total's summed `trend_gradients`."""
+    """From each total's summed gradients."""
 
     def __init__(self, trend: Trend, sums: pl.DataFrame, day: date) -> None:
         self.trend, self.year = trend, day.year

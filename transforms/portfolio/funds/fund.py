@@ -190,20 +190,17 @@ class _Distributions:
                 if term.share < total.resolution.dominant_share
                 else 3 * total.resolution.times_of_death
                 if own[1:]
-                else None,
+                else annuity.EVERY_DEATH,
             )
             for total in totals
             for term, own in zip(total.stand_ins, total.policies, strict=True)
             for at, _ in own
         ]
-        payments, basis = (
-            self.payments.holding(self.payments.frame[[row for row, _ in wanted]]),
-            self.basis,
-        )
+        rows, most = zip(*wanted, strict=True)
+        payments, basis = self.payments.take(pl.Series(rows)), self.basis
         if risk:
             payments, basis = risk.stressed(payments, basis, z)
-        found = dict(annuity.distributions(payments, basis, [most for _, most in wanted]))
-        in_order = (found.pop(at) for at in range(len(wanted)))
+        in_order = iter(annuity.distributions(annuity.Batch.of(payments, basis), most))
         return {
             total.key: convolve(
                 [

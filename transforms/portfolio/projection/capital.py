@@ -5,22 +5,10 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import Basis, Curve
+from dewitt.schemas.basis import Curve
 from dewitt.schemas.config import Capital
-from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount
-from dewitt.transforms.benefits.payments import Payments
-from dewitt.transforms.portfolio.valuing.expenses import with_expenses
-
-
-def shocks(payments: Payments, basis: Basis, epv: pl.Series, capital: Capital) -> pl.DataFrame:
-    """For each `year`, the `rise` in today's reserve if the shock applies from then on."""
-    rises = sum(
-        annuity.shock_by_year(part, own, 1 - capital.longevity_shock, weights)
-        for part, own, weights in with_expenses(payments, basis, epv)
-    )
-    return pl.DataFrame({"rise": rises}).with_row_index("year")
 
 
 def run_off(years: pl.DataFrame, curve: Curve) -> pl.DataFrame:

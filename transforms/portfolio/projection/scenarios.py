@@ -1,79 +1,54 @@
-"""A partition's value under other assumptions."""
+"""A batch of policies on other assumptions. Nothing is described again."""
 
 from dataclasses import replace
-from datetime import date
-from functools import partial
+from functools import lru_cache
 
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis, Curve, ImprovementScale, Mortality
 from dewitt.schemas.config import Scenario
-from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.inflation import with_indices_shifted
-from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.benefits.payments import Payments
-from dewitt.transforms.portfolio.valuing import expenses
 
 ONE_BASIS_POINT = Scenario(name="ie01", inflation_shift=0.0001)
 
 
-def moves_only_interest(scenario: Scenario) -> bool:
-    return scenario.changes <= {"rate", "interest_shift"}
+def changes_mortality(scenario: Scenario) -> bool:
+    return bool(scenario.changes & {"mortality_multiplier", "age_shift", "improvement_shift"})
 
 
-def stressed_curve(curve: Curve, scenario: Scenario) -> Curve:
-    return (curve if scenario.rate is None else Curve.flat(scenario.rate)).shifted(
-        scenario.interest_shift
-    )
+def stressed_basis(basis: Basis, scenario: Scenario, this_year: int) -> Basis:
+    """A multiplier and a shift of age are left to the life tables."""
 
+    def improved(entry: Mortality) -> Mortality:
+        scale = _improved(entry.improvement, this_year, scenario.improvement_shift)
+        return replace(
+            entry, improvement=scale, base_year=entry.base_year if entry.improvement else this_year
+        )
 
-def stressed_lives(payments: Payments, scenario: Scenario) -> Payments:
-    return payments.with_columns(
-        pl.col([f"multiplier{life}" for life in LIVES]) * scenario.mortality_multiplier,
-        pl.col([f"rating{life}" for life in LIVES]) + scenario.age_shift,
-    )
-
-
-class Stresses:
-    """Policies, described once, to be valued in many scenarios."""
-
-    def __init__(self, policies: pl.DataFrame, basis: Basis, day: date) -> None:
-        self.policies, self.basis, self.day = policies, basis, day
-        self.payments = describe(policies, basis, day)
-
-    def figures(self, scenario: Scenario, *, variance: bool = False) -> pl.DataFrame:
-        """Each policy's `epv`, its `reserve`, which has the expenses too, and any `variance`."""
-        improve = partial(_improved, this_year=self.day.year, shift=scenario.improvement_shift)
+    if scenario.improvement_shift:
         basis = replace(
-            with_indices_shifted(self.basis, scenario.inflation_shift),
-            mortality=tuple(entry.changed(improve) for entry in self.basis.mortality),
-            curve=stressed_curve(self.basis.curve, scenario),
+            basis, mortality=tuple(entry.changed(improved) for entry in basis.mortality)
         )
-        payments = (
-            describe(self.policies, basis, self.day) if scenario.inflation_shift else self.payments
-        )
-        payments = stressed_lives(payments, scenario)
-        figures = annuity.figures(payments, basis, variance=variance)
-        epv = figures["epv"]
-        costs = expenses.per_policy(payments, basis, epv) + expenses.shares(payments, basis) * epv
-        return figures.with_columns(reserve=epv + costs)
+    curve = basis.curve if scenario.rate is None else Curve.flat(scenario.rate)
+    return replace(
+        with_indices_shifted(basis, scenario.inflation_shift),
+        curve=curve.shifted(scenario.interest_shift),
+    )
 
 
-def _improved(entry: Mortality, this_year: int, shift: float) -> Mortality:
+def with_multiplier(payments: Payments, multiplier: float) -> Payments:
+    return payments.with_columns(pl.col([f"multiplier{life}" for life in LIVES]) * multiplier)
+
+
+@lru_cache(maxsize=64)
+def _improved(scale: ImprovementScale | None, this_year: int, shift: float) -> ImprovementScale:
     """Improvement that has happened already is left alone."""
-    if not shift:
-        return entry
-    none = pl.DataFrame({"age": [0], "rate": [0.0]})
-    rates = entry.improvement.rates if entry.improvement else none
+    rates = scale.rates if scale else pl.DataFrame({"age": [0], "rate": [0.0]})
     if "year" not in rates.columns:
         rates = rates.with_columns(year=pl.lit(this_year, pl.Int64))
     first, last = rates.select(first=pl.min("year"), last=pl.max("year")).row(0)
     years = pl.select(wanted=pl.int_range(min(first, this_year), max(last, this_year + 1) + 1))
     rates = years.with_columns(year=pl.col("wanted").clip(first, last)).join(rates, on="year")
-    shifted = rates.select(
-        "age", rate=pl.col("rate") + shift * (pl.col("wanted") > this_year), year="wanted"
-    )
-    base_year = entry.base_year if entry.improvement else this_year
-    return replace(
-        entry, improvement=ImprovementScale("stressed", "", shifted), base_year=base_year
-    )
+    shifted = pl.col("rate") + shift * (pl.col("wanted") > this_year)
+    return ImprovementScale("stressed", "", rates.select("age", rate=shifted, year="wanted"))

@@ -49,7 +49,9 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         policy.row(0, named=True),
         _basis_facts(payments.frame.row(0, named=True), basis) | rules,
         values.drop(*policy.columns, strict=False).row(0, named=True),
-        annuity.instalments(payments, basis, policy["start_date"].item() or day, day),
+        annuity.instalments(
+            annuity.Batch.of(payments, basis), policy["start_date"].item() or day, day
+        ),
     )
 
 
@@ -67,8 +69,8 @@ def _basis_facts(terms: dict[str, Any], basis: Basis) -> dict[str, Any]:
                 facts[f"{role}{life}"] = f"{own.table.name} ({own.table.source})"
             if entry.improvement:
                 facts[f"improvement{life}"] = f"{entry.improvement.name}, from {entry.base_year}"
-    if terms["alive_2"] and terms["probability_2"] < 1:
-        facts["spouse_probability"] = terms["probability_2"]
+    if terms["alive_2"] and terms["weight"] < 1:
+        facts["spouse_probability"] = terms["spouse_probability"]
     if terms["minimum_total"]:
         facts["left_to_refund"] = terms["minimum_total"]
     conventions = ("age_basis", "fractional_ages", "due_on_valuation_date")

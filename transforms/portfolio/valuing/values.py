@@ -1,62 +1,119 @@
-"""Each policy's published figures."""
+"""Each policy's published figures, from one description of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from typing import TypeVar
 
+import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe, per_unit
+from dewitt.transforms.threads import in_threads
 
-from . import expenses
+from .expenses import Expenses
+
+Rows = TypeVar("Rows", pl.DataFrame, pl.Series)
+
+
+class Described:
+    """A batch of validated policies that the basis covers, with their payments and life tables.
+
+    Policies that differ only in size share a description, unless they are in other `groups`.
+    """
+
+    def __init__(
+        self, policies: pl.DataFrame, basis: Basis, day: date, groups: pl.Series | None = None
+    ) -> None:
+        units, self.sizes = per_unit(policies, basis)
+        self.basis, self.day = basis, day
+        self._kept, self._index = _distinct(
+            units.with_columns(*[] if groups is None else [groups.alias("#group")])
+        )
+        self.benefits = annuity.Batch.of(describe(self.of_each(units), basis, day), basis)
+        self.expenses = Expenses(self.benefits, basis)
+
+    def of_each(self, rows: Rows) -> Rows:
+        """From a row for each policy to one for each description."""
+        return rows if self._kept is None else rows[self._kept]
+
+    def by_policy(self, rows: Rows) -> Rows:
+        """The other way."""
+        return rows if self._index is None else rows[self._index]
+
+    def added(self, weights: pl.Series) -> pl.Series:
+        """For each description, the sum of its policies' weights."""
+        if self._index is None:
+            return weights
+        return pl.Series(np.bincount(self._index.to_numpy(), weights.to_numpy()))
+
+    def figures(
+        self, quantiles: Sequence[float] = (), *, moments_only: bool = False
+    ) -> pl.DataFrame:
+        """In order. `moments_only` leaves out the median and the lifetimes."""
+        levels = [] if moments_only else list(dict.fromkeys((0.5, *quantiles)))
+        found = annuity.figures(self.benefits, levels)
+        found = found if moments_only else found.hstack(annuity.lifetimes(self.benefits))
+        scale, costs = pl.lit(self.sizes), []
+        epv, variance = pl.col("epv") * scale, pl.col("variance") * scale * scale
+        if self.basis.expenses:
+            found = found.with_columns(
+                per_policy=self.expenses.values(), share=self.expenses.shares
+            )
+            # A policy whose benefits are worth nothing has none.
+            costs.append(
+                (pl.col("per_policy") * (epv > 0) + pl.col("share") * epv).alias("expenses")
+            )
+        return self.by_policy(found).select(
+            epv,
+            variance,
+            variance.sqrt().alias("std_dev"),
+            *([] if moments_only else [(pl.col("0.5") * scale).alias("median")]),
+            *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
+            pl.col("^(life_expectancy|median_lifetime).*$"),
+            *costs,
+        )
+
+
+def batches(policies: pl.DataFrame) -> Iterator[slice]:
+    """The rows to describe together."""
+    rates = (
+        policies[name]
+        for name in ("escalation_rate", *(f"mortality_multiplier{life}" for life in LIVES))
+    )
+    size = annuity.batch_size(*rates)
+    return (slice(first, first + size) for first in range(0, policies.height, size))
 
 
 def value_policies(
-    policies: pl.DataFrame,
-    basis: Basis,
-    valuation_date: date,
-    quantiles: Sequence[float] = (),
-    *,
-    moments_only: bool = False,
+    policies: pl.DataFrame, basis: Basis, day: date, quantiles: Sequence[float] = ()
 ) -> pl.DataFrame:
-    """Of validated policies that the basis covers, in the same order.
-
-    `moments_only` leaves out the median and the lifetimes.
-    """
-    levels = [] if moments_only else list(dict.fromkeys((0.5, *quantiles)))
-    units, sizes = per_unit(policies, basis)
-    distinct, index = _distinct(units)
-    payments = describe(distinct, basis, valuation_date)
-    figures = annuity.figures(payments, basis, levels, variance=True, lifetimes=not moments_only)
-    scale, costs = pl.lit(sizes), []
-    if basis.expenses:
-        figures = figures.with_columns(
-            per_policy=expenses.per_policy(payments, basis, figures["epv"]),
-            share=expenses.shares(payments, basis),
+    return pl.concat(
+        in_threads(
+            lambda rows: Described(policies[rows], basis, day).figures(quantiles), batches(policies)
         )
-        total = pl.col("per_policy") * (scale > 0) + pl.col("share") * (pl.col("epv") * scale)
-        costs.append(total.alias("expenses"))
-    variance = pl.col("variance") * scale * scale
-    return (figures if index is None else figures[index]).select(
-        pl.col("epv") * scale,
-        variance,
-        variance.sqrt().alias("std_dev"),
-        *([] if moments_only else [(pl.col("0.5") * scale).alias("median")]),
-        *((pl.col(str(level)) * scale).alias(quantile_column(level)) for level in quantiles),
-        pl.col("^(life_expectancy|median_lifetime).*$"),
-        *costs,
     )
 
 
-def _distinct(policies: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series | None]:
-    """Where many policies have the same terms: those terms once, and the row of each policy."""
-    sample = policies.head(4096)
+def epvs(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
+    """Of the benefits alone."""
+    basis = replace(basis, expenses=())
+    described = (
+        annuity.Batch.of(describe(policies[rows], basis, day), basis) for rows in batches(policies)
+    )
+    return pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
+
+
+def _distinct(policies: pl.DataFrame) -> tuple[pl.Series, pl.Series] | tuple[None, None]:
+    """Where many policies have the same terms: the first with each, and which each policy has."""
+    sample = policies.head(2048)
     if policies.height < 2 or sample.n_unique() > sample.height / 2:
-        return policies, None
+        return None, None
     varying = [column for column in policies if column.ne_missing(column[:1]).any()]
     terms = pl.DataFrame({str(at): column for at, column in enumerate(varying or [policies[:, 0]])})
     firsts = terms.with_row_index().select(pl.col("index").first().over(terms.columns)).to_series()
     kept = firsts.unique().sort()
-    return policies[kept], kept.search_sorted(firsts)
+    return kept, kept.search_sorted(firsts)

@@ -1,6 +1,5 @@
-"""The shares that are paid according to which of two lives are alive."""
+"""Extracts that show the member's pension after a pop-up or a reduction."""
 
-from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -8,22 +7,6 @@ import polars as pl
 from dewitt.schemas.policies import has_life, is_dead
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
-
-from .contract import Contract
-
-
-def add(contract: Contract) -> Contract:
-    (stream,), couple = contract.streams, has_life("_2")
-    both = pl.col("joint_share").fill_null(1.0)
-    survivor = pl.when(couple).then("survivor_share").otherwise(0.0)
-    shared = replace(
-        stream,
-        both=both,
-        first_only=pl.when(couple).then("member_share").otherwise(both),
-        second_only=survivor,
-        second_after_early_death=survivor * pl.col("death_in_deferment").ne_missing("nothing"),
-    )
-    return replace(contract, streams=(shared,))
 
 
 def is_on_member_share(day: date) -> pl.Expr:

@@ -1,0 +1,61 @@
+"""The steps that find the funds, with the risks that all lives share."""
+
+import polars as pl
+
+from dewitt.flows.run.scratch import Scratch
+from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, TOTAL_DISTRIBUTION, TREND_FIT
+from dewitt.schemas.results import POLICIES
+from dewitt.transforms.lake.files import scan_files
+from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.funds import fund
+from dewitt.transforms.portfolio.funds.common_risks import MEASURED_SCORES, TrendPaths, level_risk
+from dewitt.transforms.portfolio.projection.model_points import ModelPoints
+from dewitt.transforms.portfolio.sql.queries import totals
+
+from .totals import published_totals
+
+
+def total_trend(valuation: Valuation, scratch: Scratch) -> None:
+    trend, config = valuation.trend(), valuation.config
+    assert trend
+    valuation.lake.write(TREND_FIT, valuation.day, trend.summary())
+    if "fund" in config.analyses:
+        scratch.write(
+            "gradient", 0, totals("gradients", config.segments, scratch.files("gradients"))
+        )
+
+
+def _trend_paths(valuation: Valuation, scratch: Scratch) -> TrendPaths:
+    trend = valuation.trend()
+    assert trend
+    return TrendPaths(trend, scan_files(scratch.files("gradient")).collect(), valuation.day)
+
+
+def trend_partition(valuation: Valuation, scratch: Scratch, number: int) -> None:
+    """The model points, valued along the trend's steepest path."""
+    rows, paths = scratch.read("model_points", number), _trend_paths(valuation, scratch)
+    keys, basis = rows.select(pl.col("^(group|segment_.*)$")).unique(), valuation.basis()
+    points = ModelPoints.of(valuation.partition(POLICIES, number), rows, basis, valuation.day)
+    payments = points.described.benefits.payments
+    sums = (
+        points.moments(*paths.stressed(payments, basis, z)).with_columns(point=z)
+        for z in MEASURED_SCORES
+    )
+    scratch.write("paths", number, pl.concat(sums).join(keys, "group"))
+
+
+def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
+    config = valuation.config
+    measured = totals("factors", config.segments, scratch.files("factors"))
+    risks = {"systematic": level_risk(config.systematic_sigma, measured)}
+    if config.trend:
+        measured = totals("factors", config.segments, scratch.files("paths"))
+        risks["trend"] = _trend_paths(valuation, scratch).risk(measured)
+    rows = fund.funds(valuation, published_totals(valuation), risks)
+    valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
+    drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
+    valuation.lake.write(
+        TOTAL_DISTRIBUTION,
+        valuation.day,
+        drawn.select("method", probability="confidence", total="fund"),
+    )

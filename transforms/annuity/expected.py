@@ -1,0 +1,83 @@
+"""What policies are expected to pay, when, and what that is worth on any assumptions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from dewitt.schemas.basis import LIVES, Curve
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.survival import NO_SURVIVAL, Survival
+from dewitt.transforms.benefits.payments import Payments
+
+from .batch import Batch, Floats
+
+
+def _totals(batch: Batch) -> Floats:
+    from .kernel import loops
+
+    (line,), refunds = batch.room()
+    rows, found = np.arange(batch.frame.height), np.zeros((batch.frame.height, 3))
+    loops.project(
+        batch.arrays(), rows, 0, np.zeros(0), 0, line, refunds, np.zeros((0, 0, 0)), found
+    )
+    return found
+
+
+def present_values(batch: Batch) -> pl.Series:
+    """Each policy's EPV, which is far quicker than its other figures."""
+    return batch.payments.mean(_totals(batch)[:, 0])
+
+
+def expected_payments(
+    batch: Batch, groups: pl.Series, sizes: pl.Series
+) -> Iterator[tuple[int, Floats]]:
+    """For each number in `groups`, two rows by day from now: instalments, and lump sums.
+
+    Each policy's payments are multiplied by its size.
+    """
+    from .kernel import loops
+
+    numbers = batch.payments.by_choice(groups).to_numpy()
+    weights = (batch.payments.by_choice(sizes) * batch.frame["weight"]).to_numpy(writable=True)
+    arrays, ((line,), refunds) = batch.arrays(by_month=True), batch.room()
+    order, found = np.argsort(numbers, kind="stable"), np.zeros((len(numbers), 3))
+    for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+        by_day = np.zeros((2, MONTH, batch.days // MONTH))
+        loops.project(arrays, rows, 0, weights, batch.payments.today, line, refunds, by_day, found)
+        yield int(numbers[rows[0]]), by_day.transpose(0, 2, 1).reshape(2, -1)
+
+
+def payments_made(
+    payments: Payments, curve: Curve, deaths: Sequence[pl.Series], until: pl.Series
+) -> pl.DataFrame:
+    """The `instalments` on pay dates before `until`, the `lump_sums`, and their `present_value`.
+
+    `deaths` has each life's time of death, which is null if it lived through the period.
+    """
+    known = {"until": pl.lit(payments.by_choice(until)), "dependent": pl.lit(False)}
+    for life, death in zip(LIVES, deaths, strict=True):
+        time = payments.by_choice(death).cast(pl.Float64).fill_null(np.inf).clip(lower_bound=0)
+        known[f"death{life}"] = pl.when(f"alive{life}").then(time).otherwise(0.0)
+        known |= {f"cohort{life}": pl.lit(-1), f"since_birthday{life}": pl.lit(0.0)}
+    period = payments.with_columns(**known).between(end=pl.col("until"))
+    years = period.frame.select((pl.col("start") + pl.col("until") * pl.col("step")).max()).item()
+    lifetime = replace(NO_SURVIVAL, width=int(years or 0) // YEAR + 1)
+    found = _totals(Batch.with_tables(period, lifetime, curve))
+    names = ("present_value", "instalments", "lump_sums")
+    return pl.DataFrame({name: payments.mean(found[:, at]) for at, name in enumerate(names)})
+
+
+def rises(batch: Batch, lower: Survival, *, by_age: bool = False) -> Floats:
+    """Each row's rise in EPV if a lower mortality holds only for a while, by row, life and year.
+
+    It holds for both lives from each whole year on, and all is put down to the first; or `by_age`,
+    for one life in each of its years of age.
+    """
+    from .kernel import loops
+
+    shocked = batch.on(survival=lower)
+    found = np.zeros((batch.frame.height, 2, lower.width + 1))
+    loops.rises(shocked.arrays(), batch.arrays(), by_age, *shocked.room(2), found)
+    return found

@@ -1,0 +1,248 @@
+"""Any payments on one life, by listing the present value for each date by which it may die."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from dewitt.schemas.basis import MAX_YEARS
+from dewitt.transforms.annuity.batch import Batch
+from dewitt.transforms.assumptions.arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.assumptions.survival import TIE
+from dewitt.transforms.benefits.payments import (
+    PER_YEAR,
+    LumpSum,
+    changes_by,
+    fields_of,
+    instalment_after,
+)
+
+from .life_annuity import pay_dates_within
+from .sums import in_parts
+
+_DATE, _PAY_DATE, _TIME, _STRIDE = map(pl.col, ("date", "pay_date", "time", "stride"))
+_INSTALMENT, _DISCOUNT, _VALUE, _CHANCE = map(pl.col, ("instalment", "discount", "value", "chance"))
+
+
+def figures(batch: Batch, rows: pl.DataFrame, levels: Sequence[float]) -> Iterator[pl.DataFrame]:
+    if rows.is_empty():
+        return
+    discounts = daily_discounts(batch.curve, batch.days)
+    for part in in_parts(
+        _with_dates(batch, rows), pl.col("last_date") - pl.col("first_date"), "policy"
+    ):
+        outcomes = _outcomes(batch, part.with_row_index("row"), discounts)
+        numbers = part["policy"].rle_id().gather(outcomes["row"])
+        policy, values, chances = (
+            numbers.to_numpy(),
+            *(outcomes[n].to_numpy() for n in ("value", "chance")),
+        )
+        # These add in order, so that threads cannot matter.
+        mean = np.bincount(policy, chances * values)
+        variance = np.bincount(policy, chances * (values - mean[policy]) ** 2)
+        found = pl.DataFrame(
+            {
+                "policy": part["policy"].unique(maintain_order=True),
+                "epv": mean,
+                "variance": variance,
+            }
+        )
+        yield found.with_columns(**_quantiles(outcomes.with_columns(policy=numbers), levels))
+
+
+def _with_dates(batch: Batch, rows: pl.DataFrame) -> pl.DataFrame:
+    """They are pay dates, or monthly where there are lump sums. Nothing is due on the last."""
+    payments, refund = batch.payments, pl.col("minimum_total") > 0
+    reach, first = pay_dates_within(pl.col("horizon")), pl.col("outstanding")
+    # A refund by instalments is surely used up by so many of them, unless they fall.
+    falls = (
+        (pl.col("growth") < 1)
+        | (pl.col("increase") < 0)
+        | (pl.col("index") + pl.col("revaluation") > 0)
+    )
+    run_off = (
+        pl.when(~falls)
+        .then(ratio(pl.col("minimum_total"), pl.col("amount")).ceil() + 2)
+        .fill_nan(None)
+    )
+    run_off = pl.min_horizontal(run_off, MAX_YEARS * PER_YEAR)
+    reach = (
+        pl.when("minimum_by_instalments")
+        .then(pl.max_horizontal(reach, first, 1) + run_off)
+        .otherwise(reach)
+    )
+    ends = (
+        pl.min_horizontal(f"{name}_end", pl.when(pl.col(f"{name}_dead") == 0).then(reach))
+        for name in payments.streams
+    )
+    end = pl.max_horizontal(first, *ends)
+    monthly = payments.has_any(payments.sums) | (refund & ~pl.col("minimum_by_instalments"))
+    last_death = ratio(pl.col("horizon") - pl.col("start"), MONTH).ceil() + 1
+    return rows.with_columns(
+        stride=pl.when(monthly).then(pl.col("step") // MONTH).otherwise(1), monthly=monthly
+    ).with_columns(
+        first_date=pl.when("monthly").then("first_month").otherwise(first).cast(pl.Int64),
+        last_date=pl.max_horizontal(end * _STRIDE, pl.when("monthly").then(last_death)).cast(
+            pl.Int64
+        ),
+    )
+
+
+def _outcomes(batch: Batch, rows: pl.DataFrame, discounts: pl.Series) -> pl.DataFrame:
+    """The `value` if the life is first dead on each date, and the `chance` of that."""
+    streams = [
+        name
+        for name in batch.payments.streams
+        if (rows[f"{name}_end"] > rows[f"{name}_first"]).any()
+    ]
+    due = _DATE == _PAY_DATE * _STRIDE
+
+    def share(kind: str) -> pl.Expr:
+        within = (
+            pl.col(f"{name}_{kind}") * _PAY_DATE.is_between(f"{name}_first", f"{name}_end", "left")
+            for name in streams
+            if rows[f"{name}_{kind}"].abs().max()
+        )
+        return pl.sum_horizontal(0.0, *within) * due
+
+    def before(amounts: pl.Expr) -> pl.Expr:
+        return amounts.cum_sum().over("row") - amounts
+
+    factor = look_up(discounts, _TIME)
+    if rows["own_force"].abs().max():
+        factor *= (_TIME * pl.col("own_force") * (-1 / YEAR)).exp()
+    is_last, alive = pl.col("last_date") == _DATE, pl.col("lives")
+    dates = (
+        _with_instalments(batch, rows)
+        .with_columns(time=pl.col("start") + _DATE * (pl.col("step") // _STRIDE))
+        .with_columns(discount=factor, lives=batch.survival.probability(_TIME) * ~is_last)
+        .with_columns(
+            added=_INSTALMENT * share("added"), certain=_INSTALMENT * share("dead") * _DISCOUNT
+        )
+    )
+    value = before(pl.col("added") * _DISCOUNT)
+    if any(rows[f"{name}_dead"].abs().max() for name in streams):
+        early = pl.col("alive") & (pl.col("start") > 0) & (_DATE <= 0)
+        value += pl.col("certain").cum_sum().last().over("row") * ~early
+    for name in batch.payments.sums:
+        lump = fields_of(name, LumpSum)
+        if (rows[f"{name}_end"] > rows[f"{name}_first"]).any():
+            paid = (
+                _lump_sum(rows, name)
+                * _DISCOUNT
+                * _DATE.is_between(lump["first"], lump["end"], "left")
+            )
+            value += (
+                before(paid * lump["on_survival"]) if rows[f"{name}_on_survival"].any() else 0.0
+            )
+            value += paid * lump["second_dead"] * ~lump["on_survival"]
+    opening = pl.when(pl.col("first_date") == _DATE).then(1.0).otherwise(alive.shift())
+    dates = dates.with_columns(value=value, chance=(opening - alive) * pl.col("weight"))
+    if rows["minimum_total"].max():
+        dates = _with_refund(
+            dates.with_columns(paid=before(pl.col("added"))), rows["minimum_by_instalments"].any()
+        )
+    return dates.select("row", "value", "chance").collect(engine="in-memory")
+
+
+def _with_instalments(batch: Batch, rows: pl.DataFrame) -> pl.LazyFrame:
+    """A row for each date, with its own or the next `pay_date` and that one's `instalment`."""
+    indices, changes = batch.payments.indices, pl.col("changes")
+    first, last = (
+        changes_by((pl.col(f"{at}_date") + _STRIDE - 1) // _STRIDE) for at in ("first", "last")
+    )
+    # Each year's instalment is worked out once.
+    years = rows.with_columns(changes=pl.int_ranges(first, last + 2))
+    amounts = (
+        years.lazy()
+        .explode("changes", empty_as_null=False)
+        .select(instalment_after(changes, indices))
+    )
+    counts = years["changes"].list.len().cast(pl.Int64)
+    instalment = look_up(
+        amounts.collect(engine="in-memory").to_series(), pl.col("base") + changes_by(_PAY_DATE)
+    )
+    if (rows["added_first"] < rows["first_pay_date"]).any():
+        place = (pl.col("revaluation") + _PAY_DATE.clip(upper_bound=0) * pl.col("step")) * (
+            pl.col("revaluation") > 0
+        )
+        early = pl.col("amount") * look_up(indices.values, place)
+        instalment = pl.when(pl.col("first_pay_date") > _PAY_DATE).then(early).otherwise(instalment)
+    return (
+        rows.lazy()
+        .with_columns(
+            base=counts.cum_sum() - counts - first,
+            date=pl.int_ranges("first_date", pl.col("last_date") + 1),
+        )
+        .explode("date", empty_as_null=False)
+        .with_columns(
+            pay_date=pl.max_horizontal(
+                (_DATE + _STRIDE - 1) // _STRIDE, pl.col("outstanding").cast(pl.Int64)
+            )
+        )
+        .with_columns(instalment=instalment)
+    )
+
+
+def _lump_sum(rows: pl.DataFrame, name: str) -> pl.Expr:
+    """As `LumpSum` defines it."""
+    lump = fields_of(name, LumpSum)
+    if not (rows[f"{name}_remaining"] + rows[f"{name}_accrued"]).abs().max():
+        return lump["amount"]
+    remaining = (lump["end"].cast(pl.Int64) - 1) // _STRIDE - _PAY_DATE + 1
+    accrued = ratio((_DATE - 1) % _STRIDE + 0.5, _STRIDE) * (_PAY_DATE * _STRIDE - _DATE < _STRIDE)
+    return lump["amount"] + _INSTALMENT * (
+        lump["remaining"] * remaining + lump["accrued"] * accrued
+    )
+
+
+def _with_refund(dates: pl.LazyFrame, any_by_instalments: bool) -> pl.LazyFrame:
+    left = (pl.col("minimum_total") - pl.col("paid")).clip(lower_bound=0)
+    refund = left * _DISCOUNT
+    if any_by_instalments:
+        # It is worth the instalments in full until it is used up, less those before the death.
+        full = _INSTALMENT * (
+            (_DATE == _PAY_DATE * _STRIDE) & (pl.col("first_pay_date") <= _PAY_DATE)
+        )
+        full *= pl.col("last_date") > _DATE
+        so_far = {"full": full, "full_value": full * _DISCOUNT}
+        dates = dates.with_columns(
+            **{n: e.cum_sum().shift(fill_value=0.0).over("row") for n, e in so_far.items()}
+        )
+        ends = dates.select(
+            "row",
+            reached="full",
+            end_value="full_value",
+            end_discount=_DISCOUNT * (pl.col("last_date") > _DATE),
+        )
+        wanted = (
+            dates.with_row_index("order")
+            .with_columns(limit=pl.col("full") + left)
+            .sort("row", "limit")
+        )
+        dates = wanted.join_asof(
+            ends, left_on="limit", right_on="reached", by="row", check_sortedness=False
+        ).sort("order")
+        trimmed = (pl.col("limit") - pl.col("reached")) * pl.col("end_discount")
+        run_off = pl.col("end_value") + trimmed - pl.col("full_value")
+        refund = pl.when("minimum_by_instalments").then(run_off).otherwise(refund)
+    return dates.with_columns(_VALUE + refund)
+
+
+def _quantiles(outcomes: pl.DataFrame, levels: Sequence[float]) -> dict[str, pl.Series]:
+    if not levels:
+        return {}
+    policy = pl.col("policy")
+    if outcomes.select(((_VALUE.shift() > _VALUE) & (policy == policy.shift())).any()).item():
+        outcomes = outcomes.with_columns(
+            pl.col("value", "chance").sort_by("value", maintain_order=True).over(policy)
+        )
+    reached = outcomes.with_columns(_CHANCE.cum_sum().over(policy))
+    return {
+        str(level): reached.filter(level - TIE <= _CHANCE).filter(policy.diff().fill_null(1) > 0)[
+            "value"
+        ]
+        for level in levels
+    }

@@ -1,0 +1,123 @@
+"""The projection of a batch: sums by group, which later steps read in place of its policies."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from dewitt.schemas.basis import Basis, Curve
+from dewitt.schemas.config import Scenario
+from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.inflation import net_of, prices
+from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.portfolio.sql.queries import numbered
+from dewitt.transforms.portfolio.valuing.expenses import Monthly
+from dewitt.transforms.portfolio.valuing.values import Described
+
+from .cash_flows import Columns, summarised
+from .scenarios import changes_mortality, stressed_basis
+
+
+class Part(NamedTuple):
+    """The benefits, or some `monthly` expenses. For each of its policies: its group, what its
+    payments are multiplied by, and the share of that which goes on expenses besides."""
+
+    batch: annuity.Batch
+    policies: pl.DataFrame
+    monthly: Monthly | None = None
+
+    def curve(self, basis: Basis) -> Curve:
+        """The one on which its payments have their value."""
+        return net_of(basis.curve, self.monthly.growth(basis)) if self.monthly else basis.curve
+
+    def is_changed_by(self, scenario: Scenario) -> bool:
+        """Whether its payments are, and not only their discounting."""
+        return changes_mortality(scenario) or bool(scenario.inflation_shift and not self.monthly)
+
+
+def parts_of(
+    described: Described, epv: pl.Series, groups: pl.Series, weights: pl.Series | float = 1.0
+) -> Iterator[Part]:
+    """Their values, times their sizes and one plus their shares, add up to the reserve."""
+    groups, sizes = described.of_each(groups), described.added(described.sizes * weights)
+    yield Part(
+        described.benefits,
+        pl.DataFrame({"group": groups, "size": sizes, "share": described.expenses.shares}),
+    )
+    paying = pl.DataFrame(
+        {
+            "group": groups,
+            "size": described.added((epv > 0).cast(pl.Float64) * weights),
+            "share": 0.0,
+        }
+    )
+    for monthly in described.expenses.monthly:
+        yield Part(monthly.batch, paying[monthly.policies], monthly)
+
+
+def project(
+    described: Described, epv: pl.Series, groups: pl.Series, scenarios: Sequence[Scenario]
+) -> dict[str, pl.DataFrame]:
+    """Partial sums by `group`: those of `summarised`, and each scenario's `epv` and `reserve`."""
+    bases = [
+        stressed_basis(described.basis, scenario, described.day.year) for scenario in scenarios
+    ]
+    parts, sums = list(parts_of(described, epv, groups)), defaultdict[str, list[Columns]](list)
+    for part in parts:
+        rediscounted = [
+            at for at, scenario in enumerate(scenarios) if not part.is_changed_by(scenario)
+        ]
+        for name, columns in _cash_flows(
+            part, described.basis, {at: bases[at] for at in rediscounted}
+        ):
+            sums[name].append(columns)
+    for at, (scenario, basis) in enumerate(zip(scenarios, bases, strict=True)):
+        survival = described.benefits.survival
+        if changes_mortality(scenario):
+            survival = survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
+        for part in (part for part in parts if part.is_changed_by(scenario)):
+            payments = part.batch.payments
+            if scenario.inflation_shift:
+                payments = replace(payments, indices=payments.indices.on(basis))
+            batch = part.batch.on(payments=payments, survival=survival, curve=part.curve(basis))
+            group, size, share = (column.to_numpy() for column in part.policies)
+            values, present = (
+                annuity.present_values(batch).to_numpy() * size,
+                np.flatnonzero(np.bincount(group)),
+            )
+            value, more = (
+                np.bincount(group, amounts)[present] for amounts in (values, values * share)
+            )
+            found = {"group": present, "scenario": np.full(len(present), at)}
+            sums["scenarios"].append(
+                found | {"epv": value * (not part.monthly), "reserve": value + more}
+            )
+    return {
+        name: pl.DataFrame(
+            {column: np.concatenate([row[column] for row in rows]) for column in rows[0]}
+        )
+        for name, rows in sums.items()
+    }
+
+
+def _cash_flows(
+    part: Part, basis: Basis, others: dict[int, Basis]
+) -> Iterator[tuple[str, Columns]]:
+    """A scenario that changes no payment need only discount them again."""
+    days, today = part.batch.days, part.batch.payments.today
+    discounts = np.array([daily_discounts(part.curve(other), days) for other in others.values()])
+    growth = prices(part.monthly.growth(basis), np.arange(days)) if part.monthly else None
+    alike, numbers = numbered(part.policies.select("group", "share"), part.policies.height)
+    for number, by_day in annuity.expected_payments(part.batch, numbers, part.policies["size"]):
+        (group, share), paid = alike.row(number), by_day.sum(axis=0)
+        flows = np.vstack([by_day, share * paid] if growth is None else [0 * by_day, paid * growth])
+        values = np.einsum("sd,d->s", discounts.reshape(-1, days), paid)
+        stressed = {"scenario": np.array(list(others), int), "epv": values * (not part.monthly)}
+        sums = summarised(flows, basis.curve, today) | {
+            "scenarios": stressed | {"reserve": values * (1 + share)}
+        }
+        for name, columns in sums.items():
+            yield name, {"group": np.full(len(next(iter(columns.values()))), group)} | columns
