@@ -14,12 +14,11 @@ import polars as pl
 from dewitt.schemas.basis import MAIN, MAX_YEARS, Basis
 from dewitt.schemas.benefit_rules import IN_USE
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.own_columns import own_columns
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
     CONTINUOUS,
     POLICY_NAMES,
-    as_terms,
-    own_columns,
     policies_held,
 )
 from dewitt.schemas.policy_settings import PolicySettings
@@ -70,7 +69,7 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
                     term_warnings(policies.lazy().with_columns(file=pl.lit("policies")), basis, day)
                 )
             )
-            return policies.with_columns(*deferral, *[policies_held()] * bool(basis.expenses))
+            return policies.with_columns(*deferral, policies_held())
         form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
         lines = [
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
@@ -182,19 +181,17 @@ def side_by_side(
     level = (pl.col("escalation_rate") == 0) & (pl.col("escalation_amount") == 0)
     unusual = pl.any_horizontal(used.fill_null(False) for used in IN_USE.values())
     plain = level & (pl.col("start_date").fill_null(day) == day)
-    plain &= ~as_terms(policies).select(unusual).to_series()
-    benefits = [
-        name
-        for name in BENEFIT_NAMES
-        if name != "spouse_probability" and name not in basis.matched_columns
-    ]
+    plain &= ~policies.select(unusual).to_series()
+    # A rule's name may choose an entry of the basis.
+    kept = ("spouse_probability", *basis.matched_columns)
+    benefits = [name for name in BENEFIT_NAMES if name not in kept]
     # With a table for the widowed, deaths are told apart by the month.
     frequency, excess = (
         ("1", 0.5) if mid_year else ("12", 1 / 24) if basis.has_widowed_rates else (CONTINUOUS, 0.0)
     )
     # A spouse who is only assumed counts in the value, and is shown beside the lifetimes.
     known, assumed = replace(without_interest, spouses=()), is_assumed(policies, basis, day)
-    chance = as_terms(policies).select(**second_lives(policies, basis, day))["spouse_probability"]
+    chance = policies.select(**second_lives(policies, basis, day))["spouse_probability"]
     lives = with_second_lives(policies, known, day).drop("deferred_years", strict=False)
     status = lives.with_columns(
         *(pl.lit(None, lives.schema[name]).alias(name) for name in benefits),

@@ -14,7 +14,8 @@ from .basis_settings import (
     NamedBasis,
     with_main_rates,
 )
-from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS, own_columns
+from .own_columns import own_columns
+from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
 from .policy_settings import PolicySettings
 from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
 from .settings import Rate, Settings, nearest

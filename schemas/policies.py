@@ -1,15 +1,11 @@
 """The columns of a policy."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
-from typing import TypeVar
 
 import polars as pl
 
 from .columns import DATE, FLAG, NUMBER, TEXT, WHOLE, Column
-
-Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 CONTINUOUS = "continuous"
 LIFE_COLUMNS = (
@@ -128,8 +124,6 @@ OF_ASSUMED_SPOUSE = ("survivor_share", "survivor_amount", "member_share", "spous
 POLICIES_HELD = Column(
     "policies_held", WHOLE, "The policies of its `life_id`, where they share expenses.", default=1
 )
-# In a frame, this type marks a column of the user's own that has taken the name of one of ours.
-OWN_TEXT = pl.Categorical()
 
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
@@ -152,23 +146,6 @@ def is_dead(life: str, day: date) -> pl.Expr:
     return (pl.col(f"death_date{life}") <= day).fill_null(False)
 
 
-def own_columns(named: Iterable[str], has_rules: bool) -> list[str]:
-    """Of the columns that a configuration names, those that are the user's own text.
-
-    A benefit's name was free for such use before the benefit could be valued, and still is. Only
-    the names of rules are surely ours, once there are rules.
-    """
-    free = set(BENEFIT_NAMES) - set(RULE_COLUMNS if has_rules else ())
-    return [name for name in dict.fromkeys(named) if name in free or name not in POLICY_NAMES]
-
-
-def as_terms(policies: Frame) -> Frame:
-    """With our own columns, empty, in place of any of the user's that have their names."""
-    types, later = policies.collect_schema(), (*BENEFIT_COLUMNS, POLICIES_HELD)
-    shadowed = (c for c in later if types.get(c.name) in (OWN_TEXT, None))
-    return policies.with_columns(pl.lit(c.default, c.dtype).alias(c.name) for c in shadowed)
-
-
 def policies_held() -> pl.Expr:
     """Over the whole book."""
     held = pl.when(pl.col("life_id").is_null()).then(1).otherwise(pl.len().over("life_id"))
@@ -176,5 +153,5 @@ def policies_held() -> pl.Expr:
 
 
 def survivors_pension() -> pl.Expr:
-    """The yearly amount that a second life would inherit, in a frame `as_terms`."""
+    """The yearly amount that a second life would inherit."""
     return pl.coalesce(pl.col("annual_amount") * pl.col("survivor_share"), "survivor_amount")

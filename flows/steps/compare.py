@@ -7,6 +7,7 @@ import polars as pl
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import CREDIBILITY, EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS
+from dewitt.schemas.own_columns import named
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.lake.files import part_name, scan_files
@@ -65,9 +66,7 @@ def match(pair: Comparison) -> None:
 
 
 def _values(valuation: Valuation, number: int) -> pl.DataFrame:
-    return valuation.partition(POLICY_VALUES, number, "epv").with_columns(
-        valuation.expenses(number)
-    )
+    return valuation.partition(POLICY_VALUES, number, "^(epv|expenses)$")
 
 
 def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -104,7 +103,8 @@ def _presumed_dead(pair: Comparison, old: pl.DataFrame, left: pl.Series) -> pl.S
 
 
 def _filled(rows: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.DataFrame:
-    return rows.with_columns(other[name] for name in names if name not in rows.columns)
+    theirs = (named(name, other.columns) for name in names)
+    return rows.with_columns(other[name] for name in theirs if name not in rows.columns)
 
 
 def roll_partition(pair: Comparison, number: int) -> None:

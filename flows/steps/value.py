@@ -10,6 +10,7 @@ import polars as pl
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.config import Config, Scenario
+from dewitt.schemas.own_columns import named
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.funds.common_risks import measured_factors
@@ -32,7 +33,7 @@ def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None
         valuation.partition(POLICIES, number),
         valuation.bases(),
     )
-    segments = policies.select(**segment_values(config.segments))
+    segments = segment_values(policies, config.segments)
     (keys, groups), uses = numbered(segments, policies.height), _uses_of_scenarios(config)
     order = groups.arg_sort() if keys.height > MANY_GROUPS and _is_projected(config) else None
 
@@ -132,12 +133,17 @@ def _write_figures(
     valuation: Valuation, scratch: Scratch, number: int, policies: pl.DataFrame, figures: Frames
 ) -> None:
     config, part = valuation.config, Path(valuation.files(POLICIES)[number]).stem
-    named = ["policy_id", "life_id", "annual_amount", "sex", *config.policies.carried]
-    values = policies.select(*dict.fromkeys(named)).hstack(figures[MAIN])
+    carried = (named(name, policies.columns) for name in config.policies.carried)
+    values = policies.select(
+        *dict.fromkeys(("policy_id", "life_id", "annual_amount", "sex", *carried))
+    )
     *slices, in_force = profile(policies, figures[MAIN]["epv"], valuation.day)
-    values = values.with_columns(column for column in slices if column.name not in named)
-    valuation.lake.write(POLICY_VALUES, valuation.day, values, part)
-    keys = policies.select("life_id", "annual_amount", in_force, **segment_values(config.segments))
+    valuation.lake.write(
+        POLICY_VALUES, valuation.day, values.with_columns(*figures[MAIN], *slices), part
+    )
+    keys = policies.select(
+        "life_id", "annual_amount", in_force, *segment_values(policies, config.segments)
+    )
     by_basis = []
     for at, (name, rows) in enumerate(figures.items()):
         costs = rows.get_column("expenses", default=pl.zeros(rows.height, eager=True))

@@ -6,7 +6,6 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.policies import OWN_TEXT, as_terms
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number_of
 
@@ -27,7 +26,7 @@ def aged(
         pl.col([f"age{life}" for life in LIVES]) + days / YEAR,
     )
     names = ("annual_amount", "survivor_amount", "escalation_rate", "escalation_amount", *_DATES)
-    terms = as_terms(policies).lazy().select(names)
+    terms = policies.lazy().select(names)
     then, now = (with_calendar(terms, basis, day).collect() for day in (start, end))
     (instalment, indices), made = (
         instalment_of(then, basis, start),
@@ -50,6 +49,4 @@ def aged(
         .to_series()
     )
     growth = ratio(pl.lit(amount), pl.col("annual_amount")).fill_nan(1.0)
-    amounts = then.select(pl.col("survivor_amount") * growth, annual_amount=amount)
-    ours = (column for column in amounts if policies.schema[column.name] != OWN_TEXT)
-    return policies.with_columns(*ours), passed
+    return policies.with_columns(pl.col("survivor_amount") * growth, annual_amount=amount), passed

@@ -5,13 +5,12 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
     IDENTIFIERS,
     MONEY,
-    OWN_TEXT,
     POLICIES_HELD,
     POLICY_NAMES,
-    as_terms,
 )
 from dewitt.transforms.assumptions.calendar import day_number_of
 
@@ -22,7 +21,7 @@ from .lives import LIFE_TERMS, life_terms
 from .matching import first_match
 from .own_rate import own_rate
 from .payments import Payments, columns_of
-from .spouses import second_lives, with_and_without
+from .spouses import with_and_without, with_second_lives
 
 # Each adds its own streams or sums, so their order is of no account.
 BENEFITS = (annuity, guarantee, death_in_deferment, death_benefit, proportionate, refund)
@@ -74,17 +73,17 @@ def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
 
 def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     """The columns that bear on the value, with any assumed spouse, the calendar and the lives."""
-    ours = as_terms(policies)
-    ours = ours.with_columns(**second_lives(policies, basis, day))
+    policies = with_second_lives(policies, basis, day)
     # The user's own columns choose the entries, and could then clash with our working names.
-    theirs = ours.with_columns(*policies.select(pl.col(OWN_TEXT)))
-    chosen = theirs.lazy().select(
-        *(term for life in LIVES for term in life_terms(life, basis, day, theirs)),
-        expense_entry=first_match(theirs, basis.conditions["expenses"]),
-        own_force=own_rate(basis.rate_column).log1p() if basis.rate_column else pl.lit(0.0),
+    chosen = policies.lazy().select(
+        *(term for life in LIVES for term in life_terms(life, basis, day, policies)),
+        expense_entry=first_match(policies, basis.conditions["expenses"]),
+        own_force=own_rate(basis.rate_column, policies.columns).log1p()
+        if basis.rate_column
+        else pl.lit(0.0),
     )
-    names = [name for name in _term_names(ours) if name not in ("age", "age_2")]
-    terms = ours.select(names).hstack(chosen.collect(engine="in-memory"))
+    names = [name for name in _term_names(policies) if name not in ("age", "age_2")]
+    terms = policies.select(names).hstack(chosen.collect(engine="in-memory"))
     return with_term(with_calendar(terms.lazy(), basis, day)).collect(engine="in-memory")
 
 
@@ -104,9 +103,16 @@ def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Ser
 
     The second result is what to multiply by. Policies that differ only in size can then share work.
     """
-    names = list(dict.fromkeys((*_term_names(policies), *basis.columns_read)))
+    names = list(
+        dict.fromkeys(
+            (
+                *_term_names(policies),
+                *(named(name, policies.columns) for name in basis.columns_read),
+            )
+        )
+    )
     in_proportion = is_in_proportion(basis)
-    scale, unit = as_terms(policies).select(
+    scale, unit = policies.select(
         scale=pl.when(in_proportion).then("annual_amount").otherwise(1.0),
         unit=pl.when(in_proportion).then(1.0).otherwise("annual_amount"),
     )

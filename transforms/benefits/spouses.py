@@ -8,7 +8,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_settings import Spouse
-from dewitt.schemas.policies import OWN_TEXT, as_terms, has_life, is_dead
+from dewitt.schemas.policies import has_life, is_dead
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR
 
@@ -28,7 +28,7 @@ def is_assumed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
 
 
 def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, pl.Expr]:
-    """The columns that describe each policy's second life, assumed or not, from its `as_terms`."""
+    """The columns that describe each policy's second life, assumed or not."""
     given = ratio(pl.col("survivor_amount"), pl.col("annual_amount")).fill_nan(0.0)
     columns = {
         "survivor_share": pl.col("survivor_share").fill_null(given),
@@ -65,9 +65,8 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
 
 
 def with_second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
-    """With every second life written out. The user's own columns stay as they are."""
-    terms = as_terms(policies).select(**second_lives(policies, basis, day))
-    return policies.with_columns(c for c in terms if policies.schema[c.name] != OWN_TEXT)
+    """With every second life written out."""
+    return policies.with_columns(**second_lives(policies, basis, day))
 
 
 def _probability(spouse: Spouse, age: pl.Expr) -> pl.Expr:

@@ -15,7 +15,7 @@ import polars as pl
 
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DewittError
-from dewitt.schemas.policies import OWN_TEXT
+from dewitt.schemas.own_columns import in_place_of_ours
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import FORMAT_VERSION, LOGS, TABLES
 
@@ -116,18 +116,11 @@ class Lake:
         path = self.folder(table, day) / f"{name}.parquet"
         path.parent.mkdir(parents=True, exist_ok=True)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
-        # A column of the user's own takes the place of ours with that name, in whatever case.
-        own = [
-            name
-            for name, dtype in rows.schema.items()
-            if dtype == OWN_TEXT or name not in table.schema
-        ]
-        ours = {n: dtype for n, dtype in table.schema.items() if n not in map(str.lower, own)}
-        typed = (pl.col(column).cast(dtype) for column, dtype in ours.items())
+        dated = dated.with_columns(_defaults(table, dated.columns))
+        typed = (pl.col(column).cast(dtype) for column, dtype in table.schema.items())
+        others = [name for name in rows.columns if name not in table.schema]
         write_parquet(
-            dated.with_columns(_defaults(table, dated.columns))
-            .select(*typed, *own)
-            .cast({OWN_TEXT: pl.String}),
+            in_place_of_ours(dated.select(*typed, *others), table.schema),
             path,
             compression="snappy",
             metadata={_FORMAT_KEY: str(FORMAT_VERSION)},

@@ -16,8 +16,8 @@ from dewitt.schemas.basis_tables import (
 )
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
-from dewitt.schemas.policies import OWN_TEXT
-from dewitt.schemas.results import ERASURES, LATER_NAMES, POLICIES, POLICY_VALUES, PORTFOLIO
+from dewitt.schemas.own_columns import set_apart
+from dewitt.schemas.results import ERASURES, POLICIES, PORTFOLIO
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
 
@@ -46,17 +46,10 @@ class Valuation:
         """`policies` or `policy_values`, which have the same partitions, row for row."""
         files = self.lake.files(table, self.day)
         rows = scan_table(table, files if number is None else [files[number]])
-        theirs = [name for name in self.config.own_columns if name in LATER_NAMES]
-        stored = rows.collect_schema()
-        return rows.cast({name: OWN_TEXT for name in theirs if stored.get(name) == pl.String})
+        return set_apart(rows, self.config.own_columns, table.columns)
 
     def partition(self, table: Table, number: int, columns: str = "*") -> pl.DataFrame:
         return self.scan(table, number).select(columns).collect().rechunk()
-
-    def expenses(self, number: int) -> pl.Series:
-        """Of each policy of a partition. With none, the column may be one of the user's own."""
-        rows = self.partition(POLICY_VALUES, number, "expenses" if self.config.expenses else "epv")
-        return rows.to_series().alias("expenses") * bool(self.config.expenses)
 
     def write_bases(self, bases: Mapping[str, Basis]) -> None:
         rows = {name: to_rows(basis) for name, basis in bases.items()}

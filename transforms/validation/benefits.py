@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import OWN_TEXT, RULE_COLUMNS, as_terms
+from dewitt.schemas.policies import RULE_COLUMNS
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.schemas.settings import RATE_LIMIT
 from dewitt.transforms.benefits.contract import FIRST_PAY_DATE, OUTSTANDING, with_calendar
@@ -18,7 +18,7 @@ from dewitt.transforms.reading.files.wording import listed, squeezed
 def with_rule_names(rows: pl.DataFrame, basis: Basis) -> pl.DataFrame:
     """Each rule as the basis spells it, whatever the case and spacing: `LPI 5` is `lpi5`."""
     names = {squeezed(name): name for name in basis.increases}
-    for column in (name for name in RULE_COLUMNS if rows.schema[name] != OWN_TEXT):
+    for column in RULE_COLUMNS:
         cells = rows.select(pl.col(column).drop_nulls().unique())
         spelt = {
             cell: names.get(squeezed(cell), None if empty else cell)
@@ -38,9 +38,8 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
         "or translate it in `values` under [policies]"
     )
     faults = [(name, ~pl.col(name).is_in(list(basis.increases)), unknown) for name in RULE_COLUMNS]
-    terms = as_terms(policies)
-    if terms["refund"].count():
-        dates = terms.lazy().select("start_date", "frequency", "timing", "death_date")
+    if policies["refund"].count():
+        dates = policies.lazy().select("start_date", "frequency", "timing", "death_date")
         begun = with_calendar(dates, basis, day).select(OUTSTANDING > FIRST_PAY_DATE).collect()
         needed = pl.col("refund").is_not_null() & pl.col("increases").is_in(basis.indexed_rules)
         faults.append(
@@ -51,7 +50,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
             )
         )
     if column := basis.rate_column:
-        rate = policies.select(own_rate(column)).to_series()
+        rate = policies.select(own_rate(column, policies.columns)).to_series()
         faults.append(
             (
                 column.name,
@@ -60,7 +59,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
                 'or set scale = "percent" beside `rate_column`',
             )
         )
-    return pl.concat([_found(terms, faults), spouse_faults(policies, basis, day)])
+    return pl.concat([_found(policies, faults), spouse_faults(policies, basis, day)])
 
 
 def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
@@ -79,7 +78,7 @@ def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFra
             "empty though a spouse of the other sex is assumed; fill it in",
         ),
     )
-    return _found(as_terms(policies), [(name, at & assumed, why) for name, at, why in faults])
+    return _found(policies, [(name, at & assumed, why) for name, at, why in faults])
 
 
 def _found(terms: pl.DataFrame, faults: list[tuple[str, pl.Expr, str]]) -> pl.DataFrame:

@@ -9,7 +9,7 @@ import polars as pl
 from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.benefit_rules import benefit_schema
 from dewitt.schemas.checks import broken_rules
-from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS, as_terms
+from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
@@ -36,7 +36,7 @@ def validate(
     """
     faults, rows = [unread], with_rule_names(rows, bases[MAIN])
     assumed = may_have_spouse(rows, bases.values()).alias(SPOUSE_IS_ASSUMED.meta.output_name())
-    terms = as_terms(rows.with_columns(assumed))
+    terms = rows.with_columns(assumed)
     broken = broken_rules(policy_schema(valuation_date), terms)
     if any(terms[name].count() for name in BENEFIT_NAMES):
         broken = pl.concat([broken, broken_rules(benefit_schema(valuation_date), terms)])

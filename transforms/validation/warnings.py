@@ -6,7 +6,8 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
-from dewitt.schemas.policies import RULE_COLUMNS, as_terms, has_life, is_dead, survivors_pension
+from dewitt.schemas.own_columns import named
+from dewitt.schemas.policies import RULE_COLUMNS, has_life, is_dead, survivors_pension
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.member_share import is_on_member_share
@@ -46,18 +47,17 @@ def book_warnings(
             "amount in payment, or else to false",
         )
     yield from term_warnings(policies, basis, day)
-    terms = as_terms(policies)
     yield from _unused_benefits(policies, basis)
     for suspect, warning in _suspect_terms(day):
-        yield from counted(terms.filter(suspect), warning)
+        yield from counted(policies.filter(suspect), warning)
     yield from counted(
-        _survivors_counted_twice(terms, day),
+        _survivors_counted_twice(policies, day),
         "A survivor seems to have a row of their own too, and would be valued twice. If so, give "
         "the dead life's row a survivor_share of 0",
     )
     for name, own in bases.items():
         if column := own.rate_column:
-            free = policies.filter(own_rate(column) == column.spread)
+            free = policies.filter(own_rate(column, policies.collect_schema()) == column.spread)
             yield from counted(free, f"{in_basis(name)}{column.name} is 0, and is used as the rate")
     dead = is_dead("", day)
     differ = (pl.min("birth_date") < pl.max("birth_date")) | (dead.any() & ~dead.all())
@@ -179,7 +179,13 @@ def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
             for number, when in enumerate(whens, start=1)
             for code in codes_of(when.get(name, []))
         ]
-        present = policies.select(pl.col(name).unique()).collect().to_series().drop_nulls().sort()
+        present = (
+            policies.select(pl.col(named(name, policies.collect_schema())).unique())
+            .collect()
+            .to_series()
+            .drop_nulls()
+            .sort()
+        )
         found = entries_wanting(present, [[code] for _, code in asked])
         used = {at for positions in found for at in positions}
         unused = present.filter([not positions for positions in found]).cast(pl.String)

@@ -8,11 +8,11 @@ import polars as pl
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.columns import NUMBER
+from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
     IDENTIFIERS,
     POLICY_NAMES,
     SECOND_LIFE_ONLY,
-    as_terms,
     has_life,
 )
 from dewitt.transforms.assumptions.calendar import YEAR
@@ -33,7 +33,7 @@ Changes = dict[str, pl.Series]
 def spouses_found(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
     """The chance that each old second life exists, given the new row. One that was only assumed
     does if it is now recorded, or has the row for itself."""
-    was, now = (as_terms(rows)["spouse_probability"] for rows in (old, new))
+    was, now = (rows["spouse_probability"] for rows in (old, new))
     known = old.select(has_life("_2")).to_series() & (was.fill_null(1.0) == 1)
     succeeded = (old["sex"] != new["sex"]).fill_null(False)
     recorded = new.select(has_life("_2")).to_series()
@@ -47,9 +47,11 @@ def changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) ->
         *(pl.when(pl.col(name) <= period.end).then(name) for name in deaths),
         pl.col("start_date").fill_null(period.end),
     )
-    terms, flags = (as_terms(expected), as_terms(new)), {}
-    for name in dict.fromkeys((*_TERMS, *period.basis.matched_columns)):
-        was, now = (rows[name] for rows in (terms if name in _TERMS else (expected, new)))
+    flags = {}
+    for name in dict.fromkeys(
+        (*_TERMS, *(named(name, new.columns) for name in period.basis.matched_columns))
+    ):
+        was, now = expected.get_column(name, default=new[name]), new[name]
         differs = was.ne_missing(now)
         if was.dtype == NUMBER:
             differs &= ((was - now).abs() > 1e-12 * was.abs()).fill_null(True)
@@ -71,7 +73,7 @@ def stages(
         taken = [
             new[name].zip_with((rows & stays).fill_null(False), policies[name])
             for name, rows in changes.items()
-            if rows.any() and policies.schema[name] == new.schema[name]
+            if rows.any()
         ]
         if any(not column.equals(policies[column.name]) for column in taken):
             found.append((step, policies := policies.with_columns(taken)))
@@ -80,7 +82,7 @@ def stages(
 
 def _actual_increases(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> Changes:
     """The other amounts count only if they are out by no more than the increase explains."""
-    rows, expected, actual = _follows_index(roll, old, new), as_terms(roll.policies), as_terms(new)
+    rows, expected, actual = _follows_index(roll, old, new), roll.policies, new
     excess = (actual["annual_amount"] / expected["annual_amount"] - 1).abs()
     explained = {
         "survivor_amount": expected["survivor_amount"] * excess + 2 * ROUNDING,
@@ -98,12 +100,12 @@ def _follows_index(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> p
     for name, rule in roll.period.next_basis.increases.items():
         rules.setdefault(name, []).append(rule)
     limits = {name: own for name in rules if (own := _limits(rules[name]))}
-    terms, bounds = as_terms(old), []
+    bounds = []
     for end in range(2):
         bound = pl.ones(old.height, eager=True)
         for column in roll.passed:
             rates = {name: 1 + own[end] for name, own in limits.items()}
-            yearly = terms[column.name].replace_strict(rates, default=1.0, return_dtype=NUMBER)
+            yearly = old[column.name].replace_strict(rates, default=1.0, return_dtype=NUMBER)
             # An extract may bring in a whole year's revaluation at once.
             bound *= yearly ** column.cast(NUMBER).ceil()
         bounds.append(old["annual_amount"] * bound)
@@ -126,7 +128,7 @@ def _limits(versions: list[IncreaseRule]) -> tuple[float, float] | None:
 
 
 def _roundings(roll: RollForward, new: pl.DataFrame) -> Changes:
-    expected, actual = as_terms(roll.policies), as_terms(new)
+    expected, actual = roll.policies, new
     gaps = {name: (actual[name] - expected[name].clip(lower_bound=0)).abs() for name in _AMOUNTS}
     grown = roll.passed.select(pl.any_horizontal(pl.all() > 0)).to_series()
     grown |= expected["annual_amount"] <= 0
@@ -145,7 +147,11 @@ def _spouses_settled(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) ->
     uncertain = opening["alive_2"] & (
         ~recorded | (opening["spouse_probability"] < 1).fill_null(False)
     )
-    chosen_by = {name for when in roll.period.basis.conditions["spouses"] for name in when}
+    chosen_by = {
+        named(name, old.columns)
+        for when in roll.period.basis.conditions["spouses"]
+        for name in when
+    }
     of_spouse = [
         *SECOND_LIFE_ONLY,
         "overlap",

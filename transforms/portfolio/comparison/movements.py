@@ -7,7 +7,7 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS, STEPS
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import as_terms
+from dewitt.schemas.own_columns import as_written
 from dewitt.transforms.assumptions.changes import inflation_changes, mortality_changes
 from dewitt.transforms.benefits.description import is_in_proportion
 from dewitt.transforms.portfolio.sql.queries import segment_values, sums_by
@@ -84,7 +84,7 @@ def _in_size_alone(
 ) -> tuple[pl.Series, pl.Series]:
     """The policies whose value need only be scaled, and those that differ more."""
     others = flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
-    in_proportion = as_terms(before).select(is_in_proportion(period.basis)).to_series()
+    in_proportion = before.select(is_in_proportion(period.basis)).to_series()
     scaled = flags["annual_amount"] & ~others & in_proportion & (before["annual_amount"] > 0)
     return scaled, (others | flags["annual_amount"]) & ~scaled
 
@@ -160,7 +160,7 @@ def continuing(
     amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
     moved = (steps["data_changes"].abs() > 1e-9 * value) | (amount_gap.abs() > 1e-9 * scheduled)
     listed = flags.select(pl.any_horizontal(pl.all())).to_series().arg_true()
-    names = (pl.when(name).then(pl.lit(name)) for name in flags.columns)
+    names = (pl.when(name).then(pl.lit(as_written(name))) for name in flags.columns)
     fields = (
         flags[listed].select(pl.concat_str(names, separator=", ", ignore_nulls=True)).to_series()
     )
@@ -214,8 +214,8 @@ def partial_sums(
     `steps` has each policy's `opening_expenses` and `closing_expenses` too. All other steps are of
     the benefits alone.
     """
-    keys = list(segment_values(segments))
-    now = new.select(**segment_values(segments))
+    now = segment_values(new, segments)
+    keys = now.columns
     one, zero, closing_amount = pl.lit(1.0), pl.lit(0.0), pl.col("closing_amount")
     later = {step: (pl.col(step), zero, zero) for step in BASIS_STEPS}
     later["expenses"] = (pl.col("closing_expenses"), zero, zero)
@@ -225,7 +225,7 @@ def partial_sums(
             steps, now, {"new_business": (pl.col("new_business"), one, closing_amount), **later}
         )
 
-    then = old.select(**segment_values(segments))
+    then = segment_values(old, segments)
     stays, scheduled = pl.col("stays"), pl.col("scheduled_amount")
     earlier = {
         "opening": (pl.col("opening") + pl.col("opening_expenses"), one, pl.col("opening_amount")),

@@ -7,7 +7,6 @@ from functools import cached_property
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.policies import OWN_TEXT, as_terms
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import day_number, day_number_of
 from dewitt.transforms.assumptions.interest import discount_at, rolled_forward
@@ -86,14 +85,13 @@ class RollForward:
     @cached_property
     def policies(self) -> pl.DataFrame:
         """As they should now be, with the deaths recorded and the instalments counted."""
-        terms = as_terms(self._later)
-        if not terms["refund"].count() or self._later.schema["paid_to_date"] == OWN_TEXT:
+        if not self._later["refund"].count():
             return self._later
         counted = (pl.col("paid_to_date") + self.paid["instalments"]).fill_null(
             pl.col("refund_amount") - self.paid["left_to_refund"]
         )
         return self._later.with_columns(
-            paid_to_date=pl.when(terms["refund"].is_not_null()).then(counted)
+            paid_to_date=pl.when(pl.col("refund").is_not_null()).then(counted)
         )
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from dewitt.schemas.basis import LIFE_NAMES
-from dewitt.schemas.policies import as_terms, has_life, survivors_pension
+from dewitt.schemas.policies import has_life, survivors_pension
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.assumptions.survival import survival_over
 from dewitt.transforms.portfolio.comparison.roll_forward import RollForward
@@ -30,7 +30,7 @@ def exposures(
     A second life's amount is what it would inherit. `left` marks the policies that have gone.
     """
     parts, survival = [], survival_over(roll.lives, roll.period.basis, roll.period.days)
-    inherited = pl.lit(as_terms(policies).select(survivors_pension()).to_series())
+    values = segment_values(policies, segments)
     for life, name in LIFE_NAMES.items():
         youngest = whole_years(pl.lit(roll.lives[f"age{life}"])) // BAND * BAND
         # An assumed spouse's death would never be reported.
@@ -38,7 +38,7 @@ def exposures(
         revived = fates[f"revived{life}"]
         rows = policies.select(
             "life_id",
-            **segment_values(segments),
+            *values,
             life=pl.lit(name),
             sex=pl.col(f"sex{life}").fill_null("unknown"),
             age_band=age_band(youngest),
@@ -46,7 +46,7 @@ def exposures(
             exited=left & ~roll.died[life],
             # From a 30th to a 31st no time passes, and what is left is rounding error.
             chance=(1 - survival[f"alive{life}"]).clip(0, 1) * (alive & (roll.period.days > 0)),
-            amount=inherited if life else pl.col("annual_amount"),
+            amount=survivors_pension() if life else pl.col("annual_amount"),
         )
         parts.append(rows.filter(alive | revived))
     return pl.concat(parts)

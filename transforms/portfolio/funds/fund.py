@@ -152,14 +152,9 @@ def _holders(
         holder=holders["position"].clone().scatter(linked["position"], first)
     )
     groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"].to_numpy()}
-    segments = valuation.config.segments
-    for name, value in zip(segments, segment_values(segments).values(), strict=True):
-        rows = (
-            values.select(value=value, position=position)
-            .group_by("value")
-            .agg("position")
-            .collect()
-        )
+    for name in valuation.config.segments:
+        texts = segment_values(values.select(name).collect(), [name])
+        rows = texts.select(value="segment_0", position=position).group_by("value").agg("position")
         groups |= {
             (name, value): np.sort(positions.to_numpy())
             for value, positions in zip(rows["value"], rows["position"], strict=True)

@@ -11,6 +11,7 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.columns import Table
+from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import POLICY_NAMES
 from dewitt.schemas.results import EMPTY_SEGMENT, POLICIES, WHOLE_BOOK
 from dewitt.transforms.lake.files import write_parquet
@@ -74,12 +75,13 @@ def fetch(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
     return pl.DataFrame(result)
 
 
-def segment_values(segments: Sequence[str]) -> dict[str, pl.Expr]:
+def segment_values(rows: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
     """Segments as text, under names that cannot clash with a working column."""
-    return {
-        f"segment_{number}": pl.col(name).cast(pl.String).fill_null(EMPTY_SEGMENT)
-        for number, name in enumerate(segments)
-    }
+    columns = (
+        rows[named(name, rows.columns)].cast(pl.String).fill_null(EMPTY_SEGMENT)
+        for name in segments
+    )
+    return pl.DataFrame({f"segment_{number}": column for number, column in enumerate(columns)})
 
 
 def totals(
@@ -88,7 +90,7 @@ def totals(
     """Run a query on the view `parts`, which has each row of some files once for the whole book
     and once for each segment, with `segment` and `value`. The files have `segment_values`."""
     source = parquet([unglobbed(path) for path in parts])
-    columns = dict(zip(segments, segment_values(segments), strict=True))
+    columns = {name: f"segment_{number}" for number, name in enumerate(segments)}
     found = []
     with _bounded(parts[0].parents[1]) as connection:
         splits = [(WHOLE_BOOK, f"{literal(WHOLE_BOOK)} as value, * from {source}")]

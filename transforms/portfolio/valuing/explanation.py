@@ -7,7 +7,8 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import RULE_COLUMNS, as_terms
+from dewitt.schemas.own_columns import as_written, in_place_of_ours
+from dewitt.schemas.policies import RULE_COLUMNS
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
 from dewitt.schemas.settings import nearest
 from dewitt.transforms import annuity
@@ -39,16 +40,18 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         stored = valuation.lake.scan(BASIS_VALUES, day).filter(basis=name, policy_id=policy_id)
         values = stored.collect()
     payments = describe(policy, basis, day)
-    named = as_terms(policy).select(RULE_COLUMNS).row(0, named=True)
+    named = policy.select(RULE_COLUMNS).row(0, named=True)
     rules = {
         column: rule_in_words(basis.increases[name], basis)
         for column, name in named.items()
         if name
     }
     return Explanation(
-        policy.row(0, named=True),
+        in_place_of_ours(policy, POLICIES.schema).row(0, named=True),
         _basis_facts(payments.frame.row(0, named=True), basis) | rules,
-        values.drop(*policy.columns, strict=False).row(0, named=True),
+        in_place_of_ours(values, POLICY_VALUES.schema)
+        .drop(map(as_written, policy.columns), strict=False)
+        .row(0, named=True),
         annuity.instalments(
             annuity.Batch.of(payments, basis), policy["start_date"].item() or day, day
         ),

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.policies import as_terms, has_life, is_dead, survivors_pension
+from dewitt.schemas.policies import has_life, is_dead, survivors_pension
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.portfolio.experience.exposures import BAND, age_band
@@ -18,7 +18,7 @@ def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
         is_dead("", day) & has_life("_2") & ~is_dead("_2", day),
     )
     inherited = survivors_pension()
-    return as_terms(policies).select(
+    return policies.select(
         age_band=age_band(whole_years(exact_age("", day)) // BAND * BAND),
         status=pl.when(epv == 0)
         .then(pl.lit("ended"))

@@ -7,7 +7,7 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE, FLAG, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, MONEY, OWN_TEXT, RULE_COLUMNS, SHARES
+from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, MONEY, RULE_COLUMNS, SHARES
 from dewitt.schemas.policy_settings import UNITS
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import dates, numbers
@@ -83,8 +83,8 @@ def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
     if column.name in ("life_id", "previous_policy_id"):
         # Otherwise every NULL would be one person.
         text = text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
-    if column.dtype == OWN_TEXT or (column.dtype == TEXT and column.name not in _CODES):
-        return text.cast(column.dtype), pl.repeat(False, len(text), eager=True)
+    if column.dtype == TEXT and column.name not in _CODES:
+        return text, pl.repeat(False, len(text), eager=True)
     cell, frame = pl.col("cell"), text.to_frame("cell")
     values = frame.select(_plainly(cell, column, style)).to_series()
     unread = values.is_null() & text.is_not_null()

@@ -10,17 +10,16 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE, NUMBER, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.own_columns import set_apart
 from dewitt.schemas.policies import (
     FILLERS,
     OF_ASSUMED_SPOUSE,
-    OWN_TEXT,
     POLICY_COLUMNS,
     POLICY_NAMES,
     SECOND_LIFE_ONLY,
     has_life,
 )
 from dewitt.schemas.policy_settings import UNITS, PolicySettings
-from dewitt.schemas.results import LATER_NAMES
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.source import FILE_ROWS, Source
@@ -82,9 +81,9 @@ class Extract:
     ) -> None:
         self.may_have_spouse = may_have_spouse
         self.path, self.source, self.settings, self.findings = path, source, settings, findings
-        theirs = (Column(name, OWN_TEXT if name in LATER_NAMES else TEXT, "") for name in own)
+        theirs = (Column(name, TEXT, "") for name in own)
         self.columns = (*(column for column in POLICY_COLUMNS if column.name not in own), *theirs)
-        self.ours = set(POLICY_NAMES) - set(own)
+        self.own, self.ours = own, set(POLICY_NAMES) - set(own)
         self.numeric = [column.name for column in self.columns if column.dtype in (NUMBER, WHOLE)]
         layout = map_headers(path, source.headers, settings, own)
         findings.warnings += [not_valued(*names) for names in layout.carried.items()]
@@ -122,6 +121,10 @@ class Extract:
             key = words.str.replace(r"^(.*\d)e0$", "${1}")
             return key.replace_strict(ours, default=text, return_dtype=TEXT)
         return text
+
+    def _as_read(self, column: Column) -> Column:
+        """One of the user's own is plain text, whatever its name."""
+        return column if column.name in self.ours else Column("", TEXT, "")
 
     def _as_cell(self, name: str, code: Code) -> str | None:
         """A number of ours is put in the column's unit, and reads so with either decimal mark."""
@@ -200,7 +203,7 @@ class Extract:
                 if faults.height
                 else faults
             )
-            yield self._completed(rows), faults
+            yield set_apart(self._completed(rows), self.own, POLICY_COLUMNS), faults
         for row in totals.checked:
             self.findings.notes.append(
                 f"{self.path.name}: the total in row {row} agrees with the rows."
@@ -216,7 +219,7 @@ class Extract:
                 continue
             style = self.styles.get(column.name, Style())
             text = cells.select(self._text(column.name)).to_series()
-            value, unread = parse_column(text, column, style)
+            value, unread = parse_column(text, self._as_read(column), style)
             values.append(value.alias(column.name))
             if column.name in self.settings.columns:
                 filled = cells[str(self.positions[column.name])].count()
@@ -256,7 +259,11 @@ class Extract:
     def _with_defaults(self, rows: pl.DataFrame, where: dict[Column, pl.Expr]) -> pl.DataFrame:
         for column, applies in where.items():
             given = self.settings.defaults.get(column.name)
-            default = column.default if given is None else default_value(column, code_text(given))
+            default = (
+                column.default
+                if given is None
+                else default_value(self._as_read(column), code_text(given))
+            )
             applies &= pl.col(column.name).is_null()
             if column.name == "survivor_share" and "survivor_amount" in self.ours:
                 applies &= pl.col("survivor_amount").is_null()
