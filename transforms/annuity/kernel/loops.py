@@ -28,7 +28,8 @@ from .arrays import (
 )
 from .compiled import Floats, Record, compiled, inner
 from .expected import expect, prepare, present_value
-from .outcomes import moments, moments_on_one_life, outcome
+from .moments import moments
+from .outcomes import outcome
 from .quantiles import ON_A_STATUS, find_shape, quantile
 from .refunds import add_up_with_refund, first_refund, list_refunds, refund_value
 from .survival import alive_at, dying, fill_steps, fill_survival
@@ -89,11 +90,9 @@ def _moments(
     policy: Record, line: Floats, centre: float, refunds: Floats, listed: int
 ) -> tuple[float, float, int]:
     """Each refund that is listed gets its present value, and its choice's weight."""
-    if line[SECOND_ALIVE, 0] or policy.minimum_total > 0:
+    if policy.dependent or policy.minimum_total > 0:
         fill_steps(policy, line)
-        mean, square = moments(policy, line, centre)
-    else:
-        mean, square = moments_on_one_life(policy, line, centre)
+    mean, square = moments(policy, line, centre)
     end, last = list_refunds(policy, line, refunds, listed), 0
     for pair in range(listed, end):
         value, last = refund_value(

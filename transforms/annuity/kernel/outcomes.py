@@ -1,36 +1,27 @@
-"""What a policy pays for each pair of times of death, and its mean and variance."""
-
-import numpy as np
+"""What a policy pays for each pair of times of death."""
 
 from .arrays import (
     BOTH,
     DEATH_SECOND_ALIVE,
     DEATH_SECOND_DEAD,
     DISCOUNT,
-    FIRST_ALIVE,
     FIRST_DIES_FIRST,
     FIRST_DIES_LAST,
     FIRST_ONLY,
-    FIRST_STEP,
     IN_FULL,
     INSTALMENT,
     NEITHER,
     PAID,
     SECOND_AFTER_EARLY,
-    SECOND_ALIVE,
     SECOND_DIES_FIRST,
     SECOND_DIES_LAST,
     SECOND_DIES_LAST_EARLY,
     SECOND_ONLY,
-    SECOND_STEP,
     SPAN_END,
     SURVIVAL,
     VALUE,
 )
 from .compiled import Floats, Record, inlined, inner
-from .survival import dying
-
-Three = tuple[float, float, float]
 
 
 @inner
@@ -86,60 +77,3 @@ def outcome(rows: Floats, early: int, i: int, j: int) -> float:
         return float(rows[FIRST_DIES_LAST, i] + rows[SECOND_DIES_FIRST, j])
     later = SECOND_DIES_LAST_EARLY if i < early else SECOND_DIES_LAST
     return float(rows[FIRST_DIES_FIRST, i] + rows[later, j])
-
-
-@inlined
-def _ending(state: Three, step: float, term: float) -> tuple[float, float]:
-    """What a survivor's death adds to the first two moments."""
-    chance, total, square = state
-    whole = total + chance * term
-    return (1 - step) * whole, (1 - step) * (square + term * (total + whole))
-
-
-@inlined
-def _carried(state: Three, step: float, chance: float, term: float) -> Three:
-    """A survivor's chance, and two moments of the term that the other's death has fixed."""
-    weighted = chance * term
-    return state[0] * step + chance, state[1] * step + weighted, state[2] * step + weighted * term
-
-
-@inner
-def moments(policy: Record, line: Floats, centre: float) -> tuple[float, float]:
-    """The first two moments about a centre, without any refund. This needs the steps.
-
-    Whichever life dies first, the outcome is a sum of a term for each, so one pass will do.
-    """
-    firsts, seconds, value = line[FIRST_ALIVE], line[SECOND_ALIVE], line[VALUE:]
-    first_left = second_left = early_left = (0.0, 0.0, 0.0)
-    mean, square, first_before, second_before = 0.0, 0.0, 1.0, 1.0
-    for date in range(policy.count + 1):
-        at = np.uint64(date)
-        first_dies, second_dies = first_before - firsts[at], second_before - seconds[at]
-        first_before, second_before = firsts[at], seconds[at]
-        first_step, second_step = line[FIRST_STEP, at], line[SECOND_STEP, at]
-        last, joint = value[FIRST_DIES_LAST, at] - centre, value[SECOND_DIES_FIRST, at]
-        one = _ending(first_left, first_step, last)
-        two = _ending(second_left, second_step, value[SECOND_DIES_LAST, at])
-        both = first_dies * second_dies * (last + joint)
-        mean += one[0] + two[0] + both
-        square += one[1] + two[1] + both * (last + joint)
-        first_left = _carried(first_left, first_step, second_dies * first_before, joint)
-        widowed, term = first_dies * second_before, value[FIRST_DIES_FIRST, at] - centre
-        if policy.early:
-            early = _ending(early_left, second_step, value[SECOND_DIES_LAST_EARLY, at])
-            mean, square = mean + early[0], square + early[1]
-            early_left = _carried(early_left, second_step, widowed * (date < policy.early), term)
-            widowed *= date >= policy.early
-        second_left = _carried(second_left, second_step, widowed, term)
-    return mean, square
-
-
-@inner
-def moments_on_one_life(policy: Record, line: Floats, centre: float) -> tuple[float, float]:
-    """The same, more quickly, for a first life alone."""
-    mean = square = 0.0
-    alive, values = line[FIRST_ALIVE], line[VALUE + FIRST_DIES_LAST]
-    for at in range(policy.count + 1):
-        weighted = dying(alive, at) * (values[at] - centre)
-        mean, square = mean + weighted, square + weighted * (values[at] - centre)
-    return mean, square
