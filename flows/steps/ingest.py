@@ -209,7 +209,7 @@ def _validate(
     run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
     if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.
-        value_policies(valid.head(100), bases[MAIN], run.day)
+        value_policies(valid.head(100).with_columns(policies_held()), bases[MAIN], run.day)
     return faults
 
 
