@@ -38,9 +38,8 @@ def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None
     order = groups.arg_sort() if keys.height > MANY_GROUPS and _is_projected(config) else None
 
     def value_batch(rows: slice) -> tuple[Frames, Frames]:
-        some, among = (
-            every[rows] if order is None else every[order[rows]] for every in (policies, groups)
-        )
+        taken = rows if order is None else order[rows]
+        some, among = policies[taken], groups[taken]
         described = Described(some, bases[MAIN], valuation.day, among)
         figures = {MAIN: described.figures(config.quantiles)}
         for name in config.bases:
@@ -86,8 +85,8 @@ def _uses_of_scenarios(config: Config) -> dict[Scenario, list[tuple[str, str | f
     for factor in measured_factors(config.systematic_sigma) if "fund" in config.analyses else ():
         asked.append((Scenario(name="Z", mortality_multiplier=factor), "factors", factor))
     uses = defaultdict(list)
-    for scenario, *use in asked:
-        uses[scenario.model_copy(update={"name": ""})].append(tuple(use))
+    for scenario, sums, label in asked:
+        uses[scenario.model_copy(update={"name": ""})].append((sums, label))
     return uses
 
 

@@ -105,7 +105,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
             if _is_expected(table, stored)
         }
         return stored.day, {
-            table.name: unchecked.get(table) or _difference(*pair, tolerances)
+            table.name: unchecked.get(table) or _difference(pair[0], pair[1], tolerances)
             for table, pair in files.items()
             if any(pair)
         }

@@ -23,7 +23,7 @@ BATCH, VARIED_BATCH = 62_500, 20_000
 
 
 def batch_size(*rates: pl.Series) -> int:
-    return VARIED_BATCH if max(column.approx_n_unique() or 0 for column in rates) > 50 else BATCH
+    return VARIED_BATCH if any(column.n_unique() > 50 for column in rates) else BATCH
 
 
 @dataclass(frozen=True)

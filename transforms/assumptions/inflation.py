@@ -15,7 +15,8 @@ from dewitt.schemas.settings import in_percent
 from .calendar import YEAR
 from .interest import discount
 
-Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 _erfc = np.vectorize(math.erfc)
 
 

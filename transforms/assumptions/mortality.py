@@ -19,7 +19,8 @@ from dewitt.schemas.basis import (
 
 from .calendar import whole_years
 
-Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 # The value of `widowed` for one of a couple, on the rates that would apply after the other's death.
 IF_WIDOWED = 2
 
@@ -125,7 +126,7 @@ class Grid(NamedTuple):
     def nearest(self, row: Integers, column: Integers) -> Floats:
         height, width = self.figures.shape
         row, column = row - self.first_row, column - self.first_column
-        return self.figures[row.clip(0, height - 1), column.clip(0, width - 1)]
+        return np.asarray(self.figures[row.clip(0, height - 1), column.clip(0, width - 1)])
 
     def at(self, row: Integers, column: Integers, *, any_row: bool = False) -> Floats:
         height, width = self.figures.shape

@@ -89,7 +89,7 @@ def tranches(epv: Floats, deviation: Floats, share: float) -> list[tuple[int, fl
     order = np.flatnonzero(deviation > 0)
     count = min(math.ceil(100 * share), MOST_TRANCHES)
     if len(order) <= count:
-        return [(at, 1.0) for at in order]
+        return [(int(at), 1.0) for at in order]
     order = order[np.argsort(deviation[order] / epv[order], kind="stable")]
     reached = deviation[order].cumsum()
     part = reached[-1] / count

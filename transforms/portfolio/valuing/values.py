@@ -107,7 +107,7 @@ def epvs(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     return pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
 
 
-def _distinct(policies: pl.DataFrame) -> tuple[pl.Series, pl.Series] | tuple[None, None]:
+def _distinct(policies: pl.DataFrame) -> tuple[pl.Series | None, pl.Series | None]:
     """Where many policies have the same terms: the first with each, and which each policy has."""
     sample = policies.head(2048)
     if policies.height < 2 or sample.n_unique() > sample.height / 2:
