@@ -19,13 +19,15 @@ class Distribution:
     values: Floats
     probabilities: Floats
 
-    @property
-    def mean(self) -> float:
-        return float((self.values * self.probabilities).sum())
-
     def in_order(self) -> "Distribution":
         order = np.argsort(self.values, kind="stable")
         return Distribution(self.values[order], self.probabilities[order])
+
+    def place(self, scale: float, blur: float, grid: Floats) -> float:
+        """Add the probabilities to a grid, as `kernel.grid.place` says."""
+        from .kernel.grid import place
+
+        return place(self.values, self.probabilities, scale, blur, grid)
 
     def frame(self) -> pl.DataFrame:
         """Each `present_value` that can occur, in order, with its `probability`."""

@@ -31,6 +31,10 @@ class Effect:
     reserve_change: Polynomial
     deviation_ratio: Polynomial
 
+    @property
+    def slope(self) -> float:
+        return float(self.reserve_change.coef[1])
+
 
 @dataclass(frozen=True)
 class CommonRisk:
@@ -56,10 +60,10 @@ def _effect(at: Floats, rows: pl.DataFrame, per_z: float) -> Effect:
         len(at) // 2,
     )
     ratios = np.sqrt(variances / (variances[middle] or 1.0))
-    change, ratio = (
-        Polynomial.fit(at, y, len(at) - 1).convert() for y in (reserves - reserves[middle], ratios)
-    )
-    return Effect(change(Polynomial([0, per_z])), ratio(Polynomial([0, per_z])))
+    measured = np.column_stack([reserves - reserves[middle], ratios])
+    change, ratio = np.linalg.solve(np.vander(at, increasing=True), measured).T
+    powers = per_z ** np.arange(len(at))
+    return Effect(Polynomial(change * powers), Polynomial(ratio * powers))
 
 
 def measured_factors(sigma: float) -> list[float]:

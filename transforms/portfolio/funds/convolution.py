@@ -117,46 +117,18 @@ def half_width(levels: Sequence[float]) -> float:
 
 
 def convolve(
-    terms: Sequence[tuple[Distribution, int, float]], reach: float, points: int
+    terms: Sequence[tuple[Distribution, int, float]], deviation: float, width: float, points: int
 ) -> Distribution:
-    """The sum of independent copies of scaled distributions, within `reach` of its mean, 0."""
-    spacing = 2 * reach / points
+    """The sum of independent copies of scaled distributions, about its mean. The grid reaches
+    `width` times its standard `deviation` each way."""
+    spacing, blur = 2 * width * deviation / points, BLUR * (points / 2 / width) ** 2
     spectrum, centre = np.ones(points // 2 + 1, complex), 0.0
-    variances = [
-        copies * factor**2 * (life.probabilities * (life.values - life.mean) ** 2).sum()
-        for life, copies, factor in terms
-    ]
-    allowed = BLUR * sum(variances) / spacing**2
     for life, copies, factor in terms:
-        # The likeliest outcome lies on the grid, so that it is not blurred.
-        steps = (life.values - life.values[life.probabilities.argmax()]) * (factor / spacing)
-        mean = float((steps * life.probabilities).sum())
-        centre += copies * mean
-        steps = steps.clip(mean - 0.47 * points, mean + 0.47 * points)
-        own = np.fft.rfft(_on_grid(steps, life.probabilities, allowed / copies, points))
+        grid = np.zeros(points)
+        centre += copies * life.place(factor / spacing, blur / copies, grid)
+        own = np.fft.rfft(grid)
         spectrum *= own if copies == 1 else own**copies
     first = round(centre) - points // 2
     return Distribution(
-        (np.arange(points) + first - centre) * spacing, np.roll(np.fft.irfft(spectrum), -first)
+        (np.arange(points) + (first - centre)) * spacing, np.roll(np.fft.irfft(spectrum), -first)
     )
-
-
-def _on_grid(steps: Floats, probabilities: Floats, allowed: float, points: int) -> Floats:
-    """Share each outcome among its nearest points, keeping the mean.
-
-    Two points add variance. Where many copies would add too much, three points keep it exactly.
-    """
-    below = np.floor(steps)
-    part = steps - below
-    if (probabilities * part * (1 - part)).sum() <= allowed:
-        shares = {0: 1 - part, 1: part}
-    else:
-        below = np.rint(steps)
-        part = steps - below
-        shares = {-1: part * (part - 1) / 2, 0: 1 - part**2, 1: part * (part + 1) / 2}
-    nearest: NDArray[np.int64] = below.astype(np.int64)
-    grid = sum(
-        np.bincount((nearest + at) % points, probabilities * share, points)
-        for at, share in shares.items()
-    )
-    return np.asarray(grid / np.sum(grid))

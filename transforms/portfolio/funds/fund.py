@@ -56,9 +56,7 @@ class Total:
 
     def has_few_lives(self, risk: CommonRisk) -> bool:
         """Whether Z changes the chances of the outcomes more than it moves them."""
-        return bool(
-            0 < abs(risk.effects[self.key].reserve_change.deriv()(0.0)) < 0.5 * self.deviation
-        )
+        return bool(0 < abs(risk.effects[self.key].slope) < 0.5 * self.deviation)
 
 
 def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Resolution) -> Total:
@@ -206,7 +204,8 @@ class _Distributions:
                     )
                     for term, own in zip(total.stand_ins, total.policies, strict=True)
                 ],
-                self.width * total.deviation,
+                total.deviation,
+                self.width,
                 total.resolution.points,
             )
             for total in totals
@@ -230,7 +229,7 @@ def _with_common_risk(
         chances = np.concatenate([part.probabilities * weight for part, _, weight in given])
         order = np.argsort(values, kind="stable")
         return quantile_of(values[order], chances[order], levels)
-    if not effect.reserve_change.deriv()(0.0):
+    if not effect.slope:
         return total.reserve + quantile_of(base.values, base.probabilities, levels)
     # Many lives: Z shifts and stretches one shape.
     z = np.linspace(-5.5, 5.5, 4401)

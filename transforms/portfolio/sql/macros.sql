@@ -2,7 +2,14 @@
 -- Terms too large for an integer, which no book of money has, are added as they come.
 create or replace macro exact_sum(x) as
     coalesce(
-        sum((case when abs(x) < 1e28 then trunc(x) else 0 end)::hugeint)::double
+        sum(
+            case
+                -- The same number, by a much quicker conversion.
+                when abs(x) < 1e18 then trunc(x)::bigint::hugeint
+                when abs(x) < 1e28 then trunc(x)::hugeint
+                else 0
+            end
+        )::double
         + sum(((x - trunc(x)) * pow(2, 60))::bigint) / pow(2, 60)
         + sum(case when abs(x) >= 1e28 then x::double else 0 end),
         0
