@@ -41,6 +41,8 @@ from dewitt.transforms.threads import in_threads
 from dewitt.transforms.validation.rows import duplicate_faults, validate
 from dewitt.transforms.validation.warnings import book_warnings
 
+from . import limits
+
 FAULTS_SHOWN = 8
 WARM_UP_FROM = 100_000
 ORIGIN = ["file", "row"]
@@ -49,6 +51,7 @@ Extracts = Iterable[tuple[list[Path], Extract]]
 
 def ingest_basis(run: Run, record: Record) -> None:
     config, folder, found = run.config, run.folder, record.findings
+    limits.check_entries(config)
     files = (
         file for name in config.basis_names for file in basis_files(config.on_basis(name), folder)
     )
@@ -95,6 +98,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     _check_currencies(record.findings.currencies, run.config.currency, names)
     _reject(run, record, pl.concat(faults))
     if run.staged.partitions():
+        limits.check_segments(run.config, run.staged.scan(POLICIES))
         if run.config.shares_expenses:
             _count_policies_held(run.staged)
         record.findings.warnings += book_warnings(
@@ -127,6 +131,7 @@ def _reader(run: Run, record: Record, settings: PolicySettings) -> partial[Extra
 @contextmanager
 def _from_files(run: Run, record: Record) -> Iterator[Extracts]:
     paths, settings = policy_files(run.config, run.folder), run.config.policies
+    limits.check_extracts(paths)
     with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
         sources = (
             (path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path, source)
