@@ -179,19 +179,19 @@ def basis(
             raise InputError(f'"{chosen}" is not one of {", ".join(get_args(kind))}.')
     indices = dict(inflation or {})
     by_term = {
-        name: _curve(own["curve"])
-        for name, own in indices.items()
-        if isinstance(own, Mapping) and not isinstance(own.get("curve", ""), str)
+        name: _curve(index["curve"])
+        for name, index in indices.items()
+        if isinstance(index, Mapping) and not isinstance(index.get("curve", ""), str)
     }
     indices |= {name: {**indices[name], "curve": "given"} for name in by_term}
     settings = checked(
         BenefitSettings, inflation=indices, increases=increases, spouses=spouses, expenses=expenses
     )
     curves = {
-        name: by_term[name].shifted(own.spread)
+        name: by_term[name].shifted(index.spread)
         if name in by_term
-        else read_rates(own, Path(), date.today())
-        for name, own in settings.inflation.items()
+        else read_rates(index, Path(), date.today())
+        for name, index in settings.inflation.items()
     }
     warn([notice for curve in curves.values() for notice in curve.notices])
     conventions = age_basis, fractional_ages, due_on_valuation_date

@@ -42,11 +42,11 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
         _ingest(run, runner, record)
         compute(runner, run.staged, Scratch(run.work / "scratch"), run.id, record.rejected or 0)
         earlier, later = lake.neighbours(run.day)
-        own = _pair(published(lake, earlier), run.staged, run.work) if earlier else None
-        runner.call("Checking controls", check_controls, run, record, own)
+        pair = _pair(published(lake, earlier), run.staged, run.work) if earlier else None
+        runner.call("Checking controls", check_controls, run, record, pair)
         changes: Changes = {run.day: RESULTS}
-        if own:
-            record.findings.warnings += _compare(runner, own, lake, run.accept)
+        if pair:
+            record.findings.warnings += _compare(runner, pair, lake, run.accept)
         if later:
             pair = _pair(run.staged, published(lake, later), run.work)
             record.findings.warnings += _restate_next(runner, pair, lake, run.accept)

@@ -151,11 +151,11 @@ class Mortality:
     @property
     def roles(self) -> dict[str, "Mortality"]:
         """Those of its `ROLES` that it has."""
-        return {role: own for role in ROLES if (own := getattr(self, role))}
+        return {role: rates for role in ROLES if (rates := getattr(self, role))}
 
     def changed(self, change: Callable[["Mortality"], "Mortality"]) -> "Mortality":
         """With the same change to its own rates and to those of each role."""
-        others: dict[str, Any] = {role: change(own) for role, own in self.roles.items()}
+        others: dict[str, Any] = {role: change(entry) for role, entry in self.roles.items()}
         return replace(change(self), **others)
 
 
@@ -189,7 +189,7 @@ class Basis:
     @property
     def matched_columns(self) -> list[str]:
         """The policy columns that choose an entry."""
-        whens = (when for own in self.conditions.values() for when in own)
+        whens = (when for entries in self.conditions.values() for when in entries)
         return list(dict.fromkeys(name for when in whens for name in when))
 
     @property
@@ -209,7 +209,7 @@ class Basis:
 
     @property
     def selects(self) -> bool:
-        entries = (own for entry in self.mortality for own in (entry, *entry.roles.values()))
+        entries = (rates for entry in self.mortality for rates in (entry, *entry.roles.values()))
         return any(entry.table.select is not None for entry in entries)
 
     @property

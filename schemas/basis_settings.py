@@ -149,8 +149,8 @@ class MortalitySettings(RateSettings, Conditional):
 
     @model_validator(mode="after")
     def _base_year_goes_with_improvement(self) -> Self:
-        for own in (self, self.before_start or self, self.widowed or self):
-            if own.improvement and (own.base_year or self.base_year) is None:
+        for entry in (self, self.before_start or self, self.widowed or self):
+            if entry.improvement and (entry.base_year or self.base_year) is None:
                 raise ValueError("`improvement` needs `base_year`, the year that the table is for")
         return self
 
@@ -230,5 +230,7 @@ def with_main_rates(named: Any, main: dict[str, Any]) -> Any:
     if isinstance(indices := named.get("inflation"), dict) and isinstance(
         usual := main.get("inflation"), dict
     ):
-        found["inflation"] = {name: filled(own, usual.get(name)) for name, own in indices.items()}
+        found["inflation"] = {
+            name: filled(index, usual.get(name)) for name, index in indices.items()
+        }
     return named | found

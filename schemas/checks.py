@@ -51,7 +51,7 @@ def _by_column(types: Mapping[str, pl.DataType], rules: list[Rule]) -> pa.DataFr
     for name, holds, reason in rules:
         checks.setdefault(name, []).append(check(holds, reason))
     schema: pa.DataFrameSchema = _Schema(
-        {name: _Column(types[name], own, nullable=True) for name, own in checks.items()}
+        {name: _Column(types[name], of_column, nullable=True) for name, of_column in checks.items()}
     )
     return schema
 

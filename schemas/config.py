@@ -185,7 +185,9 @@ class Config(BenefitSettings):
     def on_basis(self, name: str) -> "Config":
         """With a named basis in the main one's place."""
         given = (
-            {} if name == MAIN else {key: own for key, own in self.bases[name] if own is not None}
+            {}
+            if name == MAIN
+            else {key: setting for key, setting in self.bases[name] if setting is not None}
         )
         given |= {} if name == MAIN else {"trend": None}
         given |= {"spouses": []} if given.pop("first_life_only", False) else {}
@@ -197,7 +199,9 @@ class Config(BenefitSettings):
     @classmethod
     def _named_bases_build_on_the_main(cls, given: Any) -> Any:
         if isinstance(given, dict) and isinstance(bases := given.get("bases"), dict):
-            return given | {"bases": {n: with_main_rates(own, given) for n, own in bases.items()}}
+            return given | {
+                "bases": {n: with_main_rates(table, given) for n, table in bases.items()}
+            }
         return given
 
     @model_validator(mode="after")
@@ -206,12 +210,12 @@ class Config(BenefitSettings):
             raise ValueError(
                 "interest.rate_column: only for a named basis; put it under [bases.NAME]"
             )
-        for name, own in self.bases.items():
+        for name, named_basis in self.bases.items():
             if name.strip().lower() in (MAIN, ""):
                 raise ValueError(f'bases.{name}: "{MAIN}" is the top level; choose another name')
             whole = self.on_basis(name).with_indices_checked(f"bases.{name}.")
             used = {*self.inflation, *(entry.inflation for entry in whole.expenses)}
-            for index in (own.inflation or {}).keys() - used:
+            for index in (named_basis.inflation or {}).keys() - used:
                 hint = nearest(index, self.inflation) if self.inflation else " Leave it out."
                 raise ValueError(f"bases.{name}.inflation.{index}: nothing follows it.{hint}")
         return self
@@ -277,10 +281,12 @@ class Config(BenefitSettings):
         """Every column that the configuration refers to, which the extracts must have."""
         bases = list(map(self.on_basis, self.basis_names))
         entries = (
-            entry for own in bases for entry in (*own.mortality, *own.spouses, *own.expenses)
+            entry
+            for basis in bases
+            for entry in (*basis.mortality, *basis.spouses, *basis.expenses)
         )
         populations = self.trend.populations if self.trend else []
-        rates = filter(None, (own.interest.rate_column for own in bases))
+        rates = filter(None, (basis.interest.rate_column for basis in bases))
         matched = (name for entry in (*entries, *populations) for name in entry.when)
         return list(dict.fromkeys((*self.policies.carried, *matched, *rates)))
 
@@ -291,7 +297,7 @@ class Config(BenefitSettings):
     @property
     def shares_expenses(self) -> bool:
         bases = map(self.on_basis, self.basis_names)
-        return any(entry.per_policy for own in bases for entry in own.expenses)
+        return any(entry.per_policy for basis in bases for entry in basis.expenses)
 
     @property
     def segments(self) -> list[str]:

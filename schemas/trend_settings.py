@@ -34,7 +34,11 @@ class Population(Conditional):
 
     @property
     def label(self) -> str:
-        return self.name or ", ".join(f"{key} = {own}" for key, own in self.when.items()) or "all"
+        return (
+            self.name
+            or ", ".join(f"{key} = {wanted}" for key, wanted in self.when.items())
+            or "all"
+        )
 
 
 class TrendSettings(Settings):
@@ -57,6 +61,6 @@ class TrendSettings(Settings):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        if len({own.label for own in self.populations}) < len(self.populations):
+        if len({population.label for population in self.populations}) < len(self.populations):
             raise ValueError("two populations have one `when` or name; remove or rename one")
         return self

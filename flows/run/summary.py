@@ -56,10 +56,10 @@ def run_summary(run: Run, record: Record) -> str:
         for method, fund in funds.select("method", "fund").rows()
         if method in meanings
     ]
-    for own in output.lake.read(CAPITAL, run.day).to_dicts():
+    for capital in output.lake.read(CAPITAL, run.day).to_dicts():
         figures += [
-            ("Longevity capital", own["longevity_capital"]),
-            ("Risk margin", own["risk_margin"]),
+            ("Longevity capital", capital["longevity_capital"]),
+            ("Risk margin", capital["risk_margin"]),
         ]
     for name, reserve in (
         output.lake.read(BASIS_TOTALS, run.day)

@@ -84,7 +84,9 @@ def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame,
         .clear(size)
         .scatter(earlier_rows, pl.int_range(len(earlier_rows), eager=True))
     )
-    new, closing = (pl.concat(own).select(pl.all().gather(order)) for own in (policies, values))
+    new, closing = (
+        pl.concat(frames).select(pl.all().gather(order)) for frames in (policies, values)
+    )
     return new, closing
 
 

@@ -64,10 +64,12 @@ def ingest_basis(run: Run, record: Record) -> None:
     run.staged.write_bases(bases)
     for name, basis in bases.items():
         curves = {"Curve": basis.curve}
-        curves |= {f"Index {index}": own.curve for index, own in basis.inflation.items()}
+        curves |= {
+            f"Index {index}": inflation.curve for index, inflation in basis.inflation.items()
+        }
         notes = [f"{what}: {curve.source}" for what, curve in curves.items() if curve.source]
-        for known, own in ((found.notes, notes), (found.warnings, notices_of(basis))):
-            known += [in_basis(name) + text for text in own if text not in known]
+        for known, texts in ((found.notes, notes), (found.warnings, notices_of(basis))):
+            known += [in_basis(name) + text for text in texts if text not in known]
 
 
 def copy_basis(run: Run, record: Record) -> None:
@@ -90,7 +92,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     bases, record.rows_read = run.staged.bases(), 0
     with (_from_database if run.config.policies.database else _from_files)(run, record) as extracts:
         partitions = enumerate(_partitions(run, record, extracts))
-        faults = list(in_threads(lambda own: _validate(run, bases, own[0], *own[1]), partitions))
+        faults = list(in_threads(lambda part: _validate(run, bases, part[0], *part[1]), partitions))
     names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
     if not record.rows_read:
         raise InputError(f"{names}: the book is empty. Check the export.")
@@ -161,9 +163,9 @@ def _count_policies_held(staged: Valuation) -> None:
     begins = list(accumulate(sizes, initial=0))
 
     def store(number: int) -> None:
-        own = counts[begins[number] : begins[number + 1]]
-        if (own > 1).any():
-            rows = staged.partition(POLICIES, number).with_columns(own)
+        held = counts[begins[number] : begins[number + 1]]
+        if (held > 1).any():
+            rows = staged.partition(POLICIES, number).with_columns(held)
             staged.lake.write(POLICIES, staged.day, rows, paths[number].stem)
 
     list(in_threads(store, staged.partitions()))
@@ -206,8 +208,10 @@ def _validate(
 ) -> pl.DataFrame:
     row = pl.col("row")
     valid, faults = (
-        own.with_columns(row % FILE_ROWS, file=pl.lit(pl.Series(files)).gather(row // FILE_ROWS))
-        for own in validate(rows.rechunk(), unread, bases, run.day)
+        checked.with_columns(
+            row % FILE_ROWS, file=pl.lit(pl.Series(files)).gather(row // FILE_ROWS)
+        )
+        for checked in validate(rows.rechunk(), unread, bases, run.day)
     )
     if run.config.policies.member_share_applied:
         valid = before_member_share(valid, run.day)

@@ -85,7 +85,9 @@ def risk_by_year(batch: Batch) -> pl.DataFrame:
     phases = batch.frame.select(f"since_birthday{life}" for life in LIVES).to_numpy()
     horizons = batch.survival.years[cohorts] * YEAR - np.tile(phases, cohorts.shape[1] // 2)
     years = math.ceil((horizons.max() + 2 * MONTH * batch.frame["dependent"].any()) / YEAR)
-    by_choice = [_risks(batch, row, own[0], own[1], years) for row, own in enumerate(listed)]
+    by_choice = [
+        _risks(batch, row, outcome[0], outcome[1], years) for row, outcome in enumerate(listed)
+    ]
     risks = np.tensordot(weights, by_choice, 1)
     means = np.array([(values * chances).sum() for values, chances in listed])
     risks[:1, 0 if batch.frame["alive"][0] else 2] += weights @ (means - weights @ means) ** 2

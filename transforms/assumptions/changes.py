@@ -15,8 +15,8 @@ def changes_of_bases(old: Mapping[str, Basis], new: Mapping[str, Basis]) -> list
         if name not in old or name not in new:
             changes.append(f"bases.{name} was {'added' if name in new else 'removed'}")
         else:
-            own = _basis_changes(old[name], new[name])
-            changes += [f"bases.{name}.{change}" for change in own if change not in changes]
+            found = _basis_changes(old[name], new[name])
+            changes += [f"bases.{name}.{change}" for change in found if change not in changes]
     return changes
 
 

@@ -217,7 +217,7 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
         )
         terms = terms.with_columns(cohort.alias(f"cohort{role}"))
     return terms.with_columns(
-        *(own for life in LIVES for own in _in_table(survival, terms, life))
+        *(column for life in LIVES for column in _in_table(survival, terms, life))
     ), survival
 
 

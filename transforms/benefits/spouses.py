@@ -46,16 +46,16 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
         return pl.coalesce(pl.when(entry == at).then(value) for at, value in enumerate(values))
 
     spouse = {
-        "age_2": age + by_entry([pl.lit(own.age_difference) for own in basis.spouses]),
+        "age_2": age + by_entry([pl.lit(spouse.age_difference) for spouse in basis.spouses]),
         "sex_2": pl.col("sex").replace({"M": "F", "F": "M"}),
         "mortality_multiplier_2": pl.lit(1.0),
         "age_rating_2": pl.lit(0, pl.Int64),
         "member_share": pl.col("member_share").fill_null(1.0),
         "survivor_share": columns["survivor_share"].fill_null(
-            by_entry([pl.lit(own.survivor_share, pl.Float64) for own in basis.spouses])
+            by_entry([pl.lit(spouse.survivor_share, pl.Float64) for spouse in basis.spouses])
         ),
         "spouse_probability": columns["spouse_probability"].fill_null(
-            by_entry([_probability(own, age) for own in basis.spouses])
+            by_entry([_probability(spouse, age) for spouse in basis.spouses])
         ),
     }
     return {

@@ -36,11 +36,11 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
     return {
         table: _checked(
             table,
-            pl.concat([pl.DataFrame(schema=table.schema), *own], how="diagonal_relaxed").cast(
+            pl.concat([pl.DataFrame(schema=table.schema), *frames], how="diagonal_relaxed").cast(
                 table.schema
             ),
         )
-        for table, own in parts.items()
+        for table, frames in parts.items()
     }
 
 
@@ -76,14 +76,20 @@ def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
     """The mortality entries, the curve, and the curve of each index."""
-    rows = {table: _checked(table, own).drop("valuation_date") for table, own in stored.items()}
+    rows = {table: _checked(table, frame).drop("valuation_date") for table, frame in stored.items()}
     entries = rows[MORTALITY_ENTRIES]
     mortality = []
     for main in entries.filter(pl.col("role").is_null()).to_dicts():
         others = entries.filter(entry=main["entry"]).drop_nulls("role").to_dicts()
-        mortality.append(_entry(main, rows, **{own["role"]: _entry(own, rows) for own in others}))
+        mortality.append(
+            _entry(main, rows, **{other["role"]: _entry(other, rows) for other in others})
+        )
     indices = rows[INFLATION_CURVES].partition_by("name", as_dict=True)
-    return mortality, _curve(rows[CURVE]), {name: _curve(own) for (name,), own in indices.items()}
+    return (
+        mortality,
+        _curve(rows[CURVE]),
+        {name: _curve(points) for (name,), points in indices.items()},
+    )
 
 
 def _entry(

@@ -100,11 +100,11 @@ class Manifest:
         folders, unchecked = tuple(f"{table.name}/" for table in tables), []
         for day in days:
             listed = self.files.get(str(day), {})
-            own = {name: entry for name, entry in listed.items() if name.startswith(folders)}
-            if not listed or (own and most_bytes <= 0):
+            wanted = {name: entry for name, entry in listed.items() if name.startswith(folders)}
+            if not listed or (wanted and most_bytes <= 0):
                 unchecked.append(day)
                 continue
-            for name, (size, crc) in own.items():
+            for name, (size, crc) in wanted.items():
                 most_bytes -= size
                 if fault := self._fault(name, size, crc, in_full=True):
                     raise fault

@@ -55,7 +55,9 @@ class Valuation:
         rows = {name: to_rows(basis) for name, basis in bases.items()}
         for table, main in rows.pop(MAIN).items():
             self.lake.write(table, self.day, main)
-            if named := [own[table].with_columns(basis=pl.lit(name)) for name, own in rows.items()]:
+            if named := [
+                tables[table].with_columns(basis=pl.lit(name)) for name, tables in rows.items()
+            ]:
                 self.lake.write(OF_NAMED_BASES[table], self.day, pl.concat(named))
 
     def basis(self, name: str = MAIN) -> Basis:

@@ -104,7 +104,8 @@ def with_benefits(basis: Basis, settings: BenefitSettings, curves: Mapping[str, 
     return replace(
         basis,
         inflation={
-            name: Index(curves[name], own.volatility) for name, own in settings.inflation.items()
+            name: Index(curves[name], index.volatility)
+            for name, index in settings.inflation.items()
         },
         increases=settings.increases,
         spouses=tuple(e.model_copy(update={"when": read_when(e)}) for e in settings.spouses),
@@ -148,9 +149,9 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
     for number, entry in enumerate(config.mortality, start=1):
         with key(f".mortality[{number}]"):
             mortality.append(read_entry(entry, folder))
-    for index, own in config.inflation.items():
+    for index, inflation in config.inflation.items():
         with key(f".inflation.{index}"):
-            indices[index] = read_rates(own, folder, day)
+            indices[index] = read_rates(inflation, folder, day)
     with key(".interest"):
         curve = read_rates(config.interest, folder, day)
     with key(""):
@@ -166,25 +167,25 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     tables += [("improvement", name) for name in scales if name]
     curves = [
         ("curve", config.interest),
-        *(("inflation", own) for own in config.inflation.values()),
+        *(("inflation", index) for index in config.inflation.values()),
     ]
     files = []
     for role, name in tables:
         # The reader says what is wrong, and with which key.
         with suppress(InputError):
             files.append((role, name, locate(name, folder)[0]))
-    files += [(role, own.curve, folder / own.curve) for role, own in curves if own.curve]
-    for own in config.trend.populations if config.trend else ():
+    files += [(role, rates.curve, folder / rates.curve) for role, rates in curves if rates.curve]
+    for population in config.trend.populations if config.trend else ():
         files += [
             ("history", name, folder / name)
-            for name in (own.history, own.deaths, own.exposures)
+            for name in (population.history, population.deaths, population.exposures)
             if name
         ]
     return list(dict.fromkeys(files))
 
 
 def notices_of(basis: Basis) -> list[str]:
-    entries = [own for entry in basis.mortality for own in (entry, *entry.roles.values())]
+    entries = [rates for entry in basis.mortality for rates in (entry, *entry.roles.values())]
     sources = (
         basis.curve,
         *(entry.table for entry in entries),

@@ -78,7 +78,7 @@ def section_model(model: type[BaseModel], key: str) -> type[BaseModel] | None:
     """The model of a key that holds a section, or a list of them."""
     annotation = model.model_fields[key].annotation
     # Such as `list[Spouse] | None`.
-    kinds = (annotation, *(k for own in get_args(annotation) for k in (own, *get_args(own))))
+    kinds = (annotation, *(k for kind in get_args(annotation) for k in (kind, *get_args(kind))))
     return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
 
 

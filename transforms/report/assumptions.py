@@ -19,8 +19,8 @@ def assumptions(basis: Basis) -> Iterator[Assumption]:
     for entry in basis.mortality:
         name = _for("Mortality", entry.when) + f", {entry.life} lives" * bool(entry.life)
         yield name, _rates(entry), entry.table.source
-        for role, own in entry.roles.items():
-            yield f"{name}, {role.replace('_', ' ')}", _rates(own), own.table.source
+        for role, rates in entry.roles.items():
+            yield f"{name}, {role.replace('_', ' ')}", _rates(rates), rates.table.source
     for name, rule in basis.increases.items():
         yield f"Increases, {name}", rule_in_words(rule, basis), ""
     for spouse in basis.spouses:
@@ -49,7 +49,7 @@ def _rates(entry: Mortality) -> str:
 def _spouse(spouse: Spouse) -> str:
     chance, gap = spouse.probability, spouse.age_difference
     parts = (
-        [f"{in_percent(own)} at {age:g}" for age, own in sorted(chance.items())]
+        [f"{in_percent(probability)} at {age:g}" for age, probability in sorted(chance.items())]
         if isinstance(chance, dict)
         else [in_percent(chance)]
     )

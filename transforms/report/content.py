@@ -78,8 +78,8 @@ def distribution(valuation: Valuation, book: dict[str, Any], funds: dict[str, fl
         return None
     marks = {"Reserve": (book["reserve"], GREY)}
     marks |= {
-        f"95% {method}": (funds[method], own[1])
-        for method, own in charts.METHODS.items()
+        f"95% {method}": (funds[method], label[1])
+        for method, label in charts.METHODS.items()
         if method in funds
     }
     levels = valuation.read(analyses.FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)

@@ -49,7 +49,7 @@ def _causes(steps: pl.DataFrame) -> list[tuple[Any, ...]]:
 
 def _checks(valuation: Valuation) -> dict[str, Any]:
     notices = valuation.read(NOTICES)
-    warnings, notes = (notices.filter(level=own)["message"] for own in ("warning", "note"))
+    warnings, notes = (notices.filter(level=level)["message"] for level in ("warning", "note"))
     compared = notes.filter(notes.str.starts_with(COMPARED)).str.strip_prefix(COMPARED)
     reasons = (
         valuation.read(REJECTS)

@@ -27,10 +27,10 @@ def book_warnings(
     """`policies` are valid, and have their `file` and `row`."""
     basis, unused = bases[MAIN], list(_unused_values(policies, bases[MAIN]))
     yield from unused
-    for name, own in bases.items():
-        if own.conditions != basis.conditions:
+    for name, named_basis in bases.items():
+        if named_basis.conditions != basis.conditions:
             yield from (
-                in_basis(name) + w for w in _unused_values(policies, own) if w not in unused
+                in_basis(name) + w for w in _unused_values(policies, named_basis) if w not in unused
             )
     yield from _small_percentages(policies, settings)
     for suspect, warning in _suspect_rows(basis, day):
@@ -55,8 +55,8 @@ def book_warnings(
         "A survivor seems to have a row of their own too, and would be valued twice. If so, give "
         "the dead life's row a survivor_share of 0",
     )
-    for name, own in bases.items():
-        if column := own.rate_column:
+    for name, named_basis in bases.items():
+        if column := named_basis.rate_column:
             free = policies.filter(own_rate(column, policies.collect_schema()) == column.spread)
             yield from counted(free, f"{in_basis(name)}{column.name} is 0, and is used as the rate")
     dead = is_dead("", day)

@@ -36,7 +36,8 @@ def figures(batch: Batch, rows: pl.DataFrame, levels: Sequence[float]) -> pl.Dat
         paying = (spans["end"] > spans["first"]).arg_true()
         found = sums(batch, spans.filter(_END > _FIRST))
         return pl.DataFrame(
-            pl.zeros(rows.height, eager=True).scatter(paying, own).alias(own.name) for own in found
+            pl.zeros(rows.height, eager=True).scatter(paying, column).alias(column.name)
+            for column in found
         )
 
     def while_alive(until: pl.Expr, sums: Sums) -> pl.DataFrame:

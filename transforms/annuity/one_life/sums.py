@@ -123,7 +123,7 @@ def _by_years(
         parts.append(
             summed(part(rows.lazy(), whole_until, _END, years + 1)).collect(engine="in-memory")
         )
-    found = reduce(_followed_by, (own.select(wanted) for own in parts))
+    found = reduce(_followed_by, (part.select(wanted) for part in parts))
     return found.with_columns(ratio(pl.exclude("certain"), pl.lit(rows["survivors"])))
 
 
@@ -168,10 +168,10 @@ def _continuously(batch: Batch, rows: pl.DataFrame, wanted: tuple[str, ...]) -> 
 
     def in_cell(cell: int, cells: int) -> pl.DataFrame:
         middle = opens + length * ((cell + 0.5) / cells)
-        own = pieces.lazy().with_columns(
+        lazy = pieces.lazy().with_columns(
             time=middle, instalment=pl.col("daily") * length * (1 / cells)
         )
-        return _with_sums(batch, own).select(wanted).collect(engine="in-memory")
+        return _with_sums(batch, lazy).select(wanted).collect(engine="in-memory")
 
     refined = (
         reduce(_followed_by, (in_cell(at, cells) for at in range(cells))) * weight

@@ -99,12 +99,12 @@ def _follows_index(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> p
     rules = {name: [rule] for name, rule in roll.period.basis.increases.items()}
     for name, rule in roll.period.next_basis.increases.items():
         rules.setdefault(name, []).append(rule)
-    limits = {name: own for name in rules if (own := _limits(rules[name]))}
+    limits = {name: bounds for name in rules if (bounds := _limits(rules[name]))}
     bounds = []
     for end in range(2):
         bound = pl.ones(old.height, eager=True)
         for column in roll.passed:
-            rates = {name: 1 + own[end] for name, own in limits.items()}
+            rates = {name: 1 + bounds[end] for name, bounds in limits.items()}
             yearly = old[column.name].replace_strict(rates, default=1.0, return_dtype=NUMBER)
             # An extract may bring in a whole year's revaluation at once.
             bound *= yearly ** column.cast(NUMBER).ceil()
@@ -122,8 +122,8 @@ def _limits(versions: list[IncreaseRule]) -> tuple[float, float] | None:
     for rule in versions:
         rates += rule.declared.values()
         if rule.index:
-            own = zip((rule.floor, rule.cap), USUAL_INFLATION, strict=True)
-            rates += [usual if limit is None else limit for limit, usual in own]
+            bounds = zip((rule.floor, rule.cap), USUAL_INFLATION, strict=True)
+            rates += [usual if limit is None else limit for limit, usual in bounds]
     return (min(rates), max(rates)) if rates[1:] else None
 
 

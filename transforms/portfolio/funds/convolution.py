@@ -106,8 +106,12 @@ def together(policies: Sequence[tuple[Distribution, float]]) -> Distribution:
         return Distribution(policy.values * factor, policy.probabilities)
     ordered = [(policy.in_order(), factor) for policy, factor in policies]
     # At each of these levels of probability, one policy steps up to its next outcome.
-    levels = np.concatenate([own.probabilities.cumsum() - own.probabilities for own, _ in ordered])
-    rises = np.concatenate([np.diff(own.values, prepend=0) * factor for own, factor in ordered])
+    levels = np.concatenate(
+        [policy.probabilities.cumsum() - policy.probabilities for policy, _ in ordered]
+    )
+    rises = np.concatenate(
+        [np.diff(policy.values, prepend=0) * factor for policy, factor in ordered]
+    )
     order = np.argsort(levels, kind="stable")
     return Distribution(rises[order].cumsum(), np.diff(levels[order], append=1).clip(0))
 
@@ -126,8 +130,8 @@ def convolve(
     for life, copies, factor in terms:
         grid = np.zeros(points)
         centre += copies * life.place(factor / spacing, blur / copies, grid)
-        own = np.fft.rfft(grid)
-        spectrum *= own if copies == 1 else own**copies
+        transform = np.fft.rfft(grid)
+        spectrum *= transform if copies == 1 else transform**copies
     first = round(centre) - points // 2
     return Distribution(
         (np.arange(points) + (first - centre)) * spacing, np.roll(np.fft.irfft(spectrum), -first)

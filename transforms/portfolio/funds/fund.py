@@ -66,9 +66,9 @@ def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Reso
     chosen = stand_ins(holders, epv, deviation, resolution)
     held, policies = np.flatnonzero(np.isin(lives["holder"], [term.holder for term in chosen])), []
     for term in chosen:
-        own = held[lives["holder"][held] == term.holder]
-        kept = tranches(lives["epv"][own], lives["std_dev"][own], term.share)
-        policies.append([(int(lives["position"][own[at]]), factor) for at, factor in kept])
+        theirs = held[lives["holder"][held] == term.holder]
+        kept = tranches(lives["epv"][theirs], lives["std_dev"][theirs], term.share)
+        policies.append([(int(lives["position"][theirs[at]]), factor) for at, factor in kept])
     return Total(
         (row["segment"], row["value"]), row["reserve"], row["std_dev"], resolution, chosen, policies
     )
@@ -132,8 +132,8 @@ def _rows(
 
 
 def _batches(totals: list[Total]) -> Iterator[list[Total]]:
-    for resolution, own in groupby(totals, lambda total: total.resolution):
-        alike, size = list(own), TOTALS_AT_ONCE[resolution]
+    for resolution, run in groupby(totals, lambda total: total.resolution):
+        alike, size = list(run), TOTALS_AT_ONCE[resolution]
         yield from (alike[at : at + size] for at in range(0, len(alike), size))
 
 
@@ -164,7 +164,7 @@ class _Distributions:
     """The distributions of totals about their means, from the policies that stand in for them."""
 
     def __init__(self, valuation: Valuation, totals: list[Total]) -> None:
-        needed = sorted({0, *(at for total in totals for own in total.policies for at, _ in own)})
+        needed = sorted({0, *(at for total in totals for held in total.policies for at, _ in held)})
         rows = valuation.scan(POLICIES).with_row_index("#")
         policies = rows.filter(pl.col("#").is_in(pl.Series(needed, dtype=pl.UInt32).implode()))
         self.basis, self.width = valuation.basis(), half_width(valuation.config.levels)
@@ -182,12 +182,12 @@ class _Distributions:
                 total.resolution.times_of_death
                 if term.share < total.resolution.dominant_share
                 else 3 * total.resolution.times_of_death
-                if own[1:]
+                if held[1:]
                 else annuity.EVERY_DEATH,
             )
             for total in totals
-            for term, own in zip(total.stand_ins, total.policies, strict=True)
-            for at, _ in own
+            for term, held in zip(total.stand_ins, total.policies, strict=True)
+            for at, _ in held
         ]
         rows, most = zip(*wanted, strict=True)
         payments, basis = self.payments.take(pl.Series(rows)), self.basis
@@ -198,11 +198,11 @@ class _Distributions:
             total.key: convolve(
                 [
                     (
-                        together([(next(in_order), factor) for _, factor in own]),
+                        together([(next(in_order), factor) for _, factor in held]),
                         term.copies,
                         term.factor,
                     )
-                    for term, own in zip(total.stand_ins, total.policies, strict=True)
+                    for term, held in zip(total.stand_ins, total.policies, strict=True)
                 ],
                 total.deviation,
                 self.width,

@@ -68,8 +68,8 @@ def _basis_facts(terms: dict[str, Any], basis: Basis) -> dict[str, Any]:
             facts[f"table_multiplier{life}"] = entry.multiplier
             if entry.table.select is not None:
                 facts[f"selection_age{life}"] = terms[f"selection_age{life}"]
-            for role, own in entry.roles.items():
-                facts[f"{role}{life}"] = f"{own.table.name} ({own.table.source})"
+            for role, rates in entry.roles.items():
+                facts[f"{role}{life}"] = f"{rates.table.name} ({rates.table.source})"
             if entry.improvement:
                 facts[f"improvement{life}"] = f"{entry.improvement.name}, from {entry.base_year}"
     if terms["alive_2"] and terms["weight"] < 1:

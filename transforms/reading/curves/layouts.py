@@ -74,7 +74,9 @@ def _families(row: Sequence[str], unit: str) -> dict[str, dict[int, Term]]:
             families.setdefault(term.family, {})[column] = term
     # A row of like numbers, such as multipliers, names no terms.
     return {
-        name: own for name, own in families.items() if len(set(own.values())) > 1 or len(own) == 1
+        name: members
+        for name, members in families.items()
+        if len(set(members.values())) > 1 or len(members) == 1
     }
 
 
@@ -172,8 +174,8 @@ def _observations(path: Path, grid: Grid, header: int, settings: CurveSettings) 
             cells.setdefault((term.family, days[at]), []).append(cell)
     return [
         Quotes(points, family, family, day)
-        for (family, day), own in cells.items()
-        if (points := _quotes(grid, own, dated=True))
+        for (family, day), quoted in cells.items()
+        if (points := _quotes(grid, quoted, dated=True))
     ]
 
 
@@ -212,7 +214,11 @@ def _down(
         for at, day in _dates(path, grid, rows, day_column, settings.date_format).items():
             by_date.setdefault(day, []).append(at)
     _check_terms(
-        path, grid, column, [[terms[at] or 0.0 for at in own] for own in by_date.values()], named
+        path,
+        grid,
+        column,
+        [[terms[at] or 0.0 for at in places] for places in by_date.values()],
+        named,
     )
     figures = [
         c for c in others if c != day_column and any(grid.values[at][c] is not None for at in rows)
@@ -237,9 +243,9 @@ def _down(
             f"{titles} {_text(grid, [at for at in above if at >= header], [column, c])} {siblings}",
             day or headed.get(c),
         )
-        for day, own in by_date.items()
+        for day, places in by_date.items()
         for c in figures
-        if (points := _quotes(grid, [(terms[at] or 0.0, at, c) for at in own], dated=False))
+        if (points := _quotes(grid, [(terms[at] or 0.0, at, c) for at in places], dated=False))
     ]
 
 

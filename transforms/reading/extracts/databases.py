@@ -45,7 +45,9 @@ def fetch_policies(
     for headers, frame in _explained(settings, day, folder):
         source = Source(headers, batches, typed_dates=dates)
         cells, rows = as_text(frame, (), rows + 1), rows + len(frame)
-        dates |= {int(own.name) for own in frame if own.str.contains(rf"^{_TYPED}\d{{4}}-").any()}
+        dates |= {
+            int(column.name) for column in frame if column.str.contains(rf"^{_TYPED}\d{{4}}-").any()
+        }
         digest.update(cells.with_columns(_PLAIN).write_csv(include_header=False).encode())
         paths.append(scratch / f"{len(paths)}.arrow")
         cells.write_ipc(paths[-1])
@@ -140,7 +142,9 @@ def _sqlite(path: Path, query: str, day: date, seconds: int) -> Batches:
         headers = [column[0] for column in cursor.description]
         while rows := cursor.fetchmany(BATCH_ROWS):
             columns = enumerate(zip(*rows, strict=True))
-            texts = [pl.Series(str(at), list(map(_text, own)), pl.String) for at, own in columns]
+            texts = [
+                pl.Series(str(at), list(map(_text, values)), pl.String) for at, values in columns
+            ]
             yield headers, pl.DataFrame(texts)
 
 
@@ -204,6 +208,6 @@ def _with_casts(query: str, casts: list[str]) -> str:
 
 def _from_arrow(headers: list[str], kinds: Sequence[str], reader: Any) -> Batches:
     typed = [bool(re.match("(?i)double|float|decimal|numeric|int64|date|time", k)) for k in kinds]
-    cells = [(_TYPED * own + pl.nth(at)).alias(str(at)) for at, own in enumerate(typed)]
+    cells = [(_TYPED * is_typed + pl.nth(at)).alias(str(at)) for at, is_typed in enumerate(typed)]
     for batch in filter(len, reader):
         yield headers, as_text(pl.DataFrame(batch), (), 0).select(cells)

@@ -149,7 +149,9 @@ class Extract:
                 codes = batch.select(self._text(CURRENCY).str.strip_chars().replace("", None))
                 findings.currencies |= numbers.currency_codes(codes.to_series())
             sound = batch.filter(pl.col("malformed").is_null())
-            cells = [(own, sound.select("row", cell=self._text(own.name))) for own in present]
+            cells = [
+                (column, sound.select("row", cell=self._text(column.name))) for column in present
+            ]
             list(in_threads(lambda pair: styles.observe(*pair), cells))
             if ignored:
                 sound = sound.filter(~is_labelled_total(sound, self.positions))

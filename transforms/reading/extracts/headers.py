@@ -135,7 +135,7 @@ def _renamed(
     for name, at in positions.items():
         unit = f" ({settings.units[name]})" if name in settings.units else ""
         uses.setdefault(headers[at], []).append(name + unit)
-    return {header: " + ".join(own) for header, own in uses.items() if own != [header]}
+    return {header: " + ".join(names) for header, names in uses.items() if names != [header]}
 
 
 def modal_warning(headers: Sequence[str], layout: Layout, settings: PolicySettings) -> str | None:

@@ -43,8 +43,8 @@ def _is_plain(path: Path, source: Source, read: Callable[..., Extract]) -> bool:
 
 def _joined(files: list[File]) -> Source:
     parts = [
-        (at, own) for at, (_, source) in enumerate(files) for own in source.batches(frozenset())
+        (at, batch) for at, (_, source) in enumerate(files) for batch in source.batches(frozenset())
     ]
-    numbers = pl.concat(own["row"] + at * FILE_ROWS for at, own in parts)
-    cells = pl.concat((own for _, own in parts), how="diagonal", rechunk=True)
+    numbers = pl.concat(batch["row"] + at * FILE_ROWS for at, batch in parts)
+    cells = pl.concat((batch for _, batch in parts), how="diagonal", rechunk=True)
     return Source(files[0][1].headers, lambda _: iter([cells.with_columns(numbers)]))

@@ -47,8 +47,8 @@ class Counts:
 
 def read_history(settings: TrendSettings, folder: Path) -> pl.DataFrame:
     """The rows of `trend_history`: every population has every age and year that is fitted."""
-    counts = {own.label: _both(own, folder) for own in settings.populations}
-    spans = [[year for year, _ in own.cells] for pair in counts.values() for own in pair]
+    counts = {population.label: _both(population, folder) for population in settings.populations}
+    spans = [[year for year, _ in table.cells] for pair in counts.values() for table in pair]
     first, last = settings.years or (max(map(min, spans)), min(map(max, spans)))
     years = [year for year in range(first, last + 1) if year not in settings.exclude_years]
     if len(years) < FEWEST_YEARS:
@@ -85,7 +85,7 @@ def _both(population: Population, folder: Path) -> tuple[Counts, Counts]:
 def _counts(path: Path, what: str, population: Population) -> Counts:
     grids = [read() for read in read_grids(path, population.sheet)]
     found = {
-        grid.sheet: own for grid in grids if (own := list(_cells(path, grid, what, population)))
+        grid.sheet: cells for grid in grids if (cells := list(_cells(path, grid, what, population)))
     }
     if len(found) > 1:
         raise InputError(f"{path} holds several histories. Choose with `sheet`: {listed(found)}.")

@@ -41,8 +41,8 @@ def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
         when = ", born {}," if by == "birth_year" else " in {}"
         rows = [
             (year, age, rate)
-            for year, own in grouped(found, key).items()
-            for age, rate in death_rates(found, own, choice, when.format(year)).items()
+            for year, points in grouped(found, key).items()
+            for age, rate in death_rates(found, points, choice, when.format(year)).items()
         ]
         rates = rates_frame(rows, by, "age", "qx")
     else:
