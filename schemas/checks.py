@@ -29,9 +29,9 @@ Rule = tuple[str, pl.Expr, str]
 
 
 class Schema(NamedTuple):
-    """Each check has a fixed cost, so the rules are tried `together` before `one_by_one`."""
+    """Each check has a fixed cost, so the rules are tried `at_once` before `one_by_one`."""
 
-    together: pa.DataFrameSchema
+    at_once: pa.DataFrameSchema
     one_by_one: pa.DataFrameSchema
 
 
@@ -58,7 +58,7 @@ def _by_column(types: Mapping[str, pl.DataType], rules: list[Rule]) -> pa.DataFr
 
 def broken_rules(schema: Schema, rows: pl.DataFrame) -> pl.DataFrame:
     """The `position` in the frame, `field` and `reason` of each fault."""
-    found = _failures(schema.together, rows)
+    found = _failures(schema.at_once, rows)
     return _failures(schema.one_by_one, rows) if found.height else found
 
 

@@ -131,7 +131,7 @@ class Policy:
                 yearly *= (1 + rate) ** (applies - (day <= today))
         return max(0, yearly) / self.per_year
 
-    def fates(self):
+    def chances_of_deaths(self):
         """The chance of each pair."""
         usual, widowed = (
             [np.array([1, *(life.survival(t) for t in self.times), 0]) for life in lives]
@@ -158,7 +158,7 @@ class Policy:
 
     def outcomes(self):
         """The present value and chance of each pair that can occur."""
-        chances, get = self.fates(), self.terms.get
+        chances, get = self.chances_of_deaths(), self.terms.get
         rows = np.array(
             [
                 r
@@ -251,7 +251,11 @@ class Policy:
         )
         running = (self.months >= 0) & (self.months <= last_guaranteed) & (last_guaranteed > 0)
         running &= get("guarantee_paid") != "lump_sum"
-        chances, rows, total = self.fates(), np.arange(len(self.months)), entry["share"] * epv
+        chances, rows, total = (
+            self.chances_of_deaths(),
+            np.arange(len(self.months)),
+            entry["share"] * epv,
+        )
         second = rows < np.arange(len(rows) + 1)[:, None]
         for i in np.flatnonzero(chances.sum(axis=1)):
             falls = np.where(rows < i, second | (self.member > 0), second & (self.survivor > 0))

@@ -118,14 +118,16 @@ def roll_partition(pair: Comparison, number: int) -> None:
         _filled(new, old, pair.earlier.config.own_columns),
     )
     left = new["policy_id"].is_null()
-    fates = (
-        deaths.fates(old, new, pair.earlier.day, pair.later.day, _presumed_dead(pair, old, left))
+    recorded = (
+        deaths.recorded(old, new, pair.earlier.day, pair.later.day, _presumed_dead(pair, old, left))
         if pair.follow_lives
         else deaths.as_written(new)
     )
-    roll = RollForward(old, fates, spouses_found(old, new), pair.period())
+    roll = RollForward(old, recorded, spouses_found(old, new), pair.period())
     if "experience" in config.analyses:
-        pair.scratch.write("exposures", number, exposures(roll, old, fates, left, config.segments))
+        pair.scratch.write(
+            "exposures", number, exposures(roll, old, recorded, left, config.segments)
+        )
     if "movements" in config.analyses:
         opening = _values(pair.earlier, number)
         steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"]).with_columns(

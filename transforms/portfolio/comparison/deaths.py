@@ -21,7 +21,7 @@ def _dead(policies: pl.DataFrame, life: str, day: date) -> pl.Series:
     return (policies[f"death_date{life}"] <= day).fill_null(False)
 
 
-def fates(
+def recorded(
     old: pl.DataFrame, new: pl.DataFrame, start: date, end: date, presumed_dead: pl.Series
 ) -> pl.DataFrame:
     """For each life of `old`, its `death_date`, and whether it was dead and is `revived`.
@@ -65,5 +65,5 @@ def fates(
 
 
 def as_written(new: pl.DataFrame) -> pl.DataFrame:
-    """The `fates` that lake format 1 went by: each row's dates of death, whoever's it now is."""
+    """The deaths that lake format 1 went by: each row's dates of death, whoever's it now is."""
     return new.select("death_date", "death_date_2", revived=False, revived_2=False)

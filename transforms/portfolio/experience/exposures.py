@@ -21,7 +21,7 @@ def age_band(youngest: pl.Expr) -> pl.Expr:
 def exposures(
     roll: RollForward,
     policies: pl.DataFrame,
-    fates: pl.DataFrame,
+    recorded: pl.DataFrame,
     left: pl.Series,
     segments: Sequence[str],
 ) -> pl.DataFrame:
@@ -35,7 +35,7 @@ def exposures(
         youngest = whole_years(pl.lit(roll.lives[f"age{life}"])) // BAND * BAND
         # An assumed spouse's death would never be reported.
         alive = roll.lives[f"alive{life}"] & policies.select(has_life(life)).to_series()
-        revived = fates[f"revived{life}"]
+        revived = recorded[f"revived{life}"]
         rows = policies.select(
             "life_id",
             *values,

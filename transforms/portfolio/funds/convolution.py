@@ -45,7 +45,7 @@ FINE = Resolution(1 / 500, 64, 2**15, 100, 0.05)
 COARSE = Resolution(1 / 25, 3, 2**12, 50, 0.6)
 
 
-class StandIn(NamedTuple):
+class ModelPoint(NamedTuple):
     """So many `copies` of a holder's present value times `factor`, each with `share` of the
     variance."""
 
@@ -55,13 +55,13 @@ class StandIn(NamedTuple):
     share: float
 
 
-def stand_ins(
+def model_points(
     holders: NDArray[np.int64], epv: Floats, deviation: Floats, resolution: Resolution
-) -> list[StandIn]:
+) -> list[ModelPoint]:
     holders, epv, deviation = holders[deviation > 0], epv[deviation > 0], deviation[deviation > 0]
     share = deviation**2 / (deviation**2).sum()
     terms = [
-        StandIn(holders[at], 1, 1.0, share[at])
+        ModelPoint(holders[at], 1, 1.0, share[at])
         for at in np.flatnonzero(share >= resolution.own_share)
     ]
     small = np.flatnonzero(share < resolution.own_share)
@@ -79,7 +79,7 @@ def stand_ins(
             variance = share[members].sum()
             copies = round(variance**3 / (share[members] ** 1.5).sum() ** 2)
             factor = np.sqrt(variance / copies / share[middle])
-            terms.append(StandIn(holders[middle], copies, factor, variance / copies))
+            terms.append(ModelPoint(holders[middle], copies, factor, variance / copies))
     return terms
 
 
@@ -99,7 +99,7 @@ def tranches(epv: Floats, deviation: Floats, share: float) -> list[tuple[int, fl
     return list(zip(middles, copies * part / deviation[middles], strict=True))
 
 
-def together(policies: Sequence[tuple[Distribution, float]]) -> Distribution:
+def comonotonic_sum(policies: Sequence[tuple[Distribution, float]]) -> Distribution:
     """The sum of scaled present values that rise and fall together, as one person's do."""
     if len(policies) == 1:
         ((policy, factor),) = policies

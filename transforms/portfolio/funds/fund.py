@@ -25,12 +25,12 @@ from .convolution import (
     COARSE,
     FINE,
     Floats,
+    ModelPoint,
     Resolution,
-    StandIn,
+    comonotonic_sum,
     convolve,
     half_width,
-    stand_ins,
-    together,
+    model_points,
     tranches,
 )
 
@@ -50,8 +50,8 @@ class Total:
     reserve: float
     deviation: float
     resolution: Resolution
-    stand_ins: list[StandIn]
-    # For each stand-in, the positions of its policies and what each is multiplied by.
+    model_points: list[ModelPoint]
+    # For each model point, the positions of its policies and what each is multiplied by.
     policies: list[list[tuple[int, float]]]
 
     def has_few_lives(self, risk: CommonRisk) -> bool:
@@ -63,7 +63,7 @@ def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Reso
     """`lives` has the `position`, `holder`, `epv` and `std_dev` of its policies."""
     holders, index = np.unique(lives["holder"], return_inverse=True)
     epv, deviation = (np.bincount(index, lives[n]).astype(float) for n in ("epv", "std_dev"))
-    chosen = stand_ins(holders, epv, deviation, resolution)
+    chosen = model_points(holders, epv, deviation, resolution)
     held, policies = np.flatnonzero(np.isin(lives["holder"], [term.holder for term in chosen])), []
     for term in chosen:
         theirs = held[lives["holder"][held] == term.holder]
@@ -186,7 +186,7 @@ class _Distributions:
                 else annuity.EVERY_DEATH,
             )
             for total in totals
-            for term, held in zip(total.stand_ins, total.policies, strict=True)
+            for term, held in zip(total.model_points, total.policies, strict=True)
             for at, _ in held
         ]
         rows, most = zip(*wanted, strict=True)
@@ -198,11 +198,11 @@ class _Distributions:
             total.key: convolve(
                 [
                     (
-                        together([(next(in_order), factor) for _, factor in held]),
+                        comonotonic_sum([(next(in_order), factor) for _, factor in held]),
                         term.copies,
                         term.factor,
                     )
-                    for term, held in zip(total.stand_ins, total.policies, strict=True)
+                    for term, held in zip(total.model_points, total.policies, strict=True)
                 ],
                 total.deviation,
                 self.width,
