@@ -159,6 +159,7 @@ def random_policy(rng, day, youngest=78):
         }
     if policy["marital"] == "unknown":
         policy |= sometimes(0.3, survivor_share=0.75) | sometimes(0.2, spouse_probability=0.4)
+        policy |= sometimes(0.25, member_share=1.2)
     if policy["marital"] == "married":
         policy |= {"birth_date_2": years_ago(youngest, 94), "sex_2": rng.choice("MF")}
         policy |= sometimes(0.1, death_date_2=years_ago(0.1, 3))

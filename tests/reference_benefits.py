@@ -263,10 +263,23 @@ class Policy:
         return total
 
 
+def with_and_without_spouse(policy, basis):
+    """Each case with its chance. A member who has no spouse is paid in full."""
+    model = Policy(policy, basis)
+    chance = model.terms.get("spouse_probability", 1)
+    if chance == 1 or model.member == 1:
+        return [(1, model)]
+    married = Policy(model.terms | {"spouse_probability": 1}, basis)
+    single = Policy(model.terms | {"spouse_probability": 0, "member_share": 1}, basis)
+    return [(chance, married), (1 - chance, single)]
+
+
 def figures(policy, basis, levels):
     """The EPV, variance, quantiles and expenses."""
-    model = Policy(policy, basis)
-    values, chances = model.outcomes()
+    cases = with_and_without_spouse(policy, basis)
+    listed = [np.array(model.outcomes()) * [[1], [chance]] for chance, model in cases]
+    values, chances = np.hstack(listed)
     order, epv = np.argsort(values), values @ chances
     reached = np.searchsorted(chances[order].cumsum(), np.array(levels) - 1e-12)
-    return epv, (values - epv) ** 2 @ chances, values[order][reached], model.expenses(epv)
+    expenses = sum(chance * model.expenses(epv) for chance, model in cases)
+    return epv, (values - epv) ** 2 @ chances, values[order][reached], expenses

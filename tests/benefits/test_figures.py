@@ -29,8 +29,9 @@ def book_and_basis(seed, size):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(1, 36))
+@pytest.mark.parametrize("seed", seeds(9, 36))
 def test_random_pensions_match_the_reference(seed):
+    """Every third seed has tables for the widowed."""
     policies, assumptions, basis = book_and_basis(seed, 30)
     valued = dewitt.value(books.as_frame(policies), basis, assumptions.day, [0.03, 0.9])
     for policy, ours in zip(policies, valued.to_dicts(), strict=True):
