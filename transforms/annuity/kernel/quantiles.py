@@ -51,7 +51,7 @@ def find_shape(policy: Record, line: Floats) -> int:
         if second < neither - TIE or (rises and falls):
             raise ValueError("A second life's death must move the payments one way throughout.")
     if policy.dependent:
-        _fill_widowers(policy, line)
+        _fill_first_widowed(policy, line)
     return POP_UP if falls else ANY if not rising else ON_A_STATUS if status else RISING
 
 
@@ -115,7 +115,7 @@ def _lifted(refunds: Floats, listed: int, limit: float) -> float:
 
 
 @inner
-def _fill_widowers(policy: Record, line: Floats) -> None:
+def _fill_first_widowed(policy: Record, line: Floats) -> None:
     """The chance that the first life is left alone by each date, were its table for the widowed
     to take nobody."""
     total = 0.0
