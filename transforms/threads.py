@@ -1,5 +1,6 @@
 """Using every core, with results in order and only a few items in hand at once."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,6 +14,8 @@ Result = TypeVar("Result")
 # Polars heeds a container's limits and POLARS_MAX_THREADS. A partition in hand needs some hundreds
 # of megabytes.
 WORKERS = min(pl.thread_pool_size(), 4)
+# Set while Numba compiles, so that a progress line can say why nothing moves.
+COMPILING = threading.Event()
 
 
 def in_threads(

@@ -7,8 +7,20 @@ from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
+from rich.text import Text
+
+from dewitt.transforms.threads import COMPILING
 
 QUIET_SECONDS = 5.0
+
+
+class _Title(progress.ProgressColumn):
+    def render(self, task: progress.Task) -> Text:
+        return Text(_explained(task.description))
+
+
+def _explained(title: str) -> str:
+    return f"{title} (compiling, which is done once)" if COMPILING.is_set() else title
 
 
 @contextmanager
@@ -17,7 +29,7 @@ def showing(title: str, parts: int | None = None) -> Iterator[Callable[[], None]
     if sys.stderr.isatty():
         columns = (
             progress.SpinnerColumn(),
-            title,
+            _Title(),
             progress.BarColumn(),
             progress.TimeElapsedColumn(),
         )
@@ -31,12 +43,11 @@ def showing(title: str, parts: int | None = None) -> Iterator[Callable[[], None]
     def report() -> None:
         shown = None
         while not ended.wait(QUIET_SECONDS):
-            if shown != len(done):
-                shown = len(done)
-                print(
-                    f"{title}: {shown} of {parts} parts" if (parts or 0) > 1 else title,
-                    file=sys.stderr,
-                )
+            line = _explained(
+                f"{title}: {len(done)} of {parts} parts" if (parts or 0) > 1 else title
+            )
+            if line != shown:
+                print(shown := line, file=sys.stderr)
 
     threading.Thread(target=report, daemon=True).start()
     try:

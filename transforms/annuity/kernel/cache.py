@@ -6,6 +6,8 @@ from typing import Any
 
 from numba.core import caching
 
+from dewitt.transforms.threads import COMPILING
+
 # These classes are not Numba's public interface. tests/annuity/test_cache.py watches them.
 _NUMBA: Any = caching
 
@@ -32,9 +34,11 @@ class Cache:
             with suppress(Exception):
                 if code := place.load_overload(signature, context):
                     return code
+        COMPILING.set()
         return None
 
     def save_overload(self, signature: object, code: object) -> None:
+        COMPILING.clear()
         for place in self.places:
             with suppress(OSError):
                 place._impl.locator.ensure_cache_path()
