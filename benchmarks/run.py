@@ -1,7 +1,7 @@
 """Time dewitt beside the floor and heavylight: python benchmarks/run.py [PART ...]
 
 A book's floor is a Python process that reads its CSV and writes it as Parquet. Short
-timings are the median of several.
+timings are the median of several, and REPEATS=1 takes the longer ones once.
 """
 
 import os
@@ -16,6 +16,7 @@ from unittest.mock import patch
 
 import numpy as np
 import polars as pl
+import unusual
 import workloads
 from measuring import (
     Timing,
@@ -39,6 +40,8 @@ from dewitt.schemas.results import POLICY_VALUES
 from dewitt.transforms import sample
 
 MILLION = 1_000_000
+NEXT_DAY = DAY + timedelta(1)
+REPEATS = int(os.environ.get("REPEATS", 3))
 DEWITT = Path(sys.executable).with_name("dewitt")
 
 
@@ -46,7 +49,9 @@ class Benchmark:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         # Compiles the kernel, which is then cached.
-        value(workloads.write_two_years(folder / "warm", 100))
+        config = workloads.write_two_years(folder / "warm", 100)
+        value(config, YEAR_BEFORE)
+        value(config)
 
     @cached_property
     def config(self) -> Path:
@@ -58,7 +63,7 @@ class Benchmark:
 
     @cached_property
     def million(self) -> Timing:
-        return typical(lambda: value(self.config))
+        return typical(lambda: value(self.config), REPEATS)
 
     @cached_property
     def pensions(self) -> Path:
@@ -66,7 +71,7 @@ class Benchmark:
 
     @cached_property
     def million_pensions(self) -> Timing:
-        return typical(lambda: value(self.pensions))
+        return typical(lambda: value(self.pensions), REPEATS)
 
     def mixed(self) -> None:
         against_floor("1M mixed, whole run, no analyses", self.million, self.floor, 5)
@@ -96,66 +101,43 @@ class Benchmark:
             raise SystemExit("The cluster's figures differ.")
         show("1M pension on Dask", f"{seconds:.0f} s against {direct:.0f} s; the same figures")
 
-    def bases(self) -> None:
-        """What a named basis and the capital add, against the valuing step."""
-        plain = workloads.write(self.folder / "bases", "mixed", MILLION // 2)
-        text = plain.read_text().replace("analyses = []", 'analyses = ["cash_flows", "fund"]')
-        sample.write_history(plain.parent)
-        extras = {
-            "a named basis": ("[bases.other]\ninterest.rate = 0.05", 1),
-            "a rate for each policy": (
-                '[bases.other]\ninterest = { rate_column = "guarantee_years", scale = "percent" }',
-                1,
-            ),
-            "capital": ("[capital]", 2),
-            "a trend": (
-                f'[trend]\npopulations = [{{ history = "{sample.HISTORY}", column = "M" }}]',
-                4,
-            ),
-        }
+    def _against_ordinary(self, cases: dict[str, unusual.Case], size: int, analyses: bool) -> None:
+        def timed(case: unusual.Case) -> Timing:
+            config = case.write(Path(tempfile.mkdtemp(dir=self.folder)), size, analyses)
+            return typical(lambda: value(config), REPEATS)
 
-        def valuations_more(extra: str) -> float:
-            """Of two runs in a row, as the machine's speed drifts by more than their difference."""
-            plain.write_text(text)
-            usual = value(plain)
-            plain.write_text(f"{text}\n{extra}")
-            return (value(plain).seconds - usual.seconds) / usual.steps["Valuing policies"]
+        usual = timed(unusual.ORDINARY)
+        title = f"{size:,} mixed, {'default' if analyses else 'no'} analyses"
+        show(title, f"{usual.seconds:.1f} s, {usual.gigabytes:.2f} GB")
+        for name, case in cases.items():
+            timing = timed(case)
+            longer, larger = timing.seconds / usual.seconds, timing.gigabytes / usual.gigabytes
+            result = f"{longer:.1f} × the time, {larger:.1f} × the memory"
+            show(f"    {name}", result, f"{case.most} ×, 2 ×", longer <= case.most and larger <= 2)
 
-        for name, (extra, most) in extras.items():
-            ratio = median(valuations_more(extra) for _ in range(5))
-            show(
-                f"500,000 mixed, with {name}",
-                f"{ratio:.2f} valuations more",
-                f"{most}",
-                ratio <= most,
-            )
+    def benefits(self) -> None:
+        self._against_ordinary(unusual.BENEFITS, 200_000, analyses=False)
 
-    def forms(self) -> None:
-        """Couples paid monthly, all with one benefit."""
-        basis = dewitt.basis("iam2012_male", workloads.RATE)
-        couples = (
-            workloads.book("mixed", 3000)
-            .drop_nulls("sex_2")
-            .with_columns(frequency=12, guarantee_years=0)
-        )
-        premium = {"refund_amount": 25 * pl.col("annual_amount")}
-        for name, terms in {
-            "a cash refund on the last death": premium | {"refund": pl.lit("cash")},
-            "an instalment refund": premium | {"refund": pl.lit("instalments")},
-            "a pop-up": {"member_share": 1.1},
-        }.items():
-            seconds = seconds_of(partial(dewitt.value, couples.with_columns(**terms), basis, DAY))
-            speed = couples.height / seconds
-            show(f"Couples with {name}", f"{speed:,.0f} policies/s", "500", speed >= 500)
+    def growth(self) -> None:
+        self._against_ordinary(unusual.GROWTH, 200_000, analyses=True)
+
+    def additions(self) -> None:
+        """From runs in pairs, as the machine's speed drifts by more than their difference."""
+        usual = unusual.ORDINARY.write(self.folder / "usual", MILLION // 2, analyses=True)
+        value(usual)
+        valuation = valuation_step(published(Output.of(usual).lake))
+        for name, case in unusual.ADDITIONS.items():
+            config = case.write(self.folder / name, MILLION // 2, analyses=True)
+            more = median(value(config).seconds - value(usual).seconds for _ in range(REPEATS))
+            result, ratio = f"{more / valuation:.1f} valuations more", more / valuation
+            show(f"500,000 mixed, with {name}", result, f"{case.most}", ratio <= case.most)
+
+    def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
         couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
         speed = couples.height / seconds_of(partial(dewitt.value, couples, basis, DAY))
-        show(
-            "Couples with a table for the widowed",
-            f"{speed:,.0f} policies/s",
-            "20,000",
-            speed >= 20_000,
-        )
+        work = "Couples with a table for the widowed"
+        show(work, f"{speed:,.0f} policies/s", "20,000", speed >= 20_000)
 
     def peer(self) -> None:
         import heavylight_model
@@ -191,10 +173,14 @@ class Benchmark:
         show("    with its Parquet read and written", f"{timing.steps['Valuing policies']:.2f} s")
 
     def analyses(self) -> None:
-        config = workloads.write_two_years(self.folder / "analyses", MILLION)
-        value(config, YEAR_BEFORE)
-        timing = typical(lambda: value(config))
-        against_floor("1M mixed, every analysis, a year on", timing, floor_of(config), 12)
+        """The second night, on which the same extract comes again."""
+        for kind, most in (("mixed", 12), ("pension", 20)):
+            config = workloads.write(self.folder / f"{kind} nights", kind, MILLION, analyses=True)
+            shutil.copy(config.with_name(f"{DAY}.csv"), config.with_name(f"{NEXT_DAY}.csv"))
+            value(config)
+            timing = typical(partial(value, config, NEXT_DAY), REPEATS)
+            work = f"1M {kind}, default analyses, second night"
+            against_floor(work, timing, floor_of(config), most)
 
     def large(self) -> None:
         timing = value(workloads.write(self.folder / "large", "pension", 10 * MILLION))
@@ -220,30 +206,13 @@ class Benchmark:
         config.write_text(config.read_text().replace("\nrate = 0.04", '\ncurve = "curves.csv"'))
         against_floor("1M mixed on a curve, no analyses", value(config), self.floor)
 
-    def cliffs(self) -> None:
-        """What is unusual should not take much longer than the ordinary run of the same size."""
-        cases = {
-            "ordinary": ("mixed", ""),
-            "constant force": ("mixed", 'fractional_ages = "constant_force"'),
-            "paid continuously": ("continuous", ""),
-            "300 segment values": ("segmented", ""),
-        }
-        for analyses in (False, True):
-            seconds = {}
-            for name, (kind, top) in cases.items():
-                config = workloads.write(
-                    self.folder / f"{name} {analyses}", kind, 20_000, top, analyses
-                )
-                seconds[name] = typical(partial(value, config)).seconds
-                ratio = seconds[name] / seconds["ordinary"]
-                work = f"20,000 {name}, {'every analysis' if analyses else 'no analyses'}"
-                show(work, f"{seconds[name]:.1f} s, {ratio:.1f} × ordinary", "2 ×", ratio <= 2)
-
     def small(self) -> None:
         config = workloads.write(self.folder / "small", "mixed", 100, analyses=True)
         timing = typical(lambda: value(config), 5)
-        result = f"{timing.seconds:.2f} s"
-        show("100 policies, every analysis", result, "2.5 s", timing.seconds <= 2.5)
+        imports = "import polars, duckdb, pandera.polars, numba"
+        ratio = timing.seconds / typical(lambda: process(sys.executable, "-c", imports), 5).seconds
+        result = f"{timing.seconds:.2f} s, {ratio:.1f} × importing the libraries"
+        show("100 policies, default analyses", result, "2 ×", ratio <= 2)
         show_steps(timing)
         more = typical(lambda: process(DEWITT, "value", config, "--date", DAY)).seconds
         more -= timing.seconds
@@ -282,14 +251,15 @@ PARTS = (
     "mixed",
     "pension",
     "cluster",
-    "forms",
-    "bases",
+    "benefits",
+    "growth",
+    "additions",
+    "widowed",
     "peer",
     "plain",
     "analyses",
     "unique",
     "curve",
-    "cliffs",
     "small",
     "nights",
     "large",

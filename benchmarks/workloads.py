@@ -28,10 +28,6 @@ def book(kind: str, size: int, day: date = DAY, first: int = 0) -> pl.DataFrame:
             mortality_multiplier=pl.Series(random.uniform(0.7, 2.5, size)),
             escalation_rate=pl.Series(random.uniform(0, 0.05, size)),
         )
-    if kind == "segmented":
-        return mixed.with_columns(product=pl.Series(random.integers(300, size=size)))
-    if kind == "continuous":
-        return mixed.with_columns(frequency=pl.lit("continuous"))
     return mixed
 
 
