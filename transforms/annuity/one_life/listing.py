@@ -24,32 +24,31 @@ from .sums import in_parts
 
 _DATE, _PAY_DATE, _TIME, _STRIDE = map(pl.col, ("date", "pay_date", "time", "stride"))
 _INSTALMENT, _DISCOUNT, _VALUE, _CHANCE = map(pl.col, ("instalment", "discount", "value", "chance"))
+_COUNT = pl.col("last_date") - pl.col("first_date") + 1
 
 
 def figures(batch: Batch, rows: pl.DataFrame, levels: Sequence[float]) -> Iterator[pl.DataFrame]:
     if rows.is_empty():
         return
     discounts = daily_discounts(batch.curve, batch.days)
-    for part in in_parts(
-        _with_dates(batch, rows), pl.col("last_date") - pl.col("first_date"), "policy"
-    ):
+    # A part skips the streams that none of its policies has, so like is put with like.
+    uses = (batch.payments.has_any([name]).any().over("policy") for name in batch.payments.streams)
+    rows = _with_dates(batch, rows.sort(*uses, maintain_order=True))
+    for part in in_parts(rows, _COUNT, "policy"):
         outcomes = _outcomes(batch, part.with_row_index("row"), discounts)
-        numbers = part["policy"].rle_id().gather(outcomes["row"])
-        policy, values, chances = (
-            numbers.to_numpy(),
-            *(outcomes[n].to_numpy() for n in ("value", "chance")),
-        )
+        opens = part.select(pl.col("policy").is_first_distinct()).to_series()
+        starts = part.select(_COUNT.cum_sum() - _COUNT).to_series().filter(opens).to_numpy()
+        values, chances = (column.to_numpy() for column in outcomes)
         # These add in order, so that threads cannot matter.
-        mean = np.bincount(policy, chances * values)
-        variance = np.bincount(policy, chances * (values - mean[policy]) ** 2)
-        found = pl.DataFrame(
-            {
-                "policy": part["policy"].unique(maintain_order=True),
-                "epv": mean,
-                "variance": variance,
-            }
+        mean, counts = (
+            np.add.reduceat(chances * values, starts),
+            np.diff(starts, append=len(values)),
         )
-        yield found.with_columns(**_quantiles(outcomes.with_columns(policy=numbers), levels))
+        variance = np.add.reduceat(chances * (values - mean.repeat(counts)) ** 2, starts)
+        policy = pl.Series(np.arange(len(starts), dtype=np.uint32).repeat(counts)).set_sorted()
+        yield pl.DataFrame(
+            {"policy": part["policy"].filter(opens), "epv": mean, "variance": variance}
+        ).with_columns(**_quantiles(outcomes.with_columns(policy=policy), levels))
 
 
 def _with_dates(batch: Batch, rows: pl.DataFrame) -> pl.DataFrame:
@@ -144,7 +143,7 @@ def _outcomes(batch: Batch, rows: pl.DataFrame, discounts: pl.Series) -> pl.Data
         dates = _with_refund(
             dates.with_columns(paid=before(pl.col("added"))), rows["minimum_by_instalments"].any()
         )
-    return dates.select("row", "value", "chance").collect(engine="in-memory")
+    return dates.select("value", "chance").collect(engine="in-memory")
 
 
 def _with_instalments(batch: Batch, rows: pl.DataFrame) -> pl.LazyFrame:
