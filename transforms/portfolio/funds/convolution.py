@@ -23,6 +23,7 @@ HALF_WIDTH = 16.0
 # The share of the variance that rounding one group to the grid may add.
 BLUR = 2e-5
 MOST_TRANCHES = 12
+TRANSFORMED_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -127,11 +128,13 @@ def convolve(
     `width` times its standard `deviation` each way."""
     spacing, blur = 2 * width * deviation / points, BLUR * (points / 2 / width) ** 2
     spectrum, centre = np.ones(points // 2 + 1, complex), 0.0
-    for life, copies, factor in terms:
-        grid = np.zeros(points)
-        centre += copies * life.place(factor / spacing, blur / copies, grid)
-        transform = np.fft.rfft(grid)
-        spectrum *= transform if copies == 1 else transform**copies
+    for at in range(0, len(terms), TRANSFORMED_AT_ONCE):
+        some = terms[at : at + TRANSFORMED_AT_ONCE]
+        grids = np.zeros((len(some), points))
+        for grid, (life, copies, factor) in zip(grids, some, strict=True):
+            centre += copies * life.place(factor / spacing, blur / copies, grid)
+        for transform, (_, copies, _) in zip(np.fft.rfft(grids), some, strict=True):
+            spectrum *= transform if copies == 1 else transform**copies
     first = round(centre) - points // 2
     return Distribution(
         (np.arange(points) + (first - centre)) * spacing, np.roll(np.fft.irfft(spectrum), -first)

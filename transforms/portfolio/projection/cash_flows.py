@@ -26,31 +26,33 @@ def _weights(curve: Curve, days: int) -> Floats:
     yearly = value ** (1 / np.maximum(years, 1 / YEAR))
     slope = value * years * yearly
     tents = (slope * np.interp(years, KEY_TERMS, tent) for tent in np.eye(len(KEY_TERMS)))
-    return np.column_stack([value, value * years, slope, slope * (years + 1) * yearly, *tents])
+    return np.array([value, value * years, slope, slope * (years + 1) * yearly, *tents])
 
 
 def summarised(by_day: Floats, curve: Curve, today: int) -> dict[str, Columns]:
     """Instalments, lump sums and expenses by day, as sums by month, by key term and in all."""
-    days = np.flatnonzero(paid := by_day.sum(axis=0))
-    paid, years, weights = paid[days], days / YEAR, _weights(curve, by_day.shape[1])[days]
-    month = (days + today) // MONTH
-    starts = np.flatnonzero(np.diff(month, prepend=0))
+    paid = by_day.sum(axis=0)
+    paid = paid[: np.flatnonzero(paid).max(initial=0) + 1]
+    weights, days = _weights(curve, by_day.shape[1])[:, : len(paid)], len(paid)
+    # The first month is the rest of this one.
+    starts = np.arange(-(today % MONTH), days, MONTH).clip(0)
+    years = np.arange(days) / YEAR
     daily = {
         "expected_payment": paid,
-        "present_value": paid * weights[:, 0],
-        "on_death": by_day[1, days],
-        "expenses": by_day[2, days],
-        "paid_timed": paid * years,
-        "paid_timed_twice": paid * years * years,
+        "present_value": paid * weights[0],
+        "on_death": by_day[1, :days],
+        "expenses": by_day[2, :days],
+        "paid_timed": (timed := paid * years),
+        "paid_timed_twice": timed * years,
     }
     months = {name: np.add.reduceat(amounts, starts) for name, amounts in daily.items()}
-    by_year, sums = (
-        np.bincount(days // YEAR, daily["present_value"], 1),
-        np.einsum("dk,d->k", weights, paid),
-    )
+    paying = np.flatnonzero(months["expected_payment"])
+    months = {name: amounts[paying] for name, amounts in months.items()}
+    by_year = np.add.reduceat(daily["present_value"], np.arange(0, days, YEAR))
+    sums = np.einsum("kd,d->k", weights, paid)
     return {
-        "months": months | {"month": month[starts]},
-        "years": {"year": np.arange(len(by_year)), "present_value": by_year.astype(float)},
+        "months": months | {"month": today // MONTH + paying},
+        "years": {"year": np.arange(len(by_year)), "present_value": by_year},
         "risks": {name: sums[at : at + 1] for at, name in enumerate(_RISKS)},
         "key_terms": {"term": np.array(KEY_TERMS), "slope": sums[len(_RISKS) :]},
     }
