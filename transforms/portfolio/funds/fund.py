@@ -56,7 +56,16 @@ class Total:
 
     def has_few_lives(self, risk: CommonRisk) -> bool:
         """Whether Z changes the chances of the outcomes more than it moves them."""
-        return bool(0 < abs(risk.effects[self.key].slope) < 0.5 * self.deviation)
+        return 0 < abs(risk.effects[self.key].slope) < 0.5 * self.deviation
+
+    def is_convolved_again(self, risk: CommonRisk) -> bool:
+        """At each Z. Among very many totals, a smooth distribution is only stretched."""
+        smooth = (
+            self.resolution is COARSE
+            and sum(term.copies for term in self.model_points) >= 20
+            and max(term.share for term in self.model_points) < COARSE.dominant_share
+        )
+        return self.has_few_lives(risk) and not smooth
 
 
 def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Resolution) -> Total:
@@ -106,7 +115,7 @@ def _rows(
     usual = distributions.of(uncertain)
     given = {
         method: {
-            z: distributions.of([t for t in uncertain if t.has_few_lives(risk)], risk, z)
+            z: distributions.of([t for t in uncertain if t.is_convolved_again(risk)], risk, z)
             if z
             else usual
             for z in risk.points
@@ -182,7 +191,7 @@ class _Distributions:
                 total.resolution.times_of_death
                 if term.share < total.resolution.dominant_share
                 else 3 * total.resolution.times_of_death
-                if held[1:]
+                if held[1:] or total.resolution is COARSE
                 else annuity.EVERY_DEATH,
             )
             for total in totals
@@ -221,14 +230,16 @@ def _with_common_risk(
     """Quantiles of the total when Z is random too: a mixture of its distributions given Z."""
     base, effect = given_z[0][total.key], risk.effects[total.key]
     if total.has_few_lives(risk):
-        given = [
-            (given_z[z][total.key], effect.reserve_change(z), weight)
-            for z, weight in risk.points.items()
+        parts = [
+            given_z[z].get(total.key)
+            or Distribution(base.values * effect.deviation_ratio(z), base.probabilities)
+            for z in risk.points
         ]
-        values = np.concatenate([part.values + total.reserve + change for part, change, _ in given])
+        given = list(zip(parts, risk.points, risk.points.values(), strict=True))
+        values = np.concatenate([part.values + effect.reserve_change(z) for part, z, _ in given])
         chances = np.concatenate([part.probabilities * weight for part, _, weight in given])
         order = np.argsort(values, kind="stable")
-        return quantile_of(values[order], chances[order], levels)
+        return total.reserve + quantile_of(values[order], chances[order], levels)
     if not effect.slope:
         return total.reserve + quantile_of(base.values, base.probabilities, levels)
     # Many lives: Z shifts and stretches one shape.
