@@ -37,7 +37,7 @@ from .convolution import (
 # A segment with more values than this has them at the coarse resolution.
 MANY_VALUES = 24
 # Totals whose policies' distributions are in memory together.
-TOTALS_AT_ONCE = {FINE: 1, COARSE: 50}
+TOTALS_AT_ONCE = {FINE: 1, COARSE: 150}
 # The probabilities at which the whole book's distribution is recorded.
 RECORDED = np.array([NormalDist().cdf(z) for z in np.linspace(-3.2, 3.2, 65)])
 
