@@ -274,12 +274,17 @@ def with_and_without_spouse(policy, basis):
     return [(chance, married), (1 - chance, single)]
 
 
+def outcomes(policy, basis):
+    """The present values and their chances."""
+    cases = with_and_without_spouse(policy, basis)
+    return np.hstack([np.array(model.outcomes()) * [[1], [chance]] for chance, model in cases])
+
+
 def figures(policy, basis, levels):
     """The EPV, variance, quantiles and expenses."""
-    cases = with_and_without_spouse(policy, basis)
-    listed = [np.array(model.outcomes()) * [[1], [chance]] for chance, model in cases]
-    values, chances = np.hstack(listed)
+    values, chances = outcomes(policy, basis)
     order, epv = np.argsort(values), values @ chances
     reached = np.searchsorted(chances[order].cumsum(), np.array(levels) - 1e-12)
+    cases = with_and_without_spouse(policy, basis)
     expenses = sum(chance * model.expenses(epv) for chance, model in cases)
     return epv, (values - epv) ** 2 @ chances, values[order][reached], expenses

@@ -92,7 +92,7 @@ def test_the_exact_fund_against_simulation(project):
     )
     draws, totals = np.random.default_rng(1), 0
     for policy in policies:
-        values, chances = reference_benefits.Policy(policy, assumptions).outcomes()
+        values, chances = reference_benefits.outcomes(policy, assumptions)
         totals += draws.choice(values, 200_000, p=chances / chances.sum())
     expenses, deviation = project.sql("select expenses, std_dev from portfolio").row(0)
     fund = project.sql("select fund from fund_requirements where method = 'exact'").item()

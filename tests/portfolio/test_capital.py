@@ -6,6 +6,7 @@ from fractions import Fraction
 from statistics import NormalDist
 
 import books
+import numpy as np
 import pensions
 import polars as pl
 import pytest
@@ -67,19 +68,22 @@ def rises_by_definition(policy, assumptions, years):
         }
         return replace(table, multiplier=0.8 * table.multiplier, **roles)
 
-    model = reference_benefits.Policy(policy, assumptions)
     tables = {sex: lower(table) for sex, table in assumptions.tables.items()}
-    shocked = reference_benefits.Policy(policy, replace(assumptions, tables=tables))
+    cases, lowered = (
+        reference_benefits.with_and_without_spouse(policy, basis)
+        for basis in (assumptions, replace(assumptions, tables=tables))
+    )
 
     def reserve():
-        values, chances = model.outcomes()
-        return values @ chances + model.expenses(values @ chances)
+        epv = sum(chance * np.dot(*model.outcomes()) for chance, model in cases)
+        return epv + sum(chance * model.expenses(epv) for chance, model in cases)
 
-    base, usual = reserve(), copy.copy(model)
+    base, usual = reserve(), [copy.copy(model) for _, model in cases]
     for year in years:
-        for kind in ("lives", "if_widowed"):
-            pairs = zip(getattr(usual, kind), getattr(shocked, kind), strict=True)
-            setattr(model, kind, [shocked_from(*own, Fraction(year)) for own in pairs])
+        for (_, model), was, (_, shocked) in zip(cases, usual, lowered, strict=True):
+            for kind in ("lives", "if_widowed"):
+                pairs = zip(getattr(was, kind), getattr(shocked, kind), strict=True)
+                setattr(model, kind, [shocked_from(*pair, Fraction(year)) for pair in pairs])
         yield reserve() - base
 
 
