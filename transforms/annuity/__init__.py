@@ -5,7 +5,7 @@ The names here are all that the rest of dewitt uses.
 
 from .batch import Batch, batch_size
 from .distribution import EVERY_DEATH, Distribution, distributions, quantile_of
-from .expected import expected_payments, payments_made, present_values, rises
+from .expected import expected_payments, payments_made, present_values, present_values_on, rises
 from .figures import figures, lifetimes
 from .one_policy import amortization, instalments, risk_by_year
 
@@ -22,6 +22,7 @@ __all__ = [
     "lifetimes",
     "payments_made",
     "present_values",
+    "present_values_on",
     "quantile_of",
     "rises",
     "risk_by_year",

@@ -60,8 +60,7 @@ class Batch:
         return self.with_tables(payments, self.survival, self.curve)
 
     def on(self, **changes: Any) -> "Batch":
-        """With another `curve`, `survival`, or `payments` that differ only in their indices. It
-        serves for expected payments alone."""
+        """With another `curve` or `survival`. It serves for expected payments alone."""
         return replace(self, **changes)
 
     @cached_property

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from operator import is_not
 
 import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Curve
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.survival import NO_SURVIVAL, Survival
 from dewitt.transforms.benefits.payments import Payments
 
@@ -28,6 +31,32 @@ def _totals(batch: Batch) -> Floats:
 def present_values(batch: Batch) -> pl.Series:
     """Each policy's EPV, which is far quicker than its other figures."""
     return batch.payments.mean(_totals(batch)[:, 0])
+
+
+def present_values_on(
+    batch: Batch, scenarios: Sequence[tuple[Survival, Indices]]
+) -> list[pl.Series]:
+    """Each policy's EPV on each pair of life tables and indices."""
+    from .kernel import records, stresses
+
+    tables, indices = zip(*scenarios, strict=True)
+    widest, years = max(tables, key=lambda table: table.width), np.array([t.years for t in tables])
+    longest = batch.on(survival=replace(widest, years=years.max(axis=0)))
+    changes = np.ones((len(scenarios), 2), bool)
+    changes[1:] = np.reshape([list(map(is_not, *pair)) for pair in pairwise(scenarios)], (-1, 2))
+    (line,), refunds = longest.room()
+    found = np.zeros((len(scenarios), batch.frame.height))
+    stresses.revalue(
+        longest.arrays(),
+        np.array([records.life_tables(table, widest.width - table.width) for table in tables]),
+        years,
+        np.array([each.values for each in indices]),
+        changes,
+        line,
+        refunds,
+        found,
+    )
+    return [batch.payments.mean(values) for values in found]
 
 
 def expected_payments(
@@ -75,9 +104,9 @@ def rises(batch: Batch, lower: Survival, *, by_age: bool = False) -> Floats:
     It holds for both lives from each whole year on, and all is put down to the first; or `by_age`,
     for one life in each of its years of age.
     """
-    from .kernel import loops
+    from .kernel import stresses
 
     shocked = batch.on(survival=lower)
     found = np.zeros((batch.frame.height, 2, lower.width + 1))
-    loops.rises(shocked.arrays(), batch.arrays(), by_age, *shocked.room(2), found)
+    stresses.rises(shocked.arrays(), batch.arrays(), by_age, *shocked.room(2), found)
     return found

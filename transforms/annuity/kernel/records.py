@@ -20,7 +20,7 @@ from dewitt.transforms.benefits.payments import (
 )
 
 from .arrays import LIFE_TABLE, Arrays
-from .compiled import Record
+from .compiled import Floats, Record
 
 _POLICY = (
     *names_of(Instalment),
@@ -72,6 +72,14 @@ def _packed(
     return packed
 
 
+def life_tables(survival: Survival, spare: int = 0) -> Floats:
+    """With so many `spare` columns after each cohort's."""
+    names = LIFE_TABLE[: 1 if survival.uniform else None]
+    by_cohort = [survival.table[name].to_numpy().reshape(len(survival.years), -1) for name in names]
+    tables = np.pad(np.array(by_cohort, float), ((0, 0), (0, 0), (0, spare)))
+    return tables.reshape(len(names), -1)
+
+
 def arrays(
     packed: tuple[Record, Record, Record, Record],
     payments: Payments,
@@ -80,13 +88,10 @@ def arrays(
     days: int,
 ) -> Arrays:
     """Continuous payment is cut at the curve's terms."""
-    tables = survival.table.select(
-        pl.col(LIFE_TABLE[: 1 if survival.uniform else None]).cast(float)
-    )
     discounts = daily_discounts(curve, days).to_numpy().reshape(-1, MONTH).T
     return Arrays(
         *packed,
-        np.array(tables.to_numpy().T, order="C"),
+        life_tables(survival),
         survival.years,
         discounts.copy(),
         payments.indices.values.to_numpy(writable=True),

@@ -34,6 +34,15 @@ WHOLE_PIECE = math.inf
 @inner
 def lay_out(arrays: Arrays, row: int, cells: int, longest: float, line: Floats) -> None:
     """Each smooth piece of continuous payment has at least `cells`, none over `longest` days."""
+    policy = arrays.policies[row]
+    fill_dates(arrays, row, cells, longest, line)
+    fill_survival(policy, arrays.lives[row], arrays.life_tables, arrays.years, line)
+    fill_amounts(policy, arrays.sums[row], arrays.indices, line)
+
+
+@inner
+def fill_dates(arrays: Arrays, row: int, cells: int, longest: float, line: Floats) -> None:
+    """With their discount factors and shares, which no stress of mortality or inflation moves."""
     policy, lives, streams = arrays.policies[row], arrays.lives[row], arrays.streams[row]
     first, end = _choose_dates(policy, lives, streams, arrays.sums[row], arrays.years)
     if policy.step == 1:
@@ -50,11 +59,14 @@ def lay_out(arrays: Arrays, row: int, cells: int, longest: float, line: Floats) 
             discount[at] = factors[np.uint64(at * stride)]
     if policy.own_force:
         _discount_further(policy, line)
-    fill_survival(policy, lives, arrays.life_tables, arrays.years, line)
-    _fill_instalments(policy, arrays.indices, line)
     _fill_spans(policy, streams, line)
+
+
+@inner
+def fill_amounts(policy: Record, sums: Record, indices: Floats, line: Floats) -> None:
+    _fill_instalments(policy, indices, line)
     if policy.has_sums:
-        _fill_sums(policy, arrays.sums[row], line)
+        _fill_sums(policy, sums, line)
 
 
 @inner

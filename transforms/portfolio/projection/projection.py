@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +10,18 @@ import polars as pl
 from dewitt.schemas.basis import Basis, Curve
 from dewitt.schemas.config import Scenario
 from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.inflation import net_of, prices
 from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.assumptions.survival import Survival
 from dewitt.transforms.portfolio.sql.queries import numbered
 from dewitt.transforms.portfolio.valuing.expenses import Monthly
 from dewitt.transforms.portfolio.valuing.values import Described
 
 from .cash_flows import Columns, summarised
 from .scenarios import changes_mortality, stressed_basis
+
+Stress = tuple[Survival, Indices]
 
 
 class Part(NamedTuple):
@@ -65,42 +68,45 @@ def project(
     bases = [
         stressed_basis(described.basis, scenario, described.day.year) for scenario in scenarios
     ]
-    parts, sums = list(parts_of(described, epv, groups)), defaultdict[str, list[Columns]](list)
-    for part in parts:
-        rediscounted = [
-            at for at, scenario in enumerate(scenarios) if not part.is_changed_by(scenario)
-        ]
-        for name, columns in _cash_flows(
-            part, described.basis, {at: bases[at] for at in rediscounted}
-        ):
+    survival, indices = described.benefits.survival, described.benefits.payments.indices
+    stressed = [
+        (
+            survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
+            if changes_mortality(scenario)
+            else survival,
+            indices.on(basis) if scenario.inflation_shift else indices,
+        )
+        for scenario, basis in zip(scenarios, bases, strict=True)
+    ]
+    sums = defaultdict[str, list[Columns]](list)
+    for part in parts_of(described, epv, groups):
+        rediscounted, by_curve = {}, defaultdict[Curve, dict[int, Stress]](dict)
+        for at, scenario in enumerate(scenarios):
+            if part.is_changed_by(scenario):
+                by_curve[part.curve(bases[at])][at] = stressed[at]
+            else:
+                rediscounted[at] = bases[at]
+        for name, columns in _cash_flows(part, described.basis, rediscounted):
             sums[name].append(columns)
-    for at, (scenario, basis) in enumerate(zip(scenarios, bases, strict=True)):
-        survival = described.benefits.survival
-        if changes_mortality(scenario):
-            survival = survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
-        for part in (part for part in parts if part.is_changed_by(scenario)):
-            payments = part.batch.payments
-            if scenario.inflation_shift:
-                payments = replace(payments, indices=payments.indices.on(basis))
-            batch = part.batch.on(payments=payments, survival=survival, curve=part.curve(basis))
-            group, size, share = (column.to_numpy() for column in part.policies)
-            values, present = (
-                annuity.present_values(batch).to_numpy() * size,
-                np.flatnonzero(np.bincount(group)),
-            )
-            value, more = (
-                np.bincount(group, amounts)[present] for amounts in (values, values * share)
-            )
-            found = {"group": present, "scenario": np.full(len(present), at)}
-            sums["scenarios"].append(
-                found | {"epv": value * (not part.monthly), "reserve": value + more}
-            )
+        for curve, stresses in by_curve.items():
+            sums["scenarios"] += _revalued(part, curve, stresses)
     return {
         name: pl.DataFrame(
             {column: np.concatenate([row[column] for row in rows]) for column in rows[0]}
         )
         for name, rows in sums.items()
     }
+
+
+def _revalued(part: Part, curve: Curve, stresses: dict[int, Stress]) -> Iterator[Columns]:
+    group, size, share = (column.to_numpy() for column in part.policies)
+    present = np.flatnonzero(np.bincount(group))
+    epvs = annuity.present_values_on(part.batch.on(curve=curve), list(stresses.values()))
+    for at, epv in zip(stresses, epvs, strict=True):
+        values = epv.to_numpy() * size
+        value, more = (np.bincount(group, each)[present] for each in (values, values * share))
+        found = {"group": present, "scenario": np.full(len(present), at)}
+        yield found | {"epv": value * (not part.monthly), "reserve": value + more}
 
 
 def _cash_flows(
