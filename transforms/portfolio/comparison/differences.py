@@ -99,7 +99,7 @@ def _follows_index(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> p
     rules = {name: [rule] for name, rule in roll.period.basis.increases.items()}
     for name, rule in roll.period.next_basis.increases.items():
         rules.setdefault(name, []).append(rule)
-    limits = {name: bounds for name in rules if (bounds := _limits(rules[name]))}
+    limits = {name: limit for name in rules if (limit := _limits(rules[name]))}
     bounds = []
     for end in range(2):
         bound = pl.ones(old.height, eager=True)

@@ -85,7 +85,9 @@ def _both(population: Population, folder: Path) -> tuple[Counts, Counts]:
 def _counts(path: Path, what: str, population: Population) -> Counts:
     grids = [read() for read in read_grids(path, population.sheet)]
     found = {
-        grid.sheet: cells for grid in grids if (cells := list(_cells(path, grid, what, population)))
+        grid.sheet: counts
+        for grid in grids
+        if (counts := list(_cells(path, grid, what, population)))
     }
     if len(found) > 1:
         raise InputError(f"{path} holds several histories. Choose with `sheet`: {listed(found)}.")
