@@ -44,3 +44,12 @@ def test_a_value_that_nearly_matches_gets_a_warning(project):
     assert 'class = "Nonsmoker", which is not the "non-smoker"' in " ".join(
         project.run("check").out.split()
     )
+
+
+def test_a_matched_column_that_is_wholly_empty_is_warned_of(project):
+    project.write("policies.csv", "policy_id,age,sex,annual_amount,marital\nA,70,M,100,\n")
+    spouses = (
+        'when.marital = "married"\nprobability = 1.0\nage_difference = -3\nsurvivor_share = 0.5'
+    )
+    project.configure(rest=f"[[spouses]]\n{spouses}")
+    assert 'No policy has marital = "married"' in project.value()

@@ -188,8 +188,10 @@ def _unused_values(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
         )
         found = entries_wanting(present, [[code] for _, code in asked])
         used = {at for positions in found for at in positions}
-        unused = present.filter([not positions for positions in found]).cast(pl.String)
-        alike = {squeezed(value): value for value in unused.head(10_000)}
+        unused = [
+            value for value, some in zip(present.cast(pl.String), found, strict=True) if not some
+        ]
+        alike = {squeezed(value): value for value in unused[:10_000]}
         for at, (entry, code) in enumerate(asked):
             if at not in used:
                 yield f'No policy has {name} = "{code}", which {entry} asks for. Is it misspelt?'
