@@ -66,6 +66,15 @@ def test_a_pension_is_the_same_to_the_bit_alone_and_in_a_book():
     assert_frame_equal(alone, dewitt.value(frame, basis, assumptions.day), check_exact=True)
 
 
+@pytest.mark.parametrize("dead", ["death_date", "death_date_2"])
+def test_a_refund_on_the_one_life_left_needs_no_couple_beside_it(dead):
+    """The kernel's room for refunds is far smaller where a batch has no living couple."""
+    terms = {"age": 70, "age_2": 66, "survivor_share": 0.5, "member_share": 1.2, "frequency": 12}
+    terms |= {"start_date": date(2020, 1, 1), "refund": "cash", "refund_amount": 40}
+    alone = dewitt.Annuity(dewitt.basis("sult", 0.04), JANUARY, **terms, **{dead: date(2024, 1, 9)})
+    assert alone.instalments()["present_value"].sum() == approx(alone.epv, rel=1e-9)
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.thorough
 def test_instalments_distribution_and_risk_add_up_to_the_figures(seed):

@@ -96,7 +96,8 @@ def test_capital_of_each_benefit_is_as_defined(seed):
         row = validated(books.as_frame([policy]), basis, day)
         epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
         points = pl.DataFrame({"row": 0, "group": 0, "epv": epv, "weight": 1.0})
-        ours = ModelPoints.of(row, points, basis, day).shocks(Capital())["rise"][years]
+        rises = ModelPoints.of(row, points, basis, day).shocks(Capital())["rise"]
+        ours = rises.extend_constant(0.0, max(years))[years]
         expected = list(rises_by_definition(policy, assumptions, years))
         assert ours.to_list() == approx(expected, abs=1e-9 * epv[0] + 1e-9), policy
 

@@ -63,12 +63,16 @@ def _as_last_to_die(policy: Record, line: Floats, life: int, refunds: Floats, li
         line[FIRST_STEP + life],
     )
     earlier, first_due = FIRST_DIES_FIRST if life else SECOND_DIES_FIRST, first_refund(policy, line)
-    # If the second life's death changes nothing, one pair serves for all its dates.
+    # If the other is dead already, or its death changes nothing, one pair serves for all its dates.
     merged = not life
     for span in range(policy.spans):
         merged &= line[BOTH, span] == line[FIRST_ONLY, span]
+    merged |= not other[0]
     for at in range(policy.count):
         due, before, newest = max(at, first_due), listed, 0 if merged else at
+        # Compiled code checks no bounds of its own.
+        if listed + newest >= refunds.shape[1]:
+            raise ValueError("There is no room to list a policy's refunds.")
         waiting[at], step = 0.0, steps[at]
         for death in range(newest + 1):
             chance, waiting[death] = waiting[death] * (1 - step), waiting[death] * step

@@ -82,22 +82,23 @@ def fill_survival(
             for at in range(count):
                 out[at] = alive_at(life, table, years, time[at])
         elif count:
-            _at_even_gaps(life, table, first, years[life.cohort], time[0], policy.gap, out[:count])
+            _at_even_gaps(life, table, first, years[life.cohort], time[0], policy, out)
         out[count] = 0.0
 
 
 @inner
 def _at_even_gaps(
-    life: Record, table: Floats, first: int, years: int, time: float, gap: int, out: Floats
+    life: Record, table: Floats, first: int, years: int, time: float, policy: Record, out: Floats
 ) -> None:
     """A year of age at a time, under uniform deaths or a constant force."""
+    gap, count = policy.gap, policy.count
     age, per_year = int(life.since_birthday + time) // YEAR, YEAR // gap
     into_year = life.since_birthday + time - age * YEAR
     left = (YEAR - int(life.since_birthday + time) % YEAR + gap - 1) // gap
     after_birthday, so_far = into_year + left * gap - YEAR, life.since_birthday * (1 / YEAR)
     alive, linear = table[ALIVE, first:], len(table) == 1 or table[LINEAR, first] > 0
     at, period, scale = 0, 1 / per_year, 1 / (1 - (1 - alive[1]) * so_far)
-    while at < len(out) and age < years:
+    while at < count and age < years:
         if linear:
             deaths = (alive[np.uint64(age)] - alive[np.uint64(age + 1)]) * scale
             opening = alive[np.uint64(age)] * scale - deaths * into_year * (1 / YEAR)
@@ -110,7 +111,7 @@ def _at_even_gaps(
             for later in range(TWELVE):
                 out[np.uint64(at + later)], opening = opening, opening * survives
         at, left, into_year, age = at + left, per_year, after_birthday, age + 1
-    clear(out[at:])
+    clear(out[at:count])
 
 
 @inner
