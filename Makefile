@@ -13,6 +13,7 @@ test: .venv/dev
 # Adds a Dask cluster, more random seeds and cases, and every table of the SOA's library.
 test-all: .venv/dev
 	$(BIN)/pytest -n 2 -m ""
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 -m "" tests/annuity/test_bounds.py
 
 # The same tests, with every dependency at its lower bound.
 test-oldest:

@@ -1,6 +1,7 @@
 """Compiling with Numba."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,8 @@ Record = Any
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+# Code that checks its indexes is cached apart.
+_SOURCES += os.environ.get("NUMBA_BOUNDSCHECK", "").encode()
 # Nothing here allocates, so Numba's reference counting (`_nrt`) would only cost time. There is no
 # `fastmath`: with it, the last digit differs between code just compiled and code from the cache.
 _OPTIONS: dict[str, Any] = {
