@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from operator import is_not
 
 import numpy as np
@@ -44,13 +44,14 @@ def present_values_on(
     longest = batch.on(survival=replace(widest, years=years.max(axis=0)))
     changes = np.ones((len(scenarios), 2), bool)
     changes[1:] = np.reshape([list(map(is_not, *pair)) for pair in pairwise(scenarios)], (-1, 2))
-    (line,), refunds = longest.room()
+    # Indices can be large, so each is held once.
+    arrays, ((line,), refunds) = longest.arrays()._replace(indices=np.zeros(0)), longest.room()
     found = np.zeros((len(scenarios), batch.frame.height))
     stresses.revalue(
-        longest.arrays(),
+        arrays,
         np.array([records.life_tables(table, widest.width - table.width) for table in tables]),
         years,
-        np.array([each.values for each in indices]),
+        np.array([each.values.to_numpy() for each in compress(indices, changes[:, 1])]),
         changes,
         line,
         refunds,

@@ -23,18 +23,20 @@ def revalue(
     refunds: Floats,
     out: Floats,
 ) -> None:
-    """The tables, their `years` and the indices have a row for each scenario. `changes` says
-    whether its tables, and its indices, differ from the one before's."""
+    """The tables and their `years` have a row for each scenario. `changes` says whether its tables,
+    and its indices, differ from the one before's. `indices` has a row for each that does."""
     for row in range(len(arrays.policies)):
         policy = arrays.policies[row]
         for cells, weight in ROMBERG:
             fill_dates(arrays, row, cells, WHOLE_PIECE, line)
+            used = 0
             for at in range(len(changes)):
                 if changes[at, 0]:
                     fill_survival(policy, arrays.lives[row], life_tables[at], years[at], line)
                 if changes[at, 1]:
-                    fill_amounts(policy, arrays.sums[row], indices[at], line)
+                    fill_amounts(policy, arrays.sums[row], indices[used], line)
                     prepare(policy, line)
+                    used += 1
                 if changes[at, 0] or policy.has_sums or policy.minimum_total > 0:
                     expect(policy, line, refunds)
                 out[at, row] += (weight if policy.step == 1 else 1.0) * present_value(policy, line)
