@@ -53,11 +53,9 @@ def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None
         {name: pl.concat(part[name] for part in parts) for name in parts[0]}
         for parts in zip(*done, strict=True)
     )
-    figures = (
-        figures
-        if order is None
-        else {name: rows[order.arg_sort()] for name, rows in figures.items()}
-    )
+    if order is not None:
+        as_read = order.arg_sort()
+        figures = {name: rows[as_read] for name, rows in figures.items()}
     _write_figures(valuation, scratch, number, policies, figures)
     projection = defaultdict[str, list[pl.DataFrame]](list)
     for name, rows in (

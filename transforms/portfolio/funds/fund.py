@@ -111,7 +111,8 @@ def _rows(
     asked: list[float],
     totals: list[Total],
 ) -> list[tuple[object, ...]]:
-    uncertain, rows = [total for total in totals if total.deviation], []
+    uncertain = [total for total in totals if total.deviation]
+    rows: list[tuple[object, ...]] = []
     usual = distributions.of(uncertain)
     given = {
         method: {
@@ -137,7 +138,7 @@ def _rows(
             for method, fund in found.items()
             for at, level in enumerate(levels)
         ]
-    return list(rows)
+    return rows
 
 
 def _batches(totals: list[Total]) -> Iterator[list[Total]]:
