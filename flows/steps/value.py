@@ -19,7 +19,7 @@ from dewitt.transforms.portfolio.projection.projection import project
 from dewitt.transforms.portfolio.projection.scenarios import ONE_BASIS_POINT, with_multiplier
 from dewitt.transforms.portfolio.sql.queries import numbered, segment_values
 from dewitt.transforms.portfolio.valuing.profile import profile
-from dewitt.transforms.portfolio.valuing.values import Described, batches
+from dewitt.transforms.portfolio.valuing.values import Described, batches, shared_batches
 from dewitt.transforms.threads import WORKERS, in_threads
 
 # With more groups than this, each is kept within a batch, so that it is summed only once.
@@ -48,10 +48,11 @@ def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None
         return figures, project(described, epv, among, list(uses)) if _is_projected(config) else {}
 
     # A book of few partitions would otherwise leave cores idle.
-    done = list(in_threads(value_batch, batches(policies), WORKERS // len(valuation.partitions())))
+    parts = shared_batches(policies, bases[MAIN]) if order is None else batches(policies)
+    done = list(in_threads(value_batch, parts, WORKERS // len(valuation.partitions())))
     figures, sums = (
-        {name: pl.concat(part[name] for part in parts) for name in parts[0]}
-        for parts in zip(*done, strict=True)
+        {name: pl.concat(part[name] for part in each) for name in each[0]}
+        for each in zip(*done, strict=True)
     )
     if order is not None:
         as_read = order.arg_sort()
@@ -65,8 +66,8 @@ def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None
         projection[name].append(
             rows.with_columns(*keys[rows["group"]] if keys.width and "group" in rows else ())
         )
-    for name, parts in projection.items():
-        scratch.write(name, number, pl.concat(parts, how="diagonal_relaxed"))
+    for name, frames in projection.items():
+        scratch.write(name, number, pl.concat(frames, how="diagonal_relaxed"))
 
 
 def _is_projected(config: Config) -> bool:

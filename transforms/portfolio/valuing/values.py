@@ -17,6 +17,7 @@ from dewitt.transforms.threads import in_threads
 from .expenses import Expenses
 
 Rows = TypeVar("Rows", pl.DataFrame, pl.Series)
+FEW = 5000
 
 
 class Described:
@@ -88,12 +89,21 @@ def batches(policies: pl.DataFrame) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, policies.height, size))
 
 
+def shared_batches(policies: pl.DataFrame, basis: Basis) -> Iterator[slice]:
+    """The same for `Described`, which takes any number at once if few differ in their terms."""
+    units, _ = per_unit(policies, basis)
+    if _repeats(units) and units.hash_rows().n_unique() < FEW:
+        return iter([slice(None)])
+    return batches(policies)
+
+
 def value_policies(
     policies: pl.DataFrame, basis: Basis, day: date, quantiles: Sequence[float] = ()
 ) -> pl.DataFrame:
     return pl.concat(
         in_threads(
-            lambda rows: Described(policies[rows], basis, day).figures(quantiles), batches(policies)
+            lambda rows: Described(policies[rows], basis, day).figures(quantiles),
+            shared_batches(policies, basis),
         )
     )
 
@@ -107,10 +117,14 @@ def epvs(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     return pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
 
 
+def _repeats(policies: pl.DataFrame) -> bool:
+    sample = policies.head(2048)
+    return sample.height > 1 and sample.n_unique() <= sample.height / 2
+
+
 def _distinct(policies: pl.DataFrame) -> tuple[pl.Series | None, pl.Series | None]:
     """Where many policies have the same terms: the first with each, and which each policy has."""
-    sample = policies.head(2048)
-    if policies.height < 2 or sample.n_unique() > sample.height / 2:
+    if not _repeats(policies):
         return None, None
     varying = [column for column in policies if column.ne_missing(column[:1]).any()]
     terms = pl.DataFrame({str(at): column for at, column in enumerate(varying or [policies[:, 0]])})
