@@ -6,6 +6,7 @@ timings are the median of several, and REPEATS=1 takes the longer ones once.
 
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from datetime import timedelta
@@ -171,6 +172,36 @@ class Benchmark:
         result = f"{seconds:.2f} s, {seconds / self.floor:.2f} × floor"
         show("1M plain, valuation step", result, "0.5 × floor", seconds < self.floor / 2)
         show("    with its Parquet read and written", f"{timing.steps['Valuing policies']:.2f} s")
+        if python := os.environ.get("GASPATCHIO_PYTHON"):
+            theirs = self._gaspatchio(python, config)
+            result = f"{theirs:,.0f} policies/s; dewitt is {MILLION / seconds / theirs:.0f} × that"
+            show("gaspatchio, EPV only", result)
+
+    def _gaspatchio(self, python: str, config: Path) -> float:
+        """Policies a second, on the first 200,000 of the plain book."""
+        import heavylight_model
+
+        folder, book = config.parent, workloads.book("plain", MILLION).head(200_000)
+        book = book.select("age", "annual_amount", male=(pl.col("sex") == "M").cast(pl.Int64))
+        lives = book.select("male", "age").unique()
+        months = lives.with_columns(month=pl.int_ranges((121 - pl.col("age")) * 12)).explode(
+            "month"
+        )
+        table = months["male"] * 4 * len(heavylight_model.BIRTH_YEARS) + DAY.year - 1890
+        row = (
+            (table - months["age"]) * heavylight_model.MONTHS + months["age"] * 12 + months["month"]
+        )
+        months = months.with_columns(q=1 - heavylight_model.monthly_survival()[row])
+        book.write_parquet(folder / "book.parquet")
+        months.write_parquet(folder / "rates.parquet")
+        script = Path(__file__).with_name("gaspatchio_model.py")
+        seconds = float(
+            subprocess.check_output([python, script, folder], stderr=subprocess.DEVNULL)
+        )
+        ours = published(Output.of(config).lake).read(POLICY_VALUES)["epv"].head(book.height)
+        if not np.allclose(pl.read_parquet(folder / "epv.parquet")["epv"], ours, rtol=1e-9):
+            raise SystemExit("gaspatchio's EPVs disagree.")
+        return book.height / seconds
 
     def analyses(self) -> None:
         """The second night, on which the same extract comes again."""
