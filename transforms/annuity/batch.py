@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from dewitt.schemas.basis import MAX_YEARS, Basis, Curve
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.survival import Survival, with_survival
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS, Payments, time_of
@@ -17,7 +17,6 @@ from dewitt.transforms.benefits.payments import IS_CONTINUOUS, Payments, time_of
 if TYPE_CHECKING:
     from .kernel.arrays import Arrays
 
-Floats = NDArray[np.float64]
 # Policies valued together, and fewer where their rates differ and each needs its own life table.
 BATCH, VARIED_BATCH = 62_500, 20_000
 

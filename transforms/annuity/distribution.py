@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.survival import TIE
 
-from .batch import Batch, Floats
+from .batch import Batch
 
 # A `most` that merges no times of death.
 EVERY_DEATH = 10**9

@@ -9,12 +9,13 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Curve
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.survival import NO_SURVIVAL, Survival
 from dewitt.transforms.benefits.payments import Payments
 
-from .batch import Batch, Floats
+from .batch import Batch
 
 
 def _totals(batch: Batch) -> Floats:

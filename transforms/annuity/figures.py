@@ -7,13 +7,13 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.errors import InputError
+from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import YEAR
-from dewitt.transforms.assumptions.mortality import Integers
 from dewitt.transforms.assumptions.survival import IN_LIFE_TABLE
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS
 
 from . import one_life
-from .batch import Batch, Floats
+from .batch import Batch
 
 # A variance this small beside EPV² is the rounding error of a value that is certain.
 ROUNDING = 1e-14

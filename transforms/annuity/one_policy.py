@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, month_of
 
-from .batch import Batch, Floats
+from .batch import Batch
 from .distribution import outcomes
 from .romberg import ROMBERG
 

@@ -4,7 +4,12 @@ Polars takes short cuts when an operand has one row: it multiplies by the recipr
 to small powers by repeated products. A policy would then differ alone and in a book.
 """
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 def ratio(numerator: pl.Expr, denominator: pl.Expr | float) -> pl.Expr:

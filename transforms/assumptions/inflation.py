@@ -12,11 +12,10 @@ from dewitt.schemas.basis import Basis, Curve, Index
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.settings import in_percent
 
+from .arithmetic import Floats, Integers
 from .calendar import YEAR
 from .interest import discount
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 _erfc = np.vectorize(math.erfc)
 
 

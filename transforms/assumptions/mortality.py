@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from dewitt.schemas.basis import (
     MAX_POPULATIONS,
@@ -17,10 +16,9 @@ from dewitt.schemas.basis import (
     MortalityTable,
 )
 
+from .arithmetic import Floats, Integers
 from .calendar import whole_years
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 # The value of `widowed` for one of a couple, on the rates that would apply after the other's death.
 IF_WIDOWED = 2
 

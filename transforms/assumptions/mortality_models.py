@@ -6,9 +6,8 @@ Deaths and exposures have a row for each age and a column for each year.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from .arithmetic import Floats
 
 MOST_STEPS, TOLERANCE = 2000, 1e-11
 

@@ -12,13 +12,11 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis, Law
 
-from .arithmetic import look_up, power, ratio
+from .arithmetic import Floats, Integers, look_up, power, ratio
 from .calendar import YEAR, whole_years
 from .mortality import (
     IF_WIDOWED,
     PATH_NUMBER,
-    Floats,
-    Integers,
     last_widowed_ages,
     path_of,
     rates_ahead,

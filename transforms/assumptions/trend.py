@@ -14,7 +14,8 @@ from dewitt.schemas.basis import MAX_YEARS, Departure
 from dewitt.schemas.errors import InputError
 
 from . import mortality_models
-from .mortality_models import Fit, Floats
+from .arithmetic import Floats
+from .mortality_models import Fit
 
 _AHEAD = np.arange(MAX_YEARS + 2)
 

@@ -6,7 +6,9 @@ dies at i, so a policy with `count` dates has `count + 1` times of death for eac
 
 from typing import NamedTuple
 
-from .compiled import Floats, Record
+from dewitt.transforms.assumptions.arithmetic import Floats
+
+from .compiled import Record
 
 
 class Arrays(NamedTuple):

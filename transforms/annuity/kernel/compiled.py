@@ -7,12 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 
 from .cache import Cache
 
-Floats = NDArray[np.float64]
 # A row of a structured array, whose fields are attributes in compiled code.
 Record = Any
 Function = TypeVar("Function", bound=Callable[..., object])

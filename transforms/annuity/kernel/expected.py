@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dewitt.transforms.assumptions.arithmetic import Floats
+
 from .arrays import (
     BOTH,
     CHANCE,
@@ -30,7 +32,7 @@ from .arrays import (
     SURVIVAL,
     WORK,
 )
-from .compiled import Floats, Record, inlined, inner
+from .compiled import Record, inlined, inner
 from .refunds import add_up_with_refund, list_refunds, run_off
 from .survival import clear, dying, fill_steps
 

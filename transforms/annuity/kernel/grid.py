@@ -2,7 +2,9 @@
 
 import math
 
-from .compiled import Floats, compiled
+from dewitt.transforms.assumptions.arithmetic import Floats
+
+from .compiled import compiled
 
 
 @compiled

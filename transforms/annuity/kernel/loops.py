@@ -3,6 +3,7 @@
 import numpy as np
 
 from dewitt.transforms.annuity.romberg import ROMBERG
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH
 
 from .arrays import (
@@ -26,7 +27,7 @@ from .arrays import (
     WITHOUT_REFUND,
     Arrays,
 )
-from .compiled import Floats, Record, compiled, inner
+from .compiled import Record, compiled, inner
 from .expected import expect, prepare, present_value
 from .moments import moments
 from .outcomes import outcome

@@ -5,6 +5,8 @@ Whichever life dies first, the outcome is a sum of a term for each, so one pass 
 
 import numpy as np
 
+from dewitt.transforms.assumptions.arithmetic import Floats
+
 from .arrays import (
     FIRST_ALIVE,
     FIRST_DIES_FIRST,
@@ -16,7 +18,7 @@ from .arrays import (
     SECOND_DIES_LAST_EARLY,
     VALUE,
 )
-from .compiled import Floats, Record, inner
+from .compiled import Record, inner
 
 
 @inner

@@ -1,5 +1,7 @@
 """What a policy pays for each pair of times of death."""
 
+from dewitt.transforms.assumptions.arithmetic import Floats
+
 from .arrays import (
     BOTH,
     DEATH_SECOND_ALIVE,
@@ -21,7 +23,7 @@ from .arrays import (
     SURVIVAL,
     VALUE,
 )
-from .compiled import Floats, Record, inlined, inner
+from .compiled import Record, inlined, inner
 
 
 @inner

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.survival import TIE
 
 from .arrays import (
@@ -27,7 +28,7 @@ from .arrays import (
     VALUE,
     WITHOUT_REFUND,
 )
-from .compiled import Floats, Record, inlined, inner
+from .compiled import Record, inlined, inner
 from .survival import dying
 from .timeline import count_within
 

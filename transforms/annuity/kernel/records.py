@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Curve
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.interest import daily_discounts
 from dewitt.transforms.assumptions.survival import WIDOWED, Survival
@@ -20,7 +21,7 @@ from dewitt.transforms.benefits.payments import (
 )
 
 from .arrays import LIFE_TABLE, Arrays
-from .compiled import Floats, Record
+from .compiled import Record
 
 _POLICY = (
     *names_of(Instalment),

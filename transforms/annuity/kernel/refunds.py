@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dewitt.transforms.assumptions.arithmetic import Floats
+
 from .arrays import (
     BOTH,
     CHANCE,
@@ -25,7 +27,7 @@ from .arrays import (
     WITHOUT_REFUND,
     WORK,
 )
-from .compiled import Floats, Record, inlined, inner
+from .compiled import Record, inlined, inner
 from .outcomes import add_up
 from .survival import dying
 from .timeline import date_of

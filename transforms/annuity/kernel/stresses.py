@@ -3,10 +3,11 @@
 import numpy as np
 
 from dewitt.transforms.annuity.romberg import ROMBERG
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import YEAR
 
 from .arrays import FIRST_ALIVE, TIME, VALUE, Arrays
-from .compiled import Floats, Record, compiled, inner
+from .compiled import Record, compiled, inner
 from .expected import expect, prepare, present_value
 from .survival import alive_at, fill_survival
 from .timeline import WHOLE_PIECE, fill_amounts, fill_dates, lay_out

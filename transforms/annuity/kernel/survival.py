@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import YEAR
 
 from .arrays import (
@@ -19,7 +20,7 @@ from .arrays import (
     TIME,
     TWELVE,
 )
-from .compiled import Floats, Record, inlined, inner
+from .compiled import Record, inlined, inner
 
 
 @inlined

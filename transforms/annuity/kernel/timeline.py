@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dewitt.schemas.basis import MAX_YEARS
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import YEARS_IN_ROW
 
@@ -25,7 +26,7 @@ from .arrays import (
     TWELVE,
     Arrays,
 )
-from .compiled import Floats, Record, inlined, inner
+from .compiled import Record, inlined, inner
 from .survival import clear, fill_survival, horizon
 
 WHOLE_PIECE = math.inf

@@ -11,9 +11,9 @@ from operator import add
 import numpy as np
 import polars as pl
 
-from dewitt.transforms.annuity.batch import Batch, Floats
+from dewitt.transforms.annuity.batch import Batch
 from dewitt.transforms.annuity.romberg import ROMBERG
-from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.arithmetic import Floats, ratio
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount
 from dewitt.transforms.benefits.payments import (

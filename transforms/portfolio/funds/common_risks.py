@@ -10,11 +10,10 @@ from numpy.polynomial import Polynomial, hermite_e
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.results import WHOLE_BOOK
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.projection.scenarios import with_multiplier
-
-from .convolution import Floats
 
 Key = tuple[str, str]
 

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dewitt.transforms.annuity import Distribution
-
-Floats = NDArray[np.float64]
+from dewitt.transforms.assumptions.arithmetic import Floats
 
 # Standard deviations on each side of the mean. By Cantelli's inequality this holds every
 # quantile up to 99.5%, and `half_width` widens it for the others.

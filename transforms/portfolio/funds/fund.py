@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
 from dewitt.transforms import annuity
 from dewitt.transforms.annuity import Distribution, quantile_of
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.sql.queries import segment_values
@@ -24,7 +25,6 @@ from .common_risks import CommonRisk, Key
 from .convolution import (
     COARSE,
     FINE,
-    Floats,
     ModelPoint,
     Resolution,
     comonotonic_sum,

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from dewitt.schemas.analysis_tables import KEY_TERMS
 from dewitt.schemas.basis import Curve
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.interest import daily_discounts
 
-Floats = NDArray[np.float64]
 Columns = dict[str, NDArray[Any]]
 _RISKS = ("present_value", "timed", "slope", "curvature")
 
