@@ -152,6 +152,7 @@ def basis(
     lives: TableLike | Mortality | Sequence[Mortality],
     interest: Rates,
     *,
+    before_start: Rates | None = None,
     age_basis: AgeBasis = "exact",
     fractional_ages: FractionalAges = "udd",
     due_on_valuation_date: DueOnValuationDate = "unpaid",
@@ -161,7 +162,7 @@ def basis(
     expenses: Sequence[Section] | None = None,
 ) -> Basis:
     """`lives` is a table, a law or `mortality` entries. `interest` is a rate, rates by term,
-    or `{"segment_rates": [first, second, third]}`.
+    or `{"segment_rates": [first, second, third]}`, and so is any other interest `before_start`.
 
     The last four are as in the configuration. An index's `curve` may be rates by term.
     """
@@ -195,7 +196,10 @@ def basis(
     }
     warn([notice for curve in curves.values() for notice in curve.notices])
     conventions = age_basis, fractional_ages, due_on_valuation_date
-    return with_benefits(Basis(entries, _curve(interest), *conventions), settings, curves)
+    curve = _curve(interest)
+    if before_start is not None:
+        curve = replace(curve, before_start=_curve(before_start))
+    return with_benefits(Basis(entries, curve, *conventions), settings, curves)
 
 
 def _curve(rates: Rates) -> Curve:

@@ -76,12 +76,16 @@ class ImprovementScale:
 
 @dataclass(frozen=True)
 class Curve:
-    """Annually compounded spot rates by rising term in years. One point is a flat rate."""
+    """Annually compounded spot rates by rising term in years. One point is a flat rate.
+
+    A curve of interest may have another that discounts the time `before_start` of each policy.
+    """
 
     terms: tuple[float, ...]
     rates: tuple[float, ...]
     source: str = field(default="", compare=False)
     notices: tuple[str, ...] = field(default=(), compare=False)
+    before_start: "Curve | None" = None
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
@@ -95,6 +99,9 @@ class Curve:
 
     @property
     def description(self) -> str:
+        if self.before_start:
+            later = replace(self, before_start=None).description
+            return f"{later}; before the start, {self.before_start.description}"
         if self.terms == _SEGMENT_TERMS:
             return "segment rates of " + ", ".join(in_percent(self.rates[at]) for at in (0, 1, 3))
         if len(self.terms) == 1:
@@ -103,8 +110,10 @@ class Curve:
         return f"{self.source or 'a curve'}, from {' to '.join(ends)}"
 
     def shifted(self, spread: float) -> "Curve":
-        return Curve(
-            self.terms, tuple(rate + spread for rate in self.rates), self.source, self.notices
+        return replace(
+            self,
+            rates=tuple(rate + spread for rate in self.rates),
+            before_start=self.before_start and self.before_start.shifted(spread),
         )
 
 
@@ -178,6 +187,8 @@ class Basis:
     populations: tuple[When, ...] = ()
     departure: Departure | None = None
     first_life_only: bool = False
+    # The curve includes it.
+    spread: float = 0.0
 
     @property
     def conditions(self) -> dict[str, list[When]]:

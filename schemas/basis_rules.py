@@ -4,6 +4,7 @@ import polars as pl
 
 from .basis_tables import (
     CURVE,
+    CURVE_BEFORE_START,
     IMPROVEMENT_RATES,
     INFLATION_CURVES,
     MORTALITY_ENTRIES,
@@ -32,6 +33,7 @@ BASIS_SCHEMAS = {
         ],
         IMPROVEMENT_RATES: [_between("rate", -1, 1), _unique("entry", "role", "year", "age")],
         CURVE: [*_POINTS, _unique("term")],
+        CURVE_BEFORE_START: [*_POINTS, _unique("term")],
         INFLATION_CURVES: [*_POINTS, _unique("name", "term")],
     }.items()
 }

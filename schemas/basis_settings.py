@@ -86,7 +86,7 @@ class CurveSettings(FileChoice):
         if sum(getattr(self, key) is not None for key in self.SOURCES) != 1:
             *others, last = (f"`{key}`" for key in self.SOURCES)
             raise ValueError(f"give one of {', '.join(others)} and {last}")
-        harmless = {*self.SOURCES, "spread", "volatility"}
+        harmless = {*self.SOURCES, "spread", "volatility", "before_start"}
         harmless |= {"scale"} if getattr(self, "rate_column", None) else set()
         if self.curve is None and (
             unused := self.model_dump(exclude_defaults=True).keys() - harmless
@@ -102,6 +102,23 @@ class InterestSettings(CurveSettings):
     """Spot rates for payments within 5 years, within 20, and later (US Code §430 and §417(e))."""
     rate_column: str | None = None
     """In a named basis: the column that has each policy's own flat rate. `scale` applies to it."""
+    before_start: "InterestSettings | None" = None
+    """Interest until each policy's start. With no rate or curve, it changes keys of this one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _before_start_builds_on_this(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "before_start" in given:
+            usual = {key: given[key] for key in given.keys() - {"before_start"}}
+            return usual | {"before_start": _filled(given["before_start"], usual)}
+        return given
+
+    @model_validator(mode="after")
+    def _two_rates_at_most(self) -> Self:
+        early = self.before_start
+        if early and (early.before_start or early.rate_column or self.rate_column):
+            raise ValueError("`before_start` is given once, and not with `rate_column`")
+        return self
 
 
 class InflationSettings(CurveSettings):
@@ -212,25 +229,23 @@ class NamedBasis(Settings):
     """As at the top level."""
 
 
+def _filled(own: Any, usual: Any) -> Any:
+    """Rates as they were written. With no source of their own, they change keys of the usual."""
+    if not isinstance(own, dict) or not isinstance(usual, dict):
+        return own
+    if own.keys() & set(InterestSettings.SOURCES):
+        usual = {key: usual[key] for key in usual.keys() & {"volatility"}}
+    return usual | own
+
+
 def with_main_rates(named: Any, main: dict[str, Any]) -> Any:
     """A named basis as it was written, with what its interest and indices take from the main."""
-
-    def filled(own: Any, usual: Any) -> Any:
-        if not isinstance(own, dict) or not isinstance(usual, dict):
-            return own
-        if own.keys() & set(InterestSettings.SOURCES):
-            usual = {key: usual[key] for key in usual.keys() & {"volatility"}}
-        return usual | own
-
     if not isinstance(named, dict):
         return named
-    found = (
-        {"interest": filled(named["interest"], main.get("interest"))} if "interest" in named else {}
-    )
-    if isinstance(indices := named.get("inflation"), dict) and isinstance(
-        usual := main.get("inflation"), dict
-    ):
-        found["inflation"] = {
-            name: filled(index, usual.get(name)) for name, index in indices.items()
-        }
+    found = {}
+    if "interest" in named:
+        found["interest"] = _filled(named["interest"], main.get("interest"))
+    indices, usual = named.get("inflation"), main.get("inflation")
+    if isinstance(indices, dict) and isinstance(usual, dict):
+        found["inflation"] = {name: _filled(own, usual.get(name)) for name, own in indices.items()}
     return named | found

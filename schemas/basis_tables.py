@@ -59,12 +59,22 @@ CURVE = Table(
         Column("source", TEXT, "Where the curve came from."),
     ),
 )
+CURVE_BEFORE_START = Table(
+    "curve_before_start", "As `curve`, for any other interest until the start.", CURVE.own_columns
+)
 INFLATION_CURVES = Table(
     "inflation_curves",
     "Each point of each index's curve, with any spread. A flat rate has one.",
     (Column("name", TEXT, "The index."), *CURVE.own_columns),
 )
-BASIS_TABLES = (MORTALITY_ENTRIES, MORTALITY_RATES, IMPROVEMENT_RATES, CURVE, INFLATION_CURVES)
+BASIS_TABLES = (
+    MORTALITY_ENTRIES,
+    MORTALITY_RATES,
+    IMPROVEMENT_RATES,
+    CURVE,
+    CURVE_BEFORE_START,
+    INFLATION_CURVES,
+)
 
 # Named bases have tables of their own, so that the others describe the main basis alone.
 OF_NAMED_BASES = {

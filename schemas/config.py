@@ -36,13 +36,20 @@ def not_a_url(path: str) -> str:
     return path
 
 
+class RateBeforeStart(Settings):
+    rate: Rate | None = None
+    spread: Rate = 0.0
+
+
 class Scenario(Settings):
     name: str = Field(min_length=1)
     """Its name in `sensitivities`."""
     rate: Rate | None = None
     """A flat rate in place of the basis's interest."""
+    before_start: RateBeforeStart | None = None
+    """Its own interest until each start, as `{ rate = 0.06 }` or `{ spread = 0.02 }`."""
     interest_shift: Rate = 0.0
-    """Added to every annual spot rate."""
+    """Added to every annual spot rate, before the start too."""
     mortality_multiplier: float = Field(default=1.0, gt=0, le=50)
     """Scales every life's mortality."""
     age_shift: int = Field(default=0, ge=-50, le=50)

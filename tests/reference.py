@@ -38,6 +38,7 @@ class Assumptions:
     increases: dict = field(default_factory=dict)
     spouses: list = field(default_factory=list)
     expenses: list = field(default_factory=list)
+    before_start: dict | None = None
 
 
 @cache

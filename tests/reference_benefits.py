@@ -103,6 +103,11 @@ class Policy:
         self.months = np.arange(first, first + 12 * years)
         self.times = [self.to_start + Fraction(k, 12) for k in self.months.tolist()]
         self.discounts = np.array([discount(basis.curve, float(t)) for t in self.times])
+        for row, t in enumerate(self.times if basis.before_start else ()):
+            until = float(max(min(t, self.to_start), 0))
+            self.discounts[row] *= discount(basis.before_start, until) / discount(
+                basis.curve, until
+            )
         self.rises = increases(policy, basis) if get("increases") else []
         self.member = get("member_share", 1) if self.lives[1].exists else 1
         self.survivor = get("survivor_share", 0)

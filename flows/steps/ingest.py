@@ -64,6 +64,7 @@ def ingest_basis(run: Run, record: Record) -> None:
     run.staged.write_bases(bases)
     for name, basis in bases.items():
         curves = {"Curve": basis.curve}
+        curves |= {"Curve before the start": early} if (early := basis.curve.before_start) else {}
         curves |= {
             f"Index {index}": inflation.curve for index, inflation in basis.inflation.items()
         }

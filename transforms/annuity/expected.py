@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
 from operator import is_not
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Curve
-from dewitt.transforms.assumptions.arithmetic import Floats
+from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.survival import NO_SURVIVAL, Survival
@@ -17,16 +18,22 @@ from dewitt.transforms.benefits.payments import Payments
 
 from .batch import Batch
 
+if TYPE_CHECKING:
+    from .kernel.arrays import Arrays
 
-def _totals(batch: Batch) -> Floats:
+
+def totals(batch: Batch, arrays: "Arrays", rows: Integers, cells: int = 0) -> tuple[Floats, Floats]:
+    """What `kernel.loops.project` gives for some rows, and the line of the last."""
     from .kernel import loops
 
-    (line,), refunds = batch.room()
-    rows, found = np.arange(batch.frame.height), np.zeros((batch.frame.height, 3))
-    loops.project(
-        batch.arrays(), rows, 0, np.zeros(0), 0, line, refunds, np.zeros((0, 0, 0)), found
-    )
-    return found
+    ((line,), refunds), found = batch.room(), np.zeros((batch.frame.height, 3))
+    sizes, factors, by_day = (np.zeros([0] * axes) for axes in (1, 2, 4))
+    loops.project(arrays, rows, cells, sizes, factors, 0, line, refunds, by_day, found)
+    return found, line
+
+
+def _totals(batch: Batch) -> Floats:
+    return totals(batch, batch.arrays(), np.arange(batch.frame.height))[0]
 
 
 def present_values(batch: Batch) -> pl.Series:
@@ -62,22 +69,27 @@ def present_values_on(
 
 
 def expected_payments(
-    batch: Batch, groups: pl.Series, sizes: pl.Series
-) -> Iterator[tuple[int, Floats]]:
-    """For each number in `groups`, two rows by day from now: instalments, and lump sums.
+    batch: Batch, groups: pl.Series, sizes: pl.Series, factors: Floats
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """For each number in `groups`, two rows by day from now: instalments, and lump sums. Then their
+    total, times each row of `factors` at the policy's start, or at the payment if that is earlier.
 
     Each policy's payments are multiplied by its size.
     """
     from .kernel import loops
 
-    numbers = batch.payments.by_choice(groups).to_numpy()
+    numbers, today = batch.payments.by_choice(groups).to_numpy(), batch.payments.today
     weights = (batch.payments.by_choice(sizes) * batch.frame["weight"]).to_numpy(writable=True)
     arrays, ((line,), refunds) = batch.arrays(by_month=True), batch.room()
     order, found = np.argsort(numbers, kind="stable"), np.zeros((len(numbers), 3))
+    # With the factors of today taken off, a policy that has started adds nothing.
+    arrays, excess = arrays._replace(deferment=np.zeros(0)), factors - factors[:, :1]
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        by_day = np.zeros((2, MONTH, batch.days // MONTH))
-        loops.project(arrays, rows, 0, weights, batch.payments.today, line, refunds, by_day, found)
-        yield int(numbers[rows[0]]), by_day.transpose(0, 2, 1).reshape(2, -1)
+        parts = np.zeros((1 + len(factors), 2, MONTH, batch.days // MONTH))
+        loops.project(arrays, rows, 0, weights, excess, today, line, refunds, parts, found)
+        by_day = parts.swapaxes(2, 3).reshape(len(parts), 2, -1)
+        weighted = by_day[1:].sum(axis=1) + factors[:, :1] * by_day[0].sum(axis=0)
+        yield int(numbers[rows[0]]), by_day[0], weighted
 
 
 def payments_made(

@@ -13,16 +13,14 @@ from dewitt.transforms.assumptions.calendar import MONTH, YEAR, month_of
 
 from .batch import Batch
 from .distribution import outcomes
+from .expected import totals
 from .romberg import ROMBERG
 
 
 def _laid_out(batch: Batch, row: int, cells: int) -> tuple[Any, Floats]:
     """A choice's record and its line, with what it is expected to pay."""
-    from .kernel import loops
-
-    arrays, ((line,), refunds) = batch.arrays(by_month=True), batch.room()
-    rows, found = np.array([row]), np.zeros((row + 1, 3))
-    loops.project(arrays, rows, cells, np.zeros(0), 0, line, refunds, np.zeros((0, 0, 0)), found)
+    arrays = batch.arrays(by_month=True)
+    _, line = totals(batch, arrays, np.array([row]), cells)
     return arrays.policies[row], line[:, : arrays.policies[row]["count"]]
 
 

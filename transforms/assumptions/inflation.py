@@ -75,6 +75,9 @@ def with_indices_shifted(basis: Basis, shift: float) -> Basis:
 
 def net_of(interest: Curve, inflation: Curve) -> Curve:
     """The curve on which a level payment is worth what one that follows the index is."""
+    if interest.before_start:
+        later = net_of(replace(interest, before_start=None), inflation)
+        return replace(later, before_start=net_of(interest.before_start, inflation))
     if len(interest.terms) == len(inflation.terms) == 1:
         return Curve.flat((1 + interest.rates[0]) / (1 + inflation.rates[0]) - 1)
     terms = np.unique([*interest.terms, *inflation.terms])

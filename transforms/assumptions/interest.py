@@ -1,12 +1,14 @@
 """Discount factors. Their logarithm is linear between a curve's terms, and beyond the last."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import Curve
 
-from .arithmetic import look_up
+from .arithmetic import Floats, look_up, ratio
 from .calendar import YEAR
 
 
@@ -30,11 +32,26 @@ def daily_discounts(curve: Curve, days: int) -> pl.Series:
     return pl.select(discount(curve, pl.int_range(days))).to_series()
 
 
+def deferment_factors(curve: Curve, days: int) -> Floats:
+    """For a start on each day: what the interest before it makes of the usual discount factor.
+    A payment that comes earlier has the factor of its own day."""
+    early = daily_discounts(curve.before_start or curve, days).to_numpy()
+    return np.asarray(early / daily_discounts(curve, days).to_numpy())
+
+
+def deferment_factor(curve: Curve, start: pl.Expr) -> pl.Expr:
+    if not curve.before_start:
+        return pl.lit(1.0)
+    time = start.clip(lower_bound=0)
+    return ratio(discount(curve.before_start, time), discount(curve, time))
+
+
 def rolled_forward(curve: Curve, days: int) -> Curve:
     """The curve that this one implies for a later date: its forward rates come true."""
+    early = curve.before_start and rolled_forward(curve.before_start, days)
     if len(curve.terms) == 1:
-        return curve
+        return replace(curve, before_start=early)
     terms = [term - days / YEAR for term in curve.terms if term * YEAR > days] or [1.0]
     then = discount_at(curve, days)
     rates = [(then / discount_at(curve, days + term * YEAR)) ** (1 / term) - 1 for term in terms]
-    return Curve(tuple(terms), tuple(rates))
+    return Curve(tuple(terms), tuple(rates), before_start=early)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -11,6 +12,7 @@ from dewitt.schemas.basis_rules import BASIS_SCHEMAS
 from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
     CURVE,
+    CURVE_BEFORE_START,
     IMPROVEMENT_RATES,
     INFLATION_CURVES,
     MORTALITY_ENTRIES,
@@ -31,6 +33,8 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
             for table, rows in _entry_rows(entry, main):
                 parts[table].append(rows.with_columns(entry=number, role=pl.lit(role, pl.String)))
     parts[CURVE].append(_points(basis.curve))
+    if basis.curve.before_start:
+        parts[CURVE_BEFORE_START].append(_points(basis.curve.before_start))
     for name, index in basis.inflation.items():
         parts[INFLATION_CURVES].append(_points(index.curve).with_columns(name=pl.lit(name)))
     return {
@@ -84,10 +88,11 @@ def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
         mortality.append(
             _entry(main, rows, **{other["role"]: _entry(other, rows) for other in others})
         )
+    early = rows[CURVE_BEFORE_START]
     indices = rows[INFLATION_CURVES].partition_by("name", as_dict=True)
     return (
         mortality,
-        _curve(rows[CURVE]),
+        replace(_curve(rows[CURVE]), before_start=_curve(early) if early.height else None),
         {name: _curve(points) for (name,), points in indices.items()},
     )
 

@@ -46,7 +46,11 @@ def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> C
         curve = Curve.of_segments(settings.segment_rates)
     else:
         curve = Curve.flat(settings.rate or 0.0)
-    return curve.shifted(settings.spread)
+    early = settings.before_start if isinstance(settings, InterestSettings) else None
+    return replace(
+        curve.shifted(settings.spread),
+        before_start=read_rates(early, folder, valuation_date) if early else None,
+    )
 
 
 def read_table(entry: MortalitySettings, folder: Path) -> MortalityTable:
@@ -123,9 +127,9 @@ def basis_of(
     """One of a configuration's bases, given what its files hold."""
     config, alone = config.on_basis(name), name != MAIN and config.bases[name].first_life_only
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
-    basis, interest = (
-        Basis(tuple(mortality), curve, *conventions, first_life_only=bool(alone)),
-        config.interest,
+    interest = config.interest
+    basis = Basis(
+        tuple(mortality), curve, *conventions, first_life_only=bool(alone), spread=interest.spread
     )
     if config.trend:
         basis = replace(basis, populations=tuple(map(read_when, config.trend.populations)))
@@ -167,6 +171,7 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     tables += [("improvement", name) for name in scales if name]
     curves = [
         ("curve", config.interest),
+        ("curve", config.interest.before_start or config.interest),
         *(("inflation", index) for index in config.inflation.values()),
     ]
     files = []
@@ -188,6 +193,7 @@ def notices_of(basis: Basis) -> list[str]:
     entries = [rates for entry in basis.mortality for rates in (entry, *entry.roles.values())]
     sources = (
         basis.curve,
+        basis.curve.before_start,
         *(entry.table for entry in entries),
         *(entry.improvement for entry in entries),
         *(index.curve for index in basis.inflation.values()),

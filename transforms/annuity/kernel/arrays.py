@@ -16,7 +16,8 @@ class Arrays(NamedTuple):
 
     `life_tables` has the rows named below, or only the first where deaths are uniform. Each cohort
     has the same number of columns, and lives at most its `years`. `discounts` is by day of the
-    month, and then month. Continuous payment is cut at the days in `cuts`.
+    month, and then month. `deferment` is empty, or has the `deferment_factors`. Continuous
+    payment is cut at the days in `cuts`.
     """
 
     policies: Record
@@ -26,6 +27,7 @@ class Arrays(NamedTuple):
     life_tables: Floats
     years: Record
     discounts: Floats
+    deferment: Floats
     indices: Floats
     cuts: Floats
 

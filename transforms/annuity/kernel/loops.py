@@ -129,6 +129,7 @@ def project(
     rows: Record,
     only: int,
     sizes: Floats,
+    factors: Floats,
     today: int,
     line: Floats,
     refunds: Floats,
@@ -138,7 +139,8 @@ def project(
     """Each row's EPV; and if it has an `until`, its instalments before then and its lump sums.
 
     With `sizes`, the expected instalments and lump sums go to `by_day`, by day of the month and
-    then month. Unless `only` is 0, continuous payment has just so many cells, to be looked at.
+    then month. Its later parts have them times each row of `factors`, at the start or their own
+    earlier day. Unless `only` is 0, continuous payment has just so many cells, to be looked at.
     """
     for row in rows:
         policy, (value, instalments, sums) = arrays.policies[row], (0.0, 0.0, 0.0)
@@ -148,8 +150,12 @@ def project(
             prepare(policy, line)
             expect(policy, line, refunds)
             value += weight * present_value(policy, line)
-            if len(sizes):
-                _add_by_day(policy, line, weight * sizes[row], today, arrays.discounts, by_day)
+            for part in range(len(by_day) if policy.start > 0 else min(len(by_day), 1)):
+                size = weight * sizes[row]
+                factor = factors[part - 1, policy.start] if part else 1.0
+                _add_by_day(policy, line, size * factor, today, arrays.discounts, by_day[part])
+                if part:
+                    _adjust_early_days(policy, line, size, factors[part - 1], by_day[part, 0])
             for at in range(policy.count if policy.until < np.inf else 0):
                 paid = line[TIME, at] < policy.start + policy.until * policy.step
                 instalments += weight * paid * line[INSTALMENT, at] * line[EXPECTED_SHARE, at]
@@ -197,6 +203,19 @@ def _add_by_day(
             months[np.uint64(at * stride)] += size * instalment[at] * shares[at]
         for at in range(count if policy.has_sums else 0):
             sums[at] += size * line[EXPECTED_SUM, at]
+
+
+@inner
+def _adjust_early_days(
+    policy: Record, line: Floats, size: float, factors: Floats, by_day: Floats
+) -> None:
+    for at in range(policy.count):
+        day = int(line[TIME, at])
+        if day >= policy.start:
+            break
+        paid = line[INSTALMENT, at] * line[EXPECTED_SHARE, at]
+        paid += line[EXPECTED_SUM, at] if policy.has_sums else 0.0
+        by_day[day % MONTH, day // MONTH] += size * paid * (factors[day] - factors[policy.start])
 
 
 @compiled

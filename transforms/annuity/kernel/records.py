@@ -8,7 +8,7 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Curve
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factors
 from dewitt.transforms.assumptions.survival import WIDOWED, Survival
 from dewitt.transforms.benefits.payments import (
     Instalment,
@@ -95,6 +95,7 @@ def arrays(
         life_tables(survival),
         survival.years,
         discounts.copy(),
+        deferment_factors(curve, days) if curve.before_start else np.zeros(0),
         payments.indices.values.to_numpy(writable=True),
         np.array([*(YEAR * term for term in curve.terms[:-1]), np.inf]),
     )

@@ -60,6 +60,8 @@ def fill_dates(arrays: Arrays, row: int, cells: int, longest: float, line: Float
             discount[at] = factors[np.uint64(at * stride)]
     if policy.own_force:
         _discount_further(policy, line)
+    for at in range(policy.count if len(arrays.deferment) and policy.start > 0 else 0):
+        line[DISCOUNT, at] *= arrays.deferment[min(int(line[TIME, at]), policy.start)]
     _fill_spans(policy, streams, line)
 
 

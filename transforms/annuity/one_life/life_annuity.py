@@ -14,6 +14,7 @@ import polars as pl
 
 from dewitt.transforms.annuity.batch import Batch
 from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.interest import deferment_factor
 from dewitt.transforms.assumptions.survival import IN_LIFE_TABLE, TIE
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS, Instalment, names_of, time_of
 
@@ -43,10 +44,10 @@ def figures(batch: Batch, rows: pl.DataFrame, levels: Sequence[float]) -> pl.Dat
     def while_alive(until: pl.Expr, sums: Sums) -> pl.DataFrame:
         return over("added_first", pl.min_horizontal("added_end", until), sums)
 
-    share, reaches = pl.col("added_share"), pl.col("reaches")
-    certain = (
-        pl.col("dead_share") * over("dead_first", pl.col("dead_end"), certain_value)["certain"]
-    )
+    # Nothing is paid before the start, so any other interest until then only scales the shares.
+    factor, reaches = deferment_factor(batch.curve, pl.col("start")), pl.col("reaches")
+    share, dead = pl.col("added_share") * factor, pl.col("dead_share") * factor
+    certain = dead * over("dead_first", pl.col("dead_end"), certain_value)["certain"]
     annuity = while_alive(pay_dates_within(pl.col("horizon")), moments)
     mean, square = share * annuity["mean"], share * share * annuity["square"]
     quantiles = {

@@ -9,7 +9,7 @@ from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.annuity.batch import Batch
 from dewitt.transforms.assumptions.arithmetic import look_up, ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factor
 from dewitt.transforms.assumptions.survival import TIE
 from dewitt.transforms.benefits.payments import (
     PER_YEAR,
@@ -112,6 +112,8 @@ def _outcomes(batch: Batch, rows: pl.DataFrame, discounts: pl.Series) -> pl.Data
     factor = look_up(discounts, _TIME)
     if rows["own_force"].abs().max():
         factor *= (_TIME * pl.col("own_force") * (-1 / YEAR)).exp()
+    if batch.curve.before_start:
+        factor *= deferment_factor(batch.curve, pl.min_horizontal(_TIME, "start"))
     is_last, alive = pl.col("last_date") == _DATE, pl.col("lives")
     dates = (
         _with_instalments(batch, rows)

@@ -131,13 +131,13 @@ def continuing(
     flags = changed_fields(roll.policies, new, period)
     values = _rolled_values(roll, new, closing, flags)
     paid = roll.paid["instalments"] + roll.paid["lump_sums"]
-    paid_grown, actual = roll.paid["present_value"] * period.accumulation, values["redescribed"]
+    paid_grown, actual = roll.paid["present_value"] * roll.accumulation, values["redescribed"]
     value = _on_old_basis(roll.policies, period) if period.rebases else actual
     steps = {
         "opening": opening,
-        "interest": opening * (period.accumulation - 1) - (paid_grown - paid),
+        "interest": opening * (roll.accumulation - 1) - (paid_grown - paid),
         "payments": -paid,
-        "mortality": values["left"] + paid_grown - opening * period.accumulation,
+        "mortality": values["left"] + paid_grown - opening * roll.accumulation,
         "inflation": actual * 0.0,
         "exits": -actual * ~stays,
         "mortality_basis": (value - actual) * stays,

@@ -9,9 +9,9 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import day_number, day_number_of
-from dewitt.transforms.assumptions.interest import discount_at, rolled_forward
+from dewitt.transforms.assumptions.interest import deferment_factor, discount_at, rolled_forward
 from dewitt.transforms.benefits.ageing import aged
-from dewitt.transforms.benefits.contract import with_calendar
+from dewitt.transforms.benefits.contract import START, with_calendar
 from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
 from dewitt.transforms.portfolio.valuing.values import batches
@@ -29,10 +29,6 @@ class Period:
     @property
     def days(self) -> int:
         return day_number_of(self.end) - day_number_of(self.start)
-
-    @property
-    def accumulation(self) -> float:
-        return 1 / discount_at(self.basis.curve, self.days)
 
     @property
     def rebases(self) -> bool:
@@ -81,6 +77,14 @@ class RollForward:
             life: self.lives[f"alive{life}"] & self._later[f"death_date{life}"].is_not_null()
             for life in LIVES
         }
+
+    @cached_property
+    def accumulation(self) -> pl.Series:
+        """What 1 of each policy's value grows to over the period."""
+        curve, days = self._basis.curve, self.period.days
+        early = deferment_factor(curve, START.clip(upper_bound=days))
+        discounts = self.lives.select(START).with_columns(start=early * discount_at(curve, days))
+        return 1 / discounts.to_series()
 
     @cached_property
     def policies(self) -> pl.DataFrame:

@@ -29,17 +29,29 @@ def _weights(curve: Curve, days: int) -> Floats:
     return np.array([value, value * years, slope, slope * (years + 1) * yearly, *tents])
 
 
-def summarised(by_day: Floats, curve: Curve, today: int) -> dict[str, Columns]:
-    """Instalments, lump sums and expenses by day, as sums by month, by key term and in all."""
+def deferment_weights(curve: Curve, days: int) -> Floats:
+    """By the day of the start: the `deferment_factors`, and the same times what the interest
+    before the start adds to the slope, to the curvature, and to the slope at each key term."""
+    early, usual = (_weights(each, days) for each in (curve.before_start or curve, curve))
+    slopes = [weights[2:] / weights[0] for weights in (early, usual)]
+    gaps = slopes[0] - slopes[1]
+    gaps[1] -= 2 * gaps[0] * slopes[1][0]
+    return np.asarray(early[0] / usual[0] * np.vstack([np.ones(days), gaps]))
+
+
+def summarised(by_day: Floats, weighted: Floats, curve: Curve, today: int) -> dict[str, Columns]:
+    """Instalments, lump sums and expenses by day, as sums by month, by key term and in all.
+    With other interest before the start, `weighted` has their total by the `deferment_weights`."""
     paid = by_day.sum(axis=0)
     paid = paid[: np.flatnonzero(paid).max(initial=0) + 1]
     weights, days = _weights(curve, by_day.shape[1])[:, : len(paid)], len(paid)
     # The first month is the rest of this one.
     starts = np.arange(-(today % MONTH), days, MONTH).clip(0)
     years = np.arange(days) / YEAR
+    valued = weighted[0, :days] if curve.before_start else paid
     daily = {
         "expected_payment": paid,
-        "present_value": paid * weights[0],
+        "present_value": valued * weights[0],
         "on_death": by_day[1, :days],
         "expenses": by_day[2, :days],
         "paid_timed": (timed := paid * years),
@@ -49,7 +61,10 @@ def summarised(by_day: Floats, curve: Curve, today: int) -> dict[str, Columns]:
     paying = np.flatnonzero(months["expected_payment"])
     months = {name: amounts[paying] for name, amounts in months.items()}
     by_year = np.add.reduceat(daily["present_value"], np.arange(0, days, YEAR))
-    sums = np.einsum("kd,d->k", weights, paid)
+    sums = np.einsum("kd,d->k", weights, valued)
+    if curve.before_start:
+        sums[2:] += np.einsum("kd,d->k", weighted[1:, :days], weights[0])
+        sums[3] += 2 * (weighted[1, :days] * weights[2]).sum()
     return {
         "months": months | {"month": today // MONTH + paying},
         "years": {"year": np.arange(len(by_year)), "present_value": by_year},

@@ -12,13 +12,13 @@ from dewitt.schemas.config import Scenario
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.inflation import net_of, prices
-from dewitt.transforms.assumptions.interest import daily_discounts
+from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factors
 from dewitt.transforms.assumptions.survival import Survival
 from dewitt.transforms.portfolio.sql.queries import numbered
 from dewitt.transforms.portfolio.valuing.expenses import Monthly
 from dewitt.transforms.portfolio.valuing.values import Described
 
-from .cash_flows import Columns, summarised
+from .cash_flows import Columns, deferment_weights, summarised
 from .scenarios import changes_mortality, stressed_basis
 
 Stress = tuple[Survival, Indices]
@@ -117,12 +117,19 @@ def _cash_flows(
     discounts = np.array([daily_discounts(part.curve(other), days) for other in others.values()])
     growth = prices(part.monthly.growth(basis), np.arange(days)) if part.monthly else None
     alike, numbers = numbered(part.policies.select("group", "share"), part.policies.height)
-    for number, by_day in annuity.expected_payments(part.batch, numbers, part.policies["size"]):
+    factors, curves = np.zeros((0, days)), [other.curve for other in others.values()]
+    if any(curve.before_start for curve in (basis.curve, *curves)):
+        own = (deferment_factors(curve, days) for curve in curves)
+        factors = np.vstack([*own, deferment_weights(basis.curve, days)])
+    projected = annuity.expected_payments(part.batch, numbers, part.policies["size"], factors)
+    for number, by_day, weighted in projected:
         (group, share), paid = alike.row(number), by_day.sum(axis=0)
         flows = np.vstack([by_day, share * paid] if growth is None else [0 * by_day, paid * growth])
-        values = np.einsum("sd,d->s", discounts.reshape(-1, days), paid)
+        stressed_paid = weighted[: len(curves)] if len(factors) else paid
+        values = np.einsum("...d,...d", discounts.reshape(-1, days), stressed_paid)
+        weighted = weighted[len(curves) :] * (1 + share if growth is None else growth)
         stressed = {"scenario": np.array(list(others), int), "epv": values * (not part.monthly)}
-        sums = summarised(flows, basis.curve, today) | {
+        sums = summarised(flows, weighted, basis.curve, today) | {
             "scenarios": stressed | {"reserve": values * (1 + share)}
         }
         for name, columns in sums.items():

@@ -31,6 +31,10 @@ def stressed_basis(basis: Basis, scenario: Scenario, this_year: int) -> Basis:
             basis, mortality=tuple(entry.changed(improved) for entry in basis.mortality)
         )
     curve = basis.curve if scenario.rate is None else Curve.flat(scenario.rate)
+    if early := scenario.before_start:
+        bare = replace(curve, before_start=None).shifted(-basis.spread * (scenario.rate is None))
+        bare = bare if early.rate is None else Curve.flat(early.rate)
+        curve = replace(curve, before_start=bare.shifted(early.spread))
     return replace(
         with_indices_shifted(basis, scenario.inflation_shift),
         curve=curve.shifted(scenario.interest_shift),
