@@ -25,10 +25,12 @@ from .run.context import Output, Run, Runner, staged_in
 from .run.record import Record, intact, published, published_run
 from .run.result import Result, result_of
 from .run.scratch import Scratch
+from .steps.basis import copy_basis, ingest_basis
 from .steps.compare import Comparison, compare
 from .steps.compute import compute
 from .steps.controls import control, restate_controls
-from .steps.ingest import check_rejects, copy_basis, ingest_basis, ingest_policies
+from .steps.ingest import ingest_policies
+from .steps.rejects import check_rejects
 
 _ACCEPT = "Nothing was published. If this is right, run again with --accept."
 RESULTS = [table for table in TABLES if table not in LOGS]

@@ -1,0 +1,53 @@
+"""The step that reads the basis, or copies a stored one."""
+
+import json
+
+from dewitt.flows.run.context import Run
+from dewitt.flows.run.fingerprints import watching
+from dewitt.flows.run.record import Record, published_run
+from dewitt.schemas.basis import in_basis
+from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
+from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
+from dewitt.transforms.reading.tables.history import read_history
+
+from . import limits
+
+
+def ingest_basis(run: Run, record: Record) -> None:
+    config, folder, found = run.config, run.folder, record.findings
+    limits.check_entries(config)
+    files = (
+        file for name in config.basis_names for file in basis_files(config.on_basis(name), folder)
+    )
+    with watching(list(dict.fromkeys(files)), record.inputs):
+        bases = {name: read_basis(config, folder, run.day, name) for name in config.basis_names}
+        if config.trend:
+            run.staged.lake.write(TREND_HISTORY, run.day, read_history(config.trend, folder))
+    # A history that cannot be fitted should stop the run now, and `dewitt check` too.
+    run.staged.trend()
+    run.staged.write_bases(bases)
+    for name, basis in bases.items():
+        curves = {"Curve": basis.curve}
+        curves |= {"Curve before the start": early} if (early := basis.curve.before_start) else {}
+        curves |= {
+            f"Index {index}": inflation.curve for index, inflation in basis.inflation.items()
+        }
+        notes = [f"{what}: {curve.source}" for what, curve in curves.items() if curve.source]
+        for known, texts in ((found.notes, notes), (found.warnings, notices_of(basis))):
+            known += [in_basis(name) + text for text in texts if text not in known]
+
+
+def copy_basis(run: Run, record: Record) -> None:
+    """In place of reading its files, which may have changed or gone."""
+    lake, names = run.output.lake, [table.name for table in STORED_BASES]
+    for fault in Manifest.of(lake).faults([run.day], in_full=[run.day]):
+        if fault.table in names:
+            raise fault
+    for table in (table for table in STORED_BASES if lake.files(table, run.day)):
+        run.staged.lake.write(table, run.day, lake.read(table, run.day))
+    stored = published_run(lake, run.day)
+    record.inputs += [
+        entry for entry in json.loads(stored["inputs"]) if entry["role"] != "policies"
+    ]
+    record.findings.notes.append(f"Basis: as stored by run {stored['run_id']}")
