@@ -32,6 +32,7 @@ from dewitt.schemas.basis_settings import (
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import Code, When
 from dewitt.transforms.reading.basis import (
+    read_index,
     read_rates,
     read_scale,
     read_table,
@@ -188,18 +189,18 @@ def basis(
     settings = checked(
         BenefitSettings, inflation=indices, increases=increases, spouses=spouses, expenses=expenses
     )
-    curves = {
-        name: by_term[name].shifted(index.spread)
-        if name in by_term
-        else read_rates(index, Path(), date.today())
-        for name, index in settings.inflation.items()
-    }
-    warn([notice for curve in curves.values() for notice in curve.notices])
+    read = {}
+    for name, index in settings.inflation.items():
+        flat = index.model_copy(update={"curve": None}) if name in by_term else index
+        read[name] = read_index(flat, Path(), date.today())
+        if name in by_term:
+            read[name] = replace(read[name], curve=by_term[name].shifted(index.spread))
+    warn([notice for index in read.values() for notice in index.curve.notices])
     conventions = age_basis, fractional_ages, due_on_valuation_date
     curve = _curve(interest)
     if before_start is not None:
         curve = replace(curve, before_start=_curve(before_start))
-    return with_benefits(Basis(entries, curve, *conventions), settings, curves)
+    return with_benefits(Basis(entries, curve, *conventions), settings, read)
 
 
 def _curve(rates: Rates) -> Curve:

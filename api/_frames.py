@@ -30,7 +30,8 @@ from dewitt.transforms.benefits.spouses import (
     with_second_lives,
 )
 from dewitt.transforms.portfolio.valuing.values import value_policies
-from dewitt.transforms.reading.extracts.extract import Extract, Findings
+from dewitt.transforms.reading.extracts.extract import Extract
+from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.validation.rows import validate
@@ -60,8 +61,8 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
         raise InputError(re.sub(r"Under \[policies\].*", plainly, str(error))) from None
-    warn([re.sub(r"\. (Map it|Multiply).*", ".", warning) for warning in findings.warnings])
-    for rows, unread in extract.batches():
+    warn([re.sub(r"\. Map it.*", ".", warning) for warning in findings.warnings])
+    for rows, unread, *_ in extract.batches():
         policies, faults = validate(rows, unread, {MAIN: basis}, day)
         if faults.is_empty():
             warn(

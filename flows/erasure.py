@@ -13,7 +13,17 @@ from markupsafe import escape
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.results import ERASURES, LINKS, POLICIES, PORTFOLIO, REJECTS, SEGMENTS
+from dewitt.schemas.policies import row_id
+from dewitt.schemas.results import (
+    ERASURES,
+    LIFE_VALUES,
+    LINKS,
+    LISTED_EXITS,
+    POLICIES,
+    PORTFOLIO,
+    REJECTS,
+    SEGMENTS,
+)
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake.files import Lake, scan_files, stamp_of, write_parquet, write_whole
 from dewitt.transforms.lake.manifest import Manifest
@@ -95,9 +105,11 @@ def _ids_in_csv(rows: pl.DataFrame) -> pl.DataFrame:
 def _traces(output: Output) -> pl.DataFrame:
     """The ids in rows that may have no row of `policies`: rejects, and policies that left."""
     lake, found = output.lake, [_ids_in(pl.LazyFrame(schema=REJECTS.schema)).collect()]
-    for table in (REJECTS, POLICY_MOVEMENTS):
+    for table in (REJECTS, LISTED_EXITS, POLICY_MOVEMENTS):
         for day in lake.dates(table):
-            if (files := lake.files(table, day)) and (table == REJECTS or _follows_gap(lake, day)):
+            if (files := lake.files(table, day)) and (
+                table != POLICY_MOVEMENTS or _follows_gap(lake, day)
+            ):
                 rows = _ids_in(scan_files(files)).collect()
                 # Movements that cannot be traced are removed, so they leave no doubt.
                 found.append(rows if table == REJECTS else rows.with_columns(linked=True))
@@ -114,8 +126,11 @@ def _follows_gap(lake: Lake, day: date) -> bool:
 
 def _policies(lake: Lake, condition: pl.Expr) -> pl.DataFrame:
     names = ["valuation_date", *_IDS, "birth_date"]
-    found = (lake.scan(POLICIES, d).select(names).filter(condition) for d in lake.dates(POLICIES))
-    return pl.concat([pl.LazyFrame(schema=POLICIES.schema).select(names), *found]).collect()
+    dated = (lake.scan(POLICIES, day) for day in lake.dates(POLICIES))
+    return pl.concat(
+        rows.select(*names, row_id=row_id(rows.collect_schema())).filter(condition)
+        for rows in (pl.LazyFrame(schema=POLICIES.schema), *dated)
+    ).collect()
 
 
 def _values(rows: pl.DataFrame, *names: str) -> set[str]:
@@ -129,7 +144,7 @@ def _person(lake: Lake, traces: pl.DataFrame, column: str, value: str) -> Person
     ids, lives = ({value}, set[str]()) if column == "policy_id" else (set[str](), {value})
     held = _policies(lake, named)
     if held.is_empty() and ids:
-        held = _policies(lake, previous == value)
+        held = _policies(lake, (previous == value) | (pl.col("row_id") == value))
     if held.is_empty():
         lives |= _values(traces.filter(named), "life_id")
         if len(lives) > 1:
@@ -140,6 +155,7 @@ def _person(lake: Lake, traces: pl.DataFrame, column: str, value: str) -> Person
         of_life = pl.col("life_id").is_in(lives)
         for rows in (held, traces.filter(of_life)):
             ids |= _values(rows, "policy_id", "previous_policy_id")
+        ids |= _values(held, "row_id")
         renumbered = pl.col("policy_id").is_in(ids) | previous.is_in(ids)
         same_birth = pl.col("birth_date").is_in(held["birth_date"].implode(), nulls_equal=True)
         held = _policies(lake, named | of_life | (renumbered & same_birth))
@@ -185,6 +201,7 @@ def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
         going = {}
         for table in (table for table in TABLES if table.detail and lake.files(table, day)):
             rows, gone = scan_files(lake.files(table, day)), policy_id.is_in(person.ids - others)
+            gone = pl.lit(False) if table == LIFE_VALUES else gone
             if "life_id" in rows.collect_schema():
                 gone |= pl.col("life_id").is_in(person.lives)
             elif table == POLICY_MOVEMENTS and _follows_gap(lake, day):

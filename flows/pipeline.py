@@ -17,7 +17,7 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import early_date
-from dewitt.transforms.reading.extracts.extract import Findings
+from dewitt.transforms.reading.extracts.findings import Findings
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
@@ -142,8 +142,8 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     """`pair` is this date with the one before, if there is one."""
     lake, current = run.output.lake, run.staged.read(PORTFOLIO).row(0, named=True)
     record.reserve = current["reserve"]
-    if current["policies"] + current["rejected"] != record.rows_read:
-        raise AssertionError("rows read are not rows valued plus rows rejected")
+    if current["policies"] != record.policies:
+        raise AssertionError("the policies valued are not those that were validated")
     run.staged.lake.write(RUNS, run.day, record.row(run, "published"), run.id)
     replaced = _replaced(run, record)
     # The first date is checked against the run that it replaces, or else against the next date.

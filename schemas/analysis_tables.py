@@ -10,6 +10,7 @@ STEPS = (
     "payments",
     "mortality",
     "inflation",
+    "retirements",
     "exits",
     "new_business",
     "data_changes",
@@ -140,17 +141,34 @@ MOVEMENTS = Table(
         ),
         Column("step_order", WHOLE, "Position of the step, from 1."),
         PREVIOUS_DATE,
+        Column("policies_in_force", WHOLE, "The policies that have any value, or their change."),
+        Column("lives_in_force", NUMBER, "Their holders, or their change."),
     ),
+)
+NO_REASON = "(not given)"
+EXITS = Table(
+    "exits",
+    "The step `exits` of the movements, by reason.",
+    (
+        Column("reason", TEXT, f"The `exit_reason`, `rejected`, or `{NO_REASON}`."),
+        Column("policies", WHOLE, "The policies that left."),
+        Column("released", NUMBER, "Their EPV, had they stayed.", "money"),
+        Column("paid", NUMBER, "Their `exit_amount`.", "money"),
+        Column("gain", NUMBER, "Released less paid.", "money"),
+        PREVIOUS_DATE,
+    ),
+    since=3,
 )
 POLICY_MOVEMENTS = Table(
     "policy_movements",
-    "Each policy that died, left, joined or changed.",
+    "Each policy that died, retired, left, joined or changed.",
     (
         POLICY_ID,
         Column(
             "event",
             TEXT,
-            "`died` (either life), `left`, `joined`, `changed`, or `rejected`, which is an exit.",
+            "`died` (either life), `retired`, `overdue`, `left`, `joined`, `changed`, or "
+            "`rejected`, which is an exit.",
         ),
         Column("changed_fields", TEXT, "The policy columns that changed."),
         Column("opening", NUMBER, "Its EPV at the previous date.", "money"),
@@ -162,6 +180,9 @@ POLICY_MOVEMENTS = Table(
         ),
         Column("inflation", NUMBER, "Its part of that step.", "money", 0.0),
         Column("life_id", TEXT, "Its holder, by which `dewitt erase` finds the row."),
+        Column("retirements", NUMBER, "Its part of that step.", "money", 0.0),
+        Column("exit_reason", TEXT, "Why it left, if that is known."),
+        Column("exit_amount", NUMBER, "What was paid when it left.", "money", 0.0),
     ),
     detail=True,
 )
@@ -184,7 +205,7 @@ EXPERIENCE_COLUMNS = (
     Column(
         "expected_square", NUMBER, "As `expected_amount`, for amounts squared.", "money squared"
     ),
-    Column("exits", WHOLE, "Lives that left the extract with no death recorded."),
+    Column("exits", WHOLE, "Lives that left the extract with no death or reason recorded."),
 )
 EXPERIENCE = Table(
     "experience",
@@ -215,6 +236,7 @@ COMPARISONS = (
     MOVEMENTS,
     BY_SEGMENT[MOVEMENTS],
     POLICY_MOVEMENTS,
+    EXITS,
     EXPERIENCE,
     BY_SEGMENT[EXPERIENCE],
 )
@@ -225,6 +247,7 @@ ANALYSIS_TABLES = (
     RUN_OFF,
     CAPITAL,
     POLICY_MOVEMENTS,
+    EXITS,
     *BY_SEGMENT,
     *BY_SEGMENT.values(),
 )

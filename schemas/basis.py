@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Literal
 
 import numpy as np
@@ -136,11 +137,13 @@ class Departure:
 
 @dataclass(frozen=True)
 class Index:
-    """A price index: I(t) is one over the discount factor of `curve`, which is `age` days old."""
+    """A price index: I(t) is one over the discount factor of `curve`, which is `age` days old.
+    `history` has its levels up to the valuation date, in order."""
 
     curve: Curve
     volatility: float = 0.0
     age: int = 0
+    history: tuple[tuple[date, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

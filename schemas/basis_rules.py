@@ -6,6 +6,7 @@ from .basis_tables import (
     CURVE,
     CURVE_BEFORE_START,
     IMPROVEMENT_RATES,
+    INDEX_HISTORY,
     INFLATION_CURVES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
@@ -35,5 +36,6 @@ BASIS_SCHEMAS = {
         CURVE: [*_POINTS, _unique("term")],
         CURVE_BEFORE_START: [*_POINTS, _unique("term")],
         INFLATION_CURVES: [*_POINTS, _unique("name", "term")],
+        INDEX_HISTORY: [_between("level", 0, 1e15), _unique("name", "date")],
     }.items()
 }

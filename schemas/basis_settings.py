@@ -86,8 +86,9 @@ class CurveSettings(FileChoice):
         if sum(getattr(self, key) is not None for key in self.SOURCES) != 1:
             *others, last = (f"`{key}`" for key in self.SOURCES)
             raise ValueError(f"give one of {', '.join(others)} and {last}")
-        harmless = {*self.SOURCES, "spread", "volatility", "before_start"}
+        harmless = {*self.SOURCES, "spread", "volatility", "before_start", "history"}
         harmless |= {"scale"} if getattr(self, "rate_column", None) else set()
+        harmless |= {"history_column", "date_format"} if getattr(self, "history", None) else set()
         if self.curve is None and (
             unused := self.model_dump(exclude_defaults=True).keys() - harmless
         ):
@@ -124,6 +125,10 @@ class InterestSettings(CurveSettings):
 class InflationSettings(CurveSettings):
     volatility: float = Field(default=0.0, ge=0, le=0.2)
     """The standard deviation of one year's inflation, which matters under a floor or a cap."""
+    history: str | None = None
+    """A file of the index's past levels, by which `amount_at_leaving` is revalued."""
+    history_column: str | None = None
+    """The heading or series in that file, where it has several."""
 
 
 class RateSettings(TableChoice):
@@ -214,7 +219,7 @@ class NamedBasis(Settings):
     mortality: list[MortalitySettings] | None = Field(default=None, min_length=1)
     """Replaces the whole list."""
     inflation: dict[str, InflationSettings] | None = None
-    """Replaces each index that it names, as for `interest`. The volatility stays unless given."""
+    """Replaces each index that it names, as for `interest`. Its volatility and history stay."""
     spouses: list[Spouse] | None = None
     """Replaces the whole list. `[]` assumes none."""
     first_life_only: bool | None = None
@@ -234,7 +239,9 @@ def _filled(own: Any, usual: Any) -> Any:
     if not isinstance(own, dict) or not isinstance(usual, dict):
         return own
     if own.keys() & set(InterestSettings.SOURCES):
-        usual = {key: usual[key] for key in usual.keys() & {"volatility"}}
+        usual = {
+            key: usual[key] for key in usual.keys() & {"volatility", "history", "history_column"}
+        }
     return usual | own
 
 

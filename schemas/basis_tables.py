@@ -1,6 +1,6 @@
 """The tables that record a valuation's basis."""
 
-from .columns import NUMBER, TEXT, WHOLE, Column, Table
+from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
 from .results import BASIS
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
@@ -67,6 +67,15 @@ INFLATION_CURVES = Table(
     "Each point of each index's curve, with any spread. A flat rate has one.",
     (Column("name", TEXT, "The index."), *CURVE.own_columns),
 )
+INDEX_HISTORY = Table(
+    "index_history",
+    "Each past level of each index that has a `history`.",
+    (
+        Column("name", TEXT, "The index."),
+        Column("date", DATE, "A month is dated on its first day."),
+        Column("level", NUMBER, "The level."),
+    ),
+)
 BASIS_TABLES = (
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
@@ -74,6 +83,7 @@ BASIS_TABLES = (
     CURVE,
     CURVE_BEFORE_START,
     INFLATION_CURVES,
+    INDEX_HISTORY,
 )
 
 # Named bases have tables of their own, so that the others describe the main basis alone.

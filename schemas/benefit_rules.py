@@ -8,7 +8,7 @@ import polars as pl
 
 from .benefit_settings import MAX_SHARE
 from .checks import Rule, Schema, schema_of
-from .policies import BENEFIT_COLUMNS, has_life, is_dead
+from .policies import BENEFIT_COLUMNS, PENSIONS, has_life, is_dead
 from .policy_rules import (
     IN_PERCENT,
     IS_PAID_CONTINUOUSLY,
@@ -56,7 +56,7 @@ def _who_is_paid(day: date) -> Iterator[Rule]:
     yield (
         "survivor_amount",
         amount
-        <= pl.col("annual_amount") * pl.when(IS_PAID_CONTINUOUSLY).then(1).otherwise(MAX_SHARE),
+        <= pl.max_horizontal(PENSIONS) * pl.when(IS_PAID_CONTINUOUSLY).then(1).otherwise(MAX_SHARE),
         f"over {MAX_SHARE} times annual_amount, or over it with continuous payment; correct one",
     )
 

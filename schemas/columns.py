@@ -29,7 +29,8 @@ class Column:
 class Table:
     """A table of the lake. Each also has `valuation_date`. A `detail` table grows with the book.
 
-    `derived` columns are added in SQL, and are not in the files.
+    `derived` columns are added in SQL, and are not in the files. Dates stored before the lake's
+    format `since` lack the table.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Table:
     own_columns: tuple[Column, ...]
     detail: bool = False
     derived: tuple[Column, ...] = ()
+    since: int = 1
 
     @property
     def columns(self) -> tuple[Column, ...]:

@@ -15,7 +15,7 @@ from .basis_settings import (
     with_main_rates,
 )
 from .own_columns import own_columns
-from .policies import BENEFIT_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
+from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
 from .policy_settings import PolicySettings
 from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
 from .settings import Rate, Settings, nearest
@@ -258,11 +258,13 @@ class Config(BenefitSettings):
         } - set(LATER_NAMES)
         taken |= {POLICIES_HELD.name} if self.shares_expenses else set()
         taken |= {EXPENSES.name} if self.expenses else set()
-        mapped = {*policies.columns, *policies.values, *policies.defaults} - set(own)
+        keys = ("columns", "values", "defaults")
+        mapped = [(k, n) for each in policies.each_reading for k in keys for n in getattr(each, k)]
+        ours = {name for _, name in mapped} - set(own)
         taken |= {
             name
-            for name in BENEFIT_NAMES
-            if name in mapped or (self.increases and name in RULE_COLUMNS)
+            for name in (*BENEFIT_NAMES, *MEMBER_NAMES)
+            if name in ours or (self.increases and name in RULE_COLUMNS)
         }
         for name in own:
             # SQL ignores case, and polars takes some names for patterns.
@@ -272,12 +274,9 @@ class Config(BenefitSettings):
                 raise ValueError(f'the column name "{name}" is taken; give it another in `columns`')
             taken.add(name.lower())
         known = [*POLICY_NAMES, "currency", *own]
-        for key in ("columns", "values", "defaults"):
-            for name in getattr(policies, key):
-                if name not in known:
-                    raise ValueError(
-                        f"policies.{key}: unknown column {name}.{nearest(name, known)}"
-                    )
+        for key, name in mapped:
+            if name not in known:
+                raise ValueError(f"policies.{key}: unknown column {name}.{nearest(name, known)}")
         names = [scenario.name for scenario in self.all_scenarios]
         if len(set(names)) < len(names):
             raise ValueError("two scenarios have one name; rename one")
@@ -299,7 +298,7 @@ class Config(BenefitSettings):
 
     @property
     def own_columns(self) -> list[str]:
-        return own_columns(self.extra_columns, bool(self.increases))
+        return own_columns(self.extra_columns, bool(self.increases), self.policies.has_members)
 
     @property
     def shares_expenses(self) -> bool:

@@ -11,17 +11,19 @@ from typing import TypeVar
 import polars as pl
 
 from .columns import Column
-from .policies import BENEFIT_NAMES, POLICY_NAMES, RULE_COLUMNS
+from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICY_NAMES, RULE_COLUMNS
 from .results import LATER_NAMES
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 _PREFIX = "#own "
 
 
-def own_columns(names: Iterable[str], has_rules: bool) -> list[str]:
-    """Of the columns that a configuration names, those that are the user's own text. Only the names
-    of rules are surely ours, once there are rules."""
+def own_columns(names: Iterable[str], has_rules: bool, has_members: bool = False) -> list[str]:
+    """Of the columns that a configuration names, those that are the user's own text. The names of
+    rules are surely ours once there are rules, and a member's once there are sources or tranches.
+    """
     free = set(BENEFIT_NAMES) - set(RULE_COLUMNS if has_rules else ())
+    free |= set(() if has_members else MEMBER_NAMES)
     return [name for name in dict.fromkeys(names) if name in free or name not in POLICY_NAMES]
 
 

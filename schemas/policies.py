@@ -1,5 +1,6 @@
 """The columns of a policy."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 
@@ -62,6 +63,26 @@ BENEFIT_COLUMNS = (
     Column("proportionate", FLAG, "Whether a last part period is paid, in arrears."),
 )
 
+# Formats 1 and 2 lack these.
+MEMBER_COLUMNS = (
+    Column(
+        "retirement_age", NUMBER, "Where start_date is empty, the start is this birthday.", "years"
+    ),
+    Column("late_increase", NUMBER, "Yearly growth of an overdue pension since that birthday."),
+    Column("end_age", NUMBER, "Payments stop at this birthday of the first life.", "years"),
+    Column(
+        "amount_at_leaving",
+        NUMBER,
+        "A deferred pension's yearly amount at leaving_date, in place of annual_amount.",
+        "money",
+    ),
+    Column("leaving_date", DATE, "When the member left service."),
+    Column("count", NUMBER, "The row stands for so many independent lives alike. Empty: 1."),
+    Column("exit_date", DATE, "When the policy left the book."),
+    Column("exit_reason", TEXT, "Why, such as transfer. With death, exit_date is a death_date."),
+    Column("exit_amount", NUMBER, "What was paid on the exit.", "money"),
+)
+
 POLICY_COLUMNS = (
     Column("policy_id", TEXT, "Unique name of the policy."),
     Column("life_id", TEXT, "Joins the policies that one person holds."),
@@ -105,15 +126,23 @@ POLICY_COLUMNS = (
         "previous_policy_id", TEXT, "Its `policy_id` at the previous date, if that was another."
     ),
     *BENEFIT_COLUMNS,
+    *MEMBER_COLUMNS,
 )
 
 POLICY_NAMES = tuple(column.name for column in POLICY_COLUMNS)
 # These say which policy it is, and have no bearing on its value.
 IDENTIFIERS = tuple(name for name in POLICY_NAMES if name.endswith("_id"))
 MONEY = tuple(column.name for column in POLICY_COLUMNS if column.unit == "money")
-YEARLY_AMOUNTS = ("annual_amount", "escalation_amount", "survivor_amount")
+YEARLY_AMOUNTS = ("annual_amount", "escalation_amount", "survivor_amount", "amount_at_leaving")
 SHARES = ("survivor_share", "member_share", "joint_share", "spouse_probability")
 BENEFIT_NAMES = tuple(column.name for column in BENEFIT_COLUMNS)
+MEMBER_NAMES = tuple(column.name for column in MEMBER_COLUMNS)
+EXIT_NAMES = ("exit_date", "exit_reason", "exit_amount")
+# A policy needs one of these.
+PENSIONS = ("annual_amount", "amount_at_leaving")
+DEATH = "death"
+# The name of a policy's tranche. It is stored as one of the user's own columns would be.
+TRANCHE = "tranche"
 RULE_COLUMNS = ("increases", "revaluation")
 SECOND_LIFE_ONLY = (*(f"{column.name}_2" for column in LIFE_COLUMNS), *SHARES, "survivor_amount")
 # What administration systems fill in whether or not there is a second life.
@@ -125,6 +154,13 @@ POLICIES_HELD = Column(
     "policies_held", WHOLE, "The policies of its `life_id`, where they share expenses.", default=1
 )
 
+# Validation works these out, and fills in the start_date and the annual_amount.
+BIRTHDAYS = (
+    Column("retirement_birthday", DATE, "That at `retirement_age`, if no start_date was given."),
+    Column("end_birthday", DATE, "That at `end_age`."),
+)
+# The columns of a valid policy that may bear on its value.
+TERM_NAMES = tuple(c.name for c in (*POLICY_COLUMNS, *BIRTHDAYS) if c.name not in IDENTIFIERS)
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
     Column("row", WHOLE, "The row, as a spreadsheet or an editor numbers it."),
@@ -136,6 +172,20 @@ FAULT_COLUMNS = (
     Column("field", TEXT, "The column at fault."),
     Column("reason", TEXT, "What is wrong, and the remedy."),
 )
+
+
+COUNT = pl.col("count").fill_null(1.0)
+# Validation keeps only the exits that have happened, and none that is a death.
+HAS_LEFT = pl.col("exit_date").is_not_null()
+IS_OVERDUE = (pl.col("retirement_birthday") < pl.col("start_date")).fill_null(False)
+
+
+def row_id(columns: Collection[str]) -> pl.Expr:
+    """The id in the extract, which a tranche's name follows in the policy's."""
+    whole = pl.col("policy_id")
+    if TRANCHE not in columns:
+        return whole
+    return whole.str.strip_suffix("/" + pl.col(TRANCHE)).fill_null(whole)
 
 
 def has_life(life: str) -> pl.Expr:

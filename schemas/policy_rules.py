@@ -9,7 +9,7 @@ import polars as pl
 from .basis import LIVES, MAX_YEARS
 from .benefit_settings import MAX_SHARE
 from .checks import Rule, Schema, schema_of
-from .policies import CONTINUOUS, POLICY_COLUMNS, has_life, is_dead
+from .policies import CONTINUOUS, PENSIONS, POLICY_COLUMNS, has_life, is_dead
 from .settings import RATE_LIMIT
 
 EARLIEST = date(1850, 1, 1)
@@ -53,8 +53,8 @@ def rules(valuation_date: date) -> Iterator[Rule]:
     amount, term, guarantee = map(pl.col, ("annual_amount", "term_years", "guarantee_years"))
     rate, increase = pl.col("escalation_rate"), pl.col("escalation_amount")
     start_year = pl.col("start_date").dt.year()
-    for name in ("policy_id", "annual_amount"):
-        yield name, pl.col(name).is_not_null(), "empty; fill it in"
+    yield "policy_id", pl.col("policy_id").is_not_null(), "empty; fill it in"
+    yield "annual_amount", pl.coalesce(PENSIONS).is_not_null(), "empty; fill it in"
     yield "birth_date", has_life(""), "empty; give the birth date or the age"
     yield "annual_amount", amount >= 0, "negative; correct it"
     for name in ("annual_amount", "escalation_amount"):

@@ -3,12 +3,12 @@
 import codecs
 import re
 from datetime import date
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from urllib.parse import unquote
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from .policies import MONEY, POLICY_NAMES, SHARES, YEARLY_AMOUNTS
+from .policies import MONEY, POLICY_NAMES, SHARES, TRANCHE, YEARLY_AMOUNTS
 from .settings import Code, Settings, nearest
 
 # What a value in each unit is multiplied by. An `instalment` is multiplied by the frequency.
@@ -22,11 +22,19 @@ UNITS = {
     "cents": 0.01,
 }
 _UNITS_OF = {
-    ("years", "months"): ("term_years", "guarantee_years", "age", "age_2"),
+    ("years", "months"): (
+        "term_years",
+        "guarantee_years",
+        "age",
+        "age_2",
+        "retirement_age",
+        "end_age",
+    ),
     ("yearly", "monthly", "instalment", "cents"): YEARLY_AMOUNTS,
     ("cents",): MONEY,
     ("fraction", "percent"): (
         "escalation_rate",
+        "late_increase",
         *SHARES,
         "mortality_multiplier",
         "mortality_multiplier_2",
@@ -53,21 +61,9 @@ def hiding_password(address: str, text: str) -> str:
     return text
 
 
-class PolicySettings(Settings):
-    files: list[str] = []
-    """Paths or patterns of the policy extracts."""
-    database: str | None = Field(default=None, repr=False)
-    """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
-    query: str | None = None
-    """The policies in `database`. `{date}` or `{date:%Y%m%d}` is bound as a parameter."""
-    timeout_seconds: int = Field(default=1800, ge=1, le=86_400)
-    """How long `query` may take. Connecting may take as long, up to a minute."""
-    segments: list[str] = []
-    """Columns to total by."""
-    keep: list[str] = []
-    """Other columns to carry to the results."""
-    max_rejected: float = Field(default=0.0, ge=0, le=1)
-    """Share of rows that may be rejected with the run still published."""
+class Tranche(Settings):
+    """How some columns are read."""
+
     columns: dict[str, str] = {}
     """Our column name = the header in the file."""
     values: dict[str, dict[str, Code]] = {}
@@ -76,14 +72,36 @@ class PolicySettings(Settings):
     """Values for an absent column or an empty cell."""
     units: dict[str, str] = {}
     """`months`, `percent`; for amounts `monthly`, `instalment` (each payment's) or `cents`."""
+
+    @field_validator("units")
+    @classmethod
+    def _units_fit(cls, units: dict[str, str]) -> dict[str, str]:
+        for name, unit in units.items():
+            allowed = next((units for units, names in _UNITS_OF.items() if name in names), ())
+            if name not in POLICY_NAMES:
+                raise ValueError(f"unknown column {name}.{nearest(name, POLICY_NAMES)}")
+            if unit not in allowed:
+                raise ValueError(f"{name} takes {' or '.join(allowed) or 'no unit'}")
+        return units
+
+
+class Source(Tranche):
+    """Where some extracts are, and how they are read."""
+
+    files: list[str] = []
+    """Paths or patterns of the policy extracts."""
+    database: str | None = Field(default=None, repr=False)
+    """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
+    query: str | None = None
+    """The policies in `database`. `{date}` or `{date:%Y%m%d}` is bound as a parameter."""
+    timeout_seconds: int = Field(default=1800, ge=1, le=86_400)
+    """How long `query` may take. Connecting may take as long, up to a minute."""
     ignore: list[str] = []
-    """Headers to leave unread, with no warning."""
+    """Headers and sheets to leave unread, with no warning."""
     ignore_fillers: bool = False
     """Whether to ignore the shares and `sex_2` of a row that has no second life."""
     member_share_applied: bool | None = None
     """Whether, once the second life has died, `annual_amount` is the pension now in payment."""
-    exits_are_deaths: bool = False
-    """Whether a policy that disappears counts as a death, for extracts that drop the dead."""
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y`. Needed only where the file is ambiguous."""
     century_start: int | dict[str, int] | None = None
@@ -94,16 +112,12 @@ class PolicySettings(Settings):
     """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: str | list[str] | None = None
     """The sheet to read, or a list of them, where a workbook has several."""
+    tranches: dict[str, Tranche] = {}
+    """By name: the `columns`, `values`, `defaults` and `units` of each tranche in a row."""
 
     @field_serializer("database", when_used="json-unless-none")
     def _stored(self, address: str) -> str:
         return without_password(address)
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if bool(self.files) == bool(self.database) or bool(self.database) != bool(self.query):
-            raise ValueError("give `files`, or both `database` and `query`")
-        return self
 
     @field_validator("encoding")
     @classmethod
@@ -124,25 +138,75 @@ class PolicySettings(Settings):
             raise ValueError("needs %d, %m or %b, and %Y or %y, once each, such as %d/%m/%Y")
         return form
 
-    @model_validator(mode="after")
-    def _units_fit(self) -> Self:
-        for name, unit in self.units.items():
-            allowed = next((units for units, names in _UNITS_OF.items() if name in names), ())
-            if name not in POLICY_NAMES:
-                raise ValueError(f"units: unknown column {name}.{nearest(name, POLICY_NAMES)}")
-            if unit not in allowed:
-                raise ValueError(f"units: {name} takes {' or '.join(allowed) or 'no unit'}")
-        if "%y" in (self.date_format or "") and not self.century_start:
-            raise ValueError(
-                "with %y, set `century_start` to the earliest year meant, such as 1926"
-            )
-        return self
-
     def century_of(self, column: str) -> int | None:
         start = self.century_start
         return start.get(column) if isinstance(start, dict) else start
 
+
+class PolicySettings(Source):
+    segments: list[str] = []
+    """Columns to total by."""
+    keep: list[str] = []
+    """Other columns to carry to the results."""
+    max_rejected: float = Field(default=0.0, ge=0, le=1)
+    """Share of rows that may be rejected with the run still published."""
+    exits_are_deaths: bool = False
+    """Whether a policy that disappears counts as a death, for extracts that drop the dead."""
+    sources: list[Source] = []
+    """Extracts that are each read in their own way. A source adds to the keys here."""
+
+    @model_validator(mode="after")
+    def _sources_are_whole(self) -> Self:
+        for number, source in enumerate(self.each_source, start=1):
+            key = f"sources[{number}]: " * bool(self.sources)
+            database = bool(source.database)
+            if bool(source.files) == database or database != bool(source.query):
+                raise ValueError(f"{key}give `files`, or both `database` and `query`")
+            if "%y" in (source.date_format or "") and not source.century_start:
+                raise ValueError(
+                    f"{key}with %y, set `century_start` to the earliest year meant, such as 1926"
+                )
+            if any("policy_id" in tranche.columns for tranche in source.tranches.values()):
+                raise ValueError(f"{key}a tranche has its row's policy_id; map it outside them")
+        return self
+
+    def _changed_by(self, part: Tranche, **more: object) -> Self:
+        changes: dict[str, Any] = {}
+        if isinstance(part, Source) and (part.files or part.database):
+            changes = {"files": [], "database": None, "query": None if part.files else self.query}
+        for key in part.model_fields_set:
+            own, usual = getattr(part, key), getattr(self, key)
+            if isinstance(own, dict) and isinstance(usual, dict):
+                changes[key] = usual | own
+            elif own not in (None, []):
+                changes[key] = usual + own if key == "ignore" else own
+        return self.model_copy(update=changes | more)
+
+    @property
+    def each_source(self) -> list[Self]:
+        """With each source's keys in the place of these."""
+        return [self._changed_by(source) for source in self.sources] or [self]
+
+    @property
+    def each_tranche(self) -> dict[str | None, Self]:
+        """The same for a source's tranches. A source with none has one, of no name."""
+        return {name: self._changed_by(own) for name, own in self.tranches.items()} or {None: self}
+
+    @property
+    def each_reading(self) -> list[Self]:
+        return [own for source in self.each_source for own in source.each_tranche.values()]
+
+    @property
+    def has_tranches(self) -> bool:
+        return any(source.tranches for source in (self, *self.sources))
+
+    @property
+    def has_members(self) -> bool:
+        return bool(self.sources or self.tranches)
+
     @property
     def carried(self) -> list[str]:
         """The columns that go to the results beside the policy's id."""
-        return [name for name in dict.fromkeys(self.segments + self.keep) if name != "policy_id"]
+        names = self.segments + self.keep + [TRANCHE] * self.has_tranches
+        names += ["status" for source in self.sources if "status" in source.defaults]
+        return [name for name in dict.fromkeys(names) if name != "policy_id"]

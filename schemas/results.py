@@ -4,7 +4,16 @@ from dataclasses import replace
 from decimal import Decimal
 
 from .columns import FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
-from .policies import BENEFIT_NAMES, FAULT_COLUMNS, ORIGIN_COLUMNS, POLICIES_HELD, POLICY_COLUMNS
+from .policies import (
+    BENEFIT_NAMES,
+    BIRTHDAYS,
+    EXIT_NAMES,
+    FAULT_COLUMNS,
+    MEMBER_NAMES,
+    ORIGIN_COLUMNS,
+    POLICIES_HELD,
+    POLICY_COLUMNS,
+)
 
 WHOLE_BOOK = "all"
 EMPTY_SEGMENT = "(empty)"
@@ -27,7 +36,7 @@ TOTALS = (
 )
 IN_FORCE = (
     Column("policies_in_force", WHOLE, "Policies that have not ended."),
-    Column("lives_in_force", WHOLE, "The same, counting those of one `life_id` once."),
+    Column("lives_in_force", WHOLE, "Their holders: one for each `life_id`, times any `count`."),
     Column(
         "annual_amount_in_force",
         NUMBER,
@@ -45,7 +54,7 @@ def quantile_column(level: float) -> str:
 POLICIES = Table(
     "policies",
     "Each policy as validated, with the columns named in `segments`, `keep` and `when`.",
-    (*POLICY_COLUMNS, POLICIES_HELD, *ORIGIN_COLUMNS),
+    (*POLICY_COLUMNS, POLICIES_HELD, *BIRTHDAYS, *ORIGIN_COLUMNS),
     detail=True,
 )
 POLICY_VALUES = Table(
@@ -70,8 +79,21 @@ POLICY_VALUES = Table(
             "`deferred`, `in payment`, `survivor` after the first life's death, or `ended` if "
             "nothing more is due.",
         ),
+        *(column for column in POLICY_COLUMNS if column.name == "count"),
     ),
     detail=True,
+)
+LIFE_VALUES = Table(
+    "life_values",
+    "Each `life_id`, with its policies added up.",
+    (
+        Column("life_id", TEXT, "The person."),
+        POLICY_COUNT,
+        TOTALS[0],
+        *(c for c in POLICY_VALUES.own_columns if c.name in ("epv", "expenses", "std_dev")),
+    ),
+    detail=True,
+    since=3,
 )
 PORTFOLIO = Table(
     "portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES, *IN_FORCE)
@@ -99,16 +121,50 @@ BASIS_TOTALS = Table(
     "basis_totals",
     f"Every basis, `main` too. For the whole book, `segment` is `{WHOLE_BOOK}`.",
     (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES),
+    since=2,
 )
 # The user's own columns could have these names before they were ours, and still may.
-LATER_NAMES = (*BENEFIT_NAMES, POLICIES_HELD.name, EXPENSES.name, "age_band", "status")
+LATER_NAMES = (
+    *BENEFIT_NAMES,
+    *MEMBER_NAMES,
+    POLICIES_HELD.name,
+    EXPENSES.name,
+    "age_band",
+    "status",
+)
 # By these, `dewitt erase` finds a person's rows that are not in `policies`.
 LINKS = ("life_id", "previous_policy_id")
 REJECTS = Table(
     "rejects",
     "Each fault in a row that was not valued.",
-    (*FAULT_COLUMNS, *(column for column in POLICY_COLUMNS if column.name in LINKS)),
+    (
+        *FAULT_COLUMNS,
+        *(column for column in POLICY_COLUMNS if column.name in LINKS),
+        Column("heading", TEXT, "The file's own heading for `field`, if it has that column."),
+    ),
     detail=True,
+)
+LISTED_EXITS = Table(
+    "listed_exits",
+    "Each exit so far, from the sources that list only exits.",
+    (
+        *(column for column in POLICY_COLUMNS if column.name in ("policy_id", *EXIT_NAMES)),
+        Column("known", FLAG, "Whether this date or the one before knows the id."),
+        *ORIGIN_COLUMNS,
+    ),
+    detail=True,
+)
+INPUT_TOTALS = Table(
+    "input_totals",
+    "Each heading of money in each source, in the file's own units, to agree with its sender's.",
+    (
+        Column("source", TEXT, "The file, and any sheet."),
+        Column("heading", TEXT, "As the file has it."),
+        Column("rows", WHOLE, "Rows read from the source."),
+        Column("read", NUMBER, "The sum under the heading.", "money"),
+        Column("valued", NUMBER, "The part of it that went to policies or exits.", "money"),
+        Column("rejected", NUMBER, "The part of it in rejected rows.", "money"),
+    ),
 )
 NOTICES = Table(
     "notices",
@@ -130,7 +186,7 @@ RUNS = Table(
         Column("version", TEXT, "The version of dewitt."),
         Column("configuration", TEXT, "The configuration with its defaults filled in, as JSON."),
         Column("inputs", TEXT, "The `role`, `file` and `sha256` of each input, as a JSON list."),
-        Column("rows_read", WHOLE, "Rows valued plus rows rejected."),
+        Column("rows_read", WHOLE, "Rows valued, rejected, listing an exit or holding no pension."),
         REJECTED,
         RESERVE,
         Column("replaced_run_id", TEXT, "The run whose results for this date it replaced."),

@@ -7,6 +7,9 @@ from .results import (
     BASIS_TOTALS,
     BASIS_VALUES,
     ERASURES,
+    INPUT_TOTALS,
+    LIFE_VALUES,
+    LISTED_EXITS,
     NOTICES,
     POLICIES,
     POLICY_VALUES,
@@ -21,10 +24,18 @@ FORMAT_VERSION = 3
 
 # These outlive the results of their date.
 LOGS = (RUNS, ERASURES)
-COMPUTED = (POLICY_VALUES, PORTFOLIO, SEGMENTS, BASIS_VALUES, BASIS_TOTALS, *ANALYSIS_TABLES)
-TABLES = (*COMPUTED, REJECTS, NOTICES, *LOGS, POLICIES, *STORED_BASES)
+COMPUTED = (
+    POLICY_VALUES,
+    LIFE_VALUES,
+    PORTFOLIO,
+    SEGMENTS,
+    BASIS_VALUES,
+    BASIS_TOTALS,
+    *ANALYSIS_TABLES,
+)
+TABLES = (*COMPUTED, REJECTS, INPUT_TOTALS, NOTICES, *LOGS, POLICIES, LISTED_EXITS, *STORED_BASES)
 # Birth dates and the like stay out of the file that is handed round.
-DATABASE_TABLES = tuple(table for table in TABLES if table != POLICIES)
+DATABASE_TABLES = tuple(table for table in TABLES if table not in (POLICIES, LISTED_EXITS))
 
 # A table's key is `valuation_date` and whichever of these it has, but for the exceptions.
 _KEY_COLUMNS = (
@@ -35,8 +46,13 @@ _OTHER_KEYS = {
     "policies": "policy_id",
     "policy_values": "policy_id",
     "policy_movements": "policy_id event",
+    "life_values": "life_id",
+    "input_totals": "source heading",
+    "index_history": "name date",
+    "basis_index_history": "basis name date",
+    "exits": "reason",
     "capital": "",
-    "rejects": "file row field reason",
+    "rejects": "file row field reason heading",
     "notices": "level message",
     "runs": "run_id",
     "erasures": "erased_at",

@@ -39,6 +39,7 @@ class Assumptions:
     spouses: list = field(default_factory=list)
     expenses: list = field(default_factory=list)
     before_start: dict | None = None
+    histories: dict = field(default_factory=dict)  # index -> date -> level
 
 
 @cache
@@ -86,6 +87,8 @@ class Life:
             self.table = replace(usual.widowed, before_start=usual.before_start)
         to_start = time(policy.get("start_date") or basis.day) - now
         self.age_at_start = 0 if suffix else math.floor(self.age + to_start)
+        if "age_at_start" in policy and not suffix:
+            self.age_at_start = math.floor(policy["age_at_start"])
         self.rating = policy.get("age_rating" + suffix) or 0
         self.multiplier = policy.get("mortality_multiplier" + suffix) or 1
         self.udd = basis.fractional_ages == "udd"

@@ -30,13 +30,21 @@ def expected_increase(rule, basis, t):
 
 
 def revalued(policy, basis, t):
-    rule = basis.increases.get(policy.get("revaluation"))
-    if not rule or t <= 0:
+    """From the leaving date, if the policy has one."""
+    rule, t = basis.increases.get(policy.get("revaluation")), max(t, 0)
+    left = policy.get("leaving_date", basis.day)
+    years = t + float(time(basis.day) - time(left))
+    if not rule:
         return 1
     if "rate" in rule:
-        return (1 + rule["rate"]) ** t
+        return (1 + rule["rate"]) ** years
     grown = price(basis.inflation[rule["index"]], t)
-    return min(max(grown, (1 + rule.get("floor", -0.9)) ** t), (1 + rule.get("cap", 9)) ** t)
+    if "leaving_date" in policy:
+        levels = basis.histories[rule["index"]]
+        now, then = (levels[max(d for d in levels if d <= day)] for day in (basis.day, left))
+        grown *= now / then
+    floor, cap = ((1 + rule.get(key, none)) ** years for key, none in (("floor", -0.9), ("cap", 9)))
+    return min(max(grown, floor), cap)
 
 
 def increases(policy, basis, years=75):
@@ -116,7 +124,8 @@ class Policy:
 
     def outstanding(self, k):
         day, today = add_months(self.start, k), self.basis.day
-        return day > today or (day == today and self.basis.due_on_valuation_date == "unpaid")
+        unpaid = self.basis.due_on_valuation_date == "unpaid" or self.terms.get("overdue", False)
+        return day > today or (day == today and unpaid)
 
     def in_full(self, j):
         """The instalment of period j."""

@@ -14,7 +14,7 @@ from .startup import quick_imports, reuse_memory
 # A command is the function of its name in its module. It declares its arguments on a parser,
 # calls for them to be parsed, and then does its work.
 COMMANDS = {
-    "init": ("starting", "write a configuration and a sample book to start from"),
+    "init": ("starting", "write a configuration for your extract, or a sample to start from"),
     "demo": ("starting", "value a synthetic book at two dates"),
     "check": ("running", "read and validate the inputs, and publish nothing"),
     "value": ("running", "value the book at one date and publish the results"),
@@ -25,7 +25,7 @@ COMMANDS = {
     "sql": ("results", "query the results of all dates"),
     "export": ("results", "write a table or a query as CSV, Parquet or xlsx"),
     "report": ("results", "write a date's report again"),
-    "explain": ("results", "show how one policy's stored value came about"),
+    "explain": ("explaining", "show how a policy's or a member's stored value came about"),
     "verify": ("results", "recompute a date from the lake and compare"),
     "rebuild": ("results", "make the database again from the lake"),
     "study": ("mortality", "compare an extract's deaths with those expected"),

@@ -8,7 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.flows.run.context import Output
-from dewitt.schemas.basis import MAIN
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.lake import exports
 from dewitt.transforms.lake.files import write_whole
@@ -16,7 +15,7 @@ from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
 from .arguments import Parse, Parser, add_config, add_date, add_format, destination
-from .output import print_facts, print_json, print_rows, print_table
+from .output import print_facts, print_rows
 
 # The commands import what only they need, so that `dewitt sql` starts quickly.
 
@@ -80,43 +79,6 @@ def report(parser: Parser, parse: Parse) -> None:
         write_whole(partial, render(valuation).encode())
         move(partial, output.report(valuation.day), "Close it and run this again.")
     print(f"Wrote {output.report(valuation.day)}")
-
-
-def explain(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows.publishing.workspace import explaining
-    from dewitt.flows.run.record import intact
-    from dewitt.flows.steps.verify import TOLERANCE, with_detail
-    from dewitt.transforms.portfolio.valuing.explanation import explanation
-
-    add_config(parser)
-    parser.add_argument("policy_id", metavar="POLICY_ID", help="the policy")
-    add_date(parser, latest=True)
-    parser.add_argument("--basis", default=MAIN, metavar="NAME", help="a named basis")
-    add_format(parser)
-    arguments = parse()
-    with explaining(output := Output.of(arguments.config)):
-        found = explanation(
-            with_detail(intact(output.lake, arguments.date)), arguments.policy_id, arguments.basis
-        )
-    total, stored = float(found.instalments["present_value"].sum()), found.stored["epv"]
-    if arguments.format == "json":
-        print_json(vars(found) | {"sum_of_instalments": total})
-    elif arguments.format == "csv":
-        print_rows(found.instalments, "csv")
-    else:
-        for title, facts in (
-            ("Terms", found.terms),
-            ("Basis", found.basis),
-            ("Stored figures", found.stored),
-        ):
-            print(title)
-            print_facts({f"  {name}": fact for name, fact in facts.items()})
-            print()
-        print_table(found.instalments)
-        print()
-        print_facts({"Sum of the instalments": total, "Stored EPV": stored})
-    if abs(total - stored) > TOLERANCE * stored:
-        raise DewittError("The instalments do not add up to the stored EPV. Run `dewitt verify`.")
 
 
 def verify(parser: Parser, parse: Parse) -> None:

@@ -4,19 +4,55 @@ from pathlib import Path
 
 from dewitt.schemas.errors import InputError
 from dewitt.transforms import sample
+from dewitt.transforms.reading.extracts.outline import outline
 
 from .arguments import Parse, Parser, destination
+from .output import text_of
 from .running import add_direct, valuer
 
 
 def init(parser: Parser, parse: Parse) -> None:
-    parser.add_argument("folder", type=destination, metavar="DIR", help="where to write them")
-    folder = parse().folder
-    config, book = folder / "valuation.toml", folder / "policies.csv"
-    for path in (config, book, folder / sample.HISTORY):
+    parser.add_argument(
+        "path", type=destination, metavar="FILE|DIR", help="your extract, or a folder for a sample"
+    )
+    parser.add_argument("--scheme", action="store_true", help="the sample is a scheme's workbook")
+    arguments = parse()
+    if arguments.path.is_file():
+        _outline(arguments.path)
+    elif arguments.path.suffix.lower() in (".csv", ".xlsx", ".xls", ".parquet", ".gz"):
+        raise InputError(f"{arguments.path}: no such file. Check the path.")
+    else:
+        (_sample_scheme if arguments.scheme else _sample_book)(arguments.path)
+
+
+def _make_room(folder: Path, *names: str) -> None:
+    for path in (folder / name for name in names):
         if path.exists():
             raise InputError(f"{path} exists already, and is left as it is. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def _outline(extract: Path) -> None:
+    config = extract.with_name("valuation.toml")
+    _make_room(extract.parent, config.name)
+    sources, said = outline(extract)
+    config.write_text((sample.FILES / "outline.toml").read_text("utf-8") + sources, "utf-8")
+    print(f"Wrote {config}.", *(f"  {text_of(line)}" for line in said), sep="\n")
+    print("Settle its commented lines and replace its stand-in basis. Then run:")
+    print(f"  dewitt check {config}")
+
+
+def _sample_scheme(folder: Path) -> None:
+    _make_room(folder, *sample.SCHEME)
+    for name in sample.SCHEME:
+        (folder / name).write_bytes((sample.FILES / name).read_bytes())
+    print(f"Wrote {' and '.join(str(folder / name) for name in sample.SCHEME)}.")
+    print(f"Begin a configuration with:\n  dewitt init {folder / sample.SCHEME[0]}")
+
+
+def _sample_book(folder: Path) -> None:
+    config, book = folder / "valuation.toml", folder / "policies.csv"
+    _make_room(folder, config.name, book.name, sample.HISTORY)
     config.write_bytes((sample.FILES / "valuation.toml").read_bytes())
     sample.write_history(folder)
     sample.synthetic_book(1000, sample.DATES[-1]).write_csv(book)

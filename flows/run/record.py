@@ -17,7 +17,7 @@ from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.transforms.lake.files import Lake, part_name, scan_table
 from dewitt.transforms.lake.manifest import Manifest, damaged
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.reading.extracts.extract import Findings
+from dewitt.transforms.reading.extracts.findings import Findings
 
 from .context import Run, now
 
@@ -27,6 +27,8 @@ class Record:
     inputs: list[dict[str, str]] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
     rows_read: int | None = None
+    rows_valued: int = 0
+    policies: int | None = None
     rejected: int | None = None
     first_faults: list[str] = field(default_factory=list)
     rejects_file: Path | None = None
@@ -48,9 +50,8 @@ class Record:
 
     def facts(self) -> dict[str, Any]:
         """What is known so far, under the names of a `Result`."""
-        valued = None if self.rejected is None else (self.rows_read or 0) - self.rejected
         warnings = list(dict.fromkeys(self.findings.warnings))
-        return {"policies": valued, "rejected": self.rejected, "warnings": warnings}
+        return {"policies": self.policies, "rejected": self.rejected, "warnings": warnings}
 
     @contextmanager
     def kept_on_failure(self) -> Iterator[None]:

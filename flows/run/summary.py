@@ -17,7 +17,8 @@ WIDTH = 100
 
 def inputs_summary(record: Record) -> list[str]:
     read, rejected = record.rows_read or 0, record.rejected or 0
-    lines = [f"Rows read {read:,}, valued {read - rejected:,}, rejected {rejected:,}"]
+    policies = f" as {record.policies or 0:,} policies" * (record.policies != record.rows_valued)
+    lines = [f"Rows read {read:,}, valued {record.rows_valued:,}{policies}, rejected {rejected:,}"]
     lines += [f"  {fault}" for fault in record.first_faults]
     lines += [f"  All faults are in {record.rejects_file}"] if rejected else []
     notices = record.notices()

@@ -6,14 +6,23 @@ import polars as pl
 
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
-from dewitt.schemas.analysis_tables import CREDIBILITY, EXPERIENCE, MOVEMENTS, POLICY_MOVEMENTS
+from dewitt.schemas.analysis_tables import (
+    CREDIBILITY,
+    EXITS,
+    EXPERIENCE,
+    MOVEMENTS,
+    POLICY_MOVEMENTS,
+)
 from dewitt.schemas.own_columns import named
-from dewitt.schemas.results import POLICIES, POLICY_VALUES, REJECTS
+from dewitt.schemas.policies import HAS_LEFT
+from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
+from dewitt.transforms.benefits.members import term_years
 from dewitt.transforms.lake.files import part_name, scan_files
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.comparison import deaths, movements
+from dewitt.transforms.portfolio.comparison import deaths, movements, summing
 from dewitt.transforms.portfolio.comparison.differences import spouses_found
+from dewitt.transforms.portfolio.comparison.events import events, is_waiting
 from dewitt.transforms.portfolio.comparison.roll_forward import Period, RollForward
 from dewitt.transforms.portfolio.experience.exposures import exposures
 from dewitt.transforms.portfolio.sql.queries import match_policies, totals, write_split
@@ -41,7 +50,9 @@ class Comparison:
         return bool(self.earlier.partitions() and self.later.partitions())
 
     def period(self) -> Period:
-        return Period(self.earlier.day, self.later.day, self.earlier.basis(), self.later.basis())
+        earlier, later = self.earlier, self.later
+        has_members = later.config.policies.has_members
+        return Period(earlier.day, later.day, earlier.basis(), later.basis(), has_members)
 
     def matches(self) -> pl.LazyFrame:
         return scan_files([self.scratch.root / "matches.parquet"])
@@ -62,6 +73,9 @@ def match(pair: Comparison) -> None:
         pair.later.files(POLICIES),
         pair.scratch.root / "matches.parquet",
         follow_lives=pair.follow_lives,
+        has_members=pair.later.config.policies.has_members,
+        start=pair.earlier.day,
+        end=pair.later.day,
     )
 
 
@@ -72,7 +86,7 @@ def _values(valuation: Valuation, number: int) -> pl.DataFrame:
 def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     """For each row of an earlier partition, the later policy and its `_values`, or nulls if it
     left."""
-    matches = pair.matches().filter(earlier_part=number).collect()
+    matches = pair.matches().filter(earlier_part=number).drop_nulls().collect()
     found = matches.partition_by("later_part", as_dict=True) or {(0,): matches}
     policies, values = [], []
     for (part,), rows in found.items():
@@ -90,18 +104,27 @@ def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame,
     return new, closing
 
 
-def _presumed_dead(pair: Comparison, old: pl.DataFrame, left: pl.Series) -> pl.Series:
-    """Not a row that was rejected or whose term ran out, nor one whose holder is still here."""
-    if not pair.later.config.policies.exits_are_deaths or not left.any():
-        return left & False
-    later, start = pair.later, pl.col("start_date").fill_null(pair.earlier.day)
+def _presumed_dead(pair: Comparison, old: pl.DataFrame, happened: pl.DataFrame) -> pl.Series:
+    """The date of death of each policy that has gone by one. With `exits_are_deaths` that is any,
+    unless it was rejected, listed or ran out, or its holder is still here."""
+    unexplained = happened.select(pl.col("left") & ~pl.col("rejected") & ~HAS_LEFT).to_series()
+    if not pair.later.config.policies.exits_are_deaths or not unexplained.any():
+        return happened["listed_death"]
+    later, day = pair.later, pair.earlier.day
     holders = later.lake.scan(POLICIES, later.day).select("life_id").drop_nulls().collect()
+    ends = day_number(pl.col("start_date").fill_null(day)) + (term_years(day) - 1 / 12) * YEAR
     explained = pl.any_horizontal(
-        pl.col("policy_id").is_in(later.read(REJECTS)["policy_id"].implode()),
-        pl.col("life_id").is_in(holders["life_id"].implode()),
-        day_number(start) + (pl.col("term_years") - 1 / 12) * YEAR <= day_number_of(later.day),
+        pl.col("life_id").is_in(holders["life_id"].implode()), ends <= day_number_of(later.day)
     )
-    return left & ~old.select(explained.fill_null(False)).to_series()
+    presumed = old.select(pl.when(unexplained, ~explained.fill_null(False)).then(later.day))
+    return happened["listed_death"].fill_null(presumed.to_series())
+
+
+def _events(pair: Comparison, number: int, old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    surplus = pair.matches().filter(pl.col("later_row").is_null(), earlier_part=number).collect()
+    replaced = pl.repeat(False, old.height, eager=True).scatter(surplus["earlier_row"], True)
+    listed, rejected = pair.later.read(LISTED_EXITS), pair.later.read(REJECTS)["policy_id"]
+    return events(old, new, replaced, listed, rejected, pair.period())
 
 
 def _filled(rows: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.DataFrame:
@@ -117,68 +140,80 @@ def roll_partition(pair: Comparison, number: int) -> None:
         _filled(old, new, config.segments),
         _filled(new, old, pair.earlier.config.own_columns),
     )
-    left = new["policy_id"].is_null()
+    happened, period = _events(pair, number, old, new), pair.period()
     recorded = (
-        deaths.recorded(old, new, pair.earlier.day, pair.later.day, _presumed_dead(pair, old, left))
+        deaths.recorded(old, new, period.start, period.end, _presumed_dead(pair, old, happened))
         if pair.follow_lives
         else deaths.as_written(new)
     )
-    roll = RollForward(old, recorded, spouses_found(old, new), pair.period())
+    # An exit never counts as a death.
+    exit_date = happened["exit_date"]
+    recorded = recorded.with_columns(pl.when(exit_date.is_null()).then(pl.col("^death_date.*$")))
+    roll = RollForward(old, recorded, spouses_found(old, new), period)
     if "experience" in config.analyses:
-        pair.scratch.write(
-            "exposures", number, exposures(roll, old, recorded, left, config.segments)
-        )
+        until = day_number(pl.lit(exit_date)) - day_number_of(period.start)
+        days = pl.select(until.clip(lower_bound=0).fill_null(period.days)).to_series()
+        left = happened["left"] & exit_date.is_null()
+        rows = exposures(roll, old, recorded, left, days, config.segments)
+        pair.scratch.write("exposures", number, rows)
     if "movements" in config.analyses:
         opening = _values(pair.earlier, number)
-        steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"]).with_columns(
+        steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"], happened)
+        steps = steps.with_columns(
             opening_expenses=opening["expenses"],
             closing_expenses=closing["expenses"].fill_null(0.0),
         )
+        pair.scratch.write("exits", number, summing.exit_rows(steps))
         _write_steps(pair, number, steps, old, new)
 
 
 def join_partition(pair: Comparison, number: int) -> None:
     values = _values(pair.later, number)
-    known = pair.matches().filter(later_part=number).select("later_row").collect().to_series()
-    is_new = pl.repeat(True, len(values), eager=True).scatter(known, False)
+    matches = pair.matches().filter(later_part=number).collect()
+    everyone = pl.repeat(True, len(values), eager=True)
+    is_new = everyone.clone().scatter(matches.drop_nulls()["later_row"], False)
     if is_new.any():
         new = pair.later.partition(POLICIES, number).filter(is_new)
+        retires = ~everyone.scatter(matches["later_row"], False).filter(is_new)
         epv, costs = values.filter(is_new)
-        steps = movements.joining(new, epv, pair.period()).with_columns(closing_expenses=costs)
+        steps = movements.joining(new, epv, retires, pair.period())
+        steps = steps.with_columns(closing_expenses=costs)
         _write_steps(pair, len(pair.earlier.partitions()) + number, steps, None, new)
 
 
 def _write_steps(
     pair: Comparison, number: int, steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame
 ) -> None:
-    pair.scratch.write(
-        "steps", number, movements.partial_sums(steps, old, new, pair.later.config.segments)
-    )
+    for name, summed in (("steps", summing.partial_sums), ("in_force", summing.in_force)):
+        pair.scratch.write(name, number, summed(steps, old, new, pair.later.config.segments))
     # The row of a policy that left outlives the policy's own, and `dewitt erase` must find it.
     lives = new["life_id"]
     if old is not None:
-        lives = lives.zip_with(steps["stays"], old["life_id"])
-    rows = movements.policy_rows(steps.with_columns(lives), pair.later.read(REJECTS)["policy_id"])
+        lives = old["life_id"].zip_with(steps["gone"], lives)
+    rows = summing.policy_rows(steps.with_columns(lives))
     pair.target.lake.write(POLICY_MOVEMENTS, pair.later.day, rows, part_name(number))
 
 
 def total_comparison(pair: Comparison) -> None:
     config, since = pair.later.config, pair.earlier.day
     if "movements" in config.analyses:
+        waiting = pair.earlier.scan(POLICIES).select(is_waiting(pair.period()).any()).collect()
+        steps, parts = movements.steps_of(pair.period(), waiting.item()), pair.scratch.files
         rows = totals(
-            "movements",
-            config.segments,
-            pair.scratch.files("steps"),
-            steps=movements.steps_of(pair.period()),
-            previous_date=since,
+            "movements", config.segments, parts("steps"), steps=steps, previous_date=since
         )
-        for valuation, steps in (
+        counts = totals("in_force", config.segments, parts("in_force"), steps=list(summing.CAUSES))
+        rows = rows.join(counts, ["segment", "value", "step"], "left", maintain_order="left")
+        rows = rows.with_columns(pl.col(summing.IN_FORCE).fill_null(0))
+        for valuation, ends in (
             (pair.earlier, ("opening", "exits")),
             (pair.later, ("closing", "new_business")),
         ):
             if valuation.erased():
-                rows = movements.with_erased(rows, published_totals(valuation), *steps)
+                rows = summing.with_erased(rows, published_totals(valuation), *ends)
         write_split(pair.target, MOVEMENTS, rows)
+        exits = totals(EXITS.name, [], parts("exits"), previous_date=since)
+        pair.target.lake.write(EXITS, pair.later.day, exits)
     if "experience" in config.analyses:
         rows = totals(
             "experience ratios",

@@ -9,6 +9,7 @@ from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.results import (
     BASIS_TOTALS,
+    LIFE_VALUES,
     PORTFOLIO,
     SEGMENTS,
     WHOLE_BOOK,
@@ -60,3 +61,5 @@ def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
         PORTFOLIO, valuation.day, book.with_columns(rejected=rejected, run_id=pl.lit(run_id))
     )
     lake.write(SEGMENTS, valuation.day, rows.filter(~whole))
+    if (lives := totals(LIFE_VALUES.name, [], scratch.files("values_0"))).height:
+        lake.write(LIFE_VALUES, valuation.day, lives)

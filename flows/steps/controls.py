@@ -13,7 +13,7 @@ from dewitt.transforms.portfolio.comparison.controls import (
     comparison_note,
     is_against_another_date,
 )
-from dewitt.transforms.reading.extracts.extract import Findings
+from dewitt.transforms.reading.extracts.findings import Findings
 
 from .compare import Comparison, match
 
@@ -41,12 +41,12 @@ def _extracts(valuation: Valuation) -> list[str]:
 
 
 def _turnover(pair: Comparison, policies: int) -> Turnover:
-    matches, exits = pair.matches().select("earlier_part", "earlier_row").collect(), 0
+    matches, exits = pair.matches().collect(), 0
     for number in pair.earlier.partitions():
         in_force = pair.earlier.partition(POLICY_VALUES, number, "epv")["epv"] > 0
         stayed = matches.filter(earlier_part=number)["earlier_row"]
         exits += int(in_force.sum()) - int(in_force.gather(stayed).sum())
-    return Turnover(exits, policies - matches.height)
+    return Turnover(exits, policies - matches["later_row"].count())
 
 
 def restate_controls(stored: Valuation, target: Valuation, found: Findings) -> None:

@@ -1,14 +1,16 @@
 """Opening the extracts that a configuration names."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record
-from dewitt.schemas.errors import MissingInputError
+from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.spouses import may_have_spouse
 from dewitt.transforms.reading.configuration import policy_files
@@ -16,40 +18,72 @@ from dewitt.transforms.reading.extracts import joining
 from dewitt.transforms.reading.extracts.databases import fetch_policies
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.sources import open_sources
+from dewitt.transforms.reading.files.delimited import TITLE_ROWS
+from dewitt.transforms.reading.files.wording import listed, squeezed
+from dewitt.transforms.reading.files.workbooks import Sheet
 
 from . import limits
 
-Extracts = Iterable[tuple[list[Path], Extract]]
-
-
-def _reader(run: Run, record: Record, settings: PolicySettings) -> partial[Extract]:
-    assumed = partial(may_have_spouse, bases=run.staged.bases().values())
-    own = run.config.own_columns
-    return partial(
-        Extract, settings=settings, own=own, findings=record.findings, may_have_spouse=assumed
-    )
+# Each with the names of its files, of which there are several where small ones were joined.
+Extracts = Iterable[tuple[list[str], Extract]]
 
 
 @contextmanager
-def from_files(run: Run, record: Record) -> Iterator[Extracts]:
-    paths, settings = policy_files(run.config, run.folder), run.config.policies
-    limits.check_extracts(paths)
-    with watching([("policies", shown(path, run.folder), path) for path in paths], record.inputs):
-        sources = (
-            (path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path, source)
-            for path in paths
-            for source in open_sources(path, settings)
-        )
-        yield joining.extracts(sources, _reader(run, record, settings))
-    if policy_files(run.config, run.folder) != paths:
+def opened(run: Run, record: Record) -> Iterator[Extracts]:
+    sources = run.config.policies.each_source
+    paths = [policy_files(source, run.folder) for source in sources]
+    every = list(dict.fromkeys(path for some in paths for path in some))
+    limits.check_extracts(every)
+    with watching([("policies", shown(path, run.folder), path) for path in every], record.inputs):
+        yield _extracts(run, record, paths)
+    if [policy_files(source, run.folder) for source in sources] != paths:
         raise MissingInputError("An extract arrived while the others were being read. Run again.")
 
 
-@contextmanager
-def from_database(run: Run, record: Record) -> Iterator[Extracts]:
-    settings = run.config.policies
-    source, digest = fetch_policies(settings, run.day, run.folder, run.work / "fetched")
-    record.inputs.append({"role": "policies", "file": "the query", "sha256": digest})
-    # A database writes its numbers with a point.
-    settings = settings.model_copy(update={"decimal": settings.decimal or "."})
-    yield joining.extracts([(Path("the query"), source)], _reader(run, record, settings))
+def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
+    books: dict[Path, dict[str, Sheet]] = {}
+    read, sources = Counter[Path](), run.config.policies.each_source
+    assumed = partial(may_have_spouse, bases=run.staged.bases().values())
+    for number, (settings, some) in enumerate(zip(sources, paths, strict=True), start=1):
+        files: Iterable[joining.File] = (
+            (_sheet_of(path, source.sheet), source)
+            for path in some
+            for source in open_sources(path, settings, books)
+        )
+        if settings.database:
+            query = f"query {number}" if sources[1:] else "the query"
+            files = [_fetched(run, record, settings, query)]
+            # A database writes its numbers with a point.
+            settings = settings.model_copy(update={"decimal": settings.decimal or "."})
+        reader = partial(
+            Extract,
+            settings=settings,
+            own=run.config.own_columns,
+            findings=record.findings,
+            may_have_spouse=assumed,
+        )
+        for names, extract in joining.extracts(files, reader):
+            read.update(names)
+            for name in (name for name in names if read[name] > 1):
+                raise InputError(f"{name} is named twice under [policies]. Leave one out.")
+            yield [shown(name, run.folder) for name in names], extract
+    ignored = {squeezed(name) for source in sources for name in source.ignore}
+    for path, sheets in books.items():
+        others = (
+            n for n in sheets if _sheet_of(path, n) not in read and squeezed(n) not in ignored
+        )
+        if unread := [name for name in others if any(islice(sheets[name].rows(), TITLE_ROWS))]:
+            record.findings.warnings.append(
+                f"{path.name} has sheets that were not read: {listed(unread)}. Give each a "
+                "source, or list it in `ignore` under [policies]."
+            )
+
+
+def _sheet_of(path: Path, sheet: str) -> Path:
+    return path.with_name(f"{path.name}, sheet {sheet}") if sheet else path
+
+
+def _fetched(run: Run, record: Record, settings: PolicySettings, name: str) -> joining.File:
+    source, digest = fetch_policies(settings, run.day, run.folder, run.work / name)
+    record.inputs.append({"role": "policies", "file": name, "sha256": digest})
+    return Path(name), source

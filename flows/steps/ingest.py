@@ -7,7 +7,6 @@ from itertools import accumulate
 import polars as pl
 
 from dewitt.flows.run.context import Run
-from dewitt.flows.run.fingerprints import shown
 from dewitt.flows.run.record import Record
 from dewitt.schemas.basis import MAIN, Basis
 from dewitt.schemas.config import CURRENCY_CODE
@@ -19,14 +18,15 @@ from dewitt.transforms.lake.files import part_name
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.valuing.values import value_policies
 from dewitt.transforms.reading.files.numbers import are_mixed
-from dewitt.transforms.reading.files.source import FILE_ROWS
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.threads import in_threads
 from dewitt.transforms.validation.rows import validate
-from dewitt.transforms.validation.warnings import book_warnings
+from dewitt.transforms.validation.warnings import book_notes, book_warnings, counted
 
 from . import limits
-from .extracts import Extracts, from_database, from_files
+from .exits import checked_exits, mark_exits
+from .extracts import Extracts, opened
+from .ledger import Ledger
 from .rejects import reject
 
 WARM_UP_FROM = 100_000
@@ -34,23 +34,43 @@ WARM_UP_FROM = 100_000
 
 def ingest_policies(run: Run, record: Record) -> None:
     """Read and validate every extract, into `policies` and `rejects`."""
-    bases, record.rows_read = run.staged.bases(), 0
-    with (from_database if run.config.policies.database else from_files)(run, record) as extracts:
-        partitions = enumerate(_partitions(run, record, extracts))
-        faults = list(in_threads(lambda part: _validate(run, bases, part[0], *part[1]), partitions))
+    bases, ledger, found = run.staged.bases(), Ledger(), record.findings
+    exits: list[tuple[pl.DataFrame, pl.DataFrame]] = []
+    with opened(run, record) as extracts:
+        parts = enumerate(_partitions(extracts, ledger, exits, run.config.partition_size))
+        faults = list(in_threads(lambda p: _validate(run, bases, ledger, p[0], *p[1]), parts))
     names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
-    if not record.rows_read:
+    counts, unused = ledger.counts(), ledger.without_policies()
+    record.rows_read = sum(counts.values())
+    if not faults:
         raise InputError(f"{names}: the book is empty. Check the export.")
-    record.findings.conclude()
-    _check_currencies(record.findings.currencies, run.config.currency, names)
-    reject(run, record, pl.concat(faults))
+    empty = (name for name, count in counts.items() if not count)
+    found.warnings += [f"{n} has no policies." for n in empty if n not in ledger.lists_of_exits]
+    found.warnings += counted(unused.lazy(), "A row has no pension in any tranche, so no policy")
+    found.conclude()
+    _check_currencies(found.currencies, run.config.currency, names)
+    listed_exits, exit_faults = checked_exits(exits, ledger)
+    reject(run, record, ledger, pl.concat([*faults, *exit_faults], how="diagonal"))
+    _count(run.staged, record, unused.height + listed_exits.height)
     if run.staged.partitions():
+        mark_exits(run, record, listed_exits)
         limits.check_segments(run.config, run.staged.scan(POLICIES))
         if run.config.shares_expenses:
             _count_policies_held(run.staged)
-        record.findings.warnings += book_warnings(
+        found.notes += book_notes(run.staged.scan(POLICIES))
+        found.warnings += book_warnings(
             run.staged.scan(POLICIES), bases, run.config.policies, run.day
         )
+
+
+def _count(staged: Valuation, record: Record, others: int) -> None:
+    """`others` are the rows that are neither valued nor rejected."""
+    policies = staged.lake.scan(POLICIES, staged.day)
+    record.policies = record.rows_valued = policies.select(pl.len()).collect().item()
+    if staged.config.policies.has_tranches:
+        record.rows_valued = policies.select("file", "row").collect().n_unique()
+    if record.rows_valued + (record.rejected or 0) + others != record.rows_read:
+        raise AssertionError("a row that was read is not accounted for")
 
 
 def _check_currencies(found: set[str], stated: str | None, files: str) -> None:
@@ -84,49 +104,40 @@ def _count_policies_held(staged: Valuation) -> None:
 
 
 def _partitions(
-    run: Run, record: Record, extracts: Extracts
-) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, list[str]]]:
-    """Each partition's rows, its faults in reading, and the files so far, which number its rows."""
-    size, files = run.config.partition_size, list[str]()
+    extracts: Extracts, ledger: Ledger, exits: list[tuple[pl.DataFrame, pl.DataFrame]], size: int
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    """Each partition's policies and its faults in reading. Those of lists of `exits` are set
+    aside. A row's tranches stay together."""
     rows = unread = pl.DataFrame()
-    for paths, extract in extracts:
-        numbered, empty = pl.col("row") + len(files) * FILE_ROWS, set(range(len(paths)))
-        files = files + [shown(path, run.folder) for path in paths]
-        for batch, faults in extract.batches():
-            empty -= set((batch["row"] // FILE_ROWS).unique())
-            record.rows_read = (record.rows_read or 0) + batch.height
+    for names, extract in extracts:
+        ledger.open(names, extract)
+        for read in map(ledger.entered, extract.batches()):
+            if extract.lists_exits:
+                exits.append(read)
+                continue
             rows, unread = (
-                pl.concat([held, more.with_columns(numbered)], how="diagonal")
-                for held, more in ((rows, batch), (unread, faults))
+                pl.concat(pair, how="diagonal") for pair in zip((rows, unread), read, strict=True)
             )
             while rows.height >= size:
                 within = pl.col("row") <= rows["row"][size - 1]
-                yield rows.head(size), unread.filter(within), files
-                rows, unread = rows.slice(size), unread.filter(~within)
-        record.findings.warnings += [
-            f"{shown(paths[at], run.folder)} has no policies." for at in empty
-        ]
+                end = rows.select(within.sum()).item()
+                yield rows.head(end), unread.filter(within)
+                rows, unread = rows.slice(end), unread.filter(~within)
     if rows.height:
-        yield rows, unread, files
+        yield rows, unread
 
 
 def _validate(
     run: Run,
     bases: dict[str, Basis],
+    ledger: Ledger,
     number: int,
     rows: pl.DataFrame,
     unread: pl.DataFrame,
-    files: list[str],
 ) -> pl.DataFrame:
-    row = pl.col("row")
-    valid, faults = (
-        checked.with_columns(
-            row % FILE_ROWS, file=pl.lit(pl.Series(files)).gather(row // FILE_ROWS)
-        )
-        for checked in validate(rows.rechunk(), unread, bases, run.day)
-    )
-    if run.config.policies.member_share_applied:
-        valid = before_member_share(valid, run.day)
+    valid, faults = map(ledger.placed, validate(rows.rechunk(), unread, bases, run.day))
+    if applied := list(ledger.member_share_applied):
+        valid = before_member_share(valid, pl.col("file").is_in(applied), run.day)
     run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
     if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.

@@ -5,43 +5,54 @@ import polars as pl
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.record import Record
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.results import LINKS, POLICIES, REJECTS
+from dewitt.schemas.policies import TRANCHE, row_id
+from dewitt.schemas.results import INPUT_TOTALS, LINKS, POLICIES, REJECTS
 from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import scan_files
+from dewitt.transforms.reading.extracts.fields import in_words
 from dewitt.transforms.reading.files.wording import listed
-from dewitt.transforms.validation.rows import duplicate_faults
+from dewitt.transforms.validation.rows import count_faults, duplicate_faults
+
+from .ledger import Ledger
 
 FAULTS_SHOWN = 8
 ORIGIN = ["file", "row"]
 
 
-def reject(run: Run, record: Record, faults: pl.DataFrame) -> None:
-    lake, names = run.staged.lake, [*ORIGIN, "policy_id", *LINKS]
-    ids = pl.concat(
-        [
-            lake.scan(POLICIES, run.day).select(names),
-            faults.lazy().select(names).unique(maintain_order=True),
-        ]
+def reject(run: Run, record: Record, ledger: Ledger, faults: pl.DataFrame) -> None:
+    """With the faults that only the whole book shows."""
+    lake, names, policies = (
+        run.staged.lake,
+        [*ORIGIN, "policy_id", *LINKS],
+        run.staged.scan(POLICIES),
     )
-    duplicates = duplicate_faults(ids)
+    rejected = faults.lazy().filter(~pl.col("file").is_in(ledger.lists_of_exits)).select(names)
+    ids = [policies.select(*names, pl.col(f"^{TRANCHE}$")), rejected.unique(maintain_order=True)]
+    shared = pl.concat(
+        rows.select(*ORIGIN, row_id(rows.columns), *LINKS, "field", "reason")
+        for rows in (duplicate_faults(pl.concat(ids, how="diagonal")), count_faults(policies))
+    )
     paths = lake.files(POLICIES, run.day)
-    for number, path in enumerate(paths if duplicates.height else ()):
+    for number, path in enumerate(paths if shared.height else ()):
         rows = run.staged.partition(POLICIES, number)
-        kept = rows.join(duplicates, ORIGIN, "anti", maintain_order="left")
+        kept = rows.join(shared, ORIGIN, "anti", maintain_order="left")
         lake.write(POLICIES, run.day, kept, path.stem)
     for path in paths:
         if not scan_files([path]).select(pl.len()).collect().item():
             path.unlink()
-    faults = pl.concat([faults, duplicates], how="diagonal").sort(*ORIGIN, "field", "reason")
+    faults = ledger.with_headings(pl.concat([faults, shared], how="diagonal"))
+    faults = faults.sort(*ORIGIN, "field", "reason", "heading")
+    lake.write(INPUT_TOTALS, run.day, ledger.totals(faults))
     lake.write(REJECTS, run.day, faults)
     record.rejected = faults.select(ORIGIN).n_unique()
     if faults.height:
         record.rejects_file = run.output.root / "rejects" / f"{run.day}_{run.id}.csv"
         record.rejects_file.parent.mkdir(parents=True, exist_ok=True)
         write_csv(lake.read(REJECTS, run.day).drop("valuation_date"), record.rejects_file)
+        shown = faults.head(FAULTS_SHOWN).select(*ORIGIN, "field", "heading", "reason")
         record.first_faults = [
-            "{file}, row {row}, {field}: {reason}".format_map(fault)
-            for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
+            f"{file}, row {row}, {in_words(name, heading)}: {reason}"
+            for file, row, name, heading, reason in shown.iter_rows()
         ]
         if faults.height > FAULTS_SHOWN:
             record.first_faults.append(f"… and {faults.height - FAULTS_SHOWN:,} more")
@@ -53,9 +64,9 @@ def check_rejects(run: Run, record: Record) -> None:
         record.rejected or 0,
         run.config.policies.max_rejected,
     )
-    if rejected == read or rejected / read > allowed:
+    if not record.policies or rejected / read > allowed:
         ignored = record.findings.ignored
-        remedy = "Correct them" + (", or raise `max_rejected`" if rejected < read else "")
+        remedy = "Correct them" + (", or raise `max_rejected`" if record.policies else "")
         raise InputError(
             f"{rejected:,} of {read:,} rows were rejected, and `max_rejected` is {allowed:g}.\n"
             + "".join(f"  {fault}\n" for fault in record.first_faults)

@@ -40,5 +40,7 @@ def study_table(
         "Left out, as the table does not cover the life throughout; `extend_to` lengthens one",
     )
     rows = totals("study ratios", [], scratch.files("exposures"))
+    if (rows["actual_deaths"] % 1 == 0).all():
+        rows = rows.cast({"actual_deaths": pl.Int64})
     youngest = pl.col("age_band").str.extract(r"\d+", 0).cast(pl.Int64)
     return rows.sort(pl.col("sex") == "all", "sex", youngest, nulls_last=True).select(study.COLUMNS)

@@ -14,6 +14,7 @@ from dewitt.schemas.analysis_tables import (
 )
 from dewitt.schemas.results import PORTFOLIO, SEGMENTS, WHOLE_BOOK
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.comparison.summing import IN_FORCE
 from dewitt.transforms.portfolio.projection import capital, cash_flows
 from dewitt.transforms.portfolio.sql.queries import totals, write_split
 
@@ -23,7 +24,9 @@ def published_totals(valuation: Valuation) -> pl.DataFrame:
         segment=pl.lit(WHOLE_BOOK), value=pl.lit(WHOLE_BOOK)
     )
     return pl.concat(
-        rows.select("segment", "value", "reserve", "std_dev", "policies", "annual_amount")
+        rows.select(
+            "segment", "value", "reserve", "std_dev", "policies", "annual_amount", *IN_FORCE
+        )
         for rows in (book, valuation.read(SEGMENTS))
     )
 

@@ -11,6 +11,7 @@ from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.config import Config, Scenario
 from dewitt.schemas.own_columns import named
+from dewitt.schemas.policies import COUNT
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.funds.common_risks import measured_factors
@@ -133,14 +134,18 @@ def _write_figures(
     config, part = valuation.config, Path(valuation.files(POLICIES)[number]).stem
     carried = (named(name, policies.columns) for name in config.policies.carried)
     values = policies.select(
-        *dict.fromkeys(("policy_id", "life_id", "annual_amount", "sex", *carried))
+        *dict.fromkeys(("policy_id", "life_id", "annual_amount", "sex", "count", *carried))
     )
     *slices, in_force = profile(policies, figures[MAIN]["epv"], valuation.day)
     valuation.lake.write(
         POLICY_VALUES, valuation.day, values.with_columns(*figures[MAIN], *slices), part
     )
     keys = policies.select(
-        "life_id", "annual_amount", in_force, *segment_values(policies, config.segments)
+        "life_id",
+        COUNT,
+        pl.col("annual_amount") * COUNT,
+        in_force,
+        *segment_values(policies, config.segments),
     )
     by_basis = []
     for at, (name, rows) in enumerate(figures.items()):

@@ -21,8 +21,9 @@ from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.policies import CONTINUOUS
 from dewitt.schemas.results import (
-    BASIS_TOTALS,
     BASIS_VALUES,
+    LIFE_VALUES,
+    LISTED_EXITS,
     POLICIES,
     POLICY_VALUES,
     PORTFOLIO,
@@ -78,7 +79,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
     with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
         folder = Path(name)
         again = replace(stored, lake=Lake(folder / "lake"))
-        for table in (POLICIES, REJECTS, *STORED_BASES):
+        for table in (POLICIES, REJECTS, LISTED_EXITS, *STORED_BASES):
             if lake.files(table, stored.day):
                 mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
@@ -95,7 +96,9 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
                 unchecked = {}
         if stored.erased():
             totals = (
-                table for table in COMPUTED if table not in (POLICY_VALUES, BASIS_VALUES, TREND_FIT)
+                table
+                for table in COMPUTED
+                if table not in (POLICY_VALUES, LIFE_VALUES, BASIS_VALUES, TREND_FIT)
             )
             unchecked = dict.fromkeys(totals, "it includes a person who was erased")
         tolerances = _tolerances(stored)
@@ -112,7 +115,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
 
 
 def _is_expected(table: Table, stored: Valuation) -> bool:
-    return table != BASIS_TOTALS or format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) > 1
+    return format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) >= table.since
 
 
 def _follows_lives(stored: Valuation) -> bool:

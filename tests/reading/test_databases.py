@@ -17,7 +17,7 @@ from conftest import BOOK
 
 import dewitt
 from dewitt.flows.run.record import Record
-from dewitt.flows.steps.ingest import _from_database
+from dewitt.flows.steps.extracts import opened
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policy_settings import PolicySettings
 
@@ -50,8 +50,8 @@ def read(project, address, query, **settings):
     staged = SimpleNamespace(bases=lambda: {"main": dewitt.basis("sult", 0)})
     places = {"folder": project.folder, "work": project.out, "staged": staged}
     run = SimpleNamespace(config=config, day=date(2025, 12, 31), **places)
-    with _from_database(run, Record()) as ((_, extract),):
-        rows, faults = next(extract.batches())
+    with opened(run, Record()) as ((_, extract),):
+        rows, faults, *_ = next(extract.batches())
     assert faults.is_empty()
     return rows.row(0, named=True)
 

@@ -23,6 +23,17 @@ def day_number_of(day: date) -> int:
     return int(pl.select(day_number(pl.lit(day))).item())
 
 
+def add_months(day: pl.Expr, months: pl.Expr) -> pl.Expr:
+    """A date beyond the end of a month is moved back to the month's last day."""
+    month = month_number(day) + months
+    first = pl.date(month // 12, month % 12 + 1, 1)
+    return first + pl.duration(days=day.dt.day().clip(upper_bound=first.dt.days_in_month()) - 1)
+
+
+def years_between(first: pl.Expr, last: pl.Expr) -> pl.Expr:
+    return (day_number(last) - day_number(first)) * (1 / YEAR)
+
+
 def whole_years(days: pl.Expr) -> pl.Expr:
     return days.floor().cast(pl.Int64) // YEAR
 

@@ -13,13 +13,15 @@ from .calendar import YEAR
 
 # A row of increases runs from before the earliest start. After its end, there are no more.
 YEARS_PAST, YEARS_IN_ROW = MAX_YEARS + 2, 320
+# The factors of revaluation.
+PER_DAY = 3
 
 
 @dataclass(frozen=True)
 class Indices:
     """`values` begins with a row of ones. Then comes a row of compounded yearly increases for each
-    `rule` and `day` of the year in `increases`. Last, for each rule in `revaluation`, is its factor
-    by day, from a year ago to the `last_start`.
+    `rule` and `day` of the year in `increases`. Last, for each rule in `revaluation`, are the three
+    factors of `inflation.revaluation` for each day, from a year ago to the `last_start`.
 
     Where a policy is in it depends on no rate, so a scenario of inflation describes nothing again.
     """
@@ -42,7 +44,10 @@ class Indices:
             yearly = 1 + inflation.increases(rules[name], self.basis, times, self.today)
             parts.append(yearly.cumprod(axis=1).ravel())
         days = np.arange(-YEAR, self.last_start + 1)
-        parts += [inflation.revaluation(rules[name], self.basis, days) for name in self.revaluation]
+        parts += [
+            inflation.revaluation(rules[name], self.basis, days).ravel()
+            for name in self.revaluation
+        ]
         return pl.Series(np.concatenate(parts))
 
     def place_of_increase(self, rules: pl.Series, times: pl.Series) -> pl.Series:
@@ -55,8 +60,10 @@ class Indices:
         return (row * YEARS_IN_ROW + times // YEAR + YEARS_PAST).fill_null(0)
 
     def place_of_revaluation(self, rule: pl.Expr, time: pl.Expr) -> pl.Expr:
-        """Of each rule's factor at a time. 0 where there is no rule."""
-        first, days = (self.increases.height + 1) * YEARS_IN_ROW + YEAR, self.last_start + 1 + YEAR
-        today = {name: first + at * days for at, name in enumerate(self.revaluation)}
+        """Of each rule's factors at a time. 0 where there is no rule."""
+        first, days = (self.increases.height + 1) * YEARS_IN_ROW, self.last_start + 1 + YEAR
+        today = {
+            name: first + PER_DAY * (at * days + YEAR) for at, name in enumerate(self.revaluation)
+        }
         place = rule.replace_strict(today, default=None, return_dtype=pl.Int64)
-        return (place + time.clip(lower_bound=0)).fill_null(0)
+        return (place + PER_DAY * time.clip(lower_bound=0)).fill_null(0)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from dewitt.schemas.basis import Basis, Curve, Index
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.settings import in_percent
 
-from .arithmetic import Floats, Integers
+from .arithmetic import Floats, Integers, look_up
 from .calendar import YEAR
 from .interest import discount
 
@@ -60,12 +61,27 @@ def _call(forward: Floats, strike: float, volatility: float) -> Floats:
 
 
 def revaluation(rule: IncreaseRule, basis: Basis, times: Integers) -> Floats:
-    """What 1 now is revalued to by each time. The floor and cap apply to the whole period."""
-    index = basis.inflation[rule.index] if rule.index else Index(Curve.flat(rule.rate or 0.0))
+    """For each time: what 1 now grows to by the index, by the floor and by the cap. It is revalued
+    to the first, held between the others, so they apply to the whole period."""
+    index = index_of(rule, basis)
     days = np.append(times.clip(0), 0) + index.age
-    low, high = (None if r is None else (1 + r) ** (days / YEAR) for r in (rule.floor, rule.cap))
-    factors = np.clip(prices(index.curve, days), low, high)
-    return np.asarray(factors[:-1] / factors[-1])
+    low, high = (
+        np.full(len(days), none) if rate is None else (1 + rate) ** (days / YEAR)
+        for rate, none in ((rule.floor, 0.0), (rule.cap, np.inf))
+    )
+    factors = np.column_stack([prices(index.curve, days), low, high])
+    return np.asarray(factors[:-1] / np.clip(*factors[-1]))
+
+
+def index_of(rule: IncreaseRule, basis: Basis) -> Index:
+    return basis.inflation[rule.index] if rule.index else Index(Curve.flat(rule.rate or 0.0))
+
+
+def level_on(index: Index, day: pl.Expr) -> pl.Expr:
+    """The last in its history that is dated on or before a day."""
+    dates, levels = map(pl.Series, zip(*index.history or [(date.min, 1.0)], strict=True))
+    place = pl.lit(dates).search_sorted(day, "right").cast(pl.Int64) - 1
+    return look_up(levels, place.clip(lower_bound=0))
 
 
 def with_indices_shifted(basis: Basis, shift: float) -> Basis:

@@ -9,44 +9,45 @@ from dewitt.schemas.basis import LIVES, Basis
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number_of
 
-from .contract import START, with_calendar
+from .contract import DATES, START, with_calendar
 from .increases import increase_dates, instalment_of
-from .payments import columns_of, instalment_after
-
-_DATES = ("start_date", "frequency", "timing", "death_date", "increases", "revaluation")
+from .members import IS_AT_LEAVING
+from .payments import PER_YEAR, columns_of, instalment_after
 
 
 def aged(
-    policies: pl.DataFrame, basis: Basis, start: date, end: date
+    policies: pl.DataFrame, terms: pl.DataFrame, basis: Basis, start: date, end: date
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The policies at `end`; and each one's `increases` and years of `revaluation` on the way."""
+    """The policies at `end`, from their `terms` at `start`; and each one's `increases` and years of
+    `revaluation` on the way."""
     days = day_number_of(end) - day_number_of(start)
     policies = policies.with_columns(
         pl.col("start_date").fill_null(start),
         pl.col([f"age{life}" for life in LIVES]) + days / YEAR,
     )
-    names = ("annual_amount", "survivor_amount", "escalation_rate", "escalation_amount", *_DATES)
-    terms = policies.lazy().select(names)
-    then, now = (with_calendar(terms, basis, day).collect() for day in (start, end))
-    (instalment, indices), made = (
-        instalment_of(then, basis, start),
-        increase_dates(now, basis, end)["made"],
-    )
-    revalued = indices.place_of_revaluation(pl.col("revaluation"), START.clip(upper_bound=days))
+    now = with_calendar(policies.lazy().select(*DATES, "increases"), basis, end).collect()
+    instalment, indices = instalment_of(terms, basis, start)
+    made = increase_dates(now, basis, end)["made"]
     yearly = replace(
         instalment,
-        amount=pl.col("annual_amount"),
+        amount=pl.when(IS_AT_LEAVING).then(instalment.amount * PER_YEAR).otherwise("annual_amount"),
         increase=pl.col("escalation_amount"),
-        revaluation=revalued,
+        revaluation=indices.place_of_revaluation(
+            pl.col("revaluation"), START.clip(upper_bound=days)
+        ),
     )
-    passed = then.select(
+    passed = terms.select(
         increases=made - instalment.changes_made,
         revaluation=ratio(START.clip(0, days), YEAR) * pl.col("revaluation").is_not_null(),
     )
     amount = (
-        then.with_columns(**columns_of(yearly))
+        terms.with_columns(**columns_of(yearly))
         .select(instalment_after(pl.lit(made), indices, least=None))
         .to_series()
     )
     growth = ratio(pl.lit(amount), pl.col("annual_amount")).fill_nan(1.0)
-    return policies.with_columns(pl.col("survivor_amount") * growth, annual_amount=amount), passed
+    return policies.with_columns(
+        pl.col("survivor_amount") * growth,
+        pl.when(pl.col("start_date") > end).then("amount_at_leaving"),
+        annual_amount=amount,
+    ), passed

@@ -9,7 +9,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_rules import IN_USE
-from dewitt.schemas.policies import CONTINUOUS
+from dewitt.schemas.policies import CONTINUOUS, HAS_LEFT, IS_OVERDUE
 from dewitt.transforms.assumptions.calendar import (
     MONTH,
     YEAR,
@@ -22,6 +22,8 @@ from .payments import IS_CONTINUOUS, NEVER, PER_YEAR, Instalment, LumpSum, Minim
 
 Part = TypeVar("Part", Stream, LumpSum)
 
+# The policy columns that `with_calendar` reads.
+DATES = ("start_date", "frequency", "timing", "death_date", "retirement_birthday", "exit_date")
 # Beside the policy columns, a benefit's expressions can use these, and the lives' terms.
 START, FIRST_PAY_DATE = pl.col("start"), pl.col("first_pay_date")
 # The first pay date and the first monthly date that are still to come.
@@ -75,23 +77,28 @@ def with_calendar(policies: pl.LazyFrame, basis: Basis, day: date) -> pl.LazyFra
         first_pay_date=((pl.col("timing") == "arrears") & ~continuous).cast(pl.Int64),
         first_month=months_until(start_date, day, on_the_day=True),
         months_past=months_until(start_date, day, on_the_day=False),
+        # Nothing is guaranteed to one who has left, either.
         died_before_start=(pl.col("death_date") <= start_date.clip(upper_bound=day)).fill_null(
             False
-        ),
-    ).with_columns(outstanding=_outstanding(basis).cast(pl.Float64))
+        )
+        | HAS_LEFT,
+    ).with_columns(outstanding=_outstanding(basis, day).cast(pl.Float64))
 
 
 def with_term(policies: pl.LazyFrame) -> pl.LazyFrame:
     """After `with_calendar`."""
+    guarantee = pl.min_horizontal("guarantee_years", pl.col("term_years").clip(lower_bound=0))
     return policies.with_columns(
         first_due=pl.max_horizontal(OUTSTANDING, FIRST_PAY_DATE),
         term_end=_pay_date_after(pl.col("term_years")),
-        guarantee_end=_pay_date_after(pl.col("guarantee_years")),
+        guarantee_end=_pay_date_after(guarantee),
     )
 
 
-def _outstanding(basis: Basis) -> pl.Expr:
-    months = FIRST_MONTH if basis.due_on_valuation_date == "unpaid" else pl.col("months_past")
+def _outstanding(basis: Basis, day: date) -> pl.Expr:
+    months, overdue = FIRST_MONTH, IS_OVERDUE & (pl.col("start_date") == day)
+    if basis.due_on_valuation_date == "paid":
+        months = pl.when(overdue).then(months).otherwise("months_past")
     return pl.when(IS_CONTINUOUS).then(-START).otherwise((months * PER_YEAR + 11) // 12)
 
 

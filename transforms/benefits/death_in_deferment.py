@@ -3,7 +3,7 @@
 import polars as pl
 
 from .annuity import SURVIVOR_SHARE
-from .contract import FIRST_PAY_DATE, OUTSTANDING, Contract
+from .contract import FIRST_PAY_DATE, OUTSTANDING, TERM_END, Contract
 from .payments import Stream
 
 
@@ -12,6 +12,5 @@ def add(contract: Contract) -> Contract:
         return contract
     applies = pl.col("death_in_deferment").eq_missing("immediately") & (SURVIVOR_SHARE > 0)
     shares = {"second_only": SURVIVOR_SHARE, "second_after_early_death": SURVIVOR_SHARE}
-    return contract.with_stream(
-        "early_survivor", applies, Stream(OUTSTANDING, FIRST_PAY_DATE, **shares)
-    )
+    stream = Stream(OUTSTANDING, pl.min_horizontal(FIRST_PAY_DATE, TERM_END), **shares)
+    return contract.with_stream("early_survivor", applies, stream)

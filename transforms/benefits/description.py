@@ -7,10 +7,9 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
-    IDENTIFIERS,
     MONEY,
     POLICIES_HELD,
-    POLICY_NAMES,
+    TERM_NAMES,
 )
 from dewitt.transforms.assumptions.calendar import day_number_of
 
@@ -19,6 +18,7 @@ from .contract import Contract, with_calendar, with_term
 from .increases import instalment_of
 from .lives import LIFE_TERMS, life_terms
 from .matching import first_match
+from .members import term_years
 from .own_rate import own_rate
 from .payments import Payments, columns_of
 from .spouses import with_and_without, with_second_lives
@@ -39,20 +39,18 @@ def with_choices(payments: Payments) -> Payments:
 
 def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
     """With one row for each policy."""
-    terms = terms_of(policies, basis, day)
-    instalment, indices = instalment_of(terms, basis, day)
-    contract = Contract(terms, basis, day, indices, instalment)
+    contract = contract_of(policies, basis, day)
     for benefit in BENEFITS:
         contract = benefit.add(contract)
     costs = expenses.streams(contract)
     parts = {
-        "": instalment,
+        "": contract.instalment,
         "minimum": contract.minimum,
         **contract.streams,
         **contract.sums,
         **costs,
     }
-    frame = terms.lazy().select(
+    frame = contract.terms.lazy().select(
         *_CALENDAR,
         *(name + life for life in LIVES for name in LIFE_TERMS),
         "spouse_probability",
@@ -68,7 +66,14 @@ def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
         weight=pl.lit(1.0),
     )
     names = tuple(contract.streams), tuple(contract.sums), tuple(costs)
-    return Payments(frame.collect(engine="in-memory"), *names, indices, day_number_of(day))
+    return Payments(frame.collect(engine="in-memory"), *names, contract.indices, day_number_of(day))
+
+
+def contract_of(policies: pl.DataFrame, basis: Basis, day: date) -> Contract:
+    """With no benefit yet."""
+    terms = terms_of(policies, basis, day)
+    instalment, indices = instalment_of(terms, basis, day)
+    return Contract(terms, basis, day, indices, instalment)
 
 
 def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
@@ -84,12 +89,14 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     )
     names = [name for name in _term_names(policies) if name not in ("age", "age_2")]
     terms = policies.select(names).hstack(chosen.collect(engine="in-memory"))
+    if terms["end_birthday"].count():
+        terms = terms.with_columns(term_years=term_years(day))
     return with_term(with_calendar(terms.lazy(), basis, day)).collect(engine="in-memory")
 
 
 def _term_names(policies: pl.DataFrame) -> list[str]:
-    known = (*POLICY_NAMES, POLICIES_HELD.name, "deferred_years")
-    return [name for name in known if name in policies.columns and name not in IDENTIFIERS]
+    known = (*TERM_NAMES, POLICIES_HELD.name, "deferred_years")
+    return [name for name in known if name in policies.columns and name != "count"]
 
 
 def is_in_proportion(basis: Basis) -> pl.Expr:

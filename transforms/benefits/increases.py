@@ -12,6 +12,7 @@ from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of, m
 from dewitt.transforms.assumptions.indices import Indices
 
 from .contract import FIRST_PAY_DATE, START
+from .members import from_leaving
 from .payments import PER_YEAR, Instalment
 
 _ANNIVERSARIES = ((pl.col("months_past") - 1) // 12).clip(lower_bound=0)
@@ -82,4 +83,6 @@ def instalment_of(terms: pl.DataFrame, basis: Basis, day: date) -> tuple[Instalm
     if revalued.height:
         place = indices.place_of_revaluation(pl.col("revaluation"), START)
         instalment = replace(instalment, revaluation=place)
+    if terms["amount_at_leaving"].count():
+        instalment = from_leaving(instalment, indices, day)
     return instalment, indices

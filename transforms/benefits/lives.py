@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIFE_NAMES, Basis
-from dewitt.schemas.policies import has_life, is_dead
+from dewitt.schemas.policies import HAS_LEFT, has_life, is_dead
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
 
 from .matching import first_match
@@ -48,14 +48,17 @@ def life_terms(
     # Lives can share a life table where these make no difference.
     unused, to_start = pl.lit(0, pl.Int64), days_to_start(valuation_date, policies.schema)
     changes_at_start = not life and any(entry.before_start for entry in basis.mortality)
+    on_birthday = pl.when(pl.col("retirement_birthday") == pl.col("start_date")).then(
+        pl.col("retirement_age").floor().cast(pl.Int64)
+    )
     entries = [e.when if e.life in (None, LIFE_NAMES[life]) else None for e in basis.mortality]
     terms = (
-        has_life(life) & ~is_dead(life, valuation_date),
+        has_life(life) & ~is_dead(life, valuation_date) & ~HAS_LEFT,
         pl.lit(first_match(policies, entries, life)),
         age,
         whole_years(today - exact),
         selection_age if basis.selects else unused,
-        whole_years(age + to_start) if changes_at_start else unused,
+        on_birthday.fill_null(whole_years(age + to_start)) if changes_at_start else unused,
         is_dead("" if life else "_2", valuation_date) if basis.has_widowed_rates else pl.lit(False),
         pl.lit(first_match(policies, basis.populations, life).fill_null(NO_POPULATION)),
         pl.col(f"mortality_multiplier{life}"),

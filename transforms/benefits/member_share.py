@@ -17,7 +17,7 @@ def is_on_member_share(day: date) -> pl.Expr:
     return has_life("_2") & is_dead("_2", day) & ~is_dead("", day) & changed
 
 
-def before_member_share(policies: pl.DataFrame, day: date) -> pl.DataFrame:
-    """From amounts now in payment to those that the shares apply to."""
-    share = pl.when(is_on_member_share(day)).then("member_share").otherwise(1.0)
+def before_member_share(policies: pl.DataFrame, applied: pl.Expr, day: date) -> pl.DataFrame:
+    """Where the share has been `applied`: from amounts now in payment to those before it."""
+    share = pl.when(applied, is_on_member_share(day)).then("member_share").otherwise(1.0)
     return policies.with_columns(ratio(pl.col("annual_amount", "escalation_amount"), share))

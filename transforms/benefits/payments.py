@@ -14,7 +14,7 @@ import polars as pl
 
 from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.assumptions.indices import YEARS_IN_ROW, Indices
+from dewitt.transforms.assumptions.indices import PER_DAY, YEARS_IN_ROW, Indices
 
 # The number of a pay date that never comes.
 NEVER = 1e9
@@ -26,7 +26,8 @@ _NOUGHT = pl.lit(0, pl.Int64)
 @dataclass(frozen=True)
 class Instalment:
     """What is due on each pay date at a share of 1. It is `amount`, times the factor at the place
-    `revaluation` among the indices; before the start, times that of its own day.
+    `revaluation` among the indices; before the start, times that of its own day. The factor is held
+    between the two after it, times `floor_so_far` and `cap_so_far`.
 
     It changes on pay date `first_change`, and yearly from then. `amount` has had `changes_made` of
     these. Each multiplies it by `growth`, or adds `increase`, or follows the indices from the place
@@ -41,6 +42,8 @@ class Instalment:
     index: pl.Expr = _NOUGHT
     first_part: pl.Expr = ONE
     revaluation: pl.Expr = _NOUGHT
+    floor_so_far: pl.Expr = ONE
+    cap_so_far: pl.Expr = ONE
 
 
 @dataclass(frozen=True)
@@ -212,6 +215,11 @@ def changes_by(pay_date: pl.Expr) -> pl.Expr:
     return (since // PER_YEAR + 1).clip(lower_bound=0)
 
 
+def revalued(place: pl.Expr, indices: Indices) -> pl.Expr:
+    index, floor, cap = (look_up(indices.values, place + at) for at in range(PER_DAY))
+    return index.clip(floor * pl.col("floor_so_far"), cap * pl.col("cap_so_far"))
+
+
 def instalment_after(changes: pl.Expr, indices: Indices, least: float | None = 0.0) -> pl.Expr:
     """The formula of `Instalment`, from the start on."""
     amount, made, place = pl.col("amount"), pl.col("changes_made"), pl.col("index")
@@ -225,7 +233,7 @@ def instalment_after(changes: pl.Expr, indices: Indices, least: float | None = 0
         return pl.when(after > 0).then(later).otherwise(opening)
 
     if indices.revaluation:
-        amount *= look_up(indices.values, pl.col("revaluation"))
+        amount *= revalued(pl.col("revaluation"), indices)
     if indices.increases.height:
         amount *= ratio(index(changes), index(made))
     grown = amount * power(pl.col("growth"), changes - made)

@@ -7,13 +7,14 @@ from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Mortality, MortalityTable
+from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Index, Mortality, MortalityTable
 from dewitt.schemas.basis_rules import BASIS_SCHEMAS
 from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
     CURVE,
     CURVE_BEFORE_START,
     IMPROVEMENT_RATES,
+    INDEX_HISTORY,
     INFLATION_CURVES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
@@ -22,7 +23,7 @@ from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 
-Rates = tuple[list[Mortality], Curve, dict[str, Curve]]
+Rates = tuple[list[Mortality], Curve, dict[str, Index]]
 
 
 def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
@@ -37,6 +38,8 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
         parts[CURVE_BEFORE_START].append(_points(basis.curve.before_start))
     for name, index in basis.inflation.items():
         parts[INFLATION_CURVES].append(_points(index.curve).with_columns(name=pl.lit(name)))
+        levels = [(name, *level) for level in index.history]
+        parts[INDEX_HISTORY].append(pl.DataFrame(levels, ["name", "date", "level"], orient="row"))
     return {
         table: _checked(
             table,
@@ -79,7 +82,7 @@ def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
-    """The mortality entries, the curve, and the curve of each index."""
+    """The mortality entries, the curve, and each index."""
     rows = {table: _checked(table, frame).drop("valuation_date") for table, frame in stored.items()}
     entries = rows[MORTALITY_ENTRIES]
     mortality = []
@@ -88,12 +91,15 @@ def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
         mortality.append(
             _entry(main, rows, **{other["role"]: _entry(other, rows) for other in others})
         )
-    early = rows[CURVE_BEFORE_START]
+    early, past = rows[CURVE_BEFORE_START], rows[INDEX_HISTORY]
     indices = rows[INFLATION_CURVES].partition_by("name", as_dict=True)
     return (
         mortality,
         replace(_curve(rows[CURVE]), before_start=_curve(early) if early.height else None),
-        {name: _curve(points) for (name,), points in indices.items()},
+        {
+            name: Index(_curve(points), history=tuple(past.filter(name=name).drop("name").rows()))
+            for (name,), points in indices.items()
+        },
     )
 
 

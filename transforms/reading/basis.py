@@ -22,6 +22,7 @@ from dewitt.schemas.basis import (
 from dewitt.schemas.basis_settings import (
     BenefitSettings,
     CurveSettings,
+    InflationSettings,
     InterestSettings,
     MortalitySettings,
 )
@@ -31,6 +32,7 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import When, in_percent
 
 from .curves.choosing import read_curve
+from .curves.index_history import read_levels
 from .extracts.cells import our_code
 from .files.wording import squeezed
 from .tables.catalogue import locate
@@ -51,6 +53,11 @@ def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> C
         curve.shifted(settings.spread),
         before_start=read_rates(early, folder, valuation_date) if early else None,
     )
+
+
+def read_index(settings: InflationSettings, folder: Path, day: date) -> Index:
+    past = read_levels(folder / settings.history, settings, day) if settings.history else ()
+    return Index(read_rates(settings, folder, day), history=past)
 
 
 def read_table(entry: MortalitySettings, folder: Path) -> MortalityTable:
@@ -99,8 +106,8 @@ def _before_start(rates: Mortality) -> Mortality:
     return replace(rates, table=replace(rates.table, notices=notices))
 
 
-def with_benefits(basis: Basis, settings: BenefitSettings, curves: Mapping[str, Curve]) -> Basis:
-    """`curves` has the curve of each index."""
+def with_benefits(basis: Basis, settings: BenefitSettings, indices: Mapping[str, Index]) -> Basis:
+    """`indices` has what the files of each hold."""
     names: dict[str, str] = {}
     for name in settings.increases:
         if (same := names.setdefault(squeezed(name), name)) != name:
@@ -108,7 +115,7 @@ def with_benefits(basis: Basis, settings: BenefitSettings, curves: Mapping[str, 
     return replace(
         basis,
         inflation={
-            name: Index(curves[name], index.volatility)
+            name: replace(indices[name], volatility=index.volatility)
             for name, index in settings.inflation.items()
         },
         increases=settings.increases,
@@ -122,7 +129,7 @@ def basis_of(
     name: str,
     mortality: Sequence[Mortality],
     curve: Curve,
-    indices: Mapping[str, Curve],
+    indices: Mapping[str, Index],
 ) -> Basis:
     """One of a configuration's bases, given what its files hold."""
     config, alone = config.on_basis(name), name != MAIN and config.bases[name].first_life_only
@@ -155,7 +162,7 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
             mortality.append(read_entry(entry, folder))
     for index, inflation in config.inflation.items():
         with key(f".inflation.{index}"):
-            indices[index] = read_rates(inflation, folder, day)
+            indices[index] = read_index(inflation, folder, day)
     with key(".interest"):
         curve = read_rates(config.interest, folder, day)
     with key(""):
@@ -180,6 +187,8 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
         with suppress(InputError):
             files.append((role, name, locate(name, folder)[0]))
     files += [(role, rates.curve, folder / rates.curve) for role, rates in curves if rates.curve]
+    past = filter(None, (index.history for index in config.inflation.values()))
+    files += [("index history", name, folder / name) for name in past]
     for population in config.trend.populations if config.trend else ():
         files += [
             ("history", name, folder / name)

@@ -12,13 +12,14 @@ from pydantic_core import ErrorDetails
 
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.policy_settings import Source
 from dewitt.schemas.settings import nearest
 
 from .files.opening import MAX_TABLE_BYTES, encoding_of, line_blocks
 
 _PATHS = ("table", "curve", "history", "deaths", "exposures")
 # The sections whose entries have names of the user's choosing.
-_NAMED = ("bases", "inflation", "increases")
+_NAMED = ("bases", "inflation", "increases", "tranches")
 
 
 def read_config(path: Path) -> Config:
@@ -69,6 +70,7 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
         "spouses",
         "expenses",
         "populations",
+        "sources",
     ):
         message = f"write [[{place}]], with double brackets"
     return f"{place}: {message}" if place else message
@@ -90,7 +92,8 @@ def dated(path: str, day: date) -> str:
 def for_date(config: Config, day: date) -> Config:
     """The configuration with the date written into its paths."""
     settings = config.model_dump(exclude_unset=True)
-    settings["policies"]["files"] = [dated(path, day) for path in config.policies.files]
+    for source in (settings["policies"], *settings["policies"].get("sources", ())):
+        source["files"] = [dated(path, day) for path in source.get("files", ())]
     return Config.model_validate(_with_dates(settings, day))
 
 
@@ -102,10 +105,10 @@ def _with_dates(settings: Any, day: date, key: object = "") -> Any:
     return dated(settings, day) if key in _PATHS and settings else settings
 
 
-def policy_files(config: Config, folder: Path) -> list[Path]:
+def policy_files(source: Source, folder: Path) -> list[Path]:
     """Each file once, in the order of the patterns and then by name."""
     files: dict[Path, Path] = {}
-    for pattern in config.policies.files:
+    for pattern in source.files:
         names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
         paths = [
             folder / name for name in ([pattern] if (folder / pattern).is_file() else sorted(names))

@@ -12,6 +12,7 @@ from dewitt.transforms.reading.tables.catalogue import BUNDLED
 FILES = Path(data.__file__).parent / "sample"
 DATES = (date(2024, 12, 31), date(2025, 12, 31))
 HISTORY = "synthetic_history.csv"
+SCHEME = ("members.xlsx", "cpi.csv")
 DEMO_POLICIES = 20_000
 ACTUAL_INFLATION = 0.036
 

@@ -1,5 +1,6 @@
 """Benefits that the basis cannot value."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
@@ -8,7 +9,8 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import RULE_COLUMNS
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.schemas.settings import RATE_LIMIT
-from dewitt.transforms.benefits.contract import FIRST_PAY_DATE, OUTSTANDING, with_calendar
+from dewitt.transforms.benefits.contract import DATES, FIRST_PAY_DATE, OUTSTANDING, with_calendar
+from dewitt.transforms.benefits.members import follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.benefits.spouses import is_assumed, second_lives
 from dewitt.transforms.reading.extracts.cells import means_nothing
@@ -39,7 +41,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
     )
     faults = [(name, ~pl.col(name).is_in(list(basis.increases)), unknown) for name in RULE_COLUMNS]
     if policies["refund"].count():
-        dates = policies.lazy().select("start_date", "frequency", "timing", "death_date")
+        dates = policies.lazy().select(DATES)
         begun = with_calendar(dates, basis, day).select(OUTSTANDING > FIRST_PAY_DATE).collect()
         needed = pl.col("refund").is_not_null() & pl.col("increases").is_in(basis.indexed_rules)
         faults.append(
@@ -49,6 +51,8 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
                 "empty, and the past increases of an index are not known; fill it in",
             )
         )
+    if policies["amount_at_leaving"].count():
+        faults += _leaving_faults(basis)
     if column := basis.rate_column:
         rate = policies.select(own_rate(column, policies.columns)).to_series()
         faults.append(
@@ -60,6 +64,18 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
             )
         )
     return pl.concat([_found(policies, faults), spouse_faults(policies, basis, day)])
+
+
+def _leaving_faults(basis: Basis) -> Iterator[tuple[str, pl.Expr, str]]:
+    for name, index in basis.inflation.items():
+        needs = follows_history(basis, name)
+        if not index.history:
+            reason = f"needs the index's past levels; give `history` under [inflation.{name}]"
+            yield "amount_at_leaving", needs, reason
+        else:
+            first = index.history[0][0]
+            reason = f"before the history of {name} begins on {first}; correct it, or lengthen that"
+            yield "leaving_date", needs & (pl.col("leaving_date") < first), reason
 
 
 def spouse_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:

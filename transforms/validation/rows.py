@@ -8,11 +8,22 @@ import polars as pl
 
 from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.benefit_rules import benefit_schema
-from dewitt.schemas.checks import broken_rules
-from dewitt.schemas.policies import BENEFIT_NAMES, FILLERS
+from dewitt.schemas.checks import Schema, broken_rules
+from dewitt.schemas.columns import TEXT
+from dewitt.schemas.member_rules import exit_schema, member_schema
+from dewitt.schemas.policies import (
+    BENEFIT_NAMES,
+    BIRTHDAYS,
+    COUNT,
+    FILLERS,
+    MEMBER_NAMES,
+    TRANCHE,
+    row_id,
+)
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
+from dewitt.transforms.benefits.members import completed
 from dewitt.transforms.benefits.spouses import may_have_spouse
 
 from .benefits import benefit_faults, with_rule_names
@@ -24,33 +35,31 @@ _FOLLOWS_FROM = {
     "birth_date_2": list(FILLERS),
     "age_2": list(FILLERS),
     "survivor_amount": ["survivor_share"],
+    "amount_at_leaving": ["annual_amount"],
+    "retirement_age": ["amount_at_leaving"],
 }
 
 
 def validate(
     rows: pl.DataFrame, unread: pl.DataFrame, bases: Mapping[str, Basis], valuation_date: date
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The valid rows, and `row`, the ids, `field` and `reason` for each fault in the others.
-
-    `unread` has the faults that reading found.
+    """The policies of the valid rows; and `row`, the ids, `tranche`, `field` and `reason` for each
+    fault in the others. `unread` has the faults that reading found.
     """
-    faults, rows = [unread], with_rule_names(rows, bases[MAIN])
+    rows = with_rule_names(rows, bases[MAIN])
     assumed = may_have_spouse(rows, bases.values()).alias(SPOUSE_IS_ASSUMED.meta.output_name())
-    terms = rows.with_columns(assumed)
-    broken = broken_rules(policy_schema(valuation_date), terms)
-    if any(terms[name].count() for name in BENEFIT_NAMES):
-        broken = pl.concat([broken, broken_rules(benefit_schema(valuation_date), terms)])
-    if broken.height:
-        broken = broken.select(rows["row"].gather(broken["position"]), "field", "reason")
-        implied = pl.col("field").replace_strict(
-            _FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String)
-        )
-        known = unread.select("row", field=pl.concat_list("field", implied)).explode(
-            "field", empty_as_null=False
-        )
-        malformed = unread.filter(pl.col("field") == "row")
-        faults.append(broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti"))
+    has_benefits, has_members = (
+        any(rows[name].count() for name in names) for names in (BENEFIT_NAMES, MEMBER_NAMES)
+    )
+    schemas = [policy_schema(valuation_date)]
+    schemas += [benefit_schema(valuation_date)] if has_benefits else []
+    schemas += [member_schema(valuation_date)] if has_members else []
+    faults = [unread, _broken(schemas, rows.with_columns(assumed), unread)]
     sound = _without(rows, pl.concat(faults))
+    if has_members:
+        sound = completed(sound, bases[MAIN], valuation_date)
+    else:
+        sound = sound.with_columns(pl.lit(None, c.dtype).alias(c.name) for c in BIRTHDAYS)
     for (name, basis), check in product(bases.items(), (benefit_faults, coverage_faults)):
         if (
             name != MAIN
@@ -61,14 +70,42 @@ def validate(
         found = check(sound, basis, valuation_date).with_columns(
             reason=in_basis(name) + pl.col("reason")
         )
-        faults.append(found.select(sound["row"].gather(found["position"]), "field", "reason"))
+        faults.append(_placed(found, sound))
         sound = _without(sound, faults[-1])
-    found = (
-        pl.concat(faults)
-        .join(rows.select("row", "policy_id", *LINKS), on="row")
-        .sort("row", "field", "reason")
+    return sound, _with_ids(pl.concat(faults), rows)
+
+
+def validate_exits(rows: pl.DataFrame, unread: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The same for a list of exits."""
+    faults = pl.concat([unread, _broken([exit_schema()], rows, unread)])
+    return _without(rows, faults), _with_ids(faults, rows)
+
+
+def _broken(schemas: list[Schema], rows: pl.DataFrame, unread: pl.DataFrame) -> pl.DataFrame:
+    broken = _placed(pl.concat(broken_rules(schema, rows) for schema in schemas), rows)
+    if broken.is_empty():
+        return broken
+    implied = pl.col("field").replace_strict(
+        _FOLLOWS_FROM, default=[], return_dtype=pl.List(pl.String)
     )
-    return sound, found.select("row", "policy_id", "field", "reason", *LINKS)
+    known = unread.select("row", field=pl.concat_list("field", implied)).explode(
+        "field", empty_as_null=False
+    )
+    malformed = unread.filter(pl.col("field") == "row")
+    return broken.join(known, ["row", "field"], "anti").join(malformed, "row", "anti")
+
+
+def _placed(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """From each fault's `position` among the policies to its row and tranche."""
+    tranches = rows.get_column(TRANCHE, default=pl.Series(TRANCHE, [], TEXT).clear(rows.height))
+    places = (column.gather(found["position"]) for column in (rows["row"], tranches))
+    return found.select(*places, "field", "reason")
+
+
+def _with_ids(faults: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    at_fault = rows.filter(pl.col("row").is_in(faults["row"].implode())).unique("row", keep="first")
+    found = faults.join(at_fault.select("row", row_id(rows.columns), *LINKS), on="row")
+    return found.sort("row", "field", "reason", TRANCHE)
 
 
 def _without(rows: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
@@ -94,4 +131,19 @@ def duplicate_faults(ids: pl.LazyFrame) -> pl.DataFrame:
                 "duplicate of {}; give each policy its own id", other.over("policy_id")
             ),
         )
+    )
+
+
+def count_faults(policies: pl.LazyFrame) -> pl.DataFrame:
+    """Every policy whose `life_id` has more than one count."""
+    counted = policies.filter(COUNT != 1).select("life_id").drop_nulls().collect().to_series()
+    return (
+        (policies if len(counted) else policies.clear())
+        .filter(pl.col("life_id").is_in(counted.implode()))
+        .filter(COUNT.n_unique().over("life_id") > 1)
+        .with_columns(
+            field=pl.lit("count"),
+            reason=pl.lit("not the same in all rows of this life_id; give them one count"),
+        )
+        .collect()
     )

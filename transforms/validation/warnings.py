@@ -7,10 +7,20 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
 from dewitt.schemas.own_columns import named
-from dewitt.schemas.policies import RULE_COLUMNS, has_life, is_dead, survivors_pension
+from dewitt.schemas.policies import (
+    IS_OVERDUE,
+    RULE_COLUMNS,
+    TRANCHE,
+    has_life,
+    is_dead,
+    row_id,
+    survivors_pension,
+)
 from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.transforms.assumptions.calendar import MONTH, day_number_of
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.member_share import is_on_member_share
+from dewitt.transforms.benefits.members import IS_AT_LEAVING, follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 from dewitt.transforms.reading.files.wording import squeezed
@@ -32,14 +42,21 @@ def book_warnings(
             yield from (
                 in_basis(name) + w for w in _unused_values(policies, named_basis) if w not in unused
             )
-    yield from _small_percentages(policies, settings)
+    for reading in settings.each_reading:
+        yield from _small_percentages(policies, reading)
     for suspect, warning in _suspect_rows(basis, day):
         yield from counted(policies.filter(suspect), warning)
+    if settings.has_tranches:
+        opens = (pl.col(name).ne_missing(pl.col(name).shift()) for name in ("file", "row"))
+        yield from counted(
+            policies.filter(pl.any_horizontal(opens)).filter(row_id([TRANCHE]).is_duplicated()),
+            "A member's id is in several rows, with other tranches in each, and all are valued",
+        )
     yield from counted(
         policies.filter(_is_likely_total()),
         "A row's annual_amount is the sum of other rows', so it may be a total; it is valued",
     )
-    if settings.member_share_applied is None:
+    if any(source.member_share_applied is None for source in settings.each_source):
         yield from counted(
             policies.filter(is_on_member_share(day)),
             "The second life has died, and annual_amount is taken as the amount before any pop-up "
@@ -67,6 +84,18 @@ def book_warnings(
     )
 
 
+def book_notes(policies: pl.LazyFrame) -> Iterator[str]:
+    by_age = policies.drop_nulls("retirement_birthday").select(pl.len(), IS_OVERDUE.sum())
+    count, overdue = by_age.collect().row(0)
+    if count:
+        yield (
+            f"Policies that start by retirement_age: {count - overdue:,} on that birthday, and "
+            f"{overdue:,} overdue, on the valuation date. A pensioner needs a start_date."
+        )
+    level = policies.filter(IS_AT_LEAVING, pl.col("revaluation").is_null())
+    yield from counted(level, "An amount at leaving has no revaluation, and does not grow")
+
+
 def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]:
     """Those that matter for one annuity as for a book."""
     for name in DURATIONS:
@@ -74,6 +103,13 @@ def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[s
             policies.filter(has_part_period(name)),
             f"{name} is not a whole number of periods, and the part period counts as a whole one",
         )
+    for name, index in basis.inflation.items():
+        if index.history and day_number_of(day) - day_number_of(index.history[-1][0]) > 3 * MONTH:
+            yield from counted(
+                policies.filter(follows_history(basis, name)),
+                f"The history of {name} ends on {index.history[-1][0]}, and inflation since then "
+                "is left out of amounts at leaving. Bring it up to date",
+            )
     if basis.curve.source and len(basis.curve.terms) > 1:
         age = pl.coalesce(day.year - pl.col("birth_date").dt.year(), "age")
         term_left = pl.col("term_years") + (pl.col("start_date").dt.year() - day.year).fill_null(0)
@@ -117,8 +153,9 @@ def _is_likely_total() -> pl.Expr:
 
 
 def counted(rows: pl.LazyFrame, warning: str) -> Iterator[str]:
-    count, file, row = rows.select(pl.len(), pl.first("file", "row")).collect().row(0)
-    if count:
+    found = rows.select("file", "row").collect().unique(maintain_order=True)
+    if count := found.height:
+        file, row = found.row(0)
         yield f"{warning}: {file}, row {row}" + f", and {count - 1:,} more" * (count > 1) + "."
 
 
@@ -207,7 +244,9 @@ def _small_percentages(policies: pl.LazyFrame, settings: PolicySettings) -> Iter
         # Defaults are not scaled, so the smallest value tells more than the largest.
         sizes = pl.col(name).abs()
         smallest = policies.select(sizes.filter(sizes > 0).min()).collect().item()
-        if smallest is not None and smallest <= (0.0005 if name == "escalation_rate" else 0.02):
+        if smallest is not None and smallest <= (
+            0.0005 if name in ("escalation_rate", "late_increase") else 0.02
+        ):
             yield (
                 f"{name} is as low as {smallest * 100:g}%. If the file holds fractions such as "
                 "0.5, take it out of `units`."

@@ -7,7 +7,7 @@ import numpy as np
 from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.assumptions.indices import YEARS_IN_ROW
+from dewitt.transforms.assumptions.indices import PER_DAY, YEARS_IN_ROW
 
 from .arrays import (
     BOTH,
@@ -200,6 +200,13 @@ def _index(policy: Record, indices: Floats, changes: int) -> float:
     )
 
 
+@inlined
+def _revalued(policy: Record, indices: Floats, from_start: int) -> float:
+    place = policy.revaluation + PER_DAY * from_start if policy.revaluation else 0
+    floor, cap = indices[place + 1] * policy.floor_so_far, indices[place + 2] * policy.cap_so_far
+    return float(min(max(indices[place], floor), cap))
+
+
 @inner
 def _fill_instalments(policy: Record, indices: Floats, line: Floats) -> None:
     """As `Instalment` defines them, up to a year past the last date, as a sum on death may need."""
@@ -208,14 +215,11 @@ def _fill_instalments(policy: Record, indices: Floats, line: Floats) -> None:
     clear(out[:count])
     pay_date = max(int(policy.outstanding), -(-policy.first_date // stride))
     while pay_date < policy.first_pay_date and pay_date * stride - policy.first_date < count:
-        place = policy.revaluation + pay_date * policy.step if policy.revaluation else 0
-        out[pay_date * stride - policy.first_date], pay_date = (
-            policy.amount * indices[place],
-            pay_date + 1,
-        )
+        early = policy.amount * _revalued(policy, indices, pay_date * policy.step)
+        out[pay_date * stride - policy.first_date], pay_date = early, pay_date + 1
     changes = max((pay_date - policy.first_change) // per_year + 1, 0)
     made, next_change = policy.changes_made, policy.first_change + changes * per_year
-    grown = policy.amount * indices[policy.revaluation]
+    grown = policy.amount * _revalued(policy, indices, 0)
     grown *= policy.growth ** float(changes - made) if changes != made else 1.0
     grown /= _index(policy, indices, made) if policy.index else 1.0
     at = 0 if continuous else pay_date * stride - policy.first_date

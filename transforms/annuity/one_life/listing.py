@@ -9,6 +9,7 @@ from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.annuity.batch import Batch
 from dewitt.transforms.assumptions.arithmetic import look_up, ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
+from dewitt.transforms.assumptions.indices import PER_DAY
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factor
 from dewitt.transforms.assumptions.survival import TIE
 from dewitt.transforms.benefits.payments import (
@@ -17,6 +18,7 @@ from dewitt.transforms.benefits.payments import (
     changes_by,
     fields_of,
     instalment_after,
+    revalued,
 )
 
 from .life_annuity import pay_dates_within
@@ -166,10 +168,8 @@ def _with_instalments(batch: Batch, rows: pl.DataFrame) -> pl.LazyFrame:
         amounts.collect(engine="in-memory").to_series(), pl.col("base") + changes_by(_PAY_DATE)
     )
     if (rows["added_first"] < rows["first_pay_date"]).any():
-        place = (pl.col("revaluation") + _PAY_DATE.clip(upper_bound=0) * pl.col("step")) * (
-            pl.col("revaluation") > 0
-        )
-        early = pl.col("amount") * look_up(indices.values, place)
+        days = _PAY_DATE.clip(upper_bound=0) * pl.col("step") * (pl.col("revaluation") > 0)
+        early = pl.col("amount") * revalued(pl.col("revaluation") + PER_DAY * days, indices)
         instalment = pl.when(pl.col("first_pay_date") > _PAY_DATE).then(early).otherwise(instalment)
     return (
         rows.lazy()

@@ -26,8 +26,8 @@ def recorded(
 ) -> pl.DataFrame:
     """For each life of `old`, its `death_date`, and whether it was dead and is `revived`.
 
-    A death that is only implied is dated at the period's end. `presumed_dead` marks the policies
-    whose disappearance is taken for the death of the life being paid.
+    A death that is only implied is dated at the period's end. `presumed_dead` has a date where
+    a policy's disappearance is taken for the death of the life being paid.
     """
 
     def same_birth(was: str, now: str) -> pl.Series:
@@ -43,11 +43,11 @@ def recorded(
     succeeded = alone & (as_second | (other_sex & ~same_birth("", "")))
     first_was_dead = _dead(old, "", start)
     deaths = (
-        pl.when(succeeded | presumed_dead).then(end).otherwise(new["death_date"]),
+        pl.when(succeeded).then(end).otherwise(presumed_dead.fill_null(new["death_date"])),
         pl.when(succeeded)
         .then(new["death_date"])
-        .when(presumed_dead & first_was_dead)
-        .then(end)
+        .when(presumed_dead.is_not_null() & first_was_dead)
+        .then(presumed_dead)
         .otherwise(new["death_date_2"]),
     )
     return old.select(

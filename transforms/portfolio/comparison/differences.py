@@ -10,9 +10,8 @@ from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.columns import NUMBER
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
-    IDENTIFIERS,
-    POLICY_NAMES,
     SECOND_LIFE_ONLY,
+    TERM_NAMES,
     has_life,
 )
 from dewitt.transforms.assumptions.calendar import YEAR
@@ -24,7 +23,6 @@ ROUNDING = 0.0601
 # A year's change in an amount is put down to its index within these limits, or its rule's own.
 USUAL_INFLATION = (-0.1, 0.25)
 _AMOUNTS = ("annual_amount", "survivor_amount", "paid_to_date")
-_TERMS = [name for name in POLICY_NAMES if name not in IDENTIFIERS]
 
 # For each column, the rows in which the new value is taken.
 Changes = dict[str, pl.Series]
@@ -49,7 +47,7 @@ def changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) ->
     )
     flags = {}
     for name in dict.fromkeys(
-        (*_TERMS, *(named(name, new.columns) for name in period.basis.matched_columns))
+        (*TERM_NAMES, *(named(name, new.columns) for name in period.basis.matched_columns))
     ):
         was, now = expected.get_column(name, default=new[name]), new[name]
         differs = was.ne_missing(now)
@@ -75,7 +73,9 @@ def stages(
             for name, rows in changes.items()
             if rows.any()
         ]
-        if any(not column.equals(policies[column.name]) for column in taken):
+        # An amount at leaving follows the index's history, though no column changes.
+        revalued = step == "inflation" and policies["amount_at_leaving"].count()
+        if revalued or any(not column.equals(policies[column.name]) for column in taken):
             found.append((step, policies := policies.with_columns(taken)))
     return found
 
@@ -83,10 +83,12 @@ def stages(
 def _actual_increases(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> Changes:
     """The other amounts count only if they are out by no more than the increase explains."""
     rows, expected, actual = _follows_index(roll, old, new), roll.policies, new
+    same = (expected[name] == actual[name] for name in ("amount_at_leaving", "leaving_date"))
+    rows = pl.select(pl.when(*same).then(True).otherwise(rows)).to_series()
     excess = (actual["annual_amount"] / expected["annual_amount"] - 1).abs()
     explained = {
         "survivor_amount": expected["survivor_amount"] * excess + 2 * ROUNDING,
-        "paid_to_date": roll.paid["instalments"] * excess + ROUNDING,
+        "paid_to_date": roll.paid["instalments"] / roll.counts * excess + ROUNDING,
     }
     return {"annual_amount": rows} | {
         name: rows & ((actual[name] - expected[name]).abs() <= most)
@@ -156,6 +158,8 @@ def _spouses_settled(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) ->
         *SECOND_LIFE_ONLY,
         "overlap",
         "death_in_deferment",
-        *sorted(chosen_by - set(_TERMS)),
+        *sorted(chosen_by - set(TERM_NAMES)),
     ]
-    return dict.fromkeys(_TERMS, uncertain & roll.died[""]) | dict.fromkeys(of_spouse, uncertain)
+    return dict.fromkeys(TERM_NAMES, uncertain & roll.died[""]) | dict.fromkeys(
+        of_spouse, uncertain
+    )

@@ -7,11 +7,13 @@ from functools import cached_property
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.policies import COUNT
 from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import day_number, day_number_of
 from dewitt.transforms.assumptions.interest import deferment_factor, discount_at, rolled_forward
 from dewitt.transforms.benefits.ageing import aged
-from dewitt.transforms.benefits.contract import START, with_calendar
+from dewitt.transforms.benefits.contract import DATES, OUTSTANDING, START, with_calendar
 from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
 from dewitt.transforms.portfolio.valuing.values import batches
@@ -25,6 +27,8 @@ class Period:
     end: date
     basis: Basis
     next_basis: Basis
+    # Whether the book has sources or tranches, and so any start may differ from the one expected.
+    has_members: bool = False
 
     @property
     def days(self) -> int:
@@ -37,12 +41,16 @@ class Period:
 
     @property
     def rolled_basis(self) -> Basis:
-        """The old basis at the new date, with any new rule or index. What is due on that date
-        follows the new convention."""
+        """The old basis at the new date, with any new rule, index or history. What is due on that
+        date follows the new convention."""
         old, new = self.basis, self.next_basis
         indices = {
             # A flat rate looks the same from every date.
-            name: replace(index, age=self.days * (len(index.curve.terms) > 1))
+            name: replace(
+                index,
+                age=self.days * (len(index.curve.terms) > 1),
+                history=new.inflation.get(name, index).history or index.history,
+            )
             for name, index in old.inflation.items()
         }
         return replace(
@@ -54,6 +62,17 @@ class Period:
             expenses=(),
         )
 
+    @cached_property
+    def as_expected(self) -> "Period":
+        """With each history going on as the old basis expected."""
+        indices = dict(self.next_basis.inflation)
+        for name, index in self.basis.inflation.items():
+            if index.history:
+                level = index.history[-1][1] / discount_at(index.curve, self.days)
+                history = (*index.history, (self.end, level))
+                indices[name] = replace(indices.get(name, index), history=history)
+        return replace(self, next_basis=replace(self.next_basis, inflation=indices))
+
 
 class RollForward:
     """`deaths` has the death dates that the next valuation records for the same rows, and
@@ -64,8 +83,9 @@ class RollForward:
     ) -> None:
         self.period, self.spouses, names = period, spouses, [f"death_date{life}" for life in LIVES]
         self._opening, self._basis = policies, replace(period.basis, expenses=())
+        self.counts = policies.select(COUNT).to_series()
         self.lives = terms_of(policies, self._basis, period.start)
-        later, self.passed = aged(policies, period.basis, period.start, period.end)
+        later, self.passed = aged(policies, self.lives, period.basis, period.start, period.end)
         self._later = later.with_columns(
             pl.coalesce(
                 pl.when(pl.col(name) <= period.start).then(name),
@@ -91,7 +111,7 @@ class RollForward:
         """As they should now be, with the deaths recorded and the instalments counted."""
         if not self._later["refund"].count():
             return self._later
-        counted = (pl.col("paid_to_date") + self.paid["instalments"]).fill_null(
+        counted = (pl.col("paid_to_date") + self.paid["instalments"] / self.counts).fill_null(
             pl.col("refund_amount") - self.paid["left_to_refund"]
         )
         return self._later.with_columns(
@@ -100,15 +120,31 @@ class RollForward:
 
     @cached_property
     def paid(self) -> pl.DataFrame:
-        """As `annuity.payments_made` gives it, with what is then `left_to_refund`. Only policies
-        with a pay date, a death or a refund are described."""
-        dates = self._later.lazy().select("start_date", "frequency", "timing", "death_date")
-        now = with_calendar(dates, self.period.rolled_basis, self.period.end).collect()
-        due = (now["outstanding"] > self.lives["outstanding"]) | self.lives["refund"].is_not_null()
-        rows, today = (
-            (due | self.died[""] | self.died["_2"]).arg_true(),
-            day_number_of(self.period.start),
+        """As `annuity.payments_made` gives it for all of a policy's lives, with what is then
+        `left_to_refund` to each. Only policies with a pay date, a death or a refund are described.
+        """
+        until = self._now["outstanding"]
+        due = (until > self.lives["outstanding"]) | self.lives["refund"].is_not_null()
+        return self._paid(due | self.died[""] | self.died["_2"], until)
+
+    def instalments_before(self, days: pl.Series) -> pl.Series:
+        """Those paid before each policy's date, or in the whole period if it has none."""
+        time, dated = (
+            day_number(pl.lit(days)) - day_number_of(self.period.start),
+            days.is_not_null(),
         )
+        periods = ratio(time - START, pl.col("step")).round(9).ceil()
+        until = self.lives.select(periods.clip(OUTSTANDING, pl.lit(self._now["outstanding"])))
+        found = self._paid(dated, until.to_series())["instalments"]
+        return found.zip_with(dated, self.paid["instalments"])
+
+    @cached_property
+    def _now(self) -> pl.DataFrame:
+        dates = self._later.lazy().select(DATES)
+        return with_calendar(dates, self.period.rolled_basis, self.period.end).collect()
+
+    def _paid(self, wanted: pl.Series, until: pl.Series) -> pl.DataFrame:
+        now, rows, today = self._now, wanted.arg_true(), day_number_of(self.period.start)
         names = ("present_value", "instalments", "lump_sums", "left_to_refund")
         found = {name: pl.zeros(now.height, eager=True) for name in names}
         for some in (rows[part] for part in batches(self._opening[rows])):
@@ -123,10 +159,13 @@ class RollForward:
                 now["died_before_start"][some], spouse_probability=self.spouses[some]
             )
             paid = annuity.payments_made(
-                with_choices(known), self._basis.curve, list(deaths), now["outstanding"][some]
+                with_choices(known), self._basis.curve, list(deaths), until[some]
             )
             left = opening.without_past_deaths().frame["minimum_total"] - paid["instalments"]
-            for column in paid.with_columns(left_to_refund=left.clip(lower_bound=0)):
+            paid = paid.select(
+                pl.all() * self.counts[some], left_to_refund=left.clip(lower_bound=0)
+            )
+            for column in paid:
                 found[column.name].scatter(some, column)
         return pl.DataFrame(found)
 
@@ -141,7 +180,7 @@ class RollForward:
 
     def _values(self, rows: pl.Series) -> pl.DataFrame:
         basis, opening = (
-            self.period.rolled_basis,
+            self.period.as_expected.rolled_basis,
             before_choices(self._opening[rows], self._basis, self.period.start),
         )
         lives = [name + life for life in LIVES for name in LIFE_TERMS]
@@ -159,6 +198,7 @@ class RollForward:
         return pl.DataFrame(
             {
                 name: annuity.present_values(annuity.Batch.of(with_choices(payments), basis))
+                * self.counts[rows]
                 for name, payments in (("left", left), ("redescribed", now))
             }
         )

@@ -7,10 +7,12 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import COUNT, HAS_LEFT
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
 from dewitt.transforms.assumptions.mortality import is_covered
 from dewitt.transforms.assumptions.survival import survival_over
 from dewitt.transforms.benefits.description import terms_of
+from dewitt.transforms.benefits.members import term_years
 
 from .exposures import BAND, age_band
 
@@ -37,11 +39,12 @@ def lives_of(policies: pl.LazyFrame, first: date, last: date) -> pl.DataFrame:
     """A row for each person who was exposed, with when that `begins` and `ends` and whether it
     ends as the person `dies`. With no start date, it begins on the `first` day.
 
-    The office would not hear of a death after the last of the person's terms.
+    The office would not hear of a death after the last of the person's terms, or after an exit.
     """
     person = ("life_id", pl.when(pl.col("life_id").is_null()).then("policy_id"))
     start, death = _time("start_date", first), _time("death_date", first).min().over(person)
-    term_ends = (start + pl.col("term_years") * YEAR).fill_null(float("inf")).max().over(person)
+    ends = pl.min_horizontal(start + (term_years(first) * YEAR).round(7), _time("exit_date", first))
+    term_ends = ends.fill_null(float("inf")).max().over(person)
     observed = pl.min_horizontal(term_ends, day_number_of(last) - day_number_of(first))
     return (
         policies.with_columns(pl.col("start_date").fill_null(first))
@@ -51,7 +54,9 @@ def lives_of(policies: pl.LazyFrame, first: date, last: date) -> pl.DataFrame:
             pl.struct(
                 begins=start.clip(lower_bound=0),
                 ends=pl.min_horizontal(death, observed),
-                dies=(death <= term_ends) & (pl.col("death_date").min().over(person) <= last),
+                dies=(death <= term_ends)
+                & (pl.col("death_date").min().over(person) <= last)
+                & ~HAS_LEFT.all().over(person),
             ).alias("#exposed"),
         )
         .filter(pl.struct(person).is_first_distinct())
@@ -69,7 +74,7 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
     `first`. A life is `covered` if its table has rates for all of its stretches."""
     basis = replace(basis, age_basis="exact", spouses=(), expenses=())
     alive = lives.with_columns(
-        pl.lit(None, pl.Date).alias(name) for name in ("death_date", "death_date_2")
+        pl.lit(None, pl.Date).alias(name) for name in ("death_date", "death_date_2", "exit_date")
     )
     terms = terms_of(alive, basis, day)
     for file, row in lives.filter(terms["entry"].is_null()).select("file", "row").head(1).rows():
@@ -82,6 +87,7 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
     stretches = (
         lives.select(
             pl.col("sex").fill_null("unknown"),
+            COUNT,
             amount="annual_amount",
             life=pl.int_range(pl.len()),
             age=terms["age"] - (day_number_of(day) - day_number_of(first)),
@@ -120,8 +126,8 @@ def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.D
         "amount",
         "life",
         age_band=age_band(band * BAND),
-        exposure=days / YEAR,
-        died=(pl.col("dies") & pl.col("life").is_last_distinct()).cast(pl.Int64),
-        expected=-survives.log(),
+        exposure=COUNT * (days / YEAR),
+        died=COUNT * (pl.col("dies") & pl.col("life").is_last_distinct()),
+        expected=COUNT * -survives.log(),
         covered=is_covered(then, "", basis) & (survives > 0),
     ).with_columns(pl.col("covered").all().over("life"))

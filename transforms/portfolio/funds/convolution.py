@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dewitt.transforms.annuity import Distribution
-from dewitt.transforms.assumptions.arithmetic import Floats
+from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 
 # Standard deviations on each side of the mean. By Cantelli's inequality this holds every
 # quantile up to 99.5%, and `half_width` widens it for the others.
@@ -56,19 +55,24 @@ class ModelPoint(NamedTuple):
 
 
 def model_points(
-    holders: NDArray[np.int64], epv: Floats, deviation: Floats, resolution: Resolution
+    holders: Integers, epv: Floats, deviation: Floats, counts: Floats, resolution: Resolution
 ) -> list[ModelPoint]:
-    holders, epv, deviation = holders[deviation > 0], epv[deviation > 0], deviation[deviation > 0]
-    share = deviation**2 / (deviation**2).sum()
+    """A holder stands for `counts` lives, and has the figures of them all. A fraction f of a life
+    is one more, whose departure from its mean is multiplied by √f."""
+    whole, parts = (np.flatnonzero((deviation > 0) & has) for has in (counts >= 1, counts % 1 > 0))
+    lives = np.r_[np.floor(counts[whole]), np.ones(len(parts))]
+    scale, both = np.r_[np.ones(len(whole)), (counts[parts] % 1) ** 0.5], np.r_[whole, parts]
+    holders, epv, deviation = holders[both], (epv / counts)[both], (deviation / counts**0.5)[both]
+    share = (scale * deviation) ** 2 / (lives * (scale * deviation) ** 2).sum()
     terms = [
-        ModelPoint(holders[at], 1, 1.0, share[at])
+        ModelPoint(holders[at], int(lives[at]), scale[at], share[at])
         for at in np.flatnonzero(share >= resolution.own_share)
     ]
-    small = np.flatnonzero(share < resolution.own_share)
+    small, cubes = np.flatnonzero(share < resolution.own_share), lives * share**1.5
     small = small[np.argsort(deviation[small] / epv[small])]
     variation = deviation[small] / epv[small]
     # The nearly certain and the long shots are the most skewed.
-    weight = (share[small] ** 1.5 * np.minimum(variation + 0.2 / variation, 100)).cumsum()
+    weight = (cubes[small] * np.minimum(variation + 0.2 / variation, 100)).cumsum()
     edges = np.searchsorted(
         weight, np.linspace(0, weight.max(initial=0), resolution.groups + 1)[1:-1]
     )
@@ -76,9 +80,9 @@ def model_points(
         if len(group):
             members = small[group]
             middle = small[min(np.searchsorted(weight, weight[group].mean()), group[-1])]
-            variance = share[members].sum()
-            copies = round(variance**3 / (share[members] ** 1.5).sum() ** 2)
-            factor = np.sqrt(variance / copies / share[middle])
+            variance = (lives[members] * share[members]).sum()
+            copies = round(variance**3 / cubes[members].sum() ** 2)
+            factor = scale[middle] * np.sqrt(variance / copies / share[middle])
             terms.append(ModelPoint(holders[middle], copies, factor, variance / copies))
     return terms
 

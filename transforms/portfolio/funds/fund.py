@@ -12,6 +12,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from dewitt.schemas.own_columns import named
+from dewitt.schemas.policies import COUNT
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
 from dewitt.transforms import annuity
 from dewitt.transforms.annuity import Distribution, quantile_of
@@ -69,10 +71,12 @@ class Total:
 
 
 def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Resolution) -> Total:
-    """`lives` has the `position`, `holder`, `epv` and `std_dev` of its policies."""
+    """`lives` has the `position`, `holder`, `count`, `epv` and `std_dev` of its policies."""
     holders, index = np.unique(lives["holder"], return_inverse=True)
     epv, deviation = (np.bincount(index, lives[n]).astype(float) for n in ("epv", "std_dev"))
-    chosen = model_points(holders, epv, deviation, resolution)
+    counts = np.empty(len(holders))
+    counts[index] = lives["count"]
+    chosen = model_points(holders, epv, deviation, counts, resolution)
     held, policies = np.flatnonzero(np.isin(lives["holder"], [term.holder for term in chosen])), []
     for term in chosen:
         theirs = held[lives["holder"][held] == term.holder]
@@ -152,8 +156,8 @@ def _holders(
 ) -> tuple[dict[str, NDArray[Any]], dict[tuple[str, str], NDArray[np.int64]]]:
     """Each policy's figures and holder (the position of their first), and each total's
     positions."""
-    values, position = valuation.lake.scan(POLICY_VALUES, valuation.day), pl.int_range(pl.len())
-    holders = values.select("epv", "std_dev", position=position).collect()
+    values, position = valuation.scan(POLICY_VALUES), pl.int_range(pl.len())
+    holders = values.select("epv", "std_dev", COUNT, position=position).collect()
     linked = values.select("life_id", position=position).drop_nulls().collect()
     first = linked.select(pl.col("position").first().over("life_id")).to_series()
     holders = holders.with_columns(
@@ -161,7 +165,9 @@ def _holders(
     )
     groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"].to_numpy()}
     for name in valuation.config.segments:
-        texts = segment_values(values.select(name).collect(), [name])
+        texts = segment_values(
+            values.select(named(name, values.collect_schema())).collect(), [name]
+        )
         rows = texts.select(value="segment_0", position=position).group_by("value").agg("position")
         groups |= {
             (name, value): np.sort(positions.to_numpy())

@@ -64,7 +64,8 @@ class ModelPoints:
     def moments(self, payments: Payments, basis: Basis) -> pl.DataFrame:
         """By `group`, the `epv` and `variance` of these payments, made from the points' own."""
         figures = self.described.by_policy(annuity.figures(annuity.Batch.of(payments, basis)))
-        size, weight = pl.lit(self.described.sizes), pl.lit(self.points["weight"])
+        size = pl.lit(self.described.sizes)
+        weight = pl.lit(self.points["weight"] * self.described.counts)
         rows = figures.select(
             pl.col("epv") * size * weight, pl.col("variance") * size * size * weight
         )

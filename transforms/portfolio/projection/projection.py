@@ -45,6 +45,7 @@ def parts_of(
     described: Described, epv: pl.Series, groups: pl.Series, weights: pl.Series | float = 1.0
 ) -> Iterator[Part]:
     """Their values, times their sizes and one plus their shares, add up to the reserve."""
+    weights = described.counts * weights
     groups, sizes = described.of_each(groups), described.added(described.sizes * weights)
     yield Part(
         described.benefits,

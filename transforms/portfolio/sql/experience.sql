@@ -1,6 +1,6 @@
 -- One row for each life, sex and age band, for the whole book and for each segment value.
 with people as (
-    select segment, value, life, sex, age_band, died, exited, chance, amount
+    select segment, value, life, sex, age_band, "count" as lives, died, exited, chance, amount
     from parts
     where life_id is null
     union all
@@ -11,6 +11,7 @@ with people as (
         life,
         sex,
         age_band,
+        max("count") as lives,
         max(died) as died,
         min(exited) as exited,
         max(chance) as chance,
@@ -28,13 +29,13 @@ sums as (
         sex,
         age_band,
         $previous_date as previous_date,
-        count(*) filter (died >= 0) as lives,
-        count(*) filter (exited) as exits,
-        sum(died) as actual_deaths,
-        exact_sum(chance) as expected_deaths,
-        exact_sum(died * amount) as actual_amount,
-        exact_sum(chance * amount) as expected_amount,
-        exact_sum(chance * amount * amount) as expected_square
+        round(exact_sum(people.lives * (died >= 0)::int)) as lives,
+        round(exact_sum(people.lives * exited::int)) as exits,
+        exact_sum(people.lives * died) as actual_deaths,
+        exact_sum(people.lives * chance) as expected_deaths,
+        exact_sum(people.lives * died * amount) as actual_amount,
+        exact_sum(people.lives * chance * amount) as expected_amount,
+        exact_sum(people.lives * chance * amount * amount) as expected_square
     from people
     group by segment, value, life, sex, age_band
 )

@@ -1,4 +1,5 @@
--- One row for each policy that is in both valuations, with its place in each.
+-- One row for each policy that is in both valuations, with its place in each. A member who
+-- retires may give up more tranches than arrive, or fewer, and each of those has one place.
 with renumbered as (
     select old.part as earlier_part, old.place as earlier_row, new.part as later_part, new.place as later_row
     from later as new
@@ -49,9 +50,48 @@ inherited as (
         and abs(arrived.annual_amount - gone.survivors_pension) < 0.15 * gone.survivors_pension
     qualify dense_rank() over (partition by arrived.birth_date, arrived.sex order by gone.annual_amount, gone.policy_id)
         = dense_rank() over (partition by arrived.birth_date, arrived.sex order by arrived.annual_amount, arrived.policy_id)
+),
+
+waiting as (
+    select part, place, policy_id, coalesce(life_id, policy_id) as holder, birth_date
+    from earlier
+    where (retirement_birthday is not null or ($has_members and start_date > $start))
+        and coalesce(death_date > $start, true)
+),
+
+-- The pensions of such members that have started since.
+started as (
+    select part, place, holder
+    from later
+    join (select distinct holder, birth_date as born from waiting)
+        on holder = coalesce(life_id, policy_id) and birth_date is not distinct from born
+    where retirement_birthday is null
+        and coalesce(start_date, $end) <= $end
+        and (policy_id in (select policy_id from waiting) or (part, place) in (select (part, place) from arrived))
+),
+
+given_up as (
+    select *, row_number() over (partition by holder order by part, place) as rank
+    from waiting
+    semi join gone using (part, place)
+    where holder in (select holder from started)
+),
+
+taken_up as (
+    select *, row_number() over (partition by holder order by part, place) as rank
+    from started
+    semi join arrived using (part, place)
+),
+
+retired as (
+    select given_up.part, given_up.place, taken_up.part, taken_up.place
+    from given_up
+    full join taken_up using (holder, rank)
 )
 
 select * from by_id
 union all
 select * from inherited
-order by earlier_part, earlier_row
+union all
+select * from retired
+order by earlier_part, earlier_row, later_part, later_row

@@ -12,7 +12,6 @@ import polars as pl
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.columns import Table
 from dewitt.schemas.own_columns import named
-from dewitt.schemas.policies import POLICY_NAMES
 from dewitt.schemas.results import EMPTY_SEGMENT, POLICIES, WHOLE_BOOK
 from dewitt.transforms.lake.files import write_parquet
 from dewitt.transforms.lake.valuation import Valuation
@@ -119,20 +118,20 @@ def _database(folder: Path) -> duckdb.DuckDBPyConnection:
 
 
 def match_policies(
-    earlier: Sequence[str], later: Sequence[str], target: Path, *, follow_lives: bool
+    earlier: Sequence[str], later: Sequence[str], target: Path, **parameters: object
 ) -> None:
     """Write where each policy that is in both lists of partitions lies in each."""
     with _bounded(target.parent) as connection:
         for name, files in (("earlier", earlier), ("later", later)):
             places = (
-                f"select columns(lambda c: c in {list(POLICY_NAMES)}), {part} as part, "
+                f"select columns(lambda c: c in {list(POLICIES.schema)}), {part} as part, "
                 "file_row_number as place "
                 f"from read_parquet({literal(unglobbed(path))}, hive_partitioning = false)"
                 for part, path in enumerate(files)
             )
             rows = " union all by name ".join([no_rows(POLICIES), *places])
             connection.execute(f"create temp view {name} as {rows}")
-        matches = connection.sql(sql_text("matches"), params={"follow_lives": follow_lives})
+        matches = connection.sql(sql_text("matches"), params=parameters)
         write_parquet(fetch(matches), target)
 
 

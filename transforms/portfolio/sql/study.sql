@@ -4,7 +4,7 @@ with sums as (
         coalesce(sex, 'all') as sex,
         coalesce(age_band, 'all') as age_band,
         exact_sum(exposure) as exposure,
-        sum(died)::bigint as actual_deaths,
+        exact_sum(died) as actual_deaths,
         exact_sum(expected) as expected_deaths,
         exact_sum(died * amount) as actual_amount,
         exact_sum(expected * amount) as expected_amount,

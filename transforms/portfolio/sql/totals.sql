@@ -1,14 +1,18 @@
 -- One row for the whole book and for each segment value.
 with holders as (
     -- One person's policies move together, so their standard deviations add.
-    select segment, value, pow(exact_sum(std_dev), 2) as variance, count(amount_in_force) > 0 as in_force
+    select
+        segment,
+        value,
+        pow(exact_sum(std_dev), 2) as variance,
+        max("count") filter (amount_in_force is not null) as lives
     from parts
     where life_id is not null
     group by segment, value, life_id
 ),
 
 shared as (
-    select segment, value, exact_sum(variance) as shared_variance, count(*) filter (in_force) as holders_in_force
+    select segment, value, exact_sum(variance) as shared_variance, exact_sum(lives) as holders_in_force
     from holders
     group by segment, value
 ),
@@ -19,7 +23,7 @@ sums as (
         value,
         count(*) as policies,
         count(amount_in_force) as policies_in_force,
-        count(amount_in_force) filter (life_id is null) as others_in_force,
+        exact_sum(case when life_id is null and amount_in_force is not null then "count" end) as others_in_force,
         exact_sum(amount_in_force) as annual_amount_in_force,
         exact_sum(annual_amount) as annual_amount,
         exact_sum(epv) + exact_sum(expenses) as reserve,
@@ -37,7 +41,7 @@ select
     reserve,
     expenses,
     policies_in_force,
-    others_in_force + coalesce(holders_in_force, 0) as lives_in_force,
+    round(others_in_force + coalesce(holders_in_force, 0))::bigint as lives_in_force,
     annual_amount_in_force,
     sqrt(own_variance + coalesce(shared_variance, 0)) as std_dev,
     reserve + $deviations * std_dev as fund_95

@@ -8,7 +8,7 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, MAIN, Basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.own_columns import as_written, in_place_of_ours
-from dewitt.schemas.policies import RULE_COLUMNS
+from dewitt.schemas.policies import COUNT, RULE_COLUMNS, row_id
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
 from dewitt.schemas.settings import nearest
 from dewitt.transforms import annuity
@@ -24,6 +24,23 @@ class Explanation:
     basis: dict[str, Any]
     stored: dict[str, Any]
     instalments: pl.DataFrame
+    # Times the policy's count of lives.
+    sum_of_instalments: float
+
+
+def policies_of(valuation: Valuation, name: str) -> list[str]:
+    """The policy with this id, or else those of the member or the life."""
+    policies = valuation.scan(POLICIES)
+    for column in (pl.col("policy_id"), row_id(policies.collect_schema()), pl.col("life_id")):
+        if (
+            ids := policies.filter(column == name)
+            .select("policy_id")
+            .collect()
+            .to_series()
+            .to_list()
+        ):
+            return ids
+    raise InputError(f'No policy "{name}" was valued at {valuation.day}. It may be in `rejects`.')
 
 
 def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Explanation:
@@ -34,8 +51,6 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         valuation.scan(table).filter(policy_id=policy_id).collect()
         for table in (POLICIES, POLICY_VALUES)
     )
-    if policy.is_empty():
-        raise InputError(f'No policy "{policy_id}" was valued at {day}. It may be in `rejects`.')
     if name != MAIN:
         stored = valuation.lake.scan(BASIS_VALUES, day).filter(basis=name, policy_id=policy_id)
         values = stored.collect()
@@ -46,15 +61,17 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         for column, name in named.items()
         if name
     }
+    instalments = annuity.instalments(
+        annuity.Batch.of(payments, basis), policy["start_date"].item() or day, day
+    )
     return Explanation(
         in_place_of_ours(policy, POLICIES.schema).row(0, named=True),
         _basis_facts(payments.frame.row(0, named=True), basis) | rules,
         in_place_of_ours(values, POLICY_VALUES.schema)
         .drop(map(as_written, policy.columns), strict=False)
         .row(0, named=True),
-        annuity.instalments(
-            annuity.Batch.of(payments, basis), policy["start_date"].item() or day, day
-        ),
+        instalments,
+        instalments["present_value"].sum() * policy.select(COUNT).item(),
     )
 
 

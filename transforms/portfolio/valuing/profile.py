@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.policies import has_life, is_dead, survivors_pension
+from dewitt.schemas.policies import COUNT, IS_OVERDUE, has_life, is_dead, survivors_pension
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.portfolio.experience.exposures import BAND, age_band
@@ -24,8 +24,9 @@ def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
         .then(pl.lit("ended"))
         .when(is_dead("", day))
         .then(pl.lit("survivor"))
-        .when(pl.col("start_date") > day)
+        .when((pl.col("start_date") > day) | IS_OVERDUE)
         .then(pl.lit("deferred"))
         .otherwise(pl.lit("in payment")),
-        amount_in_force=pl.when(epv > 0).then(pl.when(widowed).then(inherited).otherwise(amount)),
+        amount_in_force=pl.when(epv > 0).then(pl.when(widowed).then(inherited).otherwise(amount))
+        * COUNT,
     )

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.policies import COUNT
 from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe, per_unit
@@ -23,14 +24,15 @@ FEW = 5000
 class Described:
     """A batch of validated policies that the basis covers, with their payments and life tables.
 
-    Policies that differ only in size share a description, unless they are in other `groups`.
+    Policies that differ only in size share a description, unless they are in other `groups`. A
+    policy stands for `counts` lives, each of which has its description times its `sizes`.
     """
 
     def __init__(
         self, policies: pl.DataFrame, basis: Basis, day: date, groups: pl.Series | None = None
     ) -> None:
         units, self.sizes = per_unit(policies, basis)
-        self.basis, self.day = basis, day
+        self.basis, self.day, self.counts = basis, day, policies.select(COUNT).to_series()
         self._kept, self._index = _distinct(
             units.with_columns(*[] if groups is None else [groups.alias("#group")])
         )
@@ -58,15 +60,15 @@ class Described:
         levels = [] if moments_only else list(dict.fromkeys((0.5, *quantiles)))
         found = annuity.figures(self.benefits, levels)
         found = found if moments_only else found.hstack(annuity.lifetimes(self.benefits))
-        scale, costs = pl.lit(self.sizes), []
-        epv, variance = pl.col("epv") * scale, pl.col("variance") * scale * scale
+        scale, count, costs = pl.lit(self.sizes), pl.lit(self.counts), []
+        epv, variance = pl.col("epv") * scale * count, pl.col("variance") * scale * scale * count
         if self.basis.expenses:
             found = found.with_columns(
                 per_policy=self.expenses.values(), share=self.expenses.shares
             )
             # A policy whose benefits are worth nothing has none.
             costs.append(
-                (pl.col("per_policy") * (epv > 0) + pl.col("share") * epv).alias("expenses")
+                (pl.col("per_policy") * (epv > 0) * count + pl.col("share") * epv).alias("expenses")
             )
         return self.by_policy(found).select(
             epv,
@@ -114,7 +116,8 @@ def epvs(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     described = (
         annuity.Batch.of(describe(policies[rows], basis, day), basis) for rows in batches(policies)
     )
-    return pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
+    values = pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
+    return values * policies.select(COUNT).to_series()
 
 
 def _repeats(policies: pl.DataFrame) -> bool:

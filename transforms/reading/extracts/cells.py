@@ -7,7 +7,7 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE, FLAG, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, MONEY, RULE_COLUMNS, SHARES
+from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, DEATH, MONEY, RULE_COLUMNS, SHARES
 from dewitt.schemas.policy_settings import UNITS
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import dates, numbers
@@ -60,7 +60,7 @@ _CODES = {
     "refund_on": {"last_death": "lastdeath seconddeath", "first_life": "firstlife"},
     "guarantee_paid": {"instalments": _INSTALMENTS, "lump_sum": "lumpsum"},
 }
-_SHARES = ("escalation_rate", *SHARES, "mortality_multiplier")
+_SHARES = ("escalation_rate", "late_increase", *SHARES, "mortality_multiplier")
 
 _YEARS_AND_MONTHS = (
     r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
@@ -83,6 +83,9 @@ def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
     if column.name in ("life_id", "previous_policy_id"):
         # Otherwise every NULL would be one person.
         text = text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
+    if column.name == "exit_reason":
+        reason = pl.first().str.to_lowercase().str.replace(r"^(died|dead|deceased)$", DEATH)
+        text = text.to_frame().select(pl.when(~reason.is_in(_NOTHING)).then(reason)).to_series()
     if column.dtype == TEXT and column.name not in _CODES:
         return text, pl.repeat(False, len(text), eager=True)
     cell, frame = pl.col("cell"), text.to_frame("cell")

@@ -2,73 +2,49 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from dewitt.schemas.columns import DATE, NUMBER, TEXT, WHOLE, Column
+from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.own_columns import set_apart
-from dewitt.schemas.policies import (
-    FILLERS,
-    OF_ASSUMED_SPOUSE,
-    POLICY_COLUMNS,
-    POLICY_NAMES,
-    SECOND_LIFE_ONLY,
-    has_life,
-)
-from dewitt.schemas.policy_settings import UNITS, PolicySettings
-from dewitt.schemas.settings import Code
+from dewitt.schemas.policies import EXIT_NAMES, MONEY, PENSIONS, POLICY_NAMES, TRANCHE
+from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.source import FILE_ROWS, Source
-from dewitt.transforms.reading.files.wording import code_text, listed
+from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 from dewitt.transforms.threads import in_threads
 
 from .cells import Style, parse_column, unreadable
-from .headers import CURRENCY, map_headers, modal_warning
+from .fields import Field
+from .findings import Findings
+from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, lists_exits, map_headers, modal_warning
 from .ignored import cell_warning, header_warning, not_valued, option_warnings, total_if_money
-from .periods import DURATIONS, as_whole_periods, has_part_period
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
+from .tranches import Tranche, as_read, columns_read
 
-FAULTS = pl.Schema({"row": pl.Int64, "field": pl.String, "reason": pl.String})
+FAULTS = pl.Schema({"row": pl.Int64(), TRANCHE: TEXT, "field": TEXT, "reason": TEXT})
+ByField = dict[Field, pl.Series]
 
 
-@dataclass
-class Findings:
-    """What reading found out, for the summary."""
+class Batch(NamedTuple):
+    """Some rows of a file: their `policies`, each with its `row`, and the `FAULTS` in reading them.
+    `rows` has each `row`, and whether it `gives` a policy. For each heading of money, `amounts` has
+    each row's `amount` in the file's own unit, and whether a policy has `used` it."""
 
-    renamed: dict[str, str] = field(default_factory=dict)
-    ignored: list[str] = field(default_factory=list)
-    defaults: Counter[str] = field(default_factory=Counter)
-    fillers: int = 0
-    # The totals of ignored columns that look like money, and the filled cells of mapped ones.
-    ignored_money: dict[str, float] = field(default_factory=dict)
-    mapped_cells: Counter[str] = field(default_factory=Counter)
-    currencies: set[str] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def conclude(self) -> None:
-        """Warn of what only all the files together can show."""
-        if totals := [f'"{name}" ({total:,.2f})' for name, total in self.ignored_money.items()]:
-            self.warnings.append(
-                f"Ignored columns seem to hold money, with these totals: {', '.join(totals)}. Map "
-                "any benefit in `columns`, and list the rest in `ignore` under [policies]."
-            )
-        if empty := [name for name, cells in self.mapped_cells.items() if not cells]:
-            self.warnings.append(
-                f"Mapped columns are empty in every row: {listed(empty)}. Check the export, or "
-                "take them out of `columns` under [policies]."
-            )
+    policies: pl.DataFrame
+    faults: pl.DataFrame
+    rows: pl.DataFrame
+    amounts: dict[str, pl.DataFrame]
 
 
 class Extract:
-    """One file's policies, with the user's `own` columns. What it finds out is added to
-    `findings`. `may_have_spouse` tells the rows for which a basis assumes one."""
+    """One file's policies, with the user's `own` columns; or its exits, if it `lists_exits`. What
+    it finds out is added to `findings`."""
 
     def __init__(
         self,
@@ -79,20 +55,34 @@ class Extract:
         findings: Findings,
         may_have_spouse: Callable[[pl.DataFrame], pl.Series],
     ) -> None:
-        self.may_have_spouse = may_have_spouse
+        self.lists_exits = "exit_date" not in own and lists_exits(source.headers, settings)
+        if self.lists_exits:
+            settings, own = _for_exits(settings), ()
         self.path, self.source, self.settings, self.findings = path, source, settings, findings
-        theirs = (Column(name, TEXT, "") for name in own)
-        self.columns = (*(column for column in POLICY_COLUMNS if column.name not in own), *theirs)
-        self.own, self.ours = own, set(POLICY_NAMES) - set(own)
-        self.numeric = [column.name for column in self.columns if column.dtype in (NUMBER, WHOLE)]
-        layout = map_headers(path, source.headers, settings, own)
-        findings.warnings += [not_valued(*names) for names in layout.carried.items()]
-        findings.warnings += filter(None, [modal_warning(source.headers, layout, settings)])
-        findings.warnings += option_warnings(settings, self.ours & set(layout.positions))
-        self.positions = layout.positions
-        findings.renamed |= layout.renamed
-        findings.ignored += layout.ignored
-        by_header = {at: header_warning(source.headers[at]) for at in layout.unexplained}
+        self.tranches: list[Tranche] = []
+        for name, part in settings.each_tranche.items():
+            needed = OF_AN_EXIT if self.lists_exits else OF_A_POLICY
+            layout = map_headers(path, source.headers, part, own, needed)
+            findings.warnings += [not_valued(*names) for names in layout.carried.items()]
+            findings.warnings += filter(None, [modal_warning(source.headers, layout, part)])
+            ours = set(POLICY_NAMES).intersection(layout.positions) - set(own)
+            findings.warnings += option_warnings(part, ours)
+            findings.renamed |= layout.renamed
+            fields = {
+                column.name: Field.of(column, at, source.headers[at], part)
+                for column in (Column(CURRENCY, TEXT, ""), *columns_read(own))
+                if (at := layout.positions.get(column.name)) is not None
+            }
+            # The defaults of a list of exits are no policy's.
+            told = Findings() if self.lists_exits else findings
+            self.tranches.append(Tranche(name, part, fields, own, told, may_have_spouse))
+        self.fields = Counter(f for tranche in self.tranches for f in tranche.fields.values())
+        self.positions, read = layout.positions, {field.at for field in self.fields}
+        self._check_tranches()
+        findings.ignored += [h for at, h in enumerate(source.headers) if h and at not in read]
+        # No column of a list of exits could be a benefit.
+        unexplained = [at for at in layout.unexplained if at not in read and not self.lists_exits]
+        by_header = {at: header_warning(source.headers[at]) for at in unexplained}
         findings.warnings += filter(None, by_header.values())
         if source.encoding == "cp1252" and not settings.encoding:
             findings.notes.append(
@@ -106,52 +96,39 @@ class Extract:
             )
         self.styles = self._survey([at for at, warning in by_header.items() if not warning])
 
+    def _check_tranches(self) -> None:
+        pensions = Counter(f.heading for f in self.fields.elements() if f.column.name in PENSIONS)
+        for heading in (heading for heading, uses in pensions.items() if uses > 1):
+            raise InputError(
+                f'{self.path}: "{heading}" would be valued more than once. Give each tranche a '
+                "pension of its own in its `columns`, and map none outside them."
+            )
+
+    @property
+    def headings(self) -> dict[tuple[str | None, str], str]:
+        """By tranche and column."""
+        return {(t.name, name): f.heading for t in self.tranches for name, f in t.fields.items()}
+
     def _raw_batches(self) -> Iterator[pl.DataFrame]:
-        return self.source.batches(frozenset(self.positions.get(name, -1) for name in self.numeric))
+        return self.source.batches(frozenset(f.at for f in self.fields if f.is_numeric))
 
-    def _text(self, name: str) -> pl.Expr:
-        """A column's cells, with the user's codes translated, whatever their case and spaces."""
-        text = pl.col(str(self.positions[name]))
-        if codes := self.settings.values.get(name):
-            ours = {
-                " ".join(theirs.lower().split()): self._as_cell(name, code)
-                for theirs, code in codes.items()
-            }
-            words = text.str.strip_chars().str.to_lowercase().str.replace_all(r"\s+", " ")
-            key = words.str.replace(r"^(.*\d)e0$", "${1}")
-            return key.replace_strict(ours, default=text, return_dtype=TEXT)
-        return text
-
-    def _as_read(self, column: Column) -> Column:
-        """One of the user's own is plain text, whatever its name."""
-        return column if column.name in self.ours else Column("", TEXT, "")
-
-    def _as_cell(self, name: str, code: Code) -> str | None:
-        """A number of ours is put in the column's unit, and reads so with either decimal mark."""
-        if isinstance(code, str) or name not in self.numeric:
-            return code_text(code) or None
-        return f"{code / UNITS.get(self.settings.units.get(name, ''), 1):.16e}"
-
-    def _survey(self, ignored: list[int]) -> dict[str, Style]:
-        """The first pass. It gives each column's style, and looks into some `ignored` columns."""
-        typed = (column for column in self.columns if column.dtype in (NUMBER, WHOLE, DATE))
-        present = [column for column in typed if column.name in self.positions]
-        styles, findings = Styles(self.path, present, self.settings), self.findings
+    def _survey(self, ignored: list[int]) -> dict[Field, Style]:
+        """The first pass. It gives each field's style, and looks into some `ignored` columns."""
+        typed = [field for field in self.fields if field.is_numeric or field.column.dtype == DATE]
+        styles, findings = Styles(self.path, typed, self.settings), self.findings
         hidden: list[int] = []
         for batch in self._raw_batches():
             if self.source.is_workbook:
-                read = pl.col(map(str, set(self.positions.values())))
+                read = pl.col({str(field.at) for field in self.fields})
                 for row in batch.filter(pl.any_horizontal(read == UNCALCULATED))["row"].head(1):
                     raise uncalculated(self.path, row)
                 unseen = pl.Series(self.source.hidden_rows, dtype=pl.Int64).implode()
                 hidden.extend(_trimmed(batch.filter(pl.col("row").is_in(unseen)))["row"])
-            if CURRENCY in self.positions:
-                codes = batch.select(self._text(CURRENCY).str.strip_chars().replace("", None))
+            for field in (field for field in self.fields if field.column.name == CURRENCY):
+                codes = batch.select(field.text.str.strip_chars().replace("", None))
                 findings.currencies |= numbers.currency_codes(codes.to_series())
             sound = batch.filter(pl.col("malformed").is_null())
-            cells = [
-                (column, sound.select("row", cell=self._text(column.name))) for column in present
-            ]
+            cells = [(field, sound.select("row", cell=field.text)) for field in typed]
             list(in_threads(lambda pair: styles.observe(*pair), cells))
             if ignored:
                 sound = sound.filter(~is_labelled_total(sound, self.positions))
@@ -171,7 +148,7 @@ class Extract:
         findings.currencies |= styles.currencies
         self._styles_are_certain = styles.are_certain()
         epoch, dates = self.source.epoch, self.source.typed_dates
-        return {c.name: styles.of(c, epoch, self.positions[c.name] in dates) for c in present}
+        return {field: styles.of(field, epoch, field.at in dates) for field in typed}
 
     def is_plain(self) -> bool:
         """Whether nothing depends on the file as a whole: no style, total or closing note."""
@@ -181,9 +158,10 @@ class Extract:
         odd = ~named | lone | is_labelled_total(cells, self.positions)
         return self._styles_are_certain and cells.filter(odd).is_empty()
 
-    def batches(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """Typed rows with their defaults, each with its `row`, and the `FAULTS` in reading them."""
-        totals = Totals(self.path)
+    def batches(self) -> Iterator[Batch]:
+        checked = ("exit_amount",) if self.lists_exits else PENSIONS
+        added = (f for f in self.fields if f.column.name in checked and f.is_numeric)
+        totals = {field: Totals(self.path, field.label) for field in added}
         at = self.positions["policy_id"]
         trimmed = filter(
             len,
@@ -197,99 +175,93 @@ class Extract:
                     "is not a policy."
                 )
                 cells = cells.head(-notes)
-            rows, faults = self._parse(cells)
-            is_total = cells.select(is_labelled_total(cells, self.positions)).to_series()
-            rows = totals.remove(rows, is_total, following is None)
-            faults = (
-                faults.filter(pl.col("row").is_in(rows["row"].implode()))
-                if faults.height
-                else faults
-            )
-            yield set_apart(self._completed(rows), self.own, POLICY_COLUMNS), faults
-        for row in totals.checked:
+            values, unread = self._parse(cells)
+            is_total = self._is_total(cells, values, unread, totals, following is None)
+            if is_total.any():
+                cells = cells.filter(~is_total)
+                values, unread = (
+                    {field: column.filter(~is_total) for field, column in columns.items()}
+                    for columns in (values, unread)
+                )
+            yield self._batch(cells["row"], values, self._faults(cells, unread))
+        for row in sorted({row for each in totals.values() for row in each.checked}):
             self.findings.notes.append(
                 f"{self.path.name}: the total in row {row} agrees with the rows."
             )
 
-    def _parse(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def _parse(self, cells: pl.DataFrame) -> tuple[ByField, ByField]:
+        """Each field's values, and which of its cells could not be read."""
+        values, unread, own = {}, {}, self.tranches[0].own
+        for field in self.fields:
+            text, style = cells.select(field.text).to_series(), self.styles.get(field, Style())
+            values[field], unread[field] = parse_column(text, as_read(field.column, own), style)
+        for tranche in self.tranches:
+            for name, heading in tranche.settings.columns.items():
+                if mapped := tranche.fields.get(name):
+                    self.findings.mapped_cells[heading] += cells[str(mapped.at)].count()
+        return values, unread
+
+    def _is_total(
+        self,
+        cells: pl.DataFrame,
+        values: ByField,
+        unread: ByField,
+        totals: dict[Field, Totals],
+        ends_file: bool,
+    ) -> pl.Series:
+        people = (f for f in self.fields if f.column.name in ("policy_id", "birth_date", "age"))
+        rows = cells.select(
+            "row",
+            labelled=is_labelled_total(cells, self.positions),
+            nobody=pl.all_horizontal(values[field].is_null() for field in people),
+        )
+        found = []
+        for field, each in totals.items():
+            # Where a row has only one amount, an empty cell is a fault too.
+            faulty = unread[field] if len(totals) > 1 else values[field].is_null()
+            found += each.among(rows.with_columns(amount=values[field], faulty=faulty), ends_file)
+        return rows["labelled"] | rows["row"].is_in(found)
+
+    def _faults(self, cells: pl.DataFrame, unread: ByField) -> pl.DataFrame:
         malformed = cells.filter(pl.col("malformed").is_not_null())
         faults = [malformed.select("row", field=pl.lit("row"), reason="malformed")]
-        values = [cells["row"]]
-        for column in self.columns:
-            if column.name not in self.positions:
-                values.append(pl.Series(column.name, dtype=column.dtype).clear(cells.height))
-                continue
-            style = self.styles.get(column.name, Style())
-            text = cells.select(self._text(column.name)).to_series()
-            value, unread = parse_column(text, self._as_read(column), style)
-            values.append(value.alias(column.name))
-            if column.name in self.settings.columns:
-                filled = cells[str(self.positions[column.name])].count()
-                self.findings.mapped_cells[self.settings.columns[column.name]] += filled
-            if unread.any():
-                reason = pl.lit(unreadable(column, style))
-                at_fault = cells.filter(unread & pl.col("malformed").is_null())
-                faults.append(at_fault.select("row", field=pl.lit(column.name), reason=reason))
-        return pl.DataFrame(values), pl.concat(faults).cast(FAULTS)
+        for tranche in self.tranches:
+            for name, field in (pair for pair in tranche.fields.items() if unread[pair[1]].any()):
+                reason = pl.lit(unreadable(field.column, self.styles.get(field, Style())))
+                at_fault = cells.filter(unread[field] & pl.col("malformed").is_null())
+                at_fault = at_fault.with_columns(pl.lit(tranche.name, TEXT).alias(TRANCHE))
+                faults.append(at_fault.select("row", TRANCHE, field=pl.lit(name), reason=reason))
+        return pl.concat([pl.DataFrame(schema=FAULTS), *faults], how="diagonal")
 
-    def _completed(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """With the defaults, and without the fillers."""
-        second = [c for c in self.columns if c.name in SECOND_LIFE_ONLY and c.name in self.ours]
-        rows = self._with_defaults(rows, {c: pl.lit(True) for c in self.columns if c not in second})
-        couple, assumed = has_life("_2"), pl.lit(self.may_have_spouse(rows))
-        if self.settings.ignore_fillers:
-            # A share of 0 says only that the system knows of no spouse.
-            kept = {
-                name: couple
-                | (assumed & (pl.col(name) != 0) if name in OF_ASSUMED_SPOUSE else False)
-                for name in FILLERS
-                if name in self.ours
-            }
-            ignored = (pl.col(name).is_not_null() & ~keep for name, keep in kept.items())
-            self.findings.fillers += rows.filter(pl.any_horizontal(ignored)).height
-            rows = rows.with_columns(pl.when(keep).then(name) for name, keep in kept.items())
-        given = self.settings.defaults.keys() & OF_ASSUMED_SPOUSE
-        rows = self._with_defaults(
-            rows, {c: couple | (assumed & (c.name in given)) for c in second}
-        )
-        for name in DURATIONS:
-            if rows.select(has_part_period(name).any()).item():
-                rows = rows.with_columns(as_whole_periods(name))
-        each = [name for name, unit in self.settings.units.items() if unit == "instalment"]
-        return rows.with_columns(pl.col(each) * pl.col("frequency").cast(pl.Int64, strict=False))
-
-    def _with_defaults(self, rows: pl.DataFrame, where: dict[Column, pl.Expr]) -> pl.DataFrame:
-        for column, applies in where.items():
-            given = self.settings.defaults.get(column.name)
-            default = (
-                column.default
-                if given is None
-                else default_value(self._as_read(column), code_text(given))
+    def _batch(self, row: pl.Series, values: ByField, faults: pl.DataFrame) -> Batch:
+        """A row with a fault always gives a policy, so that it is rejected."""
+        gives, faulty = pl.repeat(False, len(row), eager=True), row.is_in(faults["row"].implode())
+        policies, used = [], dict.fromkeys(self.fields, gives)
+        for tranche in self.tranches:
+            rows = tranche.rows(row, values)
+            held = tranche.is_held(rows) | (faulty & ~gives & (tranche is self.tranches[-1]))
+            policies.append(tranche.policies(rows.filter(held), ~gives.filter(held)))
+            used |= {field: used[field] | held for field in tranche.fields.values()}
+            gives |= held
+        amounts = {
+            field.heading: pl.DataFrame(
+                {"amount": values[field] / field.scale, "used": used[field]}
             )
-            applies &= pl.col(column.name).is_null()
-            if column.name == "survivor_share" and "survivor_amount" in self.ours:
-                applies &= pl.col("survivor_amount").is_null()
-            shown = _MEANING_OF_EMPTY.get(column.name) if default is None else default
-            if shown is not None and (count := rows.select(applies.sum()).item()):
-                text = f"{shown:g}" if isinstance(shown, float) else shown
-                self.findings.defaults[f"{column.name} = {text}"] += count
-                filled = pl.when(applies).then(pl.lit(default, column.dtype)).otherwise(column.name)
-                rows = rows.with_columns(filled.alias(column.name))
-        return rows
+            for field in self.fields
+            if field.column.name in MONEY and field.is_numeric
+        }
+        rows = pl.concat(policies).sort("row", maintain_order=True) if policies[1:] else policies[0]
+        return Batch(rows, faults, pl.DataFrame({"row": row, "gives": gives}), amounts)
 
 
-_MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life"}
-
-
-def default_value(column: Column, text: str) -> object:
-    style = Style("%Y-%m-%d" if column.dtype == DATE else numbers.POINT)
-    value, unread = parse_column(pl.Series([text]), column, style)
-    if unread[0]:
-        reason = unreadable(column, style).split(";")[0]
-        raise InputError(
-            f"policies.defaults.{column.name}: {reason}. Correct it in the configuration."
-        )
-    return value[0]
+def _for_exits(settings: PolicySettings) -> PolicySettings:
+    """Without what the sources of policies need."""
+    names = ("policy_id", *EXIT_NAMES)
+    kept = {
+        key: {name: own for name, own in getattr(settings, key).items() if name in names}
+        for key in ("columns", "defaults")
+    }
+    return settings.model_copy(update=kept | {"tranches": {}})
 
 
 def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:

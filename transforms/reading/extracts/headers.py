@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import BENEFIT_NAMES, POLICY_NAMES
+from dewitt.schemas.policies import BENEFIT_NAMES, MEMBER_NAMES, PENSIONS, POLICY_NAMES, TRANCHE
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
 CURRENCY = "currency"
+OF_A_POLICY = (("policy_id",), PENSIONS, ("birth_date", "age"))
+OF_AN_EXIT = (("policy_id",), ("exit_date",), ("exit_reason",))
+_ONCE_FREE = (*BENEFIT_NAMES, *MEMBER_NAMES)
 
 # Only names with one meaning. "Pension" or "Amount" could be monthly, so the user must say.
 _SYNONYMS = {
@@ -57,8 +60,23 @@ KNOWN = _known_names()
 
 def recognised(headers: Sequence[str], settings: PolicySettings) -> int:
     """How many of our columns a row would name, were it the header."""
-    named = KNOWN | {squeezed(header): name for name, header in settings.columns.items()}
+    named = KNOWN | {key: key for key in _claimed(settings)}
     return len({named[key] for key in map(squeezed, headers) if key in named})
+
+
+def _claimed(settings: PolicySettings) -> set[str]:
+    """The headers that a source or any of its tranches maps."""
+    parts = (settings, *settings.tranches.values())
+    return {squeezed(header) for part in parts for header in part.columns.values()}
+
+
+def lists_exits(headers: Sequence[str], settings: PolicySettings) -> bool:
+    """Whether a file has exits and no pensions."""
+    keys = set(map(squeezed, headers)) - set(map(squeezed, settings.ignore))
+    found = {KNOWN.get(key) for key in keys - _claimed(settings)}
+    for own in settings.each_tranche.values():
+        found |= {*own.defaults, *(n for n, text in own.columns.items() if squeezed(text) in keys)}
+    return "exit_date" in found and found.isdisjoint(PENSIONS)
 
 
 @dataclass(frozen=True)
@@ -67,7 +85,6 @@ class Layout:
 
     positions: dict[str, int]
     renamed: dict[str, str]
-    ignored: list[str]
     # The places of the ignored columns that `ignore` does not list.
     unexplained: list[int]
     # The user's own columns that have a benefit's header, and that benefit.
@@ -75,16 +92,21 @@ class Layout:
 
 
 def map_headers(
-    path: Path, headers: Sequence[str], settings: PolicySettings, extras: Sequence[str]
+    path: Path,
+    headers: Sequence[str],
+    settings: PolicySettings,
+    extras: Sequence[str],
+    needed: Sequence[Sequence[str]],
 ) -> Layout:
-    """`extras` are the user's own columns that the configuration refers to."""
+    """`extras` are the user's own columns that the configuration refers to. One of each
+    group of columns is `needed`."""
     unwanted = set(map(squeezed, settings.ignore))
     keys = ["" if key in unwanted else key for key in map(squeezed, headers)]
-    claimed = set(map(squeezed, settings.columns.values()))
+    claimed = _claimed(settings)
     carried = {
         name: benefit
         for name in extras
-        if (benefit := KNOWN.get(squeezed(settings.columns.get(name, name)))) in BENEFIT_NAMES
+        if (benefit := KNOWN.get(squeezed(settings.columns.get(name, name)))) in _ONCE_FREE
         and (benefit in extras or benefit not in settings.columns)
     }
     positions = {}
@@ -110,18 +132,19 @@ def map_headers(
             )
         if found:
             positions[name] = found[0]
+        elif name == TRANCHE and settings.has_tranches:
+            continue
         elif name not in settings.defaults and (name in settings.columns or name in extras):
             raise _missing(path, f'"{wanted}"', name, headers)
-    for choices in (("policy_id",), ("annual_amount",), ("birth_date", "age")):
+    for choices in needed:
         if not any(name in positions or name in settings.defaults for name in choices):
-            raise _missing(path, " or ".join(choices), choices[0], headers)
+            usual = [name for name in choices if name not in MEMBER_NAMES] or choices
+            raise _missing(path, " or ".join(usual), choices[0], headers)
     for name, at in positions.items():
         _check_unit(path, name, headers[at], settings)
-    ignored = [text for at, text in enumerate(headers) if text and at not in positions.values()]
     return Layout(
         positions,
         _renamed(headers, positions, settings),
-        ignored,
         [at for at, key in enumerate(keys) if key and at not in positions.values()],
         carried,
     )
@@ -168,7 +191,7 @@ def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) ->
         return
     for pattern, names, units in (
         ("month|mth", ("term_years", "guarantee_years", "age", "age_2"), '"months" } or "years"'),
-        ("month|mth", ("annual_amount", "survivor_amount"), '"monthly" } or "yearly"'),
+        ("month|mth", (*PENSIONS, "survivor_amount"), '"monthly" } or "yearly"'),
         ("percent|pct", ("escalation_rate",), '"percent" } or "fraction"'),
     ):
         if name in names and re.search(pattern, plain(header)):

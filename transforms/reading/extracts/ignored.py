@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from dewitt.schemas.policies import MEMBER_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files import numbers
 from dewitt.transforms.reading.files.wording import listed, plain, squeezed
@@ -34,7 +35,7 @@ _BENEFITS = (
         "refund and refund_amount",
     ),
     Benefit(("revaluation",), "", "reval", advice="revaluation, which names an [increases] rule"),
-    Benefit(("start_date",), "deferred", "retir|defer|start", "nra nrd vesting"),
+    Benefit(("start_date", "retirement_age"), "deferred", "retir|defer|start", "nra nrd vesting"),
     Benefit(("overlap",), "", "overlap"),
     Benefit(("proportionate",), "", "proportion"),
     Benefit(("death_benefit", "guarantee_paid"), "lump.?sum", "lump"),
@@ -56,7 +57,7 @@ _BENEFITS = (
         "increases, which names an [increases] rule, or escalation_rate",
     ),
     Benefit(("death_date",), "deceased|dead|died", "death", "death"),
-    Benefit(("term_years",), "temporary", "cease|expir", "term end"),
+    Benefit(("term_years", "end_age"), "temporary", "cease|expir|bridg", "term end"),
     Benefit(("frequency",), "", "freq", "mode frequency"),
     Benefit((), "", "commut|rating|status|leav", "exit"),
 )
@@ -69,6 +70,8 @@ _COUNTS_POLICIES = re.compile(
 )
 _NOT_MONEY = re.compile(r"(^|_)(id|no|nr|num|number|ref|code|zip|\w*phone|date|year|age)(_|$)")
 _REMEDY = "Map it in `columns`, or list it in `ignore` under [policies]."
+# Names such as count and salary are too like other words to be suggested.
+_TELLING = [key for key, name in KNOWN.items() if name not in MEMBER_NAMES]
 _CELL = pl.col("cell")
 
 
@@ -103,10 +106,10 @@ def not_valued(name: str, benefit: str) -> str:
 def header_warning(header: str) -> str | None:
     if _TRANCHE.search(plain(header)):
         return (
-            f'Column "{header}" is ignored but may be of a tranche of pension. Give each tranche a '
-            "row of its own, or list it in `ignore` under [policies]."
+            f'Column "{header}" is ignored but may be of a tranche of pension. Map it under '
+            "[policies.tranches], or list it in `ignore` under [policies]."
         )
-    near = difflib.get_close_matches(squeezed(header), KNOWN, 1, 0.8)
+    near = difflib.get_close_matches(squeezed(header), _TELLING, 1, 0.8)
     if near and not plain(header).startswith("jt_"):
         return f'Column "{header}" is ignored but looks like {KNOWN[near[0]]}. {_REMEDY}'
     advice = _advice(header)
@@ -120,8 +123,8 @@ def cell_warning(header: str, cells: pl.DataFrame) -> str | None:
         for row, _ in cells.filter(count != 1).head(1).iter_rows():
             return (
                 f'Column "{header}" looks like a count of policies (row {row}), and is not '
-                "applied: each row is valued as one policy. Multiply the amounts by it, or list "
-                "it in `ignore` under [policies]."
+                "applied: each row is valued as one policy. Map it as count in `columns`, or "
+                "list it in `ignore` under [policies]."
             )
     found = cells.filter(_CELL.str.contains(_IN_A_CELL)).head(1)
     for row, word in found.with_columns(_CELL.str.extract(_IN_A_CELL)).iter_rows():

@@ -10,7 +10,8 @@ import polars as pl
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.reading.files.source import FILE_ROWS, Source
 
-from .extract import Extract, Findings
+from .extract import Extract
+from .findings import Findings
 
 SMALL_ROWS, AT_ONCE = 2000, 200
 File = tuple[Path, Source]

@@ -35,13 +35,18 @@ from .headers import recognised
 KEPT_BYTES = 128 * MEGABYTE
 
 
-def open_sources(path: Path, settings: PolicySettings) -> list[Source]:
-    """One for a file, or for each chosen sheet of a workbook."""
+def open_sources(
+    path: Path, settings: PolicySettings, books: dict[Path, dict[str, Sheet]]
+) -> list[Source]:
+    """One for a file, or for each chosen sheet of a workbook. That is kept among the open `books`
+    where other sources may read it too."""
     kind = kind_of(path)
     if kind == "parquet":
         return [open_parquet(path)]
     if kind in ("xlsx", "xls"):
-        return _workbook(path, kind, settings)
+        sheets = books.get(path) or sheets_of(path, kind)
+        books |= {path: sheets} if settings.has_members else {}
+        return _workbook(path, sheets, settings)
     if kind == "xml":
         raise InputError(f"{path}: XML is not read as policies. Save it as CSV, xlsx or Parquet.")
     encoding = settings.encoding or encoding_of(path, MAX_EXTRACT_BYTES)
@@ -53,8 +58,7 @@ def open_sources(path: Path, settings: PolicySettings) -> list[Source]:
     return [Source(headers, lambda _: iter(kept), encoding, sum(map(len, kept)))]
 
 
-def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
-    sheets = sheets_of(path, kind)
+def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) -> list[Source]:
     scores, header_rows = {}, {}
     for name, sheet in sheets.items():
         top = [list(map(cell_text, row)) for row in islice(sheet.rows(), TITLE_ROWS)]
@@ -73,9 +77,10 @@ def _workbook(path: Path, kind: str, settings: PolicySettings) -> list[Source]:
             f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or scores)}, "
             "or to a list of them."
         )
-    if len(chosen) > 1:
-        return [replace(_sheet(sheets[name], *header_rows[name]), sheet=name) for name in chosen]
     best = chosen[0] if chosen else max(scores, key=lambda name: scores[name])
+    if len(chosen) > 1 or settings.has_members:
+        names = chosen or [best]
+        return [replace(_sheet(sheets[name], *header_rows[name]), sheet=name) for name in names]
     unread = [name for name in scores if name != best and not chosen]
     return [replace(_sheet(sheets[best], *header_rows[best]), unread_sheets=unread)]
 

@@ -34,9 +34,10 @@ def is_labelled_total(cells: pl.DataFrame, layout: dict[str, int]) -> pl.Expr:
 
 @dataclass
 class Totals:
-    """Follows the amounts through a file. A total covers the rows since the last one, or all."""
+    """Follows a column through a file. A total covers the rows since the last one, or all."""
 
     path: Path
+    name: str
     overall: float = 0.0
     since_last: float = 0.0
     unreadable: bool = False
@@ -47,39 +48,37 @@ class Totals:
         sums = (self.overall, self.since_last)
         return any(abs(stated - total) <= 0.5 + 1e-9 * abs(total) for total in sums)
 
-    def remove(self, rows: pl.DataFrame, is_total: pl.Series, ends_file: bool) -> pl.DataFrame:
-        """The rows without their totals. One with no label counts if it is last and adds up."""
-        bare = rows.select(
-            pl.all_horizontal(pl.col("policy_id", "birth_date", "age").is_null())
-            & pl.col("annual_amount").is_not_null()
-        ).to_series()
-        candidates = is_total.arg_true().to_list()
-        if ends_file and rows.height and bare[-1] and not is_total[-1]:
+    def among(self, rows: pl.DataFrame, ends_file: bool) -> list[int]:
+        """The `row` of each total. One that is not `labelled` counts if it is last, is of `nobody`,
+        and its `amount` adds up. An amount that could not be read is `faulty`."""
+        labelled, amounts = rows["labelled"], rows["amount"]
+        candidates = labelled.arg_true().to_list()
+        if ends_file and rows.height and rows["nobody"][-1] and not labelled[-1]:
             candidates.append(rows.height - 1)
-        removed, begin = [], 0
+        found, begin = [], 0
         for at in candidates:
-            self._add(rows["annual_amount"][begin:at])
-            stated, number, begin = rows["annual_amount"][at], rows["row"][at], at + 1
+            self._add(rows[begin:at])
+            stated, number, begin = amounts[at], rows["row"][at], at + 1
             if stated is not None and self.matches(stated):
                 self.checked.append(number)
-            elif not is_total[at]:
+            elif not labelled[at]:
                 continue
             elif stated is not None and not self.unreadable:
                 raise InputError(
-                    f"{self.path}, row {number}: the total of annual_amount is {stated:,.2f}, but "
+                    f"{self.path}, row {number}: the total of {self.name} is {stated:,.2f}, but "
                     f"the rows add up to {self.since_last:,.2f}. "
                     "Rows may be missing; export it again."
                 )
             self.since_last = 0.0
-            removed.append(number)
-        self._add(rows["annual_amount"][begin:])
-        return rows.filter(~pl.col("row").is_in(removed)) if removed else rows
+            found.append(number)
+        self._add(rows[begin:])
+        return found
 
-    def _add(self, amounts: pl.Series) -> None:
-        total = float(amounts.sum())
+    def _add(self, rows: pl.DataFrame) -> None:
+        total = float(rows["amount"].sum())
         self.overall += total
         self.since_last += total
-        self.unreadable |= amounts.has_nulls()
+        self.unreadable |= rows["faulty"].any()
 
 
 def without_rules(cells: pl.DataFrame, id_position: int, headers: Sequence[str]) -> pl.DataFrame:

@@ -1,0 +1,62 @@
+"""Lists of exits, which mark the policies of other sources."""
+
+from pathlib import Path
+
+import polars as pl
+
+from dewitt.flows.run.context import Run
+from dewitt.flows.run.record import Record
+from dewitt.schemas.policies import DEATH, EXIT_NAMES, HAS_LEFT, row_id
+from dewitt.schemas.results import LINKS, LISTED_EXITS, POLICIES, REJECTS
+from dewitt.transforms.benefits.members import listed_exits, with_exits_so_far
+from dewitt.transforms.validation.rows import duplicate_faults, validate_exits
+from dewitt.transforms.validation.warnings import counted
+
+from .ledger import Ledger
+from .rejects import ORIGIN
+
+
+def checked_exits(
+    read: list[tuple[pl.DataFrame, pl.DataFrame]], ledger: Ledger
+) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    """The valid rows, and the faults in the others."""
+    if not read:
+        return pl.DataFrame(), []
+    rows, unread = (pl.concat(frames) for frames in zip(*read, strict=True))
+    valid, faults = map(ledger.placed, validate_exits(rows, unread))
+    repeated = duplicate_faults(valid.lazy().select(*ORIGIN, "policy_id", *LINKS))
+    return valid.join(repeated, ORIGIN, "anti", maintain_order="left"), [faults, repeated]
+
+
+def mark_exits(run: Run, record: Record, exits: pl.DataFrame) -> None:
+    if exits.is_empty():
+        return
+    staged, found = run.staged, record.findings
+    found.notes.append(f"Rows that list an exit: {exits.height:,}")
+    exits = exits.filter(pl.col("exit_date") <= run.day).select("policy_id", *EXIT_NAMES, *ORIGIN)
+    exits = exits.with_columns(known=pl.col("policy_id").is_in(_known_ids(run).implode()))
+    staged.lake.write(LISTED_EXITS, run.day, exits)
+    unknown, clashes = exits.lazy().filter(known=False), []
+    found.warnings += counted(unknown, "An exit is listed for an id that no policy has")
+    for number, path in enumerate(staged.files(POLICIES)):
+        policies = staged.partition(POLICIES, number)
+        listed, own = listed_exits(policies, exits), policies.select(HAS_LEFT).to_series()
+        death = pl.when(listed["exit_reason"] == DEATH).then("death_date")
+        clashes.append(policies.filter(pl.coalesce("exit_date", death) != listed["exit_date"]))
+        if listed["exit_date"].count():
+            marked = with_exits_so_far(listed.with_columns(policies["death_date"]), run.day)
+            taken = (policies[column.name].zip_with(own, column) for column in marked)
+            staged.lake.write(POLICIES, run.day, policies.with_columns(taken), Path(path).stem)
+    found.warnings += counted(
+        pl.concat(clashes).lazy(), "A row keeps its own exit or death, though another is listed"
+    )
+
+
+def _known_ids(run: Run) -> pl.Series:
+    """A member who has left may have been dropped from the other sources since the last date."""
+    lake, staged = run.output.lake, run.staged
+    frames = [staged.scan(POLICIES), staged.lake.scan(REJECTS, run.day)]
+    if earlier := lake.neighbours(run.day)[0]:
+        frames += [lake.scan(POLICIES, earlier), lake.scan(LISTED_EXITS, earlier).filter("known")]
+    ids = (rows.select(n) for rows in frames for n in ("policy_id", row_id(rows.collect_schema())))
+    return pl.concat(ids).unique().collect().to_series()

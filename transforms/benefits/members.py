@@ -1,0 +1,123 @@
+"""A scheme's members: ages in place of dates, and pensions as they stood at leaving."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.policies import DEATH, EXIT_NAMES, IS_OVERDUE, row_id
+from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
+from dewitt.transforms.assumptions.calendar import add_months, years_between
+from dewitt.transforms.assumptions.indices import Indices
+from dewitt.transforms.assumptions.inflation import level_on
+
+from .payments import PER_YEAR, Instalment
+
+IS_AT_LEAVING = pl.col("amount_at_leaving").is_not_null()
+_LATE = (
+    pl.when(IS_OVERDUE)
+    .then(
+        power(
+            1 + pl.col("late_increase"),
+            years_between(pl.col("retirement_birthday"), pl.col("start_date")),
+        )
+    )
+    .fill_null(1.0)
+)
+
+
+def birthday(age: pl.Expr, day: date) -> pl.Expr:
+    known = pl.col("birth_date").is_not_null()
+    years = pl.when(known).then(age).otherwise(age - pl.col("age"))
+    months = (12 * years + 0.5).floor().cast(pl.Int64)
+    return add_months(pl.col("birth_date").fill_null(day), months)
+
+
+def term_years(day: date) -> pl.Expr:
+    """It is negative where `end_age` came before the start."""
+    start = pl.col("start_date").fill_null(day)
+    return pl.min_horizontal("term_years", years_between(start, pl.col("end_birthday")))
+
+
+def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    """Rows that keep the rules, with the start, the amount and the death that they imply."""
+    retires, amount = pl.col("retirement_birthday"), pl.col("annual_amount")
+    rows = with_exits_so_far(rows, day).with_columns(
+        retirement_birthday=pl.when(pl.col("start_date").is_null()).then(
+            birthday(pl.col("retirement_age"), day)
+        ),
+        end_birthday=birthday(pl.col("end_age"), day),
+        amount_at_leaving=pl.when(pl.col("amount_at_leaving") > 0).then("amount_at_leaving"),
+        annual_amount=amount.fill_null(0.0),
+    )
+    rows = rows.with_columns(start_date=pl.coalesce("start_date", retires.clip(lower_bound=day)))
+    index, floor, cap = _since_leaving(basis, day)
+    held = index.clip(floor.fill_null(0.0), cap.fill_null(float("inf")))
+    growth = pl.when(IS_AT_LEAVING).then(held).otherwise(1.0) * _LATE
+    # The survivor's amount is as at the same date as the member's.
+    return rows.with_columns(
+        pl.col("survivor_amount") * growth,
+        annual_amount=pl.col("amount_at_leaving").fill_null(amount) * growth,
+    )
+
+
+def with_exits_so_far(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """An exit by death is only a death."""
+    died = pl.col("exit_reason") == DEATH
+    return rows.with_columns(
+        *(pl.when(~died, pl.col("exit_date") <= day).then(name) for name in EXIT_NAMES),
+        death_date=pl.coalesce("death_date", pl.when(died).then("exit_date")),
+    )
+
+
+def follows_history(basis: Basis, index: str) -> pl.Expr:
+    rules = [name for name, rule in basis.increases.items() if rule.index == index]
+    return IS_AT_LEAVING & pl.col("revaluation").is_in(rules)
+
+
+def _since_leaving(basis: Basis, day: date) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
+    """The growth of the rule's index, of its floor and of its cap. A limit may be null."""
+    name, left = pl.col("revaluation"), pl.col("leaving_date")
+
+    def compounded(key: str) -> pl.Expr:
+        rates = {name: getattr(rule, key) for name, rule in basis.increases.items()}
+        rate = name.replace_strict(rates, default=None, return_dtype=pl.Float64)
+        return power(1 + rate, years_between(left, pl.lit(day)))
+
+    by_index = (
+        pl.when(follows_history(basis, own)).then(
+            ratio(level_on(index, pl.lit(day)), level_on(index, left.fill_null(day)))
+        )
+        for own, index in basis.inflation.items()
+        if index.history
+    )
+    return pl.coalesce(*by_index, compounded("rate"), 1.0), compounded("floor"), compounded("cap")
+
+
+def from_leaving(instalment: Instalment, indices: Indices, day: date) -> Instalment:
+    """The floor and the cap of an amount at leaving run from then, so it is revalued afresh."""
+    today = indices.place_of_revaluation(pl.col("revaluation"), pl.lit(0))
+    index, floor, cap = (
+        ratio(so_far, look_up(indices.values, today + at))
+        for at, so_far in enumerate(_since_leaving(indices.basis, day))
+    )
+    changes = {
+        "amount": ratio(pl.col("amount_at_leaving") * _LATE * index, PER_YEAR),
+        "floor_so_far": pl.when(IS_AT_LEAVING).then(ratio(floor, index)),
+        "cap_so_far": pl.when(IS_AT_LEAVING).then(ratio(cap, index)),
+    }
+    return replace(
+        instalment,
+        **{name: own.fill_null(getattr(instalment, name)) for name, own in changes.items()},
+    )
+
+
+def listed_exits(policies: pl.DataFrame, exits: pl.DataFrame) -> pl.DataFrame:
+    """Each policy's exit, if its id or its row's is listed. The first of them has what was paid."""
+    if exits.is_empty():
+        return exits.select(EXIT_NAMES).clear(policies.height)
+    own, listed = pl.col("policy_id"), exits["policy_id"].implode()
+    ids = policies.select(pl.when(own.is_in(listed)).then(own).otherwise(row_id(policies.columns)))
+    found = ids.join(exits, "policy_id", "left", maintain_order="left")
+    return found.with_columns(pl.col("exit_amount") * own.is_first_distinct()).select(EXIT_NAMES)

@@ -1,0 +1,163 @@
+"""From each policy's steps to the rows that are stored, and to partial sums by segment values.
+
+`steps` is as `movements.continuing` or `joining` gives it, with `opening_expenses` and
+`closing_expenses`. There is no `old` for those that join.
+"""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from dewitt.schemas.analysis_tables import NO_REASON, POLICY_MOVEMENTS
+from dewitt.schemas.policies import COUNT, HAS_LEFT
+from dewitt.transforms.portfolio.sql.queries import segment_values, sums_by
+
+from .movements import BASIS_STEPS
+
+MEASURES = ("amount", "policies", "annual_amount")
+IN_FORCE = ("policies_in_force", "lives_in_force")
+# For a policy that `retires`, these are `retirements`.
+_CHANGES = ("exits", "new_business", "data_changes")
+# The steps by which a policy comes into force or leaves it. Where several do, the first counts.
+CAUSES = ("mortality", "retirements", "exits", "new_business", "payments", "data_changes")
+_RETIRES = pl.col("retires")
+
+
+def policy_rows(steps: pl.DataFrame) -> pl.DataFrame:
+    blank = pl.DataFrame(schema=POLICY_MOVEMENTS.schema)
+    rows = pl.concat([blank, steps.drop_nulls("event")], how="diagonal")
+    return (
+        rows.with_columns(pl.col(pl.Float64).fill_null(0.0))
+        .with_columns(
+            pl.col(_CHANGES) * ~_RETIRES,
+            retirements=pl.sum_horizontal(_CHANGES) * _RETIRES,
+            change=pl.col("closing") - pl.col("opening"),
+        )
+        .select(blank.columns)
+    )
+
+
+def exit_rows(steps: pl.DataFrame) -> pl.DataFrame:
+    """A row that is dropped once it has ended, as after a death, is no exit."""
+    unknown = pl.when("rejected").then(pl.lit("rejected")).otherwise(pl.lit(NO_REASON))
+    return steps.filter("left", (pl.col("exits") != 0) | HAS_LEFT).select(
+        reason=pl.col("exit_reason").fill_null(unknown),
+        released=-pl.col("exits"),
+        paid=pl.col("exit_amount").fill_null(0.0),
+    )
+
+
+def in_force(
+    steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame, segments: Sequence[str]
+) -> pl.DataFrame:
+    """The parts of `in_force.sql`."""
+    causes = {"retirements": _RETIRES, "new_business": pl.lit(old is None)}
+    if old is not None:
+        ended = pl.all_horizontal(pl.col("closing", "exits", "data_changes") == 0)
+        causes |= {"mortality": ended & pl.col("died"), "exits": pl.col("left"), "payments": ended}
+    numbers = (pl.when(causes[step]).then(at) for at, step in enumerate(CAUSES) if step in causes)
+    step = steps.select(step=pl.coalesce(*numbers, CAUSES.index("data_changes"))).to_series()
+    names = (f"{what}_{when}" for what in ("policies", "lives") for when in ("then", "now"))
+    parts = [pl.DataFrame(schema=dict.fromkeys(names, pl.Float64))]
+    for policies, value, when in ((old, "opening", "then"), (new, "closing", "now")):
+        if policies is not None:
+            keys = pl.DataFrame([*segment_values(policies, segments), step])
+            counts = {f"policies_{when}": pl.lit(1.0), f"lives_{when}": COUNT}
+            rows = policies.select("life_id", *keys, **counts).filter(steps[value] > 0)
+            alone = rows.filter(pl.col("life_id").is_null()).drop("life_id")
+            parts += [rows.drop_nulls("life_id"), sums_by(alone, keys.columns)]
+    return pl.concat(parts, how="diagonal").with_columns(pl.col(pl.Float64).fill_null(0.0))
+
+
+def partial_sums(
+    steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame, segments: Sequence[str]
+) -> pl.DataFrame:
+    """Each step's `MEASURES` by segment values. A policy that changes segment is a data change.
+    All steps but `expenses` and the two ends are of the benefits alone."""
+    now = segment_values(new, segments)
+    keys = now.columns
+    one, zero, closing_amount = pl.lit(1.0), pl.lit(0.0), pl.col("closing_amount")
+    later = {step: (pl.col(step), zero, zero) for step in BASIS_STEPS}
+    later["expenses"] = (pl.col("closing_expenses"), zero, zero)
+    later["closing"] = (pl.col("closing") + pl.col("closing_expenses"), one, closing_amount)
+    if old is None:
+        later["payments"] = (pl.col("payments"), zero, zero)
+        later["new_business"] = (pl.col("new_business"), one, closing_amount)
+        return _summed(steps, now, later)
+
+    then = segment_values(old, segments)
+    stays, scheduled = ~steps["gone"], pl.col("scheduled_amount")
+    earlier = {
+        "opening": (pl.col("opening") + pl.col("opening_expenses"), one, pl.col("opening_amount")),
+        "interest": (pl.col("interest"), zero, zero),
+        "payments": (pl.col("payments"), zero, scheduled - pl.col("opening_amount")),
+        "mortality": (pl.col("mortality"), zero, zero),
+        "inflation": (pl.col("inflation"), zero, zero),
+        "expenses": (-pl.col("opening_expenses"), zero, zero),
+        "exits": (pl.col("exits"), -one * ~stays, -scheduled * ~stays),
+    }
+    later["data_changes"] = (pl.col("data_changes"), zero, closing_amount - scheduled)
+    parts = [_summed(steps, then, earlier), _summed(steps, now, later, stays)]
+    if keys:
+        moves = (
+            stays & pl.select(pl.any_horizontal(then[key] != now[key] for key in keys)).to_series()
+        )
+        carried = pl.col("opening") + pl.sum_horizontal(
+            "interest", "payments", "mortality", "inflation", "exits"
+        )
+        for side, sign in ((then, -1.0), (now, 1.0)):
+            parts.append(
+                _summed(
+                    steps,
+                    side,
+                    {"data_changes": (sign * carried, sign * one, sign * scheduled)},
+                    moves,
+                )
+            )
+    return pl.concat(parts)
+
+
+def _summed(
+    steps: pl.DataFrame,
+    values: pl.DataFrame,
+    measures: dict[str, tuple[pl.Expr, pl.Expr, pl.Expr]],
+    chosen: pl.Series | None = None,
+) -> pl.DataFrame:
+    columns = {
+        f"{step} {name}": e
+        for step, three in measures.items()
+        for name, e in zip(MEASURES, three, strict=True)
+    }
+    keys = values.columns
+    rows = steps.with_columns(**columns).select(*columns, "retires").with_columns(*values)
+    sums = sums_by(rows if chosen is None else rows.filter(chosen), [*keys, "retires"])
+    return pl.concat(
+        sums.select(
+            *keys,
+            *(pl.col(f"{step} {name}").alias(name) for name in MEASURES),
+            step=pl.when(_RETIRES & (step in _CHANGES))
+            .then(pl.lit("retirements"))
+            .otherwise(pl.lit(step)),
+        )
+        for step in measures
+    )
+
+
+def with_erased(rows: pl.DataFrame, totals: pl.DataFrame, end: str, step: str) -> pl.DataFrame:
+    """Make one `end` of the movements agree with its date's totals, which include erased policies.
+
+    Those of the opening date leave as exits, and those of the closing date come as new business.
+    """
+    keys, sign = ["segment", "value"], -1 if end == "opening" else 1
+    stored = totals.rename({"reserve": "amount"}).select(
+        *keys, pl.col(*MEASURES, *IN_FORCE).name.prefix("stored_")
+    )
+    joined = rows.join(stored, keys, "left", maintain_order="left")
+    weight = (pl.col("step") == end).cast(pl.Int64) + sign * (pl.col("step") == step).cast(pl.Int64)
+    gaps = {
+        name: (pl.col(f"stored_{name}") - pl.col(name)).filter(step=end).first().over(keys)
+        for name in (*MEASURES, *IN_FORCE)
+    }
+    return joined.with_columns(
+        pl.col(name) + weight * gap.fill_null(0) for name, gap in gaps.items()
+    ).select(rows.columns)

@@ -1,0 +1,143 @@
+"""The policies that a row gives: one, or one for each tranche of a member's pension."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from dewitt.schemas.columns import DATE, TEXT, Column
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.own_columns import set_apart
+from dewitt.schemas.policies import (
+    FILLERS,
+    OF_ASSUMED_SPOUSE,
+    PENSIONS,
+    POLICY_COLUMNS,
+    SECOND_LIFE_ONLY,
+    TRANCHE,
+    has_life,
+)
+from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.transforms.reading.files import numbers
+from dewitt.transforms.reading.files.wording import code_text
+
+from .cells import Style, parse_column, unreadable
+from .fields import Field
+from .findings import Findings
+from .periods import DURATIONS, as_whole_periods, has_part_period
+
+# Of what is given outside the tranches, these go to a row's first policy alone.
+ONCE_FOR_A_ROW = ("death_benefit", "refund_amount", "survivor_amount", "exit_amount")
+_MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life"}
+# A default does not apply where the row says the same in another way.
+_IN_PLACE_OF = {"survivor_share": "survivor_amount", "start_date": "retirement_age"}
+
+
+@dataclass(frozen=True)
+class Tranche:
+    """A file with no tranches has one of no `name`. `own` has the user's own columns, and
+    `may_have_spouse` tells the rows for which a basis assumes one."""
+
+    name: str | None
+    settings: PolicySettings
+    fields: dict[str, Field]
+    own: Sequence[str]
+    findings: Findings
+    may_have_spouse: Callable[[pl.DataFrame], pl.Series]
+
+    def rows(self, row: pl.Series, values: dict[Field, pl.Series]) -> pl.DataFrame:
+        """Every column, as the file has it."""
+        columns = (
+            values[self.fields[column.name]].alias(column.name)
+            if column.name in self.fields
+            else pl.Series(column.name, dtype=column.dtype).clear(len(row))
+            for column in columns_read(self.own)
+        )
+        rows = pl.DataFrame([row, *columns])
+        return rows if self.name is None else rows.with_columns(pl.lit(self.name).alias(TRANCHE))
+
+    def is_held(self, rows: pl.DataFrame) -> pl.Series:
+        """Whether each of its `rows` gives a policy."""
+        if self.name is None:
+            return pl.repeat(True, rows.height, eager=True)
+        pensions = (column for column in POLICY_COLUMNS if column.name in PENSIONS)
+        amounts = (pl.col(c.name).fill_null(self._default(c) or 0) != 0 for c in pensions)
+        return rows.select(pl.any_horizontal(amounts)).to_series()
+
+    def policies(self, rows: pl.DataFrame, is_first: pl.Series) -> pl.DataFrame:
+        """From those of its `rows` that give one. `is_first` tells a row's first policy."""
+        rows = self._completed(rows)
+        if self.name is not None:
+            part = self.settings.tranches[self.name]
+            shared = set(ONCE_FOR_A_ROW) - {*part.columns, *part.defaults, *self.own}
+            rows = rows.with_columns(
+                *(pl.col(name) * is_first for name in shared),
+                pl.col("life_id").fill_null(pl.col("policy_id")),
+                pl.col("policy_id") + f"/{self.name}",
+            )
+        return set_apart(rows, self.own, POLICY_COLUMNS)
+
+    def _completed(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """With the defaults, and without the fillers."""
+        columns = columns_read(self.own)
+        second = [c for c in columns if c.name in SECOND_LIFE_ONLY and c.name not in self.own]
+        rows = self._with_defaults(rows, {c: pl.lit(True) for c in columns if c not in second})
+        couple, assumed = has_life("_2"), pl.lit(self.may_have_spouse(rows))
+        if self.settings.ignore_fillers:
+            # A share of 0 says only that the system knows of no spouse.
+            kept = {
+                name: couple
+                | (assumed & (pl.col(name) != 0) if name in OF_ASSUMED_SPOUSE else False)
+                for name in FILLERS
+                if name not in self.own
+            }
+            ignored = (pl.col(name).is_not_null() & ~keep for name, keep in kept.items())
+            self.findings.fillers += rows.filter(pl.any_horizontal(ignored)).height
+            rows = rows.with_columns(pl.when(keep).then(name) for name, keep in kept.items())
+        given = self.settings.defaults.keys() & OF_ASSUMED_SPOUSE
+        rows = self._with_defaults(
+            rows, {c: couple | (assumed & (c.name in given)) for c in second}
+        )
+        for name in DURATIONS:
+            if rows.select(has_part_period(name).any()).item():
+                rows = rows.with_columns(as_whole_periods(name))
+        each = [name for name, unit in self.settings.units.items() if unit == "instalment"]
+        return rows.with_columns(pl.col(each) * pl.col("frequency").cast(pl.Int64, strict=False))
+
+    def _with_defaults(self, rows: pl.DataFrame, where: dict[Column, pl.Expr]) -> pl.DataFrame:
+        # A start is looked at last, when any retirement age has been filled in.
+        for column in sorted(where, key=lambda column: column.name == "start_date"):
+            default, applies = self._default(column), where[column] & pl.col(column.name).is_null()
+            if (other := _IN_PLACE_OF.get(column.name)) and other not in self.own:
+                applies &= pl.col(other).is_null()
+            shown = _MEANING_OF_EMPTY.get(column.name) if default is None else default
+            if shown is not None and (count := rows.select(applies.sum()).item()):
+                text = f"{shown:g}" if isinstance(shown, float) else shown
+                self.findings.defaults[f"{column.name} = {text}"] += count
+                filled = pl.when(applies).then(pl.lit(default, column.dtype)).otherwise(column.name)
+                rows = rows.with_columns(filled.alias(column.name))
+        return rows
+
+    def _default(self, column: Column) -> object:
+        if (given := self.settings.defaults.get(column.name)) is None:
+            return column.default
+        style = Style("%Y-%m-%d" if column.dtype == DATE else numbers.POINT)
+        value, unread = parse_column(
+            pl.Series([code_text(given)]), as_read(column, self.own), style
+        )
+        if unread[0]:
+            reason = unreadable(column, style).split(";")[0]
+            raise InputError(
+                f"policies.defaults.{column.name}: {reason}. Correct it in the configuration."
+            )
+        return value[0]
+
+
+def columns_read(own: Sequence[str]) -> list[Column]:
+    ours = (column for column in POLICY_COLUMNS if column.name not in own)
+    return [*ours, *(Column(name, TEXT, "") for name in own)]
+
+
+def as_read(column: Column, own: Sequence[str]) -> Column:
+    """One of the user's own is plain text, whatever its name."""
+    return Column("", TEXT, "") if column.name in own else column
