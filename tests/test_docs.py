@@ -89,15 +89,18 @@ def test_the_mapping_example(project):
 
 
 @pytest.mark.parametrize(
-    ("name", "extract"),
-    [("pension-scheme.md", "members.csv"), ("us-annuities.md", "contracts.csv")],
+    ("name", "extract"), [("pension-scheme.md", None), ("us-annuities.md", "contracts.csv")]
 )
 def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / extract).write_text(blocks(name, "csv")[0])
+    commands = blocks(name, "sh")
+    if extract:
+        (tmp_path / extract).write_text(blocks(name, "csv")[0])
+    else:
+        assert not any(run(*shlex.split(line)[1:]).status for line in commands.pop(0).splitlines())
     (tmp_path / "valuation.toml").write_text(blocks(name, "toml")[0])
-    outcomes = [run(*shlex.split(line)[1:]) for line in blocks(name, "sh")[0].splitlines()]
-    assert [outcome.status for outcome in outcomes] == [0, 0, 0]
+    outcomes = [run(*shlex.split(line)[1:]) for line in commands[0].splitlines()]
+    assert {outcome.status for outcome in outcomes} == {0}
     assert set(blocks(name, "text")[0].splitlines()) <= set(outcomes[0].out.splitlines())
     assert "Warning" not in outcomes[0].out
 
