@@ -219,7 +219,7 @@ def test_explain_and_verify_need_no_original_file(project):
         and "no valuation for 2020-01-01" in project.run("verify", "--date", "2020-01-01").err
     )
     outcome = project.run("verify", "--date", "2025-12-31")
-    assert outcome.status == 0 and outcome.out.count("identical") == 19
+    assert outcome.status == 0 and outcome.out.count("identical") == outcome.out.count("\n") - 1
 
     path = next((project.out / "lake/policy_values/valuation_date=2025-12-31").iterdir())
     pl.read_parquet(path, glob=False).with_columns(pl.col("epv") + 0.01).write_parquet(path)
@@ -249,7 +249,7 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
     for day in sample.DATES:
         project.value(day)
     printed = verified_on(threads, project)
-    assert printed.count("identical") == 19, printed
+    assert printed.count("identical") == printed.count("\n") - 1 > 19, printed
 
 
 def test_backfill(project):

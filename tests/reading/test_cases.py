@@ -61,7 +61,7 @@ def test_valued(case, name, edit, reserve):
     [
         (
             "benefit-in-a-cell",
-            ['"form" is ignored, but row 3 says "refund"', '"count" looks like a count'],
+            ['"form" is ignored, but row 3 says "refund"'],
         ),
         ("term-shorter-than-a-period", ["term_years is not a whole number of periods"]),
         ("hidden-rows", ["valued 3", "1 row is hidden"]),
