@@ -133,6 +133,20 @@ class Benchmark:
             result, ratio = f"{more / valuation:.1f} valuations more", more / valuation
             show(f"500,000 mixed, with {name}", result, f"{case.most}", ratio <= case.most)
 
+    def tranches(self) -> None:
+        stacked, wide = (
+            typical(
+                partial(
+                    value, workloads.write_tranches(self.folder / name, 250_000, name == "stacked")
+                ),
+                REPEATS,
+            )
+            for name in ("stacked", "wide")
+        )
+        ratio = wide.seconds / stacked.seconds
+        result = f"{wide.seconds:.1f} s, {ratio:.2f} × the same stacked, {wide.gigabytes:.2f} GB"
+        show("250,000 members with four tranches", result, "1.2 ×", ratio <= 1.2)
+
     def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
         couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
@@ -285,6 +299,7 @@ PARTS = (
     "benefits",
     "growth",
     "additions",
+    "tranches",
     "widowed",
     "peer",
     "plain",

@@ -104,3 +104,28 @@ def write_two_years(folder: Path, size: int) -> Path:
     first.write_csv(folder / f"{YEAR_BEFORE}.csv")
     sample.a_year_later(first, DAY).head(size).write_csv(folder / f"{DAY}.csv")
     return config
+
+
+def write_tranches(folder: Path, members: int, stacked: bool) -> Path:
+    """Members with four tranches each: side by side, or the same policies one to a row."""
+    config, rules = write(folder, "pension", 2), ("lpi5", "cpi25", "january", "none")
+    lives = book("pension", 2 * members).gather_every(2).drop("^(increases|refund.*|life_id)$")
+    amounts = {rule: (pl.col("annual_amount") / at).round(2) for at, rule in enumerate(rules, 1)}
+    rows = lives.with_columns(**amounts).drop("annual_amount")
+    if stacked:
+        rows = rows.unpivot(
+            rules,
+            index=rows.drop(rules).columns,
+            variable_name="increases",
+            value_name="annual_amount",
+        ).sort("policy_id", maintain_order=True)
+        rows = rows.with_columns(
+            life_id="policy_id", policy_id=pl.format("{}/{}", "policy_id", "increases")
+        )
+    else:
+        form = (
+            '\n[policies.tranches.{0}]\ncolumns.annual_amount = "{0}"\ndefaults.increases = "{0}"\n'
+        )
+        config.write_text(config.read_text() + "".join(map(form.format, rules)))
+    rows.write_csv(folder / f"{DAY}.csv")
+    return config
