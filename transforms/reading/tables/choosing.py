@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import median
 
-from dewitt.schemas.basis_settings import TableChoice
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.file_settings import TableChoice
 from dewitt.transforms.reading.files.wording import code_text, listed
 
 from .figures import death_rates

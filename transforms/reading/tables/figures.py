@@ -7,8 +7,8 @@ from statistics import median
 
 import polars as pl
 
-from dewitt.schemas.basis_settings import TableChoice
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.file_settings import TableChoice
 
 from . import labels
 from .series import Found, Point, Series

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from dewitt.schemas.basis_settings import TableChoice
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.file_settings import TableChoice
 from dewitt.transforms.reading.files.grids import read_grids
 from dewitt.transforms.reading.files.opening import kind_of
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
-from dewitt.schemas.basis_settings import MortalitySettings, TableChoice
+from dewitt.schemas.basis_settings import MortalitySettings
+from dewitt.schemas.file_settings import TableChoice
 from dewitt.transforms.reading.files.wording import plain
 
 from .choosing import require_one
