@@ -10,6 +10,7 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits.description import describe
+from dewitt.transforms.portfolio.valuing.explanation import ways_out
 from dewitt.transforms.portfolio.valuing.values import value_policies
 
 from ._basis import flat_rate
@@ -36,6 +37,11 @@ class Annuity:
     def expenses(self) -> float:
         """The expected present value of the basis's expenses, which is not in `epv`."""
         return float(self._figures.get("expenses", 0.0))
+
+    @property
+    def service_cost(self) -> float:
+        """For a member in service, the EPV of the pension earned in the coming year."""
+        return float(self._figures.get("service_cost", 0.0))
 
     @property
     def variance(self) -> float:
@@ -87,9 +93,11 @@ class Annuity:
 
     def instalments(self) -> pl.DataFrame:
         """Each instalment with its probabilities and discount factor. They sum to the EPV."""
-        return annuity.instalments(
-            self._batch, self._policy["start_date"].item() or self._day, self._day
-        )
+        return annuity.instalments(self._batch, self._day)
+
+    def ways_out(self) -> pl.DataFrame:
+        """Each way out of service, with its chance, pension and value. Empty for anyone else."""
+        return ways_out(self._batch)
 
     def median_theorem(self, *, mid_year: bool = False) -> pl.DataFrame:
         """One row of `dewitt.factors`: EPV, annuity-certain to life expectancy and median."""

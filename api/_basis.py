@@ -32,6 +32,7 @@ from dewitt.schemas.basis_settings import (
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import Code, When
 from dewitt.transforms.reading.basis import (
+    read_age_tables,
     read_index,
     read_rates,
     read_scale,
@@ -161,11 +162,13 @@ def basis(
     increases: Mapping[str, Section] | None = None,
     spouses: Sequence[Section] | None = None,
     expenses: Sequence[Section] | None = None,
+    commutation: Sequence[Section] | None = None,
+    actives: Sequence[Section] | None = None,
 ) -> Basis:
     """`lives` is a table, a law or `mortality` entries. `interest` is a rate, rates by term,
     or `{"segment_rates": [first, second, third]}`, and so is any other interest `before_start`.
 
-    The last four are as in the configuration. An index's `curve` may be rates by term.
+    The last six are as in the configuration. An index's `curve` may be rates by term.
     """
     if not isinstance(lives, Mortality | list | tuple | Iterator):
         lives = mortality(lives)
@@ -187,7 +190,13 @@ def basis(
     }
     indices |= {name: {**indices[name], "curve": "given"} for name in by_term}
     settings = checked(
-        BenefitSettings, inflation=indices, increases=increases, spouses=spouses, expenses=expenses
+        BenefitSettings,
+        inflation=indices,
+        increases=increases,
+        spouses=spouses,
+        expenses=expenses,
+        commutation=commutation,
+        actives=actives,
     )
     read = {}
     for name, index in settings.inflation.items():
@@ -200,7 +209,9 @@ def basis(
     curve = _curve(interest)
     if before_start is not None:
         curve = replace(curve, before_start=_curve(before_start))
-    return with_benefits(Basis(entries, curve, *conventions), settings, read)
+    return with_benefits(
+        Basis(entries, curve, *conventions), settings, read, read_age_tables(settings, Path())
+    )
 
 
 def _curve(rates: Rates) -> Curve:

@@ -18,14 +18,15 @@ from dewitt.schemas.own_columns import own_columns
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
     CONTINUOUS,
+    ENTITLEMENTS,
     POLICY_NAMES,
     policies_held,
 )
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.settings import nearest
+from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.spouses import (
     is_assumed,
-    may_have_spouse,
     second_lives,
     with_second_lives,
 )
@@ -40,6 +41,7 @@ from dewitt.transforms.validation.warnings import term_warnings
 from . import formulas
 from ._basis import at_rate, flat_rate, warn
 from ._foreign import Frame, to_polars, with_columns
+from ._neutral import USUAL_RETIREMENT_AGE, neutral_factors
 
 FAULTS_SHOWN = 8
 
@@ -53,10 +55,10 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
     frame = frame.drop(deferral.columns)
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings, settings = Findings(), PolicySettings(files=[""])
-    own = own_columns(basis.matched_columns, bool(basis.increases))
-    assumed = partial(may_have_spouse, bases=[basis])
+    own = own_columns(basis.matched_columns, bool(basis.increases), bool(basis.actives))
+    matcher = partial(is_matched, bases=[basis])
     try:
-        extract = Extract(Path("policies"), source, settings, own, findings, assumed)
+        extract = Extract(Path("policies"), source, settings, own, findings, matcher)
     except InputError as error:
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
@@ -139,9 +141,8 @@ def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) ->
     for name in terms:
         if name not in known:
             raise InputError(f"{name} is not a policy column.{nearest(name, known)}")
-    given = {"annual_amount": 1.0} | {
-        name: term for name, term in terms.items() if term is not None
-    }
+    given = {name: term for name, term in terms.items() if term is not None}
+    given = given if given.keys() & ENTITLEMENTS else {"annual_amount": 1.0} | given
     return pl.DataFrame([dict.fromkeys(basis.matched_columns) | given])
 
 
@@ -151,6 +152,7 @@ def factors(
     *,
     pair: bool = False,
     mid_year: bool = False,
+    cost_neutral: bool = False,
     date: datetime.date | None = None,
     **terms: object,
 ) -> pl.DataFrame:
@@ -158,12 +160,22 @@ def factors(
 
     `terms` are policy columns. `pair` adds a second life of the same age, by default to the last
     survivor. With `mid_year`, deaths and payments fall at mid-year, the year of death included.
+
+    `cost_neutral` gives the `commutation` and `early_retirement` factors instead. They are for
+    lives of each age today, or for the one member whose `age` or `birth_date` is given.
     """
-    day = checked_date(date)
-    rows = [from_terms(terms_at(age, terms, pair), basis, day) for age in ages]
+    day, ages, now = checked_date(date), list(ages), not terms.keys() & {"age", "birth_date"}
+    if cost_neutral and (pair or mid_year):
+        raise InputError("Cost-neutral factors are for one life, without the mid-year convention.")
+    if not (now or cost_neutral):
+        raise InputError("An age or a birth date is for cost-neutral factors. Leave it out.")
+    terms = {"retirement_age": USUAL_RETIREMENT_AGE} | terms if cost_neutral else terms
+    rows = [from_terms(terms_at(age, terms, pair) if now else terms, basis, day) for age in ages]
     if not rows:
         raise InputError("Give at least one age.")
     frame = pl.concat(rows, how="vertical_relaxed")
+    if cost_neutral:
+        return neutral_factors(validated(frame, basis, day), ages, basis, day, now=now)
     return frame.select("age").hstack(
         side_by_side(validated(frame, basis, day), basis, day, mid_year)
     )
@@ -178,14 +190,18 @@ def side_by_side(
     policies: pl.DataFrame, basis: Basis, day: datetime.date, mid_year: bool
 ) -> pl.DataFrame:
     """The median annuity theorem's figures. The lifetime is the time until nothing more is due."""
-    without_interest = replace(at_rate(basis, 0.0), due_on_valuation_date="unpaid", expenses=())
+    without_interest = replace(
+        at_rate(basis, 0.0), due_on_valuation_date="unpaid", expenses=(), commutation=(), actives=()
+    )
     level = (pl.col("escalation_rate") == 0) & (pl.col("escalation_amount") == 0)
     unusual = pl.any_horizontal(used.fill_null(False) for used in IN_USE.values())
     plain = level & (pl.col("start_date").fill_null(day) == day)
     plain &= ~policies.select(unusual).to_series()
+    plain &= pl.col("retirement_birthday").is_null() | (not basis.actives and not basis.commutation)
     # A rule's name may choose an entry of the basis.
     kept = ("spouse_probability", *basis.matched_columns)
     benefits = [name for name in BENEFIT_NAMES if name not in kept]
+    unused = ("amount_at_leaving", "end_birthday")
     # With a table for the widowed, deaths are told apart by the month.
     frequency, excess = (
         ("1", 0.5) if mid_year else ("12", 1 / 24) if basis.has_widowed_rates else (CONTINUOUS, 0.0)
@@ -195,7 +211,7 @@ def side_by_side(
     chance = policies.select(**second_lives(policies, basis, day))["spouse_probability"]
     lives = with_second_lives(policies, known, day).drop("deferred_years", strict=False)
     status = lives.with_columns(
-        *(pl.lit(None, lives.schema[name]).alias(name) for name in benefits),
+        *(pl.lit(None, lives.schema[name]).alias(name) for name in (*benefits, *unused)),
         (pl.col("member_share", "survivor_share") > 0).cast(pl.Float64),
         start_date=pl.lit(day),
         selection_date=pl.coalesce("selection_date", "start_date"),
@@ -230,6 +246,6 @@ def side_by_side(
         median=figures["median"] * delay,
         variance=figures["variance"] * delay**2,
         coefficient_of_variation=(figures["std_dev"] / figures["epv"]).fill_nan(None),
-        **({"expenses": figures["expenses"]} if basis.expenses else {}),
+        **{name: figures[name] for name in ("expenses", "service_cost") if name in figures},
         **({"assumed_spouse_probability": chance * assumed} if assumed.any() else {}),
     )

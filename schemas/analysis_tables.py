@@ -10,6 +10,8 @@ STEPS = (
     "payments",
     "mortality",
     "inflation",
+    "service_cost",
+    "salary",
     "retirements",
     "exits",
     "new_business",
@@ -67,6 +69,9 @@ CASH_FLOWS = Table(
             "on_death", NUMBER, "The part of `expected_payment` in sums on death.", "money", 0.0
         ),
         Column("expenses", NUMBER, "The part of `expected_payment` in expenses.", "money", 0.0),
+        Column(
+            "cash", NUMBER, "The part of `expected_payment` in cash at retirement.", "money", 0.0
+        ),
     ),
 )
 INTEREST_RISK = Table(
@@ -167,8 +172,8 @@ POLICY_MOVEMENTS = Table(
         Column(
             "event",
             TEXT,
-            "`died` (either life), `retired`, `overdue`, `left`, `joined`, `changed`, or "
-            "`rejected`, which is an exit.",
+            "`died` (either life), `retired`, `withdrew`, `overdue`, `left`, `joined`, `changed`, "
+            "or `rejected`, which is an exit.",
         ),
         Column("changed_fields", TEXT, "The policy columns that changed."),
         Column("opening", NUMBER, "Its EPV at the previous date.", "money"),
@@ -180,7 +185,10 @@ POLICY_MOVEMENTS = Table(
         ),
         Column("inflation", NUMBER, "Its part of that step.", "money", 0.0),
         Column("life_id", TEXT, "Its holder, by which `dewitt erase` finds the row."),
-        Column("retirements", NUMBER, "Its part of that step.", "money", 0.0),
+        *(
+            Column(step, NUMBER, "Its part of that step.", "money", 0.0)
+            for step in ("service_cost", "salary", "retirements")
+        ),
         Column("exit_reason", TEXT, "Why it left, if that is known."),
         Column("exit_amount", NUMBER, "What was paid when it left.", "money", 0.0),
     ),

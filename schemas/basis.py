@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .benefit_settings import Expense, IncreaseRule, Spouse
+from .choice_settings import Actives, AgeTable, Commutation
 from .settings import When, in_percent
 
 AgeBasis = Literal["exact", "nearest", "last"]
@@ -26,6 +27,10 @@ LIFE_NAMES = {"": "first", "_2": "second"}
 
 # The name of the basis that the configuration's top level gives.
 MAIN = "main"
+
+# The lists of a basis, of which the first entry that matches a policy applies.
+CHOICES = ("commutation", "actives")
+LISTS = ("mortality", "spouses", "expenses", *CHOICES)
 
 # The other rates that a mortality entry may have.
 ROLES = ("before_start", "widowed")
@@ -192,12 +197,17 @@ class Basis:
     first_life_only: bool = False
     # The curve includes it.
     spread: float = 0.0
+    commutation: tuple[Commutation, ...] = ()
+    actives: tuple[Actives, ...] = ()
+    # A scenario adds this to the yearly growth of pay.
+    pay_shift: float = 0.0
+    # Those of the entries' tables by age that came from files, by their keys.
+    age_tables: Mapping[str, AgeTable] = field(default_factory=dict)
 
     @property
     def conditions(self) -> dict[str, list[When]]:
         """The `when` of each entry of each list."""
-        lists = ("mortality", "spouses", "expenses")
-        whens = {key: [entry.when for entry in getattr(self, key)] for key in lists}
+        whens = {key: [entry.when for entry in getattr(self, key)] for key in LISTS}
         return whens | {"trend.populations": list(self.populations)}
 
     @property

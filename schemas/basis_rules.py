@@ -3,6 +3,7 @@
 import polars as pl
 
 from .basis_tables import (
+    AGE_TABLES,
     CURVE,
     CURVE_BEFORE_START,
     IMPROVEMENT_RATES,
@@ -36,6 +37,7 @@ BASIS_SCHEMAS = {
         CURVE: [*_POINTS, _unique("term")],
         CURVE_BEFORE_START: [*_POINTS, _unique("term")],
         INFLATION_CURVES: [*_POINTS, _unique("name", "term")],
+        AGE_TABLES: [_between("figure", 0, 1e15, closed=True), _unique("name", "age")],
         INDEX_HISTORY: [_between("level", 0, 1e15), _unique("name", "date")],
     }.items()
 }

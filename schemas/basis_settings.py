@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from .basis import AgeBasis, DueOnValuationDate, FractionalAges
 from .benefit_settings import Conditional, Expense, IncreaseRule, Spouse
+from .choice_settings import Actives, Commutation
 from .file_settings import FileChoice, TableChoice
 from .settings import Rate, Settings, nearest
 
@@ -158,6 +159,8 @@ class BenefitSettings(Settings):
     increases: dict[str, IncreaseRule] = {}
     spouses: list[Spouse] = []
     expenses: list[Expense] = []
+    commutation: list[Commutation] = []
+    actives: list[Actives] = []
 
     @model_validator(mode="after")
     def _has_its_indices(self) -> Self:
@@ -172,6 +175,11 @@ class BenefitSettings(Settings):
             if index is not None and index not in self.inflation:
                 hint = nearest(index, self.inflation) if self.inflation else " Add it."
                 raise ValueError(f"{prefix}{key}: there is no [inflation.{index}].{hint}")
+        for number, growth in enumerate((entry.growth for entry in self.actives), start=1):
+            if growth is not None and growth not in self.increases:
+                hint = nearest(growth, self.increases) if self.increases else " Add it."
+                key = f"{prefix}actives[{number}].growth"
+                raise ValueError(f"{key}: there is no [increases.{growth}].{hint}")
         return self
 
 
@@ -190,6 +198,10 @@ class NamedBasis(Settings):
     """Leave out every spouse, known or assumed, whose pension has not begun, as a lump sum does."""
     expenses: list[Expense] | None = None
     """Replaces the whole list."""
+    commutation: list[Commutation] | None = None
+    """Replaces the whole list. `[]` assumes that nobody takes cash."""
+    actives: list[Actives] | None = None
+    """Replaces the whole list. A member whom no entry matches is a deferred one."""
     age_basis: AgeBasis | None = None
     """As at the top level."""
     fractional_ages: FractionalAges | None = None

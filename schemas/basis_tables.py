@@ -76,7 +76,17 @@ INDEX_HISTORY = Table(
         Column("level", NUMBER, "The level."),
     ),
 )
+AGE_TABLES = Table(
+    "age_tables",
+    "Each figure of each table by age that was read from a file.",
+    (
+        Column("name", TEXT, "Its key, such as `actives[1].withdrawal`."),
+        Column("age", NUMBER, "Age.", "years"),
+        Column("figure", NUMBER, "The chance, factor or level of pay."),
+    ),
+)
 BASIS_TABLES = (
+    AGE_TABLES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
     IMPROVEMENT_RATES,

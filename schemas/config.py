@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from .basis import MAIN, AgeBasis, DueOnValuationDate, FractionalAges
+from .basis import LISTS, MAIN, AgeBasis, DueOnValuationDate, FractionalAges
 from .basis_settings import (
     BenefitSettings,
     InterestSettings,
@@ -17,7 +17,15 @@ from .basis_settings import (
 from .own_columns import own_columns
 from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
 from .policy_settings import PolicySettings
-from .results import EXPENSES, LATER_NAMES, POLICIES, POLICY_VALUES, WHOLE_BOOK, quantile_column
+from .results import (
+    EXPENSES,
+    LATER_NAMES,
+    POLICIES,
+    POLICY_VALUES,
+    SERVICE_COST,
+    WHOLE_BOOK,
+    quantile_column,
+)
 from .settings import Rate, Settings, nearest
 from .trend_settings import TrendSettings
 
@@ -58,6 +66,8 @@ class Scenario(Settings):
     """Added to the improvement rate of each calendar year after the valuation's."""
     inflation_shift: Rate = 0.0
     """Added to every zero-coupon rate of every index."""
+    pay_shift: Rate = 0.0
+    """Added to the yearly growth of pay of members in service."""
 
     @property
     def changes(self) -> set[str]:
@@ -258,6 +268,7 @@ class Config(BenefitSettings):
         } - set(LATER_NAMES)
         taken |= {POLICIES_HELD.name} if self.shares_expenses else set()
         taken |= {EXPENSES.name} if self.expenses else set()
+        taken |= {SERVICE_COST.name} if self.actives else set()
         keys = ("columns", "values", "defaults")
         mapped = [(k, n) for each in policies.each_reading for k in keys for n in getattr(each, k)]
         ours = {name for _, name in mapped} - set(own)
@@ -286,11 +297,7 @@ class Config(BenefitSettings):
     def extra_columns(self) -> list[str]:
         """Every column that the configuration refers to, which the extracts must have."""
         bases = list(map(self.on_basis, self.basis_names))
-        entries = (
-            entry
-            for basis in bases
-            for entry in (*basis.mortality, *basis.spouses, *basis.expenses)
-        )
+        entries = (entry for basis in bases for key in LISTS for entry in getattr(basis, key))
         populations = self.trend.populations if self.trend else []
         rates = filter(None, (basis.interest.rate_column for basis in bases))
         matched = (name for entry in (*entries, *populations) for name in entry.when)
@@ -298,7 +305,13 @@ class Config(BenefitSettings):
 
     @property
     def own_columns(self) -> list[str]:
-        return own_columns(self.extra_columns, bool(self.increases), self.policies.has_members)
+        return own_columns(self.extra_columns, bool(self.increases), self.has_members)
+
+    @property
+    def has_members(self) -> bool:
+        """Whether the book is surely a pension scheme's."""
+        bases = map(self.on_basis, self.basis_names)
+        return self.policies.has_members or any(b.actives or b.commutation for b in bases)
 
     @property
     def shares_expenses(self) -> bool:

@@ -8,11 +8,14 @@ import polars as pl
 
 from .basis import MAX_YEARS
 from .checks import Rule, Schema, schema_of
+from .choice_settings import MAX_ACCRUAL
 from .policies import DEATH, MEMBER_COLUMNS, POLICY_COLUMNS
 from .policy_rules import EARLIEST, MAX_AMOUNT
 from .settings import RATE_LIMIT
 
 MAX_COUNT = 1e9
+# Nobody has served longer, or begun younger.
+WORKING_LIFE, YOUNGEST_ENTRY = 60, 13
 _TYPES = {column.name: column.dtype for column in POLICY_COLUMNS}
 _OR_IGNORE = "or list the column in `ignore` under [policies]"
 
@@ -50,6 +53,22 @@ def _leaving(day: date) -> Iterator[Rule]:
         "leaving_date",
         left >= pl.col("birth_date").fill_null(EARLIEST),
         "before the birth; correct it",
+    )
+
+
+def _service(day: date) -> Iterator[Rule]:
+    age = ((pl.lit(day) - pl.col("birth_date")).dt.total_days() / 365.25).fill_null(pl.col("age"))
+    yield "service", pl.col("service") >= 0, "negative; correct it"
+    yield (
+        "service",
+        pl.col("service") <= (age - YOUNGEST_ENTRY).clip(0, WORKING_LIFE),
+        "longer than a working life at this age; correct it, or if it is in months, set `units` "
+        "under [policies]",
+    )
+    yield (
+        "accrual",
+        pl.col("accrual").is_between(0, MAX_ACCRUAL, "left"),
+        "not the part of pay earned in a year; write 1/80, 0.0125 or 1.25%",
     )
 
 
@@ -101,7 +120,7 @@ def _rules(day: date) -> Iterator[Rule]:
         _given("exit_date") | ~(_given("exit_reason") | (pl.col("exit_amount").fill_null(0) != 0)),
         f"empty though there is an exit_reason or an exit_amount; fill it in, {_OR_IGNORE}",
     )
-    yield from (*_amounts(), *_leaving(day), *_exits())
+    yield from (*_amounts(), *_leaving(day), *_service(day), *_exits())
 
 
 @lru_cache(maxsize=4)

@@ -20,7 +20,7 @@ _PREFIX = "#own "
 
 def own_columns(names: Iterable[str], has_rules: bool, has_members: bool = False) -> list[str]:
     """Of the columns that a configuration names, those that are the user's own text. The names of
-    rules are surely ours once there are rules, and a member's once there are sources or tranches.
+    rules are surely ours once there are rules, and a member's once the book is surely a scheme's.
     """
     free = set(BENEFIT_NAMES) - set(RULE_COLUMNS if has_rules else ())
     free |= set(() if has_members else MEMBER_NAMES)

@@ -81,6 +81,9 @@ MEMBER_COLUMNS = (
     Column("exit_date", DATE, "When the policy left the book."),
     Column("exit_reason", TEXT, "Why, such as transfer. With death, exit_date is a death_date."),
     Column("exit_amount", NUMBER, "What was paid on the exit.", "money"),
+    Column("salary", NUMBER, "A member in service's yearly pay at the valuation date.", "money"),
+    Column("service", NUMBER, "Pensionable service, if annual_amount is empty.", "years"),
+    Column("accrual", NUMBER, "The part of salary earned in a year of service, such as 1/80."),
 )
 
 POLICY_COLUMNS = (
@@ -138,8 +141,9 @@ SHARES = ("survivor_share", "member_share", "joint_share", "spouse_probability")
 BENEFIT_NAMES = tuple(column.name for column in BENEFIT_COLUMNS)
 MEMBER_NAMES = tuple(column.name for column in MEMBER_COLUMNS)
 EXIT_NAMES = ("exit_date", "exit_reason", "exit_amount")
-# A policy needs one of these.
 PENSIONS = ("annual_amount", "amount_at_leaving")
+# A policy needs one of these.
+ENTITLEMENTS = (*PENSIONS, "service")
 DEATH = "death"
 # The name of a policy's tranche. It is stored as one of the user's own columns would be.
 TRANCHE = "tranche"
@@ -154,13 +158,16 @@ POLICIES_HELD = Column(
     "policies_held", WHOLE, "The policies of its `life_id`, where they share expenses.", default=1
 )
 
-# Validation works these out, and fills in the start_date and the annual_amount.
-BIRTHDAYS = (
+# Ingesting works these out, and fills in the start_date and the annual_amount.
+DERIVED_COLUMNS = (
     Column("retirement_birthday", DATE, "That at `retirement_age`, if no start_date was given."),
     Column("end_birthday", DATE, "That at `end_age`."),
+    Column("is_in_service", FLAG, "True if an `[[actives]]` entry of the main basis applies."),
+    Column("is_from_service", FLAG, "True if annual_amount is accrual × service × salary."),
+    Column("is_closed_tranche", FLAG, "True if it is a tranche that is no longer earned."),
 )
 # The columns of a valid policy that may bear on its value.
-TERM_NAMES = tuple(c.name for c in (*POLICY_COLUMNS, *BIRTHDAYS) if c.name not in IDENTIFIERS)
+TERM_NAMES = tuple(c.name for c in (*POLICY_COLUMNS, *DERIVED_COLUMNS) if c.name not in IDENTIFIERS)
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
     Column("row", WHOLE, "The row, as a spreadsheet or an editor numbers it."),
@@ -178,6 +185,8 @@ COUNT = pl.col("count").fill_null(1.0)
 # Validation keeps only the exits that have happened, and none that is a death.
 HAS_LEFT = pl.col("exit_date").is_not_null()
 IS_OVERDUE = (pl.col("retirement_birthday") < pl.col("start_date")).fill_null(False)
+IS_IN_SERVICE = pl.col("is_in_service").fill_null(False)
+IS_FROM_SERVICE = pl.col("is_from_service").fill_null(False)
 
 
 def row_id(columns: Collection[str]) -> pl.Expr:

@@ -9,7 +9,7 @@ import polars as pl
 from .basis import LIVES, MAX_YEARS
 from .benefit_settings import MAX_SHARE
 from .checks import Rule, Schema, schema_of
-from .policies import CONTINUOUS, PENSIONS, POLICY_COLUMNS, has_life, is_dead
+from .policies import CONTINUOUS, ENTITLEMENTS, POLICY_COLUMNS, has_life, is_dead
 from .settings import RATE_LIMIT
 
 EARLIEST = date(1850, 1, 1)
@@ -54,7 +54,7 @@ def rules(valuation_date: date) -> Iterator[Rule]:
     rate, increase = pl.col("escalation_rate"), pl.col("escalation_amount")
     start_year = pl.col("start_date").dt.year()
     yield "policy_id", pl.col("policy_id").is_not_null(), "empty; fill it in"
-    yield "annual_amount", pl.coalesce(PENSIONS).is_not_null(), "empty; fill it in"
+    yield "annual_amount", pl.coalesce(ENTITLEMENTS).is_not_null(), "empty; fill it in"
     yield "birth_date", has_life(""), "empty; give the birth date or the age"
     yield "annual_amount", amount >= 0, "negative; correct it"
     for name in ("annual_amount", "escalation_amount"):

@@ -6,7 +6,7 @@ from decimal import Decimal
 from .columns import FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
 from .policies import (
     BENEFIT_NAMES,
-    BIRTHDAYS,
+    DERIVED_COLUMNS,
     EXIT_NAMES,
     FAULT_COLUMNS,
     MEMBER_NAMES,
@@ -26,6 +26,13 @@ SEGMENT = (
 )
 RESERVE = Column("reserve", NUMBER, "Expected present value of the benefits and expenses.", "money")
 EXPENSES = Column("expenses", NUMBER, "The part of the reserve that is for expenses.", "money", 0.0)
+SERVICE_COST = Column(
+    "service_cost",
+    NUMBER,
+    "EPV of the pension earned in the coming year. Not reserved.",
+    "money",
+    0.0,
+)
 POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
 REJECTED = Column("rejected", WHOLE, "Rows rejected.")
 TOTALS = (
@@ -54,7 +61,7 @@ def quantile_column(level: float) -> str:
 POLICIES = Table(
     "policies",
     "Each policy as validated, with the columns named in `segments`, `keep` and `when`.",
-    (*POLICY_COLUMNS, POLICIES_HELD, *BIRTHDAYS, *ORIGIN_COLUMNS),
+    (*POLICY_COLUMNS, POLICIES_HELD, *DERIVED_COLUMNS, *ORIGIN_COLUMNS),
     detail=True,
 )
 POLICY_VALUES = Table(
@@ -76,10 +83,11 @@ POLICY_VALUES = Table(
         Column(
             "status",
             TEXT,
-            "`deferred`, `in payment`, `survivor` after the first life's death, or `ended` if "
-            "nothing more is due.",
+            "`active`, `deferred`, `in payment`, `survivor` after the first life's death, or "
+            "`ended` if nothing more is due.",
         ),
         *(column for column in POLICY_COLUMNS if column.name == "count"),
+        SERVICE_COST,
     ),
     detail=True,
 )
@@ -96,12 +104,14 @@ LIFE_VALUES = Table(
     since=3,
 )
 PORTFOLIO = Table(
-    "portfolio", "The whole book.", (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES, *IN_FORCE)
+    "portfolio",
+    "The whole book.",
+    (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST),
 )
 SEGMENTS = Table(
     "segments",
     "Each value of each segment.",
-    (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES, *IN_FORCE),
+    (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES, *IN_FORCE, SERVICE_COST),
 )
 BASIS = Column("basis", TEXT, "The name of the basis.")
 BASIS_VALUES = Table(
@@ -112,7 +122,7 @@ BASIS_VALUES = Table(
         *(
             c
             for c in POLICY_VALUES.own_columns
-            if c.name in ("policy_id", "epv", "variance", "expenses")
+            if c.name in ("policy_id", "epv", "variance", "expenses", "service_cost")
         ),
     ),
     detail=True,
@@ -120,7 +130,7 @@ BASIS_VALUES = Table(
 BASIS_TOTALS = Table(
     "basis_totals",
     f"Every basis, `main` too. For the whole book, `segment` is `{WHOLE_BOOK}`.",
-    (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES),
+    (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES, SERVICE_COST),
     since=2,
 )
 # The user's own columns could have these names before they were ours, and still may.
@@ -129,6 +139,7 @@ LATER_NAMES = (
     *MEMBER_NAMES,
     POLICIES_HELD.name,
     EXPENSES.name,
+    SERVICE_COST.name,
     "age_band",
     "status",
 )

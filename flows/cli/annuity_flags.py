@@ -80,7 +80,7 @@ def _setting(text: str) -> tuple[str, str, str]:
     return file, key, value
 
 
-def add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> None:
+def add_basis_and_terms(parser: Parser) -> None:
     add_date(parser)
     add_format(parser)
     basis = parser.add_argument_group("the basis")
@@ -124,10 +124,8 @@ def add_basis_and_terms(parser: Parser, leave_out: tuple[str, ...] = ()) -> None
     add_table_choice(parser)
     terms = parser.add_argument_group("the policy (by default 1 a year, for life)")
     for column in _TERMS:
-        if column.name not in leave_out:
-            terms.add_argument(
-                f"--{column.name.replace('_', '-')}", metavar="X", help=column.description
-            )
+        flag = f"--{column.name.replace('_', '-')}"
+        terms.add_argument(flag, metavar="X", help=column.description)
     terms.add_argument(
         "--deferred-years", type=float, metavar="X", help="In place of a start date."
     )

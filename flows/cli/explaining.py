@@ -47,6 +47,9 @@ def _print_policy(found: Explanation, form: str) -> None:
             print(title)
             print_facts({f"  {name}": fact for name, fact in facts.items()})
             print()
+        if found.ways_out.height:
+            print_table(found.ways_out)
+            print()
         print_table(found.instalments)
         print()
         print_facts(

@@ -48,6 +48,8 @@ def quote(parser: Parser, parse: Parse) -> None:
         }
     figures |= {quantile_column(level): annuity.quantile(level) for level in arguments.quantiles}
     schedules = {name: getattr(annuity, name)() for name in wanted}
+    if (ways := annuity.ways_out()).height and arguments.format != "csv":
+        schedules["ways_out"] = ways
     if arguments.chart:
         from dewitt.transforms.report import charts, drawing
 
@@ -84,7 +86,13 @@ def factors(parser: Parser, parse: Parse) -> None:
         metavar="AGES",
         help="add V(age, z) for these ages z",
     )
-    add_basis_and_terms(parser, ("age", "birth_date"))
+    conventions.add_argument(
+        "--cost-neutral",
+        action="store_true",
+        help="print commutation and early-retirement factors instead, for one member if --age or "
+        "--birth-date is given",
+    )
+    add_basis_and_terms(parser)
     arguments = parse()
     basis, terms = basis_and_terms(arguments)
     rows = _frames.factors(
@@ -92,6 +100,7 @@ def factors(parser: Parser, parse: Parse) -> None:
         arguments.ages,
         pair=arguments.pair,
         mid_year=arguments.mid_year,
+        cost_neutral=arguments.cost_neutral,
         date=arguments.date,
         **terms,
     )

@@ -57,6 +57,7 @@ def run_summary(run: Run, record: Record) -> str:
         for method, fund in funds.select("method", "fund").rows()
         if method in meanings
     ]
+    figures += [("Service cost for a year", book["service_cost"])] if book["service_cost"] else []
     for capital in output.lake.read(CAPITAL, run.day).to_dicts():
         figures += [
             ("Longevity capital", capital["longevity_capital"]),

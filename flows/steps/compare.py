@@ -51,7 +51,7 @@ class Comparison:
 
     def period(self) -> Period:
         earlier, later = self.earlier, self.later
-        has_members = later.config.policies.has_members
+        has_members = later.config.has_members
         return Period(earlier.day, later.day, earlier.basis(), later.basis(), has_members)
 
     def matches(self) -> pl.LazyFrame:
@@ -73,7 +73,7 @@ def match(pair: Comparison) -> None:
         pair.later.files(POLICIES),
         pair.scratch.root / "matches.parquet",
         follow_lives=pair.follow_lives,
-        has_members=pair.later.config.policies.has_members,
+        has_members=pair.later.config.has_members,
         start=pair.earlier.day,
         end=pair.later.day,
     )

@@ -12,7 +12,7 @@ from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policy_settings import PolicySettings
-from dewitt.transforms.benefits.spouses import may_have_spouse
+from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.reading.configuration import policy_files
 from dewitt.transforms.reading.extracts import joining
 from dewitt.transforms.reading.extracts.databases import fetch_policies
@@ -43,7 +43,7 @@ def opened(run: Run, record: Record) -> Iterator[Extracts]:
 def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
     books: dict[Path, dict[str, Sheet]] = {}
     read, sources = Counter[Path](), run.config.policies.each_source
-    assumed = partial(may_have_spouse, bases=run.staged.bases().values())
+    matcher = partial(is_matched, bases=run.staged.bases().values())
     for number, (settings, some) in enumerate(zip(sources, paths, strict=True), start=1):
         files: Iterable[joining.File] = (
             (_sheet_of(path, source.sheet), source)
@@ -60,7 +60,7 @@ def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
             settings=settings,
             own=run.config.own_columns,
             findings=record.findings,
-            may_have_spouse=assumed,
+            is_matched=matcher,
         )
         for names, extract in joining.extracts(files, reader):
             read.update(names)

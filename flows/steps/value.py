@@ -49,7 +49,8 @@ def value_partition(valuation: Valuation, scratch: Scratch, number: int) -> None
         return figures, project(described, epv, among, list(uses)) if _is_projected(config) else {}
 
     # A book of few partitions would otherwise leave cores idle.
-    parts = shared_batches(policies, bases[MAIN]) if order is None else batches(policies)
+    in_order = policies if order is None else policies[order]
+    parts = (shared_batches if order is None else batches)(in_order, *bases.values())
     done = list(in_threads(value_batch, parts, WORKERS // len(valuation.partitions())))
     figures, sums = (
         {name: pl.concat(part[name] for part in each) for name in each[0]}
@@ -149,8 +150,8 @@ def _write_figures(
     )
     by_basis = []
     for at, (name, rows) in enumerate(figures.items()):
-        costs = rows.get_column("expenses", default=pl.zeros(rows.height, eager=True))
-        rows = rows.select("epv", "variance", "std_dev", expenses=costs)
+        costs = {c: pl.col(c) if c in rows else pl.lit(0.0) for c in ("expenses", "service_cost")}
+        rows = rows.select("epv", "variance", "std_dev", **costs)
         scratch.write(f"values_{at}", number, keys.hstack(rows))
         by_basis.append(
             rows.drop("std_dev").with_columns(policies["policy_id"], basis=pl.lit(name))

@@ -13,6 +13,8 @@ from .batch import Batch
 
 # A `most` that merges no times of death.
 EVERY_DEATH = 10**9
+# The outcomes of a policy with more choices are pooled in so many ranges of value.
+FEW_CHOICES, POOLS, AT_ONCE = 4, 8192, 25
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,13 @@ class Distribution:
     def in_order(self) -> "Distribution":
         order = np.argsort(self.values, kind="stable")
         return Distribution(self.values[order], self.probabilities[order])
+
+    def pooled(self) -> "Distribution":
+        """Each of many equal ranges of value has its probability at its mean."""
+        pool = (self.values * (POOLS / (self.values.max() or 1.0))).clip(0).astype(int)
+        chances, sums = (np.bincount(pool, self.probabilities * by) for by in (1, self.values))
+        used = chances > 0
+        return Distribution(sums[used] / chances[used], chances[used].astype(float))
 
     def place(self, scale: float, blur: float, grid: Floats) -> float:
         """Add the probabilities to a grid, as `kernel.grid.place` says."""
@@ -48,18 +57,27 @@ def quantile_of(values: Floats, probabilities: Floats, levels: Floats) -> Floats
 
 def distributions(batch: Batch, most: Sequence[int] = ()) -> list[Distribution]:
     """Each policy's outcomes. Two lives' times of death are merged to about its `most`."""
-    found: list[list[Distribution]] = [[] for _ in range(len(batch.payments))]
+    if batch.payments.ways is None:
+        return _listed(batch, most)
+    found, numbers = [], pl.int_range(len(batch.payments), eager=True)
+    for at in range(0, len(numbers), AT_ONCE):
+        some = batch.payments.take(numbers[at : at + AT_ONCE]).each_way()
+        counts = np.bincount(some.frame["policy"])
+        asked = np.array(most[at : at + AT_ONCE] or EVERY_DEATH)
+        # Many choices smooth each other, so each needs fewer times of death.
+        fewer = np.maximum(np.minimum(asked, 1000) * (FEW_CHOICES / counts) ** 0.5, 30).astype(int)
+        listed = _listed(batch.paying(some), np.where(counts > FEW_CHOICES, fewer, asked).tolist())
+        found += [d.pooled() if n > FEW_CHOICES else d for d, n in zip(listed, counts, strict=True)]
+    return found
+
+
+def _listed(batch: Batch, most: Sequence[int]) -> list[Distribution]:
+    found: list[list[Floats]] = [[] for _ in range(len(batch.payments))]
     choices = batch.frame.select("policy", "weight").rows()
-    for (policy, weight), (values, chances) in zip(choices, outcomes(batch, most), strict=True):
-        found[policy].append(Distribution(values.ravel(), weight * chances.ravel()))
-    return [
-        Distribution(
-            *map(np.concatenate, zip(*((p.values, p.probabilities) for p in parts), strict=True))
-        )
-        if parts[1:]
-        else parts[0]
-        for parts in found
-    ]
+    for (policy, weight), listed in zip(choices, outcomes(batch, most), strict=True):
+        listed[1] *= weight
+        found[policy].append(listed.reshape(2, -1))
+    return [Distribution(*(np.hstack(parts) if parts[1:] else parts[0])) for parts in found]
 
 
 def outcomes(batch: Batch, most: Sequence[int] = ()) -> list[Floats]:

@@ -12,7 +12,6 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Curve
 from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.survival import NO_SURVIVAL, Survival
 from dewitt.transforms.benefits.payments import Payments
 
@@ -42,12 +41,12 @@ def present_values(batch: Batch) -> pl.Series:
 
 
 def present_values_on(
-    batch: Batch, scenarios: Sequence[tuple[Survival, Indices]]
+    batch: Batch, scenarios: Sequence[tuple[Survival, Payments]]
 ) -> list[pl.Series]:
-    """Each policy's EPV on each pair of life tables and indices."""
+    """Each policy's EPV on each pair of life tables and payments, as `Payments.on` gives them."""
     from .kernel import records, stresses
 
-    tables, indices = zip(*scenarios, strict=True)
+    tables, payments = zip(*scenarios, strict=True)
     widest, years = max(tables, key=lambda table: table.width), np.array([t.years for t in tables])
     longest = batch.on(survival=replace(widest, years=years.max(axis=0)))
     changes = np.ones((len(scenarios), 2), bool)
@@ -55,11 +54,13 @@ def present_values_on(
     # Indices can be large, so each is held once.
     arrays, ((line,), refunds) = longest.arrays()._replace(indices=np.zeros(0)), longest.room()
     found = np.zeros((len(scenarios), batch.frame.height))
+    changed = list(compress(payments, changes[:, 1]))
     stresses.revalue(
         arrays,
         np.array([records.life_tables(table, widest.width - table.width) for table in tables]),
         years,
-        np.array([each.values.to_numpy() for each in compress(indices, changes[:, 1])]),
+        np.array([each.indices.values.to_numpy() for each in changed]),
+        np.array([each.frame["amount"].to_numpy() for each in changed]),
         changes,
         line,
         refunds,
@@ -71,8 +72,9 @@ def present_values_on(
 def expected_payments(
     batch: Batch, groups: pl.Series, sizes: pl.Series, factors: Floats
 ) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each number in `groups`, two rows by day from now: instalments, and lump sums. Then their
-    total, times each row of `factors` at the policy's start, or at the payment if that is earlier.
+    """For each number in `groups`, three rows by day from now: instalments, sums on death and sums
+    on survival. Then their total, times each row of `factors` at the policy's start, or at the
+    payment if that is earlier.
 
     Each policy's payments are multiplied by its size.
     """
@@ -85,9 +87,9 @@ def expected_payments(
     # With the factors of today taken off, a policy that has started adds nothing.
     arrays, excess = arrays._replace(deferment=np.zeros(0)), factors - factors[:, :1]
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        parts = np.zeros((1 + len(factors), 2, MONTH, batch.days // MONTH))
+        parts = np.zeros((1 + len(factors), 3, MONTH, batch.days // MONTH))
         loops.project(arrays, rows, 0, weights, excess, today, line, refunds, parts, found)
-        by_day = parts.swapaxes(2, 3).reshape(len(parts), 2, -1)
+        by_day = parts.swapaxes(2, 3).reshape(len(parts), 3, -1)
         weighted = by_day[1:].sum(axis=1) + factors[:, :1] * by_day[0].sum(axis=0)
         yield int(numbers[rows[0]]), by_day[0], weighted
 
@@ -95,7 +97,8 @@ def expected_payments(
 def payments_made(
     payments: Payments, curve: Curve, deaths: Sequence[pl.Series], until: pl.Series
 ) -> pl.DataFrame:
-    """The `instalments` on pay dates before `until`, the `lump_sums`, and their `present_value`.
+    """The `instalments` on pay dates before `until`, with any sums on survival; the `lump_sums` on
+    death; and their `present_value`.
 
     `deaths` has each life's time of death, which is null if it lived through the period.
     """

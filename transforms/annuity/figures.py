@@ -17,22 +17,43 @@ from .batch import Batch
 
 # A variance this small beside EPV² is the rounding error of a value that is certain.
 ROUNDING = 1e-14
+# Policies at once, where each may have hundreds of choices.
+FEW = 1000
 
 
 def figures(batch: Batch, levels: Sequence[float] = ()) -> pl.DataFrame:
     """`epv`, `variance`, and a column for each level."""
+    payments = batch.payments
+    if payments.ways is None:
+        return _figures(batch, levels)
+    # The kernel scales a choice's whole value by each way's size, which a fixed amount would spoil.
+    amounts = (pl.col(name) != 0 for name in ("increase", *(f"{n}_amount" for n in payments.sums)))
+    fixed = pl.any_horizontal(amounts) & (pl.col("end_way") > pl.col("first_way") + 1)
+    if batch.frame.select(~fixed.any()).item():
+        return _figures(batch, levels)
+    numbers = pl.int_range(len(payments), eager=True)
+    parts = (payments.take(numbers[at : at + FEW]) for at in range(0, len(numbers), FEW))
+    return pl.concat(_figures(batch.paying(part.each_way(fixed)), levels) for part in parts)
+
+
+def _figures(batch: Batch, levels: Sequence[float]) -> pl.DataFrame:
     policy, names = batch.frame["policy"].to_numpy(), ["epv", "variance", *map(str, levels)]
     ends = np.bincount(policy).cumsum()
     spans = np.column_stack([np.r_[0, ends[:-1]], ends])
-    mixed = pl.lit(pl.Series(np.diff(spans)[policy, 0] > 1))
-    # Polars lists outcomes by date, and continuous payment has no dates.
+    choices = pl.lit(pl.Series(np.diff(spans)[policy, 0]))
+    mixed, ways = (
+        choices > 1,
+        pl.col("end_way") - pl.col("first_way") if batch.payments.ways is not None else pl.lit(0),
+    )
+    # Polars lists every choice's outcomes by date. Continuous payment has no dates, and a member
+    # with several ways out of service would have tens of thousands.
     needs_kernel = batch.frame.select(
-        (pl.col("alive") & pl.col("alive_2")) | (IS_CONTINUOUS & mixed)
+        (pl.col("alive") & pl.col("alive_2")) | (IS_CONTINUOUS & mixed) | (choices > 2) | (ways > 1)
     )
     in_kernel = np.bincount(policy, needs_kernel.to_series().to_numpy()) > 0
     found = np.empty((len(spans), len(names)))
     if in_kernel.any():
-        found[in_kernel] = _on_two_lives(batch, spans[in_kernel], levels)
+        found[in_kernel] = _in_kernel(batch, spans[in_kernel], levels)
     if not in_kernel.all():
         rows = batch.frame.with_columns(mixed=mixed).filter(~in_kernel[policy])
         for part in one_life.figures(batch.paying(batch.payments.holding(rows)), levels):
@@ -45,7 +66,7 @@ def figures(batch: Batch, levels: Sequence[float] = ()) -> pl.DataFrame:
     return pl.DataFrame(found, names, orient="row")
 
 
-def _on_two_lives(batch: Batch, spans: Integers, levels: Sequence[float]) -> Floats:
+def _in_kernel(batch: Batch, spans: Integers, levels: Sequence[float]) -> Floats:
     from .kernel import loops
 
     found, room = np.empty((len(spans), 2 + len(levels))), batch.room(int(np.diff(spans).max()))

@@ -24,25 +24,26 @@ def _laid_out(batch: Batch, row: int, cells: int) -> tuple[Any, Floats]:
     return arrays.policies[row], line[:, : arrays.policies[row]["count"]]
 
 
-def instalments(batch: Batch, start_date: date, valuation_date: date) -> pl.DataFrame:
+def instalments(batch: Batch, valuation_date: date) -> pl.DataFrame:
     """Continuous payment has a row for each piece of a month, dated at the month's first day.
 
-    A policy with lump sums has a row for each monthly date, with their expected amount.
+    A policy with lump sums has a row for each monthly date, with their expected amount. One with
+    several starts has the rows of each `start_date`, whose chances include that of the start.
     """
     rows = pl.concat((_schedule(batch, row) for row in range(batch.frame.height)), how="diagonal")
-    start, step, age_2 = batch.frame.select("start", "step", "age_2").row(0)
-    time, expected = pl.col("time"), pl.col("^(.*_alive|expected_.*|present_value)$")
+    step, age_2 = batch.frame.select("step", "age_2").row(0)
+    time, keys = pl.col("time"), ("start_date", "start", "time")
     if batch.frame.height > 1:
-        fixed = pl.col("payment", "guaranteed", "discount")
-        rows = (
-            rows.group_by(time).agg(fixed.first(), expected.sum()).sort(time).select(rows.columns)
-        )
-    months = ((time - start) // MONTH).cast(pl.Int64)
-    pay_day = pl.lit(start_date).dt.offset_by(pl.format("{}mo", months))
+        fixed, expected = pl.col("guaranteed", "discount"), "^(.*_alive|expected_.*|present_value)$"
+        merged = rows.group_by(keys).agg(fixed.first(), pl.max("payment"), pl.col(expected).sum())
+        rows = merged.sort(keys).select(rows.columns)
+    months = ((time - pl.col("start")) // MONTH).cast(pl.Int64)
+    pay_day = pl.col("start_date").dt.offset_by(pl.format("{}mo", months))
     return rows.select(
+        *["start_date"] * (rows["start_date"].n_unique() > 1),
         (month_of(time, valuation_date) if step == 1 else pay_day).alias("date"),
         (time / YEAR).round(14).alias("years"),
-        pl.exclude("time"),
+        pl.exclude(keys),
     ).with_columns(pl.when(age_2 is not None).then("second_alive"))
 
 
@@ -59,6 +60,7 @@ def _schedule(batch: Batch, row: int) -> pl.DataFrame:
     both = line[k.FIRST_ALIVE] * line[k.SECOND_ALIVE]
     early = line[k.SECOND_LEFT_EARLY] * (policy["early"] > 0)
     in_stream = shares.any(axis=0) | (line[k.EXPECTED_SHARE] != 0)
+    sums, cash = line[k.EXPECTED_SUM], (both + line[k.FIRST_LEFT]) * line[k.SURVIVAL]
     columns = {
         "time": line[k.TIME],
         "payment": line[k.INSTALMENT] * in_stream,
@@ -66,11 +68,13 @@ def _schedule(batch: Batch, row: int) -> pl.DataFrame:
         "first_alive": weight * (both + line[k.FIRST_LEFT]),
         "second_alive": weight * (both + line[k.SECOND_LEFT] + early),
         "expected_share": weight * line[k.EXPECTED_SHARE],
-        **({"expected_on_death": weight * line[k.EXPECTED_SUM]} if policy["has_sums"] else {}),
+        **({"expected_on_death": weight * (sums - cash)} if policy["on_death"] else {}),
+        **({"expected_cash": weight * cash} if policy["has_sums"] and cash.any() else {}),
         "discount": line[k.DISCOUNT],
     }
     rows = pl.DataFrame(columns)[int(continuous) :].with_columns(present_value=weight * values)
-    return rows.filter(pl.Series(in_stream[continuous:]) | (pl.col("present_value") != 0))
+    rows = rows.filter(pl.Series(in_stream[continuous:]) | (pl.col("present_value") != 0))
+    return rows.join(batch.frame[row].select("start_date", "start"), how="cross")
 
 
 def risk_by_year(batch: Batch) -> pl.DataFrame:
@@ -79,16 +83,17 @@ def risk_by_year(batch: Batch) -> pl.DataFrame:
     The changes are uncorrelated, so the years add up to the variance (Hattendorff). Which choice
     holds comes to light in the first year.
     """
-    weights, listed = batch.frame["weight"].to_numpy(), outcomes(batch)
+    batch = batch.paying(batch.payments.each_way())
+    weights, by_choice, expected = batch.frame["weight"].to_numpy(), [], []
     cohorts = batch.frame.select(pl.col("^cohort.*$")).to_numpy()
     phases = batch.frame.select(f"since_birthday{life}" for life in LIVES).to_numpy()
     horizons = batch.survival.years[cohorts] * YEAR - np.tile(phases, cohorts.shape[1] // 2)
     years = math.ceil((horizons.max() + 2 * MONTH * batch.frame["dependent"].any()) / YEAR)
-    by_choice = [
-        _risks(batch, row, outcome[0], outcome[1], years) for row, outcome in enumerate(listed)
-    ]
-    risks = np.tensordot(weights, by_choice, 1)
-    means = np.array([(values * chances).sum() for values, chances in listed])
+    for row in range(batch.frame.height):
+        ((values, chances),) = outcomes(batch.paying(batch.payments.holding(batch.frame[row])))
+        by_choice.append(_risks(batch, row, values, chances, years))
+        expected.append((values * chances).sum())
+    risks, means = np.tensordot(weights, by_choice, 1), np.array(expected)
     risks[:1, 0 if batch.frame["alive"][0] else 2] += weights @ (means - weights @ means) ** 2
     states = ["both_alive", "first_only", "second_only"]
     variance, by_state = pl.sum_horizontal(states), states * batch.frame["age_2"].is_not_null()[0]

@@ -4,6 +4,8 @@ Polars takes short cuts when an operand has one row: it multiplies by the recipr
 to small powers by repeated products. A policy would then differ alone and in a book.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -22,3 +24,12 @@ def power(base: pl.Expr, exponent: pl.Expr) -> pl.Expr:
 
 def look_up(values: pl.Series, index: pl.Expr) -> pl.Expr:
     return pl.lit(values).gather(index)
+
+
+def by_age(table: Mapping[float, float], age: pl.Expr) -> pl.Expr:
+    """Linear between a table's ages, and flat beyond them."""
+    ages, figures = map(pl.Series, zip(*sorted(table.items()), strict=True))
+    slopes = (figures.diff() / ages.diff()).shift(-1, fill_value=0.0)
+    held = age.cast(pl.Float64).clip(ages[0], ages[-1])
+    piece = pl.lit(ages[1:]).search_sorted(held.fill_null(0.0), "right")
+    return look_up(figures, piece) + look_up(slopes, piece) * (held - look_up(ages, piece))

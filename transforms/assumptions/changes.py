@@ -1,6 +1,7 @@
 """What differs between two bases, in words."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import zip_longest
 
 import polars as pl
@@ -35,6 +36,8 @@ def inflation_changes(old: Basis, new: Basis) -> Iterator[str]:
     for key in ("inflation", "increases"):
         was, now = dict(getattr(old, key)), dict(getattr(new, key))
         yield from (f"{key}.{name} changed" for name in was | now if was.get(name) != now.get(name))
+    if new.actives != with_growth_of(old, new).actives:
+        yield "the growth of pay changed"
 
 
 def mortality_changes(old: Basis, new: Basis) -> Iterator[str]:
@@ -45,6 +48,17 @@ def mortality_changes(old: Basis, new: Basis) -> Iterator[str]:
         yield from _changes(f"mortality[{number}]", was, now)
     if (old.spouses, old.first_life_only) != (new.spouses, new.first_life_only):
         yield "spouses changed"
+    if old.commutation != new.commutation:
+        yield "commutation changed"
+    if old.actives != with_growth_of(old, new).actives:
+        yield "actives changed"
+
+
+def with_growth_of(old: Basis, new: Basis) -> Basis:
+    """The new basis, with the rule for pay that the old has for the same members."""
+    rules = {str(entry.when): {"growth": entry.growth} for entry in old.actives}
+    entries = (entry.model_copy(update=rules.get(str(entry.when))) for entry in new.actives)
+    return replace(new, actives=tuple(entries))
 
 
 def _changes(key: str, old: Mortality | None, new: Mortality | None) -> Iterator[str]:

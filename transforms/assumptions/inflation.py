@@ -65,12 +65,28 @@ def revaluation(rule: IncreaseRule, basis: Basis, times: Integers) -> Floats:
     to the first, held between the others, so they apply to the whole period."""
     index = index_of(rule, basis)
     days = np.append(times.clip(0), 0) + index.age
+    factors = np.column_stack([prices(index.curve, days), *_limits(rule, days)])
+    return np.asarray(factors[:-1] / np.clip(*factors[-1]))
+
+
+def index_growth(basis: Basis, rule: IncreaseRule, times: Integers) -> Floats:
+    """Of a rule's index, from now to each time."""
+    index = index_of(rule, basis)
+    by_day = prices(index.curve, np.arange(times.max(initial=0) + 1) + index.age)
+    return np.asarray(by_day[times] / by_day[0])
+
+
+def held(rule: IncreaseRule, growth: Floats, days: Integers | Floats) -> Floats:
+    """Growth over so many days, between the rule's floor and cap compounded over them."""
+    return np.clip(growth, *_limits(rule, days))
+
+
+def _limits(rule: IncreaseRule, days: Integers | Floats) -> tuple[Floats, Floats]:
     low, high = (
-        np.full(len(days), none) if rate is None else (1 + rate) ** (days / YEAR)
+        np.full(days.shape, none) if rate is None else (1 + rate) ** (days / YEAR)
         for rate, none in ((rule.floor, 0.0), (rule.cap, np.inf))
     )
-    factors = np.column_stack([prices(index.curve, days), low, high])
-    return np.asarray(factors[:-1] / np.clip(*factors[-1]))
+    return low, high
 
 
 def index_of(rule: IncreaseRule, basis: Basis) -> Index:

@@ -9,6 +9,7 @@ from dewitt.schemas.basis import LIVES, Basis
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number_of
 
+from . import actives
 from .contract import DATES, START, with_calendar
 from .increases import increase_dates, instalment_of
 from .members import IS_AT_LEAVING
@@ -20,7 +21,7 @@ def aged(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The policies at `end`, from their `terms` at `start`; and each one's `increases` and years of
     `revaluation` on the way."""
-    days = day_number_of(end) - day_number_of(start)
+    days, opening = day_number_of(end) - day_number_of(start), policies
     policies = policies.with_columns(
         pl.col("start_date").fill_null(start),
         pl.col([f"age{life}" for life in LIVES]) + days / YEAR,
@@ -46,8 +47,14 @@ def aged(
         .to_series()
     )
     growth = ratio(pl.lit(amount), pl.col("annual_amount")).fill_nan(1.0)
-    return policies.with_columns(
+    later = policies.with_columns(
         pl.col("survivor_amount") * growth,
         pl.when(pl.col("start_date") > end).then("amount_at_leaving"),
         annual_amount=amount,
-    ), passed
+    )
+    if basis.actives:
+        serves = actives.entry_of(opening, basis, start).is_not_null()
+        grown = actives.aged(opening, basis, start, end)
+        later = later.with_columns(own.zip_with(serves, later[own.name]) for own in grown)
+        passed = passed.select(pl.all() * ~serves)
+    return later, passed

@@ -7,13 +7,25 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
+    IS_FROM_SERVICE,
     MONEY,
     POLICIES_HELD,
     TERM_NAMES,
 )
 from dewitt.transforms.assumptions.calendar import day_number_of
 
-from . import annuity, death_benefit, death_in_deferment, expenses, guarantee, proportionate, refund
+from . import (
+    actives,
+    annuity,
+    commutation,
+    death_benefit,
+    death_in_deferment,
+    expenses,
+    guarantee,
+    proportionate,
+    refund,
+    spouses,
+)
 from .contract import Contract, with_calendar, with_term
 from .increases import instalment_of
 from .lives import LIFE_TERMS, life_terms
@@ -21,7 +33,7 @@ from .matching import first_match
 from .members import term_years
 from .own_rate import own_rate
 from .payments import Payments, columns_of
-from .spouses import with_and_without, with_second_lives
+from .spouses import with_second_lives
 
 # Each adds its own streams or sums, so their order is of no account.
 BENEFITS = (annuity, guarantee, death_in_deferment, death_benefit, proportionate, refund)
@@ -30,15 +42,17 @@ _CALENDAR = ("start", "step", "first_pay_date", "outstanding", "first_month", "d
 
 def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
     """Validated policies, in the same order."""
+    if ways_out := actives.choices(policies, basis, day):
+        return with_choices(ways_out.of(before_choices(ways_out.policies, basis, day)))
     return with_choices(before_choices(policies, basis, day))
 
 
 def with_choices(payments: Payments) -> Payments:
-    return with_and_without(payments).without_past_deaths()
+    return spouses.with_and_without(commutation.with_and_without(payments)).without_past_deaths()
 
 
 def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
-    """With one row for each policy."""
+    """With one row for each policy, as if none were in service."""
     contract = contract_of(policies, basis, day)
     for benefit in BENEFITS:
         contract = benefit.add(contract)
@@ -56,6 +70,8 @@ def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
         "spouse_probability",
         "own_force",
         "expense_entry",
+        pl.col("start_date").fill_null(day),
+        *(commutation.TERMS if basis.commutation else ()),
         **{
             name: e
             for prefix, part in parts.items()
@@ -89,6 +105,9 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     )
     names = [name for name in _term_names(policies) if name not in ("age", "age_2")]
     terms = policies.select(names).hstack(chosen.collect(engine="in-memory"))
+    if basis.commutation:
+        entry = commutation.entry_of(policies, basis, day)
+        terms = terms.hstack(commutation.terms(policies, entry, basis, day))
     if terms["end_birthday"].count():
         terms = terms.with_columns(term_years=term_years(day))
     return with_term(with_calendar(terms.lazy(), basis, day)).collect(engine="in-memory")
@@ -102,7 +121,9 @@ def _term_names(policies: pl.DataFrame) -> list[str]:
 def is_in_proportion(basis: Basis) -> pl.Expr:
     """Whether the benefits' value is in proportion to `annual_amount`."""
     others = (pl.col(name).fill_null(0) == 0 for name in MONEY if name != "annual_amount")
-    return pl.all_horizontal(others) & ("annual_amount" not in basis.matched_columns)
+    return pl.all_horizontal(*others, ~IS_FROM_SERVICE) & (
+        "annual_amount" not in basis.matched_columns
+    )
 
 
 def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Series]:

@@ -6,7 +6,13 @@ import polars as pl
 
 from dewitt.schemas.basis import LIFE_NAMES, Basis
 from dewitt.schemas.policies import HAS_LEFT, has_life, is_dead
-from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
+from dewitt.transforms.assumptions.calendar import (
+    YEAR,
+    add_months,
+    day_number,
+    day_number_of,
+    whole_years,
+)
 
 from .matching import first_match
 
@@ -23,12 +29,21 @@ LIFE_TERMS = (
     "rating",
 )
 NO_POPULATION = -1
+# A column that a way out of service may add, if it starts on another birthday.
+AGE_AT_START = "#age_at_start"
 
 
 def exact_age(life: str, day: date) -> pl.Expr:
     """In days. Rounding lets an age such as 65.1 fall on the whole day that it means."""
     by_date = day_number_of(day) - day_number(pl.col(f"birth_date{life}"))
     return pl.coalesce(by_date, (pl.col(f"age{life}") * YEAR).round(7)).cast(pl.Float64)
+
+
+def birthday(age: pl.Expr, day: date) -> pl.Expr:
+    known = pl.col("birth_date").is_not_null()
+    years = pl.when(known).then(age).otherwise(age - pl.col("age"))
+    months = (12 * years + 0.5).floor().cast(pl.Int64)
+    return add_months(pl.col("birth_date").fill_null(day), months)
 
 
 def life_terms(
@@ -49,7 +64,7 @@ def life_terms(
     unused, to_start = pl.lit(0, pl.Int64), days_to_start(valuation_date, policies.schema)
     changes_at_start = not life and any(entry.before_start for entry in basis.mortality)
     on_birthday = pl.when(pl.col("retirement_birthday") == pl.col("start_date")).then(
-        pl.col("retirement_age").floor().cast(pl.Int64)
+        pl.coalesce(f"^{AGE_AT_START}$", "retirement_age").floor().cast(pl.Int64)
     )
     entries = [e.when if e.life in (None, LIFE_NAMES[life]) else None for e in basis.mortality]
     terms = (

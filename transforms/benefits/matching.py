@@ -1,10 +1,11 @@
 """Which entry of a list applies to each policy: the first whose `when` it matches."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from dewitt.schemas.basis import Basis
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.settings import Code, When
 
@@ -68,3 +69,14 @@ def first_match(
         return pl.repeat(first[0], policies.height, dtype=pl.Int64, eager=True)
     chosen = distinct.with_columns(entry=pl.Series(first, dtype=pl.Int64))
     return keys.join(chosen, keys.columns, nulls_equal=True, maintain_order="left")["entry"]
+
+
+def is_matched(policies: pl.DataFrame, key: str, bases: Iterable[Basis]) -> pl.Series:
+    """Whether an entry of a list matches, in any basis."""
+    entries = (first_match(policies, basis.conditions[key]) for basis in bases)
+    return pl.select(pl.coalesce(entries).is_not_null()).to_series()
+
+
+def of_entry(entry: pl.Expr, values: Iterable[pl.Expr | float | None]) -> pl.Expr:
+    """Each policy's, from a value for each entry."""
+    return pl.coalesce(pl.when(entry == at).then(value) for at, value in enumerate(values))

@@ -6,17 +6,27 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import DEATH, EXIT_NAMES, IS_OVERDUE, row_id
+from dewitt.schemas.policies import (
+    DEATH,
+    EXIT_NAMES,
+    IS_FROM_SERVICE,
+    IS_IN_SERVICE,
+    IS_OVERDUE,
+    PENSIONS,
+    row_id,
+)
 from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
-from dewitt.transforms.assumptions.calendar import add_months, years_between
+from dewitt.transforms.assumptions.calendar import years_between
 from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.inflation import level_on
 
+from . import actives
+from .lives import birthday
 from .payments import PER_YEAR, Instalment
 
 IS_AT_LEAVING = pl.col("amount_at_leaving").is_not_null()
 _LATE = (
-    pl.when(IS_OVERDUE)
+    pl.when(IS_OVERDUE, ~IS_IN_SERVICE)
     .then(
         power(
             1 + pl.col("late_increase"),
@@ -25,13 +35,6 @@ _LATE = (
     )
     .fill_null(1.0)
 )
-
-
-def birthday(age: pl.Expr, day: date) -> pl.Expr:
-    known = pl.col("birth_date").is_not_null()
-    years = pl.when(known).then(age).otherwise(age - pl.col("age"))
-    months = (12 * years + 0.5).floor().cast(pl.Int64)
-    return add_months(pl.col("birth_date").fill_null(day), months)
 
 
 def term_years(day: date) -> pl.Expr:
@@ -49,7 +52,12 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
         ),
         end_birthday=birthday(pl.col("end_age"), day),
         amount_at_leaving=pl.when(pl.col("amount_at_leaving") > 0).then("amount_at_leaving"),
-        annual_amount=amount.fill_null(0.0),
+        is_from_service=pl.when(pl.coalesce(PENSIONS).is_null()).then(True),
+    )
+    earned = actives.yearly_accrual(actives.entry_of(rows, basis), basis) * pl.col("service")
+    rows = rows.with_columns(
+        annual_amount=pl.when(IS_FROM_SERVICE).then(earned).otherwise(amount.fill_null(0.0)),
+        is_in_service=pl.when(actives.entry_of(rows, basis, day).is_not_null()).then(True),
     )
     rows = rows.with_columns(start_date=pl.coalesce("start_date", retires.clip(lower_bound=day)))
     index, floor, cap = _since_leaving(basis, day)

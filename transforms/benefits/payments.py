@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from dewitt.schemas.basis import Basis
+from dewitt.transforms.assumptions import pay
 from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import PER_DAY, YEARS_IN_ROW, Indices
@@ -68,14 +70,15 @@ class LumpSum:
     """Paid on the first monthly date on which the first life is not alive, from `first` up to
     `end`; or if `on_survival`, on each of them on which it is alive.
 
-    It is `amount`, plus the next instalment times the pay dates `remaining` before `end` and times
-    the part of its period that has `accrued`. A sum on death has a share by whether the second life
-    is alive.
+    It is `amount`; plus the instalment at the start times `at_start`; plus the next instalment
+    times the pay dates `remaining` before `end` and times the part of its period that has
+    `accrued`. A sum on death has a share by whether the second life is alive.
     """
 
     first: pl.Expr
     end: pl.Expr
     amount: pl.Expr = ZERO
+    at_start: pl.Expr = ZERO
     remaining: pl.Expr = ZERO
     accrued: pl.Expr = ZERO
     second_alive: pl.Expr = ONE
@@ -113,12 +116,16 @@ class Payments:
     A row has its `policy`'s number and its `weight`; the columns of its `Instalment`, its `minimum`
     and each named stream and sum; the lives' terms; and:
 
-    - `start` and `step`;
+    - `start`, with its `start_date`, and `step`;
     - `first_pay_date`, the number of the policy's very first, and `outstanding` and `first_month`,
       those of the first pay date and monthly date still to come;
     - `died_before_start`, of a first life that is dead;
     - `own_force`, a force of interest that discounts it on top of the basis's curve;
     - `expense_entry`, `monthly_expense`, and the streams of `expenses`, on the monthly dates.
+
+    Ways out of service that share a start are one choice, whose `amount` is the mean of theirs.
+    They are the rows of `ways` from its `first_way` up to its `end_way`, each with its `share` of
+    the choice, and its `size` as `pay.sizes` gives it, times its `factor`.
     """
 
     frame: pl.DataFrame
@@ -127,6 +134,7 @@ class Payments:
     expenses: tuple[str, ...]
     indices: Indices
     today: int
+    ways: pl.DataFrame | None = None
 
     def __len__(self) -> int:
         """The number of policies."""
@@ -175,10 +183,55 @@ class Payments:
         changes = {n: pl.when(other).then(e).otherwise(usual[n]) for n, e in otherwise.items()}
         return self.holding(self.frame[rows].with_columns(**changes))
 
+    def mean_of_ways(self, figure: pl.Expr) -> pl.Series:
+        """For each row. It is 0 where there are no ways."""
+        assert self.ways is not None
+        choice, weighted = self.ways.select("choice", figure * pl.col("share"))
+        means = np.append(np.bincount(choice, weighted)[choice], 0.0)
+        first, end = (self.frame[name].to_numpy() for name in ("first_way", "end_way"))
+        return pl.Series(means[np.where(end > first, first, -1)])
+
+    def each_way(self, chosen: pl.Expr | bool = True) -> "Payments":
+        """With a choice for each way, in place of the rows that are chosen."""
+        if self.ways is None:
+            return self
+        first, end, way = pl.col("first_way"), pl.col("end_way"), pl.col("way")
+        share, size = (look_up(self.ways[name], way) for name in ("share", "size"))
+        rows = self.frame.with_columns(
+            way=pl.when(chosen, end > first).then(pl.int_ranges(first, end)),
+            mean_size=self.mean_of_ways(pl.col("size")),
+        ).explode("way", empty_as_null=True)
+        return self.holding(
+            rows.with_columns(
+                pl.col("weight") * share.fill_null(1.0),
+                pl.col("amount") * ratio(size, pl.col("mean_size")).fill_null(1.0),
+                pl.when(way.is_null()).then(end).otherwise(first),
+            )
+        )
+
+    def on(self, basis: Basis) -> "Payments":
+        """With other inflation or growth of pay."""
+        payments = replace(self, indices=self.indices.on(basis))
+        if self.ways is None:
+            return payments
+        resized = pl.lit(pl.Series(pay.sizes(self.ways, basis))) * pl.col("factor")
+        change = self.mean_of_ways(resized) / self.mean_of_ways(pl.col("size"))
+        return payments.with_columns(pl.col("amount") * change.fill_nan(1.0))
+
     def between(self, first: pl.Expr | None = None, end: pl.Expr | None = None) -> "Payments":
-        """With only the instalments on these pay dates."""
-        limits = [f"{stream}_{limit}" for stream in self.streams for limit in ("first", "end")]
-        return self.with_columns(*(pl.col(name).clip(first, end) for name in limits))
+        """With only the instalments on these pay dates, and the sums on survival among them."""
+        months = [e if e is None else e * (pl.col("step") // MONTH) for e in (first, end)]
+        limits = ("first", "end")
+        return self.with_columns(
+            *(pl.col(f"{name}_{at}").clip(first, end) for name in self.streams for at in limits),
+            *(
+                pl.when(f"{name}_on_survival")
+                .then(pl.col(f"{name}_{at}").clip(*months))
+                .otherwise(f"{name}_{at}")
+                for name in self.sums
+                for at in limits
+            ),
+        )
 
     def without_past_deaths(self) -> "Payments":
         """A sum that a death has already set off is taken as paid."""

@@ -1,19 +1,17 @@
 """A second life for each living first life that has none, where the basis assumes one."""
 
-from collections.abc import Iterable
 from datetime import date
-from itertools import pairwise
 
 import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_settings import Spouse
 from dewitt.schemas.policies import has_life, is_dead
-from dewitt.transforms.assumptions.arithmetic import ratio
+from dewitt.transforms.assumptions.arithmetic import by_age, ratio
 from dewitt.transforms.assumptions.calendar import YEAR
 
 from .lives import exact_age
-from .matching import first_match
+from .matching import first_match, of_entry
 from .payments import Payments
 
 
@@ -42,20 +40,17 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
     assumed, entry = pl.lit(is_assumed(policies, basis, day)), pl.lit(entry_of(policies, basis))
     age = ratio(exact_age("", day), YEAR)
 
-    def by_entry(values: list[pl.Expr]) -> pl.Expr:
-        return pl.coalesce(pl.when(entry == at).then(value) for at, value in enumerate(values))
-
     spouse = {
-        "age_2": age + by_entry([pl.lit(spouse.age_difference) for spouse in basis.spouses]),
+        "age_2": age + of_entry(entry, [pl.lit(spouse.age_difference) for spouse in basis.spouses]),
         "sex_2": pl.col("sex").replace({"M": "F", "F": "M"}),
         "mortality_multiplier_2": pl.lit(1.0),
         "age_rating_2": pl.lit(0, pl.Int64),
         "member_share": pl.col("member_share").fill_null(1.0),
         "survivor_share": columns["survivor_share"].fill_null(
-            by_entry([pl.lit(spouse.survivor_share, pl.Float64) for spouse in basis.spouses])
+            of_entry(entry, [pl.lit(spouse.survivor_share, pl.Float64) for spouse in basis.spouses])
         ),
         "spouse_probability": columns["spouse_probability"].fill_null(
-            by_entry([_probability(spouse, age) for spouse in basis.spouses])
+            of_entry(entry, [_probability(spouse, age) for spouse in basis.spouses])
         ),
     }
     return {
@@ -70,20 +65,8 @@ def with_second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Dat
 
 
 def _probability(spouse: Spouse, age: pl.Expr) -> pl.Expr:
-    """Linear between its ages, and flat beyond them."""
-    if not isinstance(spouse.probability, dict):
-        return pl.lit(spouse.probability)
-    points = sorted(spouse.probability.items())
-    chance = pl.lit(points[0][1])
-    for (young, before), (old, after) in pairwise(points):
-        chance += (age.clip(young, old) - young) * ((after - before) / (old - young))
-    return chance.clip(0, 1)
-
-
-def may_have_spouse(policies: pl.DataFrame, bases: Iterable[Basis]) -> pl.Series:
-    """Whether a `[[spouses]]` entry of any basis matches, so that the row's shares have a use."""
-    entries = (entry_of(policies, basis) for basis in bases)
-    return pl.select(pl.coalesce(entries).is_not_null()).to_series()
+    chance = spouse.probability
+    return by_age(chance, age).clip(0, 1) if isinstance(chance, dict) else pl.lit(chance)
 
 
 def with_and_without(payments: Payments) -> Payments:

@@ -10,6 +10,7 @@ import polars as pl
 from dewitt.schemas.basis import Basis, Curve, ImprovementScale, Index, Mortality, MortalityTable
 from dewitt.schemas.basis_rules import BASIS_SCHEMAS
 from dewitt.schemas.basis_tables import (
+    AGE_TABLES,
     BASIS_TABLES,
     CURVE,
     CURVE_BEFORE_START,
@@ -20,10 +21,11 @@ from dewitt.schemas.basis_tables import (
     MORTALITY_RATES,
 )
 from dewitt.schemas.checks import broken_rules
+from dewitt.schemas.choice_settings import AgeTable
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 
-Rates = tuple[list[Mortality], Curve, dict[str, Index]]
+Rates = tuple[list[Mortality], Curve, dict[str, Index], dict[str, AgeTable]]
 
 
 def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
@@ -40,6 +42,8 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
         parts[INFLATION_CURVES].append(_points(index.curve).with_columns(name=pl.lit(name)))
         levels = [(name, *level) for level in index.history]
         parts[INDEX_HISTORY].append(pl.DataFrame(levels, ["name", "date", "level"], orient="row"))
+    figures = [(name, *row) for name, table in basis.age_tables.items() for row in table.items()]
+    parts[AGE_TABLES].append(pl.DataFrame(figures, ["name", "age", "figure"], orient="row"))
     return {
         table: _checked(
             table,
@@ -82,7 +86,7 @@ def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
-    """The mortality entries, the curve, and each index."""
+    """The mortality entries, the curve, each index and each table by age."""
     rows = {table: _checked(table, frame).drop("valuation_date") for table, frame in stored.items()}
     entries = rows[MORTALITY_ENTRIES]
     mortality = []
@@ -99,6 +103,10 @@ def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
         {
             name: Index(_curve(points), history=tuple(past.filter(name=name).drop("name").rows()))
             for (name,), points in indices.items()
+        },
+        {
+            name: dict(figures.drop("name").rows())
+            for (name,), figures in rows[AGE_TABLES].group_by("name", maintain_order=True)
         },
     )
 

@@ -5,10 +5,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from dewitt.schemas.basis import (
+    CHOICES,
     MAIN,
     ROLES,
     Basis,
@@ -27,6 +29,7 @@ from dewitt.schemas.basis_settings import (
     MortalitySettings,
 )
 from dewitt.schemas.benefit_settings import Conditional
+from dewitt.schemas.choice_settings import AgeFile, AgeTable
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import When, in_percent
@@ -35,6 +38,7 @@ from .curves.choosing import read_curve
 from .curves.index_history import read_levels
 from .extracts.cells import our_code
 from .files.wording import squeezed
+from .tables.by_age import read_by_age
 from .tables.catalogue import locate
 from .tables.finding import find
 from .tables.improvement import improvement_scale
@@ -106,8 +110,32 @@ def _before_start(rates: Mortality) -> Mortality:
     return replace(rates, table=replace(rates.table, notices=notices))
 
 
-def with_benefits(basis: Basis, settings: BenefitSettings, indices: Mapping[str, Index]) -> Basis:
-    """`indices` has what the files of each hold."""
+def _age_files(settings: BenefitSettings) -> Iterator[tuple[str, str, AgeFile]]:
+    """Each table by age that is in a file, with its entry and its key."""
+    for section in CHOICES:
+        for number, entry in enumerate(getattr(settings, section), start=1):
+            files = ((key, file) for key, file in entry if isinstance(file, AgeFile))
+            yield from ((f"{section}[{number}]", key, file) for key, file in files)
+
+
+def read_age_tables(settings: BenefitSettings, folder: Path) -> dict[str, AgeTable]:
+    return {f"{e}.{key}": read_by_age(key, file, folder) for e, key, file in _age_files(settings)}
+
+
+def with_benefits(
+    basis: Basis,
+    settings: BenefitSettings,
+    indices: Mapping[str, Index],
+    age_tables: Mapping[str, AgeTable],
+) -> Basis:
+    """`indices` and `age_tables` have what their files hold."""
+
+    def entries(section: str) -> Iterator[Any]:
+        for number, entry in enumerate(getattr(settings, section), start=1):
+            names = {key: f"{section}[{number}].{key}" for key, _ in entry}
+            read = {key: age_tables[name] for key, name in names.items() if name in age_tables}
+            yield entry.model_copy(update=read | {"when": read_when(entry)})
+
     names: dict[str, str] = {}
     for name in settings.increases:
         if (same := names.setdefault(squeezed(name), name)) != name:
@@ -119,8 +147,11 @@ def with_benefits(basis: Basis, settings: BenefitSettings, indices: Mapping[str,
             for name, index in settings.inflation.items()
         },
         increases=settings.increases,
-        spouses=tuple(e.model_copy(update={"when": read_when(e)}) for e in settings.spouses),
-        expenses=tuple(e.model_copy(update={"when": read_when(e)}) for e in settings.expenses),
+        spouses=tuple(entries("spouses")),
+        expenses=tuple(entries("expenses")),
+        commutation=tuple(entries("commutation")),
+        actives=tuple(entries("actives")),
+        age_tables=age_tables,
     )
 
 
@@ -130,6 +161,7 @@ def basis_of(
     mortality: Sequence[Mortality],
     curve: Curve,
     indices: Mapping[str, Index],
+    age_tables: Mapping[str, AgeTable],
 ) -> Basis:
     """One of a configuration's bases, given what its files hold."""
     config, alone = config.on_basis(name), name != MAIN and config.bases[name].first_life_only
@@ -143,7 +175,7 @@ def basis_of(
     if interest.rate_column:
         column = RateColumn(interest.rate_column, interest.divisor or 1.0, interest.spread)
         basis = replace(basis, curve=Curve.flat(0.0), rate_column=column)
-    return with_benefits(basis, config, indices)
+    return with_benefits(basis, config, indices, age_tables)
 
 
 def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Basis:
@@ -166,7 +198,7 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
     with key(".interest"):
         curve = read_rates(config.interest, folder, day)
     with key(""):
-        return basis_of(config, name, mortality, curve, indices)
+        return basis_of(config, name, mortality, curve, indices, read_age_tables(config, folder))
 
 
 def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
@@ -176,6 +208,7 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     tables = [("table", entry.table) for entry in entries]
     scales = (entry.improvement.table for entry in entries if entry.improvement)
     tables += [("improvement", name) for name in scales if name]
+    tables += [(key, file.table) for _, key, file in _age_files(config)]
     curves = [
         ("curve", config.interest),
         ("curve", config.interest.before_start or config.interest),

@@ -6,9 +6,11 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import RULE_COLUMNS
+from dewitt.schemas.benefit_settings import MAX_SHARE
+from dewitt.schemas.policies import IS_FROM_SERVICE, RULE_COLUMNS
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.schemas.settings import RATE_LIMIT
+from dewitt.transforms.benefits import actives, commutation
 from dewitt.transforms.benefits.contract import DATES, FIRST_PAY_DATE, OUTSTANDING, with_calendar
 from dewitt.transforms.benefits.members import follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
@@ -53,6 +55,23 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
         )
     if policies["amount_at_leaving"].count():
         faults += _leaving_faults(basis)
+    if basis.actives or policies["is_from_service"].count():
+        faults += _service_faults(policies, basis)
+    if basis.commutation:
+        takes_cash = pl.lit(commutation.entry_of(policies, basis, day).is_not_null())
+        remedy = "or narrow the `when` of [[commutation]]"
+        faults += [
+            (
+                "refund",
+                takes_cash & pl.col("refund").is_not_null(),
+                f"not valued with cash at retirement; leave it empty, {remedy}",
+            ),
+            (
+                "frequency",
+                takes_cash & IS_PAID_CONTINUOUSLY,
+                f"cash at retirement, {NOT_CONTINUOUS}, {remedy}",
+            ),
+        ]
     if column := basis.rate_column:
         rate = policies.select(own_rate(column, policies.columns)).to_series()
         faults.append(
@@ -64,6 +83,35 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
             )
         )
     return pl.concat([_found(policies, faults), spouse_faults(policies, basis, day)])
+
+
+def _service_faults(policies: pl.DataFrame, basis: Basis) -> Iterator[tuple[str, pl.Expr, str]]:
+    entry = actives.entry_of(policies, basis)
+    serves, amount = pl.lit(entry.is_not_null()), pl.col("annual_amount")
+    yield (
+        "annual_amount",
+        amount.is_null() & ~serves,
+        "empty; fill it in. It is worked out from service only for a member with a retirement_age "
+        "and no start_date, whom an [[actives]] entry matches",
+    )
+    needed = "empty, and so is annual_amount; fill one in"
+    unknown = serves & IS_FROM_SERVICE & actives.yearly_accrual(entry, basis).is_null()
+    yield "salary", unknown & pl.col("salary").is_null(), needed
+    yield (
+        "accrual",
+        unknown & pl.col("salary").is_not_null(),
+        f"{needed}, or give it in [[actives]]",
+    )
+    yield (
+        "amount_at_leaving",
+        serves & pl.col("amount_at_leaving").is_not_null(),
+        "given for a member in service; give annual_amount, or narrow the `when` of [[actives]]",
+    )
+    yield (
+        "survivor_amount",
+        IS_FROM_SERVICE & (pl.col("survivor_amount") > MAX_SHARE * amount),
+        f"over {MAX_SHARE} times the pension earned so far; correct it, or give survivor_share",
+    )
 
 
 def _leaving_faults(basis: Basis) -> Iterator[tuple[str, pl.Expr, str]]:

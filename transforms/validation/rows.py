@@ -13,8 +13,8 @@ from dewitt.schemas.columns import TEXT
 from dewitt.schemas.member_rules import exit_schema, member_schema
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
-    BIRTHDAYS,
     COUNT,
+    DERIVED_COLUMNS,
     FILLERS,
     MEMBER_NAMES,
     TRANCHE,
@@ -23,8 +23,8 @@ from dewitt.schemas.policies import (
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
+from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.members import completed
-from dewitt.transforms.benefits.spouses import may_have_spouse
 
 from .benefits import benefit_faults, with_rule_names
 from .coverage import coverage_faults
@@ -47,7 +47,9 @@ def validate(
     fault in the others. `unread` has the faults that reading found.
     """
     rows = with_rule_names(rows, bases[MAIN])
-    assumed = may_have_spouse(rows, bases.values()).alias(SPOUSE_IS_ASSUMED.meta.output_name())
+    assumed = is_matched(rows, "spouses", bases.values()).alias(
+        SPOUSE_IS_ASSUMED.meta.output_name()
+    )
     has_benefits, has_members = (
         any(rows[name].count() for name in names) for names in (BENEFIT_NAMES, MEMBER_NAMES)
     )
@@ -56,10 +58,10 @@ def validate(
     schemas += [member_schema(valuation_date)] if has_members else []
     faults = [unread, _broken(schemas, rows.with_columns(assumed), unread)]
     sound = _without(rows, pl.concat(faults))
-    if has_members:
-        sound = completed(sound, bases[MAIN], valuation_date)
-    else:
-        sound = sound.with_columns(pl.lit(None, c.dtype).alias(c.name) for c in BIRTHDAYS)
+    sound = sound.with_columns(
+        pl.lit(None, c.dtype).alias(c.name) for c in DERIVED_COLUMNS if c.name not in rows.columns
+    )
+    sound = completed(sound, bases[MAIN], valuation_date) if has_members else sound
     for (name, basis), check in product(bases.items(), (benefit_faults, coverage_faults)):
         if (
             name != MAIN

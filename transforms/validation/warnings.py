@@ -8,6 +8,7 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, MAIN, Basis, in_basis
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
+    IS_IN_SERVICE,
     IS_OVERDUE,
     RULE_COLUMNS,
     TRANCHE,
@@ -85,8 +86,11 @@ def book_warnings(
 
 
 def book_notes(policies: pl.LazyFrame) -> Iterator[str]:
-    by_age = policies.drop_nulls("retirement_birthday").select(pl.len(), IS_OVERDUE.sum())
-    count, overdue = by_age.collect().row(0)
+    serving, overdue = IS_IN_SERVICE.sum(), (IS_OVERDUE & ~IS_IN_SERVICE).sum()
+    by_age = policies.drop_nulls("retirement_birthday").select(pl.len() - serving, overdue, serving)
+    count, overdue, serving = by_age.collect().row(0)
+    if serving:
+        yield f"Policies of members in service: {serving:,}"
     if count:
         yield (
             f"Policies that start by retirement_age: {count - overdue:,} on that birthday, and "
@@ -126,7 +130,8 @@ def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[s
 def _unused_benefits(policies: pl.LazyFrame, basis: Basis) -> Iterator[str]:
     counts = policies.select(pl.col(*RULE_COLUMNS, "refund", "refund_amount").count()).collect()
     given = {name for name, count in counts.row(0, named=True).items() if count}
-    if basis.increases and not given & set(RULE_COLUMNS):
+    rules = basis.increases.keys() - {entry.growth for entry in basis.actives}
+    if rules and not given & set(RULE_COLUMNS):
         yield (
             "No policy names a rule of [increases], so none is applied. Give the column that "
             "does as increases, in `columns` or `defaults` under [policies]."
@@ -181,6 +186,11 @@ def _suspect_terms(day: date) -> Iterator[tuple[pl.Expr, str]]:
         start.is_null() & expected & ~is_dead("", day),
         "With no start_date, a policy starts on the valuation date: it is not deferred, and any "
         "guarantee or term begins again. Fill it in",
+    )
+    yield (
+        IS_IN_SERVICE & (pl.col("annual_amount") == 0) & (pl.col("service") > 0),
+        "A member in service has an annual_amount of 0, which is used. To have it worked out "
+        "from the service, leave it empty",
     )
     years = (day.year - start.dt.year()).clip(lower_bound=0).fill_null(LONG_LIFE) + 1
     yield (

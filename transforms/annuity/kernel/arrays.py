@@ -17,7 +17,8 @@ class Arrays(NamedTuple):
     `life_tables` has the rows named below, or only the first where deaths are uniform. Each cohort
     has the same number of columns, and lives at most its `years`. `discounts` is by day of the
     month, and then month. `deferment` is empty, or has the `deferment_factors`. Continuous
-    payment is cut at the days in `cuts`.
+    payment is cut at the days in `cuts`. `ways` has each one's share of its choice, and its size
+    over the choice's mean.
     """
 
     policies: Record
@@ -30,6 +31,7 @@ class Arrays(NamedTuple):
     deferment: Floats
     indices: Floats
     cuts: Floats
+    ways: Floats
 
 
 LIFE_TABLE = ("alive", "force", "force_before", "gompertz_share", "growth", "linear")

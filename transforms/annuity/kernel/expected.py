@@ -46,7 +46,7 @@ def prepare(policy: Record, line: Floats) -> None:
 
 @inner
 def expect(policy: Record, line: Floats, refunds: Floats) -> None:
-    """Fill `EXPECTED_SHARE`, and `EXPECTED_SUM` of the sums on death."""
+    """Fill `EXPECTED_SHARE`, and `EXPECTED_SUM` of the lump sums."""
     count, firsts, seconds = policy.count, line[FIRST_ALIVE], line[SECOND_ALIVE]
     if policy.dependent or policy.minimum_total > 0:
         fill_steps(policy, line)
@@ -76,6 +76,13 @@ def expect(policy: Record, line: Floats, refunds: Floats) -> None:
             before = alive
     if policy.minimum_total > 0:
         _expect_refunds(policy, line, refunds, list_refunds(policy, line, refunds, 0))
+
+
+@inlined
+def on_survival(line: Floats, at: int) -> float:
+    """The part of `EXPECTED_SUM` that is not for a death."""
+    alive = line[FIRST_ALIVE, at] * line[SECOND_ALIVE, at] + line[FIRST_LEFT, at]
+    return float(alive * line[SURVIVAL, at])
 
 
 @inner

@@ -28,7 +28,7 @@ from .arrays import (
     Arrays,
 )
 from .compiled import Record, compiled, inner
-from .expected import expect, prepare, present_value
+from .expected import expect, on_survival, prepare, present_value
 from .moments import moments
 from .outcomes import outcome
 from .quantiles import ON_A_STATUS, find_shape, quantile
@@ -38,7 +38,7 @@ from .timeline import WHOLE_PIECE, lay_out, on_day
 
 # How closely a quantile is bracketed, as a share of the EPV. It is exact where the present value
 # depends on one time of death: the first or the last of two.
-PRECISION, EXACT, NEARLY_EXACT = 8e-4, 1e-12, 1e-7
+PRECISION, IN_SERVICE, EXACT, NEARLY_EXACT = 8e-4, 4e-3, 1e-12, 1e-7
 # The longest cell, in days, for those precisions where payment is continuous. A month is too large
 # a part of a short term, which has finer cells.
 CELL, FINE_CELL, FEWEST_CELLS = 30.0, 4.0, 400
@@ -53,7 +53,8 @@ def figures(
         first, choices = rows[number, 0], arrays.policies[rows[number, 0] : rows[number, 1]]
         centre, mean, square, listed = 0.0, 0.0, 0.0, 0
         for choice in range(len(choices)):
-            policy, line = choices[choice], lines[choice]
+            # `spread` is the variance of its size, to which its value is in proportion.
+            policy, line, spread = choices[choice], lines[choice], 0.0
             for cells, weight in ROMBERG:
                 lay_out(arrays, first + choice, cells, WHOLE_PIECE, line)
                 add_up_with_refund(policy, line)
@@ -65,6 +66,9 @@ def figures(
                     # Measuring from the certain part keeps the variance's digits.
                     centre = line[VALUE + FIRST_DIES_LAST, min(policy.early, policy.count)]
                 one, two, listed = _moments(policy, line, centre, refunds, listed)
+                for way in range(policy.first_way, policy.end_way if cells == 1 else 0):
+                    spread += arrays.ways[0, way] * (arrays.ways[1, way] - 1) ** 2
+                two += spread * (two + centre * (2 * one + centre))
                 weight = policy.weight * (weight if policy.step == 1 else 1.0)
                 mean, square = mean + weight * one, square + weight * two
                 if policy.step > 1:
@@ -73,7 +77,9 @@ def figures(
         mean, variance = centre + mean, square - mean * mean
         out[number, 0], out[number, 1] = mean, variance
         exact = len(choices) == 1 and choices[0].shape == ON_A_STATUS and not listed
-        precision = EXACT if exact else PRECISION
+        in_service = choices[0].end_way > choices[0].first_way
+        exact &= choices[0].end_way <= choices[0].first_way + 1
+        precision = EXACT if exact else IN_SERVICE if in_service else PRECISION
         if choices[0].step == 1:
             # The cells take up the rest of what is allowed.
             precision = NEARLY_EXACT if exact else PRECISION / 2
@@ -82,7 +88,15 @@ def figures(
                 _lay_out_finely(arrays, first + choice, exact, lines[choice])
         for at in range(len(levels)):
             out[number, 2 + at] = quantile(
-                choices, lines, refunds, listed, levels[at], mean, variance, precision * mean
+                choices,
+                arrays.ways,
+                lines,
+                refunds,
+                listed,
+                levels[at],
+                mean,
+                variance,
+                precision * mean,
             )
 
 
@@ -136,11 +150,12 @@ def project(
     by_day: Floats,
     out: Floats,
 ) -> None:
-    """Each row's EPV; and if it has an `until`, its instalments before then and its lump sums.
+    """Each row's EPV; and if it has an `until`, what it pays to the living, and on deaths.
 
-    With `sizes`, the expected instalments and lump sums go to `by_day`, by day of the month and
-    then month. Its later parts have them times each row of `factors`, at the start or their own
-    earlier day. Unless `only` is 0, continuous payment has just so many cells, to be looked at.
+    With `sizes`, the expected instalments, sums on death and sums on survival go to `by_day`, by
+    day of the month and then month. Its later parts have them times each row of `factors`, at the
+    start or their own earlier day. Unless `only` is 0, continuous payment has just so many cells,
+    to be looked at.
     """
     for row in rows:
         policy, (value, instalments, sums) = arrays.policies[row], (0.0, 0.0, 0.0)
@@ -166,7 +181,9 @@ def project(
                     * line[EXPECTED_SHARE, at]
                     * line[DISCOUNT, at]
                 )
-                sums += line[EXPECTED_SUM, at] if policy.has_sums else 0.0
+                if policy.has_sums:
+                    instalments += on_survival(line, at)
+                    sums += line[EXPECTED_SUM, at] - on_survival(line, at)
             if policy.step > 1 or only:
                 break
         out[row, 0], out[row, 1], out[row, 2] = value, instalments, sums
@@ -193,16 +210,15 @@ def _add_by_day(
         by_day[0, (day + 1) % MONTH, (day + 1) // MONTH] += paid * part
     if policy.step > 1 and count:
         day, stride = int(time[0]), policy.gap // MONTH
-        months, sums = (
-            by_day[0, day % MONTH, day // MONTH :],
-            by_day[1, day % MONTH, day // MONTH :],
-        )
+        months = by_day[0, day % MONTH, day // MONTH :]
+        sums = by_day[1:, day % MONTH, day // MONTH :]
         for at in range(count if stride == 1 else 0):
             months[at] += size * instalment[at] * shares[at]
         for at in range(count if stride > 1 else 0):
             months[np.uint64(at * stride)] += size * instalment[at] * shares[at]
         for at in range(count if policy.has_sums else 0):
-            sums[at] += size * line[EXPECTED_SUM, at]
+            sums[0, at] += size * (line[EXPECTED_SUM, at] - on_survival(line, at))
+            sums[1, at] += size * on_survival(line, at)
 
 
 @inner

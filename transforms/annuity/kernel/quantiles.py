@@ -41,7 +41,8 @@ ON_A_STATUS, RISING, ANY, POP_UP = range(4)
 @inner
 def find_shape(policy: Record, line: Floats) -> int:
     # Shares that were added up may differ by rounding.
-    rising = status = not (policy.has_sums or policy.dependent)
+    rising = not (policy.on_death or policy.dependent)
+    status = rising and not policy.has_sums
     rises = falls = False
     for span in range(policy.spans):
         both, first, neither = line[BOTH, span], line[FIRST_ONLY, span], line[NEITHER, span]
@@ -59,6 +60,7 @@ def find_shape(policy: Record, line: Floats) -> int:
 @inner
 def quantile(
     choices: Record,
+    ways: Floats,
     lines: Floats,
     refunds: Floats,
     listed: int,
@@ -79,13 +81,16 @@ def quantile(
         chance = greatest = 0.0
         for number in range(len(choices)):
             policy, line = choices[number], lines[number]
-            if policy.step == 1:
-                found = _smoothly_at_most(policy, line, trial), trial
-            elif policy.shape <= RISING:
-                found = _rising_at_most(policy, line, trial)
-            else:
-                found = _at_most(policy, line, trial)
-            chance, greatest = chance + policy.weight * found[0], max(greatest, found[1])
+            for way in range(policy.first_way, max(policy.end_way, policy.first_way + 1)):
+                share, size = (ways[0, way], ways[1, way]) if way < policy.end_way else (1.0, 1.0)
+                if policy.step == 1:
+                    found = _smoothly_at_most(policy, line, trial / size), trial / size
+                elif policy.shape <= RISING:
+                    found = _rising_at_most(policy, line, trial / size)
+                else:
+                    found = _at_most(policy, line, trial / size)
+                chance += policy.weight * share * found[0]
+                greatest = max(greatest, size * found[1])
         if listed:
             chance, greatest = chance - _lifted(refunds, listed, trial), trial
         enough = chance >= level - TIE

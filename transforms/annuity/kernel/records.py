@@ -30,9 +30,9 @@ _POLICY = (
     *("died_before_start", "own_force", "dependent"),
 )
 # `timeline.lay_out` fills these in.
-_LAID_OUT = ("count", "first_date", "gap", "early", "spans", "has_sums", "shape")
+_LAID_OUT = ("count", "first_date", "gap", "early", "spans", "has_sums", "on_death", "shape")
 _WHOLE = {*_LAID_OUT, "start", "step", "first_pay_date", "first_month", "cohort", "policy"}
-_WHOLE |= {"first_change", "changes_made", "index", "revaluation"}
+_WHOLE |= {"first_change", "changes_made", "index", "revaluation", "first_way", "end_way"}
 
 
 def records(payments: Payments) -> tuple[Record, Record, Record, Record]:
@@ -43,6 +43,7 @@ def records(payments: Payments) -> tuple[Record, Record, Record, Record]:
         return pl.col(name) if name in frame.columns else pl.lit(absent)
 
     policy = {name: pl.col(name) for name in _POLICY} | {"until": column("until", np.inf)}
+    policy |= {name: column(name, 0) for name in ("first_way", "end_way")}
     roles = {life: life for life in LIVES} | {role: life for life, role in WIDOWED.items()}
     lives = [
         {
@@ -98,4 +99,12 @@ def arrays(
         deferment_factors(curve, days) if curve.before_start else np.zeros(0),
         payments.indices.values.to_numpy(writable=True),
         np.array([*(YEAR * term for term in curve.terms[:-1]), np.inf]),
+        _sizes(payments.ways),
     )
+
+
+def _sizes(ways: pl.DataFrame | None) -> Floats:
+    if ways is None:
+        return np.zeros((2, 0))
+    choice, share, size = (ways[name].to_numpy() for name in ("choice", "share", "size"))
+    return np.array([share, size / np.bincount(choice, share * size)[choice]])

@@ -19,15 +19,17 @@ def revalue(
     life_tables: Floats,
     years: Record,
     indices: Floats,
+    amounts: Floats,
     changes: Record,
     line: Floats,
     refunds: Floats,
     out: Floats,
 ) -> None:
     """The tables and their `years` have a row for each scenario. `changes` says whether its tables,
-    and its indices, differ from the one before's. `indices` has a row for each that does."""
+    and its indices, differ from the one before's. `indices` and `amounts` have a row for each that
+    does."""
     for row in range(len(arrays.policies)):
-        policy = arrays.policies[row]
+        policy, amount = arrays.policies[row], arrays.policies[row].amount
         for cells, weight in ROMBERG:
             fill_dates(arrays, row, cells, WHOLE_PIECE, line)
             used = 0
@@ -35,6 +37,7 @@ def revalue(
                 if changes[at, 0]:
                     fill_survival(policy, arrays.lives[row], life_tables[at], years[at], line)
                 if changes[at, 1]:
+                    policy.amount = amounts[used, row]
                     fill_amounts(policy, arrays.sums[row], indices[used], line)
                     prepare(policy, line)
                     used += 1
@@ -43,6 +46,7 @@ def revalue(
                 out[at, row] += (weight if policy.step == 1 else 1.0) * present_value(policy, line)
             if policy.step > 1:
                 break
+        policy.amount = amount
 
 
 @compiled

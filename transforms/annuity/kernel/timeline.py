@@ -69,7 +69,7 @@ def fill_dates(arrays: Arrays, row: int, cells: int, longest: float, line: Float
 def fill_amounts(policy: Record, sums: Record, indices: Floats, line: Floats) -> None:
     _fill_instalments(policy, indices, line)
     if policy.has_sums:
-        _fill_sums(policy, sums, line)
+        _fill_sums(policy, sums, policy.amount * _revalued(policy, indices, 0), line)
 
 
 @inner
@@ -100,15 +100,20 @@ def _choose_dates(
     first = first if first < math.inf else -policy.start // policy.step + 1
     end = max(first, end)
     policy.has_sums = policy.minimum_total > 0 and not policy.minimum_by_instalments
+    policy.on_death, opening = policy.has_sums, first * (policy.step // MONTH)
     for number in range(len(sums)):
-        policy.has_sums |= sums[number].end > sums[number].first
+        if sums[number].end > sums[number].first:
+            policy.has_sums, opening = True, min(opening, sums[number].first)
+            policy.on_death |= not sums[number].on_survival
     policy.gap, policy.first_date, policy.count = policy.step, int(first), int(end - first)
     if policy.has_sums or policy.dependent:
         months = max(
             end * (policy.step // MONTH), math.ceil((last_death - policy.start) / MONTH) + 1
         )
-        policy.gap, policy.first_date = MONTH, policy.first_month
-        policy.count = max(int(months) - policy.first_month, 0)
+        # Where only survival counts, the dates before the first payment can be left out.
+        opening = -math.inf if policy.on_death or policy.dependent else opening
+        policy.gap, policy.first_date = MONTH, int(max(opening, policy.first_month))
+        policy.count = max(int(months) - policy.first_date, 0)
     policy.early = int(policy.died_before_start)
     if policy.start > 0 and horizon(lives[0], years) > 0:
         policy.early = 1 if policy.step == 1 else 1 - policy.first_date
@@ -272,7 +277,7 @@ def _fill_spans(policy: Record, streams: Record, line: Floats) -> None:
 
 
 @inner
-def _fill_sums(policy: Record, sums: Record, line: Floats) -> None:
+def _fill_sums(policy: Record, sums: Record, at_start: float, line: Floats) -> None:
     """As `LumpSum` defines them. The dates are monthly."""
     months, first = policy.step // MONTH, policy.first_date
     for row in (DEATH_SECOND_ALIVE, DEATH_SECOND_DEAD, SURVIVAL):
@@ -280,7 +285,7 @@ def _fill_sums(policy: Record, sums: Record, line: Floats) -> None:
     for number in range(len(sums)):
         due = sums[number]
         for at in range(max(int(due.first) - first, 0), min(int(due.end) - first, policy.count)):
-            month, amount = first + at, due.amount
+            month, amount = first + at, due.amount + due.at_start * at_start
             if due.remaining or due.accrued:
                 month = max(month, int(policy.outstanding) * months) if due.remaining else month
                 instalments = due.remaining * ((int(due.end) - 1 - month) // months + 1)

@@ -9,7 +9,7 @@ from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.annuity.batch import Batch
 from dewitt.transforms.assumptions.arithmetic import look_up, ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
-from dewitt.transforms.assumptions.indices import PER_DAY
+from dewitt.transforms.assumptions.indices import PER_DAY, Indices
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factor
 from dewitt.transforms.assumptions.survival import TIE
 from dewitt.transforms.benefits.payments import (
@@ -80,11 +80,16 @@ def _with_dates(batch: Batch, rows: pl.DataFrame) -> pl.DataFrame:
     )
     end = pl.max_horizontal(first, *ends)
     monthly = payments.has_any(payments.sums) | (refund & ~pl.col("minimum_by_instalments"))
+    # Nothing is paid before the start, unless on a death or to a second life.
+    sums = [(fields_of(name, LumpSum), payments.has_any([name])) for name in payments.sums]
+    opening = pl.min_horizontal(0, *(pl.when(used).then(due["first"]) for due, used in sums))
+    from_now = refund | ~pl.col("alive") | (pl.col("added_first") < 0)
+    opening = pl.when(from_now).then("first_month").otherwise(opening.clip(pl.col("first_month")))
     last_death = ratio(pl.col("horizon") - pl.col("start"), MONTH).ceil() + 1
     return rows.with_columns(
         stride=pl.when(monthly).then(pl.col("step") // MONTH).otherwise(1), monthly=monthly
     ).with_columns(
-        first_date=pl.when("monthly").then("first_month").otherwise(first).cast(pl.Int64),
+        first_date=pl.when("monthly").then(opening).otherwise(first).cast(pl.Int64),
         last_date=pl.max_horizontal(end * _STRIDE, pl.when("monthly").then(last_death)).cast(
             pl.Int64
         ),
@@ -133,7 +138,7 @@ def _outcomes(batch: Batch, rows: pl.DataFrame, discounts: pl.Series) -> pl.Data
         lump = fields_of(name, LumpSum)
         if (rows[f"{name}_end"] > rows[f"{name}_first"]).any():
             paid = (
-                _lump_sum(rows, name)
+                _lump_sum(rows, name, batch.payments.indices)
                 * _DISCOUNT
                 * _DATE.is_between(lump["first"], lump["end"], "left")
             )
@@ -187,16 +192,17 @@ def _with_instalments(batch: Batch, rows: pl.DataFrame) -> pl.LazyFrame:
     )
 
 
-def _lump_sum(rows: pl.DataFrame, name: str) -> pl.Expr:
+def _lump_sum(rows: pl.DataFrame, name: str, indices: Indices) -> pl.Expr:
     """As `LumpSum` defines it."""
     lump = fields_of(name, LumpSum)
+    fixed = lump["amount"]
+    if rows[f"{name}_at_start"].abs().max():
+        fixed += lump["at_start"] * pl.col("amount") * revalued(pl.col("revaluation"), indices)
     if not (rows[f"{name}_remaining"] + rows[f"{name}_accrued"]).abs().max():
-        return lump["amount"]
+        return fixed
     remaining = (lump["end"].cast(pl.Int64) - 1) // _STRIDE - _PAY_DATE + 1
     accrued = ratio((_DATE - 1) % _STRIDE + 0.5, _STRIDE) * (_PAY_DATE * _STRIDE - _DATE < _STRIDE)
-    return lump["amount"] + _INSTALMENT * (
-        lump["remaining"] * remaining + lump["accrued"] * accrued
-    )
+    return fixed + _INSTALMENT * (lump["remaining"] * remaining + lump["accrued"] * accrued)
 
 
 def _with_refund(dates: pl.LazyFrame, any_by_instalments: bool) -> pl.LazyFrame:

@@ -5,7 +5,17 @@
 
 import polars as pl
 
-from dewitt.schemas.policies import COUNT, DEATH, EXIT_NAMES, HAS_LEFT, IS_OVERDUE, is_dead, row_id
+from dewitt.schemas.policies import (
+    COUNT,
+    DEATH,
+    EXIT_NAMES,
+    HAS_LEFT,
+    IS_IN_SERVICE,
+    IS_OVERDUE,
+    is_dead,
+    row_id,
+)
+from dewitt.transforms.benefits import commutation
 from dewitt.transforms.benefits.description import contract_of
 from dewitt.transforms.benefits.members import listed_exits
 from dewitt.transforms.benefits.refund import scheduled_total
@@ -30,7 +40,8 @@ def events(
     period: Period,
 ) -> pl.DataFrame:
     """Whether each policy has `gone` from the valuation, was `rejected`, has `left` in either of
-    those ways or by an exit, has `retired`, or is `overdue`; its exit; and any `listed_death`.
+    those ways or by an exit, has `retired`, `withdrew` or is `overdue`; its exit; and any
+    `listed_death`.
 
     `replaced` marks the tranches that gave way to others at retirement, `listed` is `listed_exits`,
     and `rejected` has the ids of the rejected rows.
@@ -39,9 +50,10 @@ def events(
     had_left, waited, counts, in_rejects = old.select(
         HAS_LEFT, is_waiting(period), COUNT, row_id(old.columns).is_in(rejected.implode())
     )
-    started, overdue = new.select(
+    started, overdue, deferred = new.select(
         ~_BY_AGE & (pl.col("start_date").fill_null(period.end) <= period.end),
-        overdue=IS_OVERDUE & ~is_dead("", period.end),
+        overdue=IS_OVERDUE & ~IS_IN_SERVICE & ~is_dead("", period.end),
+        deferred=(pl.col("start_date") > period.end) & ~IS_IN_SERVICE & ~is_dead("", period.end),
     )
     died, waiting = pl.col("exit_reason") == DEATH, ~HAS_LEFT & (waited & ~had_left)
     return (
@@ -56,6 +68,7 @@ def events(
             rejected=gone & in_rejects,
             left=HAS_LEFT | (gone & ~replaced),
             retired=waiting & (replaced | (started & ~gone)),
+            withdrew=waiting & (old.select(IS_IN_SERVICE).to_series() & deferred.fill_null(False)),
             overdue=waiting & overdue,
         )
     )
@@ -68,7 +81,21 @@ def instalments_paid(
     paid = roll.instalments_before(happened["exit_date"])
     waiting = old.select(is_waiting(roll.period)).to_series() & ~roll.died[""]
     rows = (happened["retired"] & ~happened["gone"] & waiting).arg_true()
-    return (paid * ~waiting).scatter(rows, paid_since_start(new[rows], roll.period))
+    cash = _cash_taken(old[rows], roll.policies["annual_amount"][rows], new[rows], roll.period)
+    return (paid * ~waiting).scatter(rows, paid_since_start(new[rows], roll.period) + cash)
+
+
+def _cash_taken(old: pl.DataFrame, full: pl.Series, new: pl.DataFrame, period: Period) -> pl.Series:
+    """No extract says. A member whose pension is nearer to the reduced one than to the `full` one
+    is taken to have had the cash that the basis gives for it."""
+    basis, amount = period.basis, new["annual_amount"]
+    if not basis.commutation or new.is_empty():
+        return amount * 0.0
+    entry = commutation.entry_of(old, basis, period.start)
+    share, factor, _ = commutation.terms(new, entry, basis, period.end)
+    took = (amount < full * (1 - share / 2)) & (share < 1)
+    cash = amount * share / (1 - share) * factor * new.select(COUNT).to_series()
+    return cash.zip_with(took, amount * 0.0)
 
 
 def paid_since_start(policies: pl.DataFrame, period: Period) -> pl.Series:

@@ -8,12 +8,17 @@ from dewitt.schemas.analysis_tables import STEPS
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.own_columns import as_written
 from dewitt.schemas.policies import COUNT
-from dewitt.transforms.assumptions.changes import inflation_changes, mortality_changes
+from dewitt.transforms.assumptions.changes import (
+    inflation_changes,
+    mortality_changes,
+    with_growth_of,
+)
 from dewitt.transforms.benefits.description import is_in_proportion
 from dewitt.transforms.portfolio.valuing.values import epvs
 from dewitt.transforms.validation.benefits import spouse_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
+from . import service
 from .differences import changed_fields, stages
 from .events import instalments_paid, paid_since_start
 from .roll_forward import Period, RollForward
@@ -22,16 +27,17 @@ from .roll_forward import Period, RollForward
 # that `unexplained` would show a fault in the method.
 CHECKED = 1000
 # Of those that apply to a policy, the first is its event.
-EVENTS = ("died", "rejected", "left", "retired", "overdue", "changed")
+EVENTS = ("died", "rejected", "left", "retired", "withdrew", "overdue", "changed")
 BASIS_STEPS = ("mortality_basis", "inflation_basis", "interest_basis")
 
 
 def steps_of(period: Period, any_waiting: bool) -> list[str]:
-    """Those for inflation and expenses appear only where a basis has any, and `retirements` where
-    a member may retire."""
+    """Those for inflation, expenses and service appear only where a basis has any, and
+    `retirements` where a member may retire."""
     bases = (period.basis, period.next_basis)
     unused = [] if any(basis.increases for basis in bases) else ["inflation", "inflation_basis"]
     unused += [] if any(basis.expenses for basis in bases) else ["expenses"]
+    unused += [] if any(basis.actives for basis in bases) else ["service_cost", "salary"]
     unused += [] if period.has_members or any_waiting else ["retirements"]
     return [step for step in STEPS if step not in unused]
 
@@ -39,7 +45,10 @@ def steps_of(period: Period, any_waiting: bool) -> list[str]:
 def _with_new_mortality(period: Period) -> Basis:
     old = period.rolled_basis
     return replace(
-        period.next_basis, curve=old.curve, inflation=old.inflation, increases=old.increases
+        with_growth_of(old, period.next_basis),
+        curve=old.curve,
+        inflation=old.inflation,
+        increases=old.increases,
     )
 
 
@@ -92,6 +101,12 @@ def _in_size_alone(
     return scaled, (others | flags["annual_amount"]) & ~scaled
 
 
+def _has_chosen(roll: RollForward) -> pl.Series:
+    """Whether the period has settled some choice that the opening value left to chance."""
+    may_take_cash = roll.lives.get_column("commuted_share", default=roll.counts * 0) > 0
+    return roll.serving | (may_take_cash & (roll.lives["start"] <= roll.period.days))
+
+
 def _rolled_values(
     roll: RollForward, new: pl.DataFrame, closing: pl.Series, flags: pl.DataFrame
 ) -> pl.DataFrame:
@@ -104,13 +119,15 @@ def _rolled_values(
         | ~(new["annual_amount"] > 0).fill_null(False)
         | roll.policies["amount_at_leaving"].is_not_null()
         | period.rebases
+        | _has_chosen(roll)
     )
-    in_full = in_full.scatter(range(min(CHECKED, new.height)), True)
-    others, value = (~in_full).arg_true(), closing.clone()
+    in_full = in_full.scatter(range(min(CHECKED, new.height)), True) & ~roll.serving
+    others, value = (~in_full & ~roll.serving).arg_true(), closing.clone()
     if _changes_of_basis(period):
         value.scatter(others, _on_old_basis(new[others], period))
     value *= roll.policies["annual_amount"] / new["annual_amount"]
-    rows = in_full.arg_true()
+    rows, members = in_full.arg_true(), roll.serving.arg_true()
+    value.scatter(members, _on_old_basis(roll.policies[members], period))
     return pl.DataFrame(
         value.clone().scatter(rows, found).alias(found.name) for found in roll.values(rows)
     )
@@ -142,22 +159,33 @@ def continuing(
         new = later.select(pl.when(stays).then(pl.all()))
     flags = changed_fields(roll.policies, new, period)
     values = _rolled_values(roll, new, closing, flags)
-    paid = roll.paid["instalments"] + roll.paid["lump_sums"]
-    paid_grown, actual = roll.paid["present_value"] * roll.accumulation, values["redescribed"]
+    passage, actual = roll.passage(opening, values["left"]), values["redescribed"]
+    if roll.serving.any():
+        members = roll.serving.arg_true()
+        passage = pl.DataFrame(
+            passage[c.name].scatter(members, c) for c in roll.passage_in_service()
+        )
     value = _on_old_basis(roll.policies, period.as_expected) if period.rebases else actual
-    unpaid = roll.paid["instalments"] - instalments_paid(roll, old, new, happened)
+    unpaid = passage["instalments"] - instalments_paid(roll, old, new, happened)
+    unpaid, chosen = (
+        unpaid * ~(roll.serving & roll.died[""]),
+        (actual - passage["left"]) * _has_chosen(roll),
+    )
     steps = {
         "opening": opening,
-        "interest": opening * (roll.accumulation - 1) - (paid_grown - paid),
-        "payments": unpaid - paid,
-        "mortality": values["left"] + paid_grown - opening * roll.accumulation,
-        "inflation": actual * 0.0,
+        "interest": passage["interest"],
+        "payments": unpaid - passage["instalments"] - passage["lump_sums"],
+        "mortality": passage["mortality"] + chosen * roll.died[""],
+        **dict.fromkeys(("inflation", "service_cost", "salary"), actual * 0.0),
+        "retirements": chosen * ~roll.died[""] - unpaid * stays,
         "exits": -(actual + unpaid) * ~stays,
         "mortality_basis": (value - actual) * stays,
     }
 
     expected = roll.policies
-    for step, found in stages(roll, old, new):
+    found_in = stages(roll, old, new)
+    found_in += service.stages(roll, found_in[-1][1] if found_in else expected, new)
+    for step, found in found_in:
         changed = changed_fields(expected, found, period)
         if step == "inflation":
             at_leaving = found["amount_at_leaving"].is_not_null() & stays
@@ -168,7 +196,7 @@ def continuing(
     flags = flags if expected is roll.policies else changed_fields(expected, new, period)
     flags = flags.select(pl.all() & stays)
     new_data = _revalued(value, expected, new, flags, period)
-    steps["data_changes"] = new_data - value - unpaid * stays
+    steps["data_changes"] = new_data - value
     kept = stays.arg_true()
     for step, amounts in _basis_steps(new[kept], closing[kept], new_data[kept], period).items():
         steps[step] = pl.zeros(old.height, eager=True).scatter(kept, amounts) + steps.get(step, 0.0)
@@ -191,7 +219,7 @@ def continuing(
         changed_fields=fields.clear(old.height).scatter(listed, fields),
         died=roll.died[""] | roll.died["_2"],
         changed=moved,
-        retires=pl.col("retired") | pl.col("overdue"),
+        retires=pl.any_horizontal("retired", "withdrew", "overdue"),
     )
     return rows.with_columns(event=pl.coalesce(pl.when(e).then(pl.lit(e)) for e in EVENTS))
 

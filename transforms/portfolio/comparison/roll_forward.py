@@ -12,11 +12,13 @@ from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import day_number, day_number_of
 from dewitt.transforms.assumptions.interest import deferment_factor, discount_at, rolled_forward
+from dewitt.transforms.benefits import actives
 from dewitt.transforms.benefits.ageing import aged
 from dewitt.transforms.benefits.contract import DATES, OUTSTANDING, START, with_calendar
 from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
-from dewitt.transforms.portfolio.valuing.values import batches
+from dewitt.transforms.portfolio.sql.queries import sums_by
+from dewitt.transforms.portfolio.valuing.values import batches, epvs
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class RollForward:
     ) -> None:
         self.period, self.spouses, names = period, spouses, [f"death_date{life}" for life in LIVES]
         self._opening, self._basis = policies, replace(period.basis, expenses=())
+        self.serving = actives.entry_of(policies, period.basis, period.start).is_not_null()
         self.counts = policies.select(COUNT).to_series()
         self.lives = terms_of(policies, self._basis, period.start)
         later, self.passed = aged(policies, self.lives, period.basis, period.start, period.end)
@@ -168,6 +171,33 @@ class RollForward:
             for column in paid:
                 found[column.name].scatter(some, column)
         return pl.DataFrame(found)
+
+    def passage(self, opening: pl.Series, left: pl.Series) -> pl.DataFrame:
+        """How the `opening` values came to what is `left`: by `interest`, by paying `instalments`
+        and `lump_sums`, and by `mortality`."""
+        paid, grown = (self.paid.select("instalments", "lump_sums"), opening * self.accumulation)
+        paid_grown = self.paid["present_value"] * self.accumulation
+        return paid.with_columns(
+            left=left,
+            interest=opening * (self.accumulation - 1) - (paid_grown - paid.sum_horizontal()),
+            mortality=left + paid_grown - grown,
+        )
+
+    def passage_in_service(self) -> pl.DataFrame:
+        """The same for those `serving`, as the mean over their ways out."""
+        basis, start, found = replace(self._basis, actives=()), self.period.start, []
+        members = self.serving.arg_true()
+        for rows in (members[part] for part in batches(self._opening[members], self._basis)):
+            choices = actives.choices(self._opening[rows], self._basis, start)
+            assert choices
+            whose, weight = choices.places
+            ways, taken = choices.policies.with_columns(COUNT * weight), rows[whose]
+            period = replace(self.period, basis=basis)
+            roll = RollForward(ways, self._later[taken], self.spouses[taken], period)
+            left = roll.values(pl.int_range(ways.height, eager=True))["left"]
+            each = roll.passage(epvs(ways, basis, start), left)
+            found.append(sums_by(each.with_columns(whose), ["policy"]).drop("policy"))
+        return pl.concat(found)
 
     def values(self, rows: pl.Series) -> pl.DataFrame:
         """At the period's end and given the deaths: the value of what is `left` of the opening

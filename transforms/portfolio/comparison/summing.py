@@ -20,6 +20,7 @@ IN_FORCE = ("policies_in_force", "lives_in_force")
 _CHANGES = ("exits", "new_business", "data_changes")
 # The steps by which a policy comes into force or leaves it. Where several do, the first counts.
 CAUSES = ("mortality", "retirements", "exits", "new_business", "payments", "data_changes")
+_OF_VALUE_ALONE = ("interest", "mortality", "inflation", "service_cost", "salary", "retirements")
 _RETIRES = pl.col("retires")
 
 
@@ -30,7 +31,7 @@ def policy_rows(steps: pl.DataFrame) -> pl.DataFrame:
         rows.with_columns(pl.col(pl.Float64).fill_null(0.0))
         .with_columns(
             pl.col(_CHANGES) * ~_RETIRES,
-            retirements=pl.sum_horizontal(_CHANGES) * _RETIRES,
+            retirements=pl.col("retirements") + pl.sum_horizontal(_CHANGES) * _RETIRES,
             change=pl.col("closing") - pl.col("opening"),
         )
         .select(blank.columns)
@@ -89,10 +90,8 @@ def partial_sums(
     stays, scheduled = ~steps["gone"], pl.col("scheduled_amount")
     earlier = {
         "opening": (pl.col("opening") + pl.col("opening_expenses"), one, pl.col("opening_amount")),
-        "interest": (pl.col("interest"), zero, zero),
         "payments": (pl.col("payments"), zero, scheduled - pl.col("opening_amount")),
-        "mortality": (pl.col("mortality"), zero, zero),
-        "inflation": (pl.col("inflation"), zero, zero),
+        **{step: (pl.col(step), zero, zero) for step in _OF_VALUE_ALONE},
         "expenses": (-pl.col("opening_expenses"), zero, zero),
         "exits": (pl.col("exits"), -one * ~stays, -scheduled * ~stays),
     }
@@ -102,9 +101,7 @@ def partial_sums(
         moves = (
             stays & pl.select(pl.any_horizontal(then[key] != now[key] for key in keys)).to_series()
         )
-        carried = pl.col("opening") + pl.sum_horizontal(
-            "interest", "payments", "mortality", "inflation", "exits"
-        )
+        carried = pl.col("opening") + pl.sum_horizontal(*_OF_VALUE_ALONE, "payments", "exits")
         for side, sign in ((then, -1.0), (now, 1.0)):
             parts.append(
                 _summed(

@@ -72,7 +72,7 @@ def _time(column: str, first: date) -> pl.Expr:
 def exposures(lives: pl.DataFrame, basis: Basis, day: date, first: date) -> pl.DataFrame:
     """A row for each stretch of a life in one age band, married or widowed. Times run from
     `first`. A life is `covered` if its table has rates for all of its stretches."""
-    basis = replace(basis, age_basis="exact", spouses=(), expenses=())
+    basis = replace(basis, age_basis="exact", spouses=(), expenses=(), commutation=())
     alive = lives.with_columns(
         pl.lit(None, pl.Date).alias(name) for name in ("death_date", "death_date_2", "exit_date")
     )

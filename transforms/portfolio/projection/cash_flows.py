@@ -40,8 +40,9 @@ def deferment_weights(curve: Curve, days: int) -> Floats:
 
 
 def summarised(by_day: Floats, weighted: Floats, curve: Curve, today: int) -> dict[str, Columns]:
-    """Instalments, lump sums and expenses by day, as sums by month, by key term and in all.
-    With other interest before the start, `weighted` has their total by the `deferment_weights`."""
+    """Instalments, sums on death, cash and expenses by day, as sums by month, by key term and in
+    all. With other interest before the start, `weighted` has their total by the
+    `deferment_weights`."""
     paid = by_day.sum(axis=0)
     paid = paid[: np.flatnonzero(paid).max(initial=0) + 1]
     weights, days = _weights(curve, by_day.shape[1])[:, : len(paid)], len(paid)
@@ -53,7 +54,8 @@ def summarised(by_day: Floats, weighted: Floats, curve: Curve, today: int) -> di
         "expected_payment": paid,
         "present_value": valued * weights[0],
         "on_death": by_day[1, :days],
-        "expenses": by_day[2, :days],
+        "cash": by_day[2, :days],
+        "expenses": by_day[3, :days],
         "paid_timed": (timed := paid * years),
         "paid_timed_twice": timed * years,
     }

@@ -10,18 +10,18 @@ import polars as pl
 from dewitt.schemas.basis import Basis, Curve
 from dewitt.schemas.config import Scenario
 from dewitt.transforms import annuity
-from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.inflation import net_of, prices
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factors
 from dewitt.transforms.assumptions.survival import Survival
+from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.sql.queries import numbered
 from dewitt.transforms.portfolio.valuing.expenses import Monthly
 from dewitt.transforms.portfolio.valuing.values import Described
 
 from .cash_flows import Columns, deferment_weights, summarised
-from .scenarios import changes_mortality, stressed_basis
+from .scenarios import changes_amounts, changes_mortality, stressed_basis
 
-Stress = tuple[Survival, Indices]
+Stress = tuple[Survival, Payments]
 
 
 class Part(NamedTuple):
@@ -38,7 +38,7 @@ class Part(NamedTuple):
 
     def is_changed_by(self, scenario: Scenario) -> bool:
         """Whether its payments are, and not only their discounting."""
-        return changes_mortality(scenario) or bool(scenario.inflation_shift and not self.monthly)
+        return changes_mortality(scenario) or (changes_amounts(scenario) and not self.monthly)
 
 
 def parts_of(
@@ -69,14 +69,11 @@ def project(
     bases = [
         stressed_basis(described.basis, scenario, described.day.year) for scenario in scenarios
     ]
-    survival, indices = described.benefits.survival, described.benefits.payments.indices
-    stressed = [
-        (
-            survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
-            if changes_mortality(scenario)
-            else survival,
-            indices.on(basis) if scenario.inflation_shift else indices,
-        )
+    survival = described.benefits.survival
+    tables = [
+        survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
+        if changes_mortality(scenario)
+        else survival
         for scenario, basis in zip(scenarios, bases, strict=True)
     ]
     sums = defaultdict[str, list[Columns]](list)
@@ -84,7 +81,12 @@ def project(
         rediscounted, by_curve = {}, defaultdict[Curve, dict[int, Stress]](dict)
         for at, scenario in enumerate(scenarios):
             if part.is_changed_by(scenario):
-                by_curve[part.curve(bases[at])][at] = stressed[at]
+                payments, moves = (
+                    part.batch.payments,
+                    changes_amounts(scenario) and not part.monthly,
+                )
+                payments = payments.on(bases[at]) if moves else payments
+                by_curve[part.curve(bases[at])][at] = tables[at], payments
             else:
                 rediscounted[at] = bases[at]
         for name, columns in _cash_flows(part, described.basis, rediscounted):

@@ -17,6 +17,10 @@ def changes_mortality(scenario: Scenario) -> bool:
     return bool(scenario.changes & {"mortality_multiplier", "age_shift", "improvement_shift"})
 
 
+def changes_amounts(scenario: Scenario) -> bool:
+    return bool(scenario.inflation_shift or scenario.pay_shift)
+
+
 def stressed_basis(basis: Basis, scenario: Scenario, this_year: int) -> Basis:
     """A multiplier and a shift of age are left to the life tables."""
 
@@ -38,6 +42,7 @@ def stressed_basis(basis: Basis, scenario: Scenario, this_year: int) -> Basis:
     return replace(
         with_indices_shifted(basis, scenario.inflation_shift),
         curve=curve.shifted(scenario.interest_shift),
+        pay_shift=scenario.pay_shift,
     )
 
 

@@ -6,6 +6,7 @@ select
     exact_sum(expected_payment) as expected_payment,
     exact_sum(present_value) as present_value,
     exact_sum(on_death) as on_death,
+    exact_sum(cash) as cash,
     exact_sum(expenses) as expenses,
     exact_sum(paid_timed) as paid_timed,
     exact_sum(paid_timed_twice) as paid_timed_twice

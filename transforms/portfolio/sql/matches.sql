@@ -53,20 +53,19 @@ inherited as (
 ),
 
 waiting as (
-    select part, place, policy_id, coalesce(life_id, policy_id) as holder, birth_date
+    select part, place, policy_id, coalesce(life_id, policy_id) as holder, birth_date, is_in_service
     from earlier
     where (retirement_birthday is not null or ($has_members and start_date > $start))
         and coalesce(death_date > $start, true)
 ),
 
--- The pensions of such members that have started since.
+-- The pensions of such members that have started since, or been deferred on leaving service.
 started as (
     select part, place, holder
     from later
-    join (select distinct holder, birth_date as born from waiting)
+    join (select holder, birth_date as born, bool_or(is_in_service) as served from waiting group by all)
         on holder = coalesce(life_id, policy_id) and birth_date is not distinct from born
-    where retirement_birthday is null
-        and coalesce(start_date, $end) <= $end
+    where (retirement_birthday is null and coalesce(start_date, $end) <= $end or served and is_in_service is null)
         and (policy_id in (select policy_id from waiting) or (part, place) in (select (part, place) from arrived))
 ),
 

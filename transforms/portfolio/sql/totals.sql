@@ -28,6 +28,7 @@ sums as (
         exact_sum(annual_amount) as annual_amount,
         exact_sum(epv) + exact_sum(expenses) as reserve,
         exact_sum(expenses) as expenses,
+        exact_sum(service_cost) as service_cost,
         exact_sum(case when life_id is null then variance end) as own_variance
     from parts
     group by segment, value
@@ -40,6 +41,7 @@ select
     annual_amount,
     reserve,
     expenses,
+    service_cost,
     policies_in_force,
     round(others_in_force + coalesce(holders_in_force, 0))::bigint as lives_in_force,
     annual_amount_in_force,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis
@@ -14,7 +15,9 @@ from dewitt.schemas.settings import nearest
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.inflation import rule_in_words
+from dewitt.transforms.benefits import commutation
 from dewitt.transforms.benefits.description import describe
+from dewitt.transforms.benefits.payments import PER_YEAR, revalued
 from dewitt.transforms.lake.valuation import Valuation
 
 
@@ -26,6 +29,7 @@ class Explanation:
     instalments: pl.DataFrame
     # Times the policy's count of lives.
     sum_of_instalments: float
+    ways_out: pl.DataFrame
 
 
 def policies_of(valuation: Valuation, name: str) -> list[str]:
@@ -61,9 +65,8 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         for column, name in named.items()
         if name
     }
-    instalments = annuity.instalments(
-        annuity.Batch.of(payments, basis), policy["start_date"].item() or day, day
-    )
+    batch = annuity.Batch.of(payments, basis)
+    instalments = annuity.instalments(batch, day)
     return Explanation(
         in_place_of_ours(policy, POLICIES.schema).row(0, named=True),
         _basis_facts(payments.frame.row(0, named=True), basis) | rules,
@@ -72,6 +75,25 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         .row(0, named=True),
         instalments,
         instalments["present_value"].sum() * policy.select(COUNT).item(),
+        ways_out(batch),
+    )
+
+
+def ways_out(batch: annuity.Batch) -> pl.DataFrame:
+    """Of one member in service: each with its chance, its yearly pension at the start before any
+    is given up, its value if it is taken, and its part of the EPV."""
+    if (ways := batch.payments.ways) is None:
+        return pl.DataFrame()
+    each = batch.payments.each_way().with_columns(policy=pl.int_range(pl.len()))
+    pension = pl.col("amount") * PER_YEAR * revalued(pl.col("revaluation"), each.indices)
+    rows = each.frame.select("way", "start_date", pension=pension)
+    epv = np.bincount(rows["way"], annuity.present_values(batch.paying(each)))
+    rows = rows.unique("way").sort("way").drop("way")
+    kind = pl.when("withdraws").then(pl.lit("withdrawal")).otherwise(pl.lit("retirement"))
+    return (
+        ways.select(kind.alias("way_out"), "leaving_date", "chance", *rows)
+        .with_columns(value=pl.Series(epv) / pl.col("chance"), epv=pl.Series(epv))
+        .sort("leaving_date", "way_out", descending=[False, True])
     )
 
 
@@ -89,7 +111,9 @@ def _basis_facts(terms: dict[str, Any], basis: Basis) -> dict[str, Any]:
                 facts[f"{role}{life}"] = f"{rates.table.name} ({rates.table.source})"
             if entry.improvement:
                 facts[f"improvement{life}"] = f"{entry.improvement.name}, from {entry.base_year}"
-    if terms["alive_2"] and terms["weight"] < 1:
+    if terms.get("commuted_share"):
+        facts |= {name: terms[name] for name in commutation.TERMS}
+    if terms["alive_2"] and (terms["spouse_probability"] or 1) < 1:
         facts["spouse_probability"] = terms["spouse_probability"]
     if terms["minimum_total"]:
         facts["left_to_refund"] = terms["minimum_total"]

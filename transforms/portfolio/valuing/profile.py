@@ -4,7 +4,14 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.policies import COUNT, IS_OVERDUE, has_life, is_dead, survivors_pension
+from dewitt.schemas.policies import (
+    COUNT,
+    IS_IN_SERVICE,
+    IS_OVERDUE,
+    has_life,
+    is_dead,
+    survivors_pension,
+)
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.portfolio.experience.exposures import BAND, age_band
@@ -20,7 +27,9 @@ def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
     inherited = survivors_pension()
     return policies.select(
         age_band=age_band(whole_years(exact_age("", day)) // BAND * BAND),
-        status=pl.when(epv == 0)
+        status=pl.when(IS_IN_SERVICE)
+        .then(pl.lit("active"))
+        .when(epv == 0)
         .then(pl.lit("ended"))
         .when(is_dead("", day))
         .then(pl.lit("survivor"))

@@ -12,6 +12,7 @@ from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.policies import COUNT
 from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
+from dewitt.transforms.benefits import actives
 from dewitt.transforms.benefits.description import describe, per_unit
 from dewitt.transforms.threads import in_threads
 
@@ -53,6 +54,15 @@ class Described:
             return weights
         return pl.Series(np.bincount(self._index.to_numpy(), weights.to_numpy()))
 
+    def service_costs(self, years: float = 1.0) -> pl.Series:
+        """The EPV of the pension that each policy earns within so many years."""
+        costs = pl.zeros(len(self.benefits.payments), eager=True)
+        if self.benefits.payments.ways is not None:
+            earning, payments = actives.earned_within(self.benefits.payments, years)
+            if len(earning):
+                costs.scatter(earning, annuity.present_values(self.benefits.paying(payments)))
+        return self.by_policy(costs) * self.counts
+
     def figures(
         self, quantiles: Sequence[float] = (), *, moments_only: bool = False
     ) -> pl.DataFrame:
@@ -70,6 +80,8 @@ class Described:
             costs.append(
                 (pl.col("per_policy") * (epv > 0) * count + pl.col("share") * epv).alias("expenses")
             )
+        if self.basis.actives:
+            costs.append(pl.lit(self.service_costs()).alias("service_cost"))
         return self.by_policy(found).select(
             epv,
             variance,
@@ -81,22 +93,25 @@ class Described:
         )
 
 
-def batches(policies: pl.DataFrame) -> Iterator[slice]:
+def batches(policies: pl.DataFrame, *bases: Basis) -> Iterator[slice]:
     """The rows to describe together."""
     rates = (
         policies[name]
         for name in ("escalation_rate", *(f"mortality_multiplier{life}" for life in LIVES))
     )
     size = annuity.batch_size(*rates)
-    return (slice(first, first + size) for first in range(0, policies.height, size))
+    choices = [actives.most_choices(policies, basis).to_numpy() for basis in bases if basis.actives]
+    filled = np.max([np.ones(policies.height), *choices], axis=0).cumsum() - 1
+    firsts = np.flatnonzero(np.diff(filled // size, prepend=-1)).tolist()
+    return map(slice, firsts, [*firsts[1:], policies.height])
 
 
-def shared_batches(policies: pl.DataFrame, basis: Basis) -> Iterator[slice]:
+def shared_batches(policies: pl.DataFrame, basis: Basis, *others: Basis) -> Iterator[slice]:
     """The same for `Described`, which takes any number at once if few differ in their terms."""
     units, _ = per_unit(policies, basis)
     if _repeats(units) and units.hash_rows().n_unique() < FEW:
         return iter([slice(None)])
-    return batches(policies)
+    return batches(policies, basis, *others)
 
 
 def value_policies(
@@ -114,7 +129,8 @@ def epvs(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     """Of the benefits alone."""
     basis = replace(basis, expenses=())
     described = (
-        annuity.Batch.of(describe(policies[rows], basis, day), basis) for rows in batches(policies)
+        annuity.Batch.of(describe(policies[rows], basis, day), basis)
+        for rows in batches(policies, basis)
     )
     values = pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
     return values * policies.select(COUNT).to_series()

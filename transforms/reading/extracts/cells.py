@@ -60,7 +60,7 @@ _CODES = {
     "refund_on": {"last_death": "lastdeath seconddeath", "first_life": "firstlife"},
     "guarantee_paid": {"instalments": _INSTALMENTS, "lump_sum": "lumpsum"},
 }
-_SHARES = ("escalation_rate", "late_increase", *SHARES, "mortality_multiplier")
+_SHARES = ("escalation_rate", "late_increase", "accrual", *SHARES, "mortality_multiplier")
 
 _YEARS_AND_MONTHS = (
     r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
@@ -141,6 +141,11 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
         fits &= ~cell.str.ends_with("%")
     if column.name not in MONEY:
         fits &= ~cell.str.contains(numbers.CURRENCY)
+    if column.name == "accrual":
+        above, below = (cell.str.extract(r"^(\d+) ?/ ?(\d+)$", at).cast(float) for at in (1, 2))
+        # A fraction has no unit, so the column's is undone.
+        fraction = (above / below / UNITS[style.unit or "fraction"]).fill_nan(None)
+        return pl.when(fits).then(number).otherwise(fraction)
     if column.unit != "years":
         return pl.when(fits).then(number)
     # These have a unit of their own, so the column's is undone.

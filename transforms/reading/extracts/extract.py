@@ -1,7 +1,7 @@
 """Reading a policy extract: one pass to learn how each column is written, one to read it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, lists_exits, map_headers
 from .ignored import cell_warning, header_warning, not_valued, option_warnings, total_if_money
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
-from .tranches import Tranche, as_read, columns_read
+from .tranches import Matcher, Tranche, as_read, columns_read
 
 FAULTS = pl.Schema({"row": pl.Int64(), TRANCHE: TEXT, "field": TEXT, "reason": TEXT})
 ByField = dict[Field, pl.Series]
@@ -53,7 +53,7 @@ class Extract:
         settings: PolicySettings,
         own: Sequence[str],
         findings: Findings,
-        may_have_spouse: Callable[[pl.DataFrame], pl.Series],
+        is_matched: Matcher,
     ) -> None:
         self.lists_exits = "exit_date" not in own and lists_exits(source.headers, settings)
         if self.lists_exits:
@@ -75,7 +75,7 @@ class Extract:
             }
             # The defaults of a list of exits are no policy's.
             told = Findings() if self.lists_exits else findings
-            self.tranches.append(Tranche(name, part, fields, own, told, may_have_spouse))
+            self.tranches.append(Tranche(name, part, fields, own, told, is_matched))
         self.fields = Counter(f for tranche in self.tranches for f in tranche.fields.values())
         self.positions, read = layout.positions, {field.at for field in self.fields}
         self._check_tranches()
@@ -98,6 +98,12 @@ class Extract:
 
     def _check_tranches(self) -> None:
         pensions = Counter(f.heading for f in self.fields.elements() if f.column.name in PENSIONS)
+        pensions.update(
+            tranche.fields["service"].heading
+            for tranche in self.tranches
+            if "service" in tranche.fields
+            and not (tranche.has_own_accrual or tranche.fields.keys() & PENSIONS)
+        )
         for heading in (heading for heading, uses in pensions.items() if uses > 1):
             raise InputError(
                 f'{self.path}: "{heading}" would be valued more than once. Give each tranche a '

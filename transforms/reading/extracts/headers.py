@@ -6,12 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import BENEFIT_NAMES, MEMBER_NAMES, PENSIONS, POLICY_NAMES, TRANCHE
+from dewitt.schemas.policies import (
+    BENEFIT_NAMES,
+    ENTITLEMENTS,
+    MEMBER_NAMES,
+    PENSIONS,
+    POLICY_NAMES,
+    TRANCHE,
+)
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
 CURRENCY = "currency"
-OF_A_POLICY = (("policy_id",), PENSIONS, ("birth_date", "age"))
+OF_A_POLICY = (("policy_id",), ENTITLEMENTS, ("birth_date", "age"))
 OF_AN_EXIT = (("policy_id",), ("exit_date",), ("exit_reason",))
 _ONCE_FREE = (*BENEFIT_NAMES, *MEMBER_NAMES)
 
@@ -76,7 +83,7 @@ def lists_exits(headers: Sequence[str], settings: PolicySettings) -> bool:
     found = {KNOWN.get(key) for key in keys - _claimed(settings)}
     for own in settings.each_tranche.values():
         found |= {*own.defaults, *(n for n, text in own.columns.items() if squeezed(text) in keys)}
-    return "exit_date" in found and found.isdisjoint(PENSIONS)
+    return "exit_date" in found and found.isdisjoint(ENTITLEMENTS)
 
 
 @dataclass(frozen=True)
@@ -190,8 +197,12 @@ def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) ->
     if name in settings.units:
         return
     for pattern, names, units in (
-        ("month|mth", ("term_years", "guarantee_years", "age", "age_2"), '"months" } or "years"'),
-        ("month|mth", (*PENSIONS, "survivor_amount"), '"monthly" } or "yearly"'),
+        (
+            "month|mth",
+            ("term_years", "guarantee_years", "age", "age_2", "service"),
+            '"months" } or "years"',
+        ),
+        ("month|mth", (*PENSIONS, "survivor_amount", "salary"), '"monthly" } or "yearly"'),
         ("percent|pct", ("escalation_rate",), '"percent" } or "fraction"'),
     ):
         if name in names and re.search(pattern, plain(header)):

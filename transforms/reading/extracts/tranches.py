@@ -1,7 +1,7 @@
 """The policies that a row gives: one, or one for each tranche of a member's pension."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -9,9 +9,9 @@ from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.own_columns import set_apart
 from dewitt.schemas.policies import (
+    ENTITLEMENTS,
     FILLERS,
     OF_ASSUMED_SPOUSE,
-    PENSIONS,
     POLICY_COLUMNS,
     SECOND_LIFE_ONLY,
     TRANCHE,
@@ -33,17 +33,20 @@ _MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life
 _IN_PLACE_OF = {"survivor_share": "survivor_amount", "start_date": "retirement_age"}
 
 
+# Tells the rows that an entry of some list, such as `spouses`, matches in any basis.
+Matcher = Callable[[pl.DataFrame, str], pl.Series]
+
+
 @dataclass(frozen=True)
 class Tranche:
-    """A file with no tranches has one of no `name`. `own` has the user's own columns, and
-    `may_have_spouse` tells the rows for which a basis assumes one."""
+    """A file with no tranches has one of no `name`. `own` has the user's own columns."""
 
     name: str | None
     settings: PolicySettings
     fields: dict[str, Field]
     own: Sequence[str]
     findings: Findings
-    may_have_spouse: Callable[[pl.DataFrame], pl.Series]
+    is_matched: Matcher
 
     def rows(self, row: pl.Series, values: dict[Field, pl.Series]) -> pl.DataFrame:
         """Every column, as the file has it."""
@@ -56,13 +59,30 @@ class Tranche:
         rows = pl.DataFrame([row, *columns])
         return rows if self.name is None else rows.with_columns(pl.lit(self.name).alias(TRANCHE))
 
+    @property
+    def has_own_accrual(self) -> bool:
+        part = self.settings.tranches.get(self.name or "")
+        return bool(part and "accrual" in (*part.columns, *part.defaults))
+
+    def _is_open(self) -> pl.Expr:
+        """Whether a member in service would still earn it. This is of completed rows."""
+        is_last = self.name == [*self.settings.tranches][-1]
+        return (pl.col("accrual") > 0).fill_null(False) & self.has_own_accrual | is_last
+
     def is_held(self, rows: pl.DataFrame) -> pl.Series:
         """Whether each of its `rows` gives a policy."""
         if self.name is None:
             return pl.repeat(True, rows.height, eager=True)
-        pensions = (column for column in POLICY_COLUMNS if column.name in PENSIONS)
+        pensions = (column for column in POLICY_COLUMNS if column.name in ENTITLEMENTS)
         amounts = (pl.col(c.name).fill_null(self._default(c) or 0) != 0 for c in pensions)
-        return rows.select(pl.any_horizontal(amounts)).to_series()
+        held = rows.select(pl.any_horizontal(amounts)).to_series()
+        if "salary" not in (*self.fields, *self.settings.defaults):
+            return held
+        rows = replace(self, findings=Findings())._completed(rows)
+        serves = pl.col("start_date").is_null() & self.is_matched(rows, "actives")
+        return held | rows.select(
+            serves & (pl.col("salary") > 0) & self._is_open()
+        ).to_series().fill_null(False)
 
     def policies(self, rows: pl.DataFrame, is_first: pl.Series) -> pl.DataFrame:
         """From those of its `rows` that give one. `is_first` tells a row's first policy."""
@@ -74,6 +94,11 @@ class Tranche:
                 *(pl.col(name) * is_first for name in shared),
                 pl.col("life_id").fill_null(pl.col("policy_id")),
                 pl.col("policy_id") + f"/{self.name}",
+                # One that has yet to be earned.
+                annual_amount=pl.when(pl.coalesce(ENTITLEMENTS).is_null())
+                .then(0.0)
+                .otherwise("annual_amount"),
+                is_closed_tranche=~self._is_open(),
             )
         return set_apart(rows, self.own, POLICY_COLUMNS)
 
@@ -82,7 +107,7 @@ class Tranche:
         columns = columns_read(self.own)
         second = [c for c in columns if c.name in SECOND_LIFE_ONLY and c.name not in self.own]
         rows = self._with_defaults(rows, {c: pl.lit(True) for c in columns if c not in second})
-        couple, assumed = has_life("_2"), pl.lit(self.may_have_spouse(rows))
+        couple, assumed = has_life("_2"), pl.lit(self.is_matched(rows, "spouses"))
         if self.settings.ignore_fillers:
             # A share of 0 says only that the system knows of no spouse.
             kept = {

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.file_settings import TableChoice
@@ -14,33 +15,56 @@ from .catalogue import locate
 from .choosing import choose
 from .figures import check_not_abridged
 from .layouts import find_series
-from .series import Found
+from .series import Found, Series
 
 _MORTALITY = re.compile(r"mortality|cso|life")
 _NOT_DEATHS = re.compile(r"(?i)adjustment factors|factoring out|remarriage table|death plus waiver")
 
 
-def find(source: str, choice: TableChoice, folder: Path) -> Found:
+class File(NamedTuple):
+    """All the series that a source holds, with what its publisher or our catalogue says of it."""
+
+    series: list[Series]
+    path: Path
+    where: str
+    about: dict[str, str]
+    name: str = ""
+    content: str = ""
+
+    def of_any_measure(self) -> "File":
+        return self._replace(series=[replace(series, measure="") for series in self.series])
+
+
+def series_of(source: str, choice: TableChoice, folder: Path) -> File:
     path, about = locate(source, folder)
     where = source if about else str(path)
     if kind_of(path) == "xml":
         root = xtbml.parse(path, where)
-        name, content = xtbml.heading_of(root)
-        _check_content(where, name, content)
-        found = xtbml.series_in(root, where)
-        check_not_abridged(found, where)
-    else:
-        grids = (read() for read in read_grids(path, choice.sheet))
-        found = [series for grid in grids for series in find_series(grid, choice.select_by)]
-        if not found:
-            raise InputError(
-                f"{where}: no column of ages with figures beside it was found. "
-                "The simplest table has the header age,qx."
-            )
-        name = ""
+        return File(xtbml.series_in(root, where), path, where, about, *xtbml.heading_of(root))
+    grids = (read() for read in read_grids(path, choice.sheet))
+    if found := [series for grid in grids for series in find_series(grid, choice.select_by)]:
+        return File(found, path, where, about)
+    raise InputError(
+        f"{where}: no column of ages with figures beside it was found. "
+        "The simplest table has the header age,qx."
+    )
+
+
+def find(source: str, choice: TableChoice, folder: Path) -> Found:
+    """Of mortality, or of its improvement."""
+    file = series_of(source, choice, folder)
+    if kind_of(file.path) == "xml":
+        _check_content(file.where, file.name, file.content)
+        check_not_abridged(file.series, file.where)
+    found = found_in(file, choice)
+    _check_content(file.where, found.series.title, found.series.content)
+    return found
+
+
+def found_in(file: File, choice: TableChoice) -> Found:
+    found, path, where, about, name, _ = file
     series = choose(found, choice, where)
     series = replace(series, content=about.get("content", series.content))
-    _check_content(where, series.title, series.content)
     if name and len(found) > 1:
         name = series.title
     title = series.title.split(": ")[0] if series.content else series.title[:80]
