@@ -118,7 +118,7 @@ class Policy:
             )
         self.rises = increases(policy, basis) if get("increases") else []
         self.member = get("member_share", 1) if self.lives[1].exists else 1
-        self.survivor = get("survivor_share", 0)
+        self.survivor, self.kept = get("survivor_share", 0), 1 - get("given_up", 0)
         if "survivor_amount" in policy:
             self.survivor = policy["survivor_amount"] / policy["annual_amount"]
 
@@ -192,22 +192,31 @@ class Policy:
         left = self.left_to_refund()
         for i in firsts:
             reached, rule = self.reaches_start(i), get("death_in_deferment", "start")
-            survivor = self.survivor * (reached or rule != "nothing")
+            survivor = self.survivor * (self.kept > 0 if reached else rule != "nothing")
             shares = np.where(
                 rows < i,
-                np.where(second_alive, get("joint_share", 1), self.member) * (periods >= 0),
+                np.where(second_alive, get("joint_share", 1), self.member)
+                * (periods >= 0)
+                * self.kept,
                 second_alive
                 * survivor
                 * ((periods >= 0) | (rule == "immediately" and not reached)),
             )
             if reached and get("guarantee_paid") != "lump_sum":
                 on_top = second_alive * (rows >= i) * survivor * get("overlap", False)
-                shares = np.where(guaranteed, np.maximum(shares, 1 + on_top), shares)
+                shares = np.where(guaranteed, np.maximum(shares, self.kept + on_top), shares)
             paid = shares * amounts
             value = paid @ self.discounts[rows]
             if self.lives[0].alive:
                 sums = self.sums_on_death(i, seconds, amounts[guaranteed & (rows >= i)])
-                value += sums * self.discounts[i]
+                value += sums * self.discounts[i] * (self.kept > 0 or not reached)
+            if reached and self.kept < 1:
+                pension = get("annual_amount") * revalued(
+                    self.terms, self.basis, float(self.to_start)
+                )
+                value += (
+                    get("given_up") * get("cash_factor") * pension * self.discounts[-self.months[0]]
+                )
             last = (
                 np.full(len(seconds), i)
                 if get("refund_on") == "first_life"
@@ -231,7 +240,7 @@ class Policy:
             len(seconds), get("death_benefit", 0.0) * (k / 12 <= get("term_years", math.inf))
         )
         if k > 0 and get("guarantee_paid") == "lump_sum" and len(missed):
-            total += len(missed) * missed[0]
+            total += len(missed) * missed[0] * self.kept
         j, lived = divmod(k - 1, self.period)
         if (
             k > 0
@@ -241,7 +250,7 @@ class Policy:
             and j / self.per_year >= get("guarantee_years", 0)
         ):
             share = np.where(seconds > i, get("joint_share", 1), self.member)
-            total += share * (lived + 0.5) / self.period * self.in_full(j)
+            total += self.kept * share * (lived + 0.5) / self.period * self.in_full(j)
         return total
 
     def left_to_refund(self):
@@ -273,7 +282,8 @@ class Policy:
         second = rows < np.arange(len(rows) + 1)[:, None]
         for i in np.flatnonzero(chances.sum(axis=1)):
             falls = np.where(rows < i, second | (self.member > 0), second & (self.survivor > 0))
-            total += chances[i] @ ((falls | (running & self.reaches_start(i))) @ worth)
+            stopped = (self.months >= 0) & (self.kept == 0) & self.reaches_start(i)
+            total += chances[i] @ (((falls | (running & self.reaches_start(i))) & ~stopped) @ worth)
         return total
 
 
