@@ -147,6 +147,16 @@ class Benchmark:
         result = f"{wide.seconds:.1f} s, {ratio:.2f} × the same stacked, {wide.gigabytes:.2f} GB"
         show("250,000 members with four tranches", result, "1.2 ×", ratio <= 1.2)
 
+    def actives(self) -> None:
+        deferred, active = (
+            typical(partial(value, workloads.write_members(self.folder / s, 100_000, s)), REPEATS)
+            for s in ("deferred", "active")
+        )
+        ratio, size = active.seconds / deferred.seconds, active.gigabytes
+        result = f"{active.seconds:.0f} s, {ratio:.1f} × deferred members, {size:.2f} GB"
+        show("100,000 members in service", result, "15 ×, 2 GB", ratio <= 15 and size <= 2)
+        show_steps(active)
+
     def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
         couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
@@ -300,6 +310,7 @@ PARTS = (
     "growth",
     "additions",
     "tranches",
+    "actives",
     "widowed",
     "peer",
     "plain",

@@ -129,3 +129,30 @@ def write_tranches(folder: Path, members: int, stacked: bool) -> Path:
         config.write_text(config.read_text() + "".join(map(form.format, rules)))
     rows.write_csv(folder / f"{DAY}.csv")
     return config
+
+
+def write_members(folder: Path, size: int, status: str, analyses: bool = True) -> Path:
+    """Members from 25 to 64 with assumed spouses, who are all `deferred` or all `active`."""
+    config, random = write(folder, "pension", 2, analyses=analyses), np.random.default_rng(0)
+    config.write_text(config.read_text() + Path(__file__).with_name("actives.toml").read_text())
+    age, salary = random.uniform(25, 64, size), random.lognormal(10.4, 0.4, size).round(2)
+    service = ((age - 20) * random.uniform(0.1, 1, size)).round(2)
+    serving = {"salary": salary, "service": service}
+    pl.DataFrame(
+        {
+            "birth_date": np.datetime64(DAY) - (age * 365.25).astype("timedelta64[D]"),
+            "sex": random.choice(["M", "F"], size),
+            "product": random.choice(["staff", "works", "executive"], size),
+            **(serving if status == "active" else {"annual_amount": salary * service // 60}),
+        }
+    ).with_columns(
+        policy_id=pl.int_range(size),
+        status=pl.lit(status),
+        marital=pl.lit("unknown"),
+        retirement_age=65,
+        frequency=12,
+        guarantee_years=5,
+        increases=pl.lit("lpi5"),
+        revaluation=pl.lit("cpi25"),
+    ).write_csv(folder / f"{DAY}.csv")
+    return config
