@@ -89,7 +89,12 @@ def test_the_mapping_example(project):
 
 
 @pytest.mark.parametrize(
-    ("name", "extract"), [("pension-scheme.md", None), ("us-annuities.md", "contracts.csv")]
+    ("name", "extract"),
+    [
+        ("pension-scheme.md", None),
+        ("open-scheme.md", "members.csv"),
+        ("us-annuities.md", "contracts.csv"),
+    ],
 )
 def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -9,11 +9,13 @@ import polars as pl
 from dewitt import data
 from dewitt.transforms.reading.tables.catalogue import BUNDLED
 
+from . import staff
+
 FILES = Path(data.__file__).parent / "sample"
 DATES = (date(2024, 12, 31), date(2025, 12, 31))
 HISTORY = "synthetic_history.csv"
 SCHEME = ("members.xlsx", "cpi.csv")
-DEMO_POLICIES = 20_000
+DEMO_POLICIES, DEMO_MEMBERS = 20_000, 500
 ACTUAL_INFLATION = 0.036
 
 
@@ -122,8 +124,10 @@ def write_demo(folder: Path) -> None:
     (folder / "curves.csv").write_bytes((FILES / "curves.csv").read_bytes())
     write_history(folder)
     first = with_benefits(synthetic_book(DEMO_POLICIES, DATES[0]), DATES[0])
-    for day, book in zip(DATES, (first, a_year_later(first, DATES[1])), strict=True):
-        book.write_csv(folder / "extracts" / f"{day}.csv")
+    members = staff.staff(DEMO_MEMBERS, DATES[0])
+    later = a_year_later(first, DATES[1]), staff.a_year_later(members, DATES[1])
+    for day, parts in zip(DATES, ((first, members), later), strict=True):
+        pl.concat(parts, how="diagonal_relaxed").write_csv(folder / "extracts" / f"{day}.csv")
 
 
 def write_history(folder: Path) -> None:
