@@ -13,6 +13,7 @@ from markupsafe import escape
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.schemas.policies import row_id
 from dewitt.schemas.results import (
     ERASURES,
@@ -199,7 +200,11 @@ def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
         present = lake.scan(POLICIES, day).select(policy_id)
         others = set(present.filter(policy_id.is_in(person.ids)).collect().to_series()) - set(own)
         going = {}
-        for table in (table for table in TABLES if table.detail and lake.files(table, day)):
+        for table in (
+            table
+            for table in TABLES
+            if table.detail and table != MARKET_PATHS and lake.files(table, day)
+        ):
             rows, gone = scan_files(lake.files(table, day)), policy_id.is_in(person.ids - others)
             gone = pl.lit(False) if table == LIFE_VALUES else gone
             if "life_id" in rows.collect_schema():

@@ -25,6 +25,7 @@ from .run.context import Output, Run, Runner, staged_in
 from .run.record import Record, intact, published, published_run
 from .run.result import Result, result_of
 from .run.scratch import Scratch
+from .steps.assets import ingest_assets
 from .steps.basis import copy_basis, ingest_basis
 from .steps.compare import Comparison, compare
 from .steps.compute import compute
@@ -103,6 +104,8 @@ def _ingest(run: Run, runner: Runner, record: Record) -> None:
     runner.call("Reading the basis", copy_basis if run.stored_basis else ingest_basis, run, record)
     runner.call("Reading and validating policies", ingest_policies, run, record)
     runner.call("Checking rejects", check_rejects, run, record)
+    if run.config.assets:
+        runner.call("Reading and validating assets", ingest_assets, run, record)
 
 
 def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:

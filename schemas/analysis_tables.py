@@ -2,7 +2,8 @@
 
 from .basis_tables import POPULATION
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
-from .results import POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK
+from .market_tables import ALL_ASSETS, SURPLUS
+from .results import BASIS, POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK
 
 STEPS = (
     "opening",
@@ -23,7 +24,7 @@ STEPS = (
     "unexplained",
     "closing",
 )
-KEY_TERMS = (1, 2, 5, 10, 20, 30)
+KEY_TERMS = (1, 2, 5, 10, 20, 30, 50)
 PREVIOUS_DATE = Column("previous_date", DATE, "The valuation date before this one.")
 
 FUND_REQUIREMENTS = Table(
@@ -32,16 +33,17 @@ FUND_REQUIREMENTS = Table(
     (
         *SEGMENT,
         Column("confidence", NUMBER, "Probability that the fund is enough."),
-        Column("method", TEXT, "`normal`, `exact`, `systematic` or `trend`."),
+        Column("method", TEXT, "`normal`, `exact`, `systematic`, `trend`, `market` or `all`."),
         Column("fund", NUMBER, "The fund needed.", "money"),
         Column("margin", NUMBER, "The fund less the reserve: IFRS 17's risk adjustment.", "money"),
+        Column("tail_mean", NUMBER, "The mean of the worst 1 − `confidence` of totals.", "money"),
     ),
 )
 TOTAL_DISTRIBUTION = Table(
     "total_distribution",
     "Quantiles of the whole book's present value, for drawing its distribution.",
     (
-        Column("method", TEXT, "`exact`, `systematic` or `trend`."),
+        Column("method", TEXT, "As in `fund_requirements`, but never `normal`."),
         Column("probability", NUMBER, "Probability that the total is at most `total`."),
         Column("total", NUMBER, "Present value of the book.", "money"),
     ),
@@ -124,11 +126,13 @@ KEY_RATES = Table(
 )
 SENSITIVITIES = Table(
     "sensitivities",
-    "The reserve in each scenario.",
+    "The reserve in each scenario, and for the whole book any assets.",
     (
         Column("scenario", TEXT, "Name of the scenario."),
         RESERVE,
         Column("change", NUMBER, "That reserve less the published one.", "money"),
+        ALL_ASSETS,
+        SURPLUS,
     ),
 )
 MOVEMENTS = Table(
@@ -148,6 +152,16 @@ MOVEMENTS = Table(
         PREVIOUS_DATE,
         Column("policies_in_force", WHOLE, "The policies that have any value, or their change."),
         Column("lives_in_force", NUMBER, "Their holders, or their change."),
+    ),
+)
+SURPLUS_MOVEMENTS = Table(
+    "surplus_movements",
+    "With assets at both dates: the change in the surplus on each basis.",
+    (
+        BASIS,
+        Column("step", TEXT, "`opening`, `assets`, `liabilities` or `closing`."),
+        Column("amount", NUMBER, "The surplus, or its change.", "money"),
+        PREVIOUS_DATE,
     ),
 )
 NO_REASON = "(not given)"
@@ -245,6 +259,7 @@ COMPARISONS = (
     BY_SEGMENT[MOVEMENTS],
     POLICY_MOVEMENTS,
     EXITS,
+    SURPLUS_MOVEMENTS,
     EXPERIENCE,
     BY_SEGMENT[EXPERIENCE],
 )
@@ -256,6 +271,7 @@ ANALYSIS_TABLES = (
     CAPITAL,
     POLICY_MOVEMENTS,
     EXITS,
+    SURPLUS_MOVEMENTS,
     *BY_SEGMENT,
     *BY_SEGMENT.values(),
 )

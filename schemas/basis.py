@@ -203,6 +203,12 @@ class Basis:
     pay_shift: float = 0.0
     # Those of the entries' tables by age that came from files, by their keys.
     age_tables: Mapping[str, AgeTable] = field(default_factory=dict)
+    scenario_curves: Mapping[str, Curve] = field(default_factory=dict)
+
+    @property
+    def risk_free(self) -> Curve:
+        """The curve of bonds and of markets."""
+        return replace(self.curve, before_start=None).shifted(-self.spread)
 
     @property
     def conditions(self) -> dict[str, list[When]]:

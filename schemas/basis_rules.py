@@ -11,6 +11,7 @@ from .basis_tables import (
     INFLATION_CURVES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
+    SCENARIO_CURVES,
 )
 from .checks import Rule, schema_of
 
@@ -37,6 +38,7 @@ BASIS_SCHEMAS = {
         CURVE: [*_POINTS, _unique("term")],
         CURVE_BEFORE_START: [*_POINTS, _unique("term")],
         INFLATION_CURVES: [*_POINTS, _unique("name", "term")],
+        SCENARIO_CURVES: [*_POINTS, _unique("name", "term")],
         AGE_TABLES: [_between("figure", 0, 1e15, closed=True), _unique("name", "age")],
         INDEX_HISTORY: [_between("level", 0, 1e15), _unique("name", "date")],
     }.items()

@@ -232,3 +232,12 @@ def with_main_rates(named: Any, main: dict[str, Any]) -> Any:
     if isinstance(indices, dict) and isinstance(usual, dict):
         found["inflation"] = {name: _filled(own, usual.get(name)) for name, own in indices.items()}
     return named | found
+
+
+def with_main_reading(scenario: Any, main: dict[str, Any]) -> Any:
+    """A scenario as it was written. A file that it merely names is read as the main curve is."""
+    if not isinstance(scenario, dict) or not isinstance(scenario.get("curve"), str):
+        return scenario
+    interest = main["interest"] if isinstance(main.get("interest"), dict) else {}
+    keys = interest.keys() & CurveSettings.model_fields.keys() - {"rate", "spread"}
+    return scenario | {"curve": {key: interest[key] for key in keys} | {"curve": scenario["curve"]}}

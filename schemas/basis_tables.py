@@ -1,6 +1,7 @@
 """The tables that record a valuation's basis."""
 
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
+from .market_tables import MARKET_PATHS
 from .results import BASIS
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
@@ -67,6 +68,11 @@ INFLATION_CURVES = Table(
     "Each point of each index's curve, with any spread. A flat rate has one.",
     (Column("name", TEXT, "The index."), *CURVE.own_columns),
 )
+SCENARIO_CURVES = Table(
+    "scenario_curves",
+    "Each point of each curve that a scenario gives, with any spread.",
+    (Column("name", TEXT, "The scenario."), *CURVE.own_columns),
+)
 INDEX_HISTORY = Table(
     "index_history",
     "Each past level of each index that has a `history`.",
@@ -93,6 +99,7 @@ BASIS_TABLES = (
     CURVE,
     CURVE_BEFORE_START,
     INFLATION_CURVES,
+    SCENARIO_CURVES,
     INDEX_HISTORY,
 )
 
@@ -115,4 +122,4 @@ TREND_HISTORY = Table(
         Column("exposure", NUMBER, "Central exposure to risk.", "years"),
     ),
 )
-STORED_BASES = (*BASIS_TABLES, *OF_NAMED_BASES.values(), TREND_HISTORY)
+STORED_BASES = (*BASIS_TABLES, *OF_NAMED_BASES.values(), TREND_HISTORY, MARKET_PATHS)

@@ -9,11 +9,14 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from .basis import LISTS, MAIN, AgeBasis, DueOnValuationDate, FractionalAges
 from .basis_settings import (
     BenefitSettings,
+    CurveSettings,
     InterestSettings,
     MortalitySettings,
     NamedBasis,
     with_main_rates,
+    with_main_reading,
 )
+from .market_settings import AssetSettings, Markets
 from .own_columns import own_columns
 from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
 from .policy_settings import PolicySettings
@@ -54,6 +57,8 @@ class Scenario(Settings):
     """Its name in `sensitivities`."""
     rate: Rate | None = None
     """A flat rate in place of the basis's interest."""
+    curve: CurveSettings | None = None
+    """A file that is read in place of the main curve's; or keys, as `{ curve = …, sheet = … }`."""
     before_start: RateBeforeStart | None = None
     """Its own interest until each start, as `{ rate = 0.06 }` or `{ spread = 0.02 }`."""
     interest_shift: Rate = 0.0
@@ -68,6 +73,14 @@ class Scenario(Settings):
     """Added to every zero-coupon rate of every index."""
     pay_shift: Rate = 0.0
     """Added to the yearly growth of pay of members in service."""
+    growth_shift: float = Field(default=0.0, ge=-1, le=1)
+    """The change in the value of growth assets, such as −0.3."""
+
+    @model_validator(mode="after")
+    def _one_interest(self) -> Self:
+        if self.curve and self.rate is not None:
+            raise ValueError("give one of `rate` and `curve`")
+        return self
 
     @property
     def changes(self) -> set[str]:
@@ -104,6 +117,8 @@ class Controls(Settings):
     """Largest change in the reserve since the previous date, as a share."""
     max_policy_change: float = Field(default=0.1, ge=0, le=1)
     """Largest change in the number of policies, as a share."""
+    max_asset_change: float = Field(default=0.1, ge=0, le=1)
+    """Largest change in the assets, as a share."""
     max_exits: float | None = Field(default=None, ge=0, le=1)
     """Largest share of policies that may disappear. Default: grows with the time elapsed."""
     max_new_policies: float | None = Field(default=None, ge=0)
@@ -150,6 +165,7 @@ BASIS_KEYS = (
     "bases",
     "capital",
     "trend",
+    "markets",
     *BenefitSettings.model_fields,
 )
 
@@ -187,13 +203,19 @@ class Config(BenefitSettings):
     bases: dict[str, NamedBasis] = {}
     capital: Capital | None = None
     trend: TrendSettings | None = None
+    assets: AssetSettings | None = None
+    markets: Markets | None = None
     scenarios: list[Scenario] = []
     controls: Controls = Controls()
     schedule: Schedule = Schedule()
 
     def with_basis_of(self, other: "Config") -> "Config":
         basis = {key: getattr(other, key) for key in BASIS_KEYS}
-        return self.model_copy(update=basis)
+        # A scenario's curve is stored with the basis.
+        scenarios = [s for s in self.scenarios if not s.curve] + [
+            s for s in other.scenarios if s.curve
+        ]
+        return self.model_copy(update=basis | {"scenarios": scenarios})
 
     @property
     def basis_names(self) -> list[str]:
@@ -206,7 +228,7 @@ class Config(BenefitSettings):
             if name == MAIN
             else {key: setting for key, setting in self.bases[name] if setting is not None}
         )
-        given |= {} if name == MAIN else {"trend": None}
+        given |= {} if name == MAIN else {"trend": None, "markets": None}
         given |= {"spouses": []} if given.pop("first_life_only", False) else {}
         return self.model_copy(
             update=given | {"inflation": self.inflation | given.get("inflation", {})}
@@ -220,6 +242,21 @@ class Config(BenefitSettings):
                 "bases": {n: with_main_rates(table, given) for n, table in bases.items()}
             }
         return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scenarios_build_on_the_main(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(scenarios := given.get("scenarios"), list):
+            return given | {"scenarios": [with_main_reading(s, given) for s in scenarios]}
+        return given
+
+    @model_validator(mode="after")
+    def _markets_have_one_curve(self) -> Self:
+        if self.markets and self.interest.before_start:
+            raise ValueError(
+                "markets: a path has one rate of interest; move `before_start` to a named basis"
+            )
+        return self
 
     @model_validator(mode="after")
     def _bases_are_whole(self) -> Self:

@@ -10,7 +10,7 @@ from .basis import MAX_YEARS
 from .checks import Rule, Schema, schema_of
 from .choice_settings import MAX_ACCRUAL
 from .policies import DEATH, MEMBER_COLUMNS, POLICY_COLUMNS
-from .policy_rules import EARLIEST, MAX_AMOUNT
+from .policy_rules import EARLIEST, IN_PERCENT, MAX_AMOUNT
 from .settings import RATE_LIMIT
 
 MAX_COUNT = 1e9
@@ -109,6 +109,11 @@ def _rules(day: date) -> Iterator[Rule]:
         "late_increase",
         pl.col("late_increase").is_between(0, RATE_LIMIT),
         f"not from 0 to {RATE_LIMIT:.0%}; write 6% or 0.06, or set `units` under [policies]",
+    )
+    yield (
+        "insured_share",
+        pl.col("insured_share").is_between(0, 1),
+        f"not from 0 to 1; {IN_PERCENT}",
     )
     yield (
         "count",

@@ -84,6 +84,7 @@ MEMBER_COLUMNS = (
     Column("salary", NUMBER, "A member in service's yearly pay at the valuation date.", "money"),
     Column("service", NUMBER, "Pensionable service, if annual_amount is empty.", "years"),
     Column("accrual", NUMBER, "The part of salary earned in a year of service, such as 1/80."),
+    Column("insured_share", NUMBER, "The part of the benefits that an insurer pays. Empty: 0."),
 )
 
 POLICY_COLUMNS = (
@@ -167,7 +168,11 @@ DERIVED_COLUMNS = (
     Column("is_closed_tranche", FLAG, "True if it is a tranche that is no longer earned."),
 )
 # The columns of a valid policy that may bear on its value.
-TERM_NAMES = tuple(c.name for c in (*POLICY_COLUMNS, *DERIVED_COLUMNS) if c.name not in IDENTIFIERS)
+TERM_NAMES = tuple(
+    c.name
+    for c in (*POLICY_COLUMNS, *DERIVED_COLUMNS)
+    if c.name not in (*IDENTIFIERS, "insured_share")
+)
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
     Column("row", WHOLE, "The row, as a spreadsheet or an editor numbers it."),
@@ -181,7 +186,7 @@ FAULT_COLUMNS = (
 )
 
 
-COUNT = pl.col("count").fill_null(1.0)
+COUNT, INSURED_SHARE = pl.col("count").fill_null(1.0), pl.col("insured_share").fill_null(0.0)
 # Validation keeps only the exits that have happened, and none that is a death.
 HAS_LEFT = pl.col("exit_date").is_not_null()
 IS_OVERDUE = (pl.col("retirement_birthday") < pl.col("start_date")).fill_null(False)

@@ -3,7 +3,7 @@
 import codecs
 import re
 from datetime import date
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 from urllib.parse import unquote
 
 from pydantic import Field, field_serializer, field_validator, model_validator
@@ -33,11 +33,13 @@ _UNITS_OF = {
     ),
     ("yearly", "monthly", "instalment", "cents"): YEARLY_AMOUNTS,
     ("yearly", "monthly"): ("salary",),
-    ("cents",): MONEY,
+    ("cents",): (*MONEY, "market_value", "nominal"),
     ("fraction", "percent"): (
         "escalation_rate",
         "late_increase",
         "accrual",
+        "insured_share",
+        "coupon",
         *SHARES,
         "mortality_multiplier",
         "mortality_multiplier_2",
@@ -67,6 +69,8 @@ def hiding_password(address: str, text: str) -> str:
 class Tranche(Settings):
     """How some columns are read."""
 
+    NAMES: ClassVar[tuple[str, ...]] = POLICY_NAMES
+
     columns: dict[str, str] = {}
     """Our column name = the header in the file."""
     values: dict[str, dict[str, Code]] = {}
@@ -81,30 +85,20 @@ class Tranche(Settings):
     def _units_fit(cls, units: dict[str, str]) -> dict[str, str]:
         for name, unit in units.items():
             allowed = next((units for units, names in _UNITS_OF.items() if name in names), ())
-            if name not in POLICY_NAMES:
-                raise ValueError(f"unknown column {name}.{nearest(name, POLICY_NAMES)}")
+            if name not in cls.NAMES:
+                raise ValueError(f"unknown column {name}.{nearest(name, cls.NAMES)}")
             if unit not in allowed:
                 raise ValueError(f"{name} takes {' or '.join(allowed) or 'no unit'}")
         return units
 
 
-class Source(Tranche):
-    """Where some extracts are, and how they are read."""
+class Reading(Tranche):
+    """Where some files of records are, and how they are read."""
 
     files: list[str] = []
-    """Paths or patterns of the policy extracts."""
-    database: str | None = Field(default=None, repr=False)
-    """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
-    query: str | None = None
-    """The policies in `database`. `{date}` or `{date:%Y%m%d}` is bound as a parameter."""
-    timeout_seconds: int = Field(default=1800, ge=1, le=86_400)
-    """How long `query` may take. Connecting may take as long, up to a minute."""
+    """Paths or patterns of the extracts."""
     ignore: list[str] = []
     """Headers and sheets to leave unread, with no warning."""
-    ignore_fillers: bool = False
-    """Whether to ignore the shares and `sex_2` of a row that has no second life."""
-    member_share_applied: bool | None = None
-    """Whether, once the second life has died, `annual_amount` is the pension now in payment."""
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y`. Needed only where the file is ambiguous."""
     century_start: int | dict[str, int] | None = None
@@ -115,12 +109,6 @@ class Source(Tranche):
     """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: str | list[str] | None = None
     """The sheet to read, or a list of them, where a workbook has several."""
-    tranches: dict[str, Tranche] = {}
-    """By name: the `columns`, `values`, `defaults` and `units` of each tranche in a row."""
-
-    @field_serializer("database", when_used="json-unless-none")
-    def _stored(self, address: str) -> str:
-        return without_password(address)
 
     @field_validator("encoding")
     @classmethod
@@ -144,6 +132,27 @@ class Source(Tranche):
     def century_of(self, column: str) -> int | None:
         start = self.century_start
         return start.get(column) if isinstance(start, dict) else start
+
+
+class Source(Reading):
+    """Some extracts of policies."""
+
+    database: str | None = Field(default=None, repr=False)
+    """In place of `files`: `sqlite:///FILE`, `duckdb:///FILE`, `postgresql://…`, or `env:NAME`."""
+    query: str | None = None
+    """The policies in `database`. `{date}` or `{date:%Y%m%d}` is bound as a parameter."""
+    timeout_seconds: int = Field(default=1800, ge=1, le=86_400)
+    """How long `query` may take. Connecting may take as long, up to a minute."""
+    ignore_fillers: bool = False
+    """Whether to ignore the shares and `sex_2` of a row that has no second life."""
+    member_share_applied: bool | None = None
+    """Whether, once the second life has died, `annual_amount` is the pension now in payment."""
+    tranches: dict[str, Tranche] = {}
+    """By name: the `columns`, `values`, `defaults` and `units` of each tranche in a row."""
+
+    @field_serializer("database", when_used="json-unless-none")
+    def _stored(self, address: str) -> str:
+        return without_password(address)
 
 
 class PolicySettings(Source):

@@ -152,6 +152,7 @@ REJECTS = Table(
         *FAULT_COLUMNS,
         *(column for column in POLICY_COLUMNS if column.name in LINKS),
         Column("heading", TEXT, "The file's own heading for `field`, if it has that column."),
+        Column("asset_id", TEXT, "The asset, where the row is of one."),
     ),
     detail=True,
 )

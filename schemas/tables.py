@@ -3,6 +3,7 @@
 from .analysis_tables import ANALYSIS_TABLES
 from .basis_tables import STORED_BASES
 from .columns import Table
+from .market_tables import ASSETS, MARKET_PATHS, MARKET_TABLES
 from .results import (
     BASIS_TOTALS,
     BASIS_VALUES,
@@ -32,15 +33,21 @@ COMPUTED = (
     BASIS_VALUES,
     BASIS_TOTALS,
     *ANALYSIS_TABLES,
+    *MARKET_TABLES,
 )
-TABLES = (*COMPUTED, REJECTS, INPUT_TOTALS, NOTICES, *LOGS, POLICIES, LISTED_EXITS, *STORED_BASES)
+# All that is needed to compute them again.
+INGESTED = (POLICIES, REJECTS, LISTED_EXITS, ASSETS, *STORED_BASES)
+TABLES = (*COMPUTED, INPUT_TOTALS, NOTICES, *LOGS, *INGESTED)
 # Birth dates and the like stay out of the file that is handed round.
-DATABASE_TABLES = tuple(table for table in TABLES if table not in (POLICIES, LISTED_EXITS))
+DATABASE_TABLES = tuple(
+    table for table in TABLES if table not in (POLICIES, LISTED_EXITS, MARKET_PATHS)
+)
 
 # A table's key is `valuation_date` and whichever of these it has, but for the exceptions.
 _KEY_COLUMNS = (
     "basis segment value policy_id scenario method confidence probability month step population "
-    "index name entry role birth_year year selection_age age term life sex age_band"
+    "index name entry role birth_year year selection_age age term life sex age_band asset_id "
+    "path risk increases"
 )
 _OTHER_KEYS = {
     "policies": "policy_id",
@@ -51,6 +58,9 @@ _OTHER_KEYS = {
     "index_history": "name date",
     "basis_index_history": "basis name date",
     "exits": "reason",
+    "asset_values": "asset_id",
+    "assets": "asset_id",
+    "adequacy": "confidence",
     "capital": "",
     "rejects": "file row field reason heading",
     "notices": "level message",

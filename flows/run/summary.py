@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dewitt.schemas.analysis_tables import CAPITAL, FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.basis import MAIN
+from dewitt.schemas.market_tables import ADEQUACY, FUNDING
 from dewitt.schemas.results import BASIS_TOTALS, PORTFOLIO, WHOLE_BOOK
 from dewitt.transforms.report.wording import MODEL_RISK
 
@@ -34,6 +35,19 @@ def inputs_summary(record: Record) -> list[str]:
     return lines
 
 
+def _funding(run: Run) -> list[str]:
+    figures, lake = [], run.output.lake
+    for row in lake.read(FUNDING, run.day).filter(basis=MAIN).to_dicts():
+        figures += [("Assets", f"{row['assets']:,.2f}")]
+        figures += [("  of which insured", f"{row['insured']:,.2f}")] * bool(row["insured"])
+        figures += [("Surplus", f"{row['surplus']:,.2f}")]
+        figures += [("Funding level", f"{row['funding_level'] or 0:.1%}")]
+    for row in lake.read(ADEQUACY, run.day).filter(confidence=0.95).to_dicts():
+        figures += [("Chance that they suffice", f"{row['probability']:.1%}")]
+        figures += [("Top-up for 95%", f"{row['top_up']:,.2f}")]
+    return [f"{name:<26}{text:>22}" for name, text in figures]
+
+
 def run_summary(run: Run, record: Record) -> str:
     output = run.output
     book = output.lake.read(PORTFOLIO, run.day).row(0, named=True)
@@ -51,6 +65,8 @@ def run_summary(run: Run, record: Record) -> str:
         "exact": "  exact distribution",
         "systematic": "  with systematic risk",
         "trend": "  with trend risk",
+        "market": "  with market risk",
+        "all": "  with all risks",
     }
     figures += [
         (meanings[method], fund)
@@ -70,6 +86,7 @@ def run_summary(run: Run, record: Record) -> str:
         .rows()
     ):
         figures += [(f"Reserve on {name}", reserve)] * (name != MAIN)
+    lines = [f"{name:<26}{amount:>22,.2f}" for name, amount in figures] + _funding(run)
     name, currency = run.config.name, run.config.currency
     labels = list(filter(None, (name, currency and f"amounts in {currency}")))
     places = [
@@ -83,7 +100,7 @@ def run_summary(run: Run, record: Record) -> str:
             *([", ".join(labels)] if labels else []),
             *inputs_summary(record),
             "",
-            *(f"{name:<26}{amount:>22,.2f}" for name, amount in figures),
+            *lines,
             *(textwrap.wrap(MODEL_RISK, WIDTH) if "trend" in funds["method"] else ()),
             "",
             *(f"{name:<10}{shown(path, Path.cwd())}" for name, path in places if path.exists()),

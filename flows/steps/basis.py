@@ -7,8 +7,10 @@ from dewitt.flows.run.fingerprints import watching
 from dewitt.flows.run.record import Record, published_run
 from dewitt.schemas.basis import in_basis
 from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
+from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
+from dewitt.transforms.reading.paths import read_paths
 from dewitt.transforms.reading.tables.history import read_history
 
 from . import limits
@@ -24,6 +26,11 @@ def ingest_basis(run: Run, record: Record) -> None:
         bases = {name: read_basis(config, folder, run.day, name) for name in config.basis_names}
         if config.trend:
             run.staged.lake.write(TREND_HISTORY, run.day, read_history(config.trend, folder))
+        if config.markets and config.markets.paths:
+            paths = read_paths(
+                folder / config.markets.paths, config.markets, config.inflation, found
+            )
+            run.staged.write(MARKET_PATHS, paths)
     # A history that cannot be fitted should stop the run now, and `dewitt check` too.
     run.staged.trend()
     run.staged.write_bases(bases)
@@ -33,6 +40,7 @@ def ingest_basis(run: Run, record: Record) -> None:
         curves |= {
             f"Index {index}": inflation.curve for index, inflation in basis.inflation.items()
         }
+        curves |= {f"Scenario {key}": curve for key, curve in basis.scenario_curves.items()}
         notes = [f"{what}: {curve.source}" for what, curve in curves.items() if curve.source]
         for known, texts in ((found.notes, notes), (found.warnings, notices_of(basis))):
             known += [in_basis(name) + text for text in texts if text not in known]
@@ -48,6 +56,8 @@ def copy_basis(run: Run, record: Record) -> None:
         run.staged.lake.write(table, run.day, lake.read(table, run.day))
     stored = published_run(lake, run.day)
     record.inputs += [
-        entry for entry in json.loads(stored["inputs"]) if entry["role"] != "policies"
+        entry
+        for entry in json.loads(stored["inputs"])
+        if entry["role"] not in ("policies", "assets")
     ]
     record.findings.notes.append(f"Basis: as stored by run {stored['run_id']}")

@@ -27,6 +27,7 @@ from dewitt.transforms.portfolio.comparison.roll_forward import Period, RollForw
 from dewitt.transforms.portfolio.experience.exposures import exposures
 from dewitt.transforms.portfolio.sql.queries import match_policies, totals, write_split
 
+from .funding import compare_funding
 from .totals import published_totals
 
 
@@ -214,6 +215,7 @@ def total_comparison(pair: Comparison) -> None:
         write_split(pair.target, MOVEMENTS, rows)
         exits = totals(EXITS.name, [], parts("exits"), previous_date=since)
         pair.target.lake.write(EXITS, pair.later.day, exits)
+        compare_funding(pair.earlier, pair.later, pair.target)
     if "experience" in config.analyses:
         rows = totals(
             "experience ratios",

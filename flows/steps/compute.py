@@ -17,6 +17,7 @@ from dewitt.schemas.results import (
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.sql.queries import totals
 
+from .funding import is_funded, total_funding, total_markets
 from .funds import fund_requirements, total_trend, trend_partition
 from .totals import total_capital, total_cash_flows, total_sensitivities
 from .value import value_partition
@@ -28,6 +29,10 @@ def compute(
     partitions, config = valuation.partitions(), valuation.config
     runner.each("Valuing policies", value_partition, partitions, valuation, scratch)
     runner.call("Adding up", aggregate, valuation, scratch, run_id, rejected)
+    if is_funded(valuation, scratch):
+        runner.call("Valuing assets", total_funding, valuation, scratch)
+    if config.assets or config.markets:
+        runner.call("Adding up hedges and paths", total_markets, valuation, scratch)
     if "cash_flows" in config.analyses:
         runner.call("Adding up cash flows", total_cash_flows, valuation, scratch)
     if "sensitivities" in config.analyses:

@@ -1,10 +1,12 @@
 """The step that controls a valuation against its neighbours."""
 
 import json
+from typing import Any
 
 import polars as pl
 
 from dewitt.flows.run.record import published_run
+from dewitt.schemas.market_tables import FUNDING
 from dewitt.schemas.results import NOTICES, POLICY_VALUES, PORTFOLIO
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import (
@@ -24,7 +26,7 @@ def control(pair: Comparison) -> Findings:
     This matches the policies, where both dates have them.
     """
     earlier, later, turnover = pair.earlier, pair.later, None
-    previous, current = (one.read(PORTFOLIO).row(0, named=True) for one in (earlier, later))
+    previous, current = map(_totals, (earlier, later))
     if pair.possible and earlier.day <= later.day:
         match(pair)
         turnover = _turnover(pair, current["policies"])
@@ -33,6 +35,11 @@ def control(pair: Comparison) -> Findings:
         notes=[comparison_note(later.day, earlier.day, turnover)],
         warnings=list(breaches(later.config.controls, previous, current, identical, turnover)),
     )
+
+
+def _totals(valuation: Valuation) -> dict[str, Any]:
+    assets = valuation.read(FUNDING)["assets"].first()
+    return valuation.read(PORTFOLIO).row(0, named=True) | {"assets": assets}
 
 
 def _extracts(valuation: Valuation) -> list[str]:

@@ -13,7 +13,7 @@ from dewitt.flows.run.record import Record
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.matching import is_matched
-from dewitt.transforms.reading.configuration import policy_files
+from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts import joining
 from dewitt.transforms.reading.extracts.databases import fetch_policies
 from dewitt.transforms.reading.extracts.extract import Extract
@@ -31,12 +31,12 @@ Extracts = Iterable[tuple[list[str], Extract]]
 @contextmanager
 def opened(run: Run, record: Record) -> Iterator[Extracts]:
     sources = run.config.policies.each_source
-    paths = [policy_files(source, run.folder) for source in sources]
+    paths = [files_of(source, run.folder) for source in sources]
     every = list(dict.fromkeys(path for some in paths for path in some))
     limits.check_extracts(every)
     with watching([("policies", shown(path, run.folder), path) for path in every], record.inputs):
         yield _extracts(run, record, paths)
-    if [policy_files(source, run.folder) for source in sources] != paths:
+    if [files_of(source, run.folder) for source in sources] != paths:
         raise MissingInputError("An extract arrived while the others were being read. Run again.")
 
 

@@ -48,7 +48,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     found.warnings += [f"{n} has no policies." for n in empty if n not in ledger.lists_of_exits]
     found.warnings += counted(unused.lazy(), "A row has no pension in any tranche, so no policy")
     found.conclude()
-    _check_currencies(found.currencies, run.config.currency, names)
+    check_currencies(found.currencies, run.config.currency, names)
     listed_exits, exit_faults = checked_exits(exits, ledger)
     reject(run, record, ledger, pl.concat([*faults, *exit_faults], how="diagonal"))
     _count(run.staged, record, unused.height + listed_exits.height)
@@ -73,7 +73,7 @@ def _count(staged: Valuation, record: Record, others: int) -> None:
         raise AssertionError("a row that was read is not accounted for")
 
 
-def _check_currencies(found: set[str], stated: str | None, files: str) -> None:
+def check_currencies(found: set[str], stated: str | None, files: str) -> None:
     if are_mixed(found):
         raise InputError(
             f"{files}: amounts are in mixed currencies ({listed(sorted(found))}). "

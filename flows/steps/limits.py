@@ -10,7 +10,7 @@ from dewitt.schemas.own_columns import named
 
 MOST_ENTRIES = 1000
 MOST_EXTRACTS = 50_000
-MOST_COMBINATIONS = 30_000
+MOST_COMBINATIONS, MOST_WITH_MARKETS = 30_000, 500
 
 
 def _refuse_over(most: int, count: int, what: str, remedy: str) -> None:
@@ -31,13 +31,14 @@ def check_extracts(paths: list[Path]) -> None:
 
 
 def check_segments(config: Config, policies: pl.LazyFrame) -> None:
-    """Each combination of segment values has a cash flow for every month."""
-    if config.segments and "cash_flows" in config.analyses:
+    """Each combination of segment values has a cash flow for every month, and a value on every
+    path."""
+    if config.segments and ("cash_flows" in config.analyses or config.markets):
         columns = policies.collect_schema().names()
         segments = policies.select(named(name, columns) for name in config.segments)
         _refuse_over(
-            MOST_COMBINATIONS,
+            MOST_WITH_MARKETS if config.markets else MOST_COMBINATIONS,
             segments.unique().select(pl.len()).collect().item(),
             f"Combinations of the values of {', '.join(config.segments)}",
-            "Move a column from `segments` to `keep`, or leave cash_flows out of `analyses`.",
+            "Move a column from `segments` to `keep`, or leave out cash_flows and any [markets].",
         )

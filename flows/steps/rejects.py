@@ -46,16 +46,26 @@ def reject(run: Run, record: Record, ledger: Ledger, faults: pl.DataFrame) -> No
     lake.write(REJECTS, run.day, faults)
     record.rejected = faults.select(ORIGIN).n_unique()
     if faults.height:
-        record.rejects_file = run.output.root / "rejects" / f"{run.day}_{run.id}.csv"
-        record.rejects_file.parent.mkdir(parents=True, exist_ok=True)
-        write_csv(lake.read(REJECTS, run.day).drop("valuation_date"), record.rejects_file)
-        shown = faults.head(FAULTS_SHOWN).select(*ORIGIN, "field", "heading", "reason")
-        record.first_faults = [
-            f"{file}, row {row}, {in_words(name, heading)}: {reason}"
-            for file, row, name, heading, reason in shown.iter_rows()
-        ]
-        if faults.height > FAULTS_SHOWN:
-            record.first_faults.append(f"… and {faults.height - FAULTS_SHOWN:,} more")
+        write_rejects(run, record)
+        record.first_faults = told(faults)
+
+
+def write_rejects(run: Run, record: Record) -> None:
+    """As CSV, which is there whether or not the run is published."""
+    record.rejects_file = run.output.root / "rejects" / f"{run.day}_{run.id}.csv"
+    record.rejects_file.parent.mkdir(parents=True, exist_ok=True)
+    write_csv(run.staged.read(REJECTS).drop("valuation_date"), record.rejects_file)
+
+
+def told(faults: pl.DataFrame) -> list[str]:
+    """The first few, in words."""
+    shown, more = faults.head(FAULTS_SHOWN), faults.height - FAULTS_SHOWN
+    return [
+        f"{file}, row {row}, {in_words(name, heading)}: {reason}"
+        for file, row, name, heading, reason in shown.select(
+            *ORIGIN, "field", "heading", "reason"
+        ).rows()
+    ] + [f"… and {more:,} more"] * (more > 0)
 
 
 def check_rejects(run: Run, record: Record) -> None:

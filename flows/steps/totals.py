@@ -12,11 +12,14 @@ from dewitt.schemas.analysis_tables import (
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
 )
+from dewitt.schemas.market_tables import FUNDING
 from dewitt.schemas.results import PORTFOLIO, SEGMENTS, WHOLE_BOOK
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.summing import IN_FORCE
 from dewitt.transforms.portfolio.projection import capital, cash_flows
 from dewitt.transforms.portfolio.sql.queries import totals, write_split
+
+from .funding import with_assets
 
 
 def published_totals(valuation: Valuation) -> pl.DataFrame:
@@ -42,7 +45,11 @@ def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
         risk = risk.join(ie01, keys, maintain_order="left")
     write_split(valuation, CASH_FLOWS, months.drop("paid_timed", "paid_timed_twice"))
     write_split(valuation, INTEREST_RISK, risk)
-    write_split(valuation, KEY_RATES, totals(KEY_RATES.name, segments, scratch.files("key_terms")))
+    write_split(
+        valuation,
+        KEY_RATES,
+        totals(KEY_RATES.name, segments, scratch.files("key_terms"), longest=30),
+    )
 
 
 def _changes(valuation: Valuation, scratch: Scratch, parts: str) -> pl.DataFrame:
@@ -55,7 +62,9 @@ def _changes(valuation: Valuation, scratch: Scratch, parts: str) -> pl.DataFrame
 
 
 def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
-    write_split(valuation, SENSITIVITIES, _changes(valuation, scratch, "scenarios"))
+    rows = _changes(valuation, scratch, "scenarios")
+    rows = with_assets(rows, valuation, scratch) if valuation.files(FUNDING) else rows
+    write_split(valuation, SENSITIVITIES, rows)
 
 
 def total_capital(valuation: Valuation, scratch: Scratch) -> None:
@@ -65,9 +74,11 @@ def total_capital(valuation: Valuation, scratch: Scratch) -> None:
     valuation.lake.write(RUN_OFF, valuation.day, years)
     margin = capital.risk_margin(years, curve, settings)
     reserve, deviation = valuation.read(PORTFOLIO).select("reserve", "std_dev").row(0)
-    method, chance = capital.confidence(
-        reserve + margin, reserve, deviation, valuation.read(TOTAL_DISTRIBUTION)
+    # IFRS 17's risk adjustment is not for market risk.
+    quantiles = valuation.read(TOTAL_DISTRIBUTION).filter(
+        ~pl.col("method").is_in(["market", "all"])
     )
+    method, chance = capital.confidence(reserve + margin, reserve, deviation, quantiles)
     row = years.head(1).select(
         "longevity_capital", risk_margin=margin, margin_confidence=chance, method=pl.lit(method)
     )

@@ -16,21 +16,19 @@ from dewitt.schemas.analysis_tables import (
     COMPARISONS,
     TREND_FIT,
 )
-from dewitt.schemas.basis_tables import STORED_BASES
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.market_tables import ASSET_VALUES
 from dewitt.schemas.policies import CONTINUOUS
 from dewitt.schemas.results import (
     BASIS_VALUES,
     LIFE_VALUES,
-    LISTED_EXITS,
     POLICIES,
     POLICY_VALUES,
     PORTFOLIO,
-    REJECTS,
     quantile_column,
 )
-from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION
+from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION, INGESTED
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
@@ -79,7 +77,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
     with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
         folder = Path(name)
         again = replace(stored, lake=Lake(folder / "lake"))
-        for table in (POLICIES, REJECTS, LISTED_EXITS, *STORED_BASES):
+        for table in INGESTED:
             if lake.files(table, stored.day):
                 mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
@@ -98,7 +96,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
             totals = (
                 table
                 for table in COMPUTED
-                if table not in (POLICY_VALUES, LIFE_VALUES, BASIS_VALUES, TREND_FIT)
+                if table not in (POLICY_VALUES, LIFE_VALUES, BASIS_VALUES, TREND_FIT, ASSET_VALUES)
             )
             unchecked = dict.fromkeys(totals, "it includes a person who was erased")
         tolerances = _tolerances(stored)

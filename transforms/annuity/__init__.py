@@ -5,7 +5,14 @@ The names here are all that the rest of dewitt uses.
 
 from .batch import Batch, batch_size
 from .distribution import EVERY_DEATH, Distribution, distributions, quantile_of
-from .expected import expected_payments, payments_made, present_values, present_values_on, rises
+from .expected import (
+    expected_payments,
+    payments_made,
+    present_values,
+    present_values_on,
+    rises,
+    yearly_values,
+)
 from .figures import figures, lifetimes
 from .one_policy import amortization, instalments, risk_by_year
 
@@ -26,4 +33,5 @@ __all__ = [
     "quantile_of",
     "rises",
     "risk_by_year",
+    "yearly_values",
 ]

@@ -94,6 +94,26 @@ def expected_payments(
         yield int(numbers[rows[0]]), by_day[0], weighted
 
 
+def yearly_values(
+    batch: Batch, classes: pl.Series, sizes: pl.Series, increases: pl.Series, years: int
+) -> tuple[Floats, Floats]:
+    """Present values by class, part and whole year. Then each choice's, from its start on.
+
+    Each choice has its class, its size, and the time of its next increase by an index, if any. The
+    first three parts are fixed sums, what is paid before the start, and what is paid from then
+    until that increase. The other three are by the year of the last increase made, counted from a
+    year ago. They are at that increase, and one and two years after it.
+    """
+    from .kernel import yearly
+
+    found, values = np.zeros((classes.n_unique(), 6, years)), np.zeros(len(classes))
+    times = increases.cast(pl.Float64).fill_null(np.inf)
+    given = (column.to_numpy(writable=True) for column in (classes.cast(pl.Int64), sizes, times))
+    ((line,), refunds), (numbers, weights, dues) = batch.room(), given
+    yearly.gather(batch.arrays(), numbers, weights, dues, line, refunds, found, values)
+    return found, values
+
+
 def payments_made(
     payments: Payments, curve: Curve, deaths: Sequence[pl.Series], until: pl.Series
 ) -> pl.DataFrame:

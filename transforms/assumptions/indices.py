@@ -9,6 +9,7 @@ import polars as pl
 from dewitt.schemas.basis import MAX_YEARS, Basis
 
 from . import inflation
+from .arithmetic import look_up
 from .calendar import YEAR
 
 # A row of increases runs from before the earliest start. After its end, there are no more.
@@ -67,3 +68,15 @@ class Indices:
         }
         place = rule.replace_strict(today, default=None, return_dtype=pl.Int64)
         return (place + PER_DAY * time.clip(lower_bound=0)).fill_null(0)
+
+    def increase_at(self, place: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+        """The rule and the time of the increase at a place. Both are null for place 0."""
+        rows, row = pl.concat([self.increases.clear(1), self.increases]), place // YEARS_IN_ROW
+        rule, day = (look_up(column, row) for column in rows)
+        return rule, (place % YEARS_IN_ROW - YEARS_PAST) * YEAR + day
+
+    def revaluation_at(self, place: pl.Expr) -> pl.Expr:
+        """The rule at a place, which is null for place 0."""
+        first, days = (self.increases.height + 1) * YEARS_IN_ROW, self.last_start + 1 + YEAR
+        number = pl.when(place > 0).then((place - first) // (PER_DAY * days) + 1).otherwise(0)
+        return look_up(pl.Series([None, *self.revaluation], dtype=pl.String), number)

@@ -30,15 +30,23 @@ def increases(rule: IncreaseRule, basis: Basis, times: Integers, today: int) -> 
     """The increase on a date at each time. `today` is the day number of time 0."""
     rates = np.full(times.shape, rule.rate or 0.0)
     if rule.index:
-        index, (floor, cap) = basis.inflation[rule.index], (rule.floor, rule.cap)
+        index = basis.inflation[rule.index]
         forward, place = _forward_inflation(index)
-        # The year's forward inflation, plus an option at the floor, less one at the cap.
-        held = forward if floor is None else 1 + floor + _call(forward, 1 + floor, index.volatility)
-        expected = held - 1 - (0.0 if cap is None else _call(forward, 1 + cap, index.volatility))
+        expected = expected_increase(rule, forward, index.volatility)
         rates = expected[place[(times + index.age).clip(0, len(place) - 1)]]
-    years = (times + today) // YEAR
+    return as_declared(rule, rates, times + today)
+
+
+def expected_increase(rule: IncreaseRule, forward: Floats, volatility: float) -> Floats:
+    """The year's forward inflation, plus an option at the floor, less one at the cap."""
+    floor, cap = rule.floor, rule.cap
+    raised = forward if floor is None else 1 + floor + _call(forward, 1 + floor, volatility)
+    return raised - 1 - (0.0 if cap is None else _call(forward, 1 + cap, volatility))
+
+
+def as_declared(rule: IncreaseRule, rates: Floats, day_numbers: Integers) -> Floats:
     for year, rate in rule.declared.items():
-        rates[years == year] = rate
+        rates[day_numbers // YEAR == year] = rate
     return rates
 
 
@@ -65,7 +73,7 @@ def revaluation(rule: IncreaseRule, basis: Basis, times: Integers) -> Floats:
     to the first, held between the others, so they apply to the whole period."""
     index = index_of(rule, basis)
     days = np.append(times.clip(0), 0) + index.age
-    factors = np.column_stack([prices(index.curve, days), *_limits(rule, days)])
+    factors = np.column_stack([prices(index.curve, days), *limits(rule, days)])
     return np.asarray(factors[:-1] / np.clip(*factors[-1]))
 
 
@@ -76,12 +84,12 @@ def index_growth(basis: Basis, rule: IncreaseRule, times: Integers) -> Floats:
     return np.asarray(by_day[times] / by_day[0])
 
 
-def held(rule: IncreaseRule, growth: Floats, days: Integers | Floats) -> Floats:
+def held(rule: IncreaseRule, growth: Floats, days: Integers) -> Floats:
     """Growth over so many days, between the rule's floor and cap compounded over them."""
-    return np.clip(growth, *_limits(rule, days))
+    return np.clip(growth, *limits(rule, days))
 
 
-def _limits(rule: IncreaseRule, days: Integers | Floats) -> tuple[Floats, Floats]:
+def limits(rule: IncreaseRule, days: Integers) -> tuple[Floats, Floats]:
     low, high = (
         np.full(days.shape, none) if rate is None else (1 + rate) ** (days / YEAR)
         for rate, none in ((rule.floor, 0.0), (rule.cap, np.inf))

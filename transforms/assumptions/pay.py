@@ -26,7 +26,8 @@ _LEVEL = IncreaseRule(rate=0.0)
 def sizes(ways: pl.DataFrame, basis: Basis, growth: Growth | None = None) -> Floats:
     """For each 1 of pension earned: the amount today that `revaluation` takes to the pension at
     the start, before any factor for retiring early or late."""
-    growth, found = growth or partial(index_growth, basis), np.zeros(ways.height)
+    growth = growth or partial(index_growth, basis)
+    found = growth(_LEVEL, np.zeros(ways.height, int)).copy()
     numbered = ways.select("entry", "revaluation", "age", "leaves", "start").with_row_index()
     for (entry, name), rows in numbered.group_by("entry", "revaluation"):
         at, age, leaves, start = (rows[n].to_numpy() for n in ("index", "age", "leaves", "start"))
@@ -34,9 +35,7 @@ def sizes(ways: pl.DataFrame, basis: Basis, growth: Growth | None = None) -> Flo
         index = growth(rule, start)
         size = _final_pay(basis.actives[entry], basis, growth, age, leaves)
         size = size * held(rule, index / growth(rule, leaves), start - leaves)
-        size = size / held(rule, index, start)
-        found = found if found.ndim == size.ndim else np.zeros((len(size), ways.height))
-        found[..., at] = size
+        found[..., at] = size / held(rule, index, start)
     return found
 
 

@@ -19,13 +19,14 @@ from dewitt.schemas.basis_tables import (
     INFLATION_CURVES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
+    SCENARIO_CURVES,
 )
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.choice_settings import AgeTable
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 
-Rates = tuple[list[Mortality], Curve, dict[str, Index], dict[str, AgeTable]]
+Rates = tuple[list[Mortality], Curve, dict[str, Index], dict[str, AgeTable], dict[str, Curve]]
 
 
 def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
@@ -42,6 +43,8 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
         parts[INFLATION_CURVES].append(_points(index.curve).with_columns(name=pl.lit(name)))
         levels = [(name, *level) for level in index.history]
         parts[INDEX_HISTORY].append(pl.DataFrame(levels, ["name", "date", "level"], orient="row"))
+    for name, curve in basis.scenario_curves.items():
+        parts[SCENARIO_CURVES].append(_points(curve).with_columns(name=pl.lit(name)))
     figures = [(name, *row) for name, table in basis.age_tables.items() for row in table.items()]
     parts[AGE_TABLES].append(pl.DataFrame(figures, ["name", "age", "figure"], orient="row"))
     return {
@@ -86,7 +89,7 @@ def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
-    """The mortality entries, the curve, each index and each table by age."""
+    """The mortality entries, the curve, each index, each table by age and each scenario's curve."""
     rows = {table: _checked(table, frame).drop("valuation_date") for table, frame in stored.items()}
     entries = rows[MORTALITY_ENTRIES]
     mortality = []
@@ -108,6 +111,7 @@ def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
             name: dict(figures.drop("name").rows())
             for (name,), figures in rows[AGE_TABLES].group_by("name", maintain_order=True)
         },
+        {name: _curve(points) for (name,), points in rows[SCENARIO_CURVES].group_by("name")},
     )
 
 

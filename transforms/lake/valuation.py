@@ -11,13 +11,14 @@ from dewitt.schemas.basis import MAIN, Basis
 from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
     OF_NAMED_BASES,
-    STORED_BASES,
     TREND_HISTORY,
 )
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
+from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.schemas.own_columns import set_apart
 from dewitt.schemas.results import ERASURES, POLICIES, PORTFOLIO
+from dewitt.transforms.assumptions.markets import Paths, paths_from, simulated
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
 
@@ -35,6 +36,9 @@ class Valuation:
 
     def read(self, table: Table) -> pl.DataFrame:
         return self.lake.read(table, self.day)
+
+    def write(self, table: Table, rows: pl.DataFrame) -> None:
+        self.lake.write(table, self.day, rows)
 
     def files(self, table: Table) -> list[str]:
         return list(map(str, self.lake.files(table, self.day)))
@@ -61,7 +65,11 @@ class Valuation:
                 self.lake.write(OF_NAMED_BASES[table], self.day, pl.concat(named))
 
     def basis(self, name: str = MAIN) -> Basis:
-        paths = [path for table in STORED_BASES for path in self.lake.files(table, self.day)]
+        paths = [
+            path
+            for table in (*BASIS_TABLES, *OF_NAMED_BASES.values())
+            for path in self.lake.files(table, self.day)
+        ]
         content = tuple(path.read_bytes() for path in paths)
         return basis_of(self.config, name, *_stored_rates(self.lake, self.day, name, content))
 
@@ -75,6 +83,14 @@ class Valuation:
             return None
         (path,) = self.lake.files(TREND_HISTORY, self.day)
         return _fitted(path.read_bytes(), settings.model)
+
+    def paths(self) -> Paths:
+        """Of `[markets]`, which it must have."""
+        settings = self.config.markets
+        assert settings
+        if settings.paths:
+            return paths_from(self.read(MARKET_PATHS), self.basis(), settings.holding_years or 0)
+        return simulated(settings, self.basis())
 
     def bases(self) -> dict[str, Basis]:
         return {name: self.basis(name) for name in self.config.basis_names}

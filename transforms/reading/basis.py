@@ -162,13 +162,19 @@ def basis_of(
     curve: Curve,
     indices: Mapping[str, Index],
     age_tables: Mapping[str, AgeTable],
+    scenario_curves: Mapping[str, Curve],
 ) -> Basis:
     """One of a configuration's bases, given what its files hold."""
     config, alone = config.on_basis(name), name != MAIN and config.bases[name].first_life_only
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
     interest = config.interest
     basis = Basis(
-        tuple(mortality), curve, *conventions, first_life_only=bool(alone), spread=interest.spread
+        tuple(mortality),
+        curve,
+        *conventions,
+        first_life_only=bool(alone),
+        spread=interest.spread,
+        scenario_curves=scenario_curves,
     )
     if config.trend:
         basis = replace(basis, populations=tuple(map(read_when, config.trend.populations)))
@@ -198,7 +204,14 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
     with key(".interest"):
         curve = read_rates(config.interest, folder, day)
     with key(""):
-        return basis_of(config, name, mortality, curve, indices, read_age_tables(config, folder))
+        scenarios = {
+            scenario.name: read_rates(scenario.curve, folder, day).shifted(config.interest.spread)
+            for scenario in config.scenarios
+            if scenario.curve
+        }
+        return basis_of(
+            config, name, mortality, curve, indices, read_age_tables(config, folder), scenarios
+        )
 
 
 def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
@@ -212,6 +225,7 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     curves = [
         ("curve", config.interest),
         ("curve", config.interest.before_start or config.interest),
+        *(("scenario", scenario.curve) for scenario in config.scenarios if scenario.curve),
         *(("inflation", index) for index in config.inflation.values()),
     ]
     files = []
@@ -222,6 +236,8 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     files += [(role, rates.curve, folder / rates.curve) for role, rates in curves if rates.curve]
     past = filter(None, (index.history for index in config.inflation.values()))
     files += [("index history", name, folder / name) for name in past]
+    if config.markets and config.markets.paths:
+        files.append(("paths", config.markets.paths, folder / config.markets.paths))
     for population in config.trend.populations if config.trend else ():
         files += [
             ("history", name, folder / name)
@@ -236,6 +252,7 @@ def notices_of(basis: Basis) -> list[str]:
     sources = (
         basis.curve,
         basis.curve.before_start,
+        *basis.scenario_curves.values(),
         *(entry.table for entry in entries),
         *(entry.improvement for entry in entries),
         *(index.curve for index in basis.inflation.values()),

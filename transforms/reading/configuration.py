@@ -12,12 +12,12 @@ from pydantic_core import ErrorDetails
 
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError, MissingInputError
-from dewitt.schemas.policy_settings import Source
+from dewitt.schemas.policy_settings import Reading
 from dewitt.schemas.settings import nearest
 
 from .files.opening import MAX_TABLE_BYTES, encoding_of, line_blocks
 
-_PATHS = ("table", "curve", "history", "deaths", "exposures")
+_PATHS = ("table", "curve", "history", "deaths", "exposures", "paths")
 # The sections whose entries have names of the user's choosing.
 _NAMED = ("bases", "inflation", "increases", "tranches")
 
@@ -71,6 +71,8 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
         "expenses",
         "populations",
         "sources",
+        "actives",
+        "commutation",
     ):
         message = f"write [[{place}]], with double brackets"
     return f"{place}: {message}" if place else message
@@ -92,20 +94,24 @@ def dated(path: str, day: date) -> str:
 def for_date(config: Config, day: date) -> Config:
     """The configuration with the date written into its paths."""
     settings = config.model_dump(exclude_unset=True)
-    for source in (settings["policies"], *settings["policies"].get("sources", ())):
+    for source in (
+        settings["policies"],
+        *settings["policies"].get("sources", ()),
+        settings.get("assets") or {},
+    ):
         source["files"] = [dated(path, day) for path in source.get("files", ())]
     return Config.model_validate(_with_dates(settings, day))
 
 
 def _with_dates(settings: Any, day: date, key: object = "") -> Any:
-    if isinstance(settings, dict) and key not in ("policies", "when", "where"):
+    if isinstance(settings, dict) and key not in ("policies", "assets", "when", "where"):
         return {name: _with_dates(value, day, name) for name, value in settings.items()}
     if isinstance(settings, list):
         return [_with_dates(entry, day) for entry in settings]
     return dated(settings, day) if key in _PATHS and settings else settings
 
 
-def policy_files(source: Source, folder: Path) -> list[Path]:
+def files_of(source: Reading, folder: Path, section: str = "policies") -> list[Path]:
     """Each file once, in the order of the patterns and then by name."""
     files: dict[Path, Path] = {}
     for pattern in source.files:
@@ -118,7 +124,7 @@ def policy_files(source: Source, folder: Path) -> list[Path]:
         if not paths:
             raise MissingInputError(
                 f"{folder / pattern}: no file matches. "
-                "Check `files` under [policies], and the date."
+                f"Check `files` under [{section}], and the date."
             )
         files |= {path.resolve(): path for path in paths if path.resolve() not in files}
     return list(files.values())

@@ -31,14 +31,15 @@ def breaches(
     identical: bool,
     turnover: Turnover | None,
 ) -> Iterator[str]:
-    """`previous` and `current` are rows of `portfolio`. Each breach names its key."""
+    """The rows are of `portfolio`, with any `assets`. Each breach names its key."""
     since, policies = previous["valuation_date"], previous["policies"]
     for column, what, key in (
         ("reserve", "The reserve", "max_reserve_change"),
         ("policies", "The number of policies", "max_policy_change"),
+        ("assets", "The assets", "max_asset_change"),
     ):
-        was, now, limit = previous[column], current[column], getattr(controls, key)
-        if abs(now - was) > limit * was:
+        was, now, limit = previous.get(column), current.get(column), getattr(controls, key)
+        if was is not None and now is not None and abs(now - was) > limit * abs(was):
             yield (
                 f"{what} went from {was:,.0f} on {since} to {now:,.0f}, "
                 f"more than the {limit * 100:g}% that `{key}` allows."

@@ -44,6 +44,13 @@ class CommonRisk:
     stressed: Callable[[Payments, Basis, float], tuple[Payments, Basis]]
     points: dict[float, float]
 
+    def in_part(self, share: float) -> "CommonRisk":
+        """For a part of the book that has this share of its effect on the reserve."""
+        effects = {
+            k: replace(e, reserve_change=e.reserve_change * share) for k, e in self.effects.items()
+        }
+        return replace(self, effects=effects)
+
 
 def _points(count: int) -> dict[float, float]:
     points, weights = hermite_e.hermegauss(count)

@@ -2,121 +2,85 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from itertools import chain, groupby
+from itertools import chain
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from dewitt.schemas.own_columns import named
-from dewitt.schemas.policies import COUNT
-from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
-from dewitt.transforms import annuity
-from dewitt.transforms.annuity import Distribution, quantile_of
-from dewitt.transforms.assumptions.arithmetic import Floats
-from dewitt.transforms.benefits.description import describe
+from dewitt.schemas.policies import INSURED_SHARE
+from dewitt.schemas.results import POLICIES, WHOLE_BOOK
+from dewitt.transforms.annuity import Distribution
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.sql.queries import segment_values
 from dewitt.transforms.threads import in_threads
 
 from .common_risks import CommonRisk, Key
 from .convolution import (
     COARSE,
     FINE,
-    ModelPoint,
-    Resolution,
-    comonotonic_sum,
-    convolve,
-    half_width,
-    model_points,
-    tranches,
 )
+from .market_risk import MarketRisk
+from .mixture import Mixture
+from .totals import MANY_VALUES, Distributions, Total, batches, holders_of, total_of
 
-# A segment with more values than this has them at the coarse resolution.
-MANY_VALUES = 24
-# Totals whose policies' distributions are in memory together.
-TOTALS_AT_ONCE = {FINE: 1, COARSE: 150}
 # The probabilities at which the whole book's distribution is recorded.
 RECORDED = np.array([NormalDist().cdf(z) for z in np.linspace(-3.2, 3.2, 65)])
 
 
-@dataclass(frozen=True)
-class Total:
-    """The whole book or a segment value."""
-
-    key: Key
-    reserve: float
-    deviation: float
-    resolution: Resolution
-    model_points: list[ModelPoint]
-    # For each model point, the positions of its policies and what each is multiplied by.
-    policies: list[list[tuple[int, float]]]
-
-    def has_few_lives(self, risk: CommonRisk) -> bool:
-        """Whether Z changes the chances of the outcomes more than it moves them."""
-        return 0 < abs(risk.effects[self.key].slope) < 0.5 * self.deviation
-
-    def is_convolved_again(self, risk: CommonRisk) -> bool:
-        """At each Z. Among very many totals, a smooth distribution is only stretched."""
-        smooth = (
-            self.resolution is COARSE
-            and sum(term.copies for term in self.model_points) >= 20
-            and max(term.share for term in self.model_points) < COARSE.dominant_share
-        )
-        return self.has_few_lives(risk) and not smooth
-
-
-def _total(row: dict[str, Any], lives: dict[str, NDArray[Any]], resolution: Resolution) -> Total:
-    """`lives` has the `position`, `holder`, `count`, `epv` and `std_dev` of its policies."""
-    holders, index = np.unique(lives["holder"], return_inverse=True)
-    epv, deviation = (np.bincount(index, lives[n]).astype(float) for n in ("epv", "std_dev"))
-    counts = np.empty(len(holders))
-    counts[index] = lives["count"]
-    chosen = model_points(holders, epv, deviation, counts, resolution)
-    held, policies = np.flatnonzero(np.isin(lives["holder"], [term.holder for term in chosen])), []
-    for term in chosen:
-        theirs = held[lives["holder"][held] == term.holder]
-        kept = tranches(lives["epv"][theirs], lives["std_dev"][theirs], term.share)
-        policies.append([(int(lives["position"][theirs[at]]), factor) for at, factor in kept])
-    return Total(
-        (row["segment"], row["value"]), row["reserve"], row["std_dev"], resolution, chosen, policies
-    )
-
-
 def funds(
-    valuation: Valuation, totals: pl.DataFrame, risks: Mapping[str, CommonRisk]
+    valuation: Valuation,
+    totals: pl.DataFrame,
+    risks: Mapping[str, CommonRisk],
+    markets: MarketRisk | None,
 ) -> pl.DataFrame:
-    """The rows of `fund_requirements` for each row of `totals`, with a method for each common risk.
-
-    The whole book also gets the `RECORDED` levels, marked as not `asked` for.
+    """The rows of `fund_requirements` for each row of `totals`, with a method for each common risk,
+    and two for any markets. The whole book also gets the `RECORDED` levels, marked as not `asked`.
     """
-    (lives, groups), sizes = _holders(valuation), Counter(totals["segment"])
+    (lives, groups), sizes = holders_of(valuation), Counter(totals["segment"])
     described = [
-        _total(
+        total_of(
             row,
             {name: column[groups[row["segment"], row["value"]]] for name, column in lives.items()},
             COARSE if sizes[row["segment"]] > MANY_VALUES else FINE,
         )
         for row in totals.iter_rows(named=True)
     ]
-    work = partial(_rows, _Distributions(valuation, described), risks, valuation.config.levels)
-    rows = list(chain.from_iterable(in_threads(work, _batches(described))))
-    names = ["segment", "value", "method", "confidence", "fund", "margin", "asked"]
+    distributions = Distributions(valuation, described)
+    work = partial(_rows, distributions, risks, markets, valuation.config.levels)
+    rows = list(chain.from_iterable(in_threads(work, batches(described))))
+    names = ["segment", "value", "method", "confidence", "fund", "margin", "tail_mean", "asked"]
     return pl.DataFrame(rows, names, orient="row")
 
 
-def _rows(
-    distributions: "_Distributions",
-    risks: Mapping[str, CommonRisk],
-    asked: list[float],
-    totals: list[Total],
-) -> list[tuple[object, ...]]:
+def adequacy(
+    valuation: Valuation, reserve: float, risks: Mapping[str, CommonRisk], markets: MarketRisk
+) -> pl.DataFrame:
+    """The rows of that table. The `risks` are those of the uninsured part of the book."""
+    lives, _ = holders_of(valuation)
+    kept = 1 - valuation.scan(POLICIES).select(INSURED_SHARE).collect().to_series().to_numpy()
+    lives |= {name: lives[name] * kept for name in ("epv", "std_dev")}
+    deviation = float((np.bincount(lives["holder"], lives["std_dev"]) ** 2).sum() ** 0.5)
+    row = {"segment": WHOLE_BOOK, "value": WHOLE_BOOK, "reserve": reserve, "std_dev": deviation}
+    total, levels = total_of(row, lives, FINE), np.array(valuation.config.levels)
+    total = replace(
+        total, policies=[[(at, f * kept[at]) for at, f in held] for held in total.policies]
+    )
+    (mixtures,) = _mixtures(Distributions(valuation, [total]), risks, [total])
+    shortfall = _with_all_risks(total, mixtures, risks, markets, net=True)
+    # Assets that match exactly differ from the reserve by rounding.
+    (enough,) = shortfall.chance_within(np.array([1e-9 * reserve])).clip(0, 1)
+    return pl.DataFrame(
+        {"confidence": levels, "top_up": shortfall.quantiles(levels), "probability": enough}
+    )
+
+
+def _mixtures(
+    distributions: Distributions, risks: Mapping[str, CommonRisk], totals: list[Total]
+) -> Iterator[dict[str, Mixture]]:
+    """For each total, its departure from the reserve by `exact` and with each common risk."""
     uncertain = [total for total in totals if total.deviation]
-    rows: list[tuple[object, ...]] = []
     usual = distributions.of(uncertain)
     given = {
         method: {
@@ -128,113 +92,70 @@ def _rows(
         for method, risk in risks.items()
     }
     for total in totals:
+        exact = Mixture(usual.get(total.key, Distribution(np.zeros(1), np.ones(1))))
+        yield {"exact": exact} | {
+            method: _with_common_risk(total, risk, given[method]) if total.deviation else exact
+            for method, risk in risks.items()
+        }
+
+
+def _with_all_risks(
+    total: Total,
+    mixtures: Mapping[str, Mixture],
+    risks: Mapping[str, CommonRisk],
+    markets: MarketRisk,
+    net: bool = False,
+) -> Mixture:
+    """With few lives, the level of mortality is in the lives' own distribution already."""
+    is_mixed = len(mixtures["systematic"].weights) == 1
+    effects = [
+        r.effects[total.key]
+        for method, r in risks.items()
+        if method != "systematic" or not is_mixed
+    ]
+    return markets.mixture(total.key, total.reserve, mixtures["systematic"].base, effects, net)
+
+
+def _rows(
+    distributions: Distributions,
+    risks: Mapping[str, CommonRisk],
+    markets: MarketRisk | None,
+    asked: list[float],
+    totals: list[Total],
+) -> list[tuple[object, ...]]:
+    rows: list[tuple[object, ...]] = []
+    for total, mixtures in zip(totals, _mixtures(distributions, risks, totals), strict=True):
         levels = np.array([*asked, *(RECORDED if total.key[0] == WHOLE_BOOK else ())])
-        normal = total.reserve + total.deviation * np.array(list(map(NormalDist().inv_cdf, levels)))
-        found = dict.fromkeys(("normal", "exact", *risks), normal)
-        if total.deviation:
-            base = usual[total.key]
-            exact = total.reserve + quantile_of(base.values, base.probabilities, levels)
-            found["exact"] = exact.clip(0)
-            for method, risk in risks.items():
-                found[method] = _with_common_risk(total, risk, given[method], levels).clip(0)
+        z = np.array(list(map(NormalDist().inv_cdf, levels)))
+        tail = np.array(list(map(NormalDist().pdf, z))) / (1 - levels)
+        found = {"normal": total.reserve + total.deviation * np.array([z, tail])}
+        wholes = {m: replace(own, shifts=own.shifts + total.reserve) for m, own in mixtures.items()}
+        if markets:
+            wholes["market"] = markets.mixture(total.key, total.reserve, mixtures["exact"].base, ())
+            wholes["all"] = _with_all_risks(total, mixtures, risks, markets)
+        for method, whole in wholes.items():
+            fund = whole.quantiles(levels)
+            found[method] = np.array([fund, whole.tail_means(levels, fund)]).clip(0)
         rows += [
-            (*total.key, method, level, fund[at], fund[at] - total.reserve, at < len(asked))
-            for method, fund in found.items()
+            (
+                *total.key,
+                method,
+                level,
+                fund[at],
+                fund[at] - total.reserve,
+                tails[at],
+                at < len(asked),
+            )
+            for method, (fund, tails) in found.items()
             for at, level in enumerate(levels)
         ]
     return rows
 
 
-def _batches(totals: list[Total]) -> Iterator[list[Total]]:
-    for resolution, run in groupby(totals, lambda total: total.resolution):
-        alike, size = list(run), TOTALS_AT_ONCE[resolution]
-        yield from (alike[at : at + size] for at in range(0, len(alike), size))
-
-
-def _holders(
-    valuation: Valuation,
-) -> tuple[dict[str, NDArray[Any]], dict[tuple[str, str], NDArray[np.int64]]]:
-    """Each policy's figures and holder (the position of their first), and each total's
-    positions."""
-    values, position = valuation.scan(POLICY_VALUES), pl.int_range(pl.len())
-    holders = values.select("epv", "std_dev", COUNT, position=position).collect()
-    linked = values.select("life_id", position=position).drop_nulls().collect()
-    first = linked.select(pl.col("position").first().over("life_id")).to_series()
-    holders = holders.with_columns(
-        holder=holders["position"].clone().scatter(linked["position"], first)
-    )
-    groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"].to_numpy()}
-    for name in valuation.config.segments:
-        texts = segment_values(
-            values.select(named(name, values.collect_schema())).collect(), [name]
-        )
-        rows = texts.select(value="segment_0", position=position).group_by("value").agg("position")
-        groups |= {
-            (name, value): np.sort(positions.to_numpy())
-            for value, positions in zip(rows["value"], rows["position"], strict=True)
-        }
-    return {column.name: column.to_numpy() for column in holders}, groups
-
-
-class _Distributions:
-    """The distributions of totals about their means, from the policies that stand in for them."""
-
-    def __init__(self, valuation: Valuation, totals: list[Total]) -> None:
-        needed = sorted({0, *(at for total in totals for held in total.policies for at, _ in held)})
-        rows = valuation.scan(POLICIES).with_row_index("#")
-        policies = rows.filter(pl.col("#").is_in(pl.Series(needed, dtype=pl.UInt32).implode()))
-        self.basis, self.width = valuation.basis(), half_width(valuation.config.levels)
-        self.payments = describe(policies.collect(engine="streaming"), self.basis, valuation.day)
-        self.rows = {position: row for row, position in enumerate(needed)}
-
-    def of(
-        self, totals: list[Total], risk: CommonRisk | None = None, z: float = 0.0
-    ) -> dict[Key, Distribution]:
-        if not totals:
-            return {}
-        wanted = [
-            (
-                self.rows[at],
-                total.resolution.times_of_death
-                if term.share < total.resolution.dominant_share
-                else 3 * total.resolution.times_of_death
-                if held[1:] or total.resolution is COARSE
-                else annuity.EVERY_DEATH,
-            )
-            for total in totals
-            for term, held in zip(total.model_points, total.policies, strict=True)
-            for at, _ in held
-        ]
-        rows, most = zip(*wanted, strict=True)
-        payments, basis = self.payments.take(pl.Series(rows)), self.basis
-        if risk:
-            payments, basis = risk.stressed(payments, basis, z)
-        in_order = iter(annuity.distributions(annuity.Batch.of(payments, basis), most))
-        return {
-            total.key: convolve(
-                [
-                    (
-                        comonotonic_sum([(next(in_order), factor) for _, factor in held]),
-                        term.copies,
-                        term.factor,
-                    )
-                    for term, held in zip(total.model_points, total.policies, strict=True)
-                ],
-                total.deviation,
-                self.width,
-                total.resolution.points,
-            )
-            for total in totals
-        }
-
-
 def _with_common_risk(
-    total: Total,
-    risk: CommonRisk,
-    given_z: Mapping[float, Mapping[Key, Distribution]],
-    levels: Floats,
-) -> Floats:
-    """Quantiles of the total when Z is random too: a mixture of its distributions given Z."""
+    total: Total, risk: CommonRisk, given_z: Mapping[float, Mapping[Key, Distribution]]
+) -> Mixture:
+    """The total's departure when Z is random too: a mixture of its distributions given Z."""
     base, effect = given_z[0][total.key], risk.effects[total.key]
     if total.has_few_lives(risk):
         parts = [
@@ -245,22 +166,12 @@ def _with_common_risk(
         given = list(zip(parts, risk.points, risk.points.values(), strict=True))
         values = np.concatenate([part.values + effect.reserve_change(z) for part, z, _ in given])
         chances = np.concatenate([part.probabilities * weight for part, _, weight in given])
-        order = np.argsort(values, kind="stable")
-        return total.reserve + quantile_of(values[order], chances[order], levels)
+        return Mixture(Distribution(values, chances).in_order())
     if not effect.slope:
-        return total.reserve + quantile_of(base.values, base.probabilities, levels)
+        return Mixture(base)
     # Many lives: Z shifts and stretches one shape.
     z = np.linspace(-5.5, 5.5, 4401)
     weights = np.exp(-z * z / 2) / np.exp(-z * z / 2).sum()
-    means = total.reserve + effect.reserve_change(z)
-    stretches = np.maximum(effect.deviation_ratio(z), 0.01)
-    reached = base.probabilities.cumsum()
-    low = np.full(len(levels), means.min() + base.values[0] * stretches.max())
-    high = np.full(len(levels), means.max() + base.values[-1] * stretches.max())
-    for _ in range(30):
-        middle = (low + high) / 2
-        chance = (
-            np.interp((middle[:, None] - means) / stretches, base.values, reached) * weights
-        ).sum(axis=1)
-        low, high = np.where(chance < levels, (middle, high), (low, middle))
-    return high
+    return Mixture(
+        base, effect.reserve_change(z), np.maximum(effect.deviation_ratio(z), 0.01), weights
+    )

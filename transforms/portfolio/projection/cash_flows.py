@@ -9,12 +9,17 @@ from numpy.typing import NDArray
 
 from dewitt.schemas.analysis_tables import KEY_TERMS
 from dewitt.schemas.basis import Curve
-from dewitt.transforms.assumptions.arithmetic import Floats
+from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.interest import daily_discounts
 
 Columns = dict[str, NDArray[Any]]
 _RISKS = ("present_value", "timed", "slope", "curvature")
+
+
+def key_term_tents(years: Floats | Integers) -> Floats:
+    """For each time, its share at each key term."""
+    return np.column_stack([np.interp(years, KEY_TERMS, tent) for tent in np.eye(len(KEY_TERMS))])
 
 
 @lru_cache(maxsize=4)
@@ -25,7 +30,7 @@ def _weights(curve: Curve, days: int) -> Floats:
     # One over (1 + spot rate); at time 0 it is multiplied by 0.
     yearly = value ** (1 / np.maximum(years, 1 / YEAR))
     slope = value * years * yearly
-    tents = (slope * np.interp(years, KEY_TERMS, tent) for tent in np.eye(len(KEY_TERMS)))
+    tents = slope * key_term_tents(years).T
     return np.array([value, value * years, slope, slope * (years + 1) * yearly, *tents])
 
 
@@ -62,14 +67,15 @@ def summarised(by_day: Floats, weighted: Floats, curve: Curve, today: int) -> di
     months = {name: np.add.reduceat(amounts, starts) for name, amounts in daily.items()}
     paying = np.flatnonzero(months["expected_payment"])
     months = {name: amounts[paying] for name, amounts in months.items()}
-    by_year = np.add.reduceat(daily["present_value"], np.arange(0, days, YEAR))
+    yearly = ("expected_payment", "present_value")
+    by_year = {name: np.add.reduceat(daily[name], np.arange(0, days, YEAR)) for name in yearly}
     sums = np.einsum("kd,d->k", weights, valued)
     if curve.before_start:
         sums[2:] += np.einsum("kd,d->k", weighted[1:, :days], weights[0])
         sums[3] += 2 * (weighted[1, :days] * weights[2]).sum()
     return {
         "months": months | {"month": today // MONTH + paying},
-        "years": {"year": np.arange(len(by_year)), "present_value": by_year},
+        "years": by_year | {"year": np.arange(len(by_year[yearly[0]]))},
         "risks": {name: sums[at : at + 1] for at, name in enumerate(_RISKS)},
         "key_terms": {"term": np.array(KEY_TERMS), "slope": sums[len(_RISKS) :]},
     }

@@ -1,7 +1,7 @@
 """The projection of a batch: sums by group, which later steps read in place of its policies."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +63,13 @@ def parts_of(
 
 
 def project(
-    described: Described, epv: pl.Series, groups: pl.Series, scenarios: Sequence[Scenario]
+    described: Described,
+    parts: Iterable[Part],
+    scenarios: Sequence[Scenario],
+    by_rule: bool = False,
 ) -> dict[str, pl.DataFrame]:
-    """Partial sums by `group`: those of `summarised`, and each scenario's `epv` and `reserve`."""
+    """Partial sums by `group`: those of `summarised`, and each scenario's `epv` and `reserve`.
+    `by_rule` splits the years by the number of their `rule` of increases."""
     bases = [
         stressed_basis(described.basis, scenario, described.day.year) for scenario in scenarios
     ]
@@ -77,7 +81,7 @@ def project(
         for scenario, basis in zip(scenarios, bases, strict=True)
     ]
     sums = defaultdict[str, list[Columns]](list)
-    for part in parts_of(described, epv, groups):
+    for part in parts:
         rediscounted, by_curve = {}, defaultdict[Curve, dict[int, Stress]](dict)
         for at, scenario in enumerate(scenarios):
             if part.is_changed_by(scenario):
@@ -89,7 +93,7 @@ def project(
                 by_curve[part.curve(bases[at])][at] = tables[at], payments
             else:
                 rediscounted[at] = bases[at]
-        for name, columns in _cash_flows(part, described.basis, rediscounted):
+        for name, columns in _cash_flows(part, described.basis, rediscounted, by_rule):
             sums[name].append(columns)
         for curve, stresses in by_curve.items():
             sums["scenarios"] += _revalued(part, curve, stresses)
@@ -113,20 +117,22 @@ def _revalued(part: Part, curve: Curve, stresses: dict[int, Stress]) -> Iterator
 
 
 def _cash_flows(
-    part: Part, basis: Basis, others: dict[int, Basis]
+    part: Part, basis: Basis, others: dict[int, Basis], by_rule: bool
 ) -> Iterator[tuple[str, Columns]]:
     """A scenario that changes no payment need only discount them again."""
     days, today = part.batch.days, part.batch.payments.today
     discounts = np.array([daily_discounts(part.curve(other), days) for other in others.values()])
     growth = prices(part.monthly.growth(basis), np.arange(days)) if part.monthly else None
-    alike, numbers = numbered(part.policies.select("group", "share"), part.policies.height)
+    keys = part.policies.select("group", "share")
+    keys = keys.with_columns(_rules(part.batch.payments, basis)) if by_rule else keys
+    alike, numbers = numbered(keys, part.policies.height)
     factors, curves = np.zeros((0, days)), [other.curve for other in others.values()]
     if any(curve.before_start for curve in (basis.curve, *curves)):
         own = (deferment_factors(curve, days) for curve in curves)
         factors = np.vstack([*own, deferment_weights(basis.curve, days)])
     projected = annuity.expected_payments(part.batch, numbers, part.policies["size"], factors)
     for number, by_day, weighted in projected:
-        (group, share), paid = alike.row(number), by_day.sum(axis=0)
+        (group, share, *rule), paid = alike.row(number), by_day.sum(axis=0)
         flows = np.vstack([by_day, share * paid] if growth is None else [0 * by_day, paid * growth])
         stressed_paid = weighted[: len(curves)] if len(factors) else paid
         values = np.einsum("...d,...d", discounts.reshape(-1, days), stressed_paid)
@@ -135,5 +141,15 @@ def _cash_flows(
         sums = summarised(flows, weighted, basis.curve, today) | {
             "scenarios": stressed | {"reserve": values * (1 + share)}
         }
+        if by_rule:
+            sums["years"]["rule"] = np.full(len(sums["years"]["year"]), rule[0])
         for name, columns in sums.items():
             yield name, {"group": np.full(len(next(iter(columns.values()))), group)} | columns
+
+
+def _rules(payments: Payments, basis: Basis) -> pl.Series:
+    """Each policy's place among the basis's increases. With no rule, it is after the last."""
+    numbers = {name: at for at, name in enumerate(basis.increases)}
+    name, _ = payments.indices.increase_at(pl.col("index"))
+    rule = name.replace_strict(numbers, default=len(numbers), return_dtype=pl.Int64)
+    return payments.first_choices.select(rule=rule).to_series()

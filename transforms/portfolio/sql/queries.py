@@ -147,9 +147,10 @@ def numbered(keys: pl.DataFrame, height: int) -> tuple[pl.DataFrame, pl.Series]:
     if not keys.width:
         return keys, pl.zeros(height, pl.UInt32, eager=True)
     groups = keys.unique(maintain_order=True)
-    return groups, keys.join(groups.with_row_index(), on=keys.columns, maintain_order="left")[
-        "index"
-    ]
+    found = keys.join(
+        groups.with_row_index(), keys.columns, nulls_equal=True, maintain_order="left"
+    )
+    return groups, found["index"]
 
 
 def sums_by(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE, FLAG, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, DEATH, MONEY, RULE_COLUMNS, SHARES
+from dewitt.schemas.policies import BENEFIT_NAMES, CONTINUOUS, DEATH, RULE_COLUMNS, SHARES
 from dewitt.schemas.policy_settings import UNITS
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files import dates, numbers
@@ -60,7 +60,16 @@ _CODES = {
     "refund_on": {"last_death": "lastdeath seconddeath", "first_life": "firstlife"},
     "guarantee_paid": {"instalments": _INSTALMENTS, "lump_sum": "lumpsum"},
 }
-_SHARES = ("escalation_rate", "late_increase", "accrual", *SHARES, "mortality_multiplier")
+_SHARES = (
+    "escalation_rate",
+    "late_increase",
+    "accrual",
+    "insured_share",
+    "coupon",
+    "rate",
+    *SHARES,
+    "mortality_multiplier",
+)
 
 _YEARS_AND_MONTHS = (
     r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
@@ -139,7 +148,7 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     fits = number.is_finite()
     if not column.name.startswith(_SHARES):
         fits &= ~cell.str.ends_with("%")
-    if column.name not in MONEY:
+    if column.unit != "money":
         fits &= ~cell.str.contains(numbers.CURRENCY)
     if column.name == "accrual":
         above, below = (cell.str.extract(r"^(\d+) ?/ ?(\d+)$", at).cast(float) for at in (1, 2))
@@ -178,3 +187,27 @@ def unreadable(column: Column, style: Style) -> str:
         f"not a finite number in the column's style, such as 12{style.form}5; correct it, "
         "or translate it in `values` under [policies]"
     )
+
+
+def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
+    """Without spaces round the cells, with empty cells null, and without blank rows."""
+    texts = pl.exclude("row", "malformed")
+    cells = cells.with_columns(texts.str.strip_chars())
+    has_empty = cells.select((texts.str.len_bytes() == 0).any())
+    empty = [column.name for column in has_empty if column.item()]
+    cells = cells.with_columns(pl.col(name).replace("", None) for name in empty)
+    return cells.filter(pl.any_horizontal(texts.is_not_null())) if cells["0"].has_nulls() else cells
+
+
+def parse_setting(given: Code | date | None, column: Column) -> object:
+    """A default, read as a cell of its column would be. With none, it is the column's own."""
+    if given is None:
+        return column.default
+    style = Style("%Y-%m-%d" if column.dtype == DATE else numbers.POINT)
+    value, unread = parse_column(pl.Series([code_text(given)]), column, style)
+    if unread[0]:
+        reason = unreadable(column, style).split(";")[0]
+        raise InputError(
+            f"policies.defaults.{column.name}: {reason}. Correct it in the configuration."
+        )
+    return value[0]

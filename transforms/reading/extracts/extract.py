@@ -18,7 +18,7 @@ from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 from dewitt.transforms.threads import in_threads
 
-from .cells import Style, parse_column, unreadable
+from .cells import Style, parse_column, trimmed, unreadable
 from .fields import Field
 from .findings import Findings
 from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, lists_exits, map_headers, modal_warning
@@ -129,7 +129,7 @@ class Extract:
                 for row in batch.filter(pl.any_horizontal(read == UNCALCULATED))["row"].head(1):
                     raise uncalculated(self.path, row)
                 unseen = pl.Series(self.source.hidden_rows, dtype=pl.Int64).implode()
-                hidden.extend(_trimmed(batch.filter(pl.col("row").is_in(unseen)))["row"])
+                hidden.extend(trimmed(batch.filter(pl.col("row").is_in(unseen)))["row"])
             for field in (field for field in self.fields if field.column.name == CURRENCY):
                 codes = batch.select(field.text.str.strip_chars().replace("", None))
                 findings.currencies |= numbers.currency_codes(codes.to_series())
@@ -158,7 +158,7 @@ class Extract:
 
     def is_plain(self) -> bool:
         """Whether nothing depends on the file as a whole: no style, total or closing note."""
-        (cells,) = map(_trimmed, self._raw_batches())
+        (cells,) = map(trimmed, self._raw_batches())
         named = pl.col(str(self.positions["policy_id"])).is_not_null()
         lone = pl.sum_horizontal(pl.col(r"^\d+$").is_not_null()) < 2
         odd = ~named | lone | is_labelled_total(cells, self.positions)
@@ -169,11 +169,11 @@ class Extract:
         added = (f for f in self.fields if f.column.name in checked and f.is_numeric)
         totals = {field: Totals(self.path, field.label) for field in added}
         at = self.positions["policy_id"]
-        trimmed = filter(
+        batches = filter(
             len,
-            (without_rules(_trimmed(c), at, self.source.headers) for c in self._raw_batches()),
+            (without_rules(trimmed(c), at, self.source.headers) for c in self._raw_batches()),
         )
-        for cells, following in pairwise(chain(trimmed, [None])):
+        for cells, following in pairwise(chain(batches, [None])):
             assert cells is not None
             if following is None and (notes := closing_notes(cells)):
                 self.findings.notes.append(
@@ -268,13 +268,3 @@ def _for_exits(settings: PolicySettings) -> PolicySettings:
         for key in ("columns", "defaults")
     }
     return settings.model_copy(update=kept | {"tranches": {}})
-
-
-def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:
-    """Without spaces round the cells, with empty cells null, and without blank rows."""
-    texts = pl.exclude("row", "malformed")
-    cells = cells.with_columns(texts.str.strip_chars())
-    has_empty = cells.select((texts.str.len_bytes() == 0).any())
-    empty = [column.name for column in has_empty if column.item()]
-    cells = cells.with_columns(pl.col(name).replace("", None) for name in empty)
-    return cells.filter(pl.any_horizontal(texts.is_not_null())) if cells["0"].has_nulls() else cells

@@ -9,7 +9,6 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import MONEY
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files import dates, numbers
 from dewitt.transforms.reading.files.evidence import CONVINCING, EITHER, Evidence
@@ -48,8 +47,8 @@ class Styles:
     def _observe_numbers(self, field: Field, cells: pl.DataFrame) -> None:
         if cells.is_empty():
             return
-        self.evidence[field].add(cells, numbers.readings(_CELL, money=field.column.name in MONEY))
-        if field.column.name in MONEY:
+        self.evidence[field].add(cells, numbers.readings(_CELL, money=field.column.unit == "money"))
+        if field.column.unit == "money":
             signs = cells.select(_CELL.str.extract(numbers.CURRENCY, 0)).to_series()
             self.currencies.update(numbers.currency_codes(signs))
 

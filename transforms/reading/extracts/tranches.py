@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from dewitt.schemas.columns import DATE, TEXT, Column
-from dewitt.schemas.errors import InputError
+from dewitt.schemas.columns import TEXT, Column
 from dewitt.schemas.own_columns import set_apart
 from dewitt.schemas.policies import (
     ENTITLEMENTS,
@@ -18,10 +17,8 @@ from dewitt.schemas.policies import (
     has_life,
 )
 from dewitt.schemas.policy_settings import PolicySettings
-from dewitt.transforms.reading.files import numbers
-from dewitt.transforms.reading.files.wording import code_text
 
-from .cells import Style, parse_column, unreadable
+from .cells import parse_setting
 from .fields import Field
 from .findings import Findings
 from .periods import DURATIONS, as_whole_periods, has_part_period
@@ -144,18 +141,7 @@ class Tranche:
         return rows
 
     def _default(self, column: Column) -> object:
-        if (given := self.settings.defaults.get(column.name)) is None:
-            return column.default
-        style = Style("%Y-%m-%d" if column.dtype == DATE else numbers.POINT)
-        value, unread = parse_column(
-            pl.Series([code_text(given)]), as_read(column, self.own), style
-        )
-        if unread[0]:
-            reason = unreadable(column, style).split(";")[0]
-            raise InputError(
-                f"policies.defaults.{column.name}: {reason}. Correct it in the configuration."
-            )
-        return value[0]
+        return parse_setting(self.settings.defaults.get(column.name), as_read(column, self.own))
 
 
 def columns_read(own: Sequence[str]) -> list[Column]:

@@ -1,0 +1,117 @@
+"""The step in which the user's assets become validated Parquet."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import polars as pl
+
+from dewitt.flows.run.context import Run
+from dewitt.flows.run.fingerprints import shown, watching
+from dewitt.flows.run.record import Record
+from dewitt.schemas.assets import ASSET_COLUMNS, IS_BOND, asset_schema
+from dewitt.schemas.checks import broken_rules
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.market_settings import AssetSettings
+from dewitt.schemas.market_tables import ASSETS
+from dewitt.schemas.results import REJECTS
+from dewitt.transforms.lake.files import part_name
+from dewitt.transforms.portfolio.markets.assets import Assets
+from dewitt.transforms.reading.configuration import files_of
+from dewitt.transforms.reading.extracts.findings import Findings
+from dewitt.transforms.reading.extracts.records import Records, open_records
+from dewitt.transforms.reading.files.wording import listed, squeezed
+from dewitt.transforms.validation.warnings import counted
+
+from .ingest import check_currencies
+from .rejects import ORIGIN, told, write_rejects
+
+# A spread beyond this is more likely to come from a price per 100 than from a bond in default.
+WIDE_SPREAD = 0.2
+
+
+def ingest_assets(run: Run, record: Record) -> None:
+    """Read and validate them, into `assets` and `rejects`."""
+    settings, basis, found = run.config.assets, run.staged.basis(), record.findings
+    assert settings
+    paths, columns = files_of(settings, run.folder, "assets"), {c.name: c for c in ASSET_COLUMNS}
+    inputs = [("assets", shown(path, run.folder), path) for path in paths]
+    with _of_assets(), watching(inputs, record.inputs):
+        files = [records for path in paths for records in open_records(path, settings, columns)]
+        read = [
+            _read(records, settings, shown(records.path, run.folder), found) for records in files
+        ]
+    check_currencies(found.currencies, run.config.currency, listed(name for _, name, _ in inputs))
+    rows, unread = map(pl.concat, zip(*read, strict=True))
+    names = {squeezed(name): name for name in basis.inflation}
+    spelt = {cell: names.get(squeezed(cell), cell) for cell in rows["index"].drop_nulls()}
+    rows = rows.with_columns(pl.col("kind").str.to_lowercase(), pl.col("index").replace(spelt))
+    broken = broken_rules(asset_schema(run.day, basis.inflation), rows)
+    broken = broken.select(*rows[broken["position"]].select(ORIGIN), "field", "reason")
+    faults = pl.concat([unread, broken.join(unread, [*ORIGIN, "field"], "anti")], how="diagonal")
+    faults = faults.join(rows.select(*ORIGIN, "asset_id"), ORIGIN).sort(*ORIGIN, "field", "reason")
+    valid = rows.join(faults, ORIGIN, "anti", maintain_order="left")
+    run.staged.write(ASSETS, valid)
+    found.notes.append(f"Assets read {rows.height:,}, rejected {rows.height - valid.height:,}")
+    if faults.height:
+        _reject(
+            run,
+            record,
+            faults.with_columns(
+                pl.col("reason").str.replace("[policies]", "[assets]", literal=True)
+            ),
+            1 - valid.height / rows.height,
+        )
+    wide = Assets.of(valid, basis, run.day).values["spread"].abs() > WIDE_SPREAD
+    found.warnings += counted(
+        valid.filter(wide).lazy(),
+        f"A bond's spread is beyond {WIDE_SPREAD:.0%}. Its market_value may be a price per 100",
+    )
+    if (markets := run.config.markets) and "growth" in valid["kind"]:
+        if markets.holding_years is None:
+            raise InputError("markets.holding_years: missing, and there are growth assets; add it.")
+        if not (markets.paths or markets.growth):
+            found.warnings.append("[markets] has no `growth`, so growth assets have no risk in it.")
+
+
+@contextmanager
+def _of_assets() -> Iterator[None]:
+    """The readers' remedies name the section that has such keys for policies."""
+    try:
+        yield
+    except InputError as error:
+        text = str(error).replace("[policies]", "[assets]").replace("policies.", "assets.")
+        raise type(error)(text) from None
+
+
+def _read(
+    records: Records, settings: AssetSettings, name: str, found: Findings
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Without any total row, which must agree."""
+    records.require(
+        ("asset_id", "kind", *settings.columns), "Name the right one in `columns` under [assets]."
+    )
+    found.notes += [f"Columns of {name} ignored: {listed(records.ignored)}"] * bool(records.ignored)
+    rows, unread = records.read(found)
+    rows, value = records.completed(rows), pl.col("market_value")
+    is_total = pl.col("asset_id").str.contains(r"(?i)^(grand )?totals?:?$").fill_null(False)
+    totals, rows = rows.filter(is_total), rows.filter(~is_total)
+    for row in totals.filter((value - rows["market_value"].sum()).abs() > 0.5)["row"]:
+        raise InputError(
+            f"{records.path}, row {row}: the total is not the sum of the rows. Check the export."
+        )
+    if not rows.select((value.is_not_null() | ~IS_BOND).all()).item():
+        found.notes.append(f"Bonds of {name} that have no market_value are valued on the curve.")
+    return rows.with_columns(file=pl.lit(name)), unread.with_columns(file=pl.lit(name))
+
+
+def _reject(run: Run, record: Record, faults: pl.DataFrame, share: float) -> None:
+    run.staged.lake.write(REJECTS, run.day, faults, part_name(1))
+    write_rejects(run, record)
+    lines, settings = "".join(f"\n  {line}" for line in told(faults)), run.config.assets
+    assert settings
+    if share > settings.max_rejected:
+        raise InputError(
+            f"Assets were rejected, and their `max_rejected` is {settings.max_rejected:g}.{lines}\n"
+            f"All faults are in {record.rejects_file}\nCorrect them. Nothing was published."
+        )
+    record.findings.warnings.append(f"Assets were rejected, and are left out:{lines}")

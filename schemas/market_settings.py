@@ -1,0 +1,63 @@
+"""The `[assets]` and `[markets]` sections of the configuration."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .assets import ASSET_NAMES
+from .policy_settings import Reading
+from .settings import Rate, Settings, nearest
+
+MOST_PATHS = 100_000
+
+
+class AssetSettings(Reading):
+    NAMES = ASSET_NAMES
+
+    files: list[str] = Field(min_length=1)
+    """Paths or patterns of the files of assets."""
+    max_rejected: float = Field(default=0.0, ge=0, le=1)
+    """Share of rows that may be rejected with the run still published."""
+
+    @model_validator(mode="after")
+    def _names_its_own_columns(self) -> Self:
+        for name in {*self.columns, *self.values, *self.defaults} - set(ASSET_NAMES):
+            raise ValueError(f"unknown column {name}.{nearest(name, ASSET_NAMES)}")
+        return self
+
+
+class ShortRate(Settings):
+    volatility: float = Field(ge=0, le=0.05)
+    reversion: float = Field(ge=0, le=2)
+
+
+class GrowthAssets(Settings):
+    volatility: float = Field(ge=0, le=1)
+    premium: Rate = 0.0
+
+
+class Markets(Settings):
+    paths: str | None = None
+    """A file of paths, in place of the model: `path`, `year`, `interest`, each index, `growth`."""
+    scale: Literal["decimal", "percent"] | None = None
+    """How that file writes its rates, where their size does not show it."""
+    interest: ShortRate | None = None
+    """Hull and White's model of the short rate: `{ volatility = 0.009, reversion = 0.05 }`."""
+    inflation: ShortRate | None = None
+    """The same for inflation. Every index shares one departure from its curve."""
+    correlation: float = Field(default=0.0, ge=-1, le=1)
+    """Between the shocks to interest and to inflation."""
+    growth: GrowthAssets | None = None
+    """Their return over cash: `{ volatility = 0.18, premium = 0.03 }`."""
+    holding_years: int | None = Field(default=None, ge=0, le=100)
+    """When growth assets are sold for cash. They need it."""
+    count: int = Field(default=2000, ge=1, le=MOST_PATHS)
+    """The least number of the model's paths."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.paths) == any((self.interest, self.inflation, self.growth)):
+            raise ValueError(
+                "give either `paths`, or a model of `interest`, `inflation` or `growth`"
+            )
+        return self

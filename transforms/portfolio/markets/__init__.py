@@ -1,0 +1,1 @@
+"""Assets, and the value of assets and liabilities on paths of interest and inflation."""

@@ -1,0 +1,104 @@
+"""Reading a file of records that are not policies, with the same care over cells and styles."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+import polars as pl
+
+from dewitt.schemas.columns import DATE, TEXT, Column
+from dewitt.schemas.errors import InputError
+from dewitt.schemas.policy_settings import PolicySettings, Reading
+from dewitt.transforms.reading.files.source import Source
+from dewitt.transforms.reading.files.wording import listed, squeezed
+
+from .cells import Style, parse_column, parse_setting, trimmed, unreadable
+from .fields import Field
+from .findings import Findings
+from .sources import open_sources
+from .styles import Styles
+
+FAULTS = pl.Schema({"row": pl.Int64(), "field": TEXT, "heading": TEXT, "reason": TEXT})
+
+
+class Records:
+    """A file or a sheet. `fields` has those of the columns asked for that it has."""
+
+    def __init__(
+        self, path: Path, source: Source, settings: PolicySettings, columns: Mapping[str, Column]
+    ) -> None:
+        self.path, self.source, self.settings, self.columns = path, source, settings, columns
+        self.fields, keys = {}, list(map(squeezed, source.headers))
+        for name, column in columns.items():
+            key = squeezed(settings.columns[name])
+            if keys.count(key) > 1:
+                raise InputError(f"{path}: {keys.count(key)} columns could be {name}. Keep one.")
+            if key in keys and key not in map(squeezed, settings.ignore):
+                self.fields[name] = Field.of(
+                    column, at := keys.index(key), source.headers[at], settings
+                )
+        read = {*(field.heading for field in self.fields.values()), *settings.ignore, ""}
+        self.ignored = [heading for heading in source.headers if heading not in read]
+
+    def require(self, names: Collection[str], remedy: str) -> None:
+        for name in (n for n in names if n not in self.fields and n not in self.settings.defaults):
+            raise InputError(
+                f'{self.path}: there is no column "{self.settings.columns[name]}". '
+                f"The headers are {listed(filter(None, self.source.headers))}. {remedy}"
+            )
+
+    def read(self, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Each `row` with its values, and the `FAULTS` in reading them. A column with any per cent
+        sign has a twin that marks those cells, whose name ends in `%`."""
+        typed = [f for f in self.fields.values() if f.is_numeric or f.column.dtype == DATE]
+        numeric = frozenset(field.at for field in typed if field.is_numeric)
+        survey, source = Styles(self.path, typed, self.settings), self.source
+        for cells in source.batches(numeric):
+            for field in typed:
+                survey.observe(field, cells.select("row", cell=field.text))
+        findings.currencies |= survey.currencies
+        styles = {f: survey.of(f, source.epoch, f.at in source.typed_dates) for f in typed}
+        rows, faults = [], [pl.DataFrame(schema=FAULTS)]
+        for cells in map(trimmed, source.batches(numeric)):
+            faults.append(cells.select("row", field=pl.lit("row"), reason="malformed").drop_nulls())
+            values = cells.select("row")
+            for name, field in self.fields.items():
+                text, style = cells.select(field.text).to_series(), styles.get(field, Style())
+                found, unread = parse_column(text, field.column, style)
+                values = values.with_columns(
+                    found.alias(name), text.str.ends_with("%").alias(f"{name}%")
+                )
+                told = {
+                    "field": name,
+                    "heading": field.heading,
+                    "reason": unreadable(field.column, style),
+                }
+                faults.append(
+                    cells.filter(unread).select("row", **{k: pl.lit(v) for k, v in told.items()})
+                )
+            rows.append(values)
+        if not sum(map(len, rows)):
+            raise InputError(f"{self.path}: there are no rows. Check the export.")
+        return pl.concat(rows), pl.concat(faults, how="diagonal")
+
+    def completed(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """With every column, and the defaults."""
+        return rows.select(
+            "row",
+            *(
+                pl.coalesce(
+                    f"^{name}$", pl.lit(parse_setting(self.settings.defaults.get(name), c), c.dtype)
+                ).alias(name)
+                for name, c in self.columns.items()
+            ),
+        )
+
+
+def open_records(path: Path, reading: Reading, columns: Mapping[str, Column]) -> Iterator[Records]:
+    """One for a file, or for each chosen sheet of a workbook."""
+    headings = {name: name for name in columns} | reading.columns
+    settings = PolicySettings.model_construct().model_copy(
+        update=dict(reading) | {"columns": headings}
+    )
+    for source in open_sources(path, settings, {}):
+        place = path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path
+        yield Records(place, source, settings, columns)
