@@ -157,6 +157,24 @@ class Benchmark:
         show("100,000 members in service", result, "15 ×, 2 GB", ratio <= 15 and size <= 2)
         show_steps(active)
 
+    def markets(self) -> None:
+        config = workloads.write(self.folder / "markets", "pension", MILLION, analyses=True)
+        usual = typical(partial(value, config), REPEATS)
+        show("1M pension, default analyses", f"{usual.seconds:.0f} s, {usual.gigabytes:.2f} GB")
+        for work, paths, most in (
+            ("the model's 2,000 paths", 0, 0.5),
+            ("10,000 paths in a file", 10_000, 2.5),
+        ):
+            timing = typical(partial(value, workloads.write_markets(config, paths)), REPEATS)
+            more, size = timing.seconds / usual.seconds - 1, timing.gigabytes
+            show(
+                f"    with {work}",
+                f"{more:.2f} runs more, {size:.2f} GB",
+                f"{most}, 2 GB",
+                more <= most and size <= 2,
+            )
+            show_steps(timing)
+
     def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
         couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
@@ -311,6 +329,7 @@ PARTS = (
     "additions",
     "tranches",
     "actives",
+    "markets",
     "widowed",
     "peer",
     "plain",

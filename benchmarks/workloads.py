@@ -156,3 +156,22 @@ def write_members(folder: Path, size: int, status: str, analyses: bool = True) -
         revaluation=pl.lit("cpi25"),
     ).write_csv(folder / f"{DAY}.csv")
     return config
+
+
+def write_markets(config: Path, paths: int = 0) -> Path:
+    """The same book with the demonstration's model, or with a file of paths."""
+    _, start, rest = (sample.FILES / "demo.toml").read_text("utf-8").partition("[markets]")
+    if paths:
+        random, years = np.random.default_rng(0), 100
+        rows = {
+            "path": np.arange(paths).repeat(years),
+            "year": np.tile(np.arange(years) + 1, paths),
+        }
+        for name, mean in (("interest", RATE), ("rpi", 0.03), ("cpi", 0.024)):
+            rows[name] = (mean + random.normal(0, 0.002, (paths, years)).cumsum(axis=1)).ravel()
+        pl.DataFrame(rows).write_csv(config.with_name("paths.csv"), float_precision=6)
+        rest = '\npaths = "paths.csv"\n'
+    (other := config.with_name(f"{paths}.toml")).write_text(
+        f'output = "{paths}"\n{config.read_text()}{start}{rest}'
+    )
+    return other
