@@ -10,6 +10,7 @@ from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.basis_tables import OF_NAMED_BASES
 from dewitt.schemas.config import Config
+from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES, key_of
@@ -47,7 +48,7 @@ def bundled_tables():
 def settings():
     def keys(model):
         for name, field in model.model_fields.items():
-            if field.description:
+            if field.description and (model != AssetSettings or name in ("files", "max_rejected")):
                 default = (
                     "required"
                     if field.is_required()

@@ -93,6 +93,7 @@ def test_the_mapping_example(project):
     [
         ("pension-scheme.md", None),
         ("open-scheme.md", "members.csv"),
+        ("markets.md", "policies.csv assets.csv"),
         ("us-annuities.md", "contracts.csv"),
     ],
 )
@@ -100,7 +101,8 @@ def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = blocks(name, "sh")
     if extract:
-        (tmp_path / extract).write_text(blocks(name, "csv")[0])
+        for file, rows in zip(extract.split(), blocks(name, "csv"), strict=False):
+            (tmp_path / file).write_text(rows)
     else:
         assert not any(run(*shlex.split(line)[1:]).status for line in commands.pop(0).splitlines())
     (tmp_path / "valuation.toml").write_text(blocks(name, "toml")[0])

@@ -123,11 +123,30 @@ def write_demo(folder: Path) -> None:
     (folder / "extracts").mkdir(parents=True, exist_ok=True)
     (folder / "curves.csv").write_bytes((FILES / "curves.csv").read_bytes())
     write_history(folder)
+    write_assets(folder / "assets")
     first = with_benefits(synthetic_book(DEMO_POLICIES, DATES[0]), DATES[0])
     members = staff.staff(DEMO_MEMBERS, DATES[0])
     later = a_year_later(first, DATES[1]), staff.a_year_later(members, DATES[1])
     for day, parts in zip(DATES, ((first, members), later), strict=True):
         pl.concat(parts, how="diagonal_relaxed").write_csv(folder / "extracts" / f"{day}.csv")
+
+
+def write_assets(folder: Path) -> None:
+    """Bonds that match most of the demonstration's payments, with some shares and some cash."""
+    folder.mkdir(exist_ok=True)
+    fixed = {2028: 260, 2032: 400, 2037: 430, 2045: 450, 2060: 250}
+    linked = {2030: 130, 2036: 200, 2046: 260, 2062: 150}
+    for day, shares, cash, prices in zip(
+        DATES, (380, 425), (160, 205), (1, 1 + ACTUAL_INFLATION), strict=True
+    ):
+        rows = [f"Cash,cash,{cash}000000,,,,", f"Shares,growth,{shares}000000,,,,"]
+        rows += [f"Fixed {y},bond,,{m}000000,0.045,{y}-12-07," for y, m in fixed.items()]
+        rows += [
+            f"Linked {y},bond,,{m * prices * 1e6:.0f},0.0125,{y}-11-22,rpi"
+            for y, m in linked.items()
+        ]
+        heading = "asset_id,kind,market_value,nominal,coupon,maturity_date,index"
+        (folder / f"{day}.csv").write_text("\n".join([heading, *rows, ""]), "utf-8")
 
 
 def write_history(folder: Path) -> None:
