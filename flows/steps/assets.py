@@ -90,7 +90,11 @@ def _read(
     records.require(
         ("asset_id", "kind", *settings.columns), "Name the right one in `columns` under [assets]."
     )
-    found.notes += [f"Columns of {name} ignored: {listed(records.ignored)}"] * bool(records.ignored)
+    if records.ignored:
+        found.warnings.append(
+            f"{name} has columns that were not read: {listed(records.ignored)}. Under [assets], "
+            "map any that is needed in `columns`, and list the rest in `ignore`."
+        )
     rows, unread = records.read(found)
     rows, value = records.completed(rows), pl.col("market_value")
     is_total = pl.col("asset_id").str.contains(r"(?i)^(grand )?totals?:?$").fill_null(False)
