@@ -122,11 +122,16 @@ def _restate_next(runner: Runner, pair: Comparison, lake: Lake, accept: bool) ->
 
 
 def _compare(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
-    """Returns a warning where the dates should be compared and cannot be."""
+    """Returns a warning wherever the dates should be compared and cannot be."""
     if pair.wanted and pair.possible:
         compare(runner, pair)
     if pair.possible or not pair.wanted:
-        return []
+        return [
+            f"bases.{name} is not compared with {pair.earlier.day}, which was valued without it. "
+            "`dewitt movements` can apply it to that date's policies."
+            for name in pair.wanted
+            if name not in pair.earlier.config.basis_names
+        ]
     text = (
         f"{pair.later.day} is not compared with {pair.earlier.day}: "
         "`keep_detail_days` dropped the policies."

@@ -3,7 +3,7 @@
 from .basis_tables import POPULATION
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
 from .market_tables import ALL_ASSETS, SURPLUS
-from .results import BASIS, POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK
+from .results import BASIS, POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK, of_named_bases
 
 STEPS = (
     "opening",
@@ -253,25 +253,33 @@ BY_SEGMENT = {
     for table in (CASH_FLOWS, INTEREST_RISK, KEY_RATES, SENSITIVITIES, MOVEMENTS, EXPERIENCE)
 }
 
-# These depend on the previous date too, so they are made again when that changes.
-COMPARISONS = (
+_AGAINST_PREVIOUS = (
     MOVEMENTS,
     BY_SEGMENT[MOVEMENTS],
     POLICY_MOVEMENTS,
     EXITS,
-    SURPLUS_MOVEMENTS,
     EXPERIENCE,
     BY_SEGMENT[EXPERIENCE],
 )
-ANALYSIS_TABLES = (
-    FUND_REQUIREMENTS,
-    TOTAL_DISTRIBUTION,
-    TREND_FIT,
-    RUN_OFF,
-    CAPITAL,
-    POLICY_MOVEMENTS,
-    EXITS,
-    SURPLUS_MOVEMENTS,
-    *BY_SEGMENT,
-    *BY_SEGMENT.values(),
+NAMED_BASIS_ANALYSES = of_named_bases(
+    (
+        *(
+            FUND_REQUIREMENTS,
+            TOTAL_DISTRIBUTION,
+            TREND_FIT,
+            RUN_OFF,
+            CAPITAL,
+            POLICY_MOVEMENTS,
+            EXITS,
+        ),
+        *BY_SEGMENT,
+        *BY_SEGMENT.values(),
+    )
 )
+# These depend on the previous date too, so they are made again when that changes.
+COMPARISONS = (
+    *_AGAINST_PREVIOUS,
+    SURPLUS_MOVEMENTS,
+    *map(NAMED_BASIS_ANALYSES.__getitem__, _AGAINST_PREVIOUS),
+)
+ANALYSIS_TABLES = (*NAMED_BASIS_ANALYSES, SURPLUS_MOVEMENTS, *NAMED_BASIS_ANALYSES.values())

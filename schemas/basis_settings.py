@@ -10,6 +10,7 @@ from .choice_settings import Actives, Commutation
 from .file_settings import FileChoice, TableChoice
 from .settings import Rate, Settings, nearest
 
+Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
 _ADJUSTMENTS = {"improvement", "base_year", "multiplier", "decimals"}
 
 
@@ -186,6 +187,8 @@ class BenefitSettings(Settings):
 class NamedBasis(Settings):
     """What is not given is as in the main basis."""
 
+    analyses: list[Analysis | Literal["capital"]] = []
+    """As at the top level, and `capital`. Their tables' names begin with `basis_`."""
     interest: InterestSettings | None = None
     """As `[interest]`. With no rate or curve of its own, it changes keys of the main one."""
     mortality: list[MortalitySettings] | None = Field(default=None, min_length=1)

@@ -2,7 +2,7 @@
 
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
 from .market_tables import MARKET_PATHS
-from .results import BASIS
+from .results import of_named_bases
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
 ROLE = Column(
@@ -104,12 +104,7 @@ BASIS_TABLES = (
 )
 
 # Named bases have tables of their own, so that the others describe the main basis alone.
-OF_NAMED_BASES = {
-    table: Table(
-        f"basis_{table.name}", f"`{table.name}` of each named basis.", (BASIS, *table.own_columns)
-    )
-    for table in BASIS_TABLES
-}
+NAMED_BASIS_TABLES = of_named_bases(BASIS_TABLES)
 POPULATION = Column("population", TEXT, "Its name, or its `when`.")
 TREND_HISTORY = Table(
     "trend_history",
@@ -122,4 +117,4 @@ TREND_HISTORY = Table(
         Column("exposure", NUMBER, "Central exposure to risk.", "years"),
     ),
 )
-STORED_BASES = (*BASIS_TABLES, *OF_NAMED_BASES.values(), TREND_HISTORY, MARKET_PATHS)
+STORED_BASES = (*BASIS_TABLES, *NAMED_BASIS_TABLES.values(), TREND_HISTORY, MARKET_PATHS)

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .settings import Code, Rate, Settings, as_decimal
+from .settings import Code, Rate, Settings, as_decimal, day_of_year
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 MAX_SHARE = 2
@@ -32,10 +31,7 @@ class IncreaseRule(Settings):
     @field_validator("on")
     @classmethod
     def _is_in_every_year(cls, on: str) -> str:
-        try:
-            return f"{date.fromisoformat(f'2001-{on}'):%m-%d}"
-        except ValueError:
-            raise ValueError('write a month and day that every year has, such as "04-01"') from None
+        return day_of_year(on)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .basis import LISTS, MAIN, AgeBasis, DueOnValuationDate, FractionalAges
 from .basis_settings import (
+    Analysis,
     BenefitSettings,
     CurveSettings,
     InterestSettings,
@@ -29,11 +30,10 @@ from .results import (
     WHOLE_BOOK,
     quantile_column,
 )
-from .settings import Rate, Settings, nearest
+from .settings import Rate, Settings, day_of_year, nearest
 from .trend_settings import TrendSettings
 
 CURRENCY_CODE = "[A-Z]{3}"
-Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
 
 
 def not_a_url(path: str) -> str:
@@ -193,6 +193,8 @@ class Config(BenefitSettings):
     """σ of the factor exp(σZ) by which the table may be wrong for everyone."""
     keep_detail_days: int | None = Field(default=None, ge=0)
     """Drop per-policy rows this much older than the last date but one. Totals stay."""
+    keep_detail_on: list[str] = []
+    """Spares the last date up to each `month_end`, `year_end`, or day of the year, as `03-31`."""
     partition_size: int = Field(default=250_000, ge=1)
     """Policies in each part of the work."""
     dask_scheduler: str | None = None
@@ -228,7 +230,10 @@ class Config(BenefitSettings):
             if name == MAIN
             else {key: setting for key, setting in self.bases[name] if setting is not None}
         )
-        given |= {} if name == MAIN else {"trend": None, "markets": None}
+        if name != MAIN:
+            given |= {"assets": None, "markets": None}
+            given |= {} if "fund" in given["analyses"] else {"trend": None}
+            given |= {} if "capital" in given["analyses"] else {"capital": None}
         given |= {"spouses": []} if given.pop("first_life_only", False) else {}
         return self.model_copy(
             update=given | {"inflation": self.inflation | given.get("inflation", {})}
@@ -268,6 +273,17 @@ class Config(BenefitSettings):
             if name.strip().lower() in (MAIN, ""):
                 raise ValueError(f'bases.{name}: "{MAIN}" is the top level; choose another name')
             whole = self.on_basis(name).with_indices_checked(f"bases.{name}.")
+            if "capital" in named_basis.analyses and not self.capital:
+                raise ValueError(
+                    f"bases.{name}.analyses: capital needs a [capital] section; add it"
+                )
+            if whole.interest.rate_column and {"cash_flows", "sensitivities", "capital"} & set(
+                named_basis.analyses
+            ):
+                raise ValueError(
+                    f"bases.{name}.analyses: cash_flows, sensitivities and capital need one curve "
+                    "for all policies; leave them out, or `rate_column`"
+                )
             used = {*self.inflation, *(entry.inflation for entry in whole.expenses)}
             for index in (named_basis.inflation or {}).keys() - used:
                 hint = nearest(index, self.inflation) if self.inflation else " Leave it out."
@@ -288,6 +304,11 @@ class Config(BenefitSettings):
             raise ValueError("one folder holds every date; leave {date} out")
         # A stored configuration must load wherever it says that its results went.
         return not_a_url(output) if info.context == "file" else output
+
+    @field_validator("keep_detail_on")
+    @classmethod
+    def _are_days_of_the_year(cls, days: list[str]) -> list[str]:
+        return [day if day in ("month_end", "year_end") else day_of_year(day) for day in days]
 
     @field_validator("quantiles")
     @classmethod

@@ -1,5 +1,6 @@
 """The tables that every valuation writes."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
 
@@ -114,17 +115,26 @@ SEGMENTS = Table(
     (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES, *IN_FORCE, SERVICE_COST),
 )
 BASIS = Column("basis", TEXT, "The name of the basis.")
+
+
+def of_named_bases(tables: Iterable[Table]) -> dict[Table, Table]:
+    """The twin in which each has the rows of named bases, so that its own are the main one's."""
+    return {
+        table: replace(
+            table,
+            name=f"basis_{table.name}",
+            description=f"`{table.name}` of named bases.",
+            own_columns=(BASIS, *table.own_columns),
+        )
+        for table in tables
+    }
+
+
+FIGURES_BY_BASIS = ("epv", "variance", "expenses", "service_cost")
 BASIS_VALUES = Table(
     "basis_values",
     "Each policy's figures on each named basis.",
-    (
-        BASIS,
-        *(
-            c
-            for c in POLICY_VALUES.own_columns
-            if c.name in ("policy_id", "epv", "variance", "expenses", "service_cost")
-        ),
-    ),
+    (BASIS, POLICY_ID, *(c for c in POLICY_VALUES.own_columns if c.name in FIGURES_BY_BASIS)),
     detail=True,
 )
 BASIS_TOTALS = Table(

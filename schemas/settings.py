@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -39,3 +40,10 @@ def nearest(name: str, known: Iterable[str]) -> str:
     known = list(known)
     close = difflib.get_close_matches(name.lower(), known, 1, 0.5)
     return f" Did you mean {close[0]}?" if close else f" The choices are {', '.join(known)}."
+
+
+def day_of_year(text: str) -> str:
+    try:
+        return f"{date.fromisoformat(f'2001-{text}'):%m-%d}"
+    except ValueError:
+        raise ValueError('write a month and day that every year has, such as "04-01"') from None

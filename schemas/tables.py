@@ -1,7 +1,7 @@
 """Every table of the lake."""
 
-from .analysis_tables import ANALYSIS_TABLES
-from .basis_tables import STORED_BASES
+from .analysis_tables import ANALYSIS_TABLES, NAMED_BASIS_ANALYSES
+from .basis_tables import NAMED_BASIS_TABLES, STORED_BASES
 from .columns import Table
 from .market_tables import ASSETS, MARKET_PATHS, MARKET_TABLES
 from .results import (
@@ -38,6 +38,7 @@ COMPUTED = (
 # All that is needed to compute them again.
 INGESTED = (POLICIES, REJECTS, LISTED_EXITS, ASSETS, *STORED_BASES)
 TABLES = (*COMPUTED, INPUT_TOTALS, NOTICES, *LOGS, *INGESTED)
+OF_NAMED_BASES = NAMED_BASIS_TABLES | NAMED_BASIS_ANALYSES
 # Birth dates and the like stay out of the file that is handed round.
 DATABASE_TABLES = tuple(
     table for table in TABLES if table not in (POLICIES, LISTED_EXITS, MARKET_PATHS)
@@ -45,7 +46,7 @@ DATABASE_TABLES = tuple(
 
 # A table's key is `valuation_date` and whichever of these it has, but for the exceptions.
 _KEY_COLUMNS = (
-    "basis segment value policy_id scenario method confidence probability month step population "
+    "segment value policy_id scenario method confidence probability month step population "
     "index name entry role birth_year year selection_age age term life sex age_band asset_id "
     "path risk increases"
 )
@@ -56,7 +57,6 @@ _OTHER_KEYS = {
     "life_values": "life_id",
     "input_totals": "source heading",
     "index_history": "name date",
-    "basis_index_history": "basis name date",
     "exits": "reason",
     "asset_values": "asset_id",
     "assets": "asset_id",
@@ -70,5 +70,5 @@ _OTHER_KEYS = {
 
 
 def key_of(table: Table) -> list[str]:
-    names = _OTHER_KEYS.get(table.name, _KEY_COLUMNS).split()
+    names = ["basis", *_OTHER_KEYS.get(table.name.removeprefix("basis_"), _KEY_COLUMNS).split()]
     return ["valuation_date", *(name for name in table.schema if name in names)]

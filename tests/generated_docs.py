@@ -8,12 +8,11 @@ import literature
 
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.basis_settings import BenefitSettings
-from dewitt.schemas.basis_tables import OF_NAMED_BASES
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
-from dewitt.schemas.tables import TABLES, key_of
+from dewitt.schemas.tables import OF_NAMED_BASES, TABLES, key_of
 from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.sql.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model

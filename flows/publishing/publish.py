@@ -9,8 +9,8 @@ the next run if this one dies.
 import shutil
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
-from itertools import product
+from datetime import date, timedelta
+from itertools import pairwise, product
 from pathlib import Path
 
 from dewitt.flows.run.context import Output, Run, staged_in
@@ -70,7 +70,24 @@ def expired_dates(run: Run) -> list[date]:
     dates = sorted({*lake.dates(), run.day})
     if days is None or len(dates) < 3:
         return []
-    return sorted(day for day in {*lake.dates(POLICIES), run.day} if (dates[-2] - day).days > days)
+    spared = {
+        day
+        for day, later in pairwise(dates)
+        if _is_last_up_to(run.config.keep_detail_on, day, later)
+    }
+    return sorted(
+        day for day in {*lake.dates(POLICIES), run.day} - spared if (dates[-2] - day).days > days
+    )
+
+
+def _is_last_up_to(ends: list[str], day: date, later: date) -> bool:
+    """Whether one of the `ends` falls on a date, or between it and the `later` one."""
+    named = {"12-31" if end == "year_end" else end for end in ends}
+    days = (day + timedelta(at) for at in range((later - day).days if ends else 0))
+    return any(
+        f"{d:%m-%d}" in named or ("month_end" in named and (d + timedelta(1)).day == 1)
+        for d in days
+    )
 
 
 def _stage_database(output: Output, work: Path, changed: list[date]) -> None:

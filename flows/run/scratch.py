@@ -6,11 +6,18 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.transforms.lake.files import part_name, scan_files, write_parquet
+from dewitt.transforms.lake.valuation import Valuation
 
 
 @dataclass(frozen=True)
 class Scratch:
     root: Path
+
+    def of(self, valuation: Valuation) -> "Scratch":
+        """For its basis alone."""
+        return Scratch(
+            self.root / f"basis_{valuation.main.config.basis_names.index(valuation.name)}"
+        )
 
     def write(self, name: str, number: int, rows: pl.DataFrame) -> None:
         (self.root / name).mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,6 @@
 """The steps that compare a valuation with the one before: movements and experience."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -13,12 +13,13 @@ from dewitt.schemas.analysis_tables import (
     MOVEMENTS,
     POLICY_MOVEMENTS,
 )
+from dewitt.schemas.basis import MAIN
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import HAS_LEFT
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.benefits.members import term_years
-from dewitt.transforms.lake.files import part_name, scan_files
+from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison import deaths, movements, summing
 from dewitt.transforms.portfolio.comparison.differences import spouses_found
@@ -42,9 +43,19 @@ class Comparison:
     # False only to verify what was stored in lake format 1, which followed ids alone.
     follow_lives: bool = True
 
+    def on(self, name: str) -> "Comparison":
+        earlier, later, target = (each.on(name) for each in (self.earlier, self.later, self.target))
+        return replace(self, earlier=earlier, later=later, target=target)
+
     @property
-    def wanted(self) -> bool:
-        return bool({"movements", "experience"} & set(self.later.config.analyses))
+    def wanted(self) -> list[str]:
+        """The bases on which the dates are to be compared."""
+        asked = {"movements", "experience"}
+        return [each.name for each in self.later.each_basis() if asked & set(each.config.analyses)]
+
+    @property
+    def parts(self) -> Scratch:
+        return self.scratch.of(self.later)
 
     @property
     def possible(self) -> bool:
@@ -52,7 +63,7 @@ class Comparison:
 
     def period(self) -> Period:
         earlier, later = self.earlier, self.later
-        has_members = later.config.has_members
+        has_members = later.main.config.has_members
         return Period(earlier.day, later.day, earlier.basis(), later.basis(), has_members)
 
     def matches(self) -> pl.LazyFrame:
@@ -60,7 +71,13 @@ class Comparison:
 
 
 def compare(runner: Runner, pair: Comparison) -> None:
-    """The policies have been matched."""
+    """On every basis that asks for it and that both dates have. The policies have been matched."""
+    for name in pair.wanted:
+        if name in pair.earlier.config.basis_names:
+            compare_on_one_basis(runner, pair.on(name))
+
+
+def compare_on_one_basis(runner: Runner, pair: Comparison) -> None:
     runner.each("Rolling forward", roll_partition, pair.earlier.partitions(), pair)
     if "movements" in pair.later.config.analyses:
         runner.each("Valuing new business", join_partition, pair.later.partitions(), pair)
@@ -139,7 +156,7 @@ def roll_partition(pair: Comparison, number: int) -> None:
     # A column that only one of the dates stored is taken not to have changed.
     old, new = (
         _filled(old, new, config.segments),
-        _filled(new, old, pair.earlier.config.own_columns),
+        _filled(new, old, pair.earlier.main.config.own_columns),
     )
     happened, period = _events(pair, number, old, new), pair.period()
     recorded = (
@@ -156,7 +173,7 @@ def roll_partition(pair: Comparison, number: int) -> None:
         days = pl.select(until.clip(lower_bound=0).fill_null(period.days)).to_series()
         left = happened["left"] & exit_date.is_null()
         rows = exposures(roll, old, recorded, left, days, config.segments)
-        pair.scratch.write("exposures", number, rows)
+        pair.parts.write("exposures", number, rows)
     if "movements" in config.analyses:
         opening = _values(pair.earlier, number)
         steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"], happened)
@@ -164,7 +181,7 @@ def roll_partition(pair: Comparison, number: int) -> None:
             opening_expenses=opening["expenses"],
             closing_expenses=closing["expenses"].fill_null(0.0),
         )
-        pair.scratch.write("exits", number, summing.exit_rows(steps))
+        pair.parts.write("exits", number, summing.exit_rows(steps))
         _write_steps(pair, number, steps, old, new)
 
 
@@ -186,20 +203,20 @@ def _write_steps(
     pair: Comparison, number: int, steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame
 ) -> None:
     for name, summed in (("steps", summing.partial_sums), ("in_force", summing.in_force)):
-        pair.scratch.write(name, number, summed(steps, old, new, pair.later.config.segments))
+        pair.parts.write(name, number, summed(steps, old, new, pair.later.config.segments))
     # The row of a policy that left outlives the policy's own, and `dewitt erase` must find it.
     lives = new["life_id"]
     if old is not None:
         lives = old["life_id"].zip_with(steps["gone"], lives)
     rows = summing.policy_rows(steps.with_columns(lives))
-    pair.target.lake.write(POLICY_MOVEMENTS, pair.later.day, rows, part_name(number))
+    pair.target.write(POLICY_MOVEMENTS, rows, number)
 
 
 def total_comparison(pair: Comparison) -> None:
     config, since = pair.later.config, pair.earlier.day
     if "movements" in config.analyses:
         waiting = pair.earlier.scan(POLICIES).select(is_waiting(pair.period()).any()).collect()
-        steps, parts = movements.steps_of(pair.period(), waiting.item()), pair.scratch.files
+        steps, parts = movements.steps_of(pair.period(), waiting.item()), pair.parts.files
         rows = totals(
             "movements", config.segments, parts("steps"), steps=steps, previous_date=since
         )
@@ -214,13 +231,14 @@ def total_comparison(pair: Comparison) -> None:
                 rows = summing.with_erased(rows, published_totals(valuation), *ends)
         write_split(pair.target, MOVEMENTS, rows)
         exits = totals(EXITS.name, [], parts("exits"), previous_date=since)
-        pair.target.lake.write(EXITS, pair.later.day, exits)
+        pair.target.write(EXITS, exits)
+    if "movements" in config.analyses and pair.later.name == MAIN:
         compare_funding(pair.earlier, pair.later, pair.target)
     if "experience" in config.analyses:
         rows = totals(
             "experience ratios",
             config.segments,
-            pair.scratch.files("exposures"),
+            pair.parts.files("exposures"),
             previous_date=since,
         )
         write_split(pair.target, EXPERIENCE, rows.drop(column.name for column in CREDIBILITY))

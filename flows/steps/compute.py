@@ -26,11 +26,16 @@ from .value import value_partition
 def compute(
     runner: Runner, valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
 ) -> None:
-    partitions, config = valuation.partitions(), valuation.config
-    runner.each("Valuing policies", value_partition, partitions, valuation, scratch)
+    runner.each("Valuing policies", value_partition, valuation.partitions(), valuation, scratch)
     runner.call("Adding up", aggregate, valuation, scratch, run_id, rejected)
     if is_funded(valuation, scratch):
         runner.call("Valuing assets", total_funding, valuation, scratch)
+    for each in valuation.each_basis():
+        _analyse(runner, each, scratch.of(each))
+
+
+def _analyse(runner: Runner, valuation: Valuation, scratch: Scratch) -> None:
+    partitions, config = valuation.partitions(), valuation.config
     if config.assets or config.markets:
         runner.call("Adding up hedges and paths", total_markets, valuation, scratch)
     if "cash_flows" in config.analyses:
@@ -51,9 +56,9 @@ def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
     config, lake, deviations = valuation.config, valuation.lake, NormalDist().inv_cdf(0.95)
     by_basis = pl.concat(
         totals(
-            "totals", config.segments, scratch.files(f"values_{at}"), deviations=deviations
-        ).with_columns(basis=pl.lit(name))
-        for at, name in enumerate(config.basis_names)
+            "totals", config.segments, scratch.of(each).files("values"), deviations=deviations
+        ).with_columns(basis=pl.lit(each.name))
+        for each in valuation.each_basis()
     )
     lake.write(
         BASIS_TOTALS,
@@ -66,5 +71,5 @@ def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
         PORTFOLIO, valuation.day, book.with_columns(rejected=rejected, run_id=pl.lit(run_id))
     )
     lake.write(SEGMENTS, valuation.day, rows.filter(~whole))
-    if (lives := totals(LIFE_VALUES.name, [], scratch.files("values_0"))).height:
+    if (lives := totals(LIFE_VALUES.name, [], scratch.of(valuation).files("values"))).height:
         lake.write(LIFE_VALUES, valuation.day, lives)

@@ -5,6 +5,7 @@ import polars as pl
 
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import KEY_TERMS, SURPLUS_MOVEMENTS
+from dewitt.schemas.basis import MAIN
 from dewitt.schemas.market_tables import (
     ASSET_VALUES,
     ASSETS,
@@ -13,7 +14,7 @@ from dewitt.schemas.market_tables import (
     PATH_VALUES,
     YEARLY_CASH_FLOWS,
 )
-from dewitt.schemas.results import BASIS_TOTALS, WHOLE_BOOK
+from dewitt.schemas.results import PORTFOLIO, WHOLE_BOOK
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.markets import SMALL_SHIFT
 from dewitt.transforms.lake.valuation import Valuation
@@ -24,11 +25,11 @@ from dewitt.transforms.portfolio.sql.queries import totals
 
 
 def assets_of(valuation: Valuation) -> Assets:
-    return Assets.of(valuation.read(ASSETS), valuation.basis(), valuation.day)
+    return Assets.of(valuation.read(ASSETS), valuation.basis(MAIN), valuation.day)
 
 
 def is_funded(valuation: Valuation, scratch: Scratch) -> bool:
-    return bool(valuation.config.assets or scratch.files("funding_0"))
+    return bool(valuation.config.assets or scratch.of(valuation).files("funding"))
 
 
 def insured(scratch: Scratch, query: str, parts: str, column: str, **parameters: object) -> Floats:
@@ -39,12 +40,13 @@ def insured(scratch: Scratch, query: str, parts: str, column: str, **parameters:
 
 def total_funding(valuation: Valuation, scratch: Scratch) -> None:
     values, found = assets_of(valuation).values, []
-    reserves = valuation.read(BASIS_TOTALS).filter(segment=WHOLE_BOOK).select("basis", "reserve")
-    for at, (name, reserve) in enumerate(reserves.rows()):
-        held = values.select(held="value", insured=pl.col("value") * 0)
-        scratch.write(f"funding_{at}", len(valuation.partitions()), held)
-        row = totals(FUNDING.name, [], scratch.files(f"funding_{at}"), reserve=reserve)
-        found.append(row.with_columns(basis=pl.lit(name)))
+    for each in valuation.each_basis():
+        held, own = values.select(held="value", insured=pl.col("value") * 0), scratch.of(each)
+        own.write("funding", len(valuation.partitions()), held)
+        row = totals(
+            FUNDING.name, [], own.files("funding"), reserve=each.read(PORTFOLIO)["reserve"].item()
+        )
+        found.append(row.with_columns(basis=pl.lit(each.name)))
     valuation.write(FUNDING, pl.concat(found))
     valuation.write(ASSET_VALUES, values)
 

@@ -22,7 +22,7 @@ from .totals import published_totals
 def total_trend(valuation: Valuation, scratch: Scratch) -> None:
     trend, config = valuation.trend(), valuation.config
     assert trend
-    valuation.lake.write(TREND_FIT, valuation.day, trend.summary())
+    valuation.write(TREND_FIT, trend.summary())
     if "fund" in config.analyses:
         scratch.write(
             "gradient", 0, totals("gradients", config.segments, scratch.files("gradients"))
@@ -82,10 +82,9 @@ def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
         own = {method: risk.in_part(_uninsured(scratch)) for method, risk in risks.items()}
         reserve = valuation.read(PORTFOLIO)["reserve"].item()
         valuation.write(ADEQUACY, fund.adequacy(valuation, reserve, own, markets))
-    valuation.lake.write(FUND_REQUIREMENTS, valuation.day, rows.filter("asked").drop("asked"))
+    valuation.write(FUND_REQUIREMENTS, rows.filter("asked").drop("asked"))
     drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
-    valuation.lake.write(
+    valuation.write(
         TOTAL_DISTRIBUTION,
-        valuation.day,
         drawn.select("method", probability="confidence", total="fund"),
     )

@@ -56,7 +56,7 @@ def ingest_policies(run: Run, record: Record) -> None:
         mark_exits(run, record, listed_exits)
         limits.check_segments(run.config, run.staged.scan(POLICIES))
         if run.config.shares_expenses:
-            _count_policies_held(run.staged)
+            count_policies_held(run.staged)
         found.notes += book_notes(run.staged.scan(POLICIES))
         found.warnings += book_warnings(
             run.staged.scan(POLICIES), bases, run.config.policies, run.day
@@ -87,7 +87,7 @@ def check_currencies(found: set[str], stated: str | None, files: str) -> None:
             )
 
 
-def _count_policies_held(staged: Valuation) -> None:
+def count_policies_held(staged: Valuation) -> None:
     """One person's policies may lie in different partitions."""
     counts = staged.scan(POLICIES).select(policies_held()).collect().to_series()
     paths = staged.lake.files(POLICIES, staged.day)

@@ -33,7 +33,10 @@ def check_extracts(paths: list[Path]) -> None:
 def check_segments(config: Config, policies: pl.LazyFrame) -> None:
     """Each combination of segment values has a cash flow for every month, and a value on every
     path."""
-    if config.segments and ("cash_flows" in config.analyses or config.markets):
+    bases = map(config.on_basis, config.basis_names)
+    if config.segments and (
+        any("cash_flows" in basis.analyses for basis in bases) or config.markets
+    ):
         columns = policies.collect_schema().names()
         segments = policies.select(named(name, columns) for name in config.segments)
         _refuse_over(

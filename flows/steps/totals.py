@@ -71,7 +71,7 @@ def total_capital(valuation: Valuation, scratch: Scratch) -> None:
     settings, curve = valuation.config.capital, valuation.basis().curve
     assert settings
     years = capital.run_off(totals("run_off", [], scratch.files("years")), curve)
-    valuation.lake.write(RUN_OFF, valuation.day, years)
+    valuation.write(RUN_OFF, years)
     margin = capital.risk_margin(years, curve, settings)
     reserve, deviation = valuation.read(PORTFOLIO).select("reserve", "std_dev").row(0)
     # IFRS 17's risk adjustment is not for market risk.
@@ -82,4 +82,4 @@ def total_capital(valuation: Valuation, scratch: Scratch) -> None:
     row = years.head(1).select(
         "longevity_capital", risk_margin=margin, margin_confidence=chance, method=pl.lit(method)
     )
-    valuation.lake.write(CAPITAL, valuation.day, row)
+    valuation.write(CAPITAL, row)

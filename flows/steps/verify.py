@@ -45,9 +45,13 @@ APPROXIMATE |= {"margin": 0.05, "longevity_capital": 0.05}
 
 def with_detail(stored: Valuation) -> Valuation:
     if not stored.partitions():
+        nearest = min(
+            stored.lake.dates(POLICIES), key=lambda day: abs(day - stored.day), default=None
+        )
         raise InputError(
             f"The policies of {stored.day} were dropped by `keep_detail_days`. "
-            "Restore them from a backup."
+            + f"The nearest date that has them is {nearest}. " * bool(nearest)
+            + "Restore them from a backup. `keep_detail_on` spares month ends or year ends."
         )
     return stored
 

@@ -10,35 +10,77 @@ import polars as pl
 from dewitt.schemas.basis import MAIN, Basis
 from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
-    OF_NAMED_BASES,
     TREND_HISTORY,
 )
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.schemas.own_columns import set_apart
-from dewitt.schemas.results import ERASURES, POLICIES, PORTFOLIO
+from dewitt.schemas.results import (
+    BASIS_TOTALS,
+    BASIS_VALUES,
+    ERASURES,
+    FIGURES_BY_BASIS,
+    POLICIES,
+    POLICY_VALUES,
+    PORTFOLIO,
+    SEGMENTS,
+    WHOLE_BOOK,
+)
+from dewitt.schemas.tables import OF_NAMED_BASES
 from dewitt.transforms.assumptions.markets import Paths, paths_from, simulated
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
 
 from .basis import Rates, from_rows, to_rows
-from .files import Lake, scan_table
+from .files import Lake, part_name, scan_table
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """Small enough to send to a worker, which reads the rest from the lake."""
+    """On the basis of this `name`, whose settings `config` has in the main one's place. It reads
+    and writes that basis's rows of any table.
+
+    It is small enough to send to a worker, which reads the rest from the lake.
+    """
 
     lake: Lake
     day: date
     config: Config
+    name: str = MAIN
+    # The configuration as it was written, if `config` is not that.
+    whole: Config | None = None
+
+    @property
+    def main(self) -> "Valuation":
+        return Valuation(self.lake, self.day, self.whole or self.config)
+
+    def on(self, name: str) -> "Valuation":
+        whole = self.main.config
+        return Valuation(self.lake, self.day, whole.on_basis(name), name, whole)
+
+    def each_basis(self) -> list["Valuation"]:
+        return list(map(self.on, self.main.config.basis_names))
 
     def read(self, table: Table) -> pl.DataFrame:
-        return self.lake.read(table, self.day)
+        if self.name != MAIN and table in OF_NAMED_BASES:
+            return self._own(OF_NAMED_BASES[table]).collect()
+        rows = self.lake.read(table, self.day)
+        if self.name != MAIN and table in (PORTFOLIO, SEGMENTS):
+            whole = pl.col("segment") == WHOLE_BOOK
+            own = self._own(BASIS_TOTALS).filter(whole if table == PORTFOLIO else ~whole).collect()
+            return rows.with_columns(*own.select(name for name in own.columns if name in rows))
+        return rows
 
-    def write(self, table: Table, rows: pl.DataFrame) -> None:
-        self.lake.write(table, self.day, rows)
+    def _own(self, table: Table) -> pl.LazyFrame:
+        return self.lake.scan(table, self.day).filter(basis=self.name).drop("basis")
+
+    def write(self, table: Table, rows: pl.DataFrame, number: int = 0) -> None:
+        part = part_name(number)
+        if self.name != MAIN:
+            table, rows = OF_NAMED_BASES[table], rows.with_columns(basis=pl.lit(self.name))
+            part = f"{self.main.config.basis_names.index(self.name):03}-{part}"
+        self.lake.write(table, self.day, rows, part)
 
     def files(self, table: Table) -> list[str]:
         return list(map(str, self.lake.files(table, self.day)))
@@ -48,30 +90,33 @@ class Valuation:
 
     def scan(self, table: Table, number: int | None = None) -> pl.LazyFrame:
         """`policies` or `policy_values`, which have the same partitions, row for row."""
-        files = self.lake.files(table, self.day)
-        rows = scan_table(table, files if number is None else [files[number]])
-        return set_apart(rows, self.config.own_columns, table.columns)
+
+        def rows_of(table: Table) -> pl.LazyFrame:
+            files = self.lake.files(table, self.day)
+            return scan_table(table, files if number is None else [files[number]])
+
+        rows = set_apart(rows_of(table), self.main.config.own_columns, table.columns)
+        if self.name == MAIN or table != POLICY_VALUES:
+            return rows
+        own = rows_of(BASIS_VALUES).filter(basis=self.name).select(FIGURES_BY_BASIS)
+        own = own.with_columns(std_dev=pl.col("variance").sqrt())
+        return pl.concat([rows.drop(*FIGURES_BY_BASIS, "std_dev"), own], how="horizontal")
 
     def partition(self, table: Table, number: int, columns: str = "*") -> pl.DataFrame:
         return self.scan(table, number).select(columns).collect().rechunk()
 
     def write_bases(self, bases: Mapping[str, Basis]) -> None:
-        rows = {name: to_rows(basis) for name, basis in bases.items()}
-        for table, main in rows.pop(MAIN).items():
-            self.lake.write(table, self.day, main)
-            if named := [
-                tables[table].with_columns(basis=pl.lit(name)) for name, tables in rows.items()
-            ]:
-                self.lake.write(OF_NAMED_BASES[table], self.day, pl.concat(named))
+        for name, basis in bases.items():
+            for table, rows in to_rows(basis).items():
+                self.on(name).write(table, rows)
 
-    def basis(self, name: str = MAIN) -> Basis:
-        paths = [
-            path
-            for table in (*BASIS_TABLES, *OF_NAMED_BASES.values())
-            for path in self.lake.files(table, self.day)
-        ]
-        content = tuple(path.read_bytes() for path in paths)
-        return basis_of(self.config, name, *_stored_rates(self.lake, self.day, name, content))
+    def basis(self, name: str | None = None) -> Basis:
+        name = name or self.name
+        tables = BASIS_TABLES if name == MAIN else map(OF_NAMED_BASES.__getitem__, BASIS_TABLES)
+        content = tuple(
+            p.read_bytes() for table in tables for p in self.lake.files(table, self.day)
+        )
+        return basis_of(self.main.config, name, *_stored_rates(self.lake, self.day, name, content))
 
     def erased(self) -> int:
         """The policies that the totals include, and whose rows are gone."""
@@ -93,7 +138,7 @@ class Valuation:
         return simulated(settings, self.basis())
 
     def bases(self) -> dict[str, Basis]:
-        return {name: self.basis(name) for name in self.config.basis_names}
+        return {name: self.basis(name) for name in self.main.config.basis_names}
 
 
 @lru_cache(maxsize=16)
@@ -101,9 +146,9 @@ def _stored_rates(lake: Lake, day: date, name: str, content: tuple[bytes, ...]) 
     """Every step asks for them. `content` tells a date's files from those that they replaced."""
     if name == MAIN:
         return from_rows({table: lake.read(table, day) for table in BASIS_TABLES})
-    named = OF_NAMED_BASES.items()
+    named = {table: lake.read(OF_NAMED_BASES[table], day) for table in BASIS_TABLES}
     return from_rows(
-        {table: lake.read(twin, day).filter(basis=name).drop("basis") for table, twin in named}
+        {table: rows.filter(basis=name).drop("basis") for table, rows in named.items()}
     )
 
 

@@ -47,7 +47,7 @@ def changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) ->
     )
     flags = {}
     for name in dict.fromkeys(
-        (*TERM_NAMES, *(named(name, new.columns) for name in period.basis.matched_columns))
+        (*TERM_NAMES, *(named(name, new.columns) for name in period.basis.columns_read))
     ):
         was, now = expected.get_column(name, default=new[name]), new[name]
         differs = was.ne_missing(now)

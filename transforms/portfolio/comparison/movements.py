@@ -47,6 +47,7 @@ def _with_new_mortality(period: Period) -> Basis:
     return replace(
         with_growth_of(old, period.next_basis),
         curve=old.curve,
+        rate_column=old.rate_column,
         inflation=old.inflation,
         increases=old.increases,
     )
@@ -74,8 +75,11 @@ def _changes_of_basis(period: Period) -> dict[str, Basis]:
     rolled, new = period.rolled_basis, period.next_basis
     changes = {
         "mortality_basis": (any(mortality_changes(period.basis, new)), _with_new_mortality(period)),
-        "inflation_basis": (any(inflation_changes(rolled, new)), replace(new, curve=rolled.curve)),
-        "interest_basis": (rolled.curve != new.curve, new),
+        "inflation_basis": (
+            any(inflation_changes(rolled, new)),
+            replace(new, curve=rolled.curve, rate_column=rolled.rate_column),
+        ),
+        "interest_basis": ((rolled.curve, rolled.rate_column) != (new.curve, new.rate_column), new),
     }
     return {step: basis for step, (changed, basis) in changes.items() if changed}
 
@@ -102,9 +106,11 @@ def _in_size_alone(
 
 
 def _has_chosen(roll: RollForward) -> pl.Series:
-    """Whether the period has settled some choice that the opening value left to chance."""
+    """Whether the period has settled some choice that the opening value left to chance, or has
+    brought in a survivor whom it left out."""
     may_take_cash = roll.lives.get_column("commuted_share", default=roll.counts * 0) > 0
-    return roll.serving | (may_take_cash & (roll.lives["start"] <= roll.period.days))
+    widowed = (roll.died[""] | roll.died["_2"]) & roll.period.basis.first_life_only
+    return roll.serving | widowed | (may_take_cash & (roll.lives["start"] <= roll.period.days))
 
 
 def _rolled_values(
@@ -126,11 +132,10 @@ def _rolled_values(
     if _changes_of_basis(period):
         value.scatter(others, _on_old_basis(new[others], period))
     value *= roll.policies["annual_amount"] / new["annual_amount"]
-    rows, members = in_full.arg_true(), roll.serving.arg_true()
-    value.scatter(members, _on_old_basis(roll.policies[members], period))
-    return pl.DataFrame(
-        value.clone().scatter(rows, found).alias(found.name) for found in roll.values(rows)
-    )
+    rows, chosen = in_full.arg_true(), _has_chosen(roll).arg_true()
+    left, redescribed = (value.clone().scatter(rows, found) for found in roll.values(rows))
+    redescribed.scatter(chosen, _on_old_basis(roll.policies[chosen], period))
+    return pl.DataFrame({"left": left, "redescribed": redescribed})
 
 
 def _revalued(

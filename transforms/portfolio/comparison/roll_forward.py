@@ -10,7 +10,7 @@ from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.policies import COUNT
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.arithmetic import ratio
-from dewitt.transforms.assumptions.calendar import day_number, day_number_of
+from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.assumptions.interest import deferment_factor, discount_at, rolled_forward
 from dewitt.transforms.benefits import actives
 from dewitt.transforms.benefits.ageing import aged
@@ -107,7 +107,7 @@ class RollForward:
         curve, days = self._basis.curve, self.period.days
         early = deferment_factor(curve, START.clip(upper_bound=days))
         discounts = self.lives.select(START).with_columns(start=early * discount_at(curve, days))
-        return 1 / discounts.to_series()
+        return (self.lives["own_force"] * (days / YEAR)).exp() / discounts.to_series()
 
     @cached_property
     def policies(self) -> pl.DataFrame:

@@ -84,7 +84,8 @@ def project(
     for part in parts:
         rediscounted, by_curve = {}, defaultdict[Curve, dict[int, Stress]](dict)
         for at, scenario in enumerate(scenarios):
-            if part.is_changed_by(scenario):
+            # Policies with their own rates cannot be discounted together.
+            if part.is_changed_by(scenario) or described.basis.rate_column:
                 payments, moves = (
                     part.batch.payments,
                     changes_amounts(scenario) and not part.monthly,

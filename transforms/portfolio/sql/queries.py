@@ -138,8 +138,8 @@ def match_policies(
 def write_split(valuation: Valuation, table: Table, rows: pl.DataFrame) -> None:
     """Rows for the whole book go to the table, and the others to its twin for segments."""
     whole = pl.col("segment") == WHOLE_BOOK
-    valuation.lake.write(table, valuation.day, rows.filter(whole).drop("segment", "value"))
-    valuation.lake.write(BY_SEGMENT[table], valuation.day, rows.filter(~whole))
+    valuation.write(table, rows.filter(whole).drop("segment", "value"))
+    valuation.write(BY_SEGMENT[table], rows.filter(~whole))
 
 
 def numbered(keys: pl.DataFrame, height: int) -> tuple[pl.DataFrame, pl.Series]:

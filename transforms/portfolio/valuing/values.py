@@ -93,25 +93,27 @@ class Described:
         )
 
 
-def batches(policies: pl.DataFrame, *bases: Basis) -> Iterator[slice]:
+def batches(policies: pl.DataFrame, basis: Basis | None = None) -> Iterator[slice]:
     """The rows to describe together."""
     rates = (
         policies[name]
         for name in ("escalation_rate", *(f"mortality_multiplier{life}" for life in LIVES))
     )
     size = annuity.batch_size(*rates)
-    choices = [actives.most_choices(policies, basis).to_numpy() for basis in bases if basis.actives]
-    filled = np.max([np.ones(policies.height), *choices], axis=0).cumsum() - 1
+    choices = np.ones(policies.height)
+    if basis and basis.actives:
+        choices = actives.most_choices(policies, basis).to_numpy()
+    filled = choices.cumsum() - 1
     firsts = np.flatnonzero(np.diff(filled // size, prepend=-1)).tolist()
     return map(slice, firsts, [*firsts[1:], policies.height])
 
 
-def shared_batches(policies: pl.DataFrame, basis: Basis, *others: Basis) -> Iterator[slice]:
+def shared_batches(policies: pl.DataFrame, basis: Basis) -> Iterator[slice]:
     """The same for `Described`, which takes any number at once if few differ in their terms."""
     units, _ = per_unit(policies, basis)
     if _repeats(units) and units.hash_rows().n_unique() < FEW:
         return iter([slice(None)])
-    return batches(policies, basis, *others)
+    return batches(policies, basis)
 
 
 def value_policies(
