@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dewitt.flows.library import query, run
+    from dewitt.flows.library import accounts, bridge, movements, query, run
     from dewitt.flows.orchestration.flow import valuation_flow
     from dewitt.flows.run.result import Result
     from dewitt.schemas.basis import Basis
@@ -26,13 +26,16 @@ __all__ = [
     "InputError",
     "Lifetime",
     "Result",
+    "accounts",
     "basis",
+    "bridge",
     "constant_force",
     "factors",
     "formulas",
     "gompertz",
     "makeham",
     "mortality",
+    "movements",
     "query",
     "run",
     "table",

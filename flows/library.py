@@ -1,22 +1,27 @@
 """Running and querying valuations from Python."""
 
 import datetime
+import math
 from pathlib import Path
 
 import polars as pl
 
 from dewitt._frames import checked_date
+from dewitt.schemas.basis import MAIN
+from dewitt.schemas.errors import InputError
+from dewitt.transforms.portfolio.accounts.reconciliation import Stated
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
+from . import periods
 from .pipeline import run_valuation
 from .run.context import Output, Run, Runner
 from .run.record import Record
 from .run.result import Result
 
+Day = datetime.date | str
 
-def run(
-    config: str | Path, date: datetime.date | str | None = None, accept: bool = False
-) -> Result:
+
+def run(config: str | Path, date: Day | None = None, accept: bool = False) -> Result:
     """Value and publish one date, by default today, as `dewitt value --direct` does."""
     return run_valuation(Run.of(Path(config), checked_date(date), accept), Runner(), Record())
 
@@ -24,3 +29,45 @@ def run(
 def query(config: str | Path, sql: str) -> pl.DataFrame:
     """One statement that only reads, over the results of all dates."""
     return query_frame(Output.of(Path(config)).lake, sql)
+
+
+def movements(
+    config: str | Path,
+    first: Day,
+    last: Day,
+    basis: str = MAIN,
+    *,
+    opening_basis: str | Path | None = None,
+) -> pl.DataFrame:
+    """Each `step` and its `amount` between two stored dates. `opening_basis` is a configuration
+    whose basis the first date is to be valued on, in place of the stored one."""
+    opening = Path(opening_basis) if opening_basis else None
+    return periods.movements(Path(config), checked_date(first), checked_date(last), basis, opening)
+
+
+def accounts(
+    config: str | Path,
+    first: Day,
+    last: Day,
+    basis: str = MAIN,
+    *,
+    opening_basis: str | Path | None = None,
+    paid: float | None = None,
+    past_service: float = 0.0,
+    contributions: float = 0.0,
+) -> pl.DataFrame:
+    """Each `item` of the year-end accounts and its `amount`, between two stored dates."""
+    if not math.isfinite((paid or 0) + past_service + contributions) or (paid or 0) < 0:
+        raise InputError("Give each amount as a number, and the benefits paid as a positive one.")
+    opening, stated = (
+        Path(opening_basis) if opening_basis else None,
+        Stated(paid, past_service, contributions),
+    )
+    return periods.accounts(
+        Path(config), checked_date(first), checked_date(last), basis, opening, stated
+    )
+
+
+def bridge(config: str | Path, first: str, last: str, date: Day | None = None) -> pl.DataFrame:
+    """Each `step` between the reserves on two bases, by default at the latest date."""
+    return periods.between_bases(Path(config), checked_date(date) if date else None, first, last)

@@ -1,0 +1,1 @@
+"""What the year-end accounts and an auditor ask of stored valuations."""
