@@ -175,6 +175,24 @@ class Benchmark:
             )
             show_steps(timing)
 
+    def bases(self) -> None:
+        """A second night, with and without a named basis that has every analysis."""
+        asked = '["fund", "cash_flows", "sensitivities", "movements", "experience"]'
+        timings = []
+        for top in ("", f"bases.other = {{ interest.rate = 0.05, analyses = {asked} }}"):
+            config = workloads.write(
+                self.folder / f"bases{len(top)}", "pension", 300_000, top, True
+            )
+            shutil.copy(config.with_name(f"{DAY}.csv"), config.with_name(f"{NEXT_DAY}.csv"))
+            value(config)
+            timings.append(typical(partial(value, config, NEXT_DAY), REPEATS))
+        shared = ("Reading", "Checking", "Publishing")
+        alone, both = (
+            sum(s for step, s in t.steps.items() if not step.startswith(shared)) for t in timings
+        )
+        result = f"{both / alone - 1:.2f} × the main one's valuing and analyses"
+        show("A named basis with every analysis", result, "1 ×", both <= 2 * alone)
+
     def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
         couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
@@ -330,6 +348,7 @@ PARTS = (
     "tranches",
     "actives",
     "markets",
+    "bases",
     "widowed",
     "peer",
     "plain",
