@@ -94,6 +94,7 @@ def test_the_mapping_example(project):
         ("pension-scheme.md", None),
         ("open-scheme.md", "members.csv"),
         ("markets.md", "policies.csv assets.csv"),
+        ("accounts.md", "2024-12-31.csv 2025-12-31.csv corporate.csv"),
         ("us-annuities.md", "contracts.csv"),
     ],
 )
@@ -108,8 +109,9 @@ def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     (tmp_path / "valuation.toml").write_text(blocks(name, "toml")[0])
     outcomes = [run(*shlex.split(line)[1:]) for line in commands[0].splitlines()]
     assert {outcome.status for outcome in outcomes} == {0}
-    assert set(blocks(name, "text")[0].splitlines()) <= set(outcomes[0].out.splitlines())
-    assert "Warning" not in outcomes[0].out
+    printed = "".join(outcome.out for outcome in outcomes)
+    assert set(blocks(name, "text")[0].splitlines()) <= set(printed.splitlines())
+    assert "Warning" not in printed
 
 
 @pytest.mark.parametrize("number", range(2))
