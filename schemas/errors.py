@@ -3,11 +3,16 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from .addresses import as_given
+
 
 class DewittError(Exception):
     """The message gives the cause and the remedy. `facts` is what a run had found out by then."""
 
     facts: Mapping[str, object] = {}
+
+    def __str__(self) -> str:
+        return as_given(super().__str__())
 
 
 class InputError(DewittError, ValueError):
@@ -18,6 +23,14 @@ class MissingInputError(InputError):
     """An input has not arrived, or is still being written. A scheduled run waits for it."""
 
 
+class StorageError(DewittError):
+    """A request to object storage failed."""
+
+
+class SupersededError(DewittError):
+    """Another run has changed a lake on object storage since this one read it."""
+
+
 class DamagedLakeError(DewittError):
     """A file of the lake is missing, or is not as it was written."""
 
@@ -26,7 +39,7 @@ class DamagedLakeError(DewittError):
         self.path, self.problem = path, problem
 
     def __str__(self) -> str:
-        return f"{self.path}: {self.problem}"
+        return as_given(f"{self.path}: {self.problem}")
 
     @property
     def table(self) -> str:

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from dewitt.schemas.addresses import as_given
 from dewitt.schemas.errors import InputError, MissingInputError
 
 
 def shown(path: Path, folder: Path) -> str:
+    if (address := as_given(path)) != str(path):
+        return address
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
 

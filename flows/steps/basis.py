@@ -12,6 +12,7 @@ from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.paths import read_paths
 from dewitt.transforms.reading.tables.history import read_history
+from dewitt.transforms.storage import located
 
 from . import limits
 
@@ -28,7 +29,7 @@ def ingest_basis(run: Run, record: Record) -> None:
             run.staged.lake.write(TREND_HISTORY, run.day, read_history(config.trend, folder))
         if config.markets and config.markets.paths:
             paths = read_paths(
-                folder / config.markets.paths, config.markets, config.inflation, found
+                located(folder, config.markets.paths), config.markets, config.inflation, found
             )
             run.staged.write(MARKET_PATHS, paths)
     # A history that cannot be fitted should stop the run now, and `dewitt check` too.

@@ -54,7 +54,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     _count(run.staged, record, unused.height + listed_exits.height)
     if run.staged.partitions():
         mark_exits(run, record, listed_exits)
-        limits.check_segments(run.config, run.staged.scan(POLICIES))
+        found.notes += limits.check_segments(run.config, run.staged.scan(POLICIES))
         if run.config.shares_expenses:
             count_policies_held(run.staged)
         found.notes += book_notes(run.staged.scan(POLICIES))

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -17,6 +16,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 from conftest import BOOK, DEWITT, ROOT, Project
+from servers import free_port
 
 from dewitt.transforms import sample
 
@@ -29,11 +29,6 @@ LEAP_DAY = '[schedule]\ncron = "0 0 29 2 *"'
 OVERDUE = {
     "state": {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-03-01T12:00:00Z"}}
 }
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def eventually(condition, seconds=240):
@@ -207,6 +202,26 @@ print(load("{ROOT}/flows/orchestration/flow.py:valuation_flow")("valuation.toml"
         "/flow_runs/filter", {"flow_runs": {"parent_task_run_id": {"is_null_": False}}}
     )
     assert [run["state_type"] for run in runs] == ["COMPLETED"]
+
+
+@pytest.mark.thorough
+def test_the_guides_deployment_on_a_work_pool(served, project):
+    guide = (ROOT / "docs/guides/platform.md").read_text("utf-8")
+    (deployment,) = re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL)
+    project.write(
+        "prefect.yaml", deployment.replace("/srv/book/valuation.toml", str(project.config))
+    )
+    *setting_up, worker = (
+        [sys.executable, "-m", *line.split()] for line in re.findall(r"(?m)^prefect .*", guide)
+    )
+    there = {"env": served.environment, "cwd": project.folder}
+    for command in setting_up:
+        subprocess.run(command, check=True, **there)
+    (made,) = served.api("/deployments/filter", {"deployments": {"name": {"any_": ["nightly"]}}})
+    assert made["schedules"][0]["schedule"]["timezone"] == "Europe/London"
+    served.api(f"/deployments/{made['id']}/create_flow_run", OVERDUE)
+    with running(worker, **there):
+        assert eventually(lambda: list(project.out.glob("lake/portfolio/*=2025-03-01")))
 
 
 @contextmanager

@@ -1,11 +1,7 @@
 """Policies from SQLite, DuckDB and a real PostgreSQL."""
 
-import os
-import shutil
 import socket
 import sqlite3
-import subprocess
-import tempfile
 from contextlib import closing
 from datetime import date
 from pathlib import Path, PureWindowsPath
@@ -14,6 +10,7 @@ from types import SimpleNamespace
 import duckdb
 import pytest
 from conftest import BOOK
+from servers import running_postgresql
 
 import dewitt
 from dewitt.flows.run.record import Record
@@ -80,54 +77,8 @@ def test_a_database_in_a_file(project, kind):
 
 @pytest.fixture(scope="module")
 def postgresql():
-    found = shutil.which("initdb") or max(
-        Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
-    )
-    if not found:
-        pytest.skip("no PostgreSQL")
-    tools, user = Path(found).resolve().parent, {"user": "nobody"} if os.geteuid() == 0 else {}
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder).chmod(0o777)
-        Path(folder, "password").write_text("s3cr@et")
-
-        def run(tool, *words):
-            subprocess.run(
-                [tools / tool, *words], check=True, cwd=folder, stdout=subprocess.DEVNULL, **user
-            )
-
-        run(
-            "initdb",
-            "-D",
-            "data",
-            "-U",
-            "admin",
-            "--pwfile=password",
-            "-A",
-            "scram-sha-256",
-            "-E",
-            "UTF8",
-            "--no-locale",
-            "--no-sync",
-        )
-        run(
-            "pg_ctl",
-            "-D",
-            "data",
-            "-l",
-            "log",
-            "-o",
-            f"-h 127.0.0.1 -p {port} -k {folder}",
-            "-w",
-            "start",
-        )
-        try:
-            address = f"postgresql://admin:{SECRET}@127.0.0.1:{port}/postgres"
-            run("psql", address, "-c", SETUP)
-            yield address
-        finally:
-            run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
+    with running_postgresql(SETUP) as address:
+        yield address
 
 
 @pytest.mark.xdist_group("postgresql")

@@ -13,11 +13,13 @@ from typing import Any
 
 import polars as pl
 
+from dewitt.schemas.addresses import as_given
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DewittError
 from dewitt.schemas.own_columns import in_place_of_ours
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import FORMAT_VERSION, LOGS, TABLES
+from dewitt.transforms.storage import fetched, stub_address
 
 FORMAT_FILE = "_format.json"
 _PREFIX = "valuation_date="
@@ -29,12 +31,14 @@ def part_name(number: int) -> str:
 
 
 def scan_files(files: list[Path], **options: Any) -> pl.LazyFrame:
-    return pl.scan_parquet(files, glob=False, hive_partitioning=False, **options)
+    return pl.scan_parquet(
+        list(map(fetched, files)), glob=False, hive_partitioning=False, **options
+    )
 
 
 def format_of(path: Path) -> int:
     """The format in which a file was written, which may be older than its lake's."""
-    with path.open("rb") as stream:
+    with fetched(path).open("rb") as stream:
         return int(pl.read_parquet_metadata(stream).get(_FORMAT_KEY, 1))
 
 
@@ -75,6 +79,11 @@ def write_parquet(rows: pl.DataFrame, path: Path, **options: Any) -> None:
 @dataclass(frozen=True)
 class Lake:
     root: Path
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether this is a working copy of one on object storage. Some files are then stubs."""
+        return as_given(self.root) != str(self.root)
 
     def folder(self, table: Table, day: date) -> Path:
         return self.root / table.name / f"{_PREFIX}{day}"
@@ -130,7 +139,8 @@ class Lake:
         """The first file that cannot be read. This reads them all, so it is for after a failure."""
         for path in sorted(self.root.glob("*/*/*.parquet")):
             try:
-                scan_files([path]).collect()
+                if not stub_address(path):
+                    scan_files([path]).collect()
             except (pl.exceptions.PolarsError, OSError):
                 return path
         return None

@@ -12,6 +12,7 @@ from pathlib import Path
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DamagedLakeError
 from dewitt.schemas.tables import TABLES
+from dewitt.transforms.storage import fetched, stub_address
 
 from .files import Lake, write_whole
 
@@ -58,7 +59,7 @@ class Manifest:
                 paths = (path for table in TABLES for path in self.lake.files(table, day))
                 files[str(day)] = {
                     path.relative_to(self.lake.root).as_posix(): [
-                        path.stat().st_size,
+                        fetched(path).stat().st_size,
                         checksum(path),
                     ]
                     for path in paths
@@ -82,7 +83,9 @@ class Manifest:
         # Text is much quicker than a path, and every run comes here for every file.
         path = f"{self.lake.root}/{name}"
         try:
-            if os.stat(path).st_size != size or (in_full and checksum(Path(path)) != crc):  # noqa: PTH116
+            if in_full and checksum(fetched(Path(path))) != crc:
+                return damaged(Path(path))
+            if os.stat(path).st_size != size and not stub_address(Path(path)):  # noqa: PTH116
                 return damaged(Path(path))
         except (FileNotFoundError, NotADirectoryError):
             return damaged(Path(path), "missing")

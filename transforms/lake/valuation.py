@@ -31,6 +31,7 @@ from dewitt.schemas.tables import OF_NAMED_BASES
 from dewitt.transforms.assumptions.markets import Paths, paths_from, simulated
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
+from dewitt.transforms.storage import fetched
 
 from .basis import Rates, from_rows, to_rows
 from .files import Lake, part_name, scan_table
@@ -114,7 +115,7 @@ class Valuation:
         name = name or self.name
         tables = BASIS_TABLES if name == MAIN else map(OF_NAMED_BASES.__getitem__, BASIS_TABLES)
         content = tuple(
-            p.read_bytes() for table in tables for p in self.lake.files(table, self.day)
+            fetched(p).read_bytes() for table in tables for p in self.lake.files(table, self.day)
         )
         return basis_of(self.main.config, name, *_stored_rates(self.lake, self.day, name, content))
 
@@ -127,7 +128,7 @@ class Valuation:
         if not (settings := self.config.trend):
             return None
         (path,) = self.lake.files(TREND_HISTORY, self.day)
-        return _fitted(path.read_bytes(), settings.model)
+        return _fitted(fetched(path).read_bytes(), settings.model)
 
     def paths(self) -> Paths:
         """Of `[markets]`, which it must have."""

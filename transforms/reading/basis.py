@@ -33,6 +33,7 @@ from dewitt.schemas.choice_settings import AgeFile, AgeTable
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.settings import When, in_percent
+from dewitt.transforms.storage import located
 
 from .curves.choosing import read_curve
 from .curves.index_history import read_levels
@@ -47,7 +48,7 @@ from .tables.mortality import mortality_table
 
 def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> Curve:
     if settings.curve:
-        curve = read_curve(folder / settings.curve, settings, valuation_date)
+        curve = read_curve(located(folder, settings.curve), settings, valuation_date)
     elif isinstance(settings, InterestSettings) and settings.segment_rates:
         curve = Curve.of_segments(settings.segment_rates)
     else:
@@ -60,7 +61,7 @@ def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> C
 
 
 def read_index(settings: InflationSettings, folder: Path, day: date) -> Index:
-    past = read_levels(folder / settings.history, settings, day) if settings.history else ()
+    past = read_levels(located(folder, settings.history), settings, day) if settings.history else ()
     return Index(read_rates(settings, folder, day), history=past)
 
 
@@ -233,14 +234,16 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
         # The reader says what is wrong, and with which key.
         with suppress(InputError):
             files.append((role, name, locate(name, folder)[0]))
-    files += [(role, rates.curve, folder / rates.curve) for role, rates in curves if rates.curve]
+    files += [
+        (role, rates.curve, located(folder, rates.curve)) for role, rates in curves if rates.curve
+    ]
     past = filter(None, (index.history for index in config.inflation.values()))
-    files += [("index history", name, folder / name) for name in past]
+    files += [("index history", name, located(folder, name)) for name in past]
     if config.markets and config.markets.paths:
-        files.append(("paths", config.markets.paths, folder / config.markets.paths))
+        files.append(("paths", config.markets.paths, located(folder, config.markets.paths)))
     for population in config.trend.populations if config.trend else ():
         files += [
-            ("history", name, folder / name)
+            ("history", name, located(folder, name))
             for name in (population.history, population.deaths, population.exposures)
             if name
         ]

@@ -10,10 +10,12 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from dewitt.schemas.addresses import is_address
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.policy_settings import Reading
 from dewitt.schemas.settings import nearest
+from dewitt.transforms import storage
 
 from .files.opening import MAX_TABLE_BYTES, encoding_of, line_blocks
 
@@ -61,7 +63,8 @@ def _sentence(error: ErrorDetails, model: type[BaseModel]) -> str:
             if section in model.model_fields and previous not in _NAMED:
                 model = section_model(model, str(section)) or model
             previous = section
-        return f"{place}: unknown key.{nearest(str(key), model.model_fields)}"
+        known = [field.alias or name for name, field in model.model_fields.items()]
+        return f"{place}: unknown key.{nearest(str(key), known)}"
     message = "missing; add it" if error["type"] == "missing" else error["msg"]
     message = message.removeprefix("Value error, ").replace("Input should", "should")
     if error["type"] == "list_type" and place.rpartition(".")[2] in (
@@ -115,15 +118,18 @@ def files_of(source: Reading, folder: Path, section: str = "policies") -> list[P
     """Each file once, in the order of the patterns and then by name."""
     files: dict[Path, Path] = {}
     for pattern in source.files:
-        names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
-        paths = [
-            folder / name for name in ([pattern] if (folder / pattern).is_file() else sorted(names))
-        ]
+        if is_address(pattern):
+            names = storage.matching(pattern)
+        elif (folder / pattern).is_file():
+            names = [pattern]
+        else:
+            names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207 (may be absolute)
+        paths = [storage.located(folder, name) for name in names]
         # Excel leaves a ~$ file beside a workbook that is open.
         paths = [path for path in paths if not path.is_dir() and not path.name.startswith("~$")]
         if not paths:
             raise MissingInputError(
-                f"{folder / pattern}: no file matches. "
+                f"{pattern if is_address(pattern) else folder / pattern}: no file matches. "
                 f"Check `files` under [{section}], and the date."
             )
         files |= {path.resolve(): path for path in paths if path.resolve() not in files}

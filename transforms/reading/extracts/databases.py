@@ -56,13 +56,13 @@ def fetch_policies(
     return source, digest.hexdigest()
 
 
-def _address(setting: str) -> str:
+def address_of(setting: str, section: str = "policies") -> str:
     if not setting.startswith("env:"):
         return setting
     if address := os.environ.get(name := setting.removeprefix("env:")):
         return address
     raise InputError(
-        f"policies.database: the environment variable {name} is not set. Set it to the address."
+        f"{section}.database: the environment variable {name} is not set. Set it to the address."
     )
 
 
@@ -82,7 +82,7 @@ def _batches(address: str, query: str, day: date, folder: Path, seconds: int) ->
 
 def _explained(settings: PolicySettings, day: date, folder: Path) -> Batches:
     """Each driver has errors of its own, and may quote the address in them."""
-    address, query = _address(settings.database or ""), (settings.query or "").strip().rstrip(";")
+    address, query = address_of(settings.database or ""), (settings.query or "").strip().rstrip(";")
     seconds, began = settings.timeout_seconds, time.monotonic()
     try:
         yield from _batches(address, query, day, folder, seconds)
@@ -169,7 +169,8 @@ def _duckdb(path: Path, query: str, day: date, seconds: int) -> Batches:
         yield from _from_arrow(list(headers), kinds, reader)
 
 
-def _postgresql(rest: str, query: str, day: date, seconds: int) -> Batches:
+def connect_postgresql(rest: str, seconds: int) -> Any:
+    """`rest` is what follows the scheme in its address."""
     try:
         from adbc_driver_postgresql import dbapi
     except ImportError:
@@ -179,7 +180,11 @@ def _postgresql(rest: str, query: str, day: date, seconds: int) -> Batches:
     # These go before the address's own parameters, which then prevail.
     limits = f"connect_timeout={min(seconds, 60)}&keepalives_idle=60&"
     address = re.sub(r"^((?:[^@/]*@)?[^?]*)\??", rf"postgresql://\1?{limits}", rest)
-    with dbapi.connect(address) as connection, connection.cursor() as cursor:
+    return dbapi.connect(address)
+
+
+def _postgresql(rest: str, query: str, day: date, seconds: int) -> Batches:
+    with connect_postgresql(rest, seconds) as connection, connection.cursor() as cursor:
         cursor.execute("set transaction read only")
         cursor.execute(f"set local statement_timeout = {seconds * 1000}")
         # The driver streams only a query with no parameters, so the date is bound beforehand.

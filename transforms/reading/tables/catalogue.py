@@ -12,6 +12,7 @@ import polars as pl
 from dewitt import data
 from dewitt.schemas.errors import InputError, MissingInputError
 from dewitt.schemas.settings import nearest
+from dewitt.transforms.storage import located
 
 from .series import words
 
@@ -45,7 +46,7 @@ def locate(source: str, folder: Path) -> tuple[Path, dict[str, str]]:
                 f"{source}: there is no such SOA table. Search with `dewitt tables WORD`."
             )
         return path, {"source": f"Society of Actuaries, table {int(number)}"}
-    if not (path := folder / source).exists():
+    if not (path := located(folder, source)).exists():
         hint = "" if path.suffix else f" Nor is it a bundled table.{nearest(source, bundled())}"
         raise MissingInputError(f"{path}: no such file. Check the path.{hint}")
     return path, {}

@@ -11,6 +11,7 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.trend_settings import Population, TrendSettings
 from dewitt.transforms.reading.files.grids import Grid, read_grids
 from dewitt.transforms.reading.files.wording import listed, plain
+from dewitt.transforms.storage import located
 
 from . import labels
 from .series import words
@@ -76,7 +77,7 @@ def read_history(settings: TrendSettings, folder: Path) -> pl.DataFrame:
 def _both(population: Population, folder: Path) -> tuple[Counts, Counts]:
     files = {"deaths": population.deaths, "exposure": population.exposures}
     deaths, exposures = (
-        _counts(folder / (name or population.history or ""), what, population)
+        _counts(located(folder, name or population.history or ""), what, population)
         for what, name in files.items()
     )
     return deaths, exposures
