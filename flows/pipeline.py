@@ -8,10 +8,10 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from dewitt.schemas.analysis_tables import COMPARISONS, EXPERIENCE
+from dewitt.schemas.analysis_tables import EXPERIENCE
 from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
-from dewitt.schemas.tables import LOGS, TABLES
+from dewitt.schemas.tables import COMPARISONS, LOGS, TABLES
 from dewitt.transforms.assumptions.changes import changes_of_bases
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest

@@ -276,8 +276,7 @@ NAMED_BASIS_ANALYSES = of_named_bases(
         *BY_SEGMENT.values(),
     )
 )
-# These depend on the previous date too, so they are made again when that changes.
-COMPARISONS = (
+COMPARED = (
     *_AGAINST_PREVIOUS,
     SURPLUS_MOVEMENTS,
     *map(NAMED_BASIS_ANALYSES.__getitem__, _AGAINST_PREVIOUS),

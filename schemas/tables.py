@@ -1,9 +1,10 @@
 """Every table of the lake."""
 
-from .analysis_tables import ANALYSIS_TABLES, NAMED_BASIS_ANALYSES
+from .analysis_tables import ANALYSIS_TABLES, COMPARED, NAMED_BASIS_ANALYSES
 from .basis_tables import NAMED_BASIS_TABLES, STORED_BASES
 from .columns import Table
 from .market_tables import ASSETS, MARKET_PATHS, MARKET_TABLES
+from .mart_tables import CROSSED, CROSSED_COMPARISONS
 from .results import (
     BASIS_TOTALS,
     BASIS_VALUES,
@@ -34,21 +35,24 @@ COMPUTED = (
     BASIS_TOTALS,
     *ANALYSIS_TABLES,
     *MARKET_TABLES,
+    *CROSSED,
 )
+# These depend on the previous date too, so they are made again when that changes.
+COMPARISONS = (*COMPARED, *CROSSED_COMPARISONS)
 # All that is needed to compute them again.
 INGESTED = (POLICIES, REJECTS, LISTED_EXITS, ASSETS, *STORED_BASES)
 TABLES = (*COMPUTED, INPUT_TOTALS, NOTICES, *LOGS, *INGESTED)
 OF_NAMED_BASES = NAMED_BASIS_TABLES | NAMED_BASIS_ANALYSES
 # Birth dates and the like stay out of the file that is handed round.
 DATABASE_TABLES = tuple(
-    table for table in TABLES if table not in (POLICIES, LISTED_EXITS, MARKET_PATHS)
+    table for table in TABLES if table not in (POLICIES, LISTED_EXITS, MARKET_PATHS, *CROSSED)
 )
 
 # A table's key is `valuation_date` and whichever of these it has, but for the exceptions.
 _KEY_COLUMNS = (
-    "segment value policy_id scenario method confidence probability month step population "
-    "index name entry role birth_year year selection_age age term life sex age_band asset_id "
-    "path risk increases"
+    "combination segment value policy_id scenario method confidence probability month step "
+    "population index name entry role birth_year year selection_age age term life sex age_band "
+    "asset_id path risk increases"
 )
 _OTHER_KEYS = {
     "policies": "policy_id",

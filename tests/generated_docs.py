@@ -10,10 +10,12 @@ from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_settings import AssetSettings
+from dewitt.schemas.mart_tables import CROSSED
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import OF_NAMED_BASES, TABLES, key_of
 from dewitt.schemas.trend_settings import Population
+from dewitt.transforms.portfolio.sql import marts
 from dewitt.transforms.portfolio.sql.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model
 from dewitt.transforms.reading.tables.catalogue import bundled
@@ -56,7 +58,7 @@ def settings():
                     else f"`{field.default}`"
                 )
                 yield (
-                    f"`{name}`",
+                    f"`{field.alias or name}`",
                     field.description,
                     default.replace("'", '"').replace("False", "false"),
                 )
@@ -77,7 +79,7 @@ def settings():
 def dictionary():
     parts = []
     for table in TABLES:
-        if table not in (*BY_SEGMENT.values(), *OF_NAMED_BASES.values()):
+        if table not in (*BY_SEGMENT.values(), *OF_NAMED_BASES.values(), *CROSSED):
             columns = [
                 c
                 for c in (*table.own_columns, *table.derived)
@@ -93,6 +95,11 @@ def dictionary():
                 f"## `{table.name}`\n\n{table.description} Key: `{'`, `'.join(key_of(table))}`.{twin}\n\n"
                 + markdown(["Column", "Type", "Meaning"], rows)
             )
+    for mart in marts.MARTS:
+        rows = ([f"`{name}`", comment] for name, comment in mart.comments.items())
+        parts.append(
+            f"## `bi.{mart.name}`\n\n{mart.description}\n\n" + markdown(["Column", "Meaning"], rows)
+        )
     return "\n".join(parts)
 
 

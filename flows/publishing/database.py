@@ -19,12 +19,20 @@ import duckdb
 
 from dewitt.flows.run.context import Output
 from dewitt.schemas.columns import Table
+from dewitt.schemas.mart_tables import CROSSED
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.schemas.tables import DATABASE_TABLES
 from dewitt.transforms.lake.files import Lake, write_whole
 from dewitt.transforms.lake.manifest import Manifest, checksum
-from dewitt.transforms.portfolio.sql.catalog import define_views, lake_rows
-from dewitt.transforms.portfolio.sql.queries import connect, identifier, literal, unglobbed
+from dewitt.transforms.portfolio.sql import marts
+from dewitt.transforms.portfolio.sql.catalog import define_views
+from dewitt.transforms.portfolio.sql.queries import (
+    connect,
+    identifier,
+    lake_rows,
+    literal,
+    unglobbed,
+)
 
 from .disk import flush, move
 
@@ -39,7 +47,7 @@ def _signature(output: Output) -> str:
     """Changes if the database is touched, the lake moves, or a run or a date comes or goes."""
     lake = output.lake
     runs = sorted(path.name for path in lake.root.glob(f"{RUNS.name}/*/*"))
-    layout = [table.schema for table in DATABASE_TABLES]
+    layout = [table.schema for table in DATABASE_TABLES], marts.MARTS
     facts = (
         version("dewitt"),
         layout,
@@ -80,10 +88,13 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
         connection.execute(
             ";".join([*_load_totals(lake, changed), *(_load_details(lake) if is_stale else ())])
         )
+        marts.load(connection, lake, changed)
         for table in _DETAILS:
             if is_stale:
                 _comment(connection, "table", f"latest_{table.name}", table)
-            _define_detail(connection, output, lake, table, latest)
+            # On object storage, there is no folder from which a view could read earlier dates.
+            if not lake.is_remote:
+                _define_detail(connection, output, lake, table, latest)
         connection.commit()
         # Closing would do this too, but says nothing if it fails.
         connection.execute("checkpoint")
@@ -93,7 +104,9 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
 
 def check_totals(lake: Lake, replaced: Collection[date] = ()) -> None:
     """Before the whole file is built, as it would copy a damaged figure."""
-    Manifest.of(lake).check_content(_TOTALS, (day for day in lake.dates() if day not in replaced))
+    Manifest.of(lake).check_content(
+        [*_TOTALS, *CROSSED], (day for day in lake.dates() if day not in replaced)
+    )
 
 
 def _empty(folder: Path) -> bytes:

@@ -14,6 +14,7 @@ from dewitt.schemas.analysis_tables import (
     POLICY_MOVEMENTS,
 )
 from dewitt.schemas.basis import MAIN
+from dewitt.schemas.mart_tables import CROSSED_EXPERIENCE, CROSSED_MOVEMENTS
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import HAS_LEFT
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
@@ -26,7 +27,12 @@ from dewitt.transforms.portfolio.comparison.differences import spouses_found
 from dewitt.transforms.portfolio.comparison.events import events, is_waiting
 from dewitt.transforms.portfolio.comparison.roll_forward import Period, RollForward
 from dewitt.transforms.portfolio.experience.exposures import exposures
-from dewitt.transforms.portfolio.sql.queries import match_policies, totals, write_split
+from dewitt.transforms.portfolio.sql.queries import (
+    match_policies,
+    totals,
+    write_crossed,
+    write_split,
+)
 
 from .funding import compare_funding
 from .totals import published_totals
@@ -230,6 +236,16 @@ def total_comparison(pair: Comparison) -> None:
             if valuation.erased():
                 rows = summing.with_erased(rows, published_totals(valuation), *ends)
         write_split(pair.target, MOVEMENTS, rows)
+        # Erased policies are in the totals alone, so the marts then take those.
+        if not (pair.earlier.erased() or pair.later.erased()):
+            write_crossed(
+                pair.target,
+                CROSSED_MOVEMENTS,
+                "movements",
+                parts("steps"),
+                steps=steps,
+                previous_date=since,
+            )
         exits = totals(EXITS.name, [], parts("exits"), previous_date=since)
         pair.target.write(EXITS, exits)
     if "movements" in config.analyses and pair.later.name == MAIN:
@@ -242,3 +258,6 @@ def total_comparison(pair: Comparison) -> None:
             previous_date=since,
         )
         write_split(pair.target, EXPERIENCE, rows.drop(column.name for column in CREDIBILITY))
+        write_crossed(
+            pair.target, CROSSED_EXPERIENCE, CROSSED_EXPERIENCE.name, pair.parts.files("exposures")
+        )

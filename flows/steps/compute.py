@@ -7,6 +7,7 @@ import polars as pl
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import MAIN
+from dewitt.schemas.mart_tables import CROSSED_RESERVES
 from dewitt.schemas.results import (
     BASIS_TOTALS,
     LIFE_VALUES,
@@ -15,7 +16,7 @@ from dewitt.schemas.results import (
     WHOLE_BOOK,
 )
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.sql.queries import totals
+from dewitt.transforms.portfolio.sql.queries import totals, write_crossed
 
 from .funding import is_funded, total_funding, total_markets
 from .funds import fund_requirements, total_trend, trend_partition
@@ -65,6 +66,10 @@ def aggregate(valuation: Valuation, scratch: Scratch, run_id: str, rejected: int
         valuation.day,
         by_basis.select(column.name for column in BASIS_TOTALS.own_columns),
     )
+    for each in valuation.each_basis():
+        write_crossed(
+            each, CROSSED_RESERVES, CROSSED_RESERVES.name, scratch.of(each).files("values")
+        )
     rows, whole = by_basis.filter(basis=MAIN).drop("basis"), pl.col("segment") == WHOLE_BOOK
     book = rows.filter(whole).drop("segment", "value")
     lake.write(

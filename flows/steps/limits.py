@@ -1,9 +1,11 @@
 """The sizes beyond which a run is refused at once, rather than left to run out of memory."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
 
+from dewitt.schemas import mart_tables
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.own_columns import named
@@ -30,18 +32,23 @@ def check_extracts(paths: list[Path]) -> None:
     _refuse_over(MOST_EXTRACTS, len(paths), "Files that match `files` under [policies]", remedy)
 
 
-def check_segments(config: Config, policies: pl.LazyFrame) -> None:
+def check_segments(config: Config, policies: pl.LazyFrame) -> Iterator[str]:
     """Each combination of segment values has a cash flow for every month, and a value on every
-    path."""
-    bases = map(config.on_basis, config.basis_names)
-    if config.segments and (
-        any("cash_flows" in basis.analyses for basis in bases) or config.markets
+    path. Yields a note if there are too many for the marts."""
+    columns, what = (
+        policies.collect_schema().names(),
+        f"Combinations of the values of {', '.join(config.segments)}",
+    )
+    segments = policies.select(named(name, columns) for name in config.segments)
+    count = segments.unique().select(pl.len()).collect().item() if config.segments else 0
+    if config.markets or any(
+        "cash_flows" in config.on_basis(n).analyses for n in config.basis_names
     ):
-        columns = policies.collect_schema().names()
-        segments = policies.select(named(name, columns) for name in config.segments)
         _refuse_over(
             MOST_WITH_MARKETS if config.markets else MOST_COMBINATIONS,
-            segments.unique().select(pl.len()).collect().item(),
-            f"Combinations of the values of {', '.join(config.segments)}",
+            count,
+            what,
             "Move a column from `segments` to `keep`, or leave out cash_flows and any [markets].",
         )
+    if count > mart_tables.MOST_COMBINATIONS:
+        yield f"{what}: {count:,} are too many for the schema bi, which has the whole book alone."

@@ -13,11 +13,12 @@ from dewitt.schemas.analysis_tables import (
     TOTAL_DISTRIBUTION,
 )
 from dewitt.schemas.market_tables import FUNDING
+from dewitt.schemas.mart_tables import CROSSED_CASH_FLOWS, CROSSED_SENSITIVITIES
 from dewitt.schemas.results import PORTFOLIO, SEGMENTS, WHOLE_BOOK
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.summing import IN_FORCE
 from dewitt.transforms.portfolio.projection import capital, cash_flows
-from dewitt.transforms.portfolio.sql.queries import totals, write_split
+from dewitt.transforms.portfolio.sql.queries import totals, write_crossed, write_split
 
 from .funding import with_assets
 
@@ -44,6 +45,7 @@ def total_cash_flows(valuation: Valuation, scratch: Scratch) -> None:
         ie01 = _changes(valuation, scratch, "inflated").select(*keys, ie01="change")
         risk = risk.join(ie01, keys, maintain_order="left")
     write_split(valuation, CASH_FLOWS, months.drop("paid_timed", "paid_timed_twice"))
+    write_crossed(valuation, CROSSED_CASH_FLOWS, CASH_FLOWS.name, scratch.files("months"))
     write_split(valuation, INTEREST_RISK, risk)
     write_split(
         valuation,
@@ -65,6 +67,7 @@ def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
     rows = _changes(valuation, scratch, "scenarios")
     rows = with_assets(rows, valuation, scratch) if valuation.files(FUNDING) else rows
     write_split(valuation, SENSITIVITIES, rows)
+    write_crossed(valuation, CROSSED_SENSITIVITIES, "scenarios", scratch.files("scenarios"))
 
 
 def total_capital(valuation: Valuation, scratch: Scratch) -> None:

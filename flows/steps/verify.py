@@ -13,7 +13,6 @@ from dewitt.flows.run.context import Runner
 from dewitt.flows.run.record import intact, published
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
-    COMPARISONS,
     TREND_FIT,
 )
 from dewitt.schemas.columns import Table
@@ -28,7 +27,7 @@ from dewitt.schemas.results import (
     PORTFOLIO,
     quantile_column,
 )
-from dewitt.schemas.tables import COMPUTED, FORMAT_VERSION, INGESTED
+from dewitt.schemas.tables import COMPARISONS, COMPUTED, FORMAT_VERSION, INGESTED
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation

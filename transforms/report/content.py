@@ -21,8 +21,7 @@ from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.sql.catalog import lake_rows
-from dewitt.transforms.portfolio.sql.queries import connect, fetch, sql_text
+from dewitt.transforms.portfolio.sql.queries import connect, fetch, lake_rows, sql_text
 
 from . import charts
 from .assumptions import Assumption, assumptions

@@ -3,7 +3,6 @@
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from datetime import date
 
 import duckdb
 import polars as pl
@@ -11,40 +10,19 @@ import polars as pl
 from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DamagedLakeError, InputError
-from dewitt.schemas.results import CURRENT, POLICIES, PORTFOLIO, RUNS
+from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest, damaged
 
-from .queries import connect, no_rows, parquet, sql_text, unglobbed
+from . import marts
+from .queries import connect, lake_rows, sql_text
 
 # Of per-policy files, for one query. Checking this much takes about a second.
 MOST_BYTES_CHECKED = 2**30
 _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 # Before DuckDB 2, functions such as enable_logging get round a locked configuration, and write.
 _CHANGES_A_SETTING = re.compile(r'(?i)\benable_\w+"?\s*\(')
-
-
-def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
-    """A query for a table's rows on some dates, or on all. With no files it still has columns."""
-    if dates is None:
-        patterns = [f"{unglobbed(lake.root / table.name)}/*/*.parquet"] if lake.dates(table) else []
-    else:
-        patterns = [unglobbed(path) for day in dates for path in lake.files(table, day)]
-    rows = no_rows(table)
-    if patterns:
-        rows += f" union all by name select * from {parquet(patterns)}"
-    if table != RUNS:
-        return f"select * {_defaults(table)} from ({rows})"
-    standing = f"select run_id from ({lake_rows(lake, PORTFOLIO, dates)})"
-    return f"select *, run_id in ({standing}) as {CURRENT.name} from ({rows})"
-
-
-def _defaults(table: Table) -> str:
-    """For the figures that a file of an earlier format lacks. The user's own text is left alone."""
-    form = "case when typeof({0}) = 'DOUBLE' then coalesce({0}, '0') else {0} end as {0}"
-    filled = [form.format(c.name) for c in table.columns if c.default == 0 and table != POLICIES]
-    return f"replace ({', '.join(filled)})" if filled else ""
 
 
 def define_views(
@@ -121,14 +99,20 @@ def _run_query(
         )
     # Opening a table costs a look at each of its files, so the unmentioned are left out.
     mentioned = [table for table in TABLES if table.name in query.lower()]
-    asks_of_catalog = (
-        not mentioned or "information_schema" in query.lower() or "duckdb_" in query.lower()
-    )
+    asks_of_catalog = not mentioned or re.search("information_schema|duckdb_", query.lower())
+    asks_of_marts = asks_of_catalog or re.search(rf'(?i)\b{marts.SCHEMA}"?\s*\.', query)
+    mentioned += marts.SOURCES if asks_of_marts else []
     tables = TABLES if asks_of_catalog else list(dict.fromkeys([PORTFOLIO, *mentioned]))
-    _check_files(lake, tables, query, _named_in(connection, query, tables))
+    read = _named_in(connection, query, tables) | {t.name for t in marts.SOURCES if asks_of_marts}
+    _check_files(lake, tables, query, read)
     for table in tables:
-        connection.execute(f"create view {table.name} as {lake_rows(lake, table)}")
+        # Naming each file fetches any that is still on object storage.
+        dates = lake.dates(table) if table.detail and lake.is_remote else None
+        dates = dates and (dates if table.name in read else lake.dates()[-1:])
+        connection.execute(f"create view {table.name} as {lake_rows(lake, table, dates)}")
     list(define_views(connection, tables))
+    if asks_of_marts:
+        marts.load(connection, lake, None)
     connection.execute("set lock_configuration = true")
     # DuckDB lets nothing in a subquery write, however it is wrapped. This binds one, and runs none.
     connection.execute("explain from query(?)", [statements[0].query])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,10 +12,13 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.columns import Table
+from dewitt.schemas.mart_tables import MOST_COMBINATIONS
 from dewitt.schemas.own_columns import named
-from dewitt.schemas.results import EMPTY_SEGMENT, POLICIES, WHOLE_BOOK
-from dewitt.transforms.lake.files import write_parquet
+from dewitt.schemas.policies import IDENTIFIERS
+from dewitt.schemas.results import CURRENT, EMPTY_SEGMENT, POLICIES, PORTFOLIO, RUNS, WHOLE_BOOK
+from dewitt.transforms.lake.files import Lake, part_name, write_parquet
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.storage import fetched
 
 _SQL = Path(__file__).parent
 # Of one segment. Each may have a thousand months, and DuckDB keeps all their sums in memory.
@@ -64,6 +68,28 @@ def no_rows(table: Table) -> str:
     return f"select {', '.join(nulls)} where false"
 
 
+def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
+    """A query for a table's rows on some dates, or on all. With no files it still has columns."""
+    if dates is None:
+        patterns = [f"{unglobbed(lake.root / table.name)}/*/*.parquet"] if lake.dates(table) else []
+    else:
+        patterns = [unglobbed(fetched(path)) for day in dates for path in lake.files(table, day)]
+    rows = no_rows(table)
+    if patterns:
+        rows += f" union all by name select * from {parquet(patterns)}"
+    if table != RUNS:
+        return f"select * {_defaults(table)} from ({rows})"
+    standing = f"select run_id from ({lake_rows(lake, PORTFOLIO, dates)})"
+    return f"select *, run_id in ({standing}) as {CURRENT.name} from ({rows})"
+
+
+def _defaults(table: Table) -> str:
+    """For the figures that a file of an earlier format lacks. The user's own text is left alone."""
+    form = "case when typeof({0}) = 'DOUBLE' then coalesce({0}, '0') else {0} end as {0}"
+    filled = [form.format(c.name) for c in table.columns if c.default == 0 and table != POLICIES]
+    return f"replace ({', '.join(filled)})" if filled else ""
+
+
 def sql_text(names: str) -> str:
     """The named files, one after another."""
     return "\n".join((_SQL / f"{name}.sql").read_text("utf-8") for name in names.split())
@@ -105,6 +131,34 @@ def totals(
     return pl.concat(found)
 
 
+def write_crossed(
+    valuation: Valuation, table: Table, query: str, parts: Sequence[Path], **parameters: object
+) -> None:
+    """The same, with each combination of the segments' values as one `value`. A segment that is
+    an id is left out, since the marts name nobody."""
+    columns = {
+        n: f"segment_{at}" for at, n in enumerate(valuation.config.segments) if n not in IDENTIFIERS
+    }
+    if not columns:
+        return
+    source, names = parquet([unglobbed(path) for path in parts]), ", ".join(columns.values())
+    pairs = ", ".join(f"{literal(name)}, {column}" for name, column in columns.items())
+    with _bounded(parts[0].parents[1]) as connection:
+        distinct = f"select distinct {names} from {source}"
+        found = f"select *, json_object({pairs})::varchar as value from ({distinct})"
+        connection.execute(f"create temp table combinations as {found}")
+        if len(connection.table("combinations")) > MOST_COMBINATIONS:
+            return
+        view = f"select '' as segment, * from {source} join combinations using ({names})"
+        connection.execute(f"create temp view parts as {view}")
+        rows = fetch(connection.sql(sql_text(query), params=parameters))
+    rows = rows.with_columns(combination="value", basis=pl.lit(valuation.name))
+    number = valuation.main.config.basis_names.index(valuation.name)
+    valuation.lake.write(
+        table, valuation.day, rows.select(c.name for c in table.own_columns), part_name(number)
+    )
+
+
 def _bounded(folder: Path) -> duckdb.DuckDBPyConnection:
     """A connection with temporary views of its own, and the macros."""
     return _database(folder).cursor().execute("set enable_progress_bar = false")
@@ -127,7 +181,7 @@ def match_policies(
                 f"select columns(lambda c: c in {list(POLICIES.schema)}), {part} as part, "
                 "file_row_number as place "
                 f"from read_parquet({literal(unglobbed(path))}, hive_partitioning = false)"
-                for part, path in enumerate(files)
+                for part, path in enumerate(map(fetched, map(Path, files)))
             )
             rows = " union all by name ".join([no_rows(POLICIES), *places])
             connection.execute(f"create temp view {name} as {rows}")

@@ -1,0 +1,155 @@
+"""The schema `bi`: facts that a dashboard can slice by any segments, and sum.
+
+Each mart is a file in `marts/`. Its first line describes it, and the comment after each column
+describes that. A date with no totals by combination has those of the whole book.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import duckdb
+
+from dewitt.schemas.columns import Table
+from dewitt.schemas.mart_tables import CROSSED, CROSSED_RESERVES
+from dewitt.schemas.tables import TABLES
+from dewitt.transforms.lake.files import Lake
+
+from .queries import identifier, lake_rows, literal, sql_text
+
+SCHEMA = "bi"
+NAMES = (
+    "reserves",
+    "cash_flows",
+    "movements",
+    "experience",
+    "sensitivities",
+    "funds",
+    "funding",
+    "runs",
+)
+SHARED = {
+    "valuation_date": "The date valued. Choose one before summing.",
+    "name": "Whose book it is.",
+    "currency": "Of its amounts.",
+    "basis": "Choose one before summing. The configuration's own is main.",
+}
+OF_A_SEGMENT = "A segment. It is null where a date was not split by it."
+
+
+class Mart(NamedTuple):
+    name: str
+    query: str
+
+    @property
+    def description(self) -> str:
+        return self.query.partition("\n")[0].removeprefix("-- ")
+
+    @property
+    def comments(self) -> dict[str, str]:
+        """Of its own columns."""
+        return dict(re.findall(r"(\w+),? -- (.*)", self.query))
+
+    @property
+    def tables(self) -> list[Table]:
+        named = set(re.findall(r"(?:from|join) (\w+)", self.query))
+        return [table for table in TABLES if table.name in named]
+
+    def comment_on(self, column: str) -> str:
+        return (SHARED | self.comments).get(column, OF_A_SEGMENT)
+
+
+MARTS = [Mart(name, sql_text(f"marts/{name}")) for name in NAMES]
+# The tables of the lake that they rest on.
+SOURCES = list(dict.fromkeys(table for mart in MARTS for table in mart.tables))
+
+
+def mart_rows(
+    connection: duckdb.DuckDBPyConnection, lake: Lake, dates: Sequence[date] | None
+) -> Iterator[tuple[Mart, str]]:
+    """A query for each mart's rows on some dates, or on all. The connection must have the other
+    `SOURCES` than the `CROSSED`, which get temporary views here."""
+    chosen = (
+        "true" if dates is None else f"valuation_date::varchar in {[str(day) for day in dates]}"
+    )
+    for table in CROSSED:
+        connection.execute(
+            f"create or replace temp view {table.name} as {lake_rows(lake, table, dates)}"
+        )
+    names = (
+        f"select distinct unnest(json_keys(combination)) from {CROSSED_RESERVES.name} order by 1"
+    )
+    segments = [name for (name,) in connection.sql(names).fetchall()]
+    # A date that has no results is named by its last run.
+    books = (
+        "select valuation_date, configuration ->> 'name' as name, "
+        "configuration ->> 'currency' as currency from runs "
+        f"where {chosen} qualify row_number() over "
+        '(partition by valuation_date order by "current" desc, run_id desc) = 1'
+    )
+    joined = f"join ({books}) using (valuation_date)"
+    for mart in MARTS:
+        own = list(map(identifier, mart.comments))
+        split = [_segment(name, mart) for name in segments if "combination" in mart.query]
+        columns = [name for name in SHARED if name != "basis" or mart.name != "runs"] + split + own
+        yield (
+            mart,
+            f"select {', '.join(columns)} from ({mart.query}) " + joined,
+        )
+
+
+def _segment(name: str, mart: Mart) -> str:
+    taken = name.lower() in (*SHARED, *mart.comments, "combination")
+    pointer = "/" + name.replace("~", "~0").replace("/", "~1")
+    return f"combination ->> {literal(pointer)} as {identifier('segment_' * taken + name)}"
+
+
+def load_statements(
+    mart: Mart,
+    schema: str,
+    columns: dict[str, str],
+    existing: Sequence[str],
+    dates: Sequence[date] | None,
+) -> Iterator[str]:
+    """Make a mart's table ready for the rows of some dates, in DuckDB or PostgreSQL. `columns` has
+    their types."""
+    table = f"{identifier(schema)}.{mart.name}"
+    added = {
+        name: kind for name, kind in columns.items() if name.lower() not in map(str.lower, existing)
+    }
+    if not existing:
+        listed = ", ".join(f"{identifier(name)} {kind}" for name, kind in added.items())
+        yield f"create table {table} ({listed})"
+        yield f"comment on table {table} is {literal(mart.description)}"
+    for name, kind in added.items():
+        if existing:
+            yield f"alter table {table} add column {identifier(name)} {kind}"
+        yield f"comment on column {table}.{identifier(name)} is {literal(mart.comment_on(name))}"
+    if existing and dates != []:
+        yield f"delete from {table}" + (
+            f" where valuation_date in ({', '.join(map(literal, dates))})" if dates else ""
+        )
+
+
+def types_of(connection: duckdb.DuckDBPyConnection, query: str) -> dict[str, str]:
+    rows = connection.sql(query)
+    return {
+        name: str(kind).replace("DOUBLE", "FLOAT8")
+        for name, kind in zip(rows.columns, rows.types, strict=True)
+    }
+
+
+def load(connection: duckdb.DuckDBPyConnection, lake: Lake, dates: Sequence[date] | None) -> None:
+    """Make the marts in a database that has the totals, or load some dates again."""
+    connection.execute(f"create schema if not exists {SCHEMA}")
+    known = "select table_name, list(column_name) from duckdb_columns() "
+    known += "where schema_name = ? group by 1"
+    existing = dict(connection.execute(known, [SCHEMA]).fetchall())
+    for mart, rows in mart_rows(connection, lake, dates):
+        ready = load_statements(
+            mart, SCHEMA, types_of(connection, rows), existing.get(mart.name, []), dates
+        )
+        connection.execute(
+            ";".join([*ready, f"insert into {SCHEMA}.{mart.name} by name {rows} order by all"])
+        )

@@ -1,0 +1,18 @@
+-- The whole book's funds, which cannot be summed. One row for each date, basis, method and level.
+with every_basis as (
+    select 'main' as basis, * from fund_requirements
+    union all by name
+    select * from basis_fund_requirements
+)
+
+select
+    valuation_date,
+    basis,
+    method, -- normal, exact, systematic, trend, market or all.
+    confidence, -- Probability that the fund is enough.
+    fund - margin as reserve, -- The reserve.
+    fund, -- The fund needed.
+    margin, -- The fund less the reserve.
+    tail_mean -- The mean of the outcomes beyond the fund.
+from every_basis
+where segment = 'all'
