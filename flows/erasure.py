@@ -28,6 +28,7 @@ from dewitt.schemas.results import (
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.lake.files import Lake, scan_files, stamp_of, write_parquet, write_whole
 from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.storage import fetched
 
 from .publishing.publish import Changes, publish
 from .publishing.workspace import clear, locked
@@ -170,7 +171,7 @@ def _orphaned_lists(output: Output) -> Iterator[tuple[date, str]]:
     person's."""
     for day in output.lake.dates():
         if not output.lake.files(POLICIES, day) and output.report(day).exists():
-            tables = _LISTS.findall(output.report(day).read_text("utf-8"))
+            tables = _LISTS.findall(fetched(output.report(day)).read_text("utf-8"))
             if tables:
                 yield day, "".join(tables)
 
@@ -232,7 +233,7 @@ def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
 
 def _read_rejects(path: Path) -> pl.DataFrame:
     try:
-        rows = pl.read_csv(path.read_bytes(), infer_schema=False)
+        rows = pl.read_csv(fetched(path).read_bytes(), infer_schema=False)
         rows.get_column("policy_id")
     except pl.exceptions.PolarsError:
         raise InputError(f"{path} is not as dewitt wrote it. Delete it and run again.") from None

@@ -12,9 +12,9 @@ from dewitt.schemas.errors import InputError
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
-from . import periods
-from .pipeline import run_valuation
-from .run.context import Output, Run, Runner
+from . import operations, periods
+from .publishing.access import with_output
+from .run.context import Runner
 from .run.record import Record
 from .run.result import Result
 
@@ -23,12 +23,12 @@ Day = datetime.date | str
 
 def run(config: str | Path, date: Day | None = None, accept: bool = False) -> Result:
     """Value and publish one date, by default today, as `dewitt value --direct` does."""
-    return run_valuation(Run.of(Path(config), checked_date(date), accept), Runner(), Record())
+    return operations.value(Path(config), checked_date(date), Runner(), Record(), accept)
 
 
 def query(config: str | Path, sql: str) -> pl.DataFrame:
     """One statement that only reads, over the results of all dates."""
-    return query_frame(Output.of(Path(config)).lake, sql)
+    return with_output(Path(config), lambda output: query_frame(output.lake, sql))
 
 
 def movements(

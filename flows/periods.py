@@ -26,6 +26,7 @@ from dewitt.transforms.reading.configuration import for_date, read_config
 from dewitt.transforms.validation.benefits import benefit_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
+from .publishing.access import with_output
 from .publishing.disk import mirror
 from .publishing.workspace import explaining
 from .run.context import Output, Runner
@@ -40,24 +41,39 @@ from .steps.verify import with_detail
 def movements(
     config: Path, first: date, last: date, name: str, opening_basis: Path | None
 ) -> pl.DataFrame:
-    with _stored(config, first, last, name, opening_basis) as dates, compared(*dates) as moved:
-        return moved.read(MOVEMENTS).select("step", "amount")
+    def work(output: Output) -> pl.DataFrame:
+        with (
+            _stored(output, config, first, last, name, opening_basis) as dates,
+            compared(*dates) as moved,
+        ):
+            return moved.read(MOVEMENTS).select("step", "amount")
+
+    return with_output(config, work)
 
 
 def accounts(
     config: Path, first: date, last: date, name: str, opening_basis: Path | None, stated: Stated
 ) -> pl.DataFrame:
-    with _stored(config, first, last, name, opening_basis) as dates, compared(*dates) as moved:
-        return reconcile(dates[0], dates[1], moved, stated)
+    def work(output: Output) -> pl.DataFrame:
+        with (
+            _stored(output, config, first, last, name, opening_basis) as dates,
+            compared(*dates) as moved,
+        ):
+            return reconcile(dates[0], dates[1], moved, stated)
+
+    return with_output(config, work)
 
 
 def between_bases(config: Path, day: date | None, first: str, last: str) -> pl.DataFrame:
-    with explaining(output := Output.of(config)):
-        valuation = with_detail(intact(output.lake, day))
-        known = valuation.config.basis_names
-        for name in (name for name in (first, last) if name not in known):
-            raise InputError(f'{valuation.day} has no basis "{name}".{nearest(name, known)}')
-        return bridge(valuation, first, last)
+    def work(output: Output) -> pl.DataFrame:
+        with explaining(output):
+            valuation = with_detail(intact(output.lake, day))
+            known = valuation.config.basis_names
+            for name in (name for name in (first, last) if name not in known):
+                raise InputError(f'{valuation.day} has no basis "{name}".{nearest(name, known)}')
+            return bridge(valuation, first, last)
+
+    return with_output(config, work)
 
 
 @contextmanager
@@ -74,7 +90,7 @@ def compared(earlier: Valuation, later: Valuation) -> Iterator[Valuation]:
 
 @contextmanager
 def _stored(
-    config: Path, first: date, last: date, name: str, opening_basis: Path | None
+    output: Output, config: Path, first: date, last: date, name: str, opening_basis: Path | None
 ) -> Iterator[list[Valuation]]:
     """The two dates on a basis. One that was stored without it gets the configuration's."""
     if first >= last:
@@ -82,7 +98,7 @@ def _stored(
             f"The period from {first} to {last} is empty. Give the earlier date first."
         )
     with (
-        explaining(output := Output.of(config)),
+        explaining(output),
         tempfile.TemporaryDirectory(prefix="dewitt-") as folder,
     ):
         found = []

@@ -4,8 +4,16 @@ import re
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
+from .addresses import is_address
 from .basis import LISTS, MAIN, AgeBasis, DueOnValuationDate, FractionalAges
 from .basis_settings import (
     Analysis,
@@ -20,7 +28,7 @@ from .basis_settings import (
 from .market_settings import AssetSettings, Markets
 from .own_columns import own_columns
 from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
-from .policy_settings import PolicySettings
+from .policy_settings import PolicySettings, without_password
 from .results import (
     EXPENSES,
     LATER_NAMES,
@@ -41,8 +49,8 @@ def not_a_url(path: str) -> str:
     if scheme := re.match(r"\s*([A-Za-z][\w+.:-]+):[/\\]", path):
         # The rest may hold a password.
         raise ValueError(
-            f"{scheme[1]}:// is a URL, and dewitt writes only to a disk. "
-            "Give a local or mounted path, and copy from there."
+            f"{scheme[1]}:// is a URL that dewitt cannot write to here. Give a local or mounted "
+            "path; `output` and `export` take s3://BUCKET/PATH too."
         )
     return path
 
@@ -155,6 +163,19 @@ class Schedule(Settings):
         return name
 
 
+class Publish(Settings):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    database: str = Field(pattern=r"^(env:|postgres(ql)?(\+\w+)?://)", repr=False)
+    """A warehouse for the marts: `postgresql://…`, or `env:NAME` for one that holds that."""
+    schema_name: str = Field(default="bi", alias="schema", min_length=1, max_length=63)
+    """Its schema. Give each book one of its own."""
+
+    @field_serializer("database", when_used="json")
+    def _stored(self, address: str) -> str:
+        return without_password(address)
+
+
 BASIS_KEYS = (
     "interest",
     "mortality",
@@ -176,7 +197,7 @@ class Config(BenefitSettings):
     currency: str | None = None
     """The code of its currency, such as `GBP`. An extract marked with another is refused."""
     output: str = "out"
-    """The folder for results, on a local or mounted disk. A URL is refused."""
+    """The folder for results, on a disk or at an address such as `s3://bucket/path`."""
     confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
     """Levels for fund requirements. 0.95 is always computed."""
     quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = []
@@ -210,6 +231,7 @@ class Config(BenefitSettings):
     scenarios: list[Scenario] = []
     controls: Controls = Controls()
     schedule: Schedule = Schedule()
+    publish: Publish | None = None
 
     def with_basis_of(self, other: "Config") -> "Config":
         basis = {key: getattr(other, key) for key in BASIS_KEYS}
@@ -303,7 +325,7 @@ class Config(BenefitSettings):
         if "{date" in output:
             raise ValueError("one folder holds every date; leave {date} out")
         # A stored configuration must load wherever it says that its results went.
-        return not_a_url(output) if info.context == "file" else output
+        return not_a_url(output) if info.context == "file" and not is_address(output) else output
 
     @field_validator("keep_detail_on")
     @classmethod

@@ -21,6 +21,8 @@ COMMANDS = {
     "backfill": ("running", "value a range of dates"),
     "withdraw": ("running", "remove a date from the results"),
     "erase": ("running", "remove one person from the results, and keep the totals"),
+    "publish": ("running", "bring the warehouse level with the lake"),
+    "copy": ("running", "copy the results to another folder, or to or from object storage"),
     "serve": ("running", "value the book on its schedule"),
     "sql": ("results", "query the results of all dates"),
     "export": ("results", "write a table or a query as CSV, Parquet or xlsx"),

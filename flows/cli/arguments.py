@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from dewitt.schemas.addresses import is_address
 from dewitt.schemas.config import not_a_url
 
 Parser = argparse.ArgumentParser
@@ -28,6 +29,10 @@ def destination(text: str) -> Path:
         return Path(not_a_url(text))
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def destination_or_address(text: str) -> Path | str:
+    return text if is_address(text) else destination(text)
 
 
 def add_config(parser: Parser) -> None:

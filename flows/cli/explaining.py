@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from dewitt.flows.publishing.access import with_output
 from dewitt.flows.publishing.workspace import explaining
 from dewitt.flows.run.context import Output
 from dewitt.flows.run.record import intact
@@ -21,12 +22,16 @@ def explain(parser: Parser, parse: Parse) -> None:
     parser.add_argument("--basis", default=MAIN, metavar="NAME", help="a named basis")
     add_format(parser)
     arguments = parse()
-    with explaining(output := Output.of(arguments.config)):
-        valuation = with_detail(intact(output.lake, arguments.date))
-        ids = policies_of(valuation, arguments.policy_id)
-        found = {name: explanation(valuation, name, arguments.basis) for name in ids}
-    if ids == [arguments.policy_id]:
-        _print_policy(found[ids[0]], arguments.format)
+
+    def work(output: Output) -> dict[str, Explanation]:
+        with explaining(output):
+            valuation = with_detail(intact(output.lake, arguments.date))
+            ids = policies_of(valuation, arguments.policy_id)
+            return {name: explanation(valuation, name, arguments.basis) for name in ids}
+
+    found = with_output(arguments.config, work)
+    if list(found) == [arguments.policy_id]:
+        _print_policy(found[arguments.policy_id], arguments.format)
     else:
         _print_member(found, arguments.format)
     for each in found.values():

@@ -4,11 +4,11 @@ import argparse
 import sys
 import textwrap
 
-from dewitt.flows.pipeline import checked_inputs
-from dewitt.flows.run.context import Run, Runner
+from dewitt.flows import operations
 from dewitt.flows.run.record import Record
 from dewitt.flows.run.scratch import Scratch
 from dewitt.flows.steps.study import study_table
+from dewitt.schemas.addresses import as_given
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.assumptions.trend import fit_trend
 from dewitt.transforms.reading.configuration import for_date, read_config
@@ -38,14 +38,20 @@ def study(parser: Parser, parse: Parse) -> None:
     first, last = arguments.first, arguments.last
     if not first < last <= (arguments.date or last):
         parser.error("--from must be before --to, and --to no later than --date")
-    with checked_inputs(Run.of(arguments.config, arguments.date or last), Runner(), record) as run:
-        rows = study_table(
+    rows = operations.check(
+        arguments.config,
+        arguments.date or last,
+        record,
+        lambda run: study_table(
             run.staged, Scratch(run.work / "scratch"), first, last, record.findings.warnings
-        )
+        ),
+    )
     for warning in record.findings.warnings:
         print_warning(warning)
     if record.rejected:
-        print_warning(f"{record.rejected:,} rejected rows are left out. See {record.rejects_file}")
+        print_warning(
+            f"{record.rejected:,} rejected rows are left out. See {as_given(record.rejects_file)}"
+        )
     if not rows["actual_deaths"].sum():
         print_warning(
             "No death falls in the period. If the extract dropped them, the ratios mean nothing."

@@ -3,18 +3,21 @@
 import os
 import signal
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from dewitt.flows.publishing.access import with_output
 from dewitt.flows.run.context import Output
+from dewitt.schemas.addresses import as_given
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.lake import exports
 from dewitt.transforms.lake.files import write_whole
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
-from .arguments import Parse, Parser, add_config, add_date, add_format, destination
+from .arguments import Parse, Parser, add_config, add_date, add_format, destination_or_address
 from .output import print_facts, print_rows
 
 # The commands import what only they need, so that `dewitt sql` starts quickly.
@@ -29,7 +32,7 @@ def _queried(config: Path, query: str) -> pl.DataFrame:
 
     usual = signal.signal(signal.SIGINT, leave)
     try:
-        return query_frame(Output.of(config).lake, query)
+        return with_output(config, lambda output: query_frame(output.lake, query))
     finally:
         signal.signal(signal.SIGINT, usual)
 
@@ -46,10 +49,13 @@ def export(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     parser.add_argument("query", metavar="TABLE", help="a table or view, or a SELECT statement")
     parser.add_argument(
-        "file", type=destination, metavar="FILE", help="ending in .csv, .parquet or .xlsx"
+        "file",
+        type=destination_or_address,
+        metavar="FILE",
+        help="ending in .csv, .parquet or .xlsx",
     )
     arguments = parse()
-    if arguments.file.suffix.lower() not in exports.WRITERS:
+    if Path(arguments.file).suffix.lower() not in exports.WRITERS:
         parser.error(f"FILE must end in one of {', '.join(exports.WRITERS)}")
     query = (
         f"select * from {arguments.query}" if arguments.query.isidentifier() else arguments.query
@@ -69,27 +75,36 @@ def report(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser, latest=True)
     arguments = parse()
-    output = Output.of(arguments.config)
-    with locked(output):
-        valuation, partial = intact(output.lake, arguments.date), output.root / ".report"
-        now, then = read_config(arguments.config), valuation.config
-        # A date may have been valued before these were given.
-        labels = {key: getattr(then, key) or getattr(now, key) for key in ("name", "currency")}
-        valuation = replace(valuation, config=then.model_copy(update=labels))
-        write_whole(partial, render(valuation).encode())
-        move(partial, output.report(valuation.day), "Close it and run this again.")
-    print(f"Wrote {output.report(valuation.day)}")
+
+    def work(output: Output) -> Path:
+        with locked(output):
+            valuation, partial = intact(output.lake, arguments.date), output.root / ".report"
+            now, then = read_config(arguments.config), valuation.config
+            # A date may have been valued before these were given.
+            labels = {key: getattr(then, key) or getattr(now, key) for key in ("name", "currency")}
+            valuation = replace(valuation, config=then.model_copy(update=labels))
+            write_whole(partial, render(valuation).encode())
+            move(partial, output.report(valuation.day), "Close it and run this again.")
+        return output.report(valuation.day)
+
+    print(f"Wrote {as_given(with_output(arguments.config, work, writes=True))}")
 
 
 def verify(parser: Parser, parse: Parse) -> None:
     from dewitt.flows.publishing.workspace import explaining
+    from dewitt.flows.steps.verify import Difference
     from dewitt.flows.steps.verify import verify as recompute
 
     add_config(parser)
     add_date(parser, latest=True)
     arguments = parse()
-    with explaining(output := Output.of(arguments.config)):
-        day, differences = recompute(output.lake, arguments.date)
+
+    def work(output: Output) -> tuple[date, dict[str, Difference | str], list[str]]:
+        with explaining(output):
+            day, found = recompute(output.lake, arguments.date)
+        return day, found, list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
+
+    day, differences, faults = with_output(arguments.config, work)
     verdicts = {0.0: "identical", float("inf"): "rows differ"}
     gaps = {name: gap for name, gap in differences.items() if not isinstance(gap, str)}
     print_facts(
@@ -99,7 +114,6 @@ def verify(parser: Parser, parse: Parse) -> None:
             for name, (gap, _) in gaps.items()
         }
     )
-    faults = list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
     if failed := [name for name, gap in gaps.items() if not gap.allowed]:
         remedy = "" if faults else " Value the date again, or restore it."
         faults.insert(0, f"The stored {', '.join(failed)} of {day} cannot be reproduced.{remedy}")
@@ -112,14 +126,7 @@ def verify(parser: Parser, parse: Parse) -> None:
 
 
 def rebuild(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows.publishing import database
-    from dewitt.flows.publishing.workspace import locked
-    from dewitt.flows.run.record import intact
+    from dewitt.flows import operations
 
     add_config(parser)
-    output = Output.of(parse().config)
-    with locked(output):
-        Manifest.of(output.lake).check()
-        intact(output.lake, None)
-        database.rebuild(output)
-    print(f"Wrote {output.database}")
+    print(f"Wrote {as_given(with_output(parse().config, operations.rebuild, writes=True))}")

@@ -4,20 +4,23 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from dewitt.flows import erasure, pipeline
-from dewitt.flows.pipeline import checked_inputs, run_valuation
-from dewitt.flows.run.context import Output, Run, Runner
-from dewitt.flows.run.record import Record, on_stored_basis
+from dewitt.flows import erasure, operations
+from dewitt.flows.publishing.access import with_output
+from dewitt.flows.run.context import Runner
+from dewitt.flows.run.record import Record
 from dewitt.flows.run.result import Result
 from dewitt.flows.run.summary import inputs_summary
+from dewitt.schemas.addresses import as_given, is_address
 from dewitt.schemas.errors import DewittError
+from dewitt.transforms.reading.configuration import read_config
 
-from .arguments import Parse, Parser, add_config, add_date, add_period, day
+from .arguments import Parse, Parser, add_config, add_date, add_period, day, destination_or_address
 from .output import print_json
 from .startup import quick_imports, quieten_prefect
 
@@ -56,16 +59,10 @@ def valuer(
 ) -> Iterator[Callable[[date], Result]]:
     """A function that values a date."""
     if direct:
-
-        def value_directly(valuation_date: date) -> Result:
-            run, record = Run.of(config, valuation_date, accept), Record()
-            run = on_stored_basis(run) if stored_basis else run
-            return run_valuation(run, Runner(), record)
-
-        yield value_directly
+        yield lambda day: operations.value(config, day, Runner(), Record(), accept, stored_basis)
         return
     # A faulty configuration should not have to wait for a server.
-    Output.of(config)
+    with_output(config, lambda _: None)
     quieten_prefect()
     with quick_imports():
         from dewitt.flows.orchestration.flow import valuation_flow
@@ -156,7 +153,7 @@ def withdraw(parser: Parser, parse: Parse) -> None:
         "--date", type=day, required=True, metavar="YYYY-MM-DD", help="the date to remove"
     )
     arguments = parse()
-    warnings = pipeline.withdraw(Output.of(arguments.config), arguments.date)
+    warnings = operations.withdraw(arguments.config, arguments.date)
     print(f"Withdrew {arguments.date}. Its runs stay in `runs`.")
     for warning in warnings:
         print(f"Warning: {warning}")
@@ -169,13 +166,19 @@ def erase(parser: Parser, parse: Parse) -> None:
     person.add_argument("--life-id", metavar="ID", help="the person")
     arguments = parse()
     column = "policy_id" if arguments.life_id is None else "life_id"
-    dates, warnings = erasure.erase(Output.of(arguments.config), column, getattr(arguments, column))
+    work = partial(erasure.erase, column=column, value=getattr(arguments, column))
+    dates, warnings = with_output(arguments.config, work, writes=True)
     print(
         f"Erased {'what could be traced to ' * bool(warnings)}the person from {len(dates):,} "
         f"{'date' if len(dates) == 1 else 'dates'}. The totals stand."
     )
     for warning in warnings:
         print(f"Warning: {warning}")
+    if is_address(read_config(arguments.config).output):
+        print(
+            "Warning: a bucket with versioning keeps every deleted object. If yours has it, delete "
+            "the earlier versions too."
+        )
     print("Your extracts, exports and backups are as they were.")
 
 
@@ -184,12 +187,26 @@ def check(parser: Parser, parse: Parse) -> None:
     add_date(parser)
     _add_format(parser)
     arguments, record = parse(), Record()
-    with (
-        _outcome(arguments) as outcome,
-        checked_inputs(Run.of(arguments.config, arguments.date), Runner(), record),
-    ):
+    with _outcome(arguments) as outcome:
+        operations.check(arguments.config, arguments.date, record, lambda _: None)
         lines = [*inputs_summary(record), "The inputs can be valued. Nothing was published."]
-        outcome |= record.facts() | {"status": "checked", "summary": "\n".join(lines)}
+        outcome |= record.facts() | {"status": "checked", "summary": as_given("\n".join(lines))}
+
+
+def publish(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    count = operations.publish(parse().config)
+    print(f"The warehouse is level with the lake. Dates written: {count:,}")
+
+
+def copy(parser: Parser, parse: Parse) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "target", type=destination_or_address, metavar="DIR|ADDRESS", help="an empty one"
+    )
+    arguments = parse()
+    operations.copy(arguments.config, str(arguments.target))
+    print(f"Copied the results to {arguments.target}. To use them, give that as `output`.")
 
 
 def serve(parser: Parser, parse: Parse) -> None:

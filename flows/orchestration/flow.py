@@ -19,15 +19,17 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from dewitt.flows.pipeline import run_valuation
-from dewitt.flows.run.context import Returned, Run, Runner
+from dewitt.flows import operations
+from dewitt.flows.run.context import Output, Returned, Runner
 from dewitt.flows.run.progress import showing
-from dewitt.flows.run.record import Record, on_stored_basis
+from dewitt.flows.run.record import Record
 from dewitt.flows.run.result import Result
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import DewittError, MissingInputError
 from dewitt.transforms.reading.configuration import read_config
 from dewitt.transforms.threads import WORKERS
+
+from .courier import Courier, unpacked
 
 
 def _task(step: Callable[..., Any]) -> Task[..., Any]:
@@ -37,23 +39,32 @@ def _task(step: Callable[..., Any]) -> Task[..., Any]:
 
 
 class PrefectRunner(Runner):
-    def __init__(self, scheduler: str | None) -> None:
-        self.scheduler = scheduler
+    def __init__(self, scheduler: str | None, courier: Courier | None = None) -> None:
+        self.scheduler, self.courier = scheduler, courier
+
+    def at(self, output: Output) -> Runner:
+        apart = self.scheduler and output.exchange
+        return PrefectRunner(self.scheduler, Courier(output.root, apart()) if apart else None)
 
     def call(self, title: str, step: Callable[..., Returned], *arguments: Any) -> Returned:
         return super().call(title, cast(Callable[..., Returned], _task(step)), *arguments)
 
     def each(
-        self, title: str, step: Callable[..., None], numbers: Sequence[int], *arguments: Any
+        self, title: str, step: Callable[..., Any], numbers: Sequence[int], *arguments: Any
     ) -> None:
+        name = step.__name__
+        if self.courier:
+            arguments = (self.courier.parcel(step, arguments),)
+            step = unpacked
         names = step.__code__.co_varnames[: step.__code__.co_argcount]
         with self._task_runner() as pool, showing(title, len(numbers)) as advance:
-            task = _task(step)
+            task = _task(step).with_options(name=name)
             for future in [
                 pool.submit(task, dict(zip(names, (*arguments, number), strict=True)))
                 for number in numbers
             ]:
-                future.result()
+                if (written := future.result()) and self.courier:
+                    self.courier.collect(written)
                 advance()
 
     def _task_runner(self) -> TaskRunner[Any]:
@@ -111,9 +122,8 @@ def valuation_flow(
             schedule, notify = settings.schedule, settings.schedule.notify
             patience, pause = schedule.wait_minutes * 60 * served, schedule.retry_minutes * 60
             day = day or scheduled_date(settings, flow_run.scheduled_start_time)
-            run = Run.of(Path(config), day, accept)
-            run = on_stored_basis(run) if stored_basis else run
-            result = run_valuation(run, PrefectRunner(settings.dask_scheduler), record)
+            runner = PrefectRunner(settings.dask_scheduler)
+            result = operations.value(Path(config), day, runner, record, accept, stored_basis)
         except Exception as error:
             left = began + patience - time.monotonic()
             if isinstance(error, MissingInputError) and left > 0:

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import os
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from prefect.client.orchestration import get_client
@@ -16,7 +16,9 @@ from prefect.settings import get_current_settings
 from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 
+from dewitt.flows.publishing.access import with_output
 from dewitt.flows.run.context import Output
+from dewitt.schemas.addresses import is_address
 from dewitt.schemas.config import Schedule
 from dewitt.schemas.errors import DewittError, InputError
 from dewitt.transforms.reading.configuration import read_config
@@ -34,7 +36,9 @@ def serve(config_path: Path, port: int) -> None:
         raise InputError(
             f'{config_path}: schedule.cron: not a cron expression. "0 2 * * *" is 02:00 each day.'
         ) from None
-    with prefect_server(Output.of(config_path).root / ".prefect", port) as url:
+    # A server of our own keeps its records on a disk.
+    home = path.parent if is_address(read_config(path).output) else Output.of(path).root
+    with prefect_server(home / ".prefect", port) as url:
         # Each scheduled run is a process of its own, which finds the server through this.
         os.environ["PREFECT_API_URL"] = url
         if schedule.notify:
@@ -61,9 +65,13 @@ def serve(config_path: Path, port: int) -> None:
         )
 
 
+def _published_dates(config: Path) -> list[date]:
+    return with_output(config, lambda output: output.lake.dates())
+
+
 def _resume_unfinished(deployment: str, path: Path) -> None:
     """A stop or a reboot ends the run in progress, whose date would otherwise be skipped."""
-    config, published = read_config(path), Output.of(path).lake.dates()
+    config, published = read_config(path), _published_dates(path)
     kinds = ["PENDING", "RUNNING", "CRASHED", "CANCELLING", "CANCELLED"]
     with get_client(sync_client=True) as client:
         for run in client.read_flow_runs(
@@ -102,7 +110,7 @@ def _make_up_missed(deployment: str, path: Path) -> None:
             if known.paused or not (last := times[0] if times else known.created):
                 continue
             done = {
-                *Output.of(path).lake.dates(),
+                *_published_dates(path),
                 *([scheduled_date(config, last)] if times else []),
             }
             for due in _due_times(config.schedule, last, now):

@@ -30,9 +30,11 @@ def staged_in(work: Path) -> Lake:
 
 @dataclass(frozen=True)
 class Output:
-    """The output folder."""
+    """The output folder, or a working copy of one on object storage. `exchange` then gives an
+    address through which files can pass to and from workers."""
 
     root: Path
+    exchange: Callable[[], str] | None = None
 
     @classmethod
     def of(cls, config_path: Path) -> "Output":
@@ -77,9 +79,9 @@ class Run:
     token: str = field(default_factory=lambda: secrets.token_hex(2))
 
     @classmethod
-    def of(cls, config_path: Path, day: date, accept: bool = False) -> "Run":
+    def of(cls, config_path: Path, day: date, output: Output, accept: bool = False) -> "Run":
         config = for_date(read_config(config_path), day)
-        return cls(config, config_path.parent.resolve(), day, Output.of(config_path), accept)
+        return cls(config, config_path.parent.resolve(), day, output, accept)
 
     @property
     def id(self) -> str:
@@ -97,6 +99,10 @@ class Run:
 
 class Runner:
     """Carries out steps in this process. Prefect's runner makes a task of each instead."""
+
+    def at(self, output: Output) -> "Runner":
+        """For a run whose files are there."""
+        return self
 
     def call(self, title: str, step: Callable[..., Returned], *arguments: Any) -> Returned:
         with showing(title):

@@ -32,7 +32,10 @@ def test_a_timestamp_shows_its_time_in_a_sheet(tmp_path):
     assert day.number_format == "yyyy-mm-dd"
 
 
-@pytest.mark.parametrize("url", ["s3://me:s3cr@bucket/a", "s3:/bucket/a", "abfss://a", "file:///a"])
+@pytest.mark.parametrize(
+    "url",
+    ["https://me:s3cr@host/a", "s3://me:s3cr@bucket/a", "s3:/bucket/a", "abfss://a", "file:///a"],
+)
 def test_nothing_is_written_to_a_url(project, monkeypatch, url):
     monkeypatch.chdir(project.folder)
     project.configure(f'output = "{url}"')

@@ -1,0 +1,61 @@
+"""Doing something with an output folder, whether that is on a disk or on object storage."""
+
+import random
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from dewitt.flows.run.context import Output
+from dewitt.schemas.addresses import is_address, stand_in
+from dewitt.schemas.errors import DewittError, StorageError, SupersededError
+from dewitt.transforms.reading.configuration import read_config
+
+from .bucket import Checkout
+
+Returned = TypeVar("Returned")
+TRIES = 10
+
+
+def with_output(
+    config: Path, work: Callable[[Output], Returned], *, writes: bool = False
+) -> Returned:
+    place = read_config(config).output
+    return at_address(place, work, writes) if is_address(place) else work(Output.of(config))
+
+
+def at_address(address: str, work: Callable[[Output], Returned], writes: bool) -> Returned:
+    """If another run commits first, the work is done again on what that one left."""
+    seen = None
+    for attempt in range(1, TRIES + 1):
+        (temporary, place), checkout = stand_in(address), None
+        try:
+            with temporary as folder:
+                checkout = Checkout(address, Path(folder, place))
+                return _committed(checkout, work) if writes else work(checkout.output)
+        except SupersededError:
+            number = checkout and checkout.record.number
+            if checkout:
+                checkout.abandon()
+            # With no new record, an object that has gone is lost and not replaced.
+            if attempt == TRIES or (attempt > 1 and number == seen):
+                raise
+            seen = number
+            time.sleep(random.uniform(0, attempt / 2))
+    raise AssertionError
+
+
+def _committed(checkout: Checkout, work: Callable[[Output], Returned]) -> Returned:
+    try:
+        result = work(replace(checkout.output, exchange=checkout.own_folder))
+    except (SupersededError, StorageError):
+        raise
+    except Exception:
+        # A failed run still has its row in `runs`, and its rejects.
+        with suppress(DewittError):
+            checkout.commit()
+        raise
+    checkout.commit()
+    return result

@@ -1,0 +1,93 @@
+"""Bringing the marts in a PostgreSQL warehouse level with the lake, in one transaction.
+
+The warehouse notes which runs each date's rows came from. So whatever it has missed is found and
+written, however many runs ago that was.
+"""
+
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from dewitt.schemas.config import Publish
+from dewitt.schemas.errors import DewittError, is_interruption
+from dewitt.schemas.policy_settings import hiding_password, without_password
+from dewitt.schemas.results import RUNS
+from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import Manifest
+from dewitt.transforms.portfolio.sql import marts
+from dewitt.transforms.portfolio.sql.queries import connect, fetch, identifier, lake_rows, literal
+from dewitt.transforms.reading.extracts.databases import address_of, connect_postgresql
+
+LOADED = "_loaded"
+# Seconds to wait for the server, and for another writer.
+PATIENCE = 600
+
+
+def write_marts(lake: Lake, settings: Publish) -> int:
+    """Returns the number of dates written."""
+    address = address_of(settings.database, "publish")
+    try:
+        with connect_postgresql(address.partition("://")[2], PATIENCE) as connection:
+            with connection.cursor() as cursor:
+                count = _write(cursor, lake, settings.schema_name)
+            connection.commit()
+    except Exception as error:
+        if isinstance(error, DewittError) or is_interruption(error):
+            raise
+        reason = hiding_password(address, str(error).strip().partition("\n")[0])
+        raise DewittError(f"{without_password(address)} was not written ({reason}).") from None
+    return count
+
+
+def _versions(lake: Lake) -> dict[date, str]:
+    """For each date, something that changes whenever any of its rows does."""
+    files = Manifest.of(lake).files
+    sums = {
+        day: sum(crc for _, crc in files.get(str(day), {}).values()) for day in lake.dates(RUNS)
+    }
+    return {day: f"{len(lake.files(RUNS, day))} runs, {total}" for day, total in sums.items()}
+
+
+def _write(cursor: Any, lake: Lake, schema: str) -> int:
+    def run(statement: str) -> list[tuple[Any, ...]]:
+        cursor.execute(statement)
+        return list(cursor.fetchall())
+
+    def append(table: str, rows: pl.DataFrame) -> None:
+        if rows.height:
+            content = rows.to_arrow(compat_level=pl.CompatLevel.oldest())
+            cursor.adbc_ingest(table, content, mode="append", db_schema_name=schema)
+
+    loaded = f"{identifier(schema)}.{LOADED}"
+    run(f"set local lock_timeout = {PATIENCE * 1000}")
+    run("set local client_min_messages = warning")
+    run(f"select pg_advisory_xact_lock(hashtext({literal(loaded)}))::text")
+    # Even `if not exists` would need the right to make a schema.
+    if not run(f"select 1 from pg_namespace where nspname = {literal(schema)}"):
+        run(f"create schema {identifier(schema)}")
+    run(f"create table if not exists {loaded} (valuation_date date primary key, version text)")
+    known = run(
+        "select table_name::text, column_name::text from information_schema.columns "
+        f"where table_schema = {literal(schema)}"
+    )
+    columns = {
+        mart.name: [name for table, name in known if table == mart.name] for mart in marts.MARTS
+    }
+    ours, theirs = _versions(lake), dict(run(f"select valuation_date, version from {loaded}"))
+    dates = sorted(
+        d for d in ours | theirs if ours.get(d) != theirs.get(d) or not all(columns.values())
+    )
+    Manifest.of(lake).check_content(marts.SOURCES, dates)
+    with connect() as source:
+        for table in marts.SOURCES:
+            source.execute(f"create view {table.name} as {lake_rows(lake, table, dates)}")
+        for mart, rows in marts.mart_rows(source, lake, dates):
+            for statement in marts.load_statements(
+                mart, schema, marts.types_of(source, rows), columns[mart.name], dates
+            ):
+                run(statement)
+            append(mart.name, fetch(source.sql(rows)))
+    run(f"delete from {loaded}")
+    append(LOADED, pl.DataFrame({"valuation_date": ours.keys(), "version": ours.values()}))
+    return len(dates)
