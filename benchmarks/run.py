@@ -38,7 +38,7 @@ from dewitt.flows.cli.startup import quieten_prefect
 from dewitt.flows.run.context import Output
 from dewitt.flows.run.record import published
 from dewitt.schemas.results import POLICY_VALUES
-from dewitt.transforms import sample
+from dewitt.transforms import sample, storage
 
 MILLION = 1_000_000
 NEXT_DAY = DAY + timedelta(1)
@@ -192,6 +192,25 @@ class Benchmark:
         )
         result = f"{both / alone - 1:.2f} × the main one's valuing and analyses"
         show("A named basis with every analysis", result, "1 ×", both <= 2 * alone)
+
+    def storage(self) -> None:
+        """The extract and the lake are both on an S3 server on this machine."""
+        sys.path.append(str(Path(__file__).parents[1] / "tests"))
+        from servers import S3_KEYS, running_s3
+
+        config = workloads.write(self.folder / "storage", "mixed", MILLION, analyses=True)
+        remote = config.with_name("remote.toml")
+        text = config.read_text().replace("{date}.csv", "s3://bucket/{date}.csv")
+        remote.write_text(f'output = "s3://bucket/out"\n{text}')
+        with (
+            running_s3() as port,
+            patch.dict(os.environ, S3_KEYS, AWS_ENDPOINT_URL=f"http://127.0.0.1:{port}"),
+        ):
+            storage.write(f"s3://bucket/{DAY}.csv", config.with_name(f"{DAY}.csv"))
+            local, there = (typical(partial(value, path), REPEATS) for path in (config, remote))
+        ratio = there.seconds / local.seconds
+        result = f"{there.seconds:.1f} s, {ratio:.2f} × the local run, {there.gigabytes:.2f} GB"
+        show("1M mixed on S3, default analyses", result, "1.5 ×", ratio <= 1.5)
 
     def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
@@ -349,6 +368,7 @@ PARTS = (
     "actives",
     "markets",
     "bases",
+    "storage",
     "widowed",
     "peer",
     "plain",
