@@ -2,16 +2,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all test-oldest lint docs bench
+.PHONY: demo dashboard test test-all test-oldest lint docs bench
 
 demo: .venv/base
 	$(BIN)/dewitt demo
 
+# Superset on loopback, over the demo or over DATABASE.
+DATABASE ?= demo/out/valuations.duckdb
+dashboard: .venv/superset/installed $(if $(filter demo/%,$(DATABASE)),$(DATABASE))
+	.venv/superset/bin/python dashboard/start.py "$(DATABASE)"
+
+demo/out/valuations.duckdb:
+	$(MAKE) demo
+
+.venv/superset/installed: dashboard/requirements.txt
+	$(PYTHON) -m venv .venv/superset
+	.venv/superset/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
 test: .venv/dev
 	$(BIN)/pytest -n 2
 
-# Adds a Dask cluster, more random seeds and cases, and every table of the SOA's library.
-test-all: .venv/dev
+# Adds a Dask cluster, the dashboard, more random seeds and cases, and every table of the SOA's library.
+test-all: .venv/dev .venv/superset/installed
 	$(BIN)/pytest -n 2 -m ""
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 -m "" tests/annuity/test_bounds.py
 
@@ -20,7 +33,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^bench/p' pyproject.toml | grep -oE '[a-z0-9-]+(\[polars\])?>=[0-9.]+' \
 	  | sed -E 's/(\[polars\])?>=/==/' > .venv/oldest/bounds.txt
-	.venv/oldest/bin/pip install --quiet -c .venv/oldest/bounds.txt -e ".[soa,dask,database]" pytest-xdist
+	.venv/oldest/bin/pip install --quiet -c .venv/oldest/bounds.txt -e ".[soa,dask,database,storage]" pytest-xdist
 	.venv/oldest/bin/pytest -n 2
 
 lint: .venv/dev
