@@ -248,7 +248,11 @@ def write(
         "published": True,
         "uuid": _id("dashboard"),
         "position": _layout(),
-        "metadata": {"native_filter_configuration": filters, "cross_filters_enabled": False},
+        "metadata": {
+            "native_filter_configuration": filters,
+            "cross_filters_enabled": False,
+            "label_colors": {"Reserve": "#1c2430"},
+        },
     }
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in files.items():
