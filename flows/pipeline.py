@@ -10,14 +10,13 @@ from pathlib import Path
 
 from dewitt.schemas.analysis_tables import EXPERIENCE
 from dewitt.schemas.errors import DamagedLakeError, InputError
-from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
+from dewitt.schemas.results import CONTROLS, NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import COMPARISONS, LOGS, TABLES
 from dewitt.transforms.assumptions.changes import changes_of_bases
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.comparison.controls import early_date
-from dewitt.transforms.reading.extracts.findings import Findings
+from dewitt.transforms.portfolio.comparison.controls import against_today
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
@@ -29,13 +28,13 @@ from .steps.assets import ingest_assets
 from .steps.basis import copy_basis, ingest_basis
 from .steps.compare import Comparison, compare
 from .steps.compute import compute
-from .steps.controls import control, restate_controls
+from .steps.controls import Checked, control, restate_controls
 from .steps.ingest import ingest_policies
 from .steps.rejects import check_rejects
 
 _ACCEPT = "Nothing was published. If this is right, run again with --accept."
 RESULTS = [table for table in TABLES if table not in LOGS]
-AGAINST_PREVIOUS = [*COMPARISONS, NOTICES]
+AGAINST_PREVIOUS = [*COMPARISONS, CONTROLS, NOTICES]
 
 
 def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
@@ -75,9 +74,7 @@ def withdraw(output: Output, day: date) -> list[str]:
                     pair = _pair(published(lake, earlier), following, work)
                     warnings = _restate_next(Runner(), pair, lake, accept=True)
                 else:
-                    restate_controls(
-                        following, replace(following, lake=staged_in(work)), Findings()
-                    )
+                    restate_controls(following, replace(following, lake=staged_in(work)), Checked())
             publish(output, work, changes)
         finally:
             clear(output, work)
@@ -158,9 +155,10 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     later = lake.neighbours(run.day)[1]
     if not pair and (other := replaced or (published(lake, later) if later else None)):
         pair = _pair(other, run.staged, run.work)
-    found = control(pair) if pair else Findings()
-    breaches = [*early_date(run.config.controls, run.day, date.today()), *found.warnings]
-    if breaches and run.config.controls.action == "stop" and not run.accept:
+    found = control(pair) if pair else Checked()
+    found.controls.append(against_today(run.config.controls, run.day, date.today()))
+    run.staged.write(CONTROLS, found.rows())
+    if (breaches := found.warnings) and run.config.controls.action == "stop" and not run.accept:
         raise InputError("\n".join([*breaches, _ACCEPT]))
     record.findings.notes += found.notes
     record.findings.warnings += breaches

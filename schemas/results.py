@@ -196,6 +196,17 @@ NOTICES = Table(
         Column("message", TEXT, "The notice."),
     ),
 )
+CONTROLS = Table(
+    "controls",
+    "Each control that was run on the date.",
+    (
+        Column("control", TEXT, "Its key under `[controls]`."),
+        Column("value", NUMBER, "What was found: a share, a count, or 1 for yes."),
+        Column("limit_value", NUMBER, "The most that is allowed, in either direction."),
+        Column("breached", FLAG, "Whether the value is beyond the limit."),
+    ),
+    since=3,
+)
 CURRENT = Column("current", FLAG, "True if its results stand. In SQL, and not in the files.")
 RUNS = Table(
     "runs",

@@ -8,6 +8,7 @@ from .mart_tables import CROSSED, CROSSED_COMPARISONS
 from .results import (
     BASIS_TOTALS,
     BASIS_VALUES,
+    CONTROLS,
     ERASURES,
     INPUT_TOTALS,
     LIFE_VALUES,
@@ -41,7 +42,7 @@ COMPUTED = (
 COMPARISONS = (*COMPARED, *CROSSED_COMPARISONS)
 # All that is needed to compute them again.
 INGESTED = (POLICIES, REJECTS, LISTED_EXITS, ASSETS, *STORED_BASES)
-TABLES = (*COMPUTED, INPUT_TOTALS, NOTICES, *LOGS, *INGESTED)
+TABLES = (*COMPUTED, INPUT_TOTALS, CONTROLS, NOTICES, *LOGS, *INGESTED)
 OF_NAMED_BASES = NAMED_BASIS_TABLES | NAMED_BASIS_ANALYSES
 # Birth dates and the like stay out of the file that is handed round.
 DATABASE_TABLES = tuple(
@@ -66,6 +67,7 @@ _OTHER_KEYS = {
     "assets": "asset_id",
     "adequacy": "confidence",
     "capital": "",
+    "controls": "control",
     "rejects": "file row field reason heading",
     "notices": "level message",
     "runs": "run_id",

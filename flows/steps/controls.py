@@ -1,39 +1,54 @@
 """The step that controls a valuation against its neighbours."""
 
 import json
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 from dewitt.flows.run.record import published_run
 from dewitt.schemas.market_tables import FUNDING
-from dewitt.schemas.results import NOTICES, POLICY_VALUES, PORTFOLIO
+from dewitt.schemas.results import CONTROLS, NOTICES, POLICY_VALUES, PORTFOLIO
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import (
+    AHEAD,
+    Control,
     Turnover,
-    breaches,
+    against_previous,
     comparison_note,
     is_against_another_date,
 )
-from dewitt.transforms.reading.extracts.findings import Findings
 
 from .compare import Comparison, match
 
 
-def control(pair: Comparison) -> Findings:
-    """Of the later valuation: a note of what it was compared with, and a warning for each breach.
+@dataclass
+class Checked:
+    """A date's controls, with a note of what it was compared with."""
 
-    This matches the policies, where both dates have them.
-    """
+    controls: list[Control] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [each.warning for each in self.controls if each.breached]
+
+    def rows(self) -> pl.DataFrame:
+        names = {column.name: CONTROLS.schema[column.name] for column in CONTROLS.own_columns}
+        return pl.DataFrame([each[:-1] for each in self.controls], names, orient="row")
+
+
+def control(pair: Comparison) -> Checked:
+    """Of the later valuation. This matches the policies, where both dates have them."""
     earlier, later, turnover = pair.earlier, pair.later, None
     previous, current = map(_totals, (earlier, later))
     if pair.possible and earlier.day <= later.day:
         match(pair)
         turnover = _turnover(pair, current["policies"])
     identical = earlier.day != later.day and _extracts(earlier) == _extracts(later)
-    return Findings(
-        notes=[comparison_note(later.day, earlier.day, turnover)],
-        warnings=list(breaches(later.config.controls, previous, current, identical, turnover)),
+    return Checked(
+        list(against_previous(later.config.controls, previous, current, identical, turnover)),
+        [comparison_note(later.day, earlier.day, turnover)],
     )
 
 
@@ -56,8 +71,10 @@ def _turnover(pair: Comparison, policies: int) -> Turnover:
     return Turnover(exits, policies - matches["later_row"].count())
 
 
-def restate_controls(stored: Valuation, target: Valuation, found: Findings) -> None:
-    """Stage a published date's notices, with these in place of what its controls found."""
+def restate_controls(stored: Valuation, target: Valuation, found: Checked) -> None:
+    """Stage a published date's controls and notices, with these in place of its old comparison."""
+    own = stored.read(CONTROLS).filter(control=AHEAD).drop("valuation_date")
+    target.write(CONTROLS, pl.concat([found.rows(), own]))
     notices = stored.read(NOTICES).select("level", "message")
     kept = [row for row in notices.iter_rows() if not is_against_another_date(row[1])]
     rows = kept + [("note", n) for n in found.notes] + [("warning", w) for w in found.warnings]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from dewitt.schemas.config import Controls
 
@@ -14,6 +14,8 @@ USUAL_NEW_POLICIES = (0.02, 0.25)
 # So few are never remarked on by default, unless they are the whole book.
 HANDFUL = 3
 COMPARED = "Controls: compared with"
+# The one control that needs no other date.
+AHEAD = "max_days_ahead"
 
 
 @dataclass(frozen=True)
@@ -24,14 +26,24 @@ class Turnover:
     new_policies: int
 
 
-def breaches(
+class Control(NamedTuple):
+    """A row of `controls`, and the warning if it is breached, which names its key."""
+
+    control: str
+    value: float | None
+    limit: float
+    breached: bool
+    warning: str
+
+
+def against_previous(
     controls: Controls,
     previous: Mapping[str, Any],
     current: Mapping[str, Any],
     identical: bool,
     turnover: Turnover | None,
-) -> Iterator[str]:
-    """The rows are of `portfolio`, with any `assets`. Each breach names its key."""
+) -> Iterator[Control]:
+    """The rows are of `portfolio`, with any `assets`."""
     since, policies = previous["valuation_date"], previous["policies"]
     for column, what, key in (
         ("reserve", "The reserve", "max_reserve_change"),
@@ -39,29 +51,46 @@ def breaches(
         ("assets", "The assets", "max_asset_change"),
     ):
         was, now, limit = previous.get(column), current.get(column), getattr(controls, key)
-        if was is not None and now is not None and abs(now - was) > limit * abs(was):
-            yield (
+        if was is not None and now is not None:
+            yield Control(
+                key,
+                (now - was) / abs(was) if was else None if now else 0.0,
+                limit,
+                abs(now - was) > limit * abs(was),
                 f"{what} went from {was:,.0f} on {since} to {now:,.0f}, "
-                f"more than the {limit * 100:g}% that `{key}` allows."
+                f"more than the {limit * 100:g}% that `{key}` allows.",
             )
-    if identical and not controls.allow_identical_book:
-        yield f"The extracts are identical to those of {since} (see `allow_identical_book`)."
+    yield Control(
+        "allow_identical_book",
+        identical,
+        controls.allow_identical_book,
+        identical and not controls.allow_identical_book,
+        f"The extracts are identical to those of {since} (see `allow_identical_book`).",
+    )
     if turnover is None:
         return
     years = (current["valuation_date"] - since).days / 365.25
-    exits = _allowed(controls.max_exits, USUAL_EXITS, policies, years)
-    if turnover.exits > exits or (controls.max_exits is None and turnover.exits == policies > 1):
-        yield (
-            f"{turnover.exits:,} of the {policies:,} policies of {since} have gone, more than "
-            "`max_exits` allows. The extract may be cut short. If policies were renumbered, "
-            "give their old ids in a column previous_policy_id."
-        )
-    arrivals = _allowed(controls.max_new_policies, USUAL_NEW_POLICIES, policies, years)
-    if turnover.new_policies > arrivals:
-        yield (
-            f"{turnover.new_policies:,} policies are new since {since}, "
-            f"more than the {int(arrivals):,} that `max_new_policies` allows."
-        )
+    exits = int(_allowed(controls.max_exits, USUAL_EXITS, policies, years))
+    if controls.max_exits is None and policies > 1:
+        exits = min(exits, policies - 1)
+    yield Control(
+        "max_exits",
+        turnover.exits,
+        exits,
+        turnover.exits > exits,
+        f"{turnover.exits:,} of the {policies:,} policies of {since} have gone, more than "
+        "`max_exits` allows. The extract may be cut short. If policies were renumbered, "
+        "give their old ids in a column previous_policy_id.",
+    )
+    arrivals = int(_allowed(controls.max_new_policies, USUAL_NEW_POLICIES, policies, years))
+    yield Control(
+        "max_new_policies",
+        turnover.new_policies,
+        arrivals,
+        turnover.new_policies > arrivals,
+        f"{turnover.new_policies:,} policies are new since {since}, "
+        f"more than the {arrivals:,} that `max_new_policies` allows.",
+    )
 
 
 def _allowed(share: float | None, usual: tuple[float, float], policies: int, years: float) -> float:
@@ -72,12 +101,16 @@ def _allowed(share: float | None, usual: tuple[float, float], policies: int, yea
     return max(HANDFUL, float(expected + 3 * expected**0.5))
 
 
-def early_date(controls: Controls, day: date, today: date) -> Iterator[str]:
-    if (ahead := (day - today).days) > controls.max_days_ahead:
-        yield (
-            f"The valuation date is {ahead:,} days in the future, more than `max_days_ahead` "
-            "allows. If it is a mistake, `dewitt withdraw` removes a published date."
-        )
+def against_today(controls: Controls, day: date, today: date) -> Control:
+    ahead = max((day - today).days, 0)
+    return Control(
+        AHEAD,
+        ahead,
+        controls.max_days_ahead,
+        ahead > controls.max_days_ahead,
+        f"The valuation date is {ahead:,} days in the future, more than `{AHEAD}` "
+        "allows. If it is a mistake, `dewitt withdraw` removes a published date.",
+    )
 
 
 def comparison_note(day: date, other: date, turnover: Turnover | None) -> str:
@@ -93,4 +126,4 @@ def is_breach(warning: str) -> bool:
 
 
 def is_against_another_date(notice: str) -> bool:
-    return notice.startswith(COMPARED) or (is_breach(notice) and "`max_days_ahead`" not in notice)
+    return notice.startswith(COMPARED) or (is_breach(notice) and f"`{AHEAD}`" not in notice)
