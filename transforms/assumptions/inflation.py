@@ -137,7 +137,9 @@ def rule_in_words(rule: IncreaseRule, basis: Basis) -> str:
         parts += [f"volatility {in_percent(index.volatility)}"] * bool(
             index.volatility and parts[1:]
         )
-    parts += [f"on {rule.on}"] * bool(rule.on)
+    if rule.on:
+        day = date.fromisoformat(f"2001-{rule.on}")
+        parts.append(f"on {day.day} {day:%B}")
     parts += ["the first in proportion"] * (rule.first == "proportionate")
     parts += [f"{in_percent(rate)} declared for {year}" for year, rate in rule.declared.items()]
     return ", ".join(parts)
