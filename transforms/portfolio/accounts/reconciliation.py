@@ -1,10 +1,12 @@
 """The reconciliation of the obligation that IAS 19, FRS 102 and ASC 715 ask for."""
 
+import math
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from dewitt.schemas.analysis_tables import EXITS, MOVEMENTS, POLICY_MOVEMENTS
+from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_tables import FUNDING
 from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.schemas.results import POLICIES
@@ -23,6 +25,13 @@ class Stated:
     paid: float | None = None
     past_service: float = 0.0
     contributions: float = 0.0
+
+    def __post_init__(self) -> None:
+        paid = self.paid or 0
+        if paid < 0 or not math.isfinite(paid + self.past_service + self.contributions):
+            raise InputError(
+                "Give each amount as a number, and the benefits paid as a positive one."
+            )
 
 
 def reconcile(
