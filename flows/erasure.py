@@ -35,8 +35,11 @@ from .publishing.workspace import clear, locked
 from .run.context import Output, now, staged_in
 
 _IDS = ("policy_id", *LINKS)
-# A report's tables of single policies.
-_LISTS = re.compile(r'<table[^>]*>\s*<thead><tr><th scope="col">Policy</th>.*?</table>', re.DOTALL)
+# A report's tables of single policies. In those of earlier releases, only the heading tells.
+_LISTS = re.compile(
+    r'<table(?: class="people|[^>]*>\s*<thead><tr><th scope="col">Policy</th>).*?</table>',
+    re.DOTALL,
+)
 _NO_LIST = '<p class="note">The list of policies was removed when a person was erased.</p>'
 
 

@@ -1,14 +1,12 @@
 """Running and querying valuations from Python."""
 
 import datetime
-import math
 from pathlib import Path
 
 import polars as pl
 
 from dewitt._frames import checked_date
 from dewitt.schemas.basis import MAIN
-from dewitt.schemas.errors import InputError
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
@@ -57,15 +55,12 @@ def accounts(
     contributions: float = 0.0,
 ) -> pl.DataFrame:
     """Each `item` of the year-end accounts and its `amount`, between two stored dates."""
-    if not math.isfinite((paid or 0) + past_service + contributions) or (paid or 0) < 0:
-        raise InputError("Give each amount as a number, and the benefits paid as a positive one.")
     opening, stated = (
         Path(opening_basis) if opening_basis else None,
         Stated(paid, past_service, contributions),
     )
-    return periods.accounts(
-        Path(config), checked_date(first), checked_date(last), basis, opening, stated
-    )
+    given = Path(config), checked_date(first), checked_date(last), basis, opening, stated
+    return with_output(Path(config), lambda output: periods.accounts(output, *given))
 
 
 def bridge(config: str | Path, first: str, last: str, date: Day | None = None) -> pl.DataFrame:

@@ -52,16 +52,19 @@ def movements(
 
 
 def accounts(
-    config: Path, first: date, last: date, name: str, opening_basis: Path | None, stated: Stated
+    output: Output,
+    config: Path,
+    first: date,
+    last: date,
+    name: str,
+    opening_basis: Path | None,
+    stated: Stated,
 ) -> pl.DataFrame:
-    def work(output: Output) -> pl.DataFrame:
-        with (
-            _stored(output, config, first, last, name, opening_basis) as dates,
-            compared(*dates) as moved,
-        ):
-            return reconcile(dates[0], dates[1], moved, stated)
-
-    return with_output(config, work)
+    with (
+        _stored(output, config, first, last, name, opening_basis) as dates,
+        compared(*dates) as moved,
+    ):
+        return reconcile(dates[0], dates[1], moved, stated)
 
 
 def between_bases(config: Path, day: date | None, first: str, last: str) -> pl.DataFrame:

@@ -104,11 +104,15 @@ class Curve:
         return cls(_SEGMENT_TERMS, (first, second, second, third, third))
 
     @property
+    def is_of_segments(self) -> bool:
+        return self.terms == _SEGMENT_TERMS
+
+    @property
     def description(self) -> str:
         if self.before_start:
             later = replace(self, before_start=None).description
             return f"{later}; before the start, {self.before_start.description}"
-        if self.terms == _SEGMENT_TERMS:
+        if self.is_of_segments:
             return "segment rates of " + ", ".join(in_percent(self.rates[at]) for at in (0, 1, 3))
         if len(self.terms) == 1:
             return f"{in_percent(self.rates[0])} a year"

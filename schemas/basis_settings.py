@@ -11,6 +11,7 @@ from .file_settings import FileChoice, TableChoice
 from .settings import Rate, Settings, nearest
 
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
+Document = Literal["report", "board_report", "workbook"]
 _ADJUSTMENTS = {"improvement", "base_year", "multiplier", "decimals"}
 
 

@@ -19,6 +19,7 @@ from .basis_settings import (
     Analysis,
     BenefitSettings,
     CurveSettings,
+    Document,
     InterestSettings,
     MortalitySettings,
     NamedBasis,
@@ -196,6 +197,8 @@ class Config(BenefitSettings):
     """Whose book it is, for the report's title."""
     currency: str | None = None
     """The code of its currency, such as `GBP`. An extract marked with another is refused."""
+    wording: Literal["insurer", "scheme"] = "insurer"
+    """Whose words the report uses. A `scheme` has members, pensions and a liability."""
     output: str = "out"
     """The folder for results, on a disk or at an address such as `s3://bucket/path`."""
     confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
@@ -208,8 +211,8 @@ class Config(BenefitSettings):
     """`nearest` or `last` rounds each age to whole years first."""
     fractional_ages: FractionalAges = "udd"
     """Between whole ages: `udd` (uniform deaths) or `constant_force`."""
-    analyses: list[Analysis] = list(get_args(Analysis))
-    """What to add to the per-policy figures and their totals."""
+    analyses: list[Analysis | Document] = list(get_args(Analysis))
+    """What to add to the figures and their totals. There are also `board_report` and `workbook`."""
     systematic_sigma: float = Field(default=0.0866, ge=0, le=0.5)
     """σ of the factor exp(σZ) by which the table may be wrong for everyone."""
     keep_detail_days: int | None = Field(default=None, ge=0)

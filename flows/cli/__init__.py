@@ -26,7 +26,7 @@ COMMANDS = {
     "serve": ("running", "value the book on its schedule"),
     "sql": ("results", "query the results of all dates"),
     "export": ("results", "write a table or a query as CSV, Parquet or xlsx"),
-    "report": ("results", "write a date's report again"),
+    "report": ("accounting", "write a date's report or workbook"),
     "explain": ("explaining", "show how a policy's or a member's stored value came about"),
     "movements": ("accounting", "show why the reserve changed between any two dates"),
     "accounts": ("accounting", "reconcile the obligation for the year-end accounts"),

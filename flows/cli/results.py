@@ -2,7 +2,6 @@
 
 import os
 import signal
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from dewitt.flows.run.context import Output
 from dewitt.schemas.addresses import as_given
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.lake import exports
-from dewitt.transforms.lake.files import write_whole
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
@@ -63,31 +61,6 @@ def export(parser: Parser, parse: Parse) -> None:
     rows = _queried(arguments.config, query)
     exports.export(rows, arguments.file)
     print(f"Wrote {rows.height:,} rows to {arguments.file}")
-
-
-def report(parser: Parser, parse: Parse) -> None:
-    from dewitt.flows.publishing.disk import move
-    from dewitt.flows.publishing.workspace import locked
-    from dewitt.flows.run.record import intact
-    from dewitt.transforms.reading.configuration import read_config
-    from dewitt.transforms.report.page import render
-
-    add_config(parser)
-    add_date(parser, latest=True)
-    arguments = parse()
-
-    def work(output: Output) -> Path:
-        with locked(output):
-            valuation, partial = intact(output.lake, arguments.date), output.root / ".report"
-            now, then = read_config(arguments.config), valuation.config
-            # A date may have been valued before these were given.
-            labels = {key: getattr(then, key) or getattr(now, key) for key in ("name", "currency")}
-            valuation = replace(valuation, config=then.model_copy(update=labels))
-            write_whole(partial, render(valuation).encode())
-            move(partial, output.report(valuation.day), "Close it and run this again.")
-        return output.report(valuation.day)
-
-    print(f"Wrote {as_given(with_output(arguments.config, work, writes=True))}")
 
 
 def verify(parser: Parser, parse: Parse) -> None:

@@ -13,12 +13,12 @@ from datetime import date, timedelta
 from itertools import pairwise, product
 from pathlib import Path
 
-from dewitt.flows.run.context import Output, Run, staged_in
+from dewitt.flows.run.context import DOCUMENTS, Output, Run, staged_in
 from dewitt.flows.run.record import published
 from dewitt.schemas.columns import Table
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake.files import Lake, write_whole
+from dewitt.transforms.lake.files import write_whole
 from dewitt.transforms.lake.manifest import Manifest
 
 from . import database
@@ -48,7 +48,7 @@ def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date
         built = pool.submit(_stage_database, output, work, list(changes))
         Manifest.of(spare).record(work.name, [*changes, *dropped])
         for day in changes:
-            _stage_report(spare, day, work)
+            _stage_reports(output, day, work)
         for path in (*spare.root.iterdir(), spare.root):
             flush(path)
         built.result()
@@ -97,15 +97,20 @@ def _stage_database(output: Output, work: Path, changed: list[date]) -> None:
     database.build(output, output.spare, work / output.database.name, dates)
 
 
-def _stage_report(lake: Lake, day: date, work: Path) -> None:
-    """An empty file stands for a report that must go, as the figures in it no longer hold."""
-    page, path = "", work / f"{day}.html"
-    if day in lake.dates() and "report" in (valuation := published(lake, day)).config.analyses:
-        from dewitt.transforms.report.page import render
+def _stage_reports(output: Output, day: date, work: Path) -> None:
+    """An empty file stands for one that must go, as the figures in it no longer hold."""
+    valuation = published(output.spare, day) if day in output.spare.dates() else None
+    for document in DOCUMENTS:
+        path = work / output.report(day, document).name
+        if valuation and document in valuation.config.analyses:
+            from .documents import render
 
-        page = render(valuation)
-    write_whole(path, page.encode())
-    flush(path)
+            write_whole(path, render(valuation, document))
+        elif output.report(day, document).exists():
+            write_whole(path, b"")
+        else:
+            continue
+        flush(path)
 
 
 def _commit(output: Output, work: Path) -> None:
@@ -131,8 +136,8 @@ def finish(output: Output, work: Path) -> None:
         if (work / output.database.name).exists():
             database.install(output, work / output.database.name)
     finally:
-        for path in work.glob("*.html"):
-            report = output.report(date.fromisoformat(path.stem))
+        for path in [*work.glob("*.html"), *work.glob("*.xlsx")]:
+            report = output.root / "reports" / path.name
             if path.stat().st_size:
                 move(path, report, "The results are published. Close it and run `dewitt report`.")
             else:

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dewitt.schemas.basis_settings import Document
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.transforms.lake.files import Lake
@@ -18,6 +19,12 @@ from dewitt.transforms.threads import WORKERS
 from .progress import showing
 
 Returned = TypeVar("Returned")
+# How each one's file name ends.
+DOCUMENTS: dict[Document, str] = {
+    "report": ".html",
+    "board_report": "-board.html",
+    "workbook": ".xlsx",
+}
 
 
 def now() -> datetime:
@@ -62,8 +69,8 @@ class Output:
         """Holds a folder for the run in progress, and nothing once it has ended."""
         return self.root / ".work"
 
-    def report(self, day: date) -> Path:
-        return self.root / "reports" / f"{day}.html"
+    def report(self, day: date, document: Document = "report") -> Path:
+        return self.root / "reports" / f"{day}{DOCUMENTS[document]}"
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,8 @@ def run_summary(run: Run, record: Record) -> str:
         ("Database", output.database),
         ("Lake", output.lake.root),
         ("Report", output.report(run.day)),
+        ("Board", output.report(run.day, "board_report")),
+        ("Workbook", output.report(run.day, "workbook")),
     ]
     return "\n".join(
         [

@@ -51,7 +51,13 @@ def test_every_analysis_of_a_book_with_every_benefit(project):
     for policy in policies[:3]:
         assert project.run("explain", policy["policy_id"]).status == 0
     page = (project.out / "reports" / f"{DAY}.html").read_text()
-    for words in ("Inflation +100 bp", "IE01", "in sums on death", "at most 3%", "Assumed spouse"):
+    for words in (
+        "Inflation 1% a year higher",
+        "IE01",
+        "in sums on death",
+        "at most 3%",
+        "Assumed spouse",
+    ):
         assert words in page
 
     for top, extra, name in (

@@ -109,7 +109,7 @@ def test_a_person_goes_from_dropped_dates_and_from_rejects(project):
     assert "Erased the person from 3 dates" in project.run("erase", "--life-id", "ZEBRA").out
     assert list(traces(project)) == []
     assert project.sql("select count(*) from policy_movements where event = 'left'").item() == 2
-    assert "Concentration" in (project.out / "reports/2025-12-31.html").read_text("utf-8")
+    assert "The largest policies" in (project.out / "reports/2025-12-31.html").read_text("utf-8")
     assert project.run("verify").status == 0
 
 

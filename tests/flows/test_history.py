@@ -26,7 +26,7 @@ def test_withdrawing_a_date_restates_nothing(project):
     (project.folder / "policies.csv").unlink()
     assert project.run("withdraw", "--date", "2025-06-30").status == 0
     assert project.reserve() == reserve and not (project.out / "reports/2025-06-30.html").exists()
-    assert "From 2025-01-31" in (project.out / "reports/2025-12-31.html").read_text("utf-8")
+    assert "From 31 January 2025" in (project.out / "reports/2025-12-31.html").read_text("utf-8")
     assert in_database(project, "select distinct previous_date::varchar from experience") == [
         ("2025-01-31",)
     ]

@@ -8,7 +8,8 @@ from pytest import approx
 
 def opens(project, fixture, policy_id):
     shutil.copytree(ROOT / "tests/fixtures" / fixture, project.out / "lake")
-    for command in (["verify"], ["rebuild"], ["report"], ["explain", policy_id]):
+    documents = (["report"], ["report", "--board"], ["report", "--format", "xlsx"])
+    for command in (["verify"], ["rebuild"], *documents, ["explain", policy_id]):
         assert (outcome := project.run(*command)).status == 0, outcome.out + outcome.err
 
 

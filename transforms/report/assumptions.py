@@ -1,66 +1,198 @@
-"""A basis in words."""
+"""A basis in words, and the models of risk that go with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from dewitt.schemas.basis import Basis, Mortality
+from dewitt.schemas.basis import Basis, Index, Mortality
 from dewitt.schemas.benefit_settings import Expense, Spouse
+from dewitt.schemas.choice_settings import Actives, Commutation
+from dewitt.schemas.config import Config, Scenario
+from dewitt.schemas.market_settings import Markets
 from dewitt.schemas.settings import When, in_percent
 from dewitt.transforms.assumptions.inflation import rule_in_words
 
-# Its name, what it is, and any source.
-Assumption = tuple[str, str, str]
+from .wording import Words, counted, dated, joined
+
+# Its name, and what it is.
+Assumption = tuple[str, str]
 
 _AGES = {"exact": "Exact", "nearest": "Nearest birthday", "last": "Last birthday"}
 _BETWEEN = {"udd": "uniform deaths", "constant_force": "a constant force"}
+_ROLES = {"before_start": "before the start", "widowed": "once widowed"}
+_SHIFTS = {
+    "interest_shift": "interest",
+    "improvement_shift": "yearly improvement",
+    "inflation_shift": "inflation",
+    "pay_shift": "the growth of pay",
+    "growth_shift": "the value of growth assets",
+}
 
 
-def assumptions(basis: Basis) -> Iterator[Assumption]:
-    yield "Interest", basis.interest, ""
+def assumptions(basis: Basis, words: Words) -> Iterator[Assumption]:
+    spread = f", which includes a spread of {in_percent(basis.spread)}" * bool(basis.spread)
+    yield "Interest", basis.interest + spread * (not basis.rate_column)
+    for name, index in basis.inflation.items():
+        yield f"Inflation, {name}", _index(index)
+    for name, rule in basis.increases.items():
+        yield f"Increases, {name}", rule_in_words(rule, basis)
     for entry in basis.mortality:
         name = _for("Mortality", entry.when) + f", {entry.life} lives" * bool(entry.life)
-        yield name, _rates(entry), entry.table.source
-        for role, rates in entry.roles.items():
-            yield f"{name}, {role.replace('_', ' ')}", _rates(rates), rates.table.source
-    for name, rule in basis.increases.items():
-        yield f"Increases, {name}", rule_in_words(rule, basis), ""
-    for spouse in basis.spouses:
-        yield _for("Assumed spouse", spouse.when), _spouse(spouse), ""
-    for expense in basis.expenses:
-        yield _for("Expenses", expense.when), _expense(expense), ""
-    yield (
-        "Ages",
-        f"{_AGES[basis.age_basis]}, with {_BETWEEN[basis.fractional_ages]} between birthdays",
-        "",
-    )
-    yield "Due on the date", f"Counted as {basis.due_on_valuation_date}", ""
+        yield name, _rates(entry)
+        yield from ((f"{name}, {_ROLES[role]}", _rates(own)) for role, own in entry.roles.items())
+    if basis.first_life_only:
+        yield "Second lives", "Left out, unless their pension has begun"
+    yield from ((_for("Assumed spouse", s.when), _spouse(s)) for s in basis.spouses)
+    yield from ((_for("In service", a.when), _service(a)) for a in basis.actives)
+    yield from ((_for("Cash at retirement", c.when), _cash(c)) for c in basis.commutation)
+    yield from ((_for("Expenses", e.when), _expense(e, words)) for e in basis.expenses)
+    if basis.spouses or basis.actives or basis.commutation:
+        yield (
+            "Figures by age",
+            "Joined by straight lines and level beyond, but for the chance of retiring",
+        )
+    between = _BETWEEN[basis.fractional_ages]
+    yield "Ages", f"{_AGES[basis.age_basis]}, with {between} between birthdays"
+    yield "Payments due on the valuation date", f"Counted as {basis.due_on_valuation_date}"
+    yield "Time", "Every month counts as 30 days, and each instalment is valued on its own date"
 
 
 def _for(name: str, when: When) -> str:
-    return ", ".join([name, *(f"{column} = {value}" for column, value in when.items())])
+    tests = [
+        f"{column} is {' or '.join(map(str, value)) if isinstance(value, list) else value}"
+        for column, value in when.items()
+    ]
+    return f"{name}, where {joined(tests)}" if tests else name
+
+
+def _by_age(table: Mapping[float, float], *, chances: bool = False) -> str:
+    written = in_percent if chances else "{:g}".format
+    return joined([written(x) + f" at {age:g}" * bool(age) for age, x in sorted(table.items())])
+
+
+def _index(index: Index) -> str:
+    words = index.curve.description
+    words += f", with a volatility of {in_percent(index.volatility)}" * bool(index.volatility)
+    for day, level in index.history[-1:]:
+        words += f". The index stood at {level:g} on {dated(day)}"
+    return words
 
 
 def _rates(entry: Mortality) -> str:
-    words = entry.table.name + f" × {entry.multiplier}" * (entry.multiplier != 1)
+    words = f"{in_percent(entry.multiplier)} of {entry.table.name}"
     if entry.improvement:
         words += f", improved from {entry.base_year} by {entry.improvement.name}"
-    return words + f", to {entry.decimals} decimals" * bool(entry.decimals)
+    words += f", to {entry.decimals} decimals" * bool(entry.decimals)
+    return words + f". Source: {entry.table.source}" * bool(entry.table.source)
 
 
 def _spouse(spouse: Spouse) -> str:
     chance, gap = spouse.probability, spouse.age_difference
-    parts = (
-        [f"{in_percent(probability)} at {age:g}" for age, probability in sorted(chance.items())]
-        if isinstance(chance, dict)
-        else [in_percent(chance)]
+    chances = _by_age(chance if isinstance(chance, dict) else {0: chance}, chances=True)
+    age = (
+        f"{counted(abs(gap), 'year')} {'older' if gap > 0 else 'younger'}"
+        if gap
+        else "the same age"
     )
-    parts.append(f"{abs(gap)} years {'older' if gap > 0 else 'younger'}" if gap else "the same age")
-    if spouse.survivor_share is not None:
-        parts.append(f"with a share of {in_percent(spouse.survivor_share)}")
-    return ", ".join(parts)
+    share = spouse.survivor_share
+    paid = "" if share is None else f", and by default gets {in_percent(share)} of the pension"
+    return f"The chance of one is {chances}. The spouse is {age}{paid}"
 
 
-def _expense(expense: Expense) -> str:
+def _service(entry: Actives) -> str:
+    accrual = f"1/{1 / entry.accrual:.6g} of pay" if entry.accrual else "what the data gives"
+    years = entry.average_years
+    said = [
+        f"Each year earns {accrual}, "
+        + (f"averaged over {years} years" if years > 1 else "at leaving"),
+        f"Pay follows the increases called {entry.growth}"
+        if entry.growth
+        else "Pay has no general rise",
+        *["All retire at their retirement age"] * (not entry.retirement),
+    ]
+    for key, what in (
+        ("salary_scale", "The salary scale is"),
+        ("retirement", "The chance of retiring is"),
+        ("withdrawal", "The yearly chance of leaving is"),
+        ("factors", "For its age at the start, the pension is scaled by"),
+    ):
+        if table := entry.table(key):
+            said.append(f"{what} {_by_age(table, chances=key in ('retirement', 'withdrawal'))}")
+    return ". ".join(said)
+
+
+def _cash(entry: Commutation) -> str:
+    share = "the most allowed" if entry.share == "maximum" else in_percent(entry.share)
+    return (
+        f"{in_percent(entry.probability)} of people give up {share} of their pension. The cash "
+        f"for each 1 a year is {_by_age(entry.table('factor'))}"
+    )
+
+
+def _expense(expense: Expense, words: Words) -> str:
     rate = expense.inflation
     growth = f"with {rate}" if isinstance(rate, str) else f"by {in_percent(rate)}"
     share = f", and {in_percent(expense.share)} of the benefits" * bool(expense.share)
-    return f"{expense.per_policy:,g} a year, growing {growth}{share}"
+    return f"{expense.per_policy:,g} a year for each {words.holder}, growing {growth}{share}"
+
+
+def models(config: Config) -> Iterator[Assumption]:
+    if "fund" in config.analyses:
+        yield (
+            "Level of mortality",
+            f"All death rates share one lognormal factor, with σ = {config.systematic_sigma:g}",
+        )
+    if trend := config.trend:
+        model = "Lee–Carter" if trend.model == "lee_carter" else "Cairns–Blake–Dowd"
+        years = "the years {} to {}".format(*trend.years) if trend.years else "all years"
+        years += (
+            f" but {joined(list(map(str, trend.exclude_years)))}" if trend.exclude_years else ""
+        )
+        fitted = joined([each.label for each in trend.populations])
+        fitted += ", at ages {} to {}".format(*trend.ages)
+        yield "Trend in mortality", f"The {model} model, fitted to {fitted} and {years}"
+    if config.markets:
+        yield "Markets", ". ".join(_markets(config.markets))
+    if capital := config.capital:
+        taper = f", times {capital.taper:g} for each year ahead, down to {capital.taper_floor:g}"
+        yield (
+            "Cost of capital",
+            f"{in_percent(capital.cost_of_capital)} a year" + taper * (capital.taper < 1),
+        )
+    yield from ((f"Scenario, {each.name}", _scenario(each)) for each in config.scenarios)
+
+
+def _markets(markets: Markets) -> Iterator[str]:
+    yield (
+        f"The paths of {markets.paths}"
+        if markets.paths
+        else f"Hull and White's model, with at least {markets.count:,} paths"
+    )
+    for name, rate in (("Interest", markets.interest), ("Inflation", markets.inflation)):
+        if rate:
+            volatility = in_percent(rate.volatility)
+            yield f"{name} has a volatility of {volatility} and a reversion of {rate.reversion:g}"
+    if markets.interest and markets.inflation:
+        yield f"Their correlation is {markets.correlation:g}"
+    if growth := markets.growth:
+        premium, volatility = in_percent(growth.premium), in_percent(growth.volatility)
+        yield f"Growth assets earn {premium} over cash, with a volatility of {volatility}"
+    if markets.holding_years is not None:
+        yield f"They are sold after {counted(markets.holding_years, 'year')}"
+
+
+def _scenario(scenario: Scenario) -> str:
+    said = [
+        f"{what} moves by {in_percent(shift)}"
+        for key, what in _SHIFTS.items()
+        if (shift := getattr(scenario, key))
+    ]
+    if scenario.rate is not None or scenario.curve:
+        own = "on its own curve" if scenario.rate is None else in_percent(scenario.rate)
+        said.append(f"interest is {own}")
+    if before := scenario.before_start:
+        given = before.model_dump(exclude_defaults=True).items()
+        said += [f"the {key} before the start is {in_percent(rate)}" for key, rate in given]
+    said += [f"death rates are multiplied by {scenario.mortality_multiplier:g}"] * (
+        scenario.mortality_multiplier != 1
+    )
+    said += [f"ages move by {scenario.age_shift}"] * bool(scenario.age_shift)
+    return joined(said or ["nothing changes"]).capitalize()

@@ -1,18 +1,15 @@
 """Each chart, from a small frame."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from .drawing import AMBER, GREY, NAVY, PALE, RED, TEAL, Spec, data_of
-from .wording import short
+from .exhibits import short
 
-METHODS = {
-    "exact": ("Table right", NAVY),
-    "systematic": ("Level uncertain", AMBER),
-    "trend": ("Trend uncertain", TEAL),
-}
+# The reserve is a liability, so a rise is the bad news.
+_CHANGES = {"Rise": RED, "Fall": TEAL, "Net change": NAVY}
 # Vega writes a thousand million as G.
 _SHORT = "replace(replace(format(datum.value, '.6~s'), 'G', 'bn'), 'M', 'm')"
 _MONEY_AXIS = {"labelExpr": f"abs(datum.value) < 1000 ? format(datum.value, '.4~g') : {_SHORT}"}
@@ -47,48 +44,53 @@ def _colours(field: str, colours: Mapping[str, str]) -> Spec:
 
 
 def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
-    """Bars from `begin` to `end`, each with its `label` at the right and its `colour`."""
+    """Bars from `begin` to `end`, each with its `label` at the right, and its `kind`."""
     low, high = rows.select(
         low=pl.min_horizontal("begin", "end").min(), high=pl.max_horizontal("begin", "end").max()
     ).row(0)
     span = (high - low) or 1.0
     scale = {
-        "domain": [low - 0.03 * span * (low < 0), high + 0.22 * span],
+        "domain": [low - 0.03 * span * (low < 0), high + 0.3 * span],
         "nice": False,
         "zero": False,
     }
-    colour = {"field": "colour", "type": "nominal", "scale": None}
+    kinds = {kind: shade for kind, shade in _CHANGES.items() if kind in rows["kind"]}
+    colour = _colours("kind", kinds) if kinds else {"value": NAVY}
     return {
         "data": data_of(rows.with_columns(right=pl.max_horizontal("begin", "end"))),
-        "height": 50 + 26 * rows.height,
+        "height": (80 if kinds else 50) + 26 * rows.height,
         "encoding": {"y": _names("name")},
         "layer": [
             {
                 "mark": {"type": "bar", "height": {"band": 0.7}},
                 "encoding": {
-                    "x": _money("begin", title, **scale),
+                    # Lines of a grid would run through the labels.
+                    "x": _money("begin", title, **scale)
+                    | {"axis": _MONEY_AXIS | {"grid": False, "tickCount": 4}},
                     "x2": {"field": "end"},
                     "color": colour,
                 },
             },
             {
                 "mark": {"type": "text", "align": "left", "dx": 4},
-                "encoding": {"x": _money("right", title), "text": {"field": "label"}},
+                "encoding": {
+                    "x": {"field": "right", "type": "quantitative"},
+                    "text": {"field": "label"},
+                },
             },
         ],
     }
 
 
 def _by_sign(amount: pl.Expr) -> pl.Expr:
-    """The reserve is a liability, so a rise is the bad news."""
-    return pl.when(amount >= 0).then(pl.lit(RED)).otherwise(pl.lit(TEAL))
+    return pl.when(amount >= 0).then(pl.lit("Rise")).otherwise(pl.lit("Fall"))
 
 
 def _labels(amounts: pl.Series, signed: bool = True) -> pl.Series:
     return pl.Series([short(amount, signed=signed) for amount in amounts])
 
 
-def waterfall(steps: pl.DataFrame) -> Spec:
+def waterfall(steps: pl.DataFrame, title: str) -> Spec:
     """From `name` and `amount`. Steps are small beside the reserve, so the axis is the change."""
     amount, moves = pl.col("amount"), steps[1:-1]
     rows = moves.select(
@@ -96,33 +98,31 @@ def waterfall(steps: pl.DataFrame) -> Spec:
         "amount",
         begin=amount.cum_sum() - amount,
         end=amount.cum_sum(),
-        colour=_by_sign(amount),
+        kind=_by_sign(amount),
     )
     net = steps["amount"][-1] - steps["amount"][0]
     total = pl.DataFrame(
-        {"name": "Net change", "amount": net, "begin": 0.0, "end": net, "colour": NAVY}
+        {"name": "Net change", "amount": net, "begin": 0.0, "end": net, "kind": "Net change"}
     )
     rows = pl.concat([rows, total])
-    return _spans(
-        rows.with_columns(label=_labels(rows["amount"])), "Change from the opening reserve"
-    )
+    return _spans(rows.with_columns(label=_labels(rows["amount"])), title)
 
 
 def bars(rows: pl.DataFrame, title: str, *, changes: bool = False) -> Spec:
     """From `name` and `amount`."""
-    colour = _by_sign(pl.col("amount")) if changes else pl.lit(NAVY)
+    kind = _by_sign(pl.col("amount")) if changes else pl.lit("")
     return _spans(
         rows.select(
-            "name", begin=0.0, end="amount", colour=colour, label=_labels(rows["amount"], changes)
+            "name", begin=0.0, end="amount", kind=kind, label=_labels(rows["amount"], changes)
         ),
         title,
     )
 
 
-def history(rows: pl.DataFrame) -> Spec:
+def history(rows: pl.DataFrame, title: str) -> Spec:
     dates = rows["valuation_date"]
     ticks = {"values": dates.cast(pl.String).to_list()} if rows.height <= 4 else {"tickCount": 4}
-    axis = {"format": "%Y-%m-%d", "grid": False, "labelOverlap": True, **ticks}
+    axis = {"format": "%-d %b %Y", "grid": False, "labelOverlap": True, **ticks}
     return {
         "height": 200,
         "data": data_of(rows),
@@ -135,7 +135,7 @@ def history(rows: pl.DataFrame) -> Spec:
                 "scale": {"type": "utc", "padding": 24},
                 "axis": axis,
             },
-            "y": _money("reserve", "Reserve", zero=False, padding=20),
+            "y": _money("reserve", title, zero=False, padding=20),
         },
     }
 
@@ -161,31 +161,26 @@ def _marks(marks: Mapping[str, tuple[float, str]]) -> list[Spec]:
     return layers
 
 
-def total_distribution(rows: pl.DataFrame, marks: Mapping[str, tuple[float, str]]) -> Spec:
+def total_distribution(rows: pl.DataFrame, names: Mapping[str, str], title: str) -> Spec:
     """The chance that each fund is enough, which shows lumps as honestly as a smooth spread."""
-    shown = {method: style for method, style in METHODS.items() if method in rows["method"]}
-    colours = dict(shown.values())
-    named = rows.with_columns(pl.col("method").replace({m: name for m, (name, _) in shown.items()}))
-    chance = {
-        "field": "probability",
-        "type": "quantitative",
-        "title": "Chance that the fund is enough",
-    }
+    shown = rows.filter(pl.col("method").is_in(list(names)))
+    colours = _colours("method", dict(zip(names.values(), (NAVY, AMBER, TEAL), strict=False)))
+    chance = {"field": "probability", "type": "quantitative", "axis": {"format": "%"}}
     curves = {
-        "data": data_of(named),
+        "data": data_of(shown.with_columns(pl.col("method").replace(names))),
         "mark": "line",
         "encoding": {
-            "x": _money("total", "Present value of the book", zero=False, nice=False),
-            "y": chance | {"axis": {"format": "%"}},
-            "color": _colours("method", colours),
+            "x": _money("total", title, zero=False, nice=False),
+            "y": chance | {"title": "Chance that it is enough"},
+            "color": colours | {"legend": {"direction": "vertical", "labelLimit": 300}},
         },
     }
-    layers = _marks(marks)
-    near_the_edge = rows.select(0.25 * pl.min("total") + 0.75 * pl.max("total")).item()
-    for place, (text, (value, _)) in enumerate(zip(layers[1::2], marks.values(), strict=True)):
-        text["mark"]["y"] = 110 + 16 * place
-        text["mark"] |= {"align": "right", "dx": -4} if value > near_the_edge else {}
-    return {"height": 280, "layer": [curves, *layers]}
+    return {"height": 300, "layer": [curves, _dashes_at(0.95)]}
+
+
+def _dashes_at(height: float) -> Spec:
+    mark = {"type": "rule", "color": GREY, "strokeDash": [4, 3]}
+    return {"data": {"values": [{}]}, "mark": mark, "encoding": {"y": {"datum": height}}}
 
 
 def policy_distribution(outcomes: pl.DataFrame, mean: float, median: float) -> Spec:
@@ -215,11 +210,13 @@ def policy_distribution(outcomes: pl.DataFrame, mean: float, median: float) -> S
     }
 
 
-def cash_flows(years: pl.DataFrame) -> Spec:
+def cash_flows(years: pl.DataFrame, title: str) -> Spec:
     colours = {"Expected payments": PALE, "Present value": NAVY}
-    rows = years.rename(
-        dict(zip(("expected_payment", "present_value"), colours, strict=True))
-    ).unpivot(index="year")
+    rows = (
+        years.select("year", "expected_payment", "present_value")
+        .rename(dict(zip(("expected_payment", "present_value"), colours, strict=True)))
+        .unpivot(index="year")
+    )
     x = {
         "field": "year",
         "type": "quantitative",
@@ -232,17 +229,17 @@ def cash_flows(years: pl.DataFrame) -> Spec:
         "encoding": {
             "x": x | {"field": "begin", "scale": {"zero": False, "nice": False}},
             "x2": {"field": "end"},
-            "y": _money("value", "In the year"),
+            "y": _money("value", title),
             "y2": {"datum": 0},
             "color": _colours("variable", colours),
         },
     }
 
 
-def run_off(years: pl.DataFrame) -> Spec:
+def run_off(years: pl.DataFrame, reserve: str, title: str) -> Spec:
     """The capital lies on top of the reserve."""
-    colours = {"Reserve": PALE, "Longevity capital": AMBER}
-    rows = years.select("year", Reserve="reserve", **{"Longevity capital": "longevity_capital"})
+    colours = {reserve: PALE, "Longevity capital": AMBER}
+    rows = years.select("year", **{reserve: "reserve", "Longevity capital": "longevity_capital"})
     x = {
         "field": "year",
         "type": "quantitative",
@@ -250,20 +247,23 @@ def run_off(years: pl.DataFrame) -> Spec:
         "scale": {"nice": False},
     }
     return {
-        "data": data_of(rows.unpivot(index="year")),
+        "data": data_of(
+            rows.unpivot(index="year").with_columns(is_capital=pl.col("variable") != reserve)
+        ),
         "mark": "area",
         "encoding": {
             "x": x | {"axis": {"grid": False, "tickMinStep": 1}},
-            "y": _money("value", "Expected at the time"),
+            "y": _money("value", title),
             "color": _colours("variable", colours),
-            "order": {"field": "variable", "sort": "descending"},
+            "order": {"field": "is_capital"},
         },
     }
 
 
-def paired(rows: pl.DataFrame, colours: Mapping[str, str], title: str) -> Spec:
-    """Bars side by side for each `age`, from the columns that `colours` names."""
-    ages = _names("age", "Age")
+def by_age(rows: pl.DataFrame, columns: Sequence[str], title: str) -> Spec:
+    """Bars side by side for each `age`."""
+    colours = dict(zip(columns, (NAVY, TEAL), strict=False))
+    ages = _names("age", "Age, in bands of five years")
     ages["axis"]["labelOverlap"] = True
     return {
         "data": data_of(rows.unpivot(list(colours), index="age")),
@@ -272,7 +272,7 @@ def paired(rows: pl.DataFrame, colours: Mapping[str, str], title: str) -> Spec:
             "x": ages,
             "xOffset": {"field": "variable", "sort": None},
             "y": _money("value", title),
-            "color": _colours("variable", colours),
+            "color": _colours("variable", colours) if columns[1:] else {"value": NAVY},
         },
     }
 
@@ -290,10 +290,7 @@ def death_ratios(rows: pl.DataFrame) -> Spec:
     return {
         "data": data_of(rows),
         "layer": [
-            {
-                "mark": {"type": "rule", "color": GREY, "strokeDash": [4, 3]},
-                "encoding": {"y": {"datum": 1}},
-            },
+            _dashes_at(1),
             {
                 "mark": "rule",
                 "encoding": ages

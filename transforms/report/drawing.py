@@ -33,7 +33,7 @@ _STYLE = {
         "gridColor": "#e8ebf0",
         "domainColor": "#c5ccd6",
         "tickColor": "#c5ccd6",
-        "labelLimit": 150,
+        "labelLimit": 200,
         "labelPadding": 5,
     },
     "axisQuantitative": {"tickCount": 5},

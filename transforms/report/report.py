@@ -1,0 +1,63 @@
+"""The valuation that a document reports on, and the terms in which it does."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from dewitt.schemas.basis_settings import Document
+from dewitt.schemas.results import PORTFOLIO, RUNS
+from dewitt.transforms.lake.valuation import Valuation
+
+from .exhibits import Figure, short
+from .wording import WORDS, Words, dated
+
+# In a board's report, a smaller group has no row or bar of its own.
+FEWEST_PEOPLE = 5
+
+
+@dataclass(frozen=True)
+class Report:
+    valuation: Valuation
+    document: Document
+
+    @cached_property
+    def book(self) -> dict[str, Any]:
+        return self.valuation.read(PORTFOLIO).row(0, named=True)
+
+    @cached_property
+    def run(self) -> dict[str, Any]:
+        return self.valuation.read(RUNS).filter(run_id=self.book["run_id"]).row(0, named=True)
+
+    @property
+    def reserve(self) -> float:
+        return float(self.book["reserve"])
+
+    @property
+    def words(self) -> Words:
+        return WORDS[self.valuation.config.wording]
+
+    @property
+    def name(self) -> str:
+        return self.valuation.config.name or f"Valuation of the {self.words.book}"
+
+    @property
+    def day(self) -> str:
+        return dated(self.valuation.day)
+
+    @property
+    def fewest_people(self) -> int:
+        return FEWEST_PEOPLE * (self.document == "board_report")
+
+    def money(self, amount: float | None, *, signed: bool = False) -> Figure:
+        # A book of unit annuities would otherwise be all zeros and ones.
+        return Figure(amount, 2 if self.reserve < 10_000 else 0, signed)
+
+    def amount(self, amount: float, *, roughly: bool = False) -> str:
+        """For a sentence."""
+        text = short(amount) if roughly else str(self.money(amount))
+        return "\N{NO-BREAK SPACE}".join(filter(None, (self.valuation.config.currency, text)))
+
+    def in_money(self, title: str) -> str:
+        """For a table or an axis."""
+        currency = self.valuation.config.currency
+        return title[0].upper() + title[1:] + f", in {currency}" * bool(currency)

@@ -1,0 +1,213 @@
+"""The sections on who the reserve is for, and on each basis and segment."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from dewitt.schemas.analysis_tables import MOVEMENTS
+from dewitt.schemas.basis import LIVES
+from dewitt.schemas.market_tables import FUNDING
+from dewitt.schemas.policies import COUNT, is_dead
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS
+from dewitt.transforms.assumptions.calendar import whole_years
+from dewitt.transforms.benefits.lives import exact_age
+from dewitt.transforms.report import charts
+from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
+from dewitt.transforms.report.report import Report
+from dewitt.transforms.report.wording import counted, dated
+
+# On a page, whatever the size of the book.
+MOST_ROWS = 12
+AGE_BAND = 5
+_STATUSES = {
+    "active": "In service",
+    "deferred": "Deferred",
+    "in payment": "In payment",
+    "survivor": "Survivors",
+}
+_COUNTED = {
+    "payments": "Ran to their end",
+    "mortality": "Ended by a death",
+    "data_changes": "Changes to the data",
+}
+
+
+def membership(report: Report) -> Section | None:
+    valuation, words, day = report.valuation, report.words, report.valuation.day
+    if not valuation.partitions():
+        return None
+    first, second = (exact_age(life, day) for life in LIVES)
+    age = pl.when(is_dead("", day)).then(second.fill_null(first)).otherwise(first)
+    bands = valuation.scan(POLICIES).select(band=whole_years(age) // AGE_BAND * AGE_BAND).collect()
+    values = valuation.scan(POLICY_VALUES).select(
+        "status",
+        "epv",
+        "median",
+        reserve=pl.col("epv") + pl.col("expenses").fill_null(0),
+        # A person with several policies is counted with the first.
+        lives=COUNT
+        * (pl.col("epv") > 0)
+        * (
+            pl.col("life_id").is_null()
+            | pl.when(pl.col("epv") > 0).then("life_id").is_first_distinct()
+        ),
+    )
+    held = values.collect().hstack(bands).filter(pl.col("reserve") > 0)
+    lead = f"The {words.holders} to whom anything more is due."
+    if cost := report.book["service_cost"]:
+        lead += (
+            f" The service cost is {report.amount(cost)}. It is the value of the pension that "
+            f"those in service will earn in the coming year, and is not in the {words.reserve}."
+        )
+    parts = [*_by_status(report, held), *_rolled_forward(report), *_by_age(report, held)]
+    return Section("membership", "Membership", lead, parts) if parts else None
+
+
+def _by_status(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
+    # Lake format 1 has no status.
+    if held.is_empty() or held["status"].has_nulls():
+        return
+    rows = held.group_by(value=pl.col("status").replace(_STATUSES)).agg(
+        pl.sum("reserve"), lives_in_force=pl.sum("lives"), policies_in_force=pl.len()
+    )
+    note = "The total includes people who were erased from the records, and the rows do not."
+    notes = [note] * bool(report.valuation.erased())
+    yield _split(report, "by status", "Status", rows, {"reserve": report.reserve}, notes)
+
+
+def _split(
+    report: Report,
+    title: str,
+    heading: str,
+    rows: pl.DataFrame,
+    totals: dict[str, float],
+    notes: list[str],
+) -> Table:
+    """The largest `value`s, the rest together, and the whole book. `totals` has the whole book's
+    figure for each column of money."""
+    words, book, lives = report.words, report.book, pl.col("lives_in_force").fill_null(0)
+    rows = rows.sort(lives >= report.fewest_people, "reserve", "value", descending=True)
+    shown = rows.filter(lives >= report.fewest_people).height
+    shown = shown if report.document == "workbook" else min(shown, MOST_ROWS)
+    # The rest must not be too few either.
+    if (
+        shown
+        and rows[shown:]
+        .select((pl.sum("reserve") > 0) & (lives.sum() < report.fewest_people))
+        .item()
+    ):
+        shown -= 1
+    counts = {"lives_in_force": words.holders}
+    if book["policies_in_force"] != book["lives_in_force"]:
+        counts["policies_in_force"] = words.policies
+
+    def line(name: str, row: dict[str, float]) -> list[str | Figure]:
+        known = (Figure(None if book[n] is None else row[n]) for n in counts)
+        main, *others = (report.money(row[n]) for n in totals)
+        return [name, *known, main, percent(row["reserve"], report.reserve), *others]
+
+    lines: list[Row] = [line(row["value"], row) for row in rows[:shown].to_dicts()]
+    if shown and (rest := rows[shown:]).height:
+        lines.append(
+            line(
+                counted(rest.height, "other"),
+                rest.select(pl.sum(*counts, *totals)).row(0, named=True),
+            )
+        )
+    if book["lives_in_force"] and round(rows["lives_in_force"].sum()) > book["lives_in_force"]:
+        notes = [*notes, f"A {words.holder} can be in several rows, and counts once in the total."]
+    usual = map(str.capitalize, (heading, *counts.values(), words.reserve, "share"))
+    headings = [*usual, *list(totals)[1:]]
+    return Table(
+        report.in_money(title), headings, [*lines, Total(line("Total", book | totals))], notes
+    )
+
+
+def _rolled_forward(report: Report) -> Iterator[Table | Chart]:
+    words, counts = report.words, ("lives_in_force", "policies_in_force")
+    rows = report.valuation.read(MOVEMENTS).drop_nulls(counts).sort("step_order")
+    if rows.is_empty():
+        return
+    columns = counts if (rows[counts[0]] != rows[counts[1]]).any() else counts[:1]
+    opening, *moves, closing = rows.select("step", *columns).rows()
+    names = _COUNTED | {"new_business": words.new_business.capitalize()}
+    lines: list[Row] = [
+        Total([f"At {dated(rows['previous_date'][0])}", *map(Figure, opening[1:])]),
+        *(
+            [names.get(step, step.capitalize()), *(Figure(n, signed=True) for n in numbers)]
+            for step, *numbers in moves
+            if any(numbers)
+        ),
+        Total([f"At {report.day}", *map(Figure, closing[1:])]),
+    ]
+    headings = ["Step", *map(str.capitalize, (words.holders, words.policies))][: len(columns) + 1]
+    yield Table("The change in numbers", headings, lines)
+
+
+def _by_age(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
+    reserve = report.words.reserve
+    rows = (
+        held.group_by("band")
+        .agg(pl.sum("lives", "reserve"), Mean=pl.mean("epv"), Median=pl.mean("median"))
+        .filter(pl.col("lives") >= report.fewest_people)
+        .sort("band")
+        .with_columns(age=pl.col("band").cast(pl.String))
+    )
+    if rows.height > 1 and held.height > MOST_ROWS:
+        yield Chart(
+            f"The {reserve} by age", charts.by_age(rows, ["reserve"], report.in_money(reserve))
+        )
+        yield Chart(
+            f"The benefits of an average {report.words.policy}, without expenses",
+            charts.by_age(rows, ["Mean", "Median"], report.in_money("present value")),
+        )
+
+
+def bases(report: Report) -> Section | None:
+    if not report.valuation.config.bases:
+        return None
+    reserve = report.words.reserve
+    totals = {
+        each.name: each.read(PORTFOLIO)["reserve"].item() for each in report.valuation.each_basis()
+    }
+    levels = dict(report.valuation.read(FUNDING)["basis", "funding_level"].rows())
+    rows: list[Row] = [
+        [
+            name,
+            report.money(total),
+            percent(total - report.reserve, report.reserve, signed=True),
+            *[percent(levels.get(name))] * bool(levels),
+        ]
+        for name, total in totals.items()
+    ]
+    headings = ["Basis", reserve.capitalize(), "Against main", *["Funding level"] * bool(levels)]
+    drawn = pl.DataFrame({"name": totals.keys(), "amount": totals.values()})
+    return Section(
+        "bases",
+        "The bases side by side",
+        "The same benefits are valued on each set of assumptions. Any figure that does not name "
+        "a basis is on the main one.",
+        [
+            Chart(f"The {reserve} on each basis", charts.bars(drawn, report.in_money(reserve))),
+            Table(report.in_money("each basis"), headings, [Total(rows[0]), *rows[1:]]),
+        ],
+    )
+
+
+def segments(report: Report) -> Section | None:
+    valuation = report.valuation
+    if not valuation.config.segments:
+        return None
+    named = {f"On {name}": valuation.on(name) for name in valuation.config.bases}
+    rows = valuation.read(SEGMENTS).with_columns(
+        each.read(SEGMENTS)["reserve"].alias(heading) for heading, each in named.items()
+    )
+    totals = {"reserve": report.reserve}
+    totals |= {heading: each.read(PORTFOLIO)["reserve"].item() for heading, each in named.items()}
+    tables = [
+        _split(report, f"by {name}", "Segment", rows.filter(segment=name), totals, [])
+        for name in valuation.config.segments
+    ]
+    return Section(
+        "segments", "Segments", f"Each table divides the whole {report.words.book}.", tables
+    )

@@ -1,0 +1,179 @@
+"""The sections on what may turn out otherwise than expected."""
+
+import polars as pl
+
+from dewitt.schemas.analysis_tables import (
+    CAPITAL,
+    FUND_REQUIREMENTS,
+    RUN_OFF,
+    SENSITIVITIES,
+    TOTAL_DISTRIBUTION,
+)
+from dewitt.schemas.market_tables import FUNDING
+from dewitt.schemas.results import WHOLE_BOOK
+from dewitt.schemas.settings import in_percent
+from dewitt.transforms.report import charts
+from dewitt.transforms.report.exhibits import Chart, Row, Section, Table, Total, chance_of, percent
+from dewitt.transforms.report.report import Report
+from dewitt.transforms.report.wording import MODEL_RISK, scenario_name
+
+# Two routes to one reserve can differ by this share of it.
+ROUNDING = 1e-10
+# The ladder, by the method of each fund.
+RISKS = {
+    "exact": "Chance in who dies when",
+    "systematic": "Chance, and the level of mortality",
+    "trend": "Chance, and the trend in mortality",
+    "market": "Chance, and the markets",
+    "all": "All of these together",
+}
+
+
+def _funds(report: Report) -> pl.DataFrame:
+    return report.valuation.read(FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)
+
+
+def headline_fund(report: Report) -> tuple[float, str]:
+    """The one fund of the first screen, and what it means."""
+    found = dict(_funds(report).filter(confidence=0.95).select("method", "fund").rows())
+    if "all" in found:
+        return found["all"], (
+            "Held in cash, this is enough 19 times in 20. It allows for how long people live, "
+            "and for interest and inflation."
+        )
+    return found.get("exact", report.book["fund_95"]), (
+        "This is enough 19 times in 20 if the basis is right. It allows only for chance in who "
+        "dies when."
+    )
+
+
+def funds(report: Report) -> Section | None:
+    rows, reserve = _funds(report), report.words.reserve
+    if rows.is_empty() or not (report.book["std_dev"] or "all" in rows["method"]):
+        return None
+    fund = {
+        (method, level): amount
+        for method, level, amount in rows["method", "confidence", "fund"].rows()
+    }
+    levels, methods = sorted(set(rows["confidence"])), [m for m in RISKS if (m, 0.95) in fund]
+    headline = "all" if "all" in methods else "exact"
+    ladder: list[Row] = [[f"Nothing: the {reserve}", *[report.money(report.reserve)] * len(levels)]]
+    for method in methods:
+        amounts = (report.money(fund[method, level]) for level in levels)
+        ladder.append((Total if method == headline else list)([RISKS[method], *amounts]))
+    notes = [
+        "The 95% fund of the summary is in bold. The margins do not add up, since the risks are "
+        "unlikely all to go wrong at once.",
+        f"The database's fund_95 is {report.amount(report.book['fund_95'])}. It allows for chance "
+        "alone, by a bell curve in place of the true distribution.",
+        *[MODEL_RISK] * ("trend" in methods),
+        *["No fund allows for changes in interest or inflation."] * ("market" not in methods),
+    ]
+    margins = pl.DataFrame(
+        {
+            "name": [RISKS[m] for m in methods],
+            "amount": [fund[m, 0.95] - report.reserve for m in methods],
+        }
+    )
+    headings = ["Allowing for", *(f"{in_percent(level)} fund" for level in levels)]
+    return Section(
+        "funds",
+        "How much is enough?",
+        f"The {reserve} is the average of what may be needed. To be surer takes a margin, whose "
+        "size depends on the risks allowed for.",
+        [
+            Chart(
+                "The margin for a 95% fund",
+                charts.bars(margins, report.in_money(f"above the {reserve}")),
+            ),
+            Table(report.in_money("the ladder of risks"), headings, ladder, notes),
+        ],
+    )
+
+
+def distribution(report: Report) -> Section | None:
+    rows = report.valuation.read(TOTAL_DISTRIBUTION).drop("valuation_date")
+    if rows.is_empty() or not report.book["std_dev"]:
+        return None
+    # Beside the markets, the risks of mortality would all be one upright line.
+    groups = {
+        "The risks of mortality": ("exact", "systematic", "trend"),
+        "With the markets": ("market", "all"),
+    }
+    parts = [
+        Chart(title, charts.total_distribution(rows, shown, report.in_money("fund")))
+        for title, methods in groups.items()
+        if (shown := {method: RISKS[method] for method in methods if method in rows["method"]})
+    ]
+    lead = "Each line gives the chance that a fund of any size is enough. The dashes are at 95%."
+    return Section("distribution", "The distribution of the cost", lead, parts)
+
+
+def sensitivities(report: Report) -> Section | None:
+    rows, reserve = report.valuation.read(SENSITIVITIES), report.words.reserve
+    has_assets = rows["surplus"].is_not_null().any()
+    rows = rows.filter((pl.col("change").abs() > ROUNDING * pl.col("reserve")) | has_assets)
+    if rows.is_empty():
+        return None
+    order = [scenario.name for scenario in report.valuation.config.all_scenarios]
+    rows = rows.sort(pl.col("scenario").cast(pl.Enum(order)))
+    rows = rows.with_columns(name=pl.Series(map(scenario_name, rows["scenario"])), amount="change")
+    lines: list[Row] = [
+        [
+            row["name"],
+            report.money(row["reserve"]),
+            percent(row["change"], report.reserve, signed=True),
+            *[report.money(row["surplus"])] * has_assets,
+        ]
+        for row in rows.to_dicts()
+    ]
+    surplus = map(report.money, report.valuation.read(FUNDING)["surplus"][: int(has_assets)])
+    lines.insert(0, Total(["As valued", report.money(report.reserve), "", *surplus]))
+    headings = ["Scenario", reserve.capitalize(), "Change", *["Surplus"] * has_assets]
+    axis = report.in_money(f"change in the {reserve}")
+    return Section(
+        "sensitivities",
+        "Sensitivities",
+        f"The {reserve} is worked out again with the assumptions changed.",
+        [
+            Chart("The effect of each scenario", charts.bars(rows, axis, changes=True)),
+            Table(report.in_money("each scenario"), headings, lines),
+        ],
+    )
+
+
+def capital(report: Report) -> Section | None:
+    years, settings = report.valuation.read(RUN_OFF), report.valuation.config.capital
+    if years.height < 2 or not settings:
+        return None
+    held, reserve = report.valuation.read(CAPITAL).row(0, named=True), report.words.reserve
+    rows: list[Row] = [
+        [reserve.capitalize(), report.money(report.reserve)],
+        ["Risk margin", report.money(held["risk_margin"])],
+        Total(["Both together", report.money(report.reserve + held["risk_margin"])]),
+        ["Longevity capital", report.money(held["longevity_capital"])],
+    ]
+    chance = held["margin_confidence"]
+    notes = [
+        "The risk margin is the cost of holding the capital until the last payment. With it, the "
+        f"chance of having enough is {chance_of(chance)}, "
+        f"allowing for {RISKS.get(held['method'], RISKS['exact']).lower()}.",
+        "The capital may be measured on a sample, so it can differ by up to 1% from the "
+        "sensitivity to the same fall in death rates.",
+    ]
+    shown = years.filter(pl.col("reserve") > 0.001 * pl.max("reserve"))
+    return Section(
+        "capital",
+        "Run-off and capital",
+        f"The capital covers a lasting fall of {in_percent(settings.longevity_shock)} in death "
+        "rates, and no other risk.",
+        [
+            Chart(
+                "The run-off",
+                charts.run_off(
+                    shown, reserve.capitalize(), report.in_money("expected at the time")
+                ),
+            ),
+            Table(report.in_money("margin and capital"), ["Item", "Amount"], rows, notes),
+        ],
+    )
