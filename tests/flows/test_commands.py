@@ -7,7 +7,7 @@ from datetime import datetime
 import openpyxl
 import polars as pl
 import pytest
-from conftest import dewitt
+from conftest import dewitt, thorough
 
 from dewitt.schemas.config import Config, not_a_url
 from dewitt.transforms.lake.exports import export
@@ -100,7 +100,7 @@ LONG = "select sum(hash(a.range + b.range)) from portfolio right join range(1000
 
 @pytest.mark.parametrize(
     "words",
-    [["sql", LONG], ["export", LONG, "a.csv"], ["value", "--direct"]],
+    [["sql", LONG], thorough(["export", LONG, "a.csv"]), ["value", "--direct"]],
     ids=lambda words: words[0],
 )
 def test_ctrl_c_in_a_query(project, words):

@@ -95,9 +95,9 @@ def flipped(content):
 @pytest.mark.parametrize(
     ("table", "harm"),
     [
-        ("portfolio", "missing"),
+        thorough("portfolio", "missing"),
         ("policies", "missing"),
-        ("policy_values", "missing"),
+        thorough("policy_values", "missing"),
         ("curve", "flipped"),
         thorough("runs", "missing"),
         thorough("segments", "flipped"),

@@ -10,7 +10,7 @@ from datetime import date
 import openpyxl
 import polars as pl
 import pytest
-from conftest import BOOK, dewitt, thorough, verified_on
+from conftest import BOOK, dewitt, verified_on
 from pytest import approx
 
 from dewitt.flows.cli import COMMANDS
@@ -227,7 +227,8 @@ def test_explain_and_verify_need_no_original_file(project):
     assert project.run("explain", "A2").status == 1
 
 
-@pytest.mark.parametrize("threads", ["7", thorough("1")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("threads", ["7", "1"])
 def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
     for day, book in zip(
         sample.DATES,

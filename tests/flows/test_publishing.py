@@ -161,7 +161,7 @@ def test_only_a_folder_that_cannot_be_flushed_is_let_pass(tmp_path, monkeypatch)
 
 
 @posix
-@pytest.mark.parametrize("limit", [6000, 100_000, *map(thorough, range(0, 16_000, 1100))])
+@pytest.mark.parametrize("limit", [thorough(6000), 100_000, *map(thorough, range(0, 16_000, 1100))])
 def test_a_full_disk(rerun, limit):
     """A limit on the size of files fails the first write, a Parquet file, or the database."""
     old = rerun.reserve()

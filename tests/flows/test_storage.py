@@ -54,6 +54,7 @@ def strays(project):
     return set(storage.names_in(project.address)) - known
 
 
+@pytest.mark.thorough
 def test_every_command_and_a_copy_each_way(remote, relay, tmp_path):
     inputs = remote.address.replace("my lake", "in")
     storage.write(f"{inputs}/curve.csv", b"term,rate\n1,0.04\n60,0.04\n")

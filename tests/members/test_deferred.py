@@ -87,6 +87,7 @@ def test_a_fault_is_named(terms, words):
         )
 
 
+@pytest.mark.thorough
 def test_a_count_is_that_many_rows_in_every_analysis(project):
     ages, found = ((60, 3), (75, 40), (92, 1)), []
     top = "expenses = [{ per_policy = 30 }]\ncapital = {}"

@@ -41,6 +41,7 @@ def test_a_plain_deferred_annuity(frequency):
     assert two.instalments()["present_value"].sum() == approx(two.epv)
 
 
+@pytest.mark.thorough
 def test_every_analysis_moves_both_rates(project):
     policies = pensions.random_book(5, DAY, 40, youngest=60)
     policies.append({"policy_id": "C", "age": 50, "sex": "M", "annual_amount": 9000})

@@ -102,6 +102,7 @@ def test_capital_of_each_benefit_is_as_defined(seed):
         assert ours.to_list() == approx(expected, abs=1e-9 * epv[0] + 1e-9), policy
 
 
+@pytest.mark.thorough
 def test_a_book_on_a_curve(project):
     policies = books.random_book(3, DAY, 120)
     project.write("policies.csv", books.as_frame(policies))
