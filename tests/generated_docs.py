@@ -111,12 +111,20 @@ def figures(name):
 
     if isinstance(found, list):
         return markdown(
-            ["Figure", "Published", "dewitt"],
-            ([f.name, f.published, f"{f.computed:.9g}"] for f in found),
+            ["Figure", "Source", "Expected", "dewitt"],
+            (
+                [
+                    f.name,
+                    "Published" if f.is_published else "Calculated",
+                    f.expected,
+                    f"{f.computed:.9g}",
+                ]
+                for f in found
+            ),
         )
     names = [figure.name for figure in next(iter(found.values()))]
     rows = (
-        [age, *[""] * (len(names) - len(row)), *(f"{f.published} / {ours(f)}" for f in row)]
+        [age, *[""] * (len(names) - len(row)), *(f"{f.expected} / {ours(f)}" for f in row)]
         for age, row in found.items()
     )
     return markdown(["Age", *(name.replace("_", " ") for name in names)], rows)

@@ -1,7 +1,8 @@
-"""Published figures beside dewitt's. The tests check them, and docs/validation.md prints them."""
+"""Others' figures beside dewitt's. The tests check them, and docs/validation.md prints them."""
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import polars as pl
 
@@ -14,19 +15,24 @@ JANUARY = date(2025, 1, 1)
 @dataclass(frozen=True)
 class Figure:
     name: str
-    published: str
+    expected: str
     computed: float
     tolerance: float | None = None
+    is_published: bool = True
 
     @property
     def decimals(self):
-        return len(self.published.partition(".")[2])
+        return len(self.expected.partition(".")[2])
 
     @property
     def agrees(self):
         """To the last printed digit, unless a tolerance is stated."""
         allowed = self.tolerance or max(0.501 * 10**-self.decimals, 1e-12 * self.computed)
-        return abs(self.computed - float(self.published)) <= allowed
+        return abs(self.computed - float(self.expected)) <= allowed
+
+
+# For a figure that nobody has published, and that was worked out without dewitt.
+calculated = partial(Figure, is_published=False)
 
 
 def number(expression):
@@ -70,15 +76,13 @@ def standard_ultimate():
             continuous_20.quantile(0.75),
         ),
         Figure("Age 20: median lifetime", "68.0097220064", Lifetime(law, age=20).median),
-        Figure(
+        calculated(
             "Age 20: median annuity-due (69 payments)",
             f"{21 * (1 - 1.05**-69):.10f}",
             Annuity(law, age=20).median,
         ),
-        Figure("Continuous: EPV (not in the guide)", "16.5203732076", continuous_50.epv, 1e-8),
-        Figure(
-            "Continuous: variance (not in the guide)", "6.7186183932", continuous_50.variance, 1e-8
-        ),
+        calculated("Continuous: EPV", "16.5203732076", continuous_50.epv, 1e-8),
+        calculated("Continuous: variance", "6.7186183932", continuous_50.variance, 1e-8),
         Figure(
             "SOA sample question 5.6: fund for 100 lives",
             "1200.6946732201702",
@@ -204,12 +208,12 @@ def benefits():
 
     deferred = {"age": 55, "age_2": 52, "deferred_years": 10, "survivor_share": 0.5}
     return [
-        Figure("Expected increase, %, held in 0 to 5%", "2.940214", increase(0.05)),
-        Figure("The same in 0 to 2.5%", "2.117043", increase(0.025)),
+        calculated("Expected increase, %, held in 0 to 5%", "2.940214", increase(0.05)),
+        calculated("The same in 0 to 2.5%", "2.117043", increase(0.025)),
         Figure("First increase in 2024 after 6 months, %", "3.35", reviewed(6)),
         Figure("The same after 9 months", "5.025", reviewed(9)),
         *(
-            Figure(
+            calculated(
                 f"Death in deferment: `{rule}`",
                 epv,
                 Annuity(
@@ -242,17 +246,17 @@ def statutory():
             Figure(f"2012 IAR, male 30, per 1,000 in {year}", rate, rate_at_30(year), 1e-9)
             for year, rate in ((2012, "0.741"), (2013, "0.734"), (2014, "0.726"))
         ),
-        Figure(
+        calculated(
             "2012 IAR, male 65 in 2012, in arrears at 5%",
             "12.755368",
             Annuity(basis, date(2012, 1, 1), age=65, timing="arrears").epv,
         ),
-        Figure(
+        calculated(
             "Segment rates: male 72, 1,200 a year",
             "10527.65",
             Annuity(irs, **monthly, age=72, annual_amount=1200).epv,
         ),
-        Figure(
+        calculated(
             "Male 46, 23,000 a year from 65",
             "68350.32",
             Annuity(irs, **monthly, age=46, annual_amount=23_000, deferred_years=19).epv,
@@ -260,7 +264,37 @@ def statutory():
     ]
 
 
+def members():
+    """ALTAM sample questions 43 and 44, whose published answers use the 11/24 rule."""
+    terms = {"retirement_age": 65, "frequency": 12}
+    pay = {15: 0.03, 25: (1.03**15 * 1.025**10) ** (1 / 25) - 1}
+    sections = {"inflation": {"pay": {"curve": pay}}, "increases": {"pay": {"index": "pay"}}}
+    basis = dewitt.basis("sult", 0.05, **sections, actives=[{"accrual": 0.02, "growth": "pay"}])
+    member = Annuity(basis, JANUARY, age=40, service=20, salary=110_000, **terms)
+    plan = {
+        "age": [35, 60, 70],
+        "count": [20, 5, 1],
+        "salary": [45_000, 62_000, None],
+        "service": [8, 25, None],
+        "annual_amount": [None, None, 32_000],
+    }
+    basis = dewitt.basis("sult", 0.05, actives=[{"accrual": 0.02}])
+    total = dewitt.value(pl.DataFrame(plan | terms), basis, JANUARY)["epv"].sum()
+    return [
+        Figure("Question 43: the liability", "322989.50", member.epv, 5e-4 * member.epv),
+        Figure(
+            "Question 43: the service cost",
+            "16149.48",
+            member.service_cost,
+            5e-4 * member.service_cost,
+        ),
+        Figure("Question 44: the plan's liability", "2340094", total, 5e-4 * total),
+        calculated("The same, with instalments summed exactly", "2339076.06", total),
+    ]
+
+
 SETS = {
+    "members": members,
     "statutory": statutory,
     "benefits": benefits,
     "standard-ultimate": standard_ultimate,

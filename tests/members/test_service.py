@@ -73,25 +73,6 @@ def test_the_worked_example(shared, project):
     ).all()
 
 
-def test_the_examiners_answers():
-    """ALTAM sample questions 43 and 44, whose published answers use the 11/24 rule."""
-    terms = {"retirement_age": 65, "frequency": 12}
-    pay = {15: 0.03, 25: (1.03**15 * 1.025**10) ** (1 / 25) - 1}
-    sections = {"inflation": {"pay": {"curve": pay}}, "increases": {"pay": {"index": "pay"}}}
-    basis = dewitt.basis("sult", 0.05, **sections, actives=[{"accrual": 0.02, "growth": "pay"}])
-    member = dewitt.Annuity(basis, DAY, age=40, service=20, salary=110_000, **terms)
-    assert (member.epv, member.service_cost) == approx((322_989.50, 16_149.48), rel=5e-4)
-    plan = {
-        "age": [35, 60, 70],
-        "count": [20, 5, 1],
-        "salary": [45_000, 62_000, None],
-        "service": [8, 25, None],
-    }
-    plan = pl.DataFrame(plan | {"annual_amount": [None, None, 32_000]} | terms)
-    basis = dewitt.basis("sult", 0.05, actives=[{"accrual": 0.02}])
-    assert dewitt.value(plan, basis, DAY)["epv"].sum() == approx(2_339_076.06, abs=0.01)
-
-
 def test_the_most_cash_in_the_uk():
     basis = dewitt.basis("sult", 0.05, commutation=[{"share": "maximum", "factor": 10}])
     first = (
