@@ -13,7 +13,8 @@ import dewitt
 from dewitt.flows.cli import COMMANDS
 from dewitt.schemas.tables import TABLES, key_of
 
-PAGES = {path.name: path for path in (ROOT / "docs").rglob("*.md")} | {"front": ROOT / "README.md"}
+PAGES = {path.name: path for path in [*(ROOT / "docs").rglob("*.md"), ROOT / "CONTRIBUTING.md"]}
+PAGES["front"] = ROOT / "README.md"
 
 
 def text(name):
