@@ -2,13 +2,10 @@
 
 import re
 from typing import Annotated, Any, Literal, Self, get_args
-from zoneinfo import ZoneInfo
 
 from pydantic import (
-    ConfigDict,
     Field,
     ValidationInfo,
-    field_serializer,
     field_validator,
     model_validator,
 )
@@ -29,7 +26,7 @@ from .basis_settings import (
 from .market_settings import AssetSettings, Markets
 from .own_columns import own_columns
 from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
-from .policy_settings import PolicySettings, without_password
+from .policy_settings import PolicySettings
 from .results import (
     EXPENSES,
     LATER_NAMES,
@@ -39,6 +36,7 @@ from .results import (
     WHOLE_BOOK,
     quantile_column,
 )
+from .run_settings import Controls, Publish, Schedule
 from .settings import Rate, Settings, day_of_year, nearest
 from .trend_settings import TrendSettings
 
@@ -119,62 +117,6 @@ class Capital(Settings):
     """Year t's cost is multiplied by this to the power t. EU from 2027: 0.96. UK life: 0.9."""
     taper_floor: float = Field(default=0.0, ge=0, le=1)
     """The least that the taper falls to. EU from 2027: 0.5. UK life: 0.25."""
-
-
-class Controls(Settings):
-    max_reserve_change: float = Field(default=0.1, ge=0, le=1)
-    """Largest change in the reserve since the previous date, as a share."""
-    max_policy_change: float = Field(default=0.1, ge=0, le=1)
-    """Largest change in the number of policies, as a share."""
-    max_asset_change: float = Field(default=0.1, ge=0, le=1)
-    """Largest change in the assets, as a share."""
-    max_exits: float | None = Field(default=None, ge=0, le=1)
-    """Largest share of policies that may disappear. Default: grows with the time elapsed."""
-    max_new_policies: float | None = Field(default=None, ge=0)
-    """Most new policies, as a share of the previous number. Default: likewise."""
-    max_days_ahead: int = Field(default=92, ge=0)
-    """How far the valuation date may be after the day of the run."""
-    allow_identical_book: bool = False
-    """Whether the extracts may be the very same as on the previous date."""
-    action: Literal["warn", "stop"] = "warn"
-    """What a breach does: `warn`, or `stop` publication."""
-
-
-class Schedule(Settings):
-    cron: str = "0 2 * * *"
-    """When `dewitt serve` runs."""
-    timezone: str = "UTC"
-    """The time zone of `cron` and of the valuation date."""
-    days_back: int = Field(default=0, ge=0)
-    """Value this many days before the scheduled date: 1 values yesterday."""
-    wait_minutes: float = Field(default=120, ge=0)
-    """How long to wait for an input that is missing."""
-    retry_minutes: float = Field(default=5, gt=0)
-    """How often to look for it."""
-    notify: str | None = None
-    """A Prefect notification block for failures and warnings, such as `slack-webhook/ops`."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_time_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("not a known time zone; use a name such as Europe/London") from None
-        return name
-
-
-class Publish(Settings):
-    model_config = ConfigDict(serialize_by_alias=True)
-
-    database: str = Field(pattern=r"^(env:|postgres(ql)?(\+\w+)?://)", repr=False)
-    """A warehouse for the marts: `postgresql://…`, or `env:NAME` for one that holds that."""
-    schema_name: str = Field(default="bi", alias="schema", min_length=1, max_length=63)
-    """Its schema. Give each book one of its own."""
-
-    @field_serializer("database", when_used="json")
-    def _stored(self, address: str) -> str:
-        return without_password(address)
 
 
 BASIS_KEYS = (

@@ -19,8 +19,8 @@ from prefect.types.entrypoint import EntrypointType
 from dewitt.flows.publishing.access import with_output
 from dewitt.flows.run.context import Output
 from dewitt.schemas.addresses import is_address
-from dewitt.schemas.config import Schedule
 from dewitt.schemas.errors import DewittError, InputError
+from dewitt.schemas.run_settings import Schedule
 from dewitt.transforms.reading.configuration import read_config
 
 from .flow import notifier, scheduled_date, valuation_flow

@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.config import Publish
 from dewitt.schemas.errors import DewittError, is_interruption
 from dewitt.schemas.policy_settings import hiding_password, without_password
 from dewitt.schemas.results import RUNS
+from dewitt.schemas.run_settings import Publish
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
-from dewitt.schemas.config import Controls
+from dewitt.schemas.run_settings import Controls
 
 # The share of a book that may go, or arrive: at once, and for each year elapsed.
 USUAL_EXITS = (0.01, 0.10)
