@@ -142,6 +142,8 @@ def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) ->
         if name not in known:
             raise InputError(f"{name} is not a policy column.{nearest(name, known)}")
     given = {name: term for name, term in terms.items() if term is not None}
+    if "count" in given and "count" not in basis.matched_columns:
+        raise InputError("This describes one policy, so leave out count. `dewitt.value` takes it.")
     given = given if given.keys() & ENTITLEMENTS else {"annual_amount": 1.0} | given
     return pl.DataFrame([dict.fromkeys(basis.matched_columns) | given])
 

@@ -25,7 +25,7 @@ from .arguments import (
 )
 from .output import print_warning
 
-_TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith("_id")]
+_TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith(("_id", "count"))]
 _OTHER_FILES = ("curve", "improvement", "table-2", "improvement-2")
 _BASIS_FLAGS = (
     "table_2",

@@ -138,3 +138,8 @@ def test_nothing_is_unexplained_a_year_on(project):
     for name in ("policies_in_force", "lives_in_force"):
         assert steps[name][:-1].sum() == approx(steps[name][-1])
     assert project.run("verify").status == 0
+
+
+def test_one_annuity_has_no_count():
+    with pytest.raises(dewitt.InputError, match="leave out count"):
+        dewitt.Annuity(dewitt.basis("sult", 0.05), age=65, count=2)
