@@ -57,7 +57,7 @@ def ingest_policies(run: Run, record: Record) -> None:
         found.notes += limits.check_segments(run.config, run.staged.scan(POLICIES))
         if run.config.shares_expenses:
             count_policies_held(run.staged)
-        found.notes += book_notes(run.staged.scan(POLICIES))
+        found.notes += book_notes(run.staged.scan(POLICIES), bases[MAIN], run.day)
         found.warnings += book_warnings(
             run.staged.scan(POLICIES), bases, run.config.policies, run.day
         )

@@ -135,6 +135,7 @@ def test_a_mistake_in_the_basis_is_named(project, top, message):
         ("", {"Type": "RPI linked"}, "To value it, use increases"),
         ("", {"refund_amount": 5}, "no policy has a refund"),
         (RULES, {}, "No policy names a rule"),
+        (RULES, {"sex": "F", "death_date": "2025-01-01"}, "assumed only for the living"),
     ],
 )
 def test_a_benefit_that_is_not_valued_gets_advice(project, top, terms, advice):

@@ -23,6 +23,7 @@ from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.member_share import is_on_member_share
 from dewitt.transforms.benefits.members import IS_AT_LEAVING, follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
+from dewitt.transforms.benefits.spouses import entry_of
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 from dewitt.transforms.reading.files.wording import squeezed
 
@@ -85,7 +86,7 @@ def book_warnings(
     )
 
 
-def book_notes(policies: pl.LazyFrame) -> Iterator[str]:
+def book_notes(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]:
     serving, overdue = IS_IN_SERVICE.sum(), (IS_OVERDUE & ~IS_IN_SERVICE).sum()
     by_age = policies.drop_nulls("retirement_birthday").select(pl.len() - serving, overdue, serving)
     count, overdue, serving = by_age.collect().row(0)
@@ -98,6 +99,15 @@ def book_notes(policies: pl.LazyFrame) -> Iterator[str]:
         )
     level = policies.filter(IS_AT_LEAVING, pl.col("revaluation").is_null())
     yield from counted(level, "An amount at leaving has no revaluation, and does not grow")
+    if basis.spouses:
+        alone = is_dead("", day) & ~has_life("_2") & ~is_dead("_2", day)
+        dead = policies.filter(alone, pl.col("spouse_probability", "survivor_share").ne_missing(0))
+        rows = dead.collect()
+        yield from counted(
+            rows.filter(entry_of(rows, basis).is_not_null()).lazy(),
+            "A spouse is assumed only for the living. Check that any survivor of these dead has a "
+            "birth_date_2 or a row of their own",
+        )
 
 
 def term_warnings(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]:
