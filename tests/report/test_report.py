@@ -135,6 +135,19 @@ def test_a_boards_version_has_a_schemes_words_and_no_row_about_one_person(troubl
     assert not re.search(r"(?i)polic|reserve|\bbook|new business", board)
 
 
+def test_one_persons_several_pensions_are_not_a_group_of_people(project):
+    rows = [f"{n},L{n},70,{1000 + n},main" for n in range(10)]
+    rows += [f"X{n},L0,70,{9000 + n},extra {n}" for n in range(5)]
+    project.write("policies.csv", "\n".join(["policy_id,life_id,age,annual_amount,part", *rows]))
+    project.configure(policies='segments = ["part"]', analyses=["report", "board_report"])
+    project.value()
+    assert "extra 4" in words(project)
+    assert re.search(
+        r"Share Total 10 15 [\d,]+ 100.0% No row is shown",
+        words(project, "2025-12-31-board").partition("By part")[2],
+    )
+
+
 def tables_of(sheet):
     """Those that stand side by side, as lists of rows from the headings down."""
     headings = [cell.value for cell in sheet[6]]

@@ -1,5 +1,6 @@
 """The sections on who the reserve is for, and on each basis and segment."""
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
@@ -75,6 +76,12 @@ def _by_status(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
     yield _split(report, "by status", "Status", rows, {"reserve": report.reserve}, notes)
 
 
+def _fewest_in_rest(rows: pl.DataFrame, shown: int, in_all: float | None) -> float:
+    """How few people the rows after those shown may hold, as one person can be in several."""
+    lives = rows["lives_in_force"].fill_null(0).to_list()
+    return float(max(*lives[shown:], (in_all or 0) - sum(lives[:shown]), 0))
+
+
 def _split(
     report: Report,
     title: str,
@@ -89,32 +96,27 @@ def _split(
     rows = rows.sort(lives >= report.fewest_people, "reserve", "value", descending=True)
     shown = rows.filter(lives >= report.fewest_people).height
     shown = shown if report.document == "workbook" else min(shown, MOST_ROWS)
-    # The rest must not be too few either.
-    if (
-        shown
-        and rows[shown:]
-        .select((pl.sum("reserve") > 0) & (lives.sum() < report.fewest_people))
-        .item()
-    ):
+    if shown and 0 < _fewest_in_rest(rows, shown, book["lives_in_force"]) < report.fewest_people:
         shown -= 1
+    overlap = round(rows["lives_in_force"].sum()) > (book["lives_in_force"] or math.inf)
     counts = {"lives_in_force": words.holders}
     if book["policies_in_force"] != book["lives_in_force"]:
         counts["policies_in_force"] = words.policies
 
     def line(name: str, row: dict[str, float]) -> list[str | Figure]:
-        known = (Figure(None if book[n] is None else row[n]) for n in counts)
+        known = (Figure(None if book[n] is None else row.get(n)) for n in counts)
         main, *others = (report.money(row[n]) for n in totals)
         return [name, *known, main, percent(row["reserve"], report.reserve), *others]
 
     lines: list[Row] = [line(row["value"], row) for row in rows[:shown].to_dicts()]
     if shown and (rest := rows[shown:]).height:
-        lines.append(
-            line(
-                counted(rest.height, "other"),
-                rest.select(pl.sum(*counts, *totals)).row(0, named=True),
-            )
-        )
-    if book["lives_in_force"] and round(rows["lives_in_force"].sum()) > book["lives_in_force"]:
+        together = rest.select(pl.sum(*counts, *totals)).row(0, named=True)
+        if overlap and rest.height > 1:
+            del together["lives_in_force"]
+        lines.append(line(counted(rest.height, "other"), together))
+    if report.fewest_people and shown < rows.height:
+        notes = [*notes, f"No row is shown for fewer than {report.fewest_people} {words.holders}."]
+    if overlap:
         notes = [*notes, f"A {words.holder} can be in several rows, and counts once in the total."]
     usual = map(str.capitalize, (heading, *counts.values(), words.reserve, "share"))
     headings = [*usual, *list(totals)[1:]]
