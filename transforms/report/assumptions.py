@@ -131,7 +131,8 @@ def _expense(expense: Expense, words: Words) -> str:
     rate = expense.inflation
     growth = f"with {rate}" if isinstance(rate, str) else f"by {in_percent(rate)}"
     share = f", and {in_percent(expense.share)} of the benefits" * bool(expense.share)
-    return f"{expense.per_policy:,g} a year for each {words.holder}, growing {growth}{share}"
+    each = f"a year for each {words.holder}, shared equally among their {words.policies}"
+    return f"{expense.per_policy:,g} {each}, growing {growth}{share}"
 
 
 def models(config: Config) -> Iterator[Assumption]:

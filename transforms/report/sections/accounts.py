@@ -47,6 +47,8 @@ def accounts(report: Report, found: Accounts | None) -> Section:
     notes = [
         f"The obligation is the {report.words.reserve} without expenses.",
         "The service cost is that of the period, valued at its start.",
+        "Financial assumptions include any gap between the interest cost, which is at one rate, "
+        "and the interest on the basis itself.",
         *["The benefits paid are worked out from the data."] * (found.stated.paid is None),
         *["Any contributions are within the other return."]
         * ("contributions" in bases[0] and not found.stated.contributions),

@@ -21,12 +21,14 @@ def individuals(report: Report) -> Section | None:
 
 def _movers(report: Report) -> Iterator[Table]:
     found = report.valuation.lake.scan(POLICY_MOVEMENTS, report.valuation.day)
+    found = found.filter((pl.col("opening") != 0) | (pl.col("closing") != 0))
     size = [pl.col("change").abs(), pl.col("policy_id")]
     rows: list[Row] = [
         [
             row["policy_id"],
-            row["event"].capitalize()
-            + (f": {fields.replace('_', ' ')}" if (fields := row["changed_fields"]) else ""),
+            f"Changed: {row['changed_fields'].replace('_', ' ')}"
+            if row["event"] == "changed" and row["changed_fields"]
+            else row["event"].capitalize(),
             report.money(row["opening"]),
             report.money(row["closing"]),
             report.money(row["change"], signed=True),

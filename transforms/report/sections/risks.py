@@ -61,11 +61,14 @@ def funds(report: Report) -> Section | None:
     for method in methods:
         amounts = (report.money(fund[method, level]) for level in levels)
         ladder.append((Total if method == headline else list)([RISKS[method], *amounts]))
+    normal = (
+        f"The run's log and the database have a 95% fund of {report.amount(report.book['fund_95'])}"
+        ". It allows for chance alone, by a bell curve in place of the true distribution."
+    )
     notes = [
-        "The 95% fund of the summary is in bold. The margins do not add up, since the risks are "
+        "The 95% fund of the first page is in bold. The margins do not add up, since the risks are "
         "unlikely all to go wrong at once.",
-        f"The database's fund_95 is {report.amount(report.book['fund_95'])}. It allows for chance "
-        "alone, by a bell curve in place of the true distribution.",
+        *[normal] * (report.document != "board_report"),
         *[MODEL_RISK] * ("trend" in methods),
         *["No fund allows for changes in interest or inflation."] * ("market" not in methods),
     ]
