@@ -27,6 +27,7 @@ test: .venv/dev
 test-all: .venv/dev .venv/superset/installed
 	$(BIN)/pytest -n 2 -m ""
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 -m "" tests/annuity/test_bounds.py
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 tests/members/test_service.py tests/markets/test_paths.py
 
 # The same tests, with every dependency at its lower bound.
 test-oldest:

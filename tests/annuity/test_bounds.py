@@ -12,7 +12,7 @@ from pytest import approx
 from dewitt._frames import validated
 from dewitt.schemas.config import INFLATION_SCENARIOS, STANDARD_SCENARIOS
 from dewitt.transforms import annuity as engine
-from dewitt.transforms.portfolio.projection.projection import project
+from dewitt.transforms.portfolio.projection.projection import parts_of, project
 from dewitt.transforms.portfolio.valuing.values import Described
 
 
@@ -28,7 +28,9 @@ def test_every_question_of_each_policy_alone(kind, seed):
         described = Described(rows[at], basis, day)
         epv, batch = described.figures([0.1, 0.9])["epv"], described.benefits
         group = pl.zeros(1, pl.UInt32, eager=True)
-        sums = project(described, epv, group, STANDARD_SCENARIOS + INFLATION_SCENARIOS)
+        sums = project(
+            described, parts_of(described, epv, group), STANDARD_SCENARIOS + INFLATION_SCENARIOS
+        )
         assert sums["scenarios"]["reserve"].is_finite().all(), policy
         lower = batch.survival.stressed(basis, 0.8)
         for by_age in (False, True):
