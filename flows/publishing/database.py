@@ -38,6 +38,9 @@ from .disk import flush, move
 
 # The drivers inside BI tools are often old.
 STORAGE_VERSION = "v1.0.0"
+# Each date's totals take a block in every table until a vacuum merges them. That also writes the
+# latest policies twice, so it is not done every night.
+DATES_TO_A_VACUUM = 5
 _TOTALS = [table for table in DATABASE_TABLES if not table.detail]
 _DETAILS = [table for table in DATABASE_TABLES if table.detail]
 _EMPTY: list[bytes] = []
@@ -83,6 +86,8 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
     with connect(
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
+        if len(lake.dates()) % DATES_TO_A_VACUUM:
+            connection.execute("set max_vacuum_tasks = 0")
         connection.begin()
         # In one call, DuckDB works on while the report's charts hold Python's lock.
         connection.execute(
@@ -150,9 +155,8 @@ def _load_totals(lake: Lake, changed: Sequence[date] | None) -> Iterator[str]:
 
 
 def _load_details(lake: Lake) -> Iterator[str]:
-    """The latest date's rows. Compressing them, or closing the small gaps between partitions,
-    would take as long again and save little."""
-    yield "set force_compression = 'uncompressed'; set max_vacuum_tasks = 0"
+    """The latest date's rows. Compressing them would take as long again and save little."""
+    yield "set force_compression = 'uncompressed'"
     for table in _DETAILS:
         rows = lake_rows(lake, table, lake.dates()[-1:])
         yield f"create or replace table latest_{table.name} as {rows}"

@@ -160,6 +160,14 @@ def test_only_a_folder_that_cannot_be_flushed_is_let_pass(tmp_path, monkeypatch)
         disk.flush(tmp_path)
 
 
+def test_the_database_does_not_grow_by_a_block_a_night(project):
+    sizes = []
+    for day in range(1, 6):
+        project.value(f"2025-12-0{day}")
+        sizes.append(in_database(project, "select used_blocks from pragma_database_size()")[0][0])
+    assert sizes[4] < sizes[1]
+
+
 @posix
 @pytest.mark.parametrize("limit", [thorough(6000), 100_000, *map(thorough, range(0, 16_000, 1100))])
 def test_a_full_disk(rerun, limit):
