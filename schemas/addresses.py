@@ -18,5 +18,6 @@ def stand_in(address: str) -> tuple[tempfile.TemporaryDirectory[str], str]:
 
 def as_given(text: object) -> str:
     """With the address in place of any path in such a folder."""
-    folder = re.escape(tempfile.gettempdir())
+    # A run on a disk needs no temporary folder, and looking for one can fail.
+    folder = re.escape(tempfile.tempdir or "")
     return re.sub(rf"{folder}[/\\]dewitt-({_SCHEMES})-\w+[/\\]", r"\1://", str(text))
