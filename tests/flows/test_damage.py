@@ -22,7 +22,7 @@ from dewitt.transforms.portfolio.sql import catalog
 @pytest.fixture
 def small_disk(tmp_path):
     (folder := tmp_path / "disk").mkdir()
-    command = ["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", folder]
+    command = ["mount", "-t", "tmpfs", "-o", "size=48m", "tmpfs", folder]
     if not shutil.which("mount") or subprocess.run(command, capture_output=True).returncode:
         pytest.skip("needs the right to mount a tmpfs")
     yield folder
