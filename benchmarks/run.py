@@ -31,7 +31,7 @@ from measuring import (
     valuation_step,
     value,
 )
-from workloads import DAY, YEAR_BEFORE
+from workloads import DAY
 
 import dewitt
 from dewitt.flows.cli.startup import quieten_prefect
@@ -49,10 +49,8 @@ DEWITT = Path(sys.executable).with_name("dewitt")
 class Benchmark:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        # Compiles the kernel, which is then cached.
-        config = workloads.write_two_years(folder / "warm", 100)
-        value(config, YEAR_BEFORE)
-        value(config)
+        # The demo uses every part of the kernel, so that none is compiled in a timed run.
+        process(DEWITT, "demo", folder / "warm", "--direct")
 
     @cached_property
     def config(self) -> Path:

@@ -9,7 +9,6 @@ import polars as pl
 from dewitt.transforms import sample
 
 DAY = date(2025, 12, 31)
-YEAR_BEFORE = date(2024, 12, 31)
 RATE = 0.04
 _AT_ONCE = 1_000_000
 
@@ -96,13 +95,6 @@ def write(folder: Path, kind: str, size: int, top: str = "", analyses: bool = Fa
         for first in range(0, size, _AT_ONCE):
             part = book(kind, min(_AT_ONCE, size - first), first=first)
             part.write_csv(stream, include_header=not first)
-    return config
-
-
-def write_two_years(folder: Path, size: int) -> Path:
-    config, first = configure(folder, analyses=True), book("mixed", size, YEAR_BEFORE)
-    first.write_csv(folder / f"{YEAR_BEFORE}.csv")
-    sample.a_year_later(first, DAY).head(size).write_csv(folder / f"{DAY}.csv")
     return config
 
 
