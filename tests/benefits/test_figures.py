@@ -29,7 +29,7 @@ def book_and_basis(seed, size):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(3, 36))
+@pytest.mark.parametrize("seed", seeds(2, 36))
 def test_random_pensions_match_the_reference(seed):
     """Every third seed has tables for the widowed."""
     policies, assumptions, basis = book_and_basis(seed, 30)

@@ -46,12 +46,13 @@ COMMANDS = {
     ("command", "growth"),
     [
         ("rebuild", 3),
-        thorough("value", 3),
-        thorough("report", 3),
-        thorough("value", 1.2),
-        thorough("rebuild", 1.2),
+        ("value", 3),
+        ("report", 3),
+        ("value", 1.2),
+        ("rebuild", 1.2),
     ],
 )
+@pytest.mark.thorough
 def test_a_full_disk_loses_nothing(small_disk, command, growth):
     """With ever more room, so that each step that writes is in turn the one that fails."""
     project = Project(small_disk)
@@ -133,6 +134,7 @@ def test_a_damaged_database_is_rebuilt(project, harm):
     assert len(reserves(project)) == 2
 
 
+@pytest.mark.thorough
 def test_an_old_database_does_not_mix_its_totals_with_a_newer_lake(project, tmp_path):
     project.value("2025-06-30")
     project.value()

@@ -94,6 +94,7 @@ def test_a_killed_erasure_is_whole_or_nothing_and_can_be_finished(book, when, le
     assert list(traces(book)) == []
 
 
+@pytest.mark.thorough
 def test_a_person_goes_from_dropped_dates_and_from_rejects(project):
     project.configure(
         "keep_detail_days = 1", "max_rejected = 0.5", analyses=["movements", "report"]

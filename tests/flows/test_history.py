@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from conftest import BOOK, in_database
+from conftest import BOOK, in_database, thorough
 from pytest import approx
 
 HEADER = "policy_id,birth_date,sex,annual_amount,start_date,death_date,birth_date_2,sex_2,survivor_share,previous_policy_id"
@@ -17,6 +17,7 @@ def book(size, first=0, **columns):
     )
 
 
+@pytest.mark.thorough
 def test_withdrawing_a_date_restates_nothing(project):
     project.configure(analyses=["movements", "experience", "report"])
     for day in ("2025-01-31", "2025-06-30", "2025-12-31"):
@@ -46,6 +47,7 @@ def test_withdrawing_a_date_restates_nothing(project):
     assert in_database(project, "select count(*) from policy_values") == [(0,)]
 
 
+@pytest.mark.thorough
 def test_a_rerun_says_what_changed_in_the_basis_or_keeps_the_stored_one(project):
     project.write("curve.csv", "term,rate\n1,0.03\n30,0.04")
     project.configure(interest='curve = "curve.csv"')
@@ -97,6 +99,7 @@ def test_a_date_far_ahead_is_a_breach(project):
     assert "`max_days_ahead`" in project.refusal("2055-12-31")
 
 
+@pytest.mark.thorough
 def test_the_next_dates_warnings_follow_its_past(project):
     def warned():
         return project.sql(
@@ -134,11 +137,13 @@ def play(project, *nights, policies="", analyses=("movements", "experience")):
     ("nights", "deaths"),
     [
         ([COUPLE.format("2025-02-01"), COUPLE.format("")], (0, 0)),
-        (["A,1950-05-05,F,500,2010-01-10,,,,,"], (1, 0)),
+        thorough(["A,1950-05-05,F,500,2010-01-10,,,,,"], (1, 0)),
         (["W,1950-05-05,F,500,2010-01-10,,,,,"], (1, 0)),
-        (["W,1950-05-05,F,5000,2010-01-10,,,,,"], (0, 0)),
-        ([COUPLE.format("2025-02-01"), "A,1950-05-05,F,500,2010-01-10,2025-03-15,,,,"], (1, 1)),
-        ([COUPLE.format("2025-02-01"), "A,1950-05-05,F,500,2010-01-10,,,,,"], (1, 0)),
+        thorough(["W,1950-05-05,F,5000,2010-01-10,,,,,"], (0, 0)),
+        thorough(
+            [COUPLE.format("2025-02-01"), "A,1950-05-05,F,500,2010-01-10,2025-03-15,,,,"], (1, 1)
+        ),
+        thorough([COUPLE.format("2025-02-01"), "A,1950-05-05,F,500,2010-01-10,,,,,"], (1, 0)),
         (["N" + COUPLE.format("2025-02-01") + "A"], (1, 0)),
     ],
     ids=[
@@ -156,6 +161,7 @@ def test_each_death_counts_once(project, nights, deaths):
     assert (found["first"], found["second"]) == deaths
 
 
+@pytest.mark.thorough
 def test_ids_that_shift_and_a_column_that_stays(project):
     shifted = ["B" + COUPLE.format("")[1:] + "A", "C" + OTHER[1:] + "B"]
     play(project, [COUPLE.format(""), OTHER], shifted, shifted)

@@ -178,6 +178,7 @@ def test_warnings_are_logged_as_such_and_told_of_and_nothing_is_retried(served, 
     assert {task["empirical_policy"]["retries"] or 0 for task in tasks} == {0}
 
 
+@pytest.mark.thorough
 def test_the_flow_in_the_users_own_prefect(served, project):
     (script,) = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/guides/platform.md").read_text("utf-8"), re.DOTALL

@@ -202,6 +202,7 @@ def test_huge_amounts_add_up(project):
     assert variance > 1e40
 
 
+@pytest.mark.thorough
 def test_explain_and_verify_need_no_original_file(project):
     project.configure(policies='segments = ["product"]', analyses=None)
     project.value("2025-06-30")

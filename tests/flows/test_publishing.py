@@ -104,6 +104,7 @@ def test_a_killed_run_leaves_the_old_result_or_the_new(
 
 
 @posix
+@pytest.mark.thorough
 def test_a_kill_between_the_two_renames_is_mended(rerun):
     old = rerun.reserve()
     subprocess.run(
@@ -160,6 +161,7 @@ def test_only_a_folder_that_cannot_be_flushed_is_let_pass(tmp_path, monkeypatch)
         disk.flush(tmp_path)
 
 
+@pytest.mark.thorough
 def test_the_database_does_not_grow_by_a_block_a_night(project):
     sizes = []
     for day in range(1, 6):
@@ -347,6 +349,7 @@ def test_retention_drops_detail_and_keeps_totals(project):
     assert len(list((project.out / ".spare/policies").iterdir())) <= 2
 
 
+@pytest.mark.thorough
 def test_one_mistaken_date_far_ahead_drops_nothing(project):
     project.configure("keep_detail_days = 30")
     for day in ("2025-12-01", "2025-12-02", "2035-12-03"):

@@ -120,6 +120,7 @@ def test_a_count_is_that_many_rows_in_every_analysis(project):
         assert counted == approx(listed, rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_nothing_is_unexplained_a_year_on(project):
     project.write(
         "policies.csv", books.as_frame(schemes.random_book(4, date(2024, 12, 31), 80, youngest=55))

@@ -26,6 +26,7 @@ def accounts(project, first=OPENING, last=CLOSING, **options):
     return items
 
 
+@pytest.mark.thorough
 def test_a_named_basis_has_the_analyses_of_a_run_of_its_own(tmp_path):
     named, alone = Project(tmp_path / "named"), Project(tmp_path / "alone")
     members, segments = (

@@ -26,7 +26,6 @@ base_year = 2012
 """
 
 
-@pytest.mark.thorough
 def test_a_named_basis_gives_what_a_run_of_its_own_would(project):
     policies = [
         p | {"life_id": str(n // 2)} for n, p in enumerate(pensions.random_book(2, DAY, 40))

@@ -122,7 +122,8 @@ def test_exact_fund_of_a_book_that_is_grouped(project):
 
 
 @pytest.mark.parametrize(
-    ("lives", "sigma"), [(2, 0.0866), thorough(30, 0.0866), (400, 0.0866), thorough(40, 0.3)]
+    ("lives", "sigma"),
+    [(2, 0.0866), thorough(30, 0.0866), thorough(400, 0.0866), thorough(40, 0.3)],
 )
 def test_systematic_fund_matches_simulation(project, lives, sigma):
     policy = {"age": 70, "sex": "M", "annual_amount": 1000.0, "frequency": "4"}

@@ -172,6 +172,7 @@ def test_nothing_is_unexplained_and_escalation_is_no_data_change(project, start,
     ).item()
 
 
+@pytest.mark.thorough
 def test_back_filling_keeps_the_next_date_right(project):
     project.configure(analyses=["movements", "experience"])
     for day in ("2025-01-31", "2025-12-31", "2025-06-30"):
