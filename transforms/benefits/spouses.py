@@ -19,9 +19,13 @@ def entry_of(policies: pl.DataFrame, basis: Basis) -> pl.Series:
     return first_match(policies, basis.conditions["spouses"])
 
 
-def is_assumed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
+def has_no_second_life(day: date) -> pl.Expr:
     """A row that records a spouse's death has had its second life."""
-    alone = ~has_life("_2") & ~is_dead("_2", day) & ~is_dead("", day)
+    return ~has_life("_2") & ~is_dead("_2", day)
+
+
+def is_assumed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
+    alone = has_no_second_life(day) & ~is_dead("", day)
     return policies.select(alone).to_series() & entry_of(policies, basis).is_not_null()
 
 

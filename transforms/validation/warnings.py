@@ -23,7 +23,7 @@ from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.member_share import is_on_member_share
 from dewitt.transforms.benefits.members import IS_AT_LEAVING, follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
-from dewitt.transforms.benefits.spouses import entry_of
+from dewitt.transforms.benefits.spouses import entry_of, has_no_second_life
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 from dewitt.transforms.reading.files.wording import squeezed
 
@@ -100,7 +100,7 @@ def book_notes(policies: pl.LazyFrame, basis: Basis, day: date) -> Iterator[str]
     level = policies.filter(IS_AT_LEAVING, pl.col("revaluation").is_null())
     yield from counted(level, "An amount at leaving has no revaluation, and does not grow")
     if basis.spouses:
-        alone = is_dead("", day) & ~has_life("_2") & ~is_dead("_2", day)
+        alone = has_no_second_life(day) & is_dead("", day)
         dead = policies.filter(alone, pl.col("spouse_probability", "survivor_share").ne_missing(0))
         rows = dead.collect()
         yield from counted(
