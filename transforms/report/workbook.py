@@ -122,7 +122,7 @@ def _write(sheet: Any, style: Any, tables: Sequence[Table], left: int) -> Counte
                     )
                 else:
                     sheet.write_string(number, left + at, str(cell), style(text_wrap=True, **own))
-                    heights |= Counter({number: len(wrap(str(cell), widths[at] - 3))})
+                    heights[number] = max(heights[number], len(wrap(str(cell), widths[at] - 3)))
         number += 2
         for line in (line for note in table.notes for line in wrap(note, sum(widths))):
             sheet.write_string(number, left, line, style(font_color=GREY))
