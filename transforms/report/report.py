@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from dewitt.schemas.basis import MAIN
 from dewitt.schemas.basis_settings import Document
+from dewitt.schemas.market_tables import FUNDING
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.transforms.lake.valuation import Valuation
 
@@ -23,6 +25,11 @@ class Report:
     @cached_property
     def book(self) -> dict[str, Any]:
         return self.valuation.read(PORTFOLIO).row(0, named=True)
+
+    @cached_property
+    def funding(self) -> dict[str, Any] | None:
+        """On the main basis, if there are assets."""
+        return next(self.valuation.read(FUNDING).filter(basis=MAIN).iter_rows(named=True), None)
 
     @cached_property
     def run(self) -> dict[str, Any]:

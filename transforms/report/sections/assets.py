@@ -6,7 +6,7 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import SURPLUS_MOVEMENTS
 from dewitt.schemas.basis import MAIN
-from dewitt.schemas.market_tables import ADEQUACY, ASSET_VALUES, FUNDING, HEDGING
+from dewitt.schemas.market_tables import ADEQUACY, ASSET_VALUES, HEDGING
 from dewitt.transforms.report.exhibits import Row, Section, Table, Total, chance_of, percent
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import dated
@@ -16,9 +16,8 @@ _KINDS = {"bond": "Bonds", "cash": "Cash", "growth": "Growth assets"}
 
 def funding(report: Report) -> Section | None:
     valuation, reserve = report.valuation, report.words.reserve
-    if (found := valuation.read(FUNDING).filter(basis=MAIN)).is_empty():
+    if not (position := report.funding):
         return None
-    position = found.row(0, named=True)
     kinds = valuation.read(ASSET_VALUES).group_by("kind").agg(pl.sum("value")).sort("kind")
     held: list[tuple[str, float]] = [(_KINDS[kind], value) for kind, value in kinds.rows()]
     held += [("Insured benefits", position["insured"])] * bool(position["insured"])

@@ -9,7 +9,6 @@ from dewitt.schemas.analysis_tables import (
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
 )
-from dewitt.schemas.market_tables import FUNDING
 from dewitt.schemas.results import WHOLE_BOOK
 from dewitt.schemas.settings import in_percent
 from dewitt.transforms.report import charts
@@ -33,15 +32,21 @@ def _funds(report: Report) -> pl.DataFrame:
     return report.valuation.read(FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)
 
 
+def _headline_method(rows: pl.DataFrame) -> str:
+    return "all" if "all" in rows["method"] else "exact"
+
+
 def headline_fund(report: Report) -> tuple[float, str]:
     """The one fund of the first screen, and what it means."""
-    found = dict(_funds(report).filter(confidence=0.95).select("method", "fund").rows())
-    if "all" in found:
-        return found["all"], (
+    rows = _funds(report).filter(confidence=0.95)
+    method = _headline_method(rows)
+    fund = dict(rows["method", "fund"].rows()).get(method, report.book["fund_95"])
+    if method == "all":
+        return fund, (
             "Held in cash, this is enough 19 times in 20. It allows for how long people live, "
             "and for interest and inflation."
         )
-    return found.get("exact", report.book["fund_95"]), (
+    return fund, (
         "This is enough 19 times in 20 if the basis is right. It allows only for chance in who "
         "dies when."
     )
@@ -56,7 +61,7 @@ def funds(report: Report) -> Section | None:
         for method, level, amount in rows["method", "confidence", "fund"].rows()
     }
     levels, methods = sorted(set(rows["confidence"])), [m for m in RISKS if (m, 0.95) in fund]
-    headline = "all" if "all" in methods else "exact"
+    headline = _headline_method(rows)
     ladder: list[Row] = [[f"Nothing: the {reserve}", *[report.money(report.reserve)] * len(levels)]]
     for method in methods:
         amounts = (report.money(fund[method, level]) for level in levels)
@@ -130,7 +135,7 @@ def sensitivities(report: Report) -> Section | None:
         ]
         for row in rows.to_dicts()
     ]
-    surplus = map(report.money, report.valuation.read(FUNDING)["surplus"][: int(has_assets)])
+    surplus = [report.money(report.funding["surplus"])] if has_assets and report.funding else []
     lines.insert(0, Total(["As valued", report.money(report.reserve), "", *surplus]))
     headings = ["Scenario", reserve.capitalize(), "Change", *["Surplus"] * has_assets]
     axis = report.in_money(f"change in the {reserve}")

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dewitt.schemas.market_tables import ADEQUACY, FUNDING
+from dewitt.schemas.market_tables import ADEQUACY
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.transforms.report.exhibits import Figure, chance_of, percent
 from dewitt.transforms.report.report import Report
@@ -40,7 +40,7 @@ def answers(report: Report) -> list[Answer]:
     meaning = f"The value today of the {what} that are expected to be paid"
     meaning += ", on the main basis." if valuation.config.bases else "."
     found = [Answer(words.reserve.capitalize(), report.money(report.reserve), meaning)]
-    for row in valuation.read(FUNDING).head(1).to_dicts():
+    if row := report.funding:
         assets, gap = (report.amount(abs(row[n]), roughly=True) for n in ("assets", "surplus"))
         meaning = (
             f"The assets of {assets} as a share of the {words.reserve}. "
