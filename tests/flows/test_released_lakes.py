@@ -36,3 +36,11 @@ def test_the_lake_of_format_2_opens(project):
     )
     project.value("2026-01-31")
     assert unexplained(project) == approx(0, abs=1e-5)
+
+
+def test_the_lake_of_format_3_opens(project):
+    """It has tranches, members in service, cash, an exit, a reject, assets and markets."""
+    opens(project, "lake-format-3", "A5")
+    assert project.reserve() == approx(3_905_351.58, abs=0.005)
+    assert project.sql("select count(*) from policy_values").item() == 68
+    assert project.sql("select reason from exits").item() == "transfer out"

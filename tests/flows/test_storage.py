@@ -6,11 +6,12 @@ import os
 import secrets
 import subprocess
 import sys
+import tarfile
 from datetime import date
 
 import polars as pl
 import pytest
-from conftest import BOOK, DEWITT, Project, thorough
+from conftest import BOOK, DEWITT, ROOT, Project, thorough
 from pytest import approx
 from servers import S3_KEYS, Relay, free_port, running_s3
 
@@ -219,3 +220,16 @@ def test_workers_need_no_shared_disk(remote, tmp_path):
     assert remote.sql(query)["amount"].to_list() == approx(
         local.sql(query)["amount"].to_list()
     ) and not strays(remote)
+
+
+def test_the_bucket_of_format_3_opens(remote):
+    with tarfile.open(ROOT / "tests/fixtures/bucket-format-3.tar.xz") as archive:
+        for entry in filter(tarfile.TarInfo.isfile, archive):
+            key = entry.name.removeprefix("./")
+            storage.write(f"{remote.address}/{key}", archive.extractfile(entry).read())
+    assert dates(remote) == ["2025-06-30", "2025-12-31"]
+    assert remote.run("verify").out.endswith("is reproduced from the lake.\n")
+    remote.configure(f'output = "{remote.address}"', analyses=["movements"])
+    remote.value("2026-01-31")
+    assert remote.sql("select count(*) from policy_values").item() == 11
+    assert dates(remote) == ["2025-06-30", "2025-12-31", "2026-01-31"] and not strays(remote)
