@@ -147,12 +147,14 @@ class Departure:
 @dataclass(frozen=True)
 class Index:
     """A price index: I(t) is one over the discount factor of `curve`, which is `age` days old.
-    `history` has its levels up to the valuation date, in order."""
+    `history` has its levels up to the valuation date, in order. If its last level is only the one
+    that was `expected_days_ago`, the increases too are as they were expected then."""
 
     curve: Curve
     volatility: float = 0.0
     age: int = 0
     history: tuple[tuple[date, float], ...] = ()
+    expected_days_ago: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,6 +251,11 @@ class Basis:
     @property
     def indexed_rules(self) -> list[str]:
         return [name for name, rule in self.increases.items() if rule.index]
+
+    @property
+    def rules_with_history(self) -> list[str]:
+        known = [name for name, index in self.inflation.items() if index.history]
+        return [name for name, rule in self.increases.items() if rule.index in known]
 
 
 def in_basis(name: str) -> str:

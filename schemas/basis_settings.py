@@ -93,7 +93,7 @@ class InflationSettings(CurveSettings):
     volatility: float = Field(default=0.0, ge=0, le=0.2)
     """The standard deviation of one year's inflation, which matters under a floor or a cap."""
     history: str | None = None
-    """A file of the index's past levels, by which `amount_at_leaving` is revalued."""
+    """A file of the index's past levels, for amounts at leaving and the coming increase."""
     history_column: str | None = None
     """The heading or series in that file, where it has several."""
 

@@ -21,6 +21,11 @@ def price(index, t):
 def expected_increase(rule, basis, t):
     index = basis.inflation[rule["index"]]
     mean, sigma = price(index, t) / price(index, t - 1), index.get("volatility", 0)
+    months = max(0, math.floor(round(12 * t, 9)))
+    if (levels := basis.histories.get(rule["index"])) and months < 12:
+        last = max(day for day in levels if day <= basis.day)
+        known = levels[last] / levels[add_months(last, months - 12)]
+        mean, sigma = price(index, months / 12) * known, sigma * math.sqrt(months / 12)
     low, high = 1 + rule.get("floor", -0.9), 1 + rule.get("cap", 9)
     if not sigma:
         return min(max(mean, low), high) - 1

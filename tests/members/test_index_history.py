@@ -3,6 +3,7 @@
 from datetime import date
 
 import pytest
+from pytest import approx
 
 from dewitt.schemas.basis_settings import InflationSettings
 from dewitt.schemas.errors import InputError
@@ -72,3 +73,29 @@ def test_layouts(tmp_path, text, column):
 def test_refusals(tmp_path, text, column, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text, column)
+
+
+def test_a_rise_in_prices_that_is_known_sets_the_next_increase(project):
+    """Prices rose by 10% in 2025, which is beyond the cap. The movements put that down to inflation."""
+    levels = {(2023 + m // 12, m % 12 + 1): 100 * 1.1 ** (max(m - 23, 0) / 12) for m in range(36)}
+    project.write(
+        "cpi.csv", "month,index\n" + "".join(f"{y}-{m:02},{x}\n" for (y, m), x in levels.items())
+    )
+    project.write(
+        "policies.csv",
+        "policy_id,birth_date,start_date,annual_amount,increases\nP,1955-01-01,2020-01-01,1000,lpi\n",
+    )
+    rule = '[increases.lpi]\nindex = "cpi"\nfloor = 0.0\ncap = 0.05\n'
+    index = "[inflation.cpi]\nrate = 0.02\n"
+    project.configure(rest=f"{rule}declared = {{ 2026 = 0.05 }}\n{index}")
+    project.value()
+    declared = project.reserve()
+    project.configure(rest=f'{rule}{index}history = "cpi.csv"', analyses=["movements"])
+    project.value("2025-01-31")
+    project.value()
+    assert project.reserve() == approx(declared, rel=1e-12)
+    steps = dict(project.sql("select step, amount from latest_movements").rows())
+    # In January, eleven months were expected at 2% a year, and one was known.
+    expected = 1.02 ** (11 / 12) * 1.1 ** (1 / 12)
+    assert steps["inflation"] == approx(declared * (1 - expected / 1.05), rel=1e-9)
+    assert [steps["unexplained"], steps["inflation_basis"]] == approx([0, 0], abs=1e-7)

@@ -1,9 +1,11 @@
 """Price indices, and the increases and revaluation that follow them. Times are in days."""
 
 import math
+from bisect import bisect_right
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,16 +16,56 @@ from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.settings import in_percent
 
 from .arithmetic import Floats, Integers, look_up
-from .calendar import YEAR
+from .calendar import MONTH, YEAR, day_number_of
 from .interest import discount
 
-_erfc = np.vectorize(math.erfc)
+_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 def prices(curve: Curve, times: NDArray[np.int64]) -> Floats:
     """I(t). Before time 0 it is carried back at its first rate."""
     factors = pl.DataFrame({"time": times}).select(discount(curve, pl.col("time")))
     return np.asarray(1 / factors.to_series().to_numpy())
+
+
+class PriceYear(NamedTuple):
+    """The year of prices that sets each increase. Its rise is the one that is `known` already,
+    times the one still to come, which is from the time at which it `opens` until it `closes`."""
+
+    known: Floats
+    opens: Integers
+    closes: Integers
+
+    @property
+    def share_of_volatility(self) -> Floats:
+        return np.sqrt((self.closes - self.opens) / YEAR)
+
+
+def price_years(index: Index, times: Integers, today: int) -> PriceYear:
+    """For increases at these times. `today` is the day number of time 0."""
+    then, history = 0, index.history
+    if index.expected_days_ago is not None:
+        then, history = -index.expected_days_ago, history[:-1]
+    # A basis that is built in Python is not of any one date.
+    history = history[: bisect_right(history, today, key=lambda level: day_number_of(level[0]))]
+    if not history:
+        return PriceYear(np.ones(times.shape), times - YEAR, times)
+
+    months = np.array([day.year * 12 + day.month for day, _ in history])
+    levels = np.array([level for _, level in history])
+    months_ahead = ((times - then) // MONTH).clip(0)
+    months_ago = ((then - times) // MONTH).clip(0)
+    last_month = months[-1] - months_ago
+    first_month = last_month - 12 + months_ahead
+    first, last = (
+        levels[np.searchsorted(months, month, "right") - 1] for month in (first_month, last_month)
+    )
+    is_partly_known = (months_ahead < 12) & (first_month >= months[0])
+    return PriceYear(
+        np.where(is_partly_known, last / first, 1.0),
+        np.where(is_partly_known, then, times - YEAR),
+        np.where(is_partly_known, then + months_ahead * MONTH, times),
+    )
 
 
 def increases(rule: IncreaseRule, basis: Basis, times: Integers, today: int) -> Floats:
@@ -34,10 +76,22 @@ def increases(rule: IncreaseRule, basis: Basis, times: Integers, today: int) -> 
         forward, place = _forward_inflation(index)
         expected = expected_increase(rule, forward, index.volatility)
         rates = expected[place[(times + index.age).clip(0, len(place) - 1)]]
+        if index.history:
+            soon = times < YEAR
+            rates[soon] = _partly_known_increases(rule, index, times[soon], today)
     return as_declared(rule, rates, times + today)
 
 
-def expected_increase(rule: IncreaseRule, forward: Floats, volatility: float) -> Floats:
+def _partly_known_increases(
+    rule: IncreaseRule, index: Index, times: Integers, today: int
+) -> Floats:
+    year = price_years(index, times, today)
+    opening, closing = (prices(index.curve, time + index.age) for time in (year.opens, year.closes))
+    volatility = index.volatility * year.share_of_volatility
+    return expected_increase(rule, year.known * closing / opening, volatility)
+
+
+def expected_increase(rule: IncreaseRule, forward: Floats, volatility: Floats | float) -> Floats:
     """The year's forward inflation, plus an option at the floor, less one at the cap."""
     floor, cap = rule.floor, rule.cap
     raised = forward if floor is None else 1 + floor + _call(forward, 1 + floor, volatility)
@@ -59,13 +113,15 @@ def _forward_inflation(index: Index) -> tuple[Floats, Integers]:
     return np.unique(forward.round(15), return_inverse=True)
 
 
-def _call(forward: Floats, strike: float, volatility: float) -> Floats:
+def _call(forward: Floats, strike: float, volatility: Floats | float) -> Floats:
     """Black's formula for one year: F·N(d) − K·N(d − σ), with d = ln(F/K)/σ + σ/2."""
-    if not volatility:
-        return np.maximum(forward - strike, 0.0)
-    d = np.log(forward / strike) / volatility + volatility / 2
-    above, paid = (_erfc(-x / math.sqrt(2)) / 2 for x in (d, d - volatility))
-    return np.asarray(forward * above - strike * paid)
+    value, sigma = np.maximum(forward - strike, 0.0), np.broadcast_to(volatility, forward.shape)
+    uncertain = sigma > 0
+    forward, sigma = forward[uncertain], sigma[uncertain]
+    d = np.log(forward / strike) / sigma + sigma / 2
+    above, paid = (_erfc(-x / math.sqrt(2)) / 2 for x in (d, d - sigma))
+    value[uncertain] = forward * above - strike * paid
+    return value
 
 
 def revaluation(rule: IncreaseRule, basis: Basis, times: Integers) -> Floats:

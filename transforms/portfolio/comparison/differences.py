@@ -73,8 +73,7 @@ def stages(
             for name, rows in changes.items()
             if rows.any()
         ]
-        # An amount at leaving follows the index's history, though no column changes.
-        revalued = step == "inflation" and policies["amount_at_leaving"].count()
+        revalued = step == "inflation" and policies.select(roll.period.follows_history.any()).item()
         if revalued or any(not column.equals(policies[column.name]) for column in taken):
             found.append((step, policies := policies.with_columns(taken)))
     return found

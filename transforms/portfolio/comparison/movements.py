@@ -123,7 +123,7 @@ def _rolled_values(
         | roll.died[""]
         | roll.died["_2"]
         | ~(new["annual_amount"] > 0).fill_null(False)
-        | roll.policies["amount_at_leaving"].is_not_null()
+        | roll.policies.select(period.follows_history).to_series()
         | period.rebases
         | _has_chosen(roll)
     )
@@ -134,7 +134,7 @@ def _rolled_values(
     value *= roll.policies["annual_amount"] / new["annual_amount"]
     rows, chosen = in_full.arg_true(), _has_chosen(roll).arg_true()
     left, redescribed = (value.clone().scatter(rows, found) for found in roll.values(rows))
-    redescribed.scatter(chosen, _on_old_basis(roll.policies[chosen], period))
+    redescribed.scatter(chosen, _on_old_basis(roll.policies[chosen], period.as_expected))
     return pl.DataFrame({"left": left, "redescribed": redescribed})
 
 
@@ -193,8 +193,7 @@ def continuing(
     for step, found in found_in:
         changed = changed_fields(expected, found, period)
         if step == "inflation":
-            at_leaving = found["amount_at_leaving"].is_not_null() & stays
-            changed = changed.with_columns(at_leaving)
+            changed = changed.with_columns(found.select(history=period.follows_history & stays))
         revalued = _revalued(value, expected, found, changed, period)
         steps[step] += revalued - value
         expected, value = found, revalued

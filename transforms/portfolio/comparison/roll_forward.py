@@ -17,6 +17,7 @@ from dewitt.transforms.benefits.ageing import aged
 from dewitt.transforms.benefits.contract import DATES, OUTSTANDING, START, with_calendar
 from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
+from dewitt.transforms.benefits.members import IS_AT_LEAVING
 from dewitt.transforms.portfolio.sql.queries import sums_by
 from dewitt.transforms.portfolio.valuing.values import batches, epvs
 
@@ -42,6 +43,13 @@ class Period:
         return self.basis.age_basis != "exact" or self.basis.selects
 
     @property
+    def follows_history(self) -> pl.Expr:
+        """Whether a policy's value moves with an index's history, though no column changes."""
+        basis = self.rolled_basis
+        known = basis.rules_with_history
+        return IS_AT_LEAVING | pl.col("increases").is_in(known).fill_null(False)
+
+    @property
     def rolled_basis(self) -> Basis:
         """The old basis at the new date, with any new rule, index or history. What is due on that
         date follows the new convention."""
@@ -52,6 +60,7 @@ class Period:
                 index,
                 age=self.days * (len(index.curve.terms) > 1),
                 history=new.inflation.get(name, index).history or index.history,
+                expected_days_ago=new.inflation.get(name, index).expected_days_ago,
             )
             for name, index in old.inflation.items()
         }
@@ -69,10 +78,13 @@ class Period:
         """With each history going on as the old basis expected."""
         indices = dict(self.next_basis.inflation)
         for name, index in self.basis.inflation.items():
-            if index.history:
-                level = index.history[-1][1] / discount_at(index.curve, self.days)
-                history = (*index.history, (self.end, level))
-                indices[name] = replace(indices.get(name, index), history=history)
+            history = index.history
+            if history:
+                level = history[-1][1] / discount_at(index.curve, self.days)
+                history = (*history, (self.end, level))
+            indices[name] = replace(
+                indices.get(name, index), history=history, expected_days_ago=self.days
+            )
         return replace(self, next_basis=replace(self.next_basis, inflation=indices))
 
 

@@ -92,12 +92,13 @@ class Projection:
             rule, times = self.basis.increases[name], day + (YEARS[: self.years] - 1) * YEAR
             usual = rates = inflation.increases(rule, self.basis, times, self.today)[:, None]
             if rule.index and rule.index in paths.prices:
-                logs, volatility = (
-                    paths.prices[rule.index],
-                    self.basis.inflation[rule.index].volatility,
+                logs, index = paths.prices[rule.index], self.basis.inflation[rule.index]
+                year = inflation.price_years(index, times, self.today)
+                to_come = np.exp(at_times(logs, year.closes) - at_times(logs, year.opens))
+                volatility = index.volatility * year.share_of_volatility * paths.is_volatile
+                rates = inflation.expected_increase(
+                    rule, year.known[:, None] * to_come, volatility[:, None]
                 )
-                forward = np.exp(at_times(logs, times) - at_times(logs, times - YEAR))
-                rates = inflation.expected_increase(rule, forward, volatility * paths.is_volatile)
                 rates = inflation.as_declared(rule, rates, times + self.today)
             so_far = ((1 + rates) / (1 + usual)).cumprod(axis=0)
             later = (np.exp(at_times(paths.discounts, times + n * YEAR)) for n in range(3))
