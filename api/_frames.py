@@ -35,8 +35,8 @@ from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
+from dewitt.transforms.validation.doubts import term_warnings
 from dewitt.transforms.validation.rows import validate
-from dewitt.transforms.validation.warnings import term_warnings
 
 from . import formulas
 from ._basis import at_rate, flat_rate, warn

@@ -20,7 +20,7 @@ from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.extracts.records import Records, open_records
 from dewitt.transforms.reading.files.wording import listed, squeezed
-from dewitt.transforms.validation.warnings import counted
+from dewitt.transforms.validation.doubts import counted
 
 from .ingest import check_currencies
 from .rejects import ORIGIN, told, write_rejects

@@ -9,8 +9,8 @@ from dewitt.flows.run.record import Record
 from dewitt.schemas.policies import DEATH, EXIT_NAMES, HAS_LEFT, row_id
 from dewitt.schemas.results import LINKS, LISTED_EXITS, POLICIES, REJECTS
 from dewitt.transforms.benefits.members import listed_exits, with_exits_so_far
+from dewitt.transforms.validation.doubts import counted
 from dewitt.transforms.validation.rows import duplicate_faults, validate_exits
-from dewitt.transforms.validation.warnings import counted
 
 from .ledger import Ledger
 from .rejects import ORIGIN

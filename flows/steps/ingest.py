@@ -20,8 +20,8 @@ from dewitt.transforms.portfolio.valuing.values import value_policies
 from dewitt.transforms.reading.files.numbers import are_mixed
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.threads import in_threads
+from dewitt.transforms.validation.doubts import book_notes, book_warnings, counted
 from dewitt.transforms.validation.rows import validate
-from dewitt.transforms.validation.warnings import book_notes, book_warnings, counted
 
 from . import limits
 from .exits import checked_exits, mark_exits

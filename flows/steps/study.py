@@ -10,7 +10,7 @@ from dewitt.schemas.results import POLICIES
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.experience import study
 from dewitt.transforms.portfolio.sql.queries import totals
-from dewitt.transforms.validation.warnings import counted
+from dewitt.transforms.validation.doubts import counted
 
 
 def study_table(

@@ -22,10 +22,10 @@ from .cells import Style, parse_column, trimmed, unreadable
 from .fields import Field
 from .findings import Findings
 from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, lists_exits, map_headers, modal_warning
-from .ignored import cell_warning, header_warning, not_valued, option_warnings, total_if_money
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
 from .tranches import Matcher, Tranche, as_read, columns_read
+from .unread import cell_warning, header_warning, not_valued, option_warnings, total_if_money
 
 FAULTS = pl.Schema({"row": pl.Int64(), TRANCHE: TEXT, "field": TEXT, "reason": TEXT})
 ByField = dict[Field, pl.Series]
