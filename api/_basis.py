@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -30,6 +30,7 @@ from dewitt.schemas.basis_settings import (
     MortalitySettings,
 )
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import Notice
 from dewitt.schemas.settings import Code, When
 from dewitt.transforms.reading.basis import (
     read_age_tables,
@@ -59,9 +60,9 @@ def checked(model: type[Model], **settings: object) -> Model:
         raise explained(error, model) from None
 
 
-def warn(notices: Sequence[str]) -> None:
+def warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
-        warnings.warn(notice, stacklevel=3)
+        warnings.warn(str(notice), stacklevel=3)
 
 
 @contextmanager
@@ -92,10 +93,11 @@ def table(
     extend_to: int | None = None,
     years: str | None = None,
     select_by: str | None = None,
+    measure: str | None = None,
 ) -> MortalityTable:
     """From a file, a bundled name, `soa:NNNN`, or rates by age. Its rates are in `.rates`."""
     choice = {"sheet": sheet, "column": column, "where": where, "scale": scale, "years": years}
-    found = _read_table(source, extend_to=extend_to, select_by=select_by, **choice)
+    found = _read_table(source, extend_to=extend_to, select_by=select_by, measure=measure, **choice)
     warn(found.notices)
     return found
 

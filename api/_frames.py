@@ -14,6 +14,7 @@ import polars as pl
 from dewitt.schemas.basis import MAIN, MAX_YEARS, Basis
 from dewitt.schemas.benefit_rules import IN_USE
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import DOUBTS, Notice, stop_at_doubts
 from dewitt.schemas.own_columns import own_columns
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
@@ -23,6 +24,7 @@ from dewitt.schemas.policies import (
     policies_held,
 )
 from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.schemas.results import POLICY_VALUES, quantile_column
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.spouses import (
@@ -31,15 +33,17 @@ from dewitt.transforms.benefits.spouses import (
     with_second_lives,
 )
 from dewitt.transforms.portfolio.valuing.values import value_policies
+from dewitt.transforms.reading.basis import notices_of
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
-from dewitt.transforms.validation.doubts import term_warnings
+from dewitt.transforms.validation.book import Book
+from dewitt.transforms.validation.doubts import book_notices, term_notices
 from dewitt.transforms.validation.rows import validate
 
 from . import formulas
-from ._basis import at_rate, flat_rate, warn
+from ._basis import at_rate, checked, flat_rate, warn
 from ._foreign import Frame, to_polars, with_columns
 from ._neutral import USUAL_RETIREMENT_AGE, neutral_factors
 
@@ -47,6 +51,15 @@ FAULTS_SHOWN = 8
 
 
 def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataFrame:
+    """Policies whose terms were typed one by one, so that only the basis can leave a doubt."""
+    policies, book, _ = _read(frame, basis, day, PolicySettings(files=[""]))
+    warn(term_notices(book))
+    return policies
+
+
+def _read(
+    frame: pl.DataFrame, basis: Basis, day: datetime.date, settings: PolicySettings
+) -> tuple[pl.DataFrame, Book, list[Notice]]:
     """A frame read and checked just as an extract is. Any fault is an error."""
     # An id of our own means that no row is taken for a blank, a note or a total.
     frame = _with_deferral(frame.with_columns(policy_id=pl.int_range(pl.len())), day)
@@ -54,7 +67,7 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
     deferral = frame.select(pl.col("^deferred_years$"))
     frame = frame.drop(deferral.columns)
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
-    findings, settings = Findings(), PolicySettings(files=[""])
+    findings = Findings()
     own = own_columns(basis.matched_columns, bool(basis.increases), bool(basis.actives))
     matcher = partial(is_matched, bases=[basis])
     try:
@@ -63,16 +76,13 @@ def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataF
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
         raise InputError(re.sub(r"Under \[policies\].*", plainly, str(error))) from None
-    warn([re.sub(r"\. Map it.*", ".", warning) for warning in findings.warnings])
     for rows, unread, *_ in extract.batches():
         policies, faults = validate(rows, unread, {MAIN: basis}, day)
         if faults.is_empty():
-            warn(
-                list(
-                    term_warnings(policies.lazy().with_columns(file=pl.lit("policies")), basis, day)
-                )
-            )
-            return policies.with_columns(*deferral, policies_held())
+            findings.conclude(settings)
+            placed = policies.lazy().with_columns(file=pl.lit("policies"))
+            book = Book(placed, {MAIN: basis}, {"policies": settings}, day)
+            return policies.with_columns(*deferral, policies_held()), book, findings.notices
         form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
         lines = [
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
@@ -125,14 +135,30 @@ def value(
     basis: Basis,
     date: datetime.date | None = None,
     quantiles: Sequence[float] = (),
+    *,
+    accept: bool | Sequence[str] = False,
+    **settings: Any,
 ) -> Frame:
     """A polars, pandas or pyarrow frame, with the figures of `policy_values` added. The default
-    date is today."""
-    day = checked_date(date)
-    figures = value_policies(
-        validated(to_polars(policies), basis, day), basis, day, checked_levels(quantiles)
-    )
-    return with_columns(policies, figures)
+    date is today.
+
+    A doubt raises `InputError`, unless `accept` is true or has its code. `settings` are keys of
+    `[policies]`, such as `ignore`.
+    """
+    day, levels, frame = checked_date(date), checked_levels(quantiles), to_polars(policies)
+    reading = checked(PolicySettings, **settings | {"files": [""]})
+    if reading.has_members:
+        raise InputError("A frame has a row for each policy. Leave out sources and tranches.")
+    # The figures of an earlier call are replaced.
+    figures = {*POLICY_VALUES.schema, *map(quantile_column, levels)}
+    frame = frame.drop(figures - {*POLICY_NAMES, *basis.matched_columns, "status"}, strict=False)
+    valid, book, notices = _read(frame, basis, day, reading)
+    notices += book_notices(book)
+    accepted = accept if isinstance(accept, Sequence) else DOUBTS if accept else ()
+    ending = "Give a key of [policies] or `accept` as an argument of `value`."
+    stop_at_doubts([*notices_of(basis), *notices], accepted, ending)
+    warn(notice for notice in notices if notice.place)
+    return with_columns(policies, value_policies(valid, basis, day, levels))
 
 
 def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) -> pl.DataFrame:

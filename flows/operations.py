@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from dewitt.schemas.addresses import is_address
 from dewitt.schemas.errors import DewittError, InputError
+from dewitt.schemas.notices import Notice
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.reading.configuration import read_config
 from dewitt.transforms.storage import fetched
@@ -49,18 +50,22 @@ def value(
         return with_output(config, work, writes=True)
 
 
-def withdraw(config: Path, day: date) -> list[str]:
+def withdraw(config: Path, day: date) -> list[Notice]:
     with _followed(config, Runner(), f"{day} is withdrawn"):
         return with_output(config, lambda output: pipeline.withdraw(output, day), writes=True)
 
 
-def check(config: Path, day: date, record: Record, then: Callable[[Run], Returned]) -> Returned:
+def check(
+    config: Path, day: date, record: Record, accept: bool, then: Callable[[Run], Returned]
+) -> Returned:
     """Read and validate the inputs, and do something with them before they are thrown away."""
 
     def work(output: Output) -> Returned:
         vars(record).update(vars(Record()))
-        with pipeline.checked_inputs(Run.of(config, day, output), Runner(), record) as run:
-            return then(run)
+        with pipeline.checked_inputs(Run.of(config, day, output, accept), Runner(), record) as run:
+            result = then(run)
+            record.stop_at_doubts()
+            return result
 
     return with_output(config, work, writes=True)
 

@@ -14,6 +14,7 @@ from dewitt.schemas.analysis_tables import MOVEMENTS
 from dewitt.schemas.basis import MAIN, in_basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_tables import ASSETS
+from dewitt.schemas.notices import open_doubts
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, REJECTS
 from dewitt.schemas.settings import nearest
@@ -21,7 +22,7 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.accounts.bridge import bridge
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated, reconcile
-from dewitt.transforms.reading.basis import read_basis
+from dewitt.transforms.reading.basis import notices_of, read_basis
 from dewitt.transforms.reading.configuration import for_date, read_config
 from dewitt.transforms.validation.benefits import benefit_faults
 from dewitt.transforms.validation.coverage import coverage_faults
@@ -126,9 +127,12 @@ def _applied(stored: Valuation, source: Path, name: str, folder: Path) -> Valuat
     for table in (POLICIES, REJECTS, LISTED_EXITS, ASSETS):
         if stored.files(table):
             mirror(stored.lake.folder(table, stored.day), again.lake.folder(table, stored.day))
-    again.write_bases(
-        {each: read_basis(config, source.parent, stored.day, each) for each in config.basis_names}
-    )
+    read = {
+        each: read_basis(config, source.parent, stored.day, each) for each in config.basis_names
+    }
+    again.write_bases(read)
+    for notice in open_doubts(notices_of(read[name], name), now.accept):
+        warnings.warn(str(notice), stacklevel=2)
     _check_applies(again)
     if config.shares_expenses:
         count_policies_held(again)

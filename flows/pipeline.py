@@ -9,7 +9,8 @@ from datetime import date
 from pathlib import Path
 
 from dewitt.schemas.analysis_tables import EXPERIENCE
-from dewitt.schemas.errors import DamagedLakeError, InputError
+from dewitt.schemas.errors import DamagedLakeError
+from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.results import CONTROLS, NOTICES, PORTFOLIO, RUNS
 from dewitt.schemas.tables import COMPARISONS, LOGS, TABLES
 from dewitt.transforms.assumptions.changes import changes_of_bases
@@ -21,7 +22,7 @@ from dewitt.transforms.portfolio.comparison.controls import against_today
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
 from .run.context import Output, Run, Runner, staged_in
-from .run.record import Record, intact, published, published_run
+from .run.record import Record, intact, notice_rows, published, published_run
 from .run.result import Result, result_of
 from .run.scratch import Scratch
 from .steps.assets import ingest_assets
@@ -32,7 +33,6 @@ from .steps.controls import Checked, control, restate_controls
 from .steps.ingest import ingest_policies
 from .steps.rejects import check_rejects
 
-_ACCEPT = "Nothing was published. If this is right, run again with --accept."
 RESULTS = [table for table in TABLES if table not in LOGS]
 AGAINST_PREVIOUS = [*COMPARISONS, CONTROLS, NOTICES]
 
@@ -47,19 +47,24 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
         pair = _pair(published(lake, earlier), run.staged, run.work) if earlier else None
         runner.call("Checking controls", check_controls, run, record, pair)
         changes: Changes = {run.day: RESULTS}
-        if pair:
-            record.findings.warnings += _compare(runner, pair, lake, run.accept)
+        pairs = [pair] if pair else []
         if later:
-            pair = _pair(run.staged, published(lake, later), run.work)
-            record.findings.warnings += _restate_next(runner, pair, lake, run.accept)
+            pairs.append(_pair(run.staged, published(lake, later), run.work))
+            record.findings.notices += _control_next(runner, pairs[-1])
             changes[later] = AGAINST_PREVIOUS
+        record.findings.notices += (notice for each in pairs for notice in _uncompared(each, lake))
+        record.stop_at_doubts()
+
+        for each in pairs:
+            _compare(runner, each)
         runner.call("Publishing", _publish, run, record, changes)
     return result_of(run, record)
 
 
-def withdraw(output: Output, day: date) -> list[str]:
-    """Remove a date, and compare the next with the one before instead. Returns any warnings."""
-    lake, work, warnings = output.lake, output.work / f"withdrawal-{secrets.token_hex(4)}", []
+def withdraw(output: Output, day: date) -> list[Notice]:
+    """Remove a date, and compare the next with the one before instead."""
+    lake, work = output.lake, output.work / f"withdrawal-{secrets.token_hex(4)}"
+    notices: list[Notice] = []
     with locked(output):
         if day not in lake.valued_dates():
             published_run(lake, day)
@@ -72,13 +77,14 @@ def withdraw(output: Output, day: date) -> list[str]:
                 following, changes[later] = published(lake, later), AGAINST_PREVIOUS
                 if earlier:
                     pair = _pair(published(lake, earlier), following, work)
-                    warnings = _restate_next(Runner(), pair, lake, accept=True)
+                    notices = [*_control_next(Runner(), pair), *_uncompared(pair, lake)]
+                    _compare(Runner(), pair)
                 else:
                     restate_controls(following, replace(following, lake=staged_in(work)), Checked())
             publish(output, work, changes)
         finally:
             clear(output, work)
-    return warnings
+    return notices
 
 
 @contextmanager
@@ -98,11 +104,12 @@ def check_lake(lake: Lake, day: date) -> None:
 
 
 def _ingest(run: Run, runner: Runner, record: Record) -> None:
+    record.accepted = run.accepted
     runner.call("Reading the basis", copy_basis if run.stored_basis else ingest_basis, run, record)
     runner.call("Reading and validating policies", ingest_policies, run, record)
-    runner.call("Checking rejects", check_rejects, run, record)
     if run.config.assets:
         runner.call("Reading and validating assets", ingest_assets, run, record)
+    runner.call("Checking rejects", check_rejects, run, record)
 
 
 def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:
@@ -110,37 +117,36 @@ def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:
     return Comparison(earlier, later, target, Scratch(work / f"to-{later.day}"))
 
 
-def _restate_next(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
-    """A published date has a new past. Its own figures stay as they are."""
+def _control_next(runner: Runner, pair: Comparison) -> list[Notice]:
+    """A published date has a new past. Its own figures stay as they are, so this only notes."""
     found = runner.call("Checking the next date's controls", control, pair)
     restate_controls(pair.later, pair.target, found)
-    breaches = [f"For {pair.later.day}: {text}" for text in found.warnings]
-    return breaches + _compare(runner, pair, lake, accept)
+    breaches = (each.notice for each in found.controls if each.breached)
+    return [note(f"For {pair.later.day}: {breach.message}") for breach in breaches]
 
 
-def _compare(runner: Runner, pair: Comparison, lake: Lake, accept: bool) -> list[str]:
-    """Returns a warning wherever the dates should be compared and cannot be."""
+def _compare(runner: Runner, pair: Comparison) -> None:
     if pair.wanted and pair.possible:
         compare(runner, pair)
-    if pair.possible or not pair.wanted:
-        return [
-            f"bases.{name} is not compared with {pair.earlier.day}, which was valued without it. "
-            "`dewitt movements` can apply it to that date's policies."
-            for name in pair.wanted
-            if name not in pair.earlier.config.basis_names
-        ]
-    text = (
-        f"{pair.later.day} is not compared with {pair.earlier.day}: "
-        "`keep_detail_days` dropped the policies."
-    )
-    if any(lake.files(table, pair.later.day) for table in COMPARISONS):
-        text += " The movements and experience stored for it no longer hold, and are deleted."
-        if not accept:
-            raise InputError(
-                f"This would delete the movements and experience of {pair.later.day}, and they "
-                "cannot be made again, as `keep_detail_days` dropped the policies.\n" + _ACCEPT
+
+
+def _uncompared(pair: Comparison, lake: Lake) -> Iterator[Notice]:
+    """Wherever the dates should be compared and cannot be."""
+    earlier, later = pair.earlier.day, pair.later.day
+    if pair.wanted and not pair.possible:
+        text = f"{later} is not compared with {earlier}: `keep_detail_days` dropped the policies."
+        if any(lake.files(table, later) for table in COMPARISONS):
+            text += " The movements and experience stored for it are deleted by this."
+            yield doubt("lost_comparison", text, place="keep_detail_days")
+        else:
+            yield note(text)
+        return
+    for name in pair.wanted:
+        if name not in pair.earlier.config.basis_names:
+            yield note(
+                f"bases.{name} is not compared with {earlier}, which was valued without it. "
+                "`dewitt movements` can apply it to that date's policies."
             )
-    return [text]
 
 
 def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
@@ -158,10 +164,7 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     found = control(pair) if pair else Checked()
     found.controls.append(against_today(run.config.controls, run.day, date.today()))
     run.staged.write(CONTROLS, found.rows())
-    if (breaches := found.warnings) and run.config.controls.action == "stop" and not run.accept:
-        raise InputError("\n".join([*breaches, _ACCEPT]))
-    record.findings.notes += found.notes
-    record.findings.warnings += breaches
+    record.findings.notices += found.notices
 
 
 def _replaced(run: Run, record: Record) -> Valuation | None:
@@ -171,11 +174,11 @@ def _replaced(run: Run, record: Record) -> Valuation | None:
     try:
         replaced = intact(run.output.lake, run.day)
     except DamagedLakeError as error:
-        record.findings.notes.append(f"This replaces results that were not whole: {error.path}")
+        record.findings.note(f"This replaces results that were not whole: {error.path}")
         return None
     record.replaced_run_id = published_run(replaced.lake, run.day)["run_id"]
     if changes := changes_of_bases(replaced.bases(), run.staged.bases()):
-        record.findings.warnings.append(
+        record.findings.note(
             f"This restates {run.day} on another basis: {'; '.join(changes)}. To value corrected "
             "extracts on a date's own basis, use --stored-basis."
         )
@@ -185,7 +188,7 @@ def _replaced(run: Run, record: Record) -> Valuation | None:
 def _publish(run: Run, record: Record, changes: Changes) -> None:
     if expired := expired_dates(run):
         span = " to ".join(dict.fromkeys(map(str, (expired[0], expired[-1]))))
-        record.findings.notes.append(f"Per-policy rows dropped by `keep_detail_days`: {span}")
-    run.staged.lake.write(NOTICES, run.day, record.notices())
+        record.findings.note(f"Per-policy rows dropped by `keep_detail_days`: {span}")
+    run.staged.lake.write(NOTICES, run.day, notice_rows(record.notices()))
     run.staged.lake.write(RUNS, run.day, record.row(run, "published"), run.id)
     publish(run.output, run.work, changes, expired)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .benefit_settings import Expense, IncreaseRule, Spouse
 from .choice_settings import Actives, AgeTable, Commutation
+from .notices import Notice
 from .settings import When, in_percent
 
 AgeBasis = Literal["exact", "nearest", "last"]
@@ -62,7 +63,7 @@ class MortalityTable:
     rates: pl.DataFrame
     select: pl.DataFrame | None = None
     law: Law | None = None
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def by(self) -> list[str]:
@@ -77,7 +78,7 @@ class ImprovementScale:
     name: str
     source: str
     rates: pl.DataFrame
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Curve:
     terms: tuple[float, ...]
     rates: tuple[float, ...]
     source: str = field(default="", compare=False)
-    notices: tuple[str, ...] = field(default=(), compare=False)
+    notices: tuple[Notice, ...] = field(default=(), compare=False)
     before_start: "Curve | None" = None
 
     @classmethod

@@ -46,7 +46,7 @@ class CurveSettings(FileChoice):
     date_format: str | None = None
     """How the dates in a file of curves are written, where that is ambiguous."""
     stale_after_days: int = Field(default=7, ge=0)
-    """Warn when the latest curve is older than this."""
+    """A curve that is older than this is a doubt."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -106,7 +106,9 @@ class RateSettings(TableChoice):
     years: Literal["calendar", "birth"] | None = None
     """Whether a table's years are `calendar` years or years of `birth`, where it does not say."""
     extend_to: int | None = Field(default=None, ge=90, le=150)
-    """Carry a table that stops early on to this age, with a Kannisto tail."""
+    """Carry a table on to this age with a Kannisto tail. Default: 120, if it plainly needs one."""
+    measure: Literal["qx", "mx"] | None = None
+    """Whether its figures are chances of death, `qx`, or central rates, `mx`."""
     improvement: ImprovementSettings | None = None
     """A scale, named like a table or as `{ table = …, sheet = … }`; or one rate, such as 0.01."""
     base_year: int | None = Field(default=None, ge=1850, le=2200)

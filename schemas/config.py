@@ -24,6 +24,7 @@ from .basis_settings import (
     with_main_reading,
 )
 from .market_settings import AssetSettings, Markets
+from .notices import DOUBTS
 from .own_columns import own_columns
 from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
 from .policy_settings import PolicySettings
@@ -143,6 +144,8 @@ class Config(BenefitSettings):
     """Whose words the report uses. A `scheme` has members, pensions and a liability."""
     output: str = "out"
     """The folder for results, on a disk or at an address such as `s3://bucket/path`."""
+    accept: list[str] = []
+    """The codes of [doubts](runs.md#doubts) that never stop a run."""
     confidence: list[Annotated[float, Field(ge=0.0001, le=0.9999)]] = [0.95]
     """Levels for fund requirements. 0.95 is always computed."""
     quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = []
@@ -256,6 +259,15 @@ class Config(BenefitSettings):
                 hint = nearest(index, self.inflation) if self.inflation else " Leave it out."
                 raise ValueError(f"bases.{name}.inflation.{index}: nothing follows it.{hint}")
         return self
+
+    @field_validator("accept")
+    @classmethod
+    def _are_doubts(cls, codes: list[str], info: ValidationInfo) -> list[str]:
+        # A stored configuration must load though one of its doubts is raised no longer.
+        for code in codes if info.context == "file" else ():
+            if code not in DOUBTS:
+                raise ValueError(f'there is no doubt "{code}".{nearest(code, DOUBTS)}')
+        return codes
 
     @field_validator("currency")
     @classmethod

@@ -142,12 +142,16 @@ SHARES = ("survivor_share", "member_share", "joint_share", "spouse_probability")
 BENEFIT_NAMES = tuple(column.name for column in BENEFIT_COLUMNS)
 MEMBER_NAMES = tuple(column.name for column in MEMBER_COLUMNS)
 EXIT_NAMES = ("exit_date", "exit_reason", "exit_amount")
+# A book may have none of these for a long time.
+EVENT_NAMES = (*EXIT_NAMES, "death_date", "death_date_2", "leaving_date", "previous_policy_id")
 PENSIONS = ("annual_amount", "amount_at_leaving")
 # A policy needs one of these.
 ENTITLEMENTS = (*PENSIONS, "service")
 DEATH = "death"
 # The name of a policy's tranche. It is stored as one of the user's own columns would be.
 TRANCHE = "tranche"
+# Reading gives each policy these keys of its source, after a #, for validation to apply.
+SHARES_APPLIED = ("member_share_applied",)
 RULE_COLUMNS = ("increases", "revaluation")
 SECOND_LIFE_ONLY = (*(f"{column.name}_2" for column in LIFE_COLUMNS), *SHARES, "survivor_amount")
 # What administration systems fill in whether or not there is a second life.

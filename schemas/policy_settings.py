@@ -19,6 +19,7 @@ UNITS = {
     "percent": 0.01,
     "yearly": 1,
     "monthly": 12,
+    "weekly": 52,
     "cents": 0.01,
 }
 _UNITS_OF = {
@@ -31,8 +32,8 @@ _UNITS_OF = {
         "end_age",
         "service",
     ),
-    ("yearly", "monthly", "instalment", "cents"): YEARLY_AMOUNTS,
-    ("yearly", "monthly"): ("salary",),
+    ("yearly", "monthly", "weekly", "instalment", "cents"): YEARLY_AMOUNTS,
+    ("yearly", "monthly", "weekly"): ("salary",),
     ("cents",): (*MONEY, "market_value", "nominal"),
     ("fraction", "percent"): (
         "escalation_rate",
@@ -78,7 +79,7 @@ class Tranche(Settings):
     defaults: dict[str, Code | date] = {}
     """Values for an absent column or an empty cell."""
     units: dict[str, str] = {}
-    """`months`, `percent`; for amounts `monthly`, `instalment` (each payment's) or `cents`."""
+    """`months`, `percent`; for amounts `weekly`, `monthly`, `instalment` or `cents`."""
 
     @field_validator("units")
     @classmethod
@@ -98,7 +99,7 @@ class Reading(Tranche):
     files: list[str] = []
     """Paths or patterns of the extracts."""
     ignore: list[str] = []
-    """Headers and sheets to leave unread, with no warning."""
+    """Headers and sheets to leave unread."""
     date_format: str | None = None
     """How dates are written, such as `%d/%m/%Y`. Needed only where the file is ambiguous."""
     century_start: int | dict[str, int] | None = None
@@ -109,6 +110,8 @@ class Reading(Tranche):
     """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: str | list[str] | None = None
     """The sheet to read, or a list of them, where a workbook has several."""
+    hidden_rows: Literal["read", "skip"] | None = None
+    """Whether to `read` a sheet's hidden rows, or to `skip` them."""
 
     @field_validator("encoding")
     @classmethod
@@ -147,6 +150,12 @@ class Source(Reading):
     """Whether to ignore the shares and `sex_2` of a row that has no second life."""
     member_share_applied: bool | None = None
     """Whether, once the second life has died, `annual_amount` is the pension now in payment."""
+    starts_on_valuation_date: bool = False
+    """Whether a policy with no `start_date` or `retirement_age` is meant to start then."""
+    may_be_overdue: bool = False
+    """Whether members past their `retirement_age`, with no `start_date`, have yet to retire."""
+    may_be_empty: list[str] = []
+    """Mapped headers that may be empty in every row."""
     tranches: dict[str, Tranche] = {}
     """By name: the `columns`, `values`, `defaults` and `units` of each tranche in a row."""
 
@@ -191,7 +200,7 @@ class PolicySettings(Source):
             if isinstance(own, dict) and isinstance(usual, dict):
                 changes[key] = usual | own
             elif own not in (None, []):
-                changes[key] = usual + own if key == "ignore" else own
+                changes[key] = usual + own if key in ("ignore", "may_be_empty") else own
         return self.model_copy(update=changes | more)
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
 
-from .columns import FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
+from .columns import DATE, FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
 from .policies import (
     BENEFIT_NAMES,
     DERIVED_COLUMNS,
@@ -192,8 +192,12 @@ NOTICES = Table(
     "notices",
     "What the run had to say about its inputs and results.",
     (
-        Column("level", TEXT, "`warning` or `note`."),
+        Column("level", TEXT, "`warning` for a doubt that was accepted, or `note`."),
         Column("message", TEXT, "The notice."),
+        Column("code", TEXT, "The doubt's code, or the key of a control."),
+        Column("place", TEXT, "The file, and the first row that it is about."),
+        Column("at_stake", NUMBER, "The yearly amounts in doubt, or a control's change.", "money"),
+        Column("setting", TEXT, "The line of configuration that would settle the doubt."),
     ),
 )
 CONTROLS = Table(
@@ -204,6 +208,7 @@ CONTROLS = Table(
         Column("value", NUMBER, "What was found: a share, a count, or 1 for yes."),
         Column("limit_value", NUMBER, "The most that is allowed, in either direction."),
         Column("breached", FLAG, "Whether the value is beyond the limit."),
+        Column("compared_with", DATE, "The other valuation's date, for a control that needs one."),
     ),
     since=3,
 )

@@ -23,9 +23,9 @@ class Controls(Settings):
     max_days_ahead: int = Field(default=92, ge=0)
     """How far the valuation date may be after the day of the run."""
     allow_identical_book: bool = False
-    """Whether the extracts may be the very same as on the previous date."""
-    action: Literal["warn", "stop"] = "warn"
-    """What a breach does: `warn`, or `stop` publication."""
+    """Whether the extracts may stay the very same for 35 days or more."""
+    action: Literal["warn", "stop"] = "stop"
+    """`warn` accepts every breach, and publishes."""
 
 
 class Schedule(Settings):

@@ -23,7 +23,7 @@ from .results import (
 )
 
 # Each format adds tables or columns to the one before. A file that lacks a column has its default.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # These outlive the results of their date.
 LOGS = (RUNS, ERASURES)

@@ -119,9 +119,17 @@ class Project:
         return dewitt(command, self.config, *words)
 
     def value(self, day="2025-12-31", *words):
-        outcome = self.run("value", "--direct", "--date", day, *words)
+        """The summary of a run that accepts any doubt, which is then a warning in it."""
+        outcome = self.run("value", "--direct", "--accept", "--date", day, *words)
         assert outcome.status == 0, outcome.err
         return " ".join(outcome.out.split())
+
+    def doubts(self, day="2025-12-31"):
+        """By code, those that stop a run. With none, it is published."""
+        outcome = self.run("value", "--direct", "--date", day, "--format", "json")
+        found = {doubt["code"]: doubt for doubt in json.loads(outcome.out)["doubts"]}
+        assert outcome.status == bool(found), outcome.err
+        return found
 
     def refusal(self, day="2025-12-31"):
         outcome = self.run("value", "--direct", "--date", day)

@@ -47,6 +47,7 @@ _FILE_SETTINGS = (
     "scale",
     "years",
     "select_by",
+    "measure",
     "extend_to",
     "falls",
     "kind",
@@ -156,7 +157,7 @@ def _configured_basis(arguments: argparse.Namespace) -> Basis:
         raise InputError(
             f"bases.{name} has a rate for each policy. Give this one's table and --rate."
         )
-    _basis.warn(notices_of(basis))
+    _basis.warn(notices_of(basis, name))
     return basis
 
 

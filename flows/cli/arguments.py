@@ -50,6 +50,12 @@ def add_date(parser: Parser, *, latest: bool = False) -> None:
     )
 
 
+def add_accept(parser: Parser) -> None:
+    parser.add_argument(
+        "--accept", action="store_true", help="go on despite any doubts, on today's readings"
+    )
+
+
 def add_period(parser: Parser) -> None:
     for flag, name in (("--from", "first"), ("--to", "last")):
         parser.add_argument(
@@ -92,11 +98,12 @@ def add_table_choice(parser: Parser) -> None:
     group.add_argument(
         "--select-by", choices=("selection_age", "attained_age"), help="a select table's rows"
     )
+    group.add_argument("--measure", choices=("qx", "mx"), help="chances of death, or central rates")
     group.add_argument(
         "--extend-to", type=int, metavar="AGE", help="fit a Kannisto tail up to this age"
     )
 
 
 def table_choice(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ("sheet", "column", "scale", "years", "select_by", "extend_to")
+    names = ("sheet", "column", "scale", "years", "select_by", "measure", "extend_to")
     return {name: getattr(arguments, name) for name in names} | {"where": dict(arguments.where)}

@@ -15,8 +15,18 @@ from dewitt.transforms.reading.configuration import for_date, read_config
 from dewitt.transforms.reading.tables.history import read_history
 from dewitt.transforms.report.wording import MODEL_RISK
 
-from .arguments import Parse, Parser, add_config, add_date, add_format, add_period, day, destination
-from .output import print_rows, print_warning
+from .arguments import (
+    Parse,
+    Parser,
+    add_accept,
+    add_config,
+    add_date,
+    add_format,
+    add_period,
+    day,
+    destination,
+)
+from .output import print_notice, print_rows, print_warning
 
 
 def _remark(text: str, arguments: argparse.Namespace) -> None:
@@ -33,6 +43,7 @@ def study(parser: Parser, parse: Parse) -> None:
     parser.add_argument(
         "--date", type=day, metavar="YYYY-MM-DD", help="the extract's (default: --to)"
     )
+    add_accept(parser)
     add_format(parser)
     arguments, record = parse(), Record()
     first, last = arguments.first, arguments.last
@@ -42,19 +53,17 @@ def study(parser: Parser, parse: Parse) -> None:
         arguments.config,
         arguments.date or last,
         record,
+        arguments.accept,
         lambda run: study_table(
-            run.staged, Scratch(run.work / "scratch"), first, last, record.findings.warnings
+            run.staged, Scratch(run.work / "scratch"), first, last, record.findings.notices
         ),
     )
-    for warning in record.findings.warnings:
-        print_warning(warning)
+    for notice in record.notices():
+        if notice.level == "doubt" or notice.code == "uncovered":
+            print_notice(notice)
     if record.rejected:
         print_warning(
             f"{record.rejected:,} rejected rows are left out. See {as_given(record.rejects_file)}"
-        )
-    if not rows["actual_deaths"].sum():
-        print_warning(
-            "No death falls in the period. If the extract dropped them, the ratios mean nothing."
         )
     print_rows(rows, arguments.format)
     _remark(

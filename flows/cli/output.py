@@ -8,6 +8,8 @@ from collections.abc import Mapping
 import polars as pl
 from rich.cells import cell_len
 
+from dewitt.schemas.notices import Notice
+
 ROWS_SHOWN = 2000
 
 
@@ -57,6 +59,8 @@ def print_json(content: object) -> None:
     def plain(value: object) -> object:
         if isinstance(value, pl.DataFrame):
             return plain(value.to_dicts())
+        if isinstance(value, Notice):
+            return {key: item for key, item in vars(value).items() if key != "level"}
         if isinstance(value, Mapping):
             return {key: plain(item) for key, item in value.items()}
         if isinstance(value, list):
@@ -78,3 +82,8 @@ def print_rows(rows: pl.DataFrame, form: str) -> None:
 
 def print_warning(message: object, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
+
+
+def print_notice(notice: Notice) -> None:
+    """For a command that has no summary, and goes on despite a doubt."""
+    print(f"{'Warning' if notice.level == 'doubt' else 'Note'}: {notice}", file=sys.stderr)

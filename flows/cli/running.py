@@ -20,7 +20,16 @@ from dewitt.schemas.addresses import as_given, is_address
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.reading.configuration import read_config
 
-from .arguments import Parse, Parser, add_config, add_date, add_period, day, destination_or_address
+from .arguments import (
+    Parse,
+    Parser,
+    add_accept,
+    add_config,
+    add_date,
+    add_period,
+    day,
+    destination_or_address,
+)
 from .output import print_json
 from .startup import quick_imports, quieten_prefect
 
@@ -32,6 +41,7 @@ _OUTCOME = (
     "reserve",
     "fund_95",
     "warnings",
+    "doubts",
     "error",
 )
 _INTERVALS = {"day": "1d", "week": "1w", "month": "1mo", "quarter": "1q", "year": "1y"}
@@ -43,9 +53,7 @@ def add_direct(parser: Parser) -> None:
 
 def _add_choices(parser: Parser) -> None:
     add_direct(parser)
-    parser.add_argument(
-        "--accept", action="store_true", help="publish despite a control or a lost comparison"
-    )
+    add_accept(parser)
     parser.add_argument(
         "--stored-basis",
         action="store_true",
@@ -86,7 +94,12 @@ def _add_format(parser: Parser) -> None:
 @contextmanager
 def _outcome(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """What is put in it is printed at the end: as JSON, or else its `summary`."""
-    outcome: dict[str, Any] = {"status": "failed", "valuation_date": arguments.date, "warnings": []}
+    outcome: dict[str, Any] = {
+        "status": "failed",
+        "valuation_date": arguments.date,
+        "warnings": [],
+        "doubts": [],
+    }
     try:
         yield outcome
     except BaseException as error:
@@ -153,10 +166,10 @@ def withdraw(parser: Parser, parse: Parse) -> None:
         "--date", type=day, required=True, metavar="YYYY-MM-DD", help="the date to remove"
     )
     arguments = parse()
-    warnings = operations.withdraw(arguments.config, arguments.date)
+    notices = operations.withdraw(arguments.config, arguments.date)
     print(f"Withdrew {arguments.date}. Its runs stay in `runs`.")
-    for warning in warnings:
-        print(f"Warning: {warning}")
+    for notice in notices:
+        print(notice.finding)
 
 
 def erase(parser: Parser, parse: Parse) -> None:
@@ -185,10 +198,11 @@ def erase(parser: Parser, parse: Parse) -> None:
 def check(parser: Parser, parse: Parse) -> None:
     add_config(parser)
     add_date(parser)
+    add_accept(parser)
     _add_format(parser)
     arguments, record = parse(), Record()
     with _outcome(arguments) as outcome:
-        operations.check(arguments.config, arguments.date, record, lambda _: None)
+        operations.check(arguments.config, arguments.date, record, arguments.accept, lambda _: None)
         lines = [*inputs_summary(record), "The inputs can be valued. Nothing was published."]
         outcome |= record.facts() | {"status": "checked", "summary": as_given("\n".join(lines))}
 

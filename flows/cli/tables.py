@@ -15,7 +15,7 @@ from dewitt.transforms.reading.tables.improvement import improvement_scale
 from dewitt.transforms.reading.tables.mortality import mortality_table
 
 from .arguments import Parse, Parser, add_format, add_table_choice, table_choice
-from .output import print_facts, print_rows, print_table, print_warning
+from .output import print_facts, print_notice, print_rows, print_table, print_warning
 
 SAMPLE_AGES = (0, 20, 40, 50, 60, 65, 70, 80, 90, 100, 110)
 
@@ -34,7 +34,7 @@ def table(parser: Parser, parse: Parse) -> None:
     is_scale = found.is_scale or arguments.falls
     read = improvement_scale(found, as_scale) if is_scale else mortality_table(found, choice)
     for notice in read.notices:
-        print_warning(notice)
+        print_notice(notice)
     rates, select = read.rates, read.select if isinstance(read, MortalityTable) else None
     if arguments.format != "table":
         if select is not None:

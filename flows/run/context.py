@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from dewitt.schemas.basis_settings import Document
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import DOUBTS
+from dewitt.schemas.run_settings import Controls
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.reading.configuration import for_date, read_config
@@ -89,6 +91,12 @@ class Run:
     def of(cls, config_path: Path, day: date, output: Output, accept: bool = False) -> "Run":
         config = for_date(read_config(config_path), day)
         return cls(config, config_path.parent.resolve(), day, output, accept)
+
+    @property
+    def accepted(self) -> frozenset[str]:
+        """The codes of the doubts that do not stop it."""
+        breaches = Controls.model_fields if self.config.controls.action == "warn" else ()
+        return frozenset(DOUBTS if self.accept else (*self.config.accept, *breaches))
 
     @property
     def id(self) -> str:

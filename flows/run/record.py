@@ -1,7 +1,7 @@
 """What a run has found out so far, which becomes its row in `runs`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -13,7 +13,8 @@ import polars as pl
 
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import DewittError, InputError
-from dewitt.schemas.results import PORTFOLIO, RUNS
+from dewitt.schemas.notices import Notice, distinct, note, open_doubts, stop_at_doubts
+from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
 from dewitt.transforms.lake.files import Lake, part_name, scan_table
 from dewitt.transforms.lake.manifest import Manifest, damaged
 from dewitt.transforms.lake.valuation import Valuation
@@ -26,6 +27,8 @@ from .context import Run, now
 class Record:
     inputs: list[dict[str, str]] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
+    # The codes of the doubts that do not stop this run.
+    accepted: frozenset[str] = frozenset()
     rows_read: int | None = None
     rows_valued: int = 0
     policies: int | None = None
@@ -50,8 +53,17 @@ class Record:
 
     def facts(self) -> dict[str, Any]:
         """What is known so far, under the names of a `Result`."""
-        warnings = list(dict.fromkeys(self.findings.warnings))
-        return {"policies": self.policies, "rejected": self.rejected, "warnings": warnings}
+        doubts = [notice for notice in self.notices() if notice.level == "doubt"]
+        return {
+            "policies": self.policies,
+            "rejected": self.rejected,
+            "warnings": [each.finding for each in doubts if each.code in self.accepted],
+            "doubts": open_doubts(doubts, self.accepted),
+        }
+
+    def stop_at_doubts(self) -> None:
+        ending = "Nothing was published. To go on this once as things are read, add --accept."
+        stop_at_doubts(self.findings.notices, self.accepted, ending)
 
     @contextmanager
     def kept_on_failure(self) -> Iterator[None]:
@@ -61,7 +73,7 @@ class Record:
             error.facts = self.facts()
             raise
 
-    def notices(self) -> pl.DataFrame:
+    def notices(self) -> list[Notice]:
         found = self.findings
         notes = [
             f"{title}: {', '.join(parts)}"
@@ -80,12 +92,24 @@ class Record:
         ]
         if found.fillers:
             notes.append(f"Rows with no second life whose shares were ignored: {found.fillers:,}")
-        rows = [("note", note) for note in notes + found.notes] + [
-            ("warning", w) for w in found.warnings
-        ]
-        return pl.DataFrame(
-            list(dict.fromkeys(rows)), {"level": pl.String, "message": pl.String}, orient="row"
-        )
+        notices = distinct([*map(note, notes), *found.notices])
+        return sorted(notices, key=lambda notice: notice.level == "doubt")
+
+
+def notice_rows(notices: Iterable[Notice]) -> pl.DataFrame:
+    """For the table `notices`. A doubt is stored only once it has been accepted."""
+    rows = [
+        {
+            "level": "warning" if notice.level == "doubt" else "note",
+            "message": notice.finding,
+            "code": notice.code,
+            "place": notice.place,
+            "at_stake": notice.at_stake,
+            "setting": notice.setting and notice.remedy,
+        }
+        for notice in notices
+    ]
+    return pl.DataFrame(rows, {column.name: column.dtype for column in NOTICES.own_columns})
 
 
 def published_run(lake: Lake, day: date | None) -> dict[str, str]:

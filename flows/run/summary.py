@@ -22,13 +22,13 @@ def inputs_summary(record: Record) -> list[str]:
     lines = [f"Rows read {read:,}, valued {record.rows_valued:,}{policies}, rejected {rejected:,}"]
     lines += [f"  {fault}" for fault in record.first_faults]
     lines += [f"  All faults are in {record.rejects_file}"] if rejected else []
-    notices = record.notices()
     if not record.findings.defaults:
         lines.append("Defaults applied: none")
     if not record.findings.ignored:
         lines.append("Columns ignored: none")
-    for level, message in notices.iter_rows():
-        text = f"Warning: {message}" if level == "warning" else message
+    for notice in record.notices():
+        accepted = f"Warning: {notice.finding} Accepted as {notice.code}."
+        text = accepted if notice.level == "doubt" else notice.finding
         lines += textwrap.wrap(
             text, WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
         )

@@ -12,7 +12,8 @@ from dewitt.schemas.assets import ASSET_COLUMNS, IS_BOND, asset_schema
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_settings import AssetSettings
-from dewitt.schemas.market_tables import ASSETS
+from dewitt.schemas.market_tables import ASSETS, MARKET_PATHS
+from dewitt.schemas.notices import doubt
 from dewitt.schemas.results import REJECTS
 from dewitt.transforms.lake.files import part_name
 from dewitt.transforms.portfolio.markets.assets import Assets
@@ -20,7 +21,7 @@ from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.extracts.records import Records, open_records
 from dewitt.transforms.reading.files.wording import listed, squeezed
-from dewitt.transforms.validation.doubts import counted
+from dewitt.transforms.validation.book import about
 
 from .ingest import check_currencies
 from .rejects import ORIGIN, told, write_rejects
@@ -51,7 +52,7 @@ def ingest_assets(run: Run, record: Record) -> None:
     faults = faults.join(rows.select(*ORIGIN, "asset_id"), ORIGIN).sort(*ORIGIN, "field", "reason")
     valid = rows.join(faults, ORIGIN, "anti", maintain_order="left")
     run.staged.write(ASSETS, valid)
-    found.notes.append(f"Assets read {rows.height:,}, rejected {rows.height - valid.height:,}")
+    found.note(f"Assets read {rows.height:,}, rejected {rows.height - valid.height:,}")
     if faults.height:
         _reject(
             run,
@@ -62,15 +63,29 @@ def ingest_assets(run: Run, record: Record) -> None:
             1 - valid.height / rows.height,
         )
     wide = Assets.of(valid, basis, run.day).values["spread"].abs() > WIDE_SPREAD
-    found.warnings += counted(
+    found.notices += about(
         valid.filter(wide).lazy(),
-        f"A bond's spread is beyond {WIDE_SPREAD:.0%}. Its market_value may be a price per 100",
+        doubt(
+            "wide_spread",
+            f"A bond's spread is beyond {WIDE_SPREAD:.0%}.",
+            advice="Its market_value may be a price per 100.",
+        ),
     )
     if (markets := run.config.markets) and "growth" in valid["kind"]:
         if markets.holding_years is None:
             raise InputError("markets.holding_years: missing, and there are growth assets; add it.")
-        if not (markets.paths or markets.growth):
-            found.warnings.append("[markets] has no `growth`, so growth assets have no risk in it.")
+        if not markets.growth and "growth" not in run.staged.read(MARKET_PATHS):
+            model = "growth = { volatility = 0.18, premium = 0.03 }    # with your own figures"
+            found.notices += about(
+                valid.filter(kind="growth").lazy(),
+                doubt(
+                    "riskless_growth",
+                    "[markets] has no `growth`, so growth assets have no risk in it.",
+                    None if markets.paths else model,
+                    "[markets]",
+                    advice="Add a column growth to the paths." if markets.paths else None,
+                ),
+            )
 
 
 @contextmanager
@@ -90,11 +105,8 @@ def _read(
     records.require(
         ("asset_id", "kind", *settings.columns), "Name the right one in `columns` under [assets]."
     )
-    if records.ignored:
-        found.warnings.append(
-            f"{name} has columns that were not read: {listed(records.ignored)}. Under [assets], "
-            "map any that is needed in `columns`, and list the rest in `ignore`."
-        )
+    advice = "Map any that bears on the value in `columns`, and ignore only the others."
+    found.notices += records.doubts("[assets]", advice)
     rows, unread = records.read(found)
     rows, value = records.completed(rows), pl.col("market_value")
     is_total = pl.col("asset_id").str.contains(r"(?i)^(grand )?totals?:?$").fill_null(False)
@@ -104,7 +116,7 @@ def _read(
             f"{records.path}, row {row}: the total is not the sum of the rows. Check the export."
         )
     if not rows.select((value.is_not_null() | ~IS_BOND).all()).item():
-        found.notes.append(f"Bonds of {name} that have no market_value are valued on the curve.")
+        found.note(f"Bonds of {name} that have no market_value are valued on the curve.")
     return rows.with_columns(file=pl.lit(name)), unread.with_columns(file=pl.lit(name))
 
 
@@ -118,4 +130,4 @@ def _reject(run: Run, record: Record, faults: pl.DataFrame, share: float) -> Non
             f"Assets were rejected, and their `max_rejected` is {settings.max_rejected:g}.{lines}\n"
             f"All faults are in {record.rejects_file}\nCorrect them. Nothing was published."
         )
-    record.findings.warnings.append(f"Assets were rejected, and are left out:{lines}")
+    record.findings.note(f"Assets were rejected, and are left out:{lines}")

@@ -5,7 +5,7 @@ import json
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import watching
 from dewitt.flows.run.record import Record, published_run
-from dewitt.schemas.basis import in_basis
+from dewitt.schemas.basis import MAIN, in_basis
 from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
 from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.transforms.lake.manifest import Manifest
@@ -35,6 +35,7 @@ def ingest_basis(run: Run, record: Record) -> None:
     # A history that cannot be fitted should stop the run now, and `dewitt check` too.
     run.staged.trend()
     run.staged.write_bases(bases)
+    sources: set[str] = set()
     for name, basis in bases.items():
         curves = {"Curve": basis.curve}
         curves |= {"Curve before the start": early} if (early := basis.curve.before_start) else {}
@@ -42,9 +43,13 @@ def ingest_basis(run: Run, record: Record) -> None:
             f"Index {index}": inflation.curve for index, inflation in basis.inflation.items()
         }
         curves |= {f"Scenario {key}": curve for key, curve in basis.scenario_curves.items()}
-        notes = [f"{what}: {curve.source}" for what, curve in curves.items() if curve.source]
-        for known, texts in ((found.notes, notes), (found.warnings, notices_of(basis))):
-            known += [in_basis(name) + text for text in texts if text not in known]
+        for what, curve in curves.items():
+            if curve.source and (name == MAIN or curve.source not in sources):
+                found.note(f"{in_basis(name)}{what}: {curve.source}")
+                sources.add(curve.source)
+        # What a named basis takes from the main one is said once.
+        said = {notice.finding for notice in found.notices} if name != MAIN else set()
+        found.notices += (each for each in notices_of(basis, name) if each.finding not in said)
 
 
 def copy_basis(run: Run, record: Record) -> None:
@@ -61,4 +66,4 @@ def copy_basis(run: Run, record: Record) -> None:
         for entry in json.loads(stored["inputs"])
         if entry["role"] not in ("policies", "assets")
     ]
-    record.findings.notes.append(f"Basis: as stored by run {stored['run_id']}")
+    record.findings.note(f"Basis: as stored by run {stored['run_id']}")

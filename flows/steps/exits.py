@@ -6,10 +6,11 @@ import polars as pl
 
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.record import Record
+from dewitt.schemas.notices import doubt
 from dewitt.schemas.policies import DEATH, EXIT_NAMES, HAS_LEFT, row_id
 from dewitt.schemas.results import LINKS, LISTED_EXITS, POLICIES, REJECTS
 from dewitt.transforms.benefits.members import listed_exits, with_exits_so_far
-from dewitt.transforms.validation.doubts import counted
+from dewitt.transforms.validation.book import about
 from dewitt.transforms.validation.rows import duplicate_faults, validate_exits
 
 from .ledger import Ledger
@@ -32,12 +33,22 @@ def mark_exits(run: Run, record: Record, exits: pl.DataFrame) -> None:
     if exits.is_empty():
         return
     staged, found = run.staged, record.findings
-    found.notes.append(f"Rows that list an exit: {exits.height:,}")
+    found.note(f"Rows that list an exit: {exits.height:,}")
     exits = exits.filter(pl.col("exit_date") <= run.day).select("policy_id", *EXIT_NAMES, *ORIGIN)
     exits = exits.with_columns(known=pl.col("policy_id").is_in(_known_ids(run).implode()))
     staged.lake.write(LISTED_EXITS, run.day, exits)
-    unknown, clashes = exits.lazy().filter(known=False), []
-    found.warnings += counted(unknown, "An exit is listed for an id that no policy has")
+    # One that was listed for the date before has been through this already.
+    earlier = run.output.lake.neighbours(run.day)[0]
+    before = run.output.lake.read(LISTED_EXITS, earlier) if earlier else exits.clear()
+    found.notices += about(
+        exits.filter(known=False).join(before, "policy_id", "anti", maintain_order="left").lazy(),
+        doubt(
+            "unknown_exit",
+            "An exit is listed for an id that no policy has.",
+            advice="If the id is mistyped, the member is still being valued.",
+        ),
+    )
+    clashes = []
     for number, path in enumerate(staged.files(POLICIES)):
         policies = staged.partition(POLICIES, number)
         listed, own = listed_exits(policies, exits), policies.select(HAS_LEFT).to_series()
@@ -47,8 +58,13 @@ def mark_exits(run: Run, record: Record, exits: pl.DataFrame) -> None:
             marked = with_exits_so_far(listed.with_columns(policies["death_date"]), run.day)
             taken = (policies[column.name].zip_with(own, column) for column in marked)
             staged.lake.write(POLICIES, run.day, policies.with_columns(taken), Path(path).stem)
-    found.warnings += counted(
-        pl.concat(clashes).lazy(), "A row keeps its own exit or death, though another is listed"
+    found.notices += about(
+        pl.concat(clashes).lazy(),
+        doubt(
+            "two_exits",
+            "A row keeps its own exit or death, though another is listed.",
+            advice="Correct one of them.",
+        ),
     )
 
 

@@ -17,9 +17,9 @@ from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts import joining
 from dewitt.transforms.reading.extracts.databases import fetch_policies
 from dewitt.transforms.reading.extracts.extract import Extract
-from dewitt.transforms.reading.extracts.sources import open_sources
+from dewitt.transforms.reading.extracts.sources import open_sources, unread_sheets
 from dewitt.transforms.reading.files.delimited import TITLE_ROWS
-from dewitt.transforms.reading.files.wording import listed, squeezed
+from dewitt.transforms.reading.files.wording import squeezed
 from dewitt.transforms.reading.files.workbooks import Sheet
 
 from . import limits
@@ -72,11 +72,8 @@ def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
         others = (
             n for n in sheets if _sheet_of(path, n) not in read and squeezed(n) not in ignored
         )
-        if unread := [name for name in others if any(islice(sheets[name].rows(), TITLE_ROWS))]:
-            record.findings.warnings.append(
-                f"{path.name} has sheets that were not read: {listed(unread)}. Give each a "
-                "source, or list it in `ignore` under [policies]."
-            )
+        unread = (name for name in others if any(islice(sheets[name].rows(), TITLE_ROWS)))
+        record.findings.notices += unread_sheets(path, unread, run.config.policies, "[policies]")
 
 
 def _sheet_of(path: Path, sheet: str) -> Path:

@@ -11,16 +11,17 @@ from dewitt.flows.run.record import Record
 from dewitt.schemas.basis import MAIN, Basis
 from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import doubt
 from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES
-from dewitt.transforms.benefits.member_share import before_member_share
 from dewitt.transforms.lake.files import part_name
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.valuing.values import value_policies
 from dewitt.transforms.reading.files.numbers import are_mixed
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.threads import in_threads
-from dewitt.transforms.validation.doubts import book_notes, book_warnings, counted
+from dewitt.transforms.validation.book import Book, about
+from dewitt.transforms.validation.doubts import book_notices
 from dewitt.transforms.validation.rows import validate
 
 from . import limits
@@ -44,22 +45,26 @@ def ingest_policies(run: Run, record: Record) -> None:
     record.rows_read = sum(counts.values())
     if not faults:
         raise InputError(f"{names}: the book is empty. Check the export.")
-    empty = (name for name, count in counts.items() if not count)
-    found.warnings += [f"{n} has no policies." for n in empty if n not in ledger.lists_of_exits]
-    found.warnings += counted(unused.lazy(), "A row has no pension in any tranche, so no policy")
-    found.conclude()
+    for name in (name for name in ledger.sources if not counts[name]):
+        advice = "Check the export."
+        found.notices.append(
+            doubt("empty_extract", "It has no policies.", place=name, advice=advice)
+        )
+    found.notices += about(
+        unused.lazy(), doubt("no_pension", "A row has no pension in any tranche, so no policy.")
+    )
+    found.conclude(run.config.policies)
     check_currencies(found.currencies, run.config.currency, names)
     listed_exits, exit_faults = checked_exits(exits, ledger)
     reject(run, record, ledger, pl.concat([*faults, *exit_faults], how="diagonal"))
     _count(run.staged, record, unused.height + listed_exits.height)
     if run.staged.partitions():
         mark_exits(run, record, listed_exits)
-        found.notes += limits.check_segments(run.config, run.staged.scan(POLICIES))
+        found.notices += limits.check_segments(run.config, run.staged.scan(POLICIES))
         if run.config.shares_expenses:
             count_policies_held(run.staged)
-        found.notes += book_notes(run.staged.scan(POLICIES), bases[MAIN], run.day)
-        found.warnings += book_warnings(
-            run.staged.scan(POLICIES), bases, run.config.policies, run.day
+        found.notices += book_notices(
+            Book(run.staged.scan(POLICIES), bases, ledger.sources, run.day)
         )
 
 
@@ -136,8 +141,6 @@ def _validate(
     unread: pl.DataFrame,
 ) -> pl.DataFrame:
     valid, faults = map(ledger.placed, validate(rows.rechunk(), unread, bases, run.day))
-    if applied := list(ledger.member_share_applied):
-        valid = before_member_share(valid, pl.col("file").is_in(applied), run.day)
     run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
     if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.

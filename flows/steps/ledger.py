@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.policies import TRANCHE
+from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.extracts.extract import Batch, Extract
 from dewitt.transforms.reading.files.source import FILE_ROWS
 
@@ -18,8 +19,7 @@ class Ledger:
     def __init__(self) -> None:
         self.files: list[str] = []
         self.lists_of_exits: list[str] = []
-        # The files whose amounts are those now in payment.
-        self.member_share_applied: list[str] = []
+        self.sources: dict[str, PolicySettings] = {}
         self._headings: dict[str, dict[tuple[str | None, str], str]] = {}
         self._rows = [pl.DataFrame(schema={"row": pl.Int64, "gives": pl.Boolean})]
         self._amounts = defaultdict[str, list[pl.DataFrame]](list)
@@ -28,7 +28,7 @@ class Ledger:
     def open(self, names: list[str], extract: Extract) -> None:
         self._first, self.files = len(self.files) * FILE_ROWS, self.files + names
         self._headings |= dict.fromkeys(names, extract.headings)
-        self.member_share_applied += names if extract.settings.member_share_applied else []
+        self.sources |= {} if extract.lists_exits else dict.fromkeys(names, extract.settings)
         self.lists_of_exits += names if extract.lists_exits else []
 
     def entered(self, batch: Batch) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -8,6 +8,7 @@ import polars as pl
 from dewitt.schemas import mart_tables
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import Notice, note
 from dewitt.schemas.own_columns import named
 
 MOST_ENTRIES = 1000
@@ -32,7 +33,7 @@ def check_extracts(paths: list[Path]) -> None:
     _refuse_over(MOST_EXTRACTS, len(paths), "Files that match `files` under [policies]", remedy)
 
 
-def check_segments(config: Config, policies: pl.LazyFrame) -> Iterator[str]:
+def check_segments(config: Config, policies: pl.LazyFrame) -> Iterator[Notice]:
     """Each combination of segment values has a cash flow for every month, and a value on every
     path. Yields a note if there are too many for the marts."""
     columns, what = (
@@ -51,4 +52,6 @@ def check_segments(config: Config, policies: pl.LazyFrame) -> Iterator[str]:
             "Move a column from `segments` to `keep`, or leave out cash_flows and any [markets].",
         )
     if count > mart_tables.MOST_COMBINATIONS:
-        yield f"{what}: {count:,} are too many for the schema bi, which has the whole book alone."
+        yield note(
+            f"{what}: {count:,} are too many for the schema bi, which has the whole book alone."
+        )

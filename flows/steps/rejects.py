@@ -5,6 +5,7 @@ import polars as pl
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.record import Record
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import in_full
 from dewitt.schemas.policies import TRANCHE, row_id
 from dewitt.schemas.results import INPUT_TOTALS, LINKS, POLICIES, REJECTS
 from dewitt.transforms.lake.exports import write_csv
@@ -75,11 +76,12 @@ def check_rejects(run: Run, record: Record) -> None:
         run.config.policies.max_rejected,
     )
     if not record.policies or rejected / read > allowed:
-        ignored = record.findings.ignored
+        ignored, doubts = record.findings.ignored, record.facts()["doubts"]
         remedy = "Correct them" + (", or raise `max_rejected`" if record.policies else "")
         raise InputError(
             f"{rejected:,} of {read:,} rows were rejected, and `max_rejected` is {allowed:g}.\n"
             + "".join(f"  {fault}\n" for fault in record.first_faults)
             + f"Columns ignored: {listed(dict.fromkeys(ignored))}\n" * bool(ignored)
             + f"All faults are in {record.rejects_file}\n{remedy}. Nothing was published."
+            + (f"\n\nThese would stop the run too.\n\n{in_full(doubts)}" if doubts else "")
         )

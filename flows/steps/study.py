@@ -6,15 +6,16 @@ import polars as pl
 
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.experience import study
 from dewitt.transforms.portfolio.sql.queries import totals
-from dewitt.transforms.validation.doubts import counted
+from dewitt.transforms.validation.book import about
 
 
 def study_table(
-    valuation: Valuation, scratch: Scratch, first: date, last: date, warnings: list[str]
+    valuation: Valuation, scratch: Scratch, first: date, last: date, notices: list[Notice]
 ) -> pl.DataFrame:
     policies = valuation.scan(POLICIES)
     if not policies.select(pl.col("death_date").count()).collect().item():
@@ -35,11 +36,12 @@ def study_table(
         uncovered.append(
             some.select("file", "row")[rows.filter(covered=False)["life"].unique().sort()]
         )
-    warnings += counted(
-        pl.concat(uncovered).lazy(),
-        "Left out, as the table does not cover the life throughout; `extend_to` lengthens one",
-    )
+    text = "Left out, as the table does not cover the life throughout; `extend_to` lengthens one."
+    notices += about(pl.concat(uncovered).lazy(), note(text, "uncovered"))
     rows = totals("study ratios", [], scratch.files("exposures"))
+    if not rows["actual_deaths"].sum():
+        text = "No death falls in the period. If the extract dropped them, the ratios mean nothing."
+        notices.append(doubt("no_deaths", text, place=f"{first} to {last}"))
     if (rows["actual_deaths"] % 1 == 0).all():
         rows = rows.cast({"actual_deaths": pl.Int64})
     youngest = pl.col("age_band").str.extract(r"\d+", 0).cast(pl.Int64)

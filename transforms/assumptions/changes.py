@@ -6,7 +6,13 @@ from itertools import zip_longest
 
 import polars as pl
 
-from dewitt.schemas.basis import MAIN, ROLES, Basis, Mortality
+from dewitt.schemas.basis import MAIN, ROLES, Basis, Curve, Mortality
+
+from .calendar import YEAR
+from .interest import daily_discounts
+
+# Hardly any book's payments are further off, on average.
+LONGEST_DURATION = 30
 
 
 def changes_of_bases(old: Mapping[str, Basis], new: Mapping[str, Basis]) -> list[str]:
@@ -19,6 +25,27 @@ def changes_of_bases(old: Mapping[str, Basis], new: Mapping[str, Basis]) -> list
             found = _basis_changes(old[name], new[name])
             changes += [f"bases.{name}.{change}" for change in found if change not in changes]
     return changes
+
+
+def could_move_by(share: float, old: Basis, new: Basis) -> bool:
+    """Whether the change of basis could move a reserve by such a share. A curve or an index is new
+    each night, and counts only if it has moved far enough."""
+
+    def is_near(was: Curve, now: Curve) -> bool:
+        pairs = [(was, now), (was.before_start or was, now.before_start or now)]
+        days = LONGEST_DURATION * YEAR
+        ratios = (daily_discounts(one, days) / daily_discounts(other, days) for one, other in pairs)
+        return all(((ratio - 1).abs() < share).all() for ratio in ratios)
+
+    unmoved = {
+        name: replace(index, volatility=new.inflation[name].volatility)
+        for name, index in old.inflation.items()
+        if name in new.inflation and is_near(index.curve, new.inflation[name].curve)
+    }
+    curve = old.curve if is_near(old.curve, new.curve) else new.curve
+    return bool(
+        _basis_changes(old, replace(new, curve=curve, inflation={**new.inflation, **unmoved}))
+    )
 
 
 def _basis_changes(old: Basis, new: Basis) -> list[str]:

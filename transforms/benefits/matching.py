@@ -1,5 +1,7 @@
 """Which entry of a list applies to each policy: the first whose `when` it matches."""
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -9,19 +11,26 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.settings import Code, When
 
+_MARKS = r"[\s_.,/'’()‐–—-]+"
+_BETWEEN_WORDS = re.compile(rf"(?<=[^\W\d]){_MARKS}(?=\w)|(?<=\d){_MARKS}(?=[^\W\d])")
+
 
 def codes_of(wanted: Code | list[Code]) -> list[Code]:
     return wanted if isinstance(wanted, list) else [wanted]
 
 
 def _folded(text: str) -> str:
-    return " ".join(text.lower().replace("_", " ").split())
+    """Without case, accents, or the marks between words. A sign is kept, and so is a mark between
+    two digits, since A- is not A and 1.5 is not 15."""
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return _BETWEEN_WORDS.sub("", letters.strip().rstrip(".)"))
 
 
 def entries_wanting(values: pl.Series, wanted: Sequence[list[Code]]) -> list[list[int]]:
     """For each value of a column, the positions of the lists of codes that have it.
 
-    Case and spacing do not count, unless two of the codes differ in nothing else.
+    Case, spacing and punctuation do not count, unless two of the codes differ in nothing else.
     """
     texts = {code for codes in wanted for code in codes if isinstance(code, str)}
     spellings = Counter(map(_folded, texts))

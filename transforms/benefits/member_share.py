@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.policies import has_life, is_dead
+from dewitt.schemas.policies import SHARES_APPLIED, has_life, is_dead
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 
@@ -17,7 +17,8 @@ def is_on_member_share(day: date) -> pl.Expr:
     return has_life("_2") & is_dead("_2", day) & ~is_dead("", day) & changed
 
 
-def before_member_share(policies: pl.DataFrame, applied: pl.Expr, day: date) -> pl.DataFrame:
-    """Where the share has been `applied`: from amounts now in payment to those before it."""
-    share = pl.when(applied, is_on_member_share(day)).then("member_share").otherwise(1.0)
-    return policies.with_columns(ratio(pl.col("annual_amount", "escalation_amount"), share))
+def before_shares(policies: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Where the source has applied the share: from amounts now in payment to those before it."""
+    share = pl.when("#member_share_applied", is_on_member_share(day)).then("member_share")
+    amounts = ratio(pl.col("annual_amount", "escalation_amount"), share.otherwise(1.0))
+    return policies.with_columns(amounts).drop(f"#{key}" for key in SHARES_APPLIED)

@@ -32,6 +32,7 @@ from dewitt.schemas.benefit_settings import Conditional
 from dewitt.schemas.choice_settings import AgeFile, AgeTable
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import Notice
 from dewitt.schemas.settings import When, in_percent
 from dewitt.transforms.storage import located
 
@@ -100,15 +101,9 @@ def read_entry(entry: MortalitySettings, folder: Path) -> Mortality:
         read_when(entry),
         entry.life,
         entry.decimals,
-        _before_start(read_entry(before_start, folder)) if before_start else None,
+        read_entry(before_start, folder) if before_start else None,
         read_entry(widowed, folder) if widowed else None,
     )
-
-
-def _before_start(rates: Mortality) -> Mortality:
-    """Such a table is meant to stop early."""
-    notices = tuple(notice for notice in rates.table.notices if "extend_to" not in notice)
-    return replace(rates, table=replace(rates.table, notices=notices))
 
 
 def _age_files(settings: BenefitSettings) -> Iterator[tuple[str, str, AgeFile]]:
@@ -250,14 +245,24 @@ def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:
     return list(dict.fromkeys(files))
 
 
-def notices_of(basis: Basis) -> list[str]:
-    entries = [rates for entry in basis.mortality for rates in (entry, *entry.roles.values())]
-    sources = (
-        basis.curve,
-        basis.curve.before_start,
-        *basis.scenario_curves.values(),
-        *(entry.table for entry in entries),
-        *(entry.improvement for entry in entries),
-        *(index.curve for index in basis.inflation.values()),
-    )
-    return [notice for source in sources if source for notice in source.notices]
+def notices_of(basis: Basis, name: str = MAIN) -> Iterator[Notice]:
+    """Those of its files, each under the section that names the file."""
+    within = "" if name == MAIN else f"bases.{name}."
+    curves = {f"[{within}interest]": basis.curve}
+    if basis.curve.before_start:
+        curves[f"[{within}interest.before_start]"] = basis.curve.before_start
+    curves |= {f"[{within}inflation.{key}]": index.curve for key, index in basis.inflation.items()}
+    curves |= {
+        f"`curve` of the scenario {key}": curve for key, curve in basis.scenario_curves.items()
+    }
+    for section, curve in curves.items():
+        yield from (notice.under(section) for notice in curve.notices)
+
+    for number, entry in enumerate(basis.mortality, start=1):
+        section = f"[[{within}mortality]] entry {number}"
+        for role, rates in ((None, entry), *entry.roles.items()):
+            of_scale = rates.improvement.notices if rates.improvement else ()
+            for notice in (*rates.table.notices, *of_scale):
+                # A table for the time before the start is meant to stop early.
+                if role != "before_start" or notice.code not in ("short_table", "tail"):
+                    yield notice.under(f"`{role}` of {section}" if role else section)

@@ -28,23 +28,20 @@ def read_paths(
     """The rows of `market_paths`, in order, with the rates as decimals."""
     columns = {name: Column(name, WHOLE, "") for name in ("path", "year")}
     columns |= {name: Column("rate", NUMBER, "") for name in ("interest", *indices, "growth")}
-    (records,) = open_records(path, Reading(), columns)
+    (records,) = open_records(path, Reading(ignore=settings.ignore), columns)
     records.require(("path", "year"), "Rename the right one.")
     rates = [name for name in records.fields if columns[name].dtype == NUMBER]
     if not rates:
         raise InputError(
             f"{path}: there is no column of rates. Head them {listed([*columns][2:])}."
         )
-    if records.ignored:
-        findings.warnings.append(
-            f"{path.name} has columns that were not read: {listed(records.ignored)}. "
-            "Give an index's column its name under [inflation], and delete any other."
-        )
+    advice = "To read an index's column, give it the index's name under [inflation]."
+    findings.notices += records.doubts("[markets]", advice)
     rows, faults = records.read(findings)
     for row, name, _, reason in faults.head(1).iter_rows():
         raise InputError(f"{path}, row {row}, {name}: {reason.partition(', or translate')[0]}.")
     divisor = _divisor(path, rows, rates, settings)
-    findings.notes.append(f"Paths: {path.name}, in {'per cent' if divisor > 1 else 'decimals'}")
+    findings.note(f"Paths: {path.name}, in {'per cent' if divisor > 1 else 'decimals'}")
     rows = rows.select(
         "row",
         _PATH,

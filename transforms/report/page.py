@@ -52,6 +52,7 @@ def page(report: Report) -> bytes:
         answers=summary.answers(report),
         change=summary.change(report),
         state=controls.state(report),
+        accepted=controls.accepted_doubts(report),
         body=sections(report, BODY),
         appendices=sections(report, APPENDICES),
     )

@@ -24,6 +24,7 @@ from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
 from dewitt.transforms.benefits.matching import is_matched
+from dewitt.transforms.benefits.member_share import before_shares
 from dewitt.transforms.benefits.members import completed
 
 from .benefits import benefit_faults, with_rule_names
@@ -74,7 +75,7 @@ def validate(
         )
         faults.append(_placed(found, sound))
         sound = _without(sound, faults[-1])
-    return sound, _with_ids(pl.concat(faults), rows)
+    return before_shares(sound, valuation_date), _with_ids(pl.concat(faults), rows)
 
 
 def validate_exits(rows: pl.DataFrame, unread: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

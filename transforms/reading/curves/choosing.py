@@ -1,6 +1,6 @@
 """Reading the one curve that a file, the settings and the valuation date mean."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -8,6 +8,7 @@ from pathlib import Path
 from dewitt.schemas.basis import Curve
 from dewitt.schemas.basis_settings import CurveSettings
 from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.notices import OWN_SECTION, Notice, doubt
 from dewitt.transforms.reading.files.grids import read_grids
 from dewitt.transforms.reading.files.wording import listed, squeezed
 
@@ -23,7 +24,6 @@ def read_curve(path: Path, settings: CurveSettings, valuation_date: date) -> Cur
     if settings.column:
         curves = _named(path, curves, settings.column)
     days = sorted({curve.dated for curve in curves if curve.dated})
-    notices = []
     if days:
         latest = max((day for day in days if day <= valuation_date), default=None)
         if latest is None:
@@ -31,10 +31,6 @@ def read_curve(path: Path, settings: CurveSettings, valuation_date: date) -> Cur
                 f"{path}: no curve is dated on or before {valuation_date}. Add one."
             )
         curves = [curve for curve in curves if curve.dated == latest]
-        if (age := (valuation_date - latest).days) > settings.stale_after_days:
-            notices.append(
-                f"The curve is stale: the latest in {path.name} is for {latest}, {age} days ago."
-            )
     if len({tuple((point.term, point.value) for point in c.points) for c in curves}) > 1:
         if len(labels := _labels(curves, settings)) < 2 and len({c.label for c in curves}) < 2:
             rows = " and ".join(str(curve.points[0].row) for curve in curves[:2])
@@ -42,11 +38,24 @@ def read_curve(path: Path, settings: CurveSettings, valuation_date: date) -> Cur
         raise InputError(
             f"{path} holds several curves. Choose with `column`: {listed(labels, 60)}."
         )
-    named = None if days else date_in(f"{curves[0].heading} {path.stem}")
-    if named and not 0 <= (valuation_date - named).days <= settings.stale_after_days:
-        notices.append(f"The curve in {path.name} is of {named}. Check that it is the one meant.")
+    dated = curves[0].dated or date_in(f"{curves[0].heading} {path.stem}")
     curve = spot_curve(path, curves[0], settings)
-    return replace(curve, notices=(*notices, *curve.notices))
+    stale = _if_stale(path, dated, valuation_date, settings) if dated else ()
+    return replace(curve, notices=(*stale, *curve.notices))
+
+
+def _if_stale(path: Path, dated: date, day: date, settings: CurveSettings) -> Iterator[Notice]:
+    age = (day - dated).days
+    if not 0 <= age <= settings.stale_after_days:
+        when = f"which is stale by {age:,} days" if age > 0 else "after the valuation date"
+        yield doubt(
+            "stale_curve",
+            f"The curve is of {dated}, {when}.",
+            f"stale_after_days = {age}" if age > 0 else None,
+            OWN_SECTION,
+            place=path.name,
+            advice="Give the curve of the valuation date, unless this one is meant.",
+        )
 
 
 def _labels(curves: Sequence[Quotes], settings: CurveSettings) -> list[str]:

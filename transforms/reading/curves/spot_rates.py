@@ -1,10 +1,12 @@
 """One curve's quotes as annually compounded spot rates."""
 
+from functools import partial
 from pathlib import Path
 
 from dewitt.schemas.basis import Curve
 from dewitt.schemas.basis_settings import CurveSettings
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import OWN_SECTION, doubt, note
 from dewitt.schemas.settings import RATE_LIMIT
 
 from . import conventions
@@ -34,21 +36,29 @@ def spot_curve(path: Path, quotes: Quotes, settings: CurveSettings) -> Curve:
     else:
         reading = f"{compounding} spot rates"
         spots = [annual_rate(rate, compounding) for rate in rates.values()]
-    notices = []
+    notices, unsure = [], partial(doubt, section=OWN_SECTION, place=path.name)
     if not known and not conventions.is_plain(heading):
         notices.append(
-            f"{path.name} does not say how its rates are compounded, and was read as {reading}. "
-            'See its publisher\'s notes, and set `compounding` to "annual", "semi-annual" or '
-            '"continuous".'
+            unsure(
+                "curve_compounding",
+                f"It does not say how its rates are compounded, and is read as {reading}.",
+                f'compounding = "{compounding}"    # one of annual, semi-annual and continuous',
+                advice="See its publisher's notes.",
+            )
         )
     if inferred:
-        notices.append(f'{path.name} was read as percentages. Set `scale = "percent"` to confirm.')
+        notices.append(note(f"{path.name} was read as percentages."))
     if min(spots) < LOWEST_RATE and not settings.scale:
-        notices.append(f"{path.name} goes down to {min(spots):.1%}. Set `scale` if that is wrong.")
+        lowest = f"The curve goes down to {min(spots):.1%}."
+        notices.append(unsure("curve_scale", lowest, 'scale = "percent"    # or "decimal"'))
     if len(spots) == 1:
         notices.append(
-            f"{path.name} gives a curve of one point, at term {min(rates):g}, so every payment is "
-            "discounted at that rate. Add its other terms, or give a flat `rate`."
+            unsure(
+                "short_curve",
+                f"The curve has one point, at term {min(rates):g}, so every payment is discounted "
+                "at that rate.",
+                advice="Add its other terms, or give a flat `rate`.",
+            )
         )
     parts = (
         path.name,

@@ -71,9 +71,7 @@ _SHARES = (
     "mortality_multiplier",
 )
 
-_YEARS_AND_MONTHS = (
-    r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
-)
+YEARS_AND_MONTHS = r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
 
 
 @dataclass(frozen=True)
@@ -158,7 +156,7 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     if column.unit != "years":
         return pl.when(fits).then(number)
     # These have a unit of their own, so the column's is undone.
-    parts = cell.str.extract_groups(_YEARS_AND_MONTHS).struct
+    parts = cell.str.extract_groups(YEARS_AND_MONTHS).struct
     years, months = (parts.field(at).cast(pl.Float64) for at in "12")
     in_words = pl.coalesce(years + months / 12, years, months / 12) / UNITS[style.unit or "years"]
     return pl.when(fits).then(number).otherwise(in_words)
@@ -210,4 +208,4 @@ def parse_setting(given: Code | date | None, column: Column) -> object:
         raise InputError(
             f"policies.defaults.{column.name}: {reason}. Correct it in the configuration."
         )
-    return value[0]
+    return column.default if value[0] is None else value[0]

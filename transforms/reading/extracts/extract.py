@@ -10,22 +10,22 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policies import EXIT_NAMES, MONEY, PENSIONS, POLICY_NAMES, TRANCHE
+from dewitt.schemas.policies import EVENT_NAMES, EXIT_NAMES, MONEY, PENSIONS, POLICY_NAMES, TRANCHE
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files import numbers
-from dewitt.transforms.reading.files.source import FILE_ROWS, Source
-from dewitt.transforms.reading.files.wording import listed
+from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 from dewitt.transforms.threads import in_threads
 
 from .cells import Style, parse_column, trimmed, unreadable
 from .fields import Field
 from .findings import Findings
-from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, lists_exits, map_headers, modal_warning
+from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, heading_doubts, lists_exits, map_headers
+from .sources import hidden_rows, unread_sheets
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
 from .tranches import Matcher, Tranche, as_read, columns_read
-from .unread import cell_warning, header_warning, not_valued, option_warnings, total_if_money
+from .unread import columns_in_doubt, untranslated_benefits
 
 FAULTS = pl.Schema({"row": pl.Int64(), TRANCHE: TEXT, "field": TEXT, "reason": TEXT})
 ByField = dict[Field, pl.Series]
@@ -63,10 +63,10 @@ class Extract:
         for name, part in settings.each_tranche.items():
             needed = OF_AN_EXIT if self.lists_exits else OF_A_POLICY
             layout = map_headers(path, source.headers, part, own, needed)
-            findings.warnings += [not_valued(*names) for names in layout.carried.items()]
-            findings.warnings += filter(None, [modal_warning(source.headers, layout, part)])
+            part = part.model_copy(update={"units": part.units | layout.units})
             ours = set(POLICY_NAMES).intersection(layout.positions) - set(own)
-            findings.warnings += option_warnings(part, ours)
+            findings.notices += heading_doubts(source.headers, layout, part, path.name)
+            findings.notices += untranslated_benefits(part, ours, path.name)
             findings.renamed |= layout.renamed
             fields = {
                 column.name: Field.of(column, at, source.headers[at], part)
@@ -81,20 +81,15 @@ class Extract:
         self._check_tranches()
         findings.ignored += [h for at, h in enumerate(source.headers) if h and at not in read]
         # No column of a list of exits could be a benefit.
-        unexplained = [at for at in layout.unexplained if at not in read and not self.lists_exits]
-        by_header = {at: header_warning(source.headers[at]) for at in unexplained}
-        findings.warnings += filter(None, by_header.values())
+        unexplained = {} if self.lists_exits else layout.unexplained
         if source.encoding == "cp1252" and not settings.encoding:
-            findings.notes.append(
+            findings.note(
                 f"{path.name} is not UTF-8, and was read as Windows-1252. "
                 "If that is wrong, set `encoding` under [policies]."
             )
-        if source.unread_sheets:
-            findings.warnings.append(
-                f"{path.name} has sheets that were not read: {listed(source.unread_sheets)}. "
-                "Name those that hold policies in `sheet` under [policies]."
-            )
-        self.styles = self._survey([at for at, warning in by_header.items() if not warning])
+        findings.notices += unread_sheets(path, source.unread_sheets, settings, "[policies]")
+        findings.notices += hidden_rows(path, source, "[policies]")
+        self.styles = self._survey({at: name for at, name in unexplained.items() if at not in read})
 
     def _check_tranches(self) -> None:
         pensions = Counter(f.heading for f in self.fields.elements() if f.column.name in PENSIONS)
@@ -118,39 +113,24 @@ class Extract:
     def _raw_batches(self) -> Iterator[pl.DataFrame]:
         return self.source.batches(frozenset(f.at for f in self.fields if f.is_numeric))
 
-    def _survey(self, ignored: list[int]) -> dict[Field, Style]:
-        """The first pass. It gives each field's style, and looks into some `ignored` columns."""
+    def _survey(self, unread: dict[int, str]) -> dict[Field, Style]:
+        """The first pass. It gives each field's style, and looks into the `unread` columns."""
         typed = [field for field in self.fields if field.is_numeric or field.column.dtype == DATE]
         styles, findings = Styles(self.path, typed, self.settings), self.findings
-        hidden: list[int] = []
         for batch in self._raw_batches():
             if self.source.is_workbook:
                 read = pl.col({str(field.at) for field in self.fields})
                 for row in batch.filter(pl.any_horizontal(read == UNCALCULATED))["row"].head(1):
                     raise uncalculated(self.path, row)
-                unseen = pl.Series(self.source.hidden_rows, dtype=pl.Int64).implode()
-                hidden.extend(trimmed(batch.filter(pl.col("row").is_in(unseen)))["row"])
             for field in (field for field in self.fields if field.column.name == CURRENCY):
                 codes = batch.select(field.text.str.strip_chars().replace("", None))
                 findings.currencies |= numbers.currency_codes(codes.to_series())
             sound = batch.filter(pl.col("malformed").is_null())
             cells = [(field, sound.select("row", cell=field.text)) for field in typed]
             list(in_threads(lambda pair: styles.observe(*pair), cells))
-            if ignored:
-                sound = sound.filter(~is_labelled_total(sound, self.positions))
-            for at in list(ignored):
-                header, cell = self.source.headers[at], pl.col(str(at)).str.strip_chars()
-                unread = sound.select(pl.col("row") % FILE_ROWS, cell=cell.replace("", None))
-                if warning := cell_warning(header, unread):
-                    findings.warnings.append(warning)
-                    ignored.remove(at)
-                elif total := total_if_money(header, unread):
-                    findings.ignored_money[header] = findings.ignored_money.get(header, 0) + total
-        if hidden:
-            findings.warnings.append(
-                f"{self.path.name}: {len(hidden):,} {'rows are' if hidden[1:] else 'row is'} "
-                f"hidden, from row {hidden[0]}, and valued too. Delete any that are not wanted."
-            )
+            if reasons := columns_in_doubt(sound, unread):
+                findings.unread = reasons | findings.unread
+                findings.unread_in.append(self.path.name)
         findings.currencies |= styles.currencies
         self._styles_are_certain = styles.are_certain()
         epoch, dates = self.source.epoch, self.source.typed_dates
@@ -176,7 +156,7 @@ class Extract:
         for cells, following in pairwise(chain(batches, [None])):
             assert cells is not None
             if following is None and (notes := closing_notes(cells)):
-                self.findings.notes.append(
+                self.findings.note(
                     f"{self.path.name}: the text from row {cells['row'][-notes]} on "
                     "is not a policy."
                 )
@@ -191,9 +171,7 @@ class Extract:
                 )
             yield self._batch(cells["row"], values, self._faults(cells, unread))
         for row in sorted({row for each in totals.values() for row in each.checked}):
-            self.findings.notes.append(
-                f"{self.path.name}: the total in row {row} agrees with the rows."
-            )
+            self.findings.note(f"{self.path.name}: the total in row {row} agrees with the rows.")
 
     def _parse(self, cells: pl.DataFrame) -> tuple[ByField, ByField]:
         """Each field's values, and which of its cells could not be read."""
@@ -203,7 +181,8 @@ class Extract:
             values[field], unread[field] = parse_column(text, as_read(field.column, own), style)
         for tranche in self.tranches:
             for name, heading in tranche.settings.columns.items():
-                if mapped := tranche.fields.get(name):
+                may_be_empty = name in EVENT_NAMES or heading in tranche.settings.may_be_empty
+                if (mapped := tranche.fields.get(name)) and not may_be_empty:
                     self.findings.mapped_cells[heading] += cells[str(mapped.at)].count()
         return values, unread
 

@@ -3,7 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from dewitt.schemas.notices import Notice, doubt, in_toml, note
+from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files.wording import listed
+
+from .unread import unread_doubt
 
 
 @dataclass
@@ -14,22 +18,32 @@ class Findings:
     ignored: list[str] = field(default_factory=list)
     defaults: Counter[str] = field(default_factory=Counter)
     fillers: int = 0
-    # The totals of ignored columns that look like money, and the filled cells of mapped ones.
-    ignored_money: dict[str, float] = field(default_factory=dict)
+    # The ignored columns that are in doubt, each with why, and the files that have them.
+    unread: dict[str, str] = field(default_factory=dict)
+    unread_in: list[str] = field(default_factory=list)
+    # The filled cells of the mapped columns that ought to have some.
     mapped_cells: Counter[str] = field(default_factory=Counter)
     currencies: set[str] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
-    def conclude(self) -> None:
-        """Warn of what only all the files together can show."""
-        if totals := [f'"{name}" ({total:,.2f})' for name, total in self.ignored_money.items()]:
-            self.warnings.append(
-                f"Ignored columns seem to hold money, with these totals: {', '.join(totals)}. Map "
-                "any benefit in `columns`, and list the rest in `ignore` under [policies]."
+    def note(self, message: str) -> None:
+        self.notices.append(note(message))
+
+    def conclude(self, settings: PolicySettings) -> None:
+        """Raise the doubts that are of all the files together."""
+        if self.unread:
+            advice = "Map any that bears on the value in `columns`, and ignore only the others."
+            place = ", ".join(list(dict.fromkeys(self.unread_in))[:3])
+            self.notices.append(
+                unread_doubt(self.unread, place, settings.ignore, "[policies]", advice)
             )
         if empty := [name for name, cells in self.mapped_cells.items() if not cells]:
-            self.warnings.append(
-                f"Mapped columns are empty in every row: {listed(empty)}. Check the export, or "
-                "take them out of `columns` under [policies]."
+            self.notices.append(
+                doubt(
+                    "empty_column",
+                    f"Mapped columns are empty in every row: {listed(empty)}.",
+                    f"may_be_empty = {in_toml([*settings.may_be_empty, *empty])}",
+                    place="policies.columns",
+                    advice="Check that the export has not lost them.",
+                )
             )

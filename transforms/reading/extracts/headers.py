@@ -1,18 +1,19 @@
 """Which of an extract's headers is which policy column."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import Notice, doubt, in_toml
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
     ENTITLEMENTS,
     MEMBER_NAMES,
-    PENSIONS,
     POLICY_NAMES,
     TRANCHE,
+    YEARLY_AMOUNTS,
 )
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.reading.files.wording import listed, plain, squeezed
@@ -48,6 +49,13 @@ _SYNONYMS = {
     "proportionate": "with proportion",
     CURRENCY: "ccy, currency code",
 }
+# By unit of amount: what in a heading hints at it, and what says it plainly.
+_PERIODS = {
+    "monthly": ("month|mth", "monthly|(per|a)_(month|mth)"),
+    "weekly": ("week|(^|_)p_?w(_|$)", "weekly|(per|a)_week|(^|_)p_?w(_|$)"),
+}
+# With one of these, "monthly" may be only how often a yearly amount is paid.
+_OF_PAYMENT_OR_YEAR = r"paid|payable|annu(al|m)|year|(^|_)p_?a(_|$)|\d_month"
 _SECOND_LIFE = ("{} 2", "spouse {}", "partner {}", "dependant {}", "second {}", "second life {}")
 _OF_A_LIFE = ("birth_date", "age", "sex", "death_date")
 
@@ -92,8 +100,10 @@ class Layout:
 
     positions: dict[str, int]
     renamed: dict[str, str]
-    # The places of the ignored columns that `ignore` does not list.
-    unexplained: list[int]
+    # The unread columns that `ignore` does not list, by their places.
+    unexplained: dict[int, str]
+    # Those that the headings give, where the settings give none.
+    units: dict[str, str]
     # The user's own columns that have a benefit's header, and that benefit.
     carried: dict[str, str]
 
@@ -147,39 +157,59 @@ def map_headers(
         if not any(name in positions or name in settings.defaults for name in choices):
             usual = [name for name in choices if name not in MEMBER_NAMES] or choices
             raise _missing(path, " or ".join(usual), choices[0], headers)
-    for name, at in positions.items():
-        _check_unit(path, name, headers[at], settings)
-    return Layout(
-        positions,
-        _renamed(headers, positions, settings),
-        [at for at, key in enumerate(keys) if key and at not in positions.values()],
-        carried,
-    )
+    stated = (name for name in positions if name not in settings.units)
+    units = {name: unit for name in stated if (unit := _unit(path, name, headers[positions[name]]))}
+    unexplained = unread_headings(headers, settings.ignore, positions.values())
+    renamed = _renamed(headers, positions, settings.units | units)
+    return Layout(positions, renamed, unexplained, units, carried)
+
+
+def unread_headings(
+    headers: Sequence[str], ignore: Sequence[str], read: Collection[int]
+) -> dict[int, str]:
+    """By position. One that has no heading goes by its number, unless it is the first, where
+    programs number the rows."""
+    named = {at: header or f"column {at + 1}" for at, header in enumerate(headers) if header or at}
+    unwanted = {squeezed(name) or name for name in ignore}
+    return {
+        at: name
+        for at, name in named.items()
+        if at not in read and (squeezed(name) or name) not in unwanted
+    }
 
 
 def _renamed(
-    headers: Sequence[str], positions: dict[str, int], settings: PolicySettings
+    headers: Sequence[str], positions: dict[str, int], units: dict[str, str]
 ) -> dict[str, str]:
     """What each header is read as, with any unit, unless that is plain from the header."""
     uses: dict[str, list[str]] = {}
     for name, at in positions.items():
-        unit = f" ({settings.units[name]})" if name in settings.units else ""
+        unit = f" ({units[name]})" if name in units else ""
         uses.setdefault(headers[at], []).append(name + unit)
     return {header: " + ".join(names) for header, names in uses.items() if names != [header]}
 
 
-def modal_warning(headers: Sequence[str], layout: Layout, settings: PolicySettings) -> str | None:
-    """Of a header that speaks of one payment, where the amount is not read so."""
-    header = (
-        headers[layout.positions["annual_amount"]] if "annual_amount" in layout.positions else ""
-    )
-    unit = settings.units.get("annual_amount")
-    if unit in ("instalment", "yearly") or not re.search("modal|install?ment", plain(header)):
-        return None
-    return (
-        f'"{header}" is read as a {"monthly" if unit == "monthly" else "yearly"} amount. If it is '
-        'that of each payment, set units = { annual_amount = "instalment" } under [policies].'
-    )
+def heading_doubts(
+    headers: Sequence[str], layout: Layout, settings: PolicySettings, place: str
+) -> Iterator[Notice]:
+    for name, benefit in layout.carried.items():
+        heading = in_toml(settings.columns.get(name, name))
+        yield doubt(
+            "carried_benefit",
+            f'Column "{name}" is carried as text, and not valued as {benefit}.',
+            f"columns = {{ {benefit} = {heading}, {benefit}_type = {heading} }}",
+            place=place,
+            advice=f"To do both, carry it as {benefit}_type in `segments`, `keep` or `when`.",
+        )
+    at, unit = layout.positions.get("annual_amount"), settings.units.get("annual_amount")
+    per_payment = at is not None and re.search("modal|install?ment", plain(heading := headers[at]))
+    if per_payment and unit not in ("instalment", "yearly"):
+        yield doubt(
+            "amount_per_payment",
+            f'"{heading}" is read as a {unit or "yearly"} amount, but may be that of each payment.',
+            'units.annual_amount = "instalment"    # or "yearly"',
+            place=place,
+        )
 
 
 def _missing(path: Path, what: str, name: str, headers: Sequence[str]) -> InputError:
@@ -193,20 +223,23 @@ def _missing(path: Path, what: str, name: str, headers: Sequence[str]) -> InputE
     )
 
 
-def _check_unit(path: Path, name: str, header: str, settings: PolicySettings) -> None:
-    if name in settings.units:
-        return
-    for pattern, names, units in (
-        (
-            "month|mth",
-            ("term_years", "guarantee_years", "age", "age_2", "service"),
-            '"months" } or "years"',
-        ),
-        ("month|mth", (*PENSIONS, "survivor_amount", "salary"), '"monthly" } or "yearly"'),
-        ("percent|pct", ("escalation_rate",), '"percent" } or "fraction"'),
-    ):
-        if name in names and re.search(pattern, plain(header)):
-            raise InputError(
-                f'{path}: "{header}" is read as {name}, but its name suggests another unit. '
-                f"Say which under [policies]: units = {{ {name} = {units}."
-            )
+def _unit(path: Path, name: str, header: str) -> str | None:
+    """The one that a heading plainly gives. A heading that only hints at one is refused."""
+    words = plain(header)
+    if name in (*YEARLY_AMOUNTS, "salary"):
+        hinted = [unit for unit, (hint, _) in _PERIODS.items() if re.search(hint, words)]
+        said = [unit for unit in hinted if re.search(_PERIODS[unit][1], words)]
+        if len(said) == len(hinted) == 1 and not re.search(_OF_PAYMENT_OR_YEAR, words):
+            return said[0]
+        choices = [*hinted, "yearly"] if hinted else []
+    elif name in ("term_years", "guarantee_years", "age", "age_2", "service"):
+        choices = ["months", "years"] if re.search("month|mth", words) else []
+    else:
+        in_percent = name == "escalation_rate" and re.search("percent|pct", words)
+        choices = ["percent", "fraction"] if in_percent else []
+    if choices:
+        raise InputError(
+            f'{path}: "{header}" is read as {name}, but its name suggests another unit. Say which '
+            f'under [policies]: units = {{ {name} = "{choices[0]}" }} or "{choices[-1]}".'
+        )
+    return None

@@ -7,6 +7,7 @@ import polars as pl
 
 from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import Notice
 from dewitt.schemas.policy_settings import PolicySettings, Reading
 from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import listed, squeezed
@@ -14,8 +15,10 @@ from dewitt.transforms.reading.files.wording import listed, squeezed
 from .cells import Style, parse_column, parse_setting, trimmed, unreadable
 from .fields import Field
 from .findings import Findings
-from .sources import open_sources
+from .headers import unread_headings
+from .sources import hidden_rows, open_sources, unread_sheets
 from .styles import Styles
+from .unread import columns_in_doubt, unread_doubt
 
 FAULTS = pl.Schema({"row": pl.Int64(), "field": TEXT, "heading": TEXT, "reason": TEXT})
 
@@ -36,8 +39,18 @@ class Records:
                 self.fields[name] = Field.of(
                     column, at := keys.index(key), source.headers[at], settings
                 )
-        read = {*(field.heading for field in self.fields.values()), *settings.ignore, ""}
-        self.ignored = [heading for heading in source.headers if heading not in read]
+
+    def doubts(self, section: str, advice: str) -> Iterator[Notice]:
+        """Of what goes unread. `advice` says how to have a column read."""
+        path, source, ignore = self.path, self.source, self.settings.ignore
+        read = [field.at for field in self.fields.values()]
+        unread, reasons = unread_headings(source.headers, ignore, read), dict[str, str]()
+        for batch in source.batches(frozenset()) if unread else ():
+            reasons = columns_in_doubt(batch, unread) | reasons
+        if reasons:
+            yield unread_doubt(reasons, path.name, ignore, section, advice)
+        yield from unread_sheets(path, source.unread_sheets, self.settings, section)
+        yield from hidden_rows(path, source, section)
 
     def require(self, names: Collection[str], remedy: str) -> None:
         for name in (n for n in names if n not in self.fields and n not in self.settings.defaults):

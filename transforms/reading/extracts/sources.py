@@ -1,6 +1,7 @@
 """Opening a policy extract: its sheets, and its header row."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from functools import cache, partial
@@ -10,7 +11,8 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.schemas.notices import Notice, doubt, in_toml
+from dewitt.schemas.policy_settings import PolicySettings, Reading
 from dewitt.transforms.reading.files.delimited import (
     TITLE_ROWS,
     find_header,
@@ -26,9 +28,10 @@ from dewitt.transforms.reading.files.opening import (
 )
 from dewitt.transforms.reading.files.parquet import open_parquet
 from dewitt.transforms.reading.files.source import Source
-from dewitt.transforms.reading.files.wording import listed
+from dewitt.transforms.reading.files.wording import listed, squeezed
 from dewitt.transforms.reading.files.workbooks import Cell, Sheet, cell_text, sheets_of
 
+from .cells import trimmed
 from .headers import recognised
 
 # A text file up to this size is parsed once and kept. A larger one is parsed for each pass.
@@ -80,13 +83,18 @@ def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) ->
     best = chosen[0] if chosen else max(scores, key=lambda name: scores[name])
     if len(chosen) > 1 or settings.has_members:
         names = chosen or [best]
-        return [replace(_sheet(sheets[name], *header_rows[name]), sheet=name) for name in names]
+        return [
+            replace(_sheet(sheets[name], *header_rows[name], settings), sheet=name)
+            for name in names
+        ]
     unread = [name for name in scores if name != best and not chosen]
-    return [replace(_sheet(sheets[best], *header_rows[best]), unread_sheets=unread)]
+    return [replace(_sheet(sheets[best], *header_rows[best], settings), unread_sheets=unread)]
 
 
-def _sheet(sheet: Sheet, header_row: int, headers: list[str]) -> Source:
+def _sheet(sheet: Sheet, header_row: int, headers: list[str], settings: Reading) -> Source:
     dates: set[int] = set()
+    hidden = {row for row in sheet.hidden_rows if row > header_row + 1}
+    skipped = hidden if settings.hidden_rows == "skip" else set()
 
     def text(cell: Cell, at: int, numeric: bool) -> str:
         written = cell_text(cell)
@@ -100,15 +108,46 @@ def _sheet(sheet: Sheet, header_row: int, headers: list[str]) -> Source:
         rows = (
             (number, [text(cell, at, at in numeric) for at, cell in enumerate(row)], None)
             for number, row in islice(enumerate(sheet.rows(), start=1), header_row + 1, None)
+            if number not in skipped
         )
         return list(row_batches(rows, len(headers)))
 
-    hidden = sorted(row for row in sheet.hidden_rows if row > header_row + 1)
     return Source(
         headers,
         lambda numeric: iter(read(numeric)),
         typed_dates=dates,
         is_workbook=True,
-        hidden_rows=hidden,
+        hidden_rows=() if settings.hidden_rows else sorted(hidden),
         epoch=sheet.epoch,
     )
+
+
+def unread_sheets(
+    path: Path, names: Iterable[str], settings: Reading, section: str
+) -> Iterator[Notice]:
+    """`names` are those of the sheets that have rows and were not read."""
+    ignored = set(map(squeezed, settings.ignore))
+    if unread := [name for name in names if squeezed(name) not in ignored]:
+        yield doubt(
+            "unread_sheet",
+            f"It has sheets that were not read: {listed(unread)}.",
+            f"ignore = {in_toml([*settings.ignore, *unread])}",
+            section,
+            place=path.name,
+            advice="Name any that is wanted in `sheet`, and ignore only the others.",
+        )
+
+
+def hidden_rows(path: Path, source: Source, section: str) -> Iterator[Notice]:
+    hidden: list[int] = []
+    for batch in source.batches(frozenset()) if source.hidden_rows else ():
+        hidden.extend(trimmed(batch.filter(pl.col("row").is_in(source.hidden_rows)))["row"])
+    if hidden:
+        count = f"{len(hidden):,} rows are" if len(hidden) > 1 else "1 row is"
+        yield doubt(
+            "hidden_rows",
+            f"{count} hidden, and read like the others.",
+            'hidden_rows = "read"    # or "skip"',
+            section,
+            place=f"{path.name}, row {hidden[0]}",
+        )

@@ -13,6 +13,7 @@ from dewitt.schemas.policies import (
     OF_ASSUMED_SPOUSE,
     POLICY_COLUMNS,
     SECOND_LIFE_ONLY,
+    SHARES_APPLIED,
     TRANCHE,
     has_life,
 )
@@ -97,7 +98,8 @@ class Tranche:
                 .otherwise("annual_amount"),
                 is_closed_tranche=~self._is_open(),
             )
-        return set_apart(rows, self.own, POLICY_COLUMNS)
+        facts = {f"#{key}": bool(getattr(self.settings, key)) for key in SHARES_APPLIED}
+        return set_apart(rows.with_columns(**facts), self.own, POLICY_COLUMNS)
 
     def _completed(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With the defaults, and without the fillers."""

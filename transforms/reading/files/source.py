@@ -31,5 +31,6 @@ class Source:
     sheet: str = ""
     unread_sheets: Sequence[str] = ()
     is_workbook: bool = False
+    # Unless the settings say what to do with them.
     hidden_rows: Sequence[int] = ()
     epoch: date = EPOCH_1900

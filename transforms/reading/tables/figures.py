@@ -9,6 +9,7 @@ import polars as pl
 
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.file_settings import TableChoice
+from dewitt.schemas.notices import note
 
 from . import labels
 from .series import Found, Point, Series
@@ -34,10 +35,8 @@ def points_by_age(found: Found, points: Sequence[Point], what: str = "") -> dict
         if later == earlier + 2 and earlier >= BRIDGED_FROM:
             middle = (float(by_age[earlier].value) + float(by_age[later].value)) / 2
             bridged[earlier + 1] = Point(earlier + 1, middle)
-            found.notices.append(
-                f"{found.name} has no figure at age {earlier + 1}; the mean of its "
-                "neighbours is used."
-            )
+            mended = f"There is no figure at age {earlier + 1}, so its neighbours' mean is used."
+            found.notices.append(note(mended, place=found.name))
         elif later > earlier + 1:
             check_not_abridged([Series(list(points))], found.where)
             raise found.refuse(

@@ -4,6 +4,7 @@ import polars as pl
 
 from dewitt.schemas.basis import ImprovementScale
 from dewitt.schemas.basis_settings import ImprovementSettings
+from dewitt.schemas.notices import in_toml, note
 
 from . import labels
 from .choosing import require_one
@@ -36,16 +37,16 @@ def improvement_scale(
         raise found.refuse("a gap: not every year has a rate for every age. Fill them in.")
     if (rates["rate"] < 0).sum() > 0.8 * rates.height and choice.falls != "positive":
         other = "positive" if choice.falls else "negative"
-        found.notices.append(
-            f"{found.name} is mostly negative as read, which makes mortality rise. If it "
-            f"writes a fall as a {other} rate, set `falls` beside its name: "
-            f'improvement = {{ table = …, falls = "{other}" }}.'
+        found.doubt(
+            "rising_mortality",
+            "The scale is mostly negative as read, which makes mortality rise.",
+            f'improvement = {{ table = {in_toml(choice.table or "")}, falls = "{other}" }}'
+            f"    # if it writes a fall as a {other} rate",
         )
     if "year" not in series.keys:
         rates = rates.drop("year")
     elif max(years) <= labels.OLDEST:
-        found.notices.append(
-            f"{found.name} numbers its years; year 1 is taken to follow `base_year`."
-        )
+        numbered = "Its years are numbered, and year 1 is taken to follow `base_year`."
+        found.notices.append(note(numbered, place=found.name))
         rates = rates.with_columns(pl.col("year") + base_year)
     return ImprovementScale(found.name, found.origin, rates, tuple(found.notices))

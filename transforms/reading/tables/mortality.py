@@ -1,13 +1,16 @@
 """Mortality tables, checked and as plain rates."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import MortalitySettings
+from dewitt.schemas.errors import InputError
 from dewitt.schemas.file_settings import TableChoice
+from dewitt.schemas.notices import note
 from dewitt.transforms.reading.files.wording import plain
 
 from .choosing import require_one
@@ -19,11 +22,15 @@ from .tail import with_kannisto_tail
 
 # A table that stops before this age leaves out lives that matter.
 FULL_AGE = 110
+# From this age a table's own rates show its tail, which is then carried on to the other.
+OLD_AGE, TAIL_AGE = 90, 120
 # Years from the first of these to the second are a projection: no annuitant was born in them all.
 PROJECTED_FROM, PROJECTED_TO = 2000, 2060
 
 
 def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
+    if choice.measure:
+        found = replace(found, series=replace(found.series, measure=choice.measure))
     series, select = found.series, None
     if found.is_scale:
         raise found.refuse("an improvement scale, not a mortality table. Give it as `improvement`.")
@@ -34,9 +41,10 @@ def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
     if "duration" in series.keys:
         select, points = _select_rates(found, choice), ultimate_alone(series).points
     if series.age_is_assumed:
-        found.notices.append(
-            f"{found.name} is read by age at selection, but its rows may be attained ages. "
-            'Set `select_by` to "selection_age" or "attained_age".'
+        found.doubt(
+            "select_by",
+            "It is read by age at selection, but its rows may be attained ages.",
+            'select_by = "selection_age"    # or "attained_age"',
         )
     if by:
         when = ", born {}," if by == "birth_year" else " in {}"
@@ -49,38 +57,52 @@ def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
     else:
         rates = rates_frame(list(death_rates(found, points, choice).items()), "age", "qx")
     if by == "year" and (last := max(grouped(found, key))) < PROJECTED_TO:
-        found.notices.append(f"{found.name} ends in {last}, whose rates serve for all later years.")
+        found.doubt("few_years", f"It ends in {last}, whose rates serve for all later years.")
     if rates.is_empty():
         raise found.refuse("there are no rates. Check the file.")
     _check_plausible(found, rates)
     if not (series.measure or series.content) and re.search(
         "death_rate(?!.*qx)", plain(series.title)
     ):
-        found.notices.append(
-            f"{found.name} is read as probabilities of death. To confirm, put (qx) in its title; "
-            "if they are central rates, put (mx)."
+        found.doubt(
+            "central_rates",
+            "Its death rates are read as chances of death, but may be central rates.",
+            'measure = "qx"    # or "mx", for central rates',
         )
     unlikely = ((pl.col("qx") == 0) & (pl.col("age") >= 60)) | (
         (pl.col("qx") == 1) & (pl.col("age") < 90)
     )
     if (odd := rates.filter(unlikely)).height:
-        found.notices.append(
-            f"{found.name} has a rate of {odd['qx'][0]:g} at age {odd['age'][0]}. Check it."
-        )
+        found.doubt("unlikely_rate", f"It has a rate of {odd['qx'][0]:g} at age {odd['age'][0]}.")
     open_age = next((point.age for point in points if point.is_open), None)
-    table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
+    table = MortalityTable(found.name, found.origin, rates, select)
     if choice.extend_to:
-        return with_kannisto_tail(table, choice.extend_to, open_age)
-    last_age, last_rate = rates.select("age", "qx").sort("age", "qx").row(-1)
-    if open_age is not None or (last_rate < 1 and last_age < FULL_AGE):
-        end = (
-            f"the open interval {open_age} and older" if open_age is not None else f"age {last_age}"
-        )
-        notice = (
-            f"{found.name} stops at {end}, so nobody is taken to reach "
-            f"{last_age + 1 + (last_rate < 1)}. `extend_to = 120` fits a Kannisto tail."
-        )
-        return replace(table, notices=(*table.notices, notice))
+        table = with_kannisto_tail(table, choice.extend_to, open_age)
+    else:
+        table = _with_any_tail_needed(table, found, open_age)
+    return replace(table, notices=tuple(found.notices))
+
+
+def _with_any_tail_needed(
+    table: MortalityTable, found: Found, open_age: int | None
+) -> MortalityTable:
+    """Nobody means that all who reach the end of such a table die within the year."""
+    last_age, last_rate = table.rates.select("age", "qx").sort("age", "qx").row(-1)
+    if last_age >= FULL_AGE or (open_age is None and last_rate == 1):
+        return table
+    end = f"age {last_age}" if open_age is None else f"the open interval {open_age} and older"
+    if last_age >= OLD_AGE:
+        with suppress(InputError):
+            table = with_kannisto_tail(table, TAIL_AGE, open_age)
+            fitted = f"It stops at {end}, and is carried on to {TAIL_AGE} by a Kannisto tail."
+            found.notices.append(note(fitted, "tail", found.name))
+            return table
+    never = last_age + 2 if last_rate < 1 else last_age + 1
+    found.doubt(
+        "short_table",
+        f"It stops at {end}, so nobody is taken to reach {never}.",
+        f"extend_to = {TAIL_AGE}    # which fits a Kannisto tail" if last_age < OLD_AGE else None,
+    )
     return table
 
 

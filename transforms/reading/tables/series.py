@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import OWN_SECTION, Notice, doubt
 from dewitt.transforms.reading.files.wording import plain
 
 # What a column measures, best first. The others, such as dx and ex, are never chosen unasked.
@@ -85,7 +86,10 @@ class Found:
     name: str
     origin: str
     where: str
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def doubt(self, code: str, message: str, setting: str | None = None) -> None:
+        self.notices.append(doubt(code, message, setting, OWN_SECTION, place=self.name))
 
     def refuse(self, cause: str, point: Point | None = None) -> InputError:
         row = f", row {point.row}" if point and point.row else ""

@@ -1,14 +1,12 @@
 """The sections on whether the run can be trusted: its controls, rejected rows and inputs."""
 
 import json
-import re
 from collections.abc import Iterator
-from datetime import date
 
 import polars as pl
 
 from dewitt.schemas.results import CONTROLS, INPUT_TOTALS, NOTICES, REJECTS
-from dewitt.transforms.portfolio.comparison.controls import COMPARED, is_breach
+from dewitt.transforms.portfolio.comparison.controls import AHEAD
 from dewitt.transforms.report.exhibits import Figure, Row, Section, Table, Total, percent
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted, dated
@@ -26,66 +24,78 @@ _NAMES = {
 }
 
 
-def _notices(report: Report, level: str) -> list[str]:
-    return report.valuation.read(NOTICES).filter(level=level)["message"].to_list()
+def accepted_doubts(report: Report) -> list[str]:
+    """A board's report has only their number, since one may point to a person's row."""
+    return _in_words(report, _warnings(report))
 
 
-def _statement(warning: str) -> str:
-    """What follows a warning's first sentence is advice to the operator."""
-    return re.split(r"(?<=\.) (?=[A-Z`])", warning)[0].replace("`", "")
+def _warnings(report: Report) -> pl.DataFrame:
+    return report.valuation.read(NOTICES).filter(level="warning")
 
 
-def _results(report: Report) -> Iterator[tuple[str, str | Figure, str | Figure, bool]]:
-    for _, key, value, limit, breached in report.valuation.read(CONTROLS).rows():
+def _in_words(report: Report, doubts: pl.DataFrame) -> list[str]:
+    if doubts.height and report.document == "board_report":
+        return [
+            f"The run went on despite {counted(doubts.height, 'doubt')}. The full report has the "
+            "text."
+        ]
+    return [message.replace("`", "") for message in doubts["message"]]
+
+
+def _results(report: Report) -> Iterator[tuple[str, str | Figure, str | Figure, str]]:
+    """Each control's name, value, limit and result. A breach that is no doubt is only noted."""
+    noted = set(report.valuation.read(NOTICES).filter(level="note")["code"])
+    rows = report.valuation.read(CONTROLS).select("control", "value", "limit_value", "breached")
+    for key, value, limit, breached in rows.iter_rows():
         name = _NAMES[key].format(report.words)
+        result = "Passed" if not breached else "Noted" if key in noted else "Breached"
         if key.endswith("_change"):
-            yield name, percent(value, signed=True), percent(limit), breached
+            yield name, percent(value, signed=True), percent(limit), result
         elif key.startswith("allow_"):
-            yield name, "Yes" if value else "No", "Either" if limit else "No", breached
+            yield name, "Yes" if value else "No", "Either" if limit else "No", result
         else:
-            yield name, Figure(value), Figure(limit), breached
+            yield name, Figure(value), Figure(limit), result
 
 
-def _compared_with(report: Report) -> str:
-    notes = (note for note in _notices(report, "note") if note.startswith(COMPARED))
-    other = next(notes, "").removeprefix(f"{COMPARED} ")
-    return re.sub(r"\d{4}-\d\d-\d\d", lambda day: dated(date.fromisoformat(day[0])), other)
+def _comparison(report: Report) -> str:
+    rows = report.valuation.read(CONTROLS)
+    if rows.is_empty():
+        return "This date was stored without its controls' values."
+    for other in rows.filter(pl.col("control") != AHEAD)["compared_with"].head(1):
+        if other == report.valuation.day:
+            return "The run was compared with the run that it replaces."
+        return f"The run was compared with {dated(other) if other else 'another valuation'}."
+    return "The run was not checked against another valuation."
 
 
 def state(report: Report) -> list[tuple[str, str]]:
     """For the first screen: each sentence, after `breached`, `warned` or `passed`."""
-    warnings, results = _notices(report, "warning"), list(_results(report))
-    breaches = [
-        f"{name}: {value}, where the limit is {limit}."
-        for name, value, limit, bad in results
-        if bad
-    ]
-    # Lake formats 1 and 2 have only the warnings.
-    if breaches := breaches or [_statement(text) for text in warnings if is_breach(text)]:
-        found = [("breached", f"A control was breached. {text}") for text in breaches]
-    elif _compared_with(report):
-        found = [("passed", "Every control on the data and the result was passed.")]
-    else:
-        found = [("", "The run was not checked against another valuation.")]
+    results, found = list(_results(report)), []
+    for name, value, limit, result in results:
+        text = f"{name}: {value}, where the limit is {limit}."
+        if result == "Breached":
+            found.append(("breached", f"A control was breached. {text}"))
+        elif result == "Noted":
+            found.append(("", text))
+    if not found and len(results) > 1:
+        found.append(("passed", "Every control on the data and the result was passed."))
+    elif not found:
+        found.append(("", _comparison(report)))
     if rejected := report.book["rejected"]:
         rows = f"{rejected:,} of the {report.run['rows_read']:,} rows of data"
         text = f"The {report.words.reserve} leaves out {rows}, which could not be valued."
         found.append(("warned", text))
-    others = [_statement(text) for text in warnings if not is_breach(text)]
-    # A warning may point to one person's row.
-    if others and report.document == "board_report":
-        others = [f"The run gave {counted(len(others), 'warning')}. The full report has the text."]
-    return found + [("warned", text) for text in others]
+    if assets := report.valuation.read(REJECTS)["asset_id"].drop_nulls().n_unique():
+        found.append(("warned", f"The assets leave out {assets:,} that could not be valued."))
+    others = _warnings(report).filter(~pl.col("code").is_in(list(_NAMES)).fill_null(False))
+    return found + [("warned", text) for text in _in_words(report, others)]
 
 
 def controls(report: Report) -> Section:
     rows: list[Row] = [
-        (Total if breached else list)([name, value, limit, "Breached" if breached else "Passed"])
-        for name, value, limit, breached in _results(report)
+        (Total if result == "Breached" else list)([name, value, limit, result])
+        for name, value, limit, result in _results(report)
     ]
-    other = _compared_with(report)
-    lead = f"The run was compared with {other}." if other else "No other valuation was compared."
-    lead += " This date was stored without its controls' values." * (not rows)
     # A run that rejects more is not published.
     limit = percent(report.valuation.config.policies.max_rejected, decimals=2)
     rows.append(
@@ -103,7 +113,7 @@ def controls(report: Report) -> Section:
         rows = [[field or "", text, Figure(count)] for field, text, count in commonest.rows()]
         title = f"The commonest of {counted(sum(faults['len']), 'fault')} in the rejected rows"
         tables.append(Table(title, ["Field", "Fault", "Rows"], rows))
-    return Section("controls", "Controls", lead, tables)
+    return Section("controls", "Controls", _comparison(report), tables)
 
 
 def inputs(report: Report) -> Section | None:

@@ -1,0 +1,110 @@
+"""Where a basis may not fit the book."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from dewitt.schemas.basis import MAIN, Basis, in_basis
+from dewitt.schemas.notices import Notice, doubt, note
+from dewitt.schemas.own_columns import named
+from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of
+from dewitt.transforms.benefits.matching import codes_of, entries_wanting
+from dewitt.transforms.benefits.members import follows_history
+from dewitt.transforms.benefits.own_rate import own_rate
+
+from .book import Book
+
+# Most of an annuity's value is paid by this age.
+LONG_LIFE = 90
+
+
+def basis_doubts(book: Book) -> Iterator[Notice]:
+    for name, basis in book.bases.items():
+        if name == MAIN or basis.conditions != book.basis.conditions:
+            yield from _unmatched_values(book, name)
+        if column := basis.rate_column:
+            yield from book.where(
+                own_rate(column, book.policies.collect_schema()) == column.spread,
+                doubt(
+                    "zero_rate",
+                    f"{in_basis(name)}{column.name} is 0, and is used as the rate.",
+                    advice="Give each policy's rate.",
+                ),
+            )
+
+
+def rate_doubts(book: Book) -> Iterator[Notice]:
+    """Of histories and curves that do not reach far enough for these policies."""
+    for name, basis in book.bases.items():
+        yield from _short_histories(book, basis)
+        if basis.curve.source and len(basis.curve.terms) > 1:
+            yield from _short_curve(book, basis, f"{in_basis(name)}interest")
+
+
+def _short_histories(book: Book, basis: Basis) -> Iterator[Notice]:
+    for name, index in basis.inflation.items():
+        days = [day for day, _ in index.history if day <= book.day]
+        if not days:
+            continue
+        rules = [key for key, rule in basis.increases.items() if rule.index == name]
+        increases = pl.col("increases").is_in(rules)
+        if day_number_of(book.day) - day_number_of(days[-1]) > 3 * MONTH:
+            yield from book.where(
+                follows_history(basis, name) | increases,
+                doubt(
+                    "index_history",
+                    f"The history of {name} ends on {days[-1]}, and inflation since then is left "
+                    "out.",
+                    advice="Bring it up to date.",
+                ),
+            )
+        elif day_number_of(days[-1]) - day_number_of(days[0]) < YEAR - 2:
+            yield from book.where(
+                increases,
+                doubt(
+                    "index_history",
+                    f"The history of {name} is under a year long, so it may not set the next "
+                    "increase.",
+                    advice="Give at least 13 months.",
+                ),
+            )
+
+
+def _short_curve(book: Book, basis: Basis, place: str) -> Iterator[Notice]:
+    year, amount = book.day.year, pl.col("annual_amount")
+    age = pl.coalesce(year - pl.col("birth_date").dt.year(), "age")
+    term_left = pl.col("term_years") + (pl.col("start_date").dt.year() - year).fill_null(0)
+    years = pl.min_horizontal((LONG_LIFE - age).clip(lower_bound=5), term_left.clip(0))
+    run = book.policies.select((years * amount).sum() / amount.sum()).collect().item()
+    if (last := basis.curve.terms[-1]) < (run or 0) / 2:
+        yield doubt(
+            "short_curve",
+            f"The curve stops at {last:.3g} years, and the payments run for about {run:.0f}. Its "
+            "last forward rate is carried on.",
+            place=place,
+            advice="Use a longer curve if there is one.",
+        )
+
+
+def _unmatched_values(book: Book, basis_name: str) -> Iterator[Notice]:
+    """A mistyped value would pass its lives on to a later entry. It cannot be mistyped if every
+    value that the policies have is asked for."""
+    basis, policies = book.bases[basis_name], book.policies
+    for name in (name for name in basis.matched_columns if name != "sex"):
+        asked = [
+            (f"{key} entry {number}", code)
+            for key, whens in basis.conditions.items()
+            for number, when in enumerate(whens, start=1)
+            for code in codes_of(when.get(name, []))
+        ]
+        present = policies.select(pl.col(named(name, policies.collect_schema())).unique()).collect()
+        found = entries_wanting(present.to_series(), [[code] for _, code in asked])
+        used = {at for positions in found for at in positions}
+        for entry, code in (pair for at, pair in enumerate(asked) if at not in used):
+            text = f'No policy has {name} = "{code}", which {entry} asks for.'
+            if all(found):
+                yield note(text)
+            else:
+                place = f"{in_basis(basis_name)}{entry}"
+                advice = "Is it misspelt? Correct it, or remove it from the `when`."
+                yield doubt("unmatched_when", text, place=place, advice=advice)
