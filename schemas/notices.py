@@ -36,6 +36,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "overdue": ("A member with no start date is past the retirement age", "may_be_overdue"),
     "no_revaluation": ("An amount at leaving has no revaluation", "defaults"),
     "zero_pension": ("A member in service has service, and a pension of 0", None),
+    "still_earned": ("Members in service have several tranches", "still_earned"),
     "split_member": ("A member's tranches are in several rows", None),
     "unknown_exit": ("An exit is listed for an id that no policy has", None),
     "two_exits": ("A row has an exit or a death, and another is listed for it", None),

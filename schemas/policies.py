@@ -152,6 +152,8 @@ DEATH = "death"
 TRANCHE = "tranche"
 # Reading gives each policy these keys of its source, after a #, for validation to apply.
 SHARES_APPLIED = ("member_share_applied",)
+# It also marks each tranche whose survivor_amount is the whole row's.
+SHARES_ROWS_AMOUNT = "#shares_survivor_amount"
 RULE_COLUMNS = ("increases", "revaluation")
 SECOND_LIFE_ONLY = (*(f"{column.name}_2" for column in LIFE_COLUMNS), *SHARES, "survivor_amount")
 # What administration systems fill in whether or not there is a second life.

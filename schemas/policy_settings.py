@@ -67,7 +67,7 @@ def hiding_password(address: str, text: str) -> str:
     return text
 
 
-class Tranche(Settings):
+class Columns(Settings):
     """How some columns are read."""
 
     NAMES: ClassVar[tuple[str, ...]] = POLICY_NAMES
@@ -93,7 +93,24 @@ class Tranche(Settings):
         return units
 
 
-class Reading(Tranche):
+class Tranche(Columns):
+    still_earned: bool | None = None
+    """Whether members in service go on earning it."""
+
+    @property
+    def own_names(self) -> set[str]:
+        """The columns that it gives for itself."""
+        return {*self.columns, *self.defaults}
+
+    @property
+    def overridden(self) -> set[str]:
+        """The columns that it does not read, though they are mapped outside it."""
+        survivors = {"survivor_share", "survivor_amount"}
+        stated = self.own_names | survivors if self.own_names & survivors else self.own_names
+        return stated - self.columns.keys()
+
+
+class Reading(Columns):
     """Where some files of records are, and how they are read."""
 
     files: list[str] = []
@@ -157,7 +174,7 @@ class Source(Reading):
     may_be_empty: list[str] = []
     """Mapped headers that may be empty in every row."""
     tranches: dict[str, Tranche] = {}
-    """By name: the `columns`, `values`, `defaults` and `units` of each tranche in a row."""
+    """By name: each tranche's `columns`, `values`, `defaults`, `units` and `still_earned`."""
 
     @field_serializer("database", when_used="json-unless-none")
     def _stored(self, address: str) -> str:
@@ -191,11 +208,11 @@ class PolicySettings(Source):
                 raise ValueError(f"{key}a tranche has its row's policy_id; map it outside them")
         return self
 
-    def _changed_by(self, part: Tranche, **more: object) -> Self:
+    def _changed_by(self, part: Columns, **more: object) -> Self:
         changes: dict[str, Any] = {}
         if isinstance(part, Source) and (part.files or part.database):
             changes = {"files": [], "database": None, "query": None if part.files else self.query}
-        for key in part.model_fields_set:
+        for key in part.model_fields_set & type(self).model_fields.keys():
             own, usual = getattr(part, key), getattr(self, key)
             if isinstance(own, dict) and isinstance(usual, dict):
                 changes[key] = usual | own

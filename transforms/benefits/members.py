@@ -13,6 +13,7 @@ from dewitt.schemas.policies import (
     IS_IN_SERVICE,
     IS_OVERDUE,
     PENSIONS,
+    SHARES_ROWS_AMOUNT,
     row_id,
 )
 from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
@@ -22,6 +23,7 @@ from dewitt.transforms.assumptions.inflation import level_on
 
 from . import actives
 from .lives import birthday
+from .matching import first_match
 from .payments import PER_YEAR, Instalment
 
 IS_AT_LEAVING = pl.col("amount_at_leaving").is_not_null()
@@ -41,6 +43,20 @@ def term_years(day: date) -> pl.Expr:
     """It is negative where `end_age` came before the start."""
     start = pl.col("start_date").fill_null(day)
     return pl.min_horizontal("term_years", years_between(start, pl.col("end_birthday")))
+
+
+def with_survivor_amounts_shared(rows: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+    """A row's survivor_amount is shared among its tranches by their pensions."""
+    if SHARES_ROWS_AMOUNT not in rows.columns or not rows["survivor_amount"].count():
+        return rows.drop(SHARES_ROWS_AMOUNT, strict=False)
+    shares = pl.col(SHARES_ROWS_AMOUNT).fill_null(False)
+    accrual = actives.yearly_accrual(first_match(rows, basis.conditions["actives"]), basis)
+    pension = pl.coalesce(pl.max_horizontal(PENSIONS), accrual * pl.col("service"), 0.0)
+    rows = rows.with_columns(pl.when(shares).then(pension).alias("#pension"))
+    total, tranches = pl.col("#pension").sum().over("row"), shares.sum().over("row")
+    part = pl.when(total > 0).then(pl.col("#pension") / total).otherwise(1 / tranches)
+    amount = pl.col("survivor_amount") * pl.when(shares).then(part).otherwise(1.0)
+    return rows.with_columns(amount).drop(SHARES_ROWS_AMOUNT, "#pension")
 
 
 def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:

@@ -29,15 +29,19 @@ class Book:
     def basis(self) -> Basis:
         return self.bases[MAIN]
 
-    def readings(self) -> Iterator[tuple[PolicySettings, pl.Expr]]:
-        """The settings of each source and tranche, and which policies were read by them."""
+    def each_source(self) -> Iterator[tuple[PolicySettings, pl.Expr]]:
+        """The settings of each, and which policies were read by them."""
         files = defaultdict(list)
         for name, settings in self.sources.items():
             files[id(settings)].append(name)
         for names in files.values():
-            for tranche, settings in self.sources[names[0]].each_tranche.items():
-                in_files = pl.col("file").is_in(names)
-                yield settings, in_files & (pl.col(TRANCHE) == tranche) if tranche else in_files
+            yield self.sources[names[0]], pl.col("file").is_in(names)
+
+    def readings(self) -> Iterator[tuple[PolicySettings, pl.Expr]]:
+        """The same for each tranche of each source."""
+        for source, in_source in self.each_source():
+            for name, settings in source.each_tranche.items():
+                yield settings, in_source & (pl.col(TRANCHE) == name) if name else in_source
 
     def states(self, fact: Callable[[PolicySettings], bool]) -> pl.Expr:
         """Whether a policy was read by settings that state a fact."""

@@ -18,6 +18,7 @@ from dewitt.schemas.policies import (
     row_id,
     survivors_pension,
 )
+from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.member_share import is_on_member_share
 from dewitt.transforms.benefits.members import IS_AT_LEAVING
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
@@ -31,7 +32,17 @@ _AMOUNT, _START = pl.col("annual_amount"), pl.col("start_date")
 
 
 def book_notices(book: Book) -> Iterator[Notice]:
-    checks = (_amounts, _starts, _lives, _deaths, _members, _benefits, basis_doubts, term_notices)
+    checks = (
+        _amounts,
+        _starts,
+        _lives,
+        _deaths,
+        _members,
+        _tranches,
+        _benefits,
+        basis_doubts,
+        term_notices,
+    )
     for check in checks:
         yield from check(book)
 
@@ -221,17 +232,37 @@ def _members(book: Book) -> Iterator[Notice]:
             advice="To have it worked out from the service, leave it empty.",
         ),
     )
-    if any(source.tranches for source in book.sources.values()):
-        opens = (pl.col(name).ne_missing(pl.col(name).shift()) for name in ("file", "row"))
-        yield from about(
-            policies.filter(pl.any_horizontal(opens)).filter(row_id([TRANCHE]).is_duplicated()),
-            doubt(
-                "split_member",
-                "A member's id is in several rows, with other tranches in each, and all are "
-                "valued.",
-                advice="Remove any row that is out of date.",
-            ),
-        )
+
+
+def _tranches(book: Book) -> Iterator[Notice]:
+    if not any(source.tranches for source in book.sources.values()):
+        return
+    opens = (pl.col(name).ne_missing(pl.col(name).shift()) for name in ("file", "row"))
+    yield from about(
+        book.policies.filter(pl.any_horizontal(opens)).filter(row_id([TRANCHE]).is_duplicated()),
+        doubt(
+            "split_member",
+            "A member's id is in several rows, with other tranches in each, and all are valued.",
+            advice="Remove any row that is out of date.",
+        ),
+    )
+    if not any(basis.actives for basis in book.bases.values()):
+        return
+    waiting = book.policies.drop_nulls("retirement_birthday").collect()
+    serving = waiting.filter(is_matched(waiting, "actives", book.bases.values())).lazy()
+    for source, in_source in book.each_source():
+        unstated = [name for name, own in source.tranches.items() if own.still_earned is None]
+        for name in unstated if len(source.tranches) > 1 else ():
+            yield from about(
+                serving.filter(in_source, pl.col(TRANCHE) == name),
+                doubt(
+                    "still_earned",
+                    f"The tranche {name} does not say whether members in service still earn it, "
+                    "and they are taken to.",
+                    "still_earned = true    # or false",
+                    f"the tranche {name}",
+                ),
+            )
 
 
 def _benefits(book: Book) -> Iterator[Notice]:

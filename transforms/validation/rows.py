@@ -25,7 +25,7 @@ from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
 from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.member_share import before_shares
-from dewitt.transforms.benefits.members import completed
+from dewitt.transforms.benefits.members import completed, with_survivor_amounts_shared
 
 from .benefits import benefit_faults, with_rule_names
 from .coverage import coverage_faults
@@ -47,7 +47,7 @@ def validate(
     """The policies of the valid rows; and `row`, the ids, `tranche`, `field` and `reason` for each
     fault in the others. `unread` has the faults that reading found.
     """
-    rows = with_rule_names(rows, bases[MAIN])
+    rows = with_survivor_amounts_shared(with_rule_names(rows, bases[MAIN]), bases[MAIN])
     assumed = is_matched(rows, "spouses", bases.values()).alias(
         SPOUSE_IS_ASSUMED.meta.output_name()
     )

@@ -68,10 +68,12 @@ class Extract:
             findings.notices += heading_doubts(source.headers, layout, part, path.name)
             findings.notices += untranslated_benefits(part, ours, path.name)
             findings.renamed |= layout.renamed
+            overridden = settings.tranches[name].overridden if name else ()
             fields = {
                 column.name: Field.of(column, at, source.headers[at], part)
                 for column in (Column(CURRENCY, TEXT, ""), *columns_read(own))
                 if (at := layout.positions.get(column.name)) is not None
+                and column.name not in overridden
             }
             # The defaults of a list of exits are no policy's.
             told = Findings() if self.lists_exits else findings

@@ -14,6 +14,7 @@ from dewitt.schemas.policies import (
     POLICY_COLUMNS,
     SECOND_LIFE_ONLY,
     SHARES_APPLIED,
+    SHARES_ROWS_AMOUNT,
     TRANCHE,
     has_life,
 )
@@ -25,7 +26,7 @@ from .findings import Findings
 from .periods import DURATIONS, as_whole_periods, has_part_period
 
 # Of what is given outside the tranches, these go to a row's first policy alone.
-ONCE_FOR_A_ROW = ("death_benefit", "refund_amount", "survivor_amount", "exit_amount")
+ONCE_FOR_A_ROW = ("death_benefit", "refund_amount", "exit_amount")
 _MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life"}
 # A default does not apply where the row says the same in another way.
 _IN_PLACE_OF = {"survivor_share": "survivor_amount", "start_date": "retirement_age"}
@@ -60,12 +61,11 @@ class Tranche:
     @property
     def has_own_accrual(self) -> bool:
         part = self.settings.tranches.get(self.name or "")
-        return bool(part and "accrual" in (*part.columns, *part.defaults))
+        return bool(part and "accrual" in part.own_names)
 
-    def _is_open(self) -> pl.Expr:
-        """Whether a member in service would still earn it. This is of completed rows."""
-        is_last = self.name == [*self.settings.tranches][-1]
-        return (pl.col("accrual") > 0).fill_null(False) & self.has_own_accrual | is_last
+    @property
+    def _is_earned(self) -> bool:
+        return self.settings.tranches[self.name or ""].still_earned is not False
 
     def is_held(self, rows: pl.DataFrame) -> pl.Series:
         """Whether each of its `rows` gives a policy."""
@@ -74,29 +74,31 @@ class Tranche:
         pensions = (column for column in POLICY_COLUMNS if column.name in ENTITLEMENTS)
         amounts = (pl.col(c.name).fill_null(self._default(c) or 0) != 0 for c in pensions)
         held = rows.select(pl.any_horizontal(amounts)).to_series()
-        if "salary" not in (*self.fields, *self.settings.defaults):
+        if not self._is_earned or "salary" not in (*self.fields, *self.settings.defaults):
             return held
         rows = replace(self, findings=Findings())._completed(rows)
         serves = pl.col("start_date").is_null() & self.is_matched(rows, "actives")
-        return held | rows.select(
-            serves & (pl.col("salary") > 0) & self._is_open()
-        ).to_series().fill_null(False)
+        return held | rows.select(serves & (pl.col("salary") > 0)).to_series().fill_null(False)
 
     def policies(self, rows: pl.DataFrame, is_first: pl.Series) -> pl.DataFrame:
         """From those of its `rows` that give one. `is_first` tells a row's first policy."""
         rows = self._completed(rows)
         if self.name is not None:
             part = self.settings.tranches[self.name]
-            shared = set(ONCE_FOR_A_ROW) - {*part.columns, *part.defaults, *self.own}
+            shared = set(ONCE_FOR_A_ROW) - {*part.own_names, *self.own}
+            shares_amount = part.own_names.isdisjoint(("survivor_share", "survivor_amount"))
             rows = rows.with_columns(
                 *(pl.col(name) * is_first for name in shared),
+                pl.lit(shares_amount and "survivor_amount" not in self.own).alias(
+                    SHARES_ROWS_AMOUNT
+                ),
                 pl.col("life_id").fill_null(pl.col("policy_id")),
                 pl.col("policy_id") + f"/{self.name}",
                 # One that has yet to be earned.
                 annual_amount=pl.when(pl.coalesce(ENTITLEMENTS).is_null())
                 .then(0.0)
                 .otherwise("annual_amount"),
-                is_closed_tranche=~self._is_open(),
+                is_closed_tranche=not self._is_earned,
             )
         facts = {f"#{key}": bool(getattr(self.settings, key)) for key in SHARES_APPLIED}
         return set_apart(rows.with_columns(**facts), self.own, POLICY_COLUMNS)

@@ -1,0 +1,68 @@
+"""Rules of a scheme, each against a figure that was worked out apart from dewitt."""
+
+import pytest
+from pytest import approx
+
+DAY = "2025-12-31"
+
+
+@pytest.fixture
+def scheme(project):
+    def lay_out(members, policies="", top="", analyses=()):
+        project.write("policies.csv", members)
+        project.configure(top, policies, interest="rate = 0.045", analyses=analyses)
+        return project
+
+    return lay_out
+
+
+def totals(project, columns="reserve"):
+    return project.sql(f"select {columns} from latest_portfolio").row(0)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_spouses_pension_is_shared_among_the_tranches(scheme, order):
+    tranches = [
+        'tranches.pre97 = { columns.annual_amount = "Pre97" }',
+        'tranches.post97 = { columns.annual_amount = "Post97", defaults.increases = "f3" }',
+        'tranches.bridge = { columns.annual_amount = "Bridge", defaults.survivor_share = 0 }',
+    ]
+    project = scheme(
+        "policy_id,birth_date,start_date,birth_date_2,Pre97,Post97,Bridge,survivor_amount\n"
+        "P1,1961-03-31,2026-03-31,1964-03-31,4000,6000,500,5000\n",
+        "\n".join(["defaults.frequency = 12", *tranches[::order]]),
+        "increases.f3.rate = 0.03",
+    )
+    assert not project.doubts("2026-03-31")
+    amounts = dict(project.sql("select tranche, survivor_amount from policies").rows())
+    assert amounts == {"pre97": 2000, "post97": 3000, "bridge": None}
+    main = project.sql("select sum(epv) from policy_values where tranche != 'bridge'")
+    assert main.item() == approx(186_340.01, abs=0.005)
+
+
+@pytest.mark.parametrize("heading", ["NRA", "retirement_age"])
+def test_a_tranches_default_comes_before_a_column_outside_it(scheme, heading):
+    project = scheme(
+        f"policy_id,birth_date,{heading},Barber\nD1,1976-03-31,65,1000\n",
+        'defaults.frequency = 12\ncolumns.retirement_age = "NRA"\n'.replace("NRA", heading)
+        + 'tranches.barber = { columns.annual_amount = "Barber", defaults.retirement_age = 60 }',
+    )
+    assert not project.doubts("2026-03-31")
+    assert project.reserve() == approx(9615.08, abs=0.005)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_tranche_says_whether_it_is_still_earned(scheme, order):
+    tranches = [
+        'tranches.old = { columns.service = "Old", defaults.accrual = "1/60", still_earned = false }',
+        'tranches.new = { columns.service = "New", defaults.accrual = "1/80", still_earned = true }',
+    ]
+    members = "policy_id,birth_date,salary,Old,New\nA1,1975-12-31,48000,8,20\n"
+    settings = "\n".join(["defaults = { frequency = 12, retirement_age = 65 }", *tranches[::order]])
+    unsaid = settings.replace(", still_earned = false", "")
+    assert (
+        "tranche old"
+        in scheme(members, unsaid, "actives = [{}]").doubts()["still_earned"]["message"]
+    )
+    assert not (project := scheme(members, settings, "actives = [{}]")).doubts()
+    assert totals(project, "reserve, service_cost") == approx((125_172.83, 4081.72), abs=0.005)
