@@ -38,6 +38,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "zero_pension": ("A member in service has service, and a pension of 0", None),
     "still_earned": ("Members in service have several tranches", "still_earned"),
     "split_member": ("A member's tranches are in several rows", None),
+    "exit_reason": ("An `exit_reason` is none of those that are known", "values"),
     "unknown_exit": ("An exit is listed for an id that no policy has", None),
     "two_exits": ("A row has an exit or a death, and another is listed for it", None),
     # The basis.

@@ -79,7 +79,7 @@ MEMBER_COLUMNS = (
     Column("leaving_date", DATE, "When the member left service."),
     Column("count", NUMBER, "The row stands for so many independent lives alike. Empty: 1."),
     Column("exit_date", DATE, "When the policy left the book."),
-    Column("exit_reason", TEXT, "Why, such as transfer. With death, exit_date is a death_date."),
+    Column("exit_reason", TEXT, "Why, such as transfer or death."),
     Column("exit_amount", NUMBER, "What was paid on the exit.", "money"),
     Column("salary", NUMBER, "A member in service's yearly pay at the valuation date.", "money"),
     Column("service", NUMBER, "Pensionable service, if annual_amount is empty.", "years"),
@@ -148,6 +148,18 @@ PENSIONS = ("annual_amount", "amount_at_leaving")
 # A policy needs one of these.
 ENTITLEMENTS = (*PENSIONS, "service")
 DEATH = "death"
+EXIT_REASONS = (
+    DEATH,
+    "transfer",
+    "settlement",
+    "surrender",
+    "cancelled",
+    "refund",
+    "commutation",
+    "other",
+)
+# Lists of movements have these too, and they end no policy.
+NOT_EXITS = ("retirement", "leaving")
 # The name of a policy's tranche. It is stored as one of the user's own columns would be.
 TRANCHE = "tranche"
 # Reading gives each policy these keys of its source, after a #, for validation to apply.

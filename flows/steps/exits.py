@@ -7,14 +7,17 @@ import polars as pl
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.record import Record
 from dewitt.schemas.notices import doubt
-from dewitt.schemas.policies import DEATH, EXIT_NAMES, HAS_LEFT, row_id
+from dewitt.schemas.policies import DEATH, EXIT_NAMES, HAS_LEFT, NOT_EXITS, row_id
 from dewitt.schemas.results import LINKS, LISTED_EXITS, POLICIES, REJECTS
 from dewitt.transforms.benefits.members import listed_exits, with_exits_so_far
 from dewitt.transforms.validation.book import about
+from dewitt.transforms.validation.doubts import unknown_reasons
 from dewitt.transforms.validation.rows import duplicate_faults, validate_exits
 
 from .ledger import Ledger
 from .rejects import ORIGIN
+
+_ENDS_POLICY = ~pl.col("exit_reason").is_in(NOT_EXITS)
 
 
 def checked_exits(
@@ -25,7 +28,9 @@ def checked_exits(
         return pl.DataFrame(), []
     rows, unread = (pl.concat(frames) for frames in zip(*read, strict=True))
     valid, faults = map(ledger.placed, validate_exits(rows, unread))
-    repeated = duplicate_faults(valid.lazy().select(*ORIGIN, "policy_id", *LINKS))
+    repeated = duplicate_faults(
+        valid.lazy().filter(_ENDS_POLICY).select(*ORIGIN, "policy_id", *LINKS)
+    )
     return valid.join(repeated, ORIGIN, "anti", maintain_order="left"), [faults, repeated]
 
 
@@ -34,9 +39,12 @@ def mark_exits(run: Run, record: Record, exits: pl.DataFrame) -> None:
         return
     staged, found = run.staged, record.findings
     found.note(f"Rows that list an exit: {exits.height:,}")
-    exits = exits.filter(pl.col("exit_date") <= run.day).select("policy_id", *EXIT_NAMES, *ORIGIN)
+    exits = exits.filter(_ENDS_POLICY, pl.col("exit_date") <= run.day).select(
+        "policy_id", *EXIT_NAMES, *ORIGIN
+    )
     exits = exits.with_columns(known=pl.col("policy_id").is_in(_known_ids(run).implode()))
     staged.lake.write(LISTED_EXITS, run.day, exits)
+    found.notices += unknown_reasons(exits.lazy())
     # One that was listed for the date before has been through this already.
     earlier = run.output.lake.neighbours(run.day)[0]
     before = run.output.lake.read(LISTED_EXITS, earlier) if earlier else exits.clear()

@@ -66,3 +66,19 @@ def test_a_tranche_says_whether_it_is_still_earned(scheme, order):
     )
     assert not (project := scheme(members, settings, "actives = [{}]")).doubts()
     assert totals(project, "reserve, service_cost") == approx((125_172.83, 4081.72), abs=0.005)
+
+
+def test_only_known_reasons_end_a_policy(scheme):
+    members = "policy_id,birth_date,start_date,annual_amount\nP1,1960-06-30,2025-06-30,10000\nP2,1950-06-30,2015-06-30,1000\n"
+    listing = 'sources = [{ files = ["policies.csv"] }, { files = ["moves.csv"] }]\n'
+    project = scheme(members, listing)
+    moves = "policy_id,exit_reason,exit_date,exit_amount\nP1,Left service,2020-01-31,\nP1,Early Retirement,2025-06-30,60000\n"
+    project.write("moves.csv", moves)
+    assert not project.doubts("2026-03-31")
+    assert project.reserve() == approx(147_018.50, abs=0.005)
+
+    project.write("moves.csv", moves + "P1,TV out,2026-01-31,90000\n")
+    line = project.doubts("2026-03-31")["exit_reason"]["setting"]
+    assert line == 'values.exit_reason = { "tv out" = "other" }'
+    scheme(members, listing + line).value("2026-03-31")
+    assert project.reserve() == approx(10_133.51, abs=0.005)

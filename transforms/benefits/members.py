@@ -12,6 +12,7 @@ from dewitt.schemas.policies import (
     IS_FROM_SERVICE,
     IS_IN_SERVICE,
     IS_OVERDUE,
+    NOT_EXITS,
     PENSIONS,
     SHARES_ROWS_AMOUNT,
     row_id,
@@ -89,8 +90,9 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
 def with_exits_so_far(rows: pl.DataFrame, day: date) -> pl.DataFrame:
     """An exit by death is only a death."""
     died = pl.col("exit_reason") == DEATH
+    has_left = ~died & ~pl.col("exit_reason").is_in(NOT_EXITS) & (pl.col("exit_date") <= day)
     return rows.with_columns(
-        *(pl.when(~died, pl.col("exit_date") <= day).then(name) for name in EXIT_NAMES),
+        *(pl.when(has_left).then(name) for name in EXIT_NAMES),
         death_date=pl.coalesce("death_date", pl.when(died).then("exit_date")),
     )
 

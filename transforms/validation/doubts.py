@@ -8,9 +8,11 @@ import polars as pl
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.notices import Notice, doubt, in_toml, note
 from dewitt.schemas.policies import (
+    EXIT_REASONS,
     HAS_LEFT,
     IS_IN_SERVICE,
     IS_OVERDUE,
+    NOT_EXITS,
     RULE_COLUMNS,
     TRANCHE,
     has_life,
@@ -28,6 +30,7 @@ from .book import Book, about
 
 # Hardly anyone has lived longer.
 OLDEST = 116
+LONGEST_CODE, MOST_CODES = 30, 20
 _AMOUNT, _START = pl.col("annual_amount"), pl.col("start_date")
 
 
@@ -215,6 +218,7 @@ def _members(book: Book) -> Iterator[Notice]:
             advice="A pensioner needs a start_date.",
         ),
     )
+    yield from unknown_reasons(policies)
     is_level = IS_AT_LEAVING & pl.col("revaluation").is_null()
     yield from book.where(
         is_level & ~book.states(lambda s: "revaluation" in s.defaults),
@@ -230,6 +234,25 @@ def _members(book: Book) -> Iterator[Notice]:
             "zero_pension",
             "A member in service has an annual_amount of 0, which is used.",
             advice="To have it worked out from the service, leave it empty.",
+        ),
+    )
+
+
+def unknown_reasons(rows: pl.LazyFrame) -> Iterator[Notice]:
+    """Of policies, or of a list of exits."""
+    unknown = rows.filter(~pl.col("exit_reason").is_in(EXIT_REASONS))
+    reasons = unknown.select(pl.col("exit_reason").unique().sort()).collect().to_series()
+    # Longer text is no code, and may be personal.
+    codes = [reason for reason in reasons if len(reason) <= LONGEST_CODE][:MOST_CODES]
+    translated = ", ".join(f'{in_toml(code)} = "other"' for code in codes)
+    yield from about(
+        unknown,
+        doubt(
+            "exit_reason",
+            "An exit_reason is not known, and is taken to end the policy.",
+            f"values.exit_reason = {{ {translated} }}" if codes else None,
+            advice=f"Translate each to one of {', '.join(EXIT_REASONS)}; or to "
+            f"{' or '.join(NOT_EXITS)}, which end no policy.",
         ),
     )
 

@@ -60,6 +60,11 @@ _CODES = {
     "refund_on": {"last_death": "lastdeath seconddeath", "first_life": "firstlife"},
     "guarantee_paid": {"instalments": _INSTALMENTS, "lump_sum": "lumpsum"},
 }
+_REASONS = {
+    DEATH: "died|dead|deceased",
+    "retirement": "((early|late|normal|ill.health) )?retire(d|ment)",
+    "leaving": "leaver|(leaving|left) service",
+}
 _SHARES = (
     "escalation_rate",
     "late_increase",
@@ -91,7 +96,9 @@ def parse_column(text: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
         # Otherwise every NULL would be one person.
         text = text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)
     if column.name == "exit_reason":
-        reason = pl.first().str.to_lowercase().str.replace(r"^(died|dead|deceased)$", DEATH)
+        reason = pl.first().str.to_lowercase()
+        for ours, words in _REASONS.items():
+            reason = reason.str.replace(rf"^({words})$", ours)
         text = text.to_frame().select(pl.when(~reason.is_in(_NOTHING)).then(reason)).to_series()
     if column.dtype == TEXT and column.name not in _CODES:
         return text, pl.repeat(False, len(text), eager=True)
