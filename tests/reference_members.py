@@ -68,7 +68,11 @@ def ways_out(member, entry, basis):
         policy = as_ordinary(member | {"retirement_age": start_age, "late_increase": 0}, basis)
         leaves, starts = (float(time(d) - time(today)) for d in (day, policy["start_date"]))
         size = np.mean([pay(leaves - k) for k in range(entry.get("average_years", 1))])
-        size *= at_age(factors, age + starts) / at_age(factors, usual)
+        late = float(time(policy["start_date"]) - time(birthday(member, usual)))
+        if member.get("late_increase") and late > 0:
+            size *= (1 + member["late_increase"]) ** late
+        else:
+            size *= at_age(factors, age + starts) / at_age(factors, usual)
         size *= growth(basis.increases.get(member.get("revaluation"), {}), basis, leaves, starts)
         yield staying * chance, leaves, policy, size / revalued(policy, basis, starts)
         staying *= 1 - chance

@@ -82,3 +82,46 @@ def test_only_known_reasons_end_a_policy(scheme):
     assert line == 'values.exit_reason = { "tv out" = "other" }'
     scheme(members, listing + line).value("2026-03-31")
     assert project.reserve() == approx(10_133.51, abs=0.005)
+
+
+IN_SERVICE = """increases = { pay.rate = 0.035, cpi.rate = 0.02 }
+actives = [{ when.status = "active", accrual = "1/60", growth = "pay" }]"""
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "fault"),
+    [
+        (
+            "start_date",
+            "2045-12-31",
+            "start_date: given for a member in service; give a retirement_age",
+        ),
+        ("leaving_date", "2025-06-30", "leaving_date: in the past for a member in service"),
+    ],
+)
+def test_a_member_in_service_has_neither_started_nor_left(scheme, column, cell, fault):
+    members = f"policy_id,status,birth_date,salary,annual_amount,{column}\nA1,active,1980-12-31,48000,16000,"
+    settings = 'defaults = { frequency = 12, retirement_age = 65, revaluation = "cpi" }'
+    assert fault in scheme(members + cell, settings, IN_SERVICE).refusal()
+    assert not (project := scheme(members, settings, IN_SERVICE)).doubts()
+    assert totals(project, "reserve, service_cost") == approx((172_992.21, 8649.61), abs=0.005)
+
+
+def test_a_late_increase_applies_in_service(scheme):
+    members = "policy_id,birth_date,salary,Barber,Other\nA1,1962-12-31,48000,4,30\n"
+    project = scheme(
+        members,
+        """defaults = { frequency = 12, late_increase = 0.08 }
+        tranches.barber = { columns.service = "Barber", defaults.retirement_age = 60, still_earned = false }
+        tranches.main = { columns.service = "Other", defaults.retirement_age = 65, still_earned = true }""",
+        'increases.pay.rate = 0.03\nactives = [{ accrual = "1/60", growth = "pay" }]',
+        analyses=["movements"],
+    )
+    assert not project.doubts()
+    assert project.reserve() == approx(374_582.22, abs=0.005)
+    project.write("policies.csv", members.replace("48000,4,30", "49440,4,31"))
+    assert not project.doubts("2026-12-31")
+    steps = dict(project.sql("select step, amount from movements").rows())
+    assert [steps[name] for name in ("salary", "data_changes", "unexplained")] == approx(
+        [0, 0, 0], abs=1e-6
+    )

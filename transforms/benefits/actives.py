@@ -15,7 +15,7 @@ from dewitt.transforms.assumptions.arithmetic import by_age, ratio
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, whole_years
 from dewitt.transforms.assumptions.inflation import index_growth
 
-from .lives import AGE_AT_START, birthday, exact_age
+from .lives import AGE_AT_START, LATE_GROWTH, birthday, exact_age, late_growth
 from .matching import first_match, of_entry
 from .payments import PER_YEAR, Payments
 
@@ -61,9 +61,9 @@ def choices(policies: pl.DataFrame, basis: Basis, day: date) -> Choices | None:
     """None if nobody is in service."""
     if not basis.actives or not (entry := entry_of(policies, basis, day)).count():
         return None
-    accrued = yearly_accrual(entry, basis)
+    accrued = yearly_accrual(entry, basis) * LATE_GROWTH
     members = policies.select(
-        *("birth_date", "age", "retirement_age", "revaluation"),
+        *("birth_date", "age", "retirement_age", "revaluation", "late_increase"),
         policy=pl.int_range(pl.len()),
         entry=entry,
         is_linear=_IS_LINEAR,
@@ -134,23 +134,25 @@ def _ways_out(members: pl.DataFrame, entry: Actives, day: date) -> pl.DataFrame:
             .with_columns(start_age=usual, withdraws=True)
         )
     factors, now = entry.table("factors") or {0.0: 1.0}, day_number_of(day)
+    # A late increase takes the place of the factors for the later ages.
+    age_at_start = ratio(pl.col("age") + _START, YEAR)
+    factor_age = age_at_start.clip(upper_bound=pl.when(pl.col("late_increase") > 0).then(usual))
+    by_factors = ratio(by_age(factors, factor_age), by_age(factors, usual))
+    if_late = late_growth(pl.col("due").clip(lower_bound=day), pl.col("birthday"))
     stays = (1 - _CHANCE).cum_prod().shift(fill_value=1.0).over("policy")
     return (
         pl.concat(ways, how="diagonal_relaxed")
         .sort("policy", date_, ~pl.col("withdraws"))
         .with_columns(
             chance=_CHANCE * stays,
+            due=birthday(usual, day),
             age=exact_age("", day),
             leaves=day_number(date_) - now,
             start=day_number(pl.col("birthday").clip(lower_bound=day)) - now,
         )
         .filter(_CHANCE > 0)
-        .with_columns(
-            factor=ratio(
-                by_age(factors, ratio(pl.col("age") + _START, YEAR)), by_age(factors, usual)
-            )
-        )
-        .drop("way_age", "is_last", "birth_date", "retirement_age")
+        .with_columns(factor=by_factors * if_late)
+        .drop("way_age", "due", "late_increase", "is_last", "birth_date", "retirement_age")
     )
 
 
@@ -185,7 +187,10 @@ def aged(policies: pl.DataFrame, basis: Basis, start: date, end: date) -> pl.Dat
         growth[rows] = pay.pay(
             entry, basis, partial(index_growth, basis), ages[rows].to_numpy(), days
         )
+    later_start = pl.col("retirement_birthday").clip(lower_bound=end)
+    put_off = late_growth(pl.col("start_date"), later_start)
     return policies.select(
-        pl.col("annual_amount", "survivor_amount", "salary") * pl.Series(growth),
-        start_date=pl.col("retirement_birthday").clip(lower_bound=end),
+        pl.col("annual_amount", "survivor_amount") * pl.Series(growth) * put_off,
+        pl.col("salary") * pl.Series(growth),
+        start_date=later_start,
     )

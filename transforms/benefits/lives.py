@@ -6,12 +6,14 @@ import polars as pl
 
 from dewitt.schemas.basis import LIFE_NAMES, Basis
 from dewitt.schemas.policies import HAS_LEFT, has_life, is_dead
+from dewitt.transforms.assumptions.arithmetic import power
 from dewitt.transforms.assumptions.calendar import (
     YEAR,
     add_months,
     day_number,
     day_number_of,
     whole_years,
+    years_between,
 )
 
 from .matching import first_match
@@ -31,6 +33,16 @@ LIFE_TERMS = (
 NO_POPULATION = -1
 # A column that a way out of service may add, if it starts on another birthday.
 AGE_AT_START = "#age_at_start"
+
+
+def late_growth(first: pl.Expr, last: pl.Expr) -> pl.Expr:
+    """Of a pension that is put off from one date to another."""
+    years = years_between(first, last).clip(lower_bound=0)
+    return power(1 + pl.col("late_increase"), years).fill_null(1.0)
+
+
+# Up to the valuation date, which is then the start. A stored annual_amount includes it.
+LATE_GROWTH = late_growth(pl.col("retirement_birthday"), pl.col("start_date"))
 
 
 def exact_age(life: str, day: date) -> pl.Expr:

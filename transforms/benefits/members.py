@@ -10,8 +10,6 @@ from dewitt.schemas.policies import (
     DEATH,
     EXIT_NAMES,
     IS_FROM_SERVICE,
-    IS_IN_SERVICE,
-    IS_OVERDUE,
     NOT_EXITS,
     PENSIONS,
     SHARES_ROWS_AMOUNT,
@@ -23,21 +21,11 @@ from dewitt.transforms.assumptions.indices import Indices
 from dewitt.transforms.assumptions.inflation import level_on
 
 from . import actives
-from .lives import birthday
+from .lives import LATE_GROWTH, birthday
 from .matching import first_match
 from .payments import PER_YEAR, Instalment
 
 IS_AT_LEAVING = pl.col("amount_at_leaving").is_not_null()
-_LATE = (
-    pl.when(IS_OVERDUE, ~IS_IN_SERVICE)
-    .then(
-        power(
-            1 + pl.col("late_increase"),
-            years_between(pl.col("retirement_birthday"), pl.col("start_date")),
-        )
-    )
-    .fill_null(1.0)
-)
 
 
 def term_years(day: date) -> pl.Expr:
@@ -79,7 +67,7 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     rows = rows.with_columns(start_date=pl.coalesce("start_date", retires.clip(lower_bound=day)))
     index, floor, cap = _since_leaving(basis, day)
     held = index.clip(floor.fill_null(0.0), cap.fill_null(float("inf")))
-    growth = pl.when(IS_AT_LEAVING).then(held).otherwise(1.0) * _LATE
+    growth = pl.when(IS_AT_LEAVING).then(held).otherwise(1.0) * LATE_GROWTH
     # The survivor's amount is as at the same date as the member's.
     return rows.with_columns(
         pl.col("survivor_amount") * growth,
@@ -129,7 +117,7 @@ def from_leaving(instalment: Instalment, indices: Indices, day: date) -> Instalm
         for at, so_far in enumerate(_since_leaving(indices.basis, day))
     )
     changes = {
-        "amount": ratio(pl.col("amount_at_leaving") * _LATE * index, PER_YEAR),
+        "amount": ratio(pl.col("amount_at_leaving") * LATE_GROWTH * index, PER_YEAR),
         "floor_so_far": pl.when(IS_AT_LEAVING).then(ratio(floor, index)),
         "cap_so_far": pl.when(IS_AT_LEAVING).then(ratio(cap, index)),
     }

@@ -7,11 +7,12 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_settings import MAX_SHARE
-from dewitt.schemas.policies import IS_FROM_SERVICE, RULE_COLUMNS
+from dewitt.schemas.policies import HAS_LEFT, IS_FROM_SERVICE, RULE_COLUMNS, is_dead
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.schemas.settings import RATE_LIMIT
 from dewitt.transforms.benefits import actives, commutation
 from dewitt.transforms.benefits.contract import DATES, FIRST_PAY_DATE, OUTSTANDING, with_calendar
+from dewitt.transforms.benefits.matching import first_match
 from dewitt.transforms.benefits.members import follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.benefits.spouses import is_assumed, second_lives
@@ -56,7 +57,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
     if policies["amount_at_leaving"].count():
         faults += _leaving_faults(basis)
     if basis.actives or policies["is_from_service"].count():
-        faults += _service_faults(policies, basis)
+        faults += _service_faults(policies, basis, day)
     if basis.commutation:
         takes_cash = pl.lit(commutation.entry_of(policies, basis, day).is_not_null())
         remedy = "or narrow the `when` of [[commutation]]"
@@ -85,7 +86,9 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
     return pl.concat([_found(policies, faults), spouse_faults(policies, basis, day)])
 
 
-def _service_faults(policies: pl.DataFrame, basis: Basis) -> Iterator[tuple[str, pl.Expr, str]]:
+def _service_faults(
+    policies: pl.DataFrame, basis: Basis, day: date
+) -> Iterator[tuple[str, pl.Expr, str]]:
     entry = actives.entry_of(policies, basis)
     serves, amount = pl.lit(entry.is_not_null()), pl.col("annual_amount")
     yield (
@@ -93,6 +96,19 @@ def _service_faults(policies: pl.DataFrame, basis: Basis) -> Iterator[tuple[str,
         amount.is_null() & ~serves,
         "empty; fill it in. It is worked out from service only for a member with a retirement_age "
         "and no start_date, whom an [[actives]] entry matches",
+    )
+    matched = pl.lit(first_match(policies, basis.conditions["actives"]).is_not_null())
+    earns = matched & (pl.col("salary") > 0) & ~is_dead("", day) & ~HAS_LEFT
+    narrow = "narrow the `when` of [[actives]]"
+    yield (
+        "start_date",
+        earns & pl.col("start_date").is_not_null() & pl.col("retirement_birthday").is_null(),
+        f"given for a member in service; give a retirement_age in its place, or {narrow}",
+    )
+    yield (
+        "leaving_date",
+        earns & (pl.col("leaving_date") <= day),
+        f"in the past for a member in service; leave it empty, or {narrow}",
     )
     needed = "empty, and so is annual_amount; fill one in"
     unknown = serves & IS_FROM_SERVICE & actives.yearly_accrual(entry, basis).is_null()
@@ -105,7 +121,7 @@ def _service_faults(policies: pl.DataFrame, basis: Basis) -> Iterator[tuple[str,
     yield (
         "amount_at_leaving",
         serves & pl.col("amount_at_leaving").is_not_null(),
-        "given for a member in service; give annual_amount, or narrow the `when` of [[actives]]",
+        f"given for a member in service; give annual_amount, or {narrow}",
     )
     yield (
         "survivor_amount",

@@ -9,6 +9,7 @@ from dewitt.schemas.policies import IS_FROM_SERVICE, IS_IN_SERVICE
 from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import YEAR, years_between
 from dewitt.transforms.benefits import actives
+from dewitt.transforms.benefits.lives import LATE_GROWTH
 
 from .roll_forward import RollForward
 
@@ -31,7 +32,7 @@ def stages(
     )
     served *= pl.lit(stayed) & ~pl.col("is_closed_tranche").fill_null(False)
     accrual = actives.yearly_accrual(actives.entry_of(expected, period.basis), period.basis)
-    earned = accrual.fill_null(0.0) * served
+    earned = accrual.fill_null(0.0) * served * LATE_GROWTH
     with_service = expected.with_columns(
         pl.col("service") + served,
         pl.col("survivor_amount") * (1 + ratio(earned, amount).fill_nan(0.0)),
