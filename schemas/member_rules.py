@@ -10,7 +10,7 @@ from .basis import MAX_YEARS
 from .checks import Rule, Schema, schema_of
 from .choice_settings import MAX_ACCRUAL
 from .policies import DEATH, MEMBER_COLUMNS, POLICY_COLUMNS
-from .policy_rules import EARLIEST, IN_PERCENT, MAX_AMOUNT
+from .policy_rules import EARLIEST, IN_PERCENT, IN_THE_FUTURE, MAX_AMOUNT, has_happened
 from .settings import RATE_LIMIT
 
 MAX_COUNT = 1e9
@@ -72,13 +72,14 @@ def _service(day: date) -> Iterator[Rule]:
     )
 
 
-def _exits() -> Iterator[Rule]:
+def _exits(day: date) -> Iterator[Rule]:
     when, reason = pl.col("exit_date"), pl.col("exit_reason")
     yield (
         "exit_date",
         when >= pl.col("birth_date").fill_null(EARLIEST),
         "before the birth; correct it",
     )
+    yield "exit_date", (reason != DEATH) | has_happened(when, day), IN_THE_FUTURE
     yield (
         "exit_reason",
         _given("exit_reason") | when.is_null(),
@@ -125,7 +126,7 @@ def _rules(day: date) -> Iterator[Rule]:
         _given("exit_date") | ~(_given("exit_reason") | (pl.col("exit_amount").fill_null(0) != 0)),
         f"empty though there is an exit_reason or an exit_amount; fill it in, {_OR_IGNORE}",
     )
-    yield from (*_amounts(), *_leaving(day), *_service(day), *_exits())
+    yield from (*_amounts(), *_leaving(day), *_service(day), *_exits(day))
 
 
 @lru_cache(maxsize=4)
@@ -133,7 +134,6 @@ def member_schema(day: date) -> Schema:
     return schema_of(_TYPES, _rules(day))
 
 
-@lru_cache(maxsize=1)
-def exit_schema() -> Schema:
+def exit_schema(day: date) -> Schema:
     needed = ((name, _given(name), "empty; fill it in") for name in ("policy_id", "exit_date"))
-    return schema_of(_TYPES, (*needed, *_amounts(), *_exits()))
+    return schema_of(_TYPES, (*needed, *_amounts(), *_exits(day)))

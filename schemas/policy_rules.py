@@ -22,9 +22,15 @@ NO_SECOND_LIFE = (
     "leave it empty, or set `ignore_fillers = true` under [policies]"
 )
 NOT_CONTINUOUS = "which is not valued with continuous payment; use a frequency of 12"
+IN_THE_FUTURE = "a death after the day of the run; correct it, or leave it empty"
 IS_PAID_CONTINUOUSLY = pl.col("frequency") == CONTINUOUS
 # Validation adds this column: whether a `[[spouses]]` entry matches the row.
 SPOUSE_IS_ASSUMED = pl.col("#spouse_is_assumed")
+
+
+def has_happened(when: pl.Expr, valuation_date: date) -> pl.Expr:
+    """An extract may be made after its valuation date, but not after today."""
+    return when <= max(valuation_date, date.today())
 
 
 def _life_rules(life: str, valuation_date: date) -> Iterator[Rule]:
@@ -40,6 +46,7 @@ def _life_rules(life: str, valuation_date: date) -> Iterator[Rule]:
         f"disagrees with {birth}; correct it, or list the column in `ignore` under [policies]",
     )
     yield death, pl.col(death) >= pl.col(birth).fill_null(EARLIEST), "before the birth; correct it"
+    yield death, has_happened(pl.col(death), valuation_date), IN_THE_FUTURE
     yield (
         multiplier,
         pl.col(multiplier).is_between(0, MAX_MULTIPLIER, closed="right"),

@@ -1,5 +1,6 @@
 """Lists of exits, which mark the policies of other sources."""
 
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -21,13 +22,13 @@ _ENDS_POLICY = ~pl.col("exit_reason").is_in(NOT_EXITS)
 
 
 def checked_exits(
-    read: list[tuple[pl.DataFrame, pl.DataFrame]], ledger: Ledger
+    read: list[tuple[pl.DataFrame, pl.DataFrame]], ledger: Ledger, day: date
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """The valid rows, and the faults in the others."""
     if not read:
         return pl.DataFrame(), []
     rows, unread = (pl.concat(frames) for frames in zip(*read, strict=True))
-    valid, faults = map(ledger.placed, validate_exits(rows, unread))
+    valid, faults = map(ledger.placed, validate_exits(rows, unread, day))
     repeated = duplicate_faults(
         valid.lazy().filter(_ENDS_POLICY).select(*ORIGIN, "policy_id", *LINKS)
     )

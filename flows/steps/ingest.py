@@ -55,7 +55,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     )
     found.conclude(run.config.policies)
     check_currencies(found.currencies, run.config.currency, names)
-    listed_exits, exit_faults = checked_exits(exits, ledger)
+    listed_exits, exit_faults = checked_exits(exits, ledger, run.day)
     reject(run, record, ledger, pl.concat([*faults, *exit_faults], how="diagonal"))
     _count(run.staged, record, unused.height + listed_exits.height)
     if run.staged.partitions():

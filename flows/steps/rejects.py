@@ -12,7 +12,7 @@ from dewitt.transforms.lake.exports import write_csv
 from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.reading.extracts.fields import in_words
 from dewitt.transforms.reading.files.wording import listed
-from dewitt.transforms.validation.rows import count_faults, duplicate_faults
+from dewitt.transforms.validation.rows import count_faults, duplicate_faults, total_faults
 
 from .ledger import Ledger
 
@@ -31,7 +31,11 @@ def reject(run: Run, record: Record, ledger: Ledger, faults: pl.DataFrame) -> No
     ids = [policies.select(*names, pl.col(f"^{TRANCHE}$")), rejected.unique(maintain_order=True)]
     shared = pl.concat(
         rows.select(*ORIGIN, row_id(rows.columns), *LINKS, "field", "reason")
-        for rows in (duplicate_faults(pl.concat(ids, how="diagonal")), count_faults(policies))
+        for rows in (
+            duplicate_faults(pl.concat(ids, how="diagonal")),
+            count_faults(policies),
+            total_faults(policies),
+        )
     )
     paths = lake.files(POLICIES, run.day)
     for number, path in enumerate(paths if shared.height else ()):

@@ -27,6 +27,7 @@ from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_perio
 
 from .basis_doubts import LONG_LIFE, basis_doubts, rate_doubts
 from .book import Book, about
+from .rows import adds_up_others
 
 # Hardly anyone has lived longer.
 OLDEST = 116
@@ -62,11 +63,11 @@ def term_notices(book: Book) -> Iterator[Notice]:
 
 def _amounts(book: Book) -> Iterator[Notice]:
     yield from book.where(
-        adds_up_others(fewest=3),
+        adds_up_others(book.policies.collect_schema(), fewest=3),
         doubt(
             "likely_total",
             "A row's annual_amount is the sum of other rows', so it may be a total. It is valued.",
-            advice="If it is a total, write Total as its id, and leave out its birth date.",
+            advice="If it is a total, remove the row.",
         ),
     )
     for settings, rows in book.readings():
@@ -82,18 +83,6 @@ def _amounts(book: Book) -> Iterator[Notice]:
                     f'units.{name} = "fraction"    # if the file holds fractions such as 0.5',
                     place="policies.units",
                 )
-
-
-def adds_up_others(fewest: int) -> pl.Expr:
-    """Whether a policy's amount is the sum of those above it in its file, or of all the others."""
-    adds_up = (
-        (rows >= fewest) & ((total - 2 * _AMOUNT).abs() <= 0.5)
-        for total, rows in (
-            (_AMOUNT.cum_sum(), pl.int_range(pl.len())),
-            (_AMOUNT.sum(), pl.len() - 1),
-        )
-    )
-    return (pl.any_horizontal(adds_up) & (_AMOUNT > 1)).over("file")
 
 
 def _starts(book: Book) -> Iterator[Notice]:

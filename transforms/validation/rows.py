@@ -1,6 +1,6 @@
 """Sorting rows into policies that can be valued and faults to report."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from itertools import product
 
@@ -78,9 +78,11 @@ def validate(
     return before_shares(sound, valuation_date), _with_ids(pl.concat(faults), rows)
 
 
-def validate_exits(rows: pl.DataFrame, unread: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def validate_exits(
+    rows: pl.DataFrame, unread: pl.DataFrame, day: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The same for a list of exits."""
-    faults = pl.concat([unread, _broken([exit_schema()], rows, unread)])
+    faults = pl.concat([unread, _broken([exit_schema(day)], rows, unread)])
     return _without(rows, faults), _with_ids(faults, rows)
 
 
@@ -147,6 +149,36 @@ def count_faults(policies: pl.LazyFrame) -> pl.DataFrame:
         .with_columns(
             field=pl.lit("count"),
             reason=pl.lit("not the same in all rows of this life_id; give them one count"),
+        )
+        .collect()
+    )
+
+
+def adds_up_others(columns: Collection[str], fewest: int) -> pl.Expr:
+    """Whether a policy's amount is the sum of those above it in its file, or of all the others."""
+    amount = pl.col("annual_amount")
+    adds_up = (
+        (rows >= fewest) & ((total - 2 * amount).abs() <= 0.5)
+        for total, rows in (
+            (amount.cum_sum(), pl.int_range(pl.len())),
+            (amount.sum(), pl.len() - 1),
+        )
+    )
+    within = ["file", TRANCHE] if TRANCHE in columns else ["file"]
+    return (pl.any_horizontal(adds_up) & (amount > 1)).over(within)
+
+
+def total_faults(policies: pl.LazyFrame) -> pl.DataFrame:
+    """Every row that adds up others, and has words such as "3 records" where they have an id."""
+    columns = policies.collect_schema()
+    has_words = row_id(columns).str.contains(" ", literal=True)
+    if not policies.select(has_words.any()).collect().item():
+        policies = policies.clear()
+    return (
+        policies.filter(has_words, has_words.mean().over("file") < 0.5, adds_up_others(columns, 2))
+        .with_columns(
+            field=pl.lit("annual_amount"),
+            reason=pl.lit("the sum of other rows', so likely a total; remove the row"),
         )
         .collect()
     )
