@@ -20,8 +20,8 @@ from dewitt.schemas.policies import (
     row_id,
     survivors_pension,
 )
+from dewitt.transforms.benefits.applied_shares import is_on_member_share
 from dewitt.transforms.benefits.matching import is_matched
-from dewitt.transforms.benefits.member_share import is_on_member_share
 from dewitt.transforms.benefits.members import IS_AT_LEAVING
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 

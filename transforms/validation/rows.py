@@ -23,8 +23,8 @@ from dewitt.schemas.policies import (
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
+from dewitt.transforms.benefits.applied_shares import before_shares
 from dewitt.transforms.benefits.matching import is_matched
-from dewitt.transforms.benefits.member_share import before_shares
 from dewitt.transforms.benefits.members import completed, with_survivor_amounts_shared
 
 from .benefits import benefit_faults, with_rule_names
