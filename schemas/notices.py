@@ -28,6 +28,8 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "very_old": ("Someone is alive at over 116", None),
     "lives_differ": ("The policies of one `life_id` disagree on the birth or the death", None),
     "member_share": ("A spouse's death has changed a member's pension", "member_share_applied"),
+    "survivor_share": ("A living survivor's share is not 1", "survivor_share_applied"),
+    "assumed_survivor": ("A dead member had an assumed spouse", "survivors_have_own_rows"),
     "survivor_twice": ("A survivor seems to have a row of their own too", None),
     "paid_to_date": ("A `paid_to_date` is far above the instalments so far", None),
     "unused_refund": ("There is a `refund_amount`, and no policy has a refund", "defaults"),

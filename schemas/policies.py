@@ -163,7 +163,7 @@ NOT_EXITS = ("retirement", "leaving")
 # The name of a policy's tranche. It is stored as one of the user's own columns would be.
 TRANCHE = "tranche"
 # Reading gives each policy these keys of its source, after a #, for validation to apply.
-SHARES_APPLIED = ("member_share_applied",)
+SHARES_APPLIED = ("member_share_applied", "survivor_share_applied")
 # It also marks each tranche whose survivor_amount is the whole row's.
 SHARES_ROWS_AMOUNT = "#shares_survivor_amount"
 RULE_COLUMNS = ("increases", "revaluation")
@@ -184,6 +184,7 @@ DERIVED_COLUMNS = (
     Column("is_in_service", FLAG, "True if an `[[actives]]` entry of the main basis applies."),
     Column("is_from_service", FLAG, "True if annual_amount is accrual × service × salary."),
     Column("is_closed_tranche", FLAG, "True if it is a tranche that is no longer earned."),
+    Column("is_spouse_kept", FLAG, "True if an assumed spouse stays after the member's death."),
 )
 # The columns of a valid policy that may bear on its value.
 TERM_NAMES = tuple(
@@ -209,6 +210,7 @@ COUNT, INSURED_SHARE = pl.col("count").fill_null(1.0), pl.col("insured_share").f
 HAS_LEFT = pl.col("exit_date").is_not_null()
 IS_OVERDUE = (pl.col("retirement_birthday") < pl.col("start_date")).fill_null(False)
 IS_IN_SERVICE = pl.col("is_in_service").fill_null(False)
+IS_SPOUSE_KEPT = pl.col("is_spouse_kept").fill_null(False)
 IS_FROM_SERVICE = pl.col("is_from_service").fill_null(False)
 
 

@@ -167,6 +167,10 @@ class Source(Reading):
     """Whether to ignore the shares and `sex_2` of a row that has no second life."""
     member_share_applied: bool | None = None
     """Whether, once the second life has died, `annual_amount` is the pension now in payment."""
+    survivor_share_applied: bool | None = None
+    """Whether, once the first life has died, `annual_amount` is the survivor's own pension."""
+    survivors_have_own_rows: bool | None = None
+    """Whether any survivor of the dead is in the extract. If not, a spouse is still assumed."""
     starts_on_valuation_date: bool = False
     """Whether a policy with no `start_date` or `retirement_age` is meant to start then."""
     may_be_overdue: bool = False

@@ -1,4 +1,4 @@
-"""A second life for each living first life that has none, where the basis assumes one."""
+"""A second life for each first life that has none, where the basis assumes one."""
 
 from datetime import date
 
@@ -6,7 +6,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_settings import Spouse
-from dewitt.schemas.policies import has_life, is_dead
+from dewitt.schemas.policies import IS_SPOUSE_KEPT, has_life, is_dead
 from dewitt.transforms.assumptions.arithmetic import by_age, ratio
 from dewitt.transforms.assumptions.calendar import YEAR
 
@@ -25,7 +25,7 @@ def has_no_second_life(day: date) -> pl.Expr:
 
 
 def is_assumed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
-    alone = has_no_second_life(day) & ~is_dead("", day)
+    alone = has_no_second_life(day) & (~is_dead("", day) | IS_SPOUSE_KEPT)
     return policies.select(alone).to_series() & entry_of(policies, basis).is_not_null()
 
 

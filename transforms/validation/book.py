@@ -12,6 +12,7 @@ from dewitt.schemas.notices import Notice
 from dewitt.schemas.policies import COUNT, TRANCHE
 from dewitt.schemas.policy_settings import PolicySettings
 
+ROWS_NAMED = 3
 # The total of fewer people's pensions would be personal, and a doubt goes into logs.
 FEWEST_AT_STAKE = 5
 
@@ -58,9 +59,17 @@ def about(rows: pl.LazyFrame, notice: Notice) -> Iterator[Notice]:
     are_policies = {"annual_amount", "count"} <= set(rows.collect_schema())
     amount = pl.col("annual_amount") * COUNT if are_policies else pl.lit(None, pl.Float64)
     found = rows.select("file", "row", amount=amount).collect()
-    if count := found.select("file", "row").n_unique():
-        file, row, _ = found.row(0)
-        more = f", and {count - 1:,} more" if count > 1 else ""
+    places = found.select("file", "row").unique(maintain_order=True)
+    if count := places.height:
         is_told = are_policies and count >= FEWEST_AT_STAKE
         at_stake = round(float(found["amount"].to_numpy().sum()), 2) if is_told else None
-        yield replace(notice, place=f"{file}, row {row}{more}", at_stake=at_stake)
+        yield replace(notice, place=_in_words(places), at_stake=at_stake)
+
+
+def _in_words(places: pl.DataFrame) -> str:
+    """The first few rows of the first file."""
+    file = places["file"][0]
+    rows = places.filter(file=file)["row"].head(ROWS_NAMED).cast(pl.String).to_list()
+    named = f"rows {', '.join(rows[:-1])} and {rows[-1]}" if rows[1:] else f"row {rows[0]}"
+    more = places.height - len(rows)
+    return f"{file}, {named}, and {more:,} more" if more else f"{file}, {named}"

@@ -20,9 +20,10 @@ from dewitt.schemas.policies import (
     row_id,
     survivors_pension,
 )
-from dewitt.transforms.benefits.applied_shares import is_on_member_share
+from dewitt.transforms.benefits.applied_shares import is_on_member_share, was_on_survivor_share
 from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.members import IS_AT_LEAVING
+from dewitt.transforms.benefits.spouses import has_no_second_life
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 
 from .basis_doubts import LONG_LIFE, basis_doubts, rate_doubts
@@ -156,6 +157,31 @@ def _deaths(book: Book) -> Iterator[Notice]:
             "member_share_applied = false    # or true, if it is the amount now in payment",
         ),
     )
+    surviving = was_on_survivor_share(book.day) & ~is_dead("_2", book.day)
+    yield from book.where(
+        surviving & ~book.states(lambda s: s.survivor_share_applied is not None),
+        doubt(
+            "survivor_share",
+            "The first life has died, and the survivor is paid survivor_share of annual_amount.",
+            "survivor_share_applied = false    # or true, if it is the amount now in payment",
+        ),
+    )
+    if any(basis.spouses for basis in book.bases.values()):
+        dead = book.policies.filter(
+            has_no_second_life(book.day) & is_dead("", book.day) & ~HAS_LEFT,
+            pl.col("spouse_probability", "survivor_share", "survivor_amount").ne_missing(0),
+            ~book.states(lambda s: s.survivors_have_own_rows is not None),
+        ).collect()
+        yield from about(
+            dead.filter(is_matched(dead, "spouses", book.bases.values())).lazy(),
+            doubt(
+                "assumed_survivor",
+                "A member who has died would have had an assumed spouse, and no survivor is "
+                "valued.",
+                "survivors_have_own_rows = true    # or false, to go on assuming the spouse",
+                advice="A real survivor needs a birth_date_2, or a row of their own.",
+            ),
+        )
     yield from about(
         _survivors_counted_twice(book.policies, book.day),
         doubt(

@@ -10,6 +10,7 @@ from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.columns import NUMBER
 from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
+    IS_SPOUSE_KEPT,
     SECOND_LIFE_ONLY,
     TERM_NAMES,
     has_life,
@@ -30,12 +31,14 @@ Changes = dict[str, pl.Series]
 
 def spouses_found(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
     """The chance that each old second life exists, given the new row. One that was only assumed
-    does if it is now recorded, or has the row for itself."""
+    does if it is now recorded, or has the row for itself. It is null while the row cannot say."""
     was, now = (rows["spouse_probability"] for rows in (old, new))
     known = old.select(has_life("_2")).to_series() & (was.fill_null(1.0) == 1)
     succeeded = (old["sex"] != new["sex"]).fill_null(False)
     recorded = new.select(has_life("_2")).to_series()
-    return (now.fill_null(1.0) * recorded).scatter((known | succeeded).arg_true(), 1.0)
+    still_assumed = new.select(IS_SPOUSE_KEPT).to_series() & ~recorded
+    chance = (now.fill_null(1.0) * recorded).scatter(still_assumed.arg_true(), None)
+    return chance.scatter((known | succeeded).arg_true(), 1.0)
 
 
 def changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -> pl.DataFrame:

@@ -171,7 +171,8 @@ class RollForward:
             )
             opening = before_choices(self._opening[some], self._basis, self.period.start)
             known = opening.with_columns(
-                now["died_before_start"][some], spouse_probability=self.spouses[some]
+                now["died_before_start"][some],
+                spouse_probability=pl.coalesce(self.spouses[some], "spouse_probability"),
             )
             paid = annuity.payments_made(
                 with_choices(known), self._basis.curve, list(deaths), until[some]

@@ -101,6 +101,8 @@ class Tranche:
                 is_closed_tranche=not self._is_earned,
             )
         facts = {f"#{key}": bool(getattr(self.settings, key)) for key in SHARES_APPLIED}
+        if self.settings.survivors_have_own_rows is False:
+            facts["is_spouse_kept"] = True
         return set_apart(rows.with_columns(**facts), self.own, POLICY_COLUMNS)
 
     def _completed(self, rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,0 +1,63 @@
+"""What an extract means after a death."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+from pytest import approx
+
+import dewitt
+
+DAY = date(2025, 12, 31)
+COUPLE = "policy_id,birth_date,annual_amount,frequency,start_date,birth_date_2,survivor_share,death_date\nJ,1950-01-01,{},12,2015-01-01,1952-01-01,0.5,{}\n"
+
+
+def steps(project):
+    return dict(project.sql("select step, amount from latest_movements").rows())
+
+
+def test_a_survivors_own_pension_is_not_reduced_again(project):
+    def configure(policies):
+        basis = {"interest": "rate = 0.05", "mortality": 'table = "iam2012_male"'}
+        project.configure(
+            "controls.max_reserve_change = 1", policies, analyses=["movements"], **basis
+        )
+
+    configure("")
+    project.write("policies.csv", COUPLE.format(12000, ""))
+    assert not project.doubts("2025-12-15")
+    project.write("policies.csv", COUPLE.format(6000, "2025-12-10"))
+    assert list(project.doubts("2025-12-16")) == ["survivor_share"]
+    configure("survivor_share_applied = true")
+    assert not project.doubts("2025-12-16")
+    assert (project.reserve(), steps(project)["data_changes"]) == approx((60_382.21, 0), abs=0.005)
+
+
+def test_a_spouse_may_still_be_assumed_after_the_members_death(project):
+    member = "policy_id,birth_date,sex,annual_amount,frequency,start_date,death_date\nM,1950-12-31,M,12000,12,2015-01-15,"
+    spouses = "[[spouses]]\nprobability = 0.8\nage_difference = -3\nsurvivor_share = 0.5"
+    project.configure(
+        policies="survivors_have_own_rows = false", rest=spouses, analyses=["movements"]
+    )
+    project.write("policies.csv", member)
+    project.value("2025-09-30")
+    project.write("policies.csv", member + "2025-10-01")
+    project.value()
+    widow = dewitt.Annuity(
+        dewitt.basis("sult", 0.04), DAY, age=72, frequency=12, start_date="2015-01-15"
+    )
+    assert project.reserve() == approx(0.8 * 6000 * widow.epv)
+    found = steps(project)
+    assert [found[n] for n in ("payments", "data_changes", "unexplained")] == approx(
+        [-0.8 * 1500, 0, 0], abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("column", ["death_date", "death_date_2"])
+def test_a_death_cannot_be_after_the_day_of_the_run(column):
+    couple = {"age": 70, "age_2": 70, "survivor_share": 1, "annual_amount": 1}
+    basis = dewitt.basis("sult", 0.04)
+    with pytest.raises(dewitt.InputError, match=f"{column}: a death after the day of the run"):
+        dewitt.value(pl.DataFrame([couple | {column: date(2152, 11, 10)}]), basis, DAY)
+    late = dewitt.value(pl.DataFrame([couple | {column: date(2026, 1, 2)}]), basis, DAY)
+    assert late["epv"].item() == dewitt.value(pl.DataFrame([couple]), basis, DAY)["epv"].item()
