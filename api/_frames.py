@@ -21,12 +21,12 @@ from dewitt.schemas.policies import (
     CONTINUOUS,
     ENTITLEMENTS,
     POLICY_NAMES,
-    policies_held,
 )
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.results import POLICY_VALUES, quantile_column
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.benefits.matching import is_matched
+from dewitt.transforms.benefits.sharing import with_shares
 from dewitt.transforms.benefits.spouses import (
     is_assumed,
     second_lives,
@@ -82,7 +82,7 @@ def _read(
             findings.conclude(settings)
             placed = policies.lazy().with_columns(file=pl.lit("policies"))
             book = Book(placed, {MAIN: basis}, {"policies": settings}, day)
-            return policies.with_columns(*deferral, policies_held()), book, findings.notices
+            return with_shares(policies.with_columns(*deferral), basis, day), book, findings.notices
         form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
         lines = [
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)

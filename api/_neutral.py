@@ -10,6 +10,7 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.choice_settings import Actives, Commutation
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.policies import TRANCHE
 from dewitt.transforms.benefits.members import completed
 from dewitt.transforms.portfolio.valuing.values import epvs
 
@@ -23,7 +24,10 @@ def neutral_factors(
     otherwise it is valued at the age that the policy has."""
     single = replace(basis, spouses=(), first_life_only=True, due_on_valuation_date="unpaid")
     single = replace(single, commutation=(), actives=())
-    all_cash = replace(single, commutation=(Commutation(share=1, factor={0: 1}),))
+    # An entry that names the tranche applies to a temporary pension too.
+    members = members.with_columns(pl.coalesce(f"^{TRANCHE}$", pl.lit("all")).alias(TRANCHE))
+    whole = Commutation(share=1, factor={0: 1}, when={TRANCHE: members[TRANCHE][0]})
+    all_cash = replace(single, commutation=(whole,))
     certain: Mapping[str, None] = dict.fromkeys(("retirement", "withdrawal", "factors"))
     # Anyone who is not in service has the revaluation in place of growth in pay.
     entries = (*basis.actives, Actives(growth=members["revaluation"][0]))

@@ -35,7 +35,7 @@ from .run.record import intact
 from .run.scratch import Scratch
 from .steps.compare import Comparison, compare_on_one_basis, match
 from .steps.compute import compute
-from .steps.ingest import count_policies_held
+from .steps.ingest import share_among_policies
 from .steps.verify import with_detail
 
 
@@ -134,8 +134,7 @@ def _applied(stored: Valuation, source: Path, name: str, folder: Path) -> Valuat
     for notice in open_doubts(notices_of(read[name], name), now.accept):
         warnings.warn(str(notice), stacklevel=2)
     _check_applies(again)
-    if config.shares_expenses:
-        count_policies_held(again)
+    share_among_policies(again)
     compute(Runner(), again, Scratch(folder / "scratch"), "", 0)
     warnings.warn(
         f"The policies of {stored.day} were valued afresh on {name}, as {source.name} gives it "

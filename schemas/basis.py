@@ -241,6 +241,10 @@ class Basis:
         return f"each policy's {column.name}" + f", {column.spread:+.2%}" * bool(column.spread)
 
     @property
+    def limits_cash(self) -> bool:
+        return any(entry.most_cash for entry in self.commutation)
+
+    @property
     def has_widowed_rates(self) -> bool:
         return any(entry.widowed for entry in self.mortality)
 

@@ -68,7 +68,7 @@ class Spouse(Conditional):
 
 class Expense(Conditional):
     per_policy: float = Field(default=0.0, ge=0, le=1e9)
-    """A yearly amount, shared equally among the policies of one `life_id`."""
+    """A yearly amount for each person, while any of their policies runs."""
     inflation: float | str = 0.0
     """The yearly growth of `per_policy`, or the name of an index."""
     share: float = Field(default=0.0, ge=0, lt=0.5)

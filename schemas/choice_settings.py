@@ -12,6 +12,7 @@ from .file_settings import TableChoice
 # Each is more likely to be a slip, such as a percentage, than to be meant.
 MAX_ACCRUAL, MAX_FACTOR, MAX_SCALING = 0.5, 100, 10
 MAX_AGE = 120
+UK_LUMP_SUM_ALLOWANCE = 268_275.0
 AgeTable = dict[float, float]
 
 
@@ -81,6 +82,12 @@ class Commutation(WithAgeTables):
     """Cash for each 1 a year given up: a number, a table by age at the start, or a file."""
     probability: Probability = 1.0
     """That the member takes the cash."""
+    limit: float | None = Field(default=None, gt=0)
+    """The most cash for one person. Default: 268,275 with `maximum`, and otherwise none."""
+
+    @property
+    def most_cash(self) -> float | None:
+        return self.limit or (UK_LUMP_SUM_ALLOWANCE if self.share == "maximum" else None)
 
     @field_validator("share", mode="before")
     @classmethod

@@ -174,7 +174,10 @@ FILLERS = (*SHARES, "survivor_amount", "sex_2")
 OF_ASSUMED_SPOUSE = ("survivor_share", "survivor_amount", "member_share", "spouse_probability")
 
 POLICIES_HELD = Column(
-    "policies_held", WHOLE, "The policies of its `life_id`, where they share expenses.", default=1
+    "policies_held",
+    WHOLE,
+    "The policies that share its `life_id`'s expenses, or 0 if it is not one of them.",
+    default=1,
 )
 
 # Ingesting works these out, and fills in the start_date and the annual_amount.
@@ -184,6 +187,7 @@ DERIVED_COLUMNS = (
     Column("is_in_service", FLAG, "True if an `[[actives]]` entry of the main basis applies."),
     Column("is_from_service", FLAG, "True if annual_amount is accrual × service × salary."),
     Column("is_closed_tranche", FLAG, "True if it is a tranche that is no longer earned."),
+    Column("share_of_limit", NUMBER, "Its part of its `life_id`'s limit on cash. Empty: all."),
     Column("is_spouse_kept", FLAG, "True if an assumed spouse stays after the member's death."),
 )
 # The columns of a valid policy that may bear on its value.
@@ -228,12 +232,6 @@ def has_life(life: str) -> pl.Expr:
 
 def is_dead(life: str, day: date) -> pl.Expr:
     return (pl.col(f"death_date{life}") <= day).fill_null(False)
-
-
-def policies_held() -> pl.Expr:
-    """Over the whole book."""
-    held = pl.when(pl.col("life_id").is_null()).then(1).otherwise(pl.len().over("life_id"))
-    return held.cast(WHOLE).alias(POLICIES_HELD.name)
 
 
 def survivors_pension() -> pl.Expr:

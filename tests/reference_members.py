@@ -80,6 +80,8 @@ def ways_out(member, entry, basis):
 
 def with_and_without_cash(policy, entries, basis, by_age):
     entry = matching(entries, policy)
+    if "term_years" in policy:
+        return [(1, policy)]
     if not entry or "death_date" in policy or not (by_age or policy["start_date"] > basis.day):
         return [(1, policy)]
     factor = at_age(entry["factor"], time(policy["start_date"]) - time(policy["birth_date"]))

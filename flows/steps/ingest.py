@@ -12,8 +12,8 @@ from dewitt.schemas.basis import MAIN, Basis
 from dewitt.schemas.config import CURRENCY_CODE
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import doubt
-from dewitt.schemas.policies import policies_held
 from dewitt.schemas.results import POLICIES
+from dewitt.transforms.benefits import sharing
 from dewitt.transforms.lake.files import part_name
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.valuing.values import value_policies
@@ -61,8 +61,7 @@ def ingest_policies(run: Run, record: Record) -> None:
     if run.staged.partitions():
         mark_exits(run, record, listed_exits)
         found.notices += limits.check_segments(run.config, run.staged.scan(POLICIES))
-        if run.config.shares_expenses:
-            count_policies_held(run.staged)
+        share_among_policies(run.staged)
         found.notices += book_notices(
             Book(run.staged.scan(POLICIES), bases, ledger.sources, run.day)
         )
@@ -92,18 +91,26 @@ def check_currencies(found: set[str], stated: str | None, files: str) -> None:
             )
 
 
-def count_policies_held(staged: Valuation) -> None:
+def share_among_policies(staged: Valuation) -> None:
     """One person's policies may lie in different partitions."""
-    counts = staged.scan(POLICIES).select(policies_held()).collect().to_series()
-    paths = staged.lake.files(POLICIES, staged.day)
-    sizes = (staged.scan(POLICIES, n).select(pl.len()).collect().item() for n in range(len(paths)))
-    begins = list(accumulate(sizes, initial=0))
+    bases, paths = staged.bases().values(), staged.lake.files(POLICIES, staged.day)
+    if not sharing.is_anything_shared(bases):
+        return
+    people = staged.scan(POLICIES).select("life_id").drop_nulls().collect().to_series()
+    if people.is_unique().all():
+        return
+
+    def claims(number: int) -> pl.DataFrame:
+        return sharing.claims(staged.partition(POLICIES, number), bases, staged.day)
+
+    claimed = list(in_threads(claims, staged.partitions()))
+    shares = sharing.shares(pl.concat(claimed))
+    begins = list(accumulate(map(len, claimed), initial=0))
 
     def store(number: int) -> None:
-        held = counts[begins[number] : begins[number + 1]]
-        if (held > 1).any():
-            rows = staged.partition(POLICIES, number).with_columns(held)
-            staged.lake.write(POLICIES, staged.day, rows, paths[number].stem)
+        own = shares[begins[number] : begins[number + 1]]
+        rows = staged.partition(POLICIES, number).with_columns(*own)
+        staged.lake.write(POLICIES, staged.day, rows, paths[number].stem)
 
     list(in_threads(store, staged.partitions()))
 
@@ -144,5 +151,7 @@ def _validate(
     run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
     if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.
-        value_policies(valid.head(100).with_columns(policies_held()), bases[MAIN], run.day)
+        value_policies(
+            sharing.with_shares(valid.head(100), bases[MAIN], run.day), bases[MAIN], run.day
+        )
     return faults

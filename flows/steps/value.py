@@ -78,7 +78,11 @@ def _figures_and_sums(
             return figures, {}
         return figures, projection_of(valuation, some, described, figures["epv"], among, paths)
 
-    parts = shared_batches(policies, basis) if order is None else batches(policies[order], basis)
+    parts = (
+        shared_batches(policies, basis, valuation.day)
+        if order is None
+        else batches(policies[order], basis)
+    )
     # A book of few partitions would otherwise leave cores idle.
     done = list(in_threads(value_batch, parts, WORKERS // len(valuation.partitions())))
     figures, names = (

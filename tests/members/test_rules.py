@@ -125,3 +125,55 @@ def test_a_late_increase_applies_in_service(scheme):
     assert [steps[name] for name in ("salary", "data_changes", "unexplained")] == approx(
         [0, 0, 0], abs=1e-6
     )
+
+
+DEFERRED = "defaults = { frequency = 12, retirement_age = 65 }\n"
+TWO_TRANCHES = 'tranches = { a.columns.annual_amount = "A", b.columns.annual_amount = "B" }'
+
+
+@pytest.mark.parametrize(("a", "b"), [(100_000, 0), (70_000, 30_000), (99_000, 1000)])
+def test_a_members_cash_is_within_the_allowance(scheme, a, b):
+    members = f"policy_id,birth_date,A,B\nD1,1961-12-31,{a},{b}\n"
+    cash = 'commutation = [{ share = "maximum", factor = 20 }]'
+    assert not (project := scheme(members, DEFERRED + TWO_TRANCHES, cash)).doubts()
+    assert project.reserve() == approx(1_386_309.52, abs=0.005)
+
+
+def test_a_scenario_holds_the_cash_within_its_limit(scheme):
+    """The limit binds for the second member only once inflation is higher."""
+    members = "policy_id,birth_date,annual_amount,revaluation\nD1,1971-12-31,90000,cpi\nD2,1971-12-31,16000,cpi\n"
+    top = 'commutation = [{ share = 0.25, factor = 20, limit = 1e5 }]\nincreases.cpi.index = "cpi"\ninflation.cpi.rate = '
+    scheme(members, DEFERRED, top + "0.03").value()
+    expected = (project := scheme(members, DEFERRED, top + "0.02", ["sensitivities"])).reserve()
+    project.value()
+    stressed = project.sql(
+        "select reserve from sensitivities where scenario = 'inflation_up_100bp'"
+    )
+    assert stressed.item() == approx(expected, rel=1e-12)
+
+
+def test_a_bridging_pension_is_commuted_only_by_name(scheme):
+    members = "policy_id,birth_date,A,B\nD1,1965-12-31,10000,8000\n"
+    settings = DEFERRED.replace("65", "63") + TWO_TRANCHES.replace(
+        " }", ", b.defaults.end_age = 66 }"
+    )
+    project = scheme(members, settings, "commutation = [{ share = 0.25, factor = 18 }]")
+    assert not project.doubts()
+    assert project.reserve() == approx(151_590.60, abs=0.005)
+    named = 'commutation = [{ share = 0.25, factor = 18, when.tranche = ["a", "b"] }]'
+    scheme(members, settings, named).value()
+    assert project.reserve() > 170_000
+
+
+@pytest.mark.parametrize("shorter", ["end_age = 66", "survivor_share = 0", "guarantee_years = 0"])
+def test_a_members_expenses_run_while_any_tranche_does(scheme, shorter):
+    members = "policy_id,birth_date,start_date,birth_date_2,A,B\nP,1962-12-31,2024-01-01,1966-01-01,9000,{}\n"
+    defaults = "defaults = { survivor_share = 0.5, guarantee_years = 10 }\n"
+    settings = defaults + TWO_TRANCHES.replace(" }", f", b.defaults.{shorter} }}")
+    found = []
+    for second in (0, 3000):
+        (
+            project := scheme(members.format(second), settings, "expenses = [{ per_policy = 60 }]")
+        ).value()
+        found += totals(project, "expenses")
+    assert found[1] == approx(found[0], rel=1e-12) and found[0] > 1000

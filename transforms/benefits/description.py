@@ -42,9 +42,14 @@ _CALENDAR = ("start", "step", "first_pay_date", "outstanding", "first_month", "d
 
 def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
     """Validated policies, in the same order."""
+    return with_choices(by_ways_out(policies, basis, day))
+
+
+def by_ways_out(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
+    """With no choices but those of members in service."""
     if ways_out := actives.choices(policies, basis, day):
-        return with_choices(ways_out.of(before_choices(ways_out.policies, basis, day)))
-    return with_choices(before_choices(policies, basis, day))
+        return ways_out.of(before_choices(ways_out.policies, basis, day))
+    return before_choices(policies, basis, day)
 
 
 def with_choices(payments: Payments) -> Payments:
@@ -118,15 +123,16 @@ def _term_names(policies: pl.DataFrame) -> list[str]:
     return [name for name in known if name in policies.columns and name != "count"]
 
 
-def is_in_proportion(basis: Basis) -> pl.Expr:
+def is_in_proportion(basis: Basis, day: date) -> pl.Expr:
     """Whether the benefits' value is in proportion to `annual_amount`."""
     others = (pl.col(name).fill_null(0) == 0 for name in MONEY if name != "annual_amount")
-    return pl.all_horizontal(*others, ~IS_FROM_SERVICE) & (
+    may_be_limited = commutation.is_waiting(day) & basis.limits_cash
+    return pl.all_horizontal(*others, ~IS_FROM_SERVICE, ~may_be_limited) & (
         "annual_amount" not in basis.matched_columns
     )
 
 
-def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Series]:
+def per_unit(policies: pl.DataFrame, basis: Basis, day: date) -> tuple[pl.DataFrame, pl.Series]:
     """The columns that bear on the value, for 1 a year where the value is in proportion to that.
 
     The second result is what to multiply by. Policies that differ only in size can then share work.
@@ -139,7 +145,7 @@ def per_unit(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.Ser
             )
         )
     )
-    in_proportion = is_in_proportion(basis)
+    in_proportion = is_in_proportion(basis, day)
     scale, unit = policies.select(
         scale=pl.when(in_proportion).then("annual_amount").otherwise(1.0),
         unit=pl.when(in_proportion).then(1.0).otherwise("annual_amount"),

@@ -24,7 +24,8 @@ from .payments import ONE, Stream
 def monthly(contract: Contract) -> pl.Expr:
     yearly = {at: entry.per_policy for at, entry in enumerate(contract.basis.expenses)}
     shared = pl.col("expense_entry").replace_strict(yearly, default=0.0, return_dtype=pl.Float64)
-    return ratio(shared, 12 * pl.col("policies_held"))
+    sharing = pl.col("policies_held")
+    return pl.when(sharing > 0).then(ratio(shared, 12 * sharing)).otherwise(0.0)
 
 
 def streams(contract: Contract) -> Mapping[str, Stream]:

@@ -121,9 +121,10 @@ def _service(entry: Actives) -> str:
 
 def _cash(entry: Commutation) -> str:
     share = "the most allowed" if entry.share == "maximum" else in_percent(entry.share)
+    limit = f", up to {entry.most_cash:,.0f} for one person" if entry.most_cash else ""
     return (
         f"{in_percent(entry.probability)} of people give up {share} of their pension. The cash "
-        f"for each 1 a year is {_by_age(entry.table('factor'))}"
+        f"for each 1 a year is {_by_age(entry.table('factor'))}{limit}"
     )
 
 
@@ -131,7 +132,7 @@ def _expense(expense: Expense, words: Words) -> str:
     rate = expense.inflation
     growth = f"with {rate}" if isinstance(rate, str) else f"by {in_percent(rate)}"
     share = f", and {in_percent(expense.share)} of the benefits" * bool(expense.share)
-    each = f"a year for each {words.holder}, shared equally among their {words.policies}"
+    each = f"a year for each {words.holder}"
     return f"{expense.per_policy:,g} {each}, growing {growth}{share}"
 
 

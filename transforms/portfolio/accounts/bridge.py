@@ -50,7 +50,7 @@ def _reserve(valuation: Valuation, basis: Basis) -> float | None:
         if any(check(policies, basis, day).height for check in (spouse_faults, coverage_faults)):
             return None
         described = (
-            Described(policies[rows], basis, day) for rows in shared_batches(policies, basis)
+            Described(policies[rows], basis, day) for rows in shared_batches(policies, basis, day)
         )
         figures = pl.concat(each.figures(moments_only=True) for each in described)
         return float(figures.select(pl.col("^(epv|expenses)$")).to_numpy().sum())

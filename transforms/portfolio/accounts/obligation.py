@@ -31,7 +31,8 @@ class Obligation:
     def _batches(self) -> Iterator[pl.DataFrame]:
         for number in self.valuation.partitions():
             policies = self.valuation.partition(POLICIES, number)
-            yield from (policies[rows] for rows in shared_batches(policies, self.basis))
+            parts = shared_batches(policies, self.basis, self.valuation.day)
+            yield from (policies[rows] for rows in parts)
 
     def on(self, basis: Basis) -> float:
         values = in_threads(lambda rows: epvs(rows, basis, self.valuation.day), self._batches())

@@ -92,7 +92,8 @@ def _cash_taken(old: pl.DataFrame, full: pl.Series, new: pl.DataFrame, period: P
     if not basis.commutation or new.is_empty():
         return amount * 0.0
     entry = commutation.entry_of(old, basis, period.start)
-    share, factor, _ = commutation.terms(new, entry, basis, period.end)
+    wanted, factor, _, limit = commutation.terms(new, entry, basis, period.end)
+    share = pl.select(pl.min_horizontal(wanted, limit / (full * factor))).to_series()
     took = (amount < full * (1 - share / 2)) & (share < 1)
     cash = amount * share / (1 - share) * factor * new.select(COUNT).to_series()
     return cash.zip_with(took, amount * 0.0)

@@ -100,7 +100,7 @@ def _in_size_alone(
 ) -> tuple[pl.Series, pl.Series]:
     """The policies whose value need only be scaled, and those that differ more."""
     others = flags.drop("annual_amount").select(pl.any_horizontal(pl.all())).to_series()
-    in_proportion = before.select(is_in_proportion(period.basis)).to_series()
+    in_proportion = before.select(is_in_proportion(period.basis, period.end)).to_series()
     scaled = flags["annual_amount"] & ~others & in_proportion & (before["annual_amount"] > 0)
     return scaled, (others | flags["annual_amount"]) & ~scaled
 

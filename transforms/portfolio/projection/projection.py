@@ -13,6 +13,7 @@ from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.inflation import net_of, prices
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factors
 from dewitt.transforms.assumptions.survival import Survival
+from dewitt.transforms.benefits.commutation import is_limited
 from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.sql.queries import numbered
 from dewitt.transforms.portfolio.valuing.expenses import Monthly
@@ -74,12 +75,7 @@ def project(
         stressed_basis(described.basis, scenario, described.day.year) for scenario in scenarios
     ]
     survival = described.benefits.survival
-    tables = [
-        survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
-        if changes_mortality(scenario)
-        else survival
-        for scenario, basis in zip(scenarios, bases, strict=True)
-    ]
+    tables = [_life_tables(survival, *pair) for pair in zip(scenarios, bases, strict=True)]
     sums = defaultdict[str, list[Columns]](list)
     for part in parts:
         rediscounted, by_curve = {}, defaultdict[Curve, dict[int, Stress]](dict)
@@ -91,7 +87,14 @@ def project(
                     changes_amounts(scenario) and not part.monthly,
                 )
                 payments = payments.on(bases[at]) if moves else payments
-                by_curve[part.curve(bases[at])][at] = tables[at], payments
+                if moves and (is_limited(payments) or is_limited(part.batch.payments)):
+                    # The share that is given up for cash then depends on the amounts.
+                    batch = described.afresh(bases[at])
+                    stress = _life_tables(batch.survival, scenario, bases[at]), batch.payments
+                    afresh = part._replace(batch=batch)
+                    sums["scenarios"] += _revalued(afresh, bases[at].curve, {at: stress})
+                else:
+                    by_curve[part.curve(bases[at])][at] = tables[at], payments
             else:
                 rediscounted[at] = bases[at]
         for name, columns in _cash_flows(part, described.basis, rediscounted, by_rule):
@@ -104,6 +107,12 @@ def project(
         )
         for name, rows in sums.items()
     }
+
+
+def _life_tables(survival: Survival, scenario: Scenario, basis: Basis) -> Survival:
+    if not changes_mortality(scenario):
+        return survival
+    return survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
 
 
 def _revalued(part: Part, curve: Curve, stresses: dict[int, Stress]) -> Iterator[Columns]:

@@ -32,13 +32,18 @@ class Described:
     def __init__(
         self, policies: pl.DataFrame, basis: Basis, day: date, groups: pl.Series | None = None
     ) -> None:
-        units, self.sizes = per_unit(policies, basis)
+        units, self.sizes = per_unit(policies, basis, day)
         self.basis, self.day, self.counts = basis, day, policies.select(COUNT).to_series()
         self._kept, self._index = _distinct(
             units.with_columns(*[] if groups is None else [groups.alias("#group")])
         )
-        self.benefits = annuity.Batch.of(describe(self.of_each(units), basis, day), basis)
+        self._units = self.of_each(units)
+        self.benefits = self.afresh(basis)
         self.expenses = Expenses(self.benefits, basis)
+
+    def afresh(self, basis: Basis) -> annuity.Batch:
+        """The benefits on a basis's inflation and pay, with this one's mortality and interest."""
+        return annuity.Batch.of(describe(self._units, basis, self.day), self.basis)
 
     def of_each(self, rows: Rows) -> Rows:
         """From a row for each policy to one for each description."""
@@ -108,9 +113,9 @@ def batches(policies: pl.DataFrame, basis: Basis | None = None) -> Iterator[slic
     return map(slice, firsts, [*firsts[1:], policies.height])
 
 
-def shared_batches(policies: pl.DataFrame, basis: Basis) -> Iterator[slice]:
+def shared_batches(policies: pl.DataFrame, basis: Basis, day: date) -> Iterator[slice]:
     """The same for `Described`, which takes any number at once if few differ in their terms."""
-    units, _ = per_unit(policies, basis)
+    units, _ = per_unit(policies, basis, day)
     if _repeats(units) and units.hash_rows().n_unique() < FEW:
         return iter([slice(None)])
     return batches(policies, basis)
@@ -122,7 +127,7 @@ def value_policies(
     return pl.concat(
         in_threads(
             lambda rows: Described(policies[rows], basis, day).figures(quantiles),
-            shared_batches(policies, basis),
+            shared_batches(policies, basis, day),
         )
     )
 
