@@ -29,8 +29,13 @@ IN_USE = {
     "refund": pl.col("refund").is_not_null(),
     "guarantee_paid": pl.col("guarantee_paid") == "lump_sum",
     "proportionate": pl.col("proportionate"),
+    "early_death": pl.col("early_death") == "premium",
 }
 _GUARANTEED = pl.col("guarantee_years") > 0
+# Whether a death before the start forfeits any refund and death_benefit.
+IS_FORFEITED_EARLY = pl.col("early_death").is_in(["nothing", "premium"]).fill_null(False)
+# Whether it counts instead as a death at the start.
+IS_GUARANTEED_FROM_NOW = pl.col("early_death").eq_missing("guarantee") & _GUARANTEED
 
 
 def _who_is_paid(day: date) -> Iterator[Rule]:
@@ -78,6 +83,22 @@ def _refund() -> Iterator[Rule]:
     )
 
 
+def _early_death(day: date) -> Iterator[Rule]:
+    yield (
+        "refund_amount",
+        ~IN_USE["early_death"]
+        | pl.col("refund_amount").is_not_null()
+        | (pl.col("start_date") <= day).fill_null(False),
+        "empty though early_death is premium; fill it in",
+    )
+    for name, code in (("death_in_deferment", "nothing"), ("guarantee_paid", "lump_sum")):
+        yield (
+            "early_death",
+            ~IS_GUARANTEED_FROM_NOW | (pl.col(name) != code),
+            f"guarantee, given with a {name} of {code}; keep one",
+        )
+
+
 def rules(day: date) -> Iterator[Rule]:
     for name in (column.name for column in BENEFIT_COLUMNS if column.unit == "money"):
         yield name, pl.col(name) >= 0, "negative; correct it"
@@ -92,6 +113,7 @@ def rules(day: date) -> Iterator[Rule]:
         )
     yield from _who_is_paid(day)
     yield from _refund()
+    yield from _early_death(day)
 
 
 @lru_cache(maxsize=4)

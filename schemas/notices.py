@@ -32,11 +32,13 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "assumed_survivor": ("A dead member had an assumed spouse", "survivors_have_own_rows"),
     "survivor_twice": ("A survivor seems to have a row of their own too", None),
     "paid_to_date": ("A `paid_to_date` is far above the instalments so far", None),
+    "early_death": ("A deferred annuity-certain does not say what an early death pays", "defaults"),
     "unused_refund": ("There is a `refund_amount`, and no policy has a refund", "defaults"),
     "unused_increases": ("There are rules of increase, and no policy names one", "defaults"),
     # A scheme's members.
     "overdue": ("A member with no start date is past the retirement age", "may_be_overdue"),
     "no_revaluation": ("An amount at leaving has no revaluation", "defaults"),
+    "death_in_service": ("A `death_benefit` in service does not say when it stops", "defaults"),
     "zero_pension": ("A member in service has service, and a pension of 0", None),
     "still_earned": ("Members in service have several tranches", "still_earned"),
     "split_member": ("A member's tranches are in several rows", None),

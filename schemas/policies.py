@@ -61,6 +61,14 @@ BENEFIT_COLUMNS = (
         "A guarantee is paid as instalments or as a lump_sum. Empty: instalments.",
     ),
     Column("proportionate", FLAG, "Whether a last part period is paid, in arrears."),
+    Column(
+        "early_death",
+        TEXT,
+        "What the first life's death before the start pays: nothing, the premium or the guarantee.",
+    ),
+    Column(
+        "death_benefit_until", TEXT, "death_benefit stops at the start, or the end. Empty: end."
+    ),
 )
 
 # Formats 1 and 2 lack these.

@@ -171,6 +171,8 @@ class Policy:
         return chances
 
     def reaches_start(self, i):
+        if self.terms.get("early_death") == "guarantee" and self.terms.get("guarantee_years"):
+            return True
         if self.lives[0].alive:
             return self.to_start <= 0 or self.months[0] + i > 0
         return self.start <= self.basis.day and self.terms["death_date"] > self.start
@@ -212,7 +214,10 @@ class Policy:
                 shares = np.where(guaranteed, np.maximum(shares, self.kept + on_top), shares)
             paid = shares * amounts
             value = paid @ self.discounts[rows]
-            if self.lives[0].alive:
+            forfeited = not reached and get("early_death") in ("nothing", "premium")
+            if forfeited and self.lives[0].alive and get("early_death") == "premium":
+                value += get("refund_amount") * self.discounts[i]
+            elif self.lives[0].alive and not forfeited:
                 sums = self.sums_on_death(i, seconds, amounts[guaranteed & (rows >= i)])
                 value += sums * self.discounts[i] * (self.kept > 0 or not reached)
             if reached and self.kept < 1:
@@ -228,6 +233,7 @@ class Policy:
                 else np.maximum(i, seconds)
             )
             short = np.maximum(left - (paid * (rows < last[:, None])).sum(axis=1), 0)
+            short *= not forfeited
             if get("refund") == "instalments":
                 more = amounts * ((rows >= last[:, None]) & (periods >= 0))
                 value += (
@@ -244,6 +250,8 @@ class Policy:
         total = np.full(
             len(seconds), get("death_benefit", 0.0) * (k / 12 <= get("term_years", math.inf))
         )
+        if k > 0 and get("death_benefit_until") == "start":
+            total *= 0
         if k > 0 and get("guarantee_paid") == "lump_sum" and len(missed):
             total += len(missed) * missed[0] * self.kept
         j, lived = divmod(k - 1, self.period)

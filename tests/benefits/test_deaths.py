@@ -1,5 +1,6 @@
 """What an extract means after a death."""
 
+import math
 from datetime import date
 
 import polars as pl
@@ -61,3 +62,23 @@ def test_a_death_cannot_be_after_the_day_of_the_run(column):
         dewitt.value(pl.DataFrame([couple | {column: date(2152, 11, 10)}]), basis, DAY)
     late = dewitt.value(pl.DataFrame([couple | {column: date(2026, 1, 2)}]), basis, DAY)
     assert late["epv"].item() == dewitt.value(pl.DataFrame([couple]), basis, DAY)["epv"].item()
+
+
+@pytest.mark.parametrize("frequency", ["12", "continuous"])
+def test_a_deferred_annuity_certain(frequency):
+    terms = {
+        "annual_amount": 12000,
+        "frequency": frequency,
+        "term_years": 10,
+        "guarantee_years": 10,
+    }
+    book = pl.DataFrame(
+        {"age": 60, "start_date": "2040-12-31", "death_date": [None, "2024-01-05"]} | terms
+    )
+    basis = dewitt.basis("iam2012_male", 0.05)
+    with pytest.raises(dewitt.InputError, match="Doubt early_death"):
+        dewitt.value(book, basis, DAY)
+    valued = dewitt.value(book, basis, DAY, defaults={"early_death": "guarantee"})
+    nominal = 12 * (1 - 1.05 ** (-1 / 12)) if frequency == "12" else math.log(1.05)
+    certain = 12000 * 1.05**-15 * (1 - 1.05**-10) / nominal
+    assert valued.select("epv", "median", "variance").rows() == [approx((certain, certain, 0))] * 2

@@ -1,5 +1,6 @@
 """Each benefit's EPV, variance, quantiles and expenses."""
 
+import random
 import shutil
 from datetime import date
 
@@ -32,8 +33,27 @@ def book_and_basis(seed, size):
 @pytest.mark.parametrize("seed", seeds(2, 36))
 def test_random_pensions_match_the_reference(seed):
     """Every third seed has tables for the widowed."""
-    policies, assumptions, basis = book_and_basis(seed, 30)
-    valued = dewitt.value(books.as_frame(policies), basis, assumptions.day, [0.03, 0.9])
+    assert_match_the_reference(*book_and_basis(seed, 30))
+
+
+@pytest.mark.parametrize("seed", seeds(2, 12))
+def test_early_deaths_match_the_reference(seed):
+    policies, assumptions, basis = book_and_basis(seed, 110)
+    rng, deferred = random.Random(seed), [p for p in policies if p["start_date"] > assumptions.day]
+    for policy in deferred:
+        policy["early_death"] = rng.choice(["nothing", "premium", "guarantee"])
+        policy["death_benefit_until"] = rng.choice([None, "start"])
+        if policy["early_death"] == "premium":
+            policy.setdefault("refund_amount", 9000.0)
+        elif policy["early_death"] == "guarantee":
+            policy |= {"death_in_deferment": None, "guarantee_paid": None}
+    assert_match_the_reference(deferred, assumptions, basis)
+
+
+def assert_match_the_reference(policies, assumptions, basis):
+    valued = dewitt.value(
+        books.as_frame(policies), basis, assumptions.day, [0.03, 0.9], accept=True
+    )
     for policy, ours in zip(policies, valued.to_dicts(), strict=True):
         epv, variance, quantiles, expenses = reference_benefits.figures(
             policy, assumptions, [0.5, 0.03, 0.9]

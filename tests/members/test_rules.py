@@ -177,3 +177,11 @@ def test_a_members_expenses_run_while_any_tranche_does(scheme, shorter):
         ).value()
         found += totals(project, "expenses")
     assert found[1] == approx(found[0], rel=1e-12) and found[0] > 1000
+
+
+def test_a_sum_on_death_in_service_may_stop_at_retirement(scheme):
+    members = "policy_id,birth_date,salary,service,death_benefit\nA1,1975-12-31,48000,20,192000\n"
+    basis = 'actives = [{ accrual = "1/60" }]'
+    assert list(scheme(members, DEFERRED, basis).doubts()) == ["death_in_service"]
+    project = scheme(members, DEFERRED.replace(" }", ', death_benefit_until = "start" }'), basis)
+    assert not project.doubts() and project.reserve() == approx(114_078.18, abs=0.005)

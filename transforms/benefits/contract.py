@@ -8,7 +8,7 @@ from typing import TypeVar
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.benefit_rules import IN_USE
+from dewitt.schemas.benefit_rules import IN_USE, IS_GUARANTEED_FROM_NOW
 from dewitt.schemas.policies import CONTINUOUS, HAS_LEFT, IS_OVERDUE
 from dewitt.transforms.assumptions.calendar import (
     MONTH,
@@ -23,7 +23,16 @@ from .payments import IS_CONTINUOUS, NEVER, PER_YEAR, Instalment, LumpSum, Minim
 Part = TypeVar("Part", Stream, LumpSum)
 
 # The policy columns that `with_calendar` reads.
-DATES = ("start_date", "frequency", "timing", "death_date", "retirement_birthday", "exit_date")
+DATES = (
+    "start_date",
+    "frequency",
+    "timing",
+    "death_date",
+    "retirement_birthday",
+    "exit_date",
+    "early_death",
+    "guarantee_years",
+)
 # Beside the policy columns, a benefit's expressions can use these, and the lives' terms.
 START, FIRST_PAY_DATE = pl.col("start"), pl.col("first_pay_date")
 # The first pay date and the first monthly date that are still to come.
@@ -31,6 +40,8 @@ OUTSTANDING, FIRST_MONTH = pl.col("outstanding"), pl.col("first_month")
 # The pension's first pay date that is still to come, the first after its term, and the first after
 # its guarantee.
 FIRST_DUE, TERM_END, GUARANTEE_END = map(pl.col, ("first_due", "term_end", "guarantee_end"))
+# The first monthly date on which a death after the start can be seen.
+MONTH_AFTER_START = pl.lit(1)
 # The first monthly date after the end of any term.
 MONTH_AFTER_TERM = ((pl.col("term_years") * 12).round(9).floor() + 1).fill_null(NEVER)
 
@@ -71,17 +82,16 @@ def _where(applies: pl.Expr, part: Part) -> Part:
 def with_calendar(policies: pl.LazyFrame, basis: Basis, day: date) -> pl.LazyFrame:
     start_date = pl.col("start_date").fill_null(day)
     continuous = pl.col("frequency") == CONTINUOUS
+    died_early = (pl.col("death_date") <= start_date.clip(upper_bound=day)).fill_null(False)
     return policies.with_columns(
         start=days_to_start(day, policies.collect_schema()),
         step=YEAR // pl.col("frequency").cast(pl.Int64, strict=False).fill_null(YEAR),
         first_pay_date=((pl.col("timing") == "arrears") & ~continuous).cast(pl.Int64),
         first_month=months_until(start_date, day, on_the_day=True),
         months_past=months_until(start_date, day, on_the_day=False),
+        as_if_started=IS_GUARANTEED_FROM_NOW,
         # Nothing is guaranteed to one who has left, either.
-        died_before_start=(pl.col("death_date") <= start_date.clip(upper_bound=day)).fill_null(
-            False
-        )
-        | HAS_LEFT,
+        died_before_start=(died_early & ~IS_GUARANTEED_FROM_NOW) | HAS_LEFT,
     ).with_columns(outstanding=_outstanding(basis, day).cast(pl.Float64))
 
 

@@ -20,6 +20,7 @@ from . import (
     commutation,
     death_benefit,
     death_in_deferment,
+    early_death,
     expenses,
     guarantee,
     proportionate,
@@ -36,8 +37,24 @@ from .payments import Payments, columns_of
 from .spouses import with_second_lives
 
 # Each adds its own streams or sums, so their order is of no account.
-BENEFITS = (annuity, guarantee, death_in_deferment, death_benefit, proportionate, refund)
-_CALENDAR = ("start", "step", "first_pay_date", "outstanding", "first_month", "died_before_start")
+BENEFITS = (
+    annuity,
+    guarantee,
+    death_in_deferment,
+    death_benefit,
+    early_death,
+    proportionate,
+    refund,
+)
+_CALENDAR = (
+    "start",
+    "step",
+    "first_pay_date",
+    "outstanding",
+    "first_month",
+    "died_before_start",
+    "as_if_started",
+)
 
 
 def describe(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:

@@ -89,11 +89,13 @@ class LumpSum:
 @dataclass(frozen=True)
 class Minimum:
     """A least total for the instalments to come. Any shortfall is made up after the last death,
-    or `on_first_life`'s; at once, or `by_instalments` in full."""
+    or `on_first_life`'s; at once, or `by_instalments` in full. One that holds only `from_start`
+    lapses if the first life dies before that."""
 
     total: pl.Expr = ZERO
     on_first_life: pl.Expr = NO
     by_instalments: pl.Expr = NO
+    from_start: pl.Expr = NO
 
 
 def names_of(part: type) -> tuple[str, ...]:
@@ -119,7 +121,8 @@ class Payments:
     - `start`, with its `start_date`, and `step`;
     - `first_pay_date`, the number of the policy's very first, and `outstanding` and `first_month`,
       those of the first pay date and monthly date still to come;
-    - `died_before_start`, of a first life that is dead;
+    - `died_before_start`, of a first life that is dead, and `as_if_started`, by which no death
+      counts as one before the start;
     - `own_force`, a force of interest that discounts it on top of the basis's curve;
     - `expense_entry`, `monthly_expense`, and the streams of `expenses`, on the monthly dates.
 
@@ -237,9 +240,10 @@ class Payments:
         """A sum that a death has already set off is taken as paid."""
         alive = pl.col("alive")
         waiting = alive | (pl.col("alive_2") & ~pl.col("minimum_on_first_life"))
+        lapsed = pl.col("minimum_from_start") & pl.col("died_before_start")
         return self.with_columns(
             *(pl.when(alive).then(f"{due}_end").otherwise(f"{due}_first") for due in self.sums),
-            pl.col("minimum_total") * (waiting | pl.col("minimum_by_instalments")),
+            pl.col("minimum_total") * ((waiting | pl.col("minimum_by_instalments")) & ~lapsed),
         )
 
     def of_expenses(self) -> "Payments":

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from dewitt.schemas.benefit_rules import IS_FORFEITED_EARLY
 from dewitt.schemas.policies import HAS_LEFT
 
 from .contract import FIRST_PAY_DATE, OUTSTANDING, TERM_END, Contract
@@ -23,6 +24,7 @@ def add(contract: Contract) -> Contract:
         .otherwise(0.0),
         on_first_life=pl.col("refund_on").eq_missing("first_life"),
         by_instalments=pl.col("refund").eq_missing("instalments"),
+        from_start=IS_FORFEITED_EARLY,
     )
     return replace(contract, minimum=minimum)
 

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.benefit_rules import IS_GUARANTEED_FROM_NOW
 from dewitt.schemas.benefit_settings import MAX_SHARE
 from dewitt.schemas.policies import HAS_LEFT, IS_FROM_SERVICE, RULE_COLUMNS, is_dead
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
@@ -66,6 +67,11 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
                 "refund",
                 takes_cash & pl.col("refund").is_not_null(),
                 f"not valued with cash at retirement; leave it empty, {remedy}",
+            ),
+            (
+                "early_death",
+                takes_cash & IS_GUARANTEED_FROM_NOW,
+                f"guarantee is not valued with cash at retirement; leave it empty, {remedy}",
             ),
             (
                 "frequency",

@@ -318,7 +318,7 @@ def _benefits(book: Book) -> Iterator[Notice]:
         )
     if "refund_amount" in given and "refund" not in given:
         yield from book.where(
-            pl.col("refund_amount") > 0,
+            (pl.col("refund_amount") > 0) & pl.col("early_death").ne_missing("premium"),
             doubt(
                 "unused_refund",
                 "refund_amount is given, but no policy has a refund, so none is valued.",
@@ -326,6 +326,25 @@ def _benefits(book: Book) -> Iterator[Notice]:
                 advice="Map the column that says which as refund, or give a default.",
             ),
         )
+    is_certain = pl.col("term_years") == pl.col("guarantee_years")
+    yield from book.where(
+        is_certain & (book.day < _START) & pl.col("early_death").is_null() & ~HAS_LEFT,
+        doubt(
+            "early_death",
+            "A deferred policy's whole term is guaranteed, and yet nothing of it is paid if the "
+            "first life dies before the start.",
+            'defaults.early_death = "guarantee"    # or "nothing", or "premium"',
+        ),
+    )
+    is_open = (pl.col("death_benefit") > 0) & pl.col("death_benefit_until").is_null()
+    yield from book.where(
+        IS_IN_SERVICE & is_open,
+        doubt(
+            "death_in_service",
+            "A member in service has a death_benefit, which is taken to go on after retirement.",
+            'defaults.death_benefit_until = "start"    # or "end"',
+        ),
+    )
     years = (book.day.year - _START.dt.year()).clip(lower_bound=0).fill_null(LONG_LIFE) + 1
     yield from book.where(
         pl.col("refund").is_not_null() & (pl.col("paid_to_date") > 5 * years * _AMOUNT),

@@ -32,7 +32,7 @@ from .expected import expect, on_survival, prepare, present_value
 from .moments import moments
 from .outcomes import outcome
 from .quantiles import ON_A_STATUS, find_shape, quantile
-from .refunds import add_up_with_refund, first_refund, list_refunds, refund_value
+from .refunds import add_up_with_refund, first_refund, lapses_before, list_refunds, refund_value
 from .survival import alive_at, dying, fill_steps
 from .timeline import WHOLE_PIECE, lay_out, on_day
 
@@ -259,7 +259,7 @@ def list_outcomes(arrays: Arrays, most: Record, line: Floats, out: Floats, shape
                 if policy.minimum_total > 0 and (two <= one or not policy.minimum_on_first_life):
                     left = policy.minimum_total - outcome(line[PAID:], policy.early, one, two)
                     due = max(due, first_refund(policy, line))
-                    if left > 0 and due < count:
+                    if left > 0 and due < count and one >= lapses_before(policy):
                         refund, last = refund_value(policy, line, left, due, last)
                         value += refund
                 out[0, listed], listed = value, listed + 1

@@ -27,7 +27,7 @@ _POLICY = (
     *names_of(Instalment),
     *(f"minimum_{name}" for name in names_of(Minimum)),
     *("policy", "weight", "start", "step", "first_pay_date", "outstanding", "first_month"),
-    *("died_before_start", "own_force", "dependent"),
+    *("died_before_start", "as_if_started", "own_force", "dependent"),
 )
 # `timeline.lay_out` fills these in.
 _LAID_OUT = ("count", "first_date", "gap", "early", "spans", "has_sums", "on_death", "shape")

@@ -33,13 +33,19 @@ from .survival import dying
 from .timeline import date_of
 
 
+@inlined
+def lapses_before(policy: Record) -> int:
+    """There is no refund if the first life dies at an earlier date than this."""
+    return int(policy.early) if policy.minimum_from_start else 0
+
+
 @inner
 def add_up_with_refund(policy: Record, line: Floats) -> None:
     """Fill the outcomes. A refund on the first life's death is a sum on death while the second
     lives, since what has been paid is then known."""
     if policy.minimum_total > 0:
         add_up(policy, line, False)
-        for at in range(policy.count if policy.minimum_on_first_life else 0):
+        for at in range(lapses_before(policy), policy.count if policy.minimum_on_first_life else 0):
             paid = line[PAID + FIRST_DIES_LAST, at] + line[PAID + SECOND_DIES_FIRST, at]
             line[DEATH_SECOND_ALIVE, at] += max(policy.minimum_total - paid, 0.0)
     add_up(policy, line, True)
@@ -84,13 +90,15 @@ def _as_last_to_die(policy: Record, line: Floats, life: int, refunds: Floats, li
             if life:
                 later = SECOND_DIES_LAST_EARLY if death < policy.early else SECOND_DIES_LAST
             left = policy.minimum_total - paid[earlier, death] - paid[later, at]
-            if left > 0 and due < policy.count:
+            first_dies = death if life else at
+            if left > 0 and due < policy.count and first_dies >= lapses_before(policy):
                 column, listed = np.uint64(listed), listed + 1
                 refunds[CHANCE, column], refunds[REFUND, column] = chance, left
                 refunds[WITHOUT_REFUND, column] = value[earlier, death] + value[later, at]
                 refunds[DUE, column] = due
         waiting[newest] += dying(other, at) * alive[at]
-        if listed == before or not (
+        is_used_up = listed == before and at >= lapses_before(policy)
+        if is_used_up or not (
             alive[at] or (policy.dependent and line[FIRST_IF_WIDOWED + life, at])
         ):
             break

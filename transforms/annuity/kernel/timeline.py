@@ -115,7 +115,7 @@ def _choose_dates(
         policy.gap, policy.first_date = MONTH, int(max(opening, policy.first_month))
         policy.count = max(int(months) - policy.first_date, 0)
     policy.early = int(policy.died_before_start)
-    if policy.start > 0 and horizon(lives[0], years) > 0:
+    if policy.start > 0 and horizon(lives[0], years) > 0 and not policy.as_if_started:
         policy.early = 1 if policy.step == 1 else 1 - policy.first_date
     return first, end
 

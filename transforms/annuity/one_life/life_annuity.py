@@ -60,7 +60,7 @@ def figures(batch: Batch, rows: pl.DataFrame, levels: Sequence[float]) -> pl.Dat
         for level in levels
     }
     to_start = batch.survival.probability(pl.col("start").clip(lower_bound=0))
-    deferred = pl.col("alive") & (pl.col("start") > 0)
+    deferred = pl.col("alive") & (pl.col("start") > 0) & ~pl.col("as_if_started")
     return rows.with_columns(reaches=pl.when(deferred).then(to_start).otherwise(1.0)).select(
         "policy",
         **quantiles,

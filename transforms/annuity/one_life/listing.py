@@ -26,6 +26,7 @@ from .sums import in_parts
 
 _DATE, _PAY_DATE, _TIME, _STRIDE = map(pl.col, ("date", "pay_date", "time", "stride"))
 _INSTALMENT, _DISCOUNT, _VALUE, _CHANCE = map(pl.col, ("instalment", "discount", "value", "chance"))
+_DIES_EARLY = pl.col("alive") & (pl.col("start") > 0) & (_DATE <= 0) & ~pl.col("as_if_started")
 _COUNT = pl.col("last_date") - pl.col("first_date") + 1
 
 
@@ -132,8 +133,7 @@ def _outcomes(batch: Batch, rows: pl.DataFrame, discounts: pl.Series) -> pl.Data
     )
     value = before(pl.col("added") * _DISCOUNT)
     if any(rows[f"{name}_dead"].abs().max() for name in streams):
-        early = pl.col("alive") & (pl.col("start") > 0) & (_DATE <= 0)
-        value += pl.col("certain").cum_sum().last().over("row") * ~early
+        value += pl.col("certain").cum_sum().last().over("row") * ~_DIES_EARLY
     for name in batch.payments.sums:
         lump = fields_of(name, LumpSum)
         if (rows[f"{name}_end"] > rows[f"{name}_first"]).any():
@@ -207,6 +207,7 @@ def _lump_sum(rows: pl.DataFrame, name: str, indices: Indices) -> pl.Expr:
 
 def _with_refund(dates: pl.LazyFrame, any_by_instalments: bool) -> pl.LazyFrame:
     left = (pl.col("minimum_total") - pl.col("paid")).clip(lower_bound=0)
+    left *= ~(pl.col("minimum_from_start") & _DIES_EARLY)
     refund = left * _DISCOUNT
     if any_by_instalments:
         # It is worth the instalments in full until it is used up, less those before the death.

@@ -59,6 +59,8 @@ _CODES = {
     },
     "refund_on": {"last_death": "lastdeath seconddeath", "first_life": "firstlife"},
     "guarantee_paid": {"instalments": _INSTALMENTS, "lump_sum": "lumpsum"},
+    "early_death": {"nothing": "nothing none nil", "premium": "premium", "guarantee": "guarantee"},
+    "death_benefit_until": {"start": "start", "end": "end"},
 }
 _REASONS = {
     DEATH: "died|dead|deceased",
