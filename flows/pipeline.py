@@ -18,6 +18,7 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import against_today
+from dewitt.transforms.portfolio.comparison.early_increases import early_increases
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
@@ -165,6 +166,8 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     found.controls.append(against_today(run.config.controls, run.day, date.today()))
     run.staged.write(CONTROLS, found.rows())
     record.findings.notices += found.notices
+    if pair and pair.possible and pair.earlier.day < run.day:
+        record.findings.notices += early_increases(pair.earlier, pair.later)
 
 
 def _replaced(run: Run, record: Record) -> Valuation | None:

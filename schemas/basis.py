@@ -258,6 +258,10 @@ class Basis:
         return [name for name, rule in self.increases.items() if rule.index]
 
     @property
+    def whole_year_rules(self) -> list[str]:
+        return [name for name, rule in self.increases.items() if rule.revalues == "whole_years"]
+
+    @property
     def rules_with_history(self) -> list[str]:
         known = [name for name, index in self.inflation.items() if index.history]
         return [name for name, rule in self.increases.items() if rule.index in known]

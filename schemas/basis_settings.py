@@ -184,6 +184,9 @@ class BenefitSettings(Settings):
                 hint = nearest(growth, self.increases) if self.increases else " Add it."
                 key = f"{prefix}actives[{number}].growth"
                 raise ValueError(f"{key}: there is no [increases.{growth}].{hint}")
+            if growth is not None and self.increases[growth].revalues == "whole_years":
+                key = f"{prefix}actives[{number}].growth"
+                raise ValueError(f'{key}: pay grows daily; use a rule with revalues = "daily"')
         return self
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -28,6 +29,9 @@ class IncreaseRule(Settings):
     declared: dict[Annotated[int, Field(ge=1850, le=2400)], Rate] = {}
     """Increases already announced, by calendar year, such as `{ 2026 = 0.038 }`."""
 
+    revalues: Literal["daily", "whole_years"] | None = None
+    """Before the start: `daily`, or its `rate` for each of the `whole_years` from `on`."""
+
     @field_validator("on")
     @classmethod
     def _is_in_every_year(cls, on: str) -> str:
@@ -41,7 +45,14 @@ class IncreaseRule(Settings):
             raise ValueError("`floor` and `cap` are for an `index`; leave them out")
         if self.floor is not None and self.cap is not None and self.floor > self.cap:
             raise ValueError("`floor` is above `cap`; correct one of them")
+        if self.revalues == "whole_years" and (self.index or self.declared or not self.on):
+            raise ValueError("whole_years needs `rate` and `on`, and nothing `declared`")
         return self
+
+    @property
+    def common_date(self) -> date | None:
+        """Its `on`, in a year that is not a leap year."""
+        return date.fromisoformat(f"2001-{self.on}") if self.on else None
 
 
 class Conditional(Settings):

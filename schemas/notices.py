@@ -58,6 +58,12 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "unlikely_rate": ("A death rate is 0 from age 60, or 1 before age 90", None),
     "rising_mortality": ("A scale of improvement makes mortality rise", "falls"),
     "index_history": ("An index's history is over three months old, or too short", None),
+    "revaluation_rule": ("A rule with dates of its own revalues, or makes pay grow", "revalues"),
+    "before_start": (
+        "A named basis changes the interest, but not that before the start",
+        "before_start",
+    ),
+    "unused_key": ("A key has no effect, where it was surely meant to", None),
     "unmatched_when": ("No policy has a value that a `when` lists, and some have others", None),
     # Assets.
     "wide_spread": ("A bond's spread is beyond 20%", None),
@@ -70,6 +76,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "max_new_policies": ("Too many policies are new", "max_new_policies"),
     "allow_identical_book": ("The extracts have not changed for 35 days", "allow_identical_book"),
     "max_days_ahead": ("The valuation date is far in the future", "max_days_ahead"),
+    "early_increase": ("An amount has had its next increase too soon", "columns"),
     "lost_comparison": ("Stored movements would be deleted, and cannot be made again", None),
     "no_deaths": ("No death falls in the period of a study", None),
 }

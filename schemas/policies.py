@@ -66,6 +66,7 @@ BENEFIT_COLUMNS = (
         TEXT,
         "What the first life's death before the start pays: nothing, the premium or the guarantee.",
     ),
+    Column("amount_date", DATE, "When annual_amount is right. Empty: the valuation date."),
     Column(
         "death_benefit_until", TEXT, "death_benefit stops at the start, or the end. Empty: end."
     ),
@@ -202,7 +203,7 @@ DERIVED_COLUMNS = (
 TERM_NAMES = tuple(
     c.name
     for c in (*POLICY_COLUMNS, *DERIVED_COLUMNS)
-    if c.name not in (*IDENTIFIERS, "insured_share")
+    if c.name not in (*IDENTIFIERS, "insured_share", "amount_date")
 )
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),

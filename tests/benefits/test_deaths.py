@@ -82,3 +82,37 @@ def test_a_deferred_annuity_certain(frequency):
     nominal = 12 * (1 - 1.05 ** (-1 / 12)) if frequency == "12" else math.log(1.05)
     certain = 12000 * 1.05**-15 * (1 - 1.05**-10) / nominal
     assert valued.select("epv", "median", "variance").rows() == [approx((certain, certain, 0))] * 2
+
+
+@pytest.mark.parametrize(
+    ("terms", "published"),
+    [
+        ({"annual_amount": 53_621.55, "refund": "cash", "early_death": "nothing"}, 195_696.38),
+        # Its refund is 41 whole instalments, where ours would cut the last one short.
+        (
+            {"annual_amount": 44_106.525291, "guarantee_years": 41 / 12, "early_death": "premium"},
+            190_988.52,
+        ),
+        (
+            {"annual_amount": 37_924.948141, "guarantee_years": 10, "early_death": "premium"},
+            190_849.01,
+        ),
+    ],
+)
+def test_lifelibs_deferred_income_annuities(terms, published):
+    """Points 4, 5 and 7 of the model DIA_US_S in lifelib 0.17.6, on its rates, after five years."""
+    bands = [0.011545592344, 0.018497888444, 0.031248462828, 0.048477810394]
+    rates = {age: bands[min((age - 65) // 5, 3)] for age in range(65, 85)}
+    rates |= {
+        age: min(1, bands[3] * (0.901461911859 / bands[3]) ** ((age - 84) / 35))
+        for age in range(85, 120)
+    }
+    basis = dewitt.basis(dewitt.table(rates | {120: 1}), 0.04, fractional_ages="constant_force")
+    payment = {
+        "age": 65,
+        "deferred_years": 15,
+        "frequency": 12,
+        "timing": "arrears",
+        "refund_amount": 150_000,
+    }
+    assert dewitt.Annuity(basis, DAY, **payment, **terms).epv == approx(published, abs=0.005)

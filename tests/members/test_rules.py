@@ -185,3 +185,22 @@ def test_a_sum_on_death_in_service_may_stop_at_retirement(scheme):
     assert list(scheme(members, DEFERRED, basis).doubts()) == ["death_in_service"]
     project = scheme(members, DEFERRED.replace(" }", ', death_benefit_until = "start" }'), basis)
     assert not project.doubts() and project.reserve() == approx(114_078.18, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("left", "years"), [("2000-04-30", 34), ("2000-04-05", 35), ("2025-08-01", 9)]
+)
+def test_revaluation_may_count_whole_years(scheme, left, years):
+    members = f"policy_id,birth_date,leaving_date,amount_at_leaving,revaluation\nD1,1970-12-31,{left},1000,gmp\n"
+    rule = 'increases.gmp = { rate = 0.0625, on = "04-06" }'
+    assert list(scheme(members, DEFERRED, rule).doubts()) == ["revaluation_rule"]
+    project = scheme(
+        members, DEFERRED, rule.replace(" }", ', revalues = "whole_years" }'), ["movements"]
+    )
+    assert not project.doubts()
+    assert project.reserve() == approx(67_094.43 * 1.0625 ** (years - 34), rel=1e-7)
+    project.value("2026-06-30")
+    steps = dict(project.sql("select step, amount from movements").rows())
+    assert [steps[name] for name in ("inflation", "data_changes", "unexplained")] == approx(
+        [0] * 3, abs=1e-7
+    )

@@ -38,6 +38,15 @@ def whole_years(days: pl.Expr) -> pl.Expr:
     return days.floor().cast(pl.Int64) // YEAR
 
 
+def year_last_passed(anniversary_of: pl.Expr, day: pl.Expr) -> pl.Expr:
+    """The calendar year of a date's last anniversary on or before a day. Outside leap years, that
+    of 29 February is on the 28th."""
+    month, months_day = anniversary_of.dt.month(), anniversary_of.dt.day()
+    is_due = pl.min_horizontal(months_day, day.dt.days_in_month()) <= day.dt.day()
+    has_passed = (month < day.dt.month()) | ((month == day.dt.month()) & is_due)
+    return day.dt.year().cast(pl.Int64) - 1 + has_passed.cast(pl.Int64)
+
+
 def months_until(start: pl.Expr, day: date, *, on_the_day: bool) -> pl.Expr:
     """The fewest whole months that take `start` past `day`, or onto it if `on_the_day`.
 

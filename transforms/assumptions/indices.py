@@ -46,7 +46,7 @@ class Indices:
             parts.append(yearly.cumprod(axis=1).ravel())
         days = np.arange(-YEAR, self.last_start + 1)
         parts += [
-            inflation.revaluation(rules[name], self.basis, days).ravel()
+            inflation.revaluation(rules[name], self.basis, days, self.today).ravel()
             for name in self.revaluation
         ]
         return pl.Series(np.concatenate(parts))

@@ -15,8 +15,8 @@ from dewitt.schemas.basis import Basis, Curve, Index
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.settings import in_percent
 
-from .arithmetic import Floats, Integers, look_up
-from .calendar import MONTH, YEAR, day_number_of
+from .arithmetic import Floats, Integers, look_up, ratio
+from .calendar import MONTH, YEAR, day_number, day_number_of
 from .interest import discount
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
@@ -124,11 +124,14 @@ def _call(forward: Floats, strike: float, volatility: Floats | float) -> Floats:
     return value
 
 
-def revaluation(rule: IncreaseRule, basis: Basis, times: Integers) -> Floats:
+def revaluation(rule: IncreaseRule, basis: Basis, times: Integers, today: int) -> Floats:
     """For each time: what 1 now grows to by the index, by the floor and by the cap. It is revalued
     to the first, held between the others, so they apply to the whole period."""
     index = index_of(rule, basis)
     days = np.append(times.clip(0), 0) + index.age
+    if rule.revalues == "whole_years" and rule.common_date:
+        since_last = (today - day_number_of(rule.common_date)) % YEAR
+        days = (days + since_last) // YEAR * YEAR
     factors = np.column_stack([prices(index.curve, days), *limits(rule, days)])
     return np.asarray(factors[:-1] / np.clip(*factors[-1]))
 
@@ -157,7 +160,13 @@ def index_of(rule: IncreaseRule, basis: Basis) -> Index:
     return basis.inflation[rule.index] if rule.index else Index(Curve.flat(rule.rate or 0.0))
 
 
-def level_on(index: Index, day: pl.Expr) -> pl.Expr:
+def expected_level(index: Index, when: pl.Expr, day: date) -> pl.Expr:
+    """By its history up to the valuation date, and then by its curve."""
+    ahead = (day_number(when) - day_number_of(day)).clip(lower_bound=0)
+    return ratio(_level_on(index, when.clip(upper_bound=day)), discount(index.curve, ahead))
+
+
+def _level_on(index: Index, day: pl.Expr) -> pl.Expr:
     """The last in its history that is dated on or before a day."""
     dates, levels = map(pl.Series, zip(*index.history or [(date.min, 1.0)], strict=True))
     place = pl.lit(dates).search_sorted(day, "right").cast(pl.Int64) - 1
@@ -193,9 +202,10 @@ def rule_in_words(rule: IncreaseRule, basis: Basis) -> str:
         parts += [f"volatility {in_percent(index.volatility)}"] * bool(
             index.volatility and parts[1:]
         )
-    if rule.on:
-        day = date.fromisoformat(f"2001-{rule.on}")
+    if day := rule.common_date:
         parts.append(f"on {day.day} {day:%B}")
+    if rule.revalues == "whole_years":
+        parts.append("revaluing for whole years only")
     parts += ["the first in proportion"] * (rule.first == "proportionate")
     parts += [f"{in_percent(rate)} declared for {year}" for year, rate in rule.declared.items()]
     return ", ".join(parts)

@@ -8,50 +8,62 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.transforms.assumptions.arithmetic import ratio
-from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of, month_number
+from dewitt.transforms.assumptions.calendar import (
+    MONTH,
+    YEAR,
+    day_number_of,
+    month_number,
+    year_last_passed,
+)
 from dewitt.transforms.assumptions.indices import Indices
 
 from .contract import FIRST_PAY_DATE, START
 from .members import from_leaving
 from .payments import PER_YEAR, Instalment
+from .revaluation import common_date
 
-_ANNIVERSARIES = ((pl.col("months_past") - 1) // 12).clip(lower_bound=0)
+
+def increase_years(basis: Basis, when: pl.Expr, day: date) -> tuple[pl.Expr, pl.Expr]:
+    """The calendar year before that of a policy's first increase, and the year of its last on or
+    before a date."""
+    start = pl.col("start_date").fill_null(day)
+    on = common_date(basis, pl.col("increases")).fill_null(start)
+    before_first = year_last_passed(on, start)
+    return before_first, pl.max_horizontal(year_last_passed(on, when), before_first)
 
 
-def _in_year(day: pl.Expr) -> pl.Expr:
-    return day.dt.month().cast(pl.Int64) * 100 + day.dt.day()
+def increases_made(basis: Basis, when: pl.Expr, day: date) -> pl.Expr:
+    """From the start up to a date. Those of an escalation count too."""
+    before_first, last = increase_years(basis, when, day)
+    return last - before_first
 
 
 def increase_dates(terms: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     """How many increases have been `made` by the valuation date. Of the first: its `time`, the
     whole `months` from the start to it, and the first `pay_date` that has it."""
-    usual = {"made": _ANNIVERSARIES, "time": START + YEAR, "months": pl.lit(12)}
+    made = increases_made(basis, pl.lit(day), day)
+    usual = {"time": START + YEAR, "months": pl.lit(12)}
     usual |= {"pay_date": FIRST_PAY_DATE + PER_YEAR}
-    # A common date is taken in a year that is not a leap year.
-    dates = {n: date.fromisoformat(f"2001-{r.on}") for n, r in basis.increases.items() if r.on}
-    if not dates:
-        return terms.select(**usual)
+    if not any(rule.on for rule in basis.increases.values()):
+        return terms.select(made=made, **usual)
+
     on, start, year = pl.col("on"), pl.col("start_date").fill_null(day), pl.col("first_year")
     month, months, pay_day = year * 12 + on.dt.month() - 1, pl.col("to_first"), pl.col("pay_day")
     missed = (pay_day - FIRST_PAY_DATE < on.dt.day()).cast(pl.Int64)
-    this_year = (_in_year(on) <= _in_year(pl.lit(day))).cast(pl.Int64)
     common = {
-        "made": (day.year - year + this_year).clip(lower_bound=0),
         "time": month * MONTH + on.dt.day().clip(upper_bound=MONTH) - 1 - day_number_of(day),
         "months": months - (pay_day > on.dt.day()).cast(pl.Int64),
         "pay_date": ((months + missed) * PER_YEAR + 11) // 12,
     }
     return (
         terms.lazy()
+        .with_columns(on=common_date(basis, pl.col("increases")))
         .with_columns(
-            on=pl.col("increases").replace_strict(dates, default=None, return_dtype=pl.Date)
-        )
-        .with_columns(
-            first_year=start.dt.year().cast(pl.Int64) + (_in_year(on) <= _in_year(start)),
+            first_year=year_last_passed(on, start) + 1,
             pay_day=pl.min_horizontal(start.dt.day(), on.dt.days_in_month()),
         )
         .with_columns(to_first=month - month_number(start))
-        .select(**{name: value.fill_null(usual[name]) for name, value in common.items()})
+        .select(made=made, **{name: value.fill_null(usual[name]) for name, value in common.items()})
         .collect(engine="in-memory")
     )
 

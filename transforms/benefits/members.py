@@ -15,12 +15,11 @@ from dewitt.schemas.policies import (
     SHARES_ROWS_AMOUNT,
     row_id,
 )
-from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
+from dewitt.transforms.assumptions.arithmetic import look_up, ratio
 from dewitt.transforms.assumptions.calendar import years_between
 from dewitt.transforms.assumptions.indices import Indices
-from dewitt.transforms.assumptions.inflation import level_on
 
-from . import actives
+from . import actives, revaluation
 from .lives import LATE_GROWTH, birthday
 from .matching import first_match
 from .payments import PER_YEAR, Instalment
@@ -65,8 +64,7 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
         is_in_service=pl.when(actives.entry_of(rows, basis, day).is_not_null()).then(True),
     )
     rows = rows.with_columns(start_date=pl.coalesce("start_date", retires.clip(lower_bound=day)))
-    index, floor, cap = _since_leaving(basis, day)
-    held = index.clip(floor.fill_null(0.0), cap.fill_null(float("inf")))
+    held = revaluation.since_leaving(basis, day, so_far=True).held
     growth = pl.when(IS_AT_LEAVING).then(held).otherwise(1.0) * LATE_GROWTH
     # The survivor's amount is as at the same date as the member's.
     return rows.with_columns(
@@ -86,27 +84,7 @@ def with_exits_so_far(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 
 
 def follows_history(basis: Basis, index: str) -> pl.Expr:
-    rules = [name for name, rule in basis.increases.items() if rule.index == index]
-    return IS_AT_LEAVING & pl.col("revaluation").is_in(rules)
-
-
-def _since_leaving(basis: Basis, day: date) -> tuple[pl.Expr, pl.Expr, pl.Expr]:
-    """The growth of the rule's index, of its floor and of its cap. A limit may be null."""
-    name, left = pl.col("revaluation"), pl.col("leaving_date")
-
-    def compounded(key: str) -> pl.Expr:
-        rates = {name: getattr(rule, key) for name, rule in basis.increases.items()}
-        rate = name.replace_strict(rates, default=None, return_dtype=pl.Float64)
-        return power(1 + rate, years_between(left, pl.lit(day)))
-
-    by_index = (
-        pl.when(follows_history(basis, own)).then(
-            ratio(level_on(index, pl.lit(day)), level_on(index, left.fill_null(day)))
-        )
-        for own, index in basis.inflation.items()
-        if index.history
-    )
-    return pl.coalesce(*by_index, compounded("rate"), 1.0), compounded("floor"), compounded("cap")
+    return IS_AT_LEAVING & revaluation.revalued_by(basis, index)
 
 
 def from_leaving(instalment: Instalment, indices: Indices, day: date) -> Instalment:
@@ -114,7 +92,7 @@ def from_leaving(instalment: Instalment, indices: Indices, day: date) -> Instalm
     today = indices.place_of_revaluation(pl.col("revaluation"), pl.lit(0))
     index, floor, cap = (
         ratio(so_far, look_up(indices.values, today + at))
-        for at, so_far in enumerate(_since_leaving(indices.basis, day))
+        for at, so_far in enumerate(revaluation.since_leaving(indices.basis, day))
     )
     changes = {
         "amount": ratio(pl.col("amount_at_leaving") * LATE_GROWTH * index, PER_YEAR),

@@ -7,6 +7,7 @@ import polars as pl
 from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.own_columns import named
+from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 from dewitt.transforms.benefits.members import follows_history
@@ -22,6 +23,7 @@ def basis_doubts(book: Book) -> Iterator[Notice]:
     for name, basis in book.bases.items():
         if name == MAIN or basis.conditions != book.basis.conditions:
             yield from _unmatched_values(book, name)
+        yield from _rules_with_dates(book, basis)
         if column := basis.rate_column:
             yield from book.where(
                 own_rate(column, book.policies.collect_schema()) == column.spread,
@@ -29,6 +31,25 @@ def basis_doubts(book: Book) -> Iterator[Notice]:
                     "zero_rate",
                     f"{in_basis(name)}{column.name} is 0, and is used as the rate.",
                     advice="Give each policy's rate.",
+                ),
+            )
+
+
+def _rules_with_dates(book: Book, basis: Basis) -> Iterator[Notice]:
+    """Revaluation and pay go by a rule's rate or index, and may be meant to go by its dates too."""
+    for name, rule in basis.increases.items():
+        if (rule.on or rule.declared) and not rule.revalues:
+            waits = (pl.col("start_date") > book.day) | pl.col("amount_at_leaving").is_not_null()
+            is_pay = any(entry.growth == name for entry in basis.actives)
+            other = '    # or "whole_years"' if rule.rate is not None and not rule.declared else ""
+            yield from book.where(
+                (waits & (pl.col("revaluation") == name)) | (IS_IN_SERVICE & is_pay),
+                doubt(
+                    "revaluation_rule",
+                    f"Before the start, the rule {name} compounds daily, whatever its `on` or "
+                    "`declared` say.",
+                    f'revalues = "daily"{other}',
+                    f"[increases.{name}]",
                 ),
             )
 

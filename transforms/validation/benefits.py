@@ -8,13 +8,14 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_rules import IS_GUARANTEED_FROM_NOW
 from dewitt.schemas.benefit_settings import MAX_SHARE
-from dewitt.schemas.policies import HAS_LEFT, IS_FROM_SERVICE, RULE_COLUMNS, is_dead
+from dewitt.schemas.policies import HAS_LEFT, IS_FROM_SERVICE, IS_IN_SERVICE, RULE_COLUMNS, is_dead
 from dewitt.schemas.policy_rules import IS_PAID_CONTINUOUSLY, NOT_CONTINUOUS
 from dewitt.schemas.settings import RATE_LIMIT
 from dewitt.transforms.benefits import actives, commutation
 from dewitt.transforms.benefits.contract import DATES, FIRST_PAY_DATE, OUTSTANDING, with_calendar
+from dewitt.transforms.benefits.increases import increase_years
 from dewitt.transforms.benefits.matching import first_match
-from dewitt.transforms.benefits.members import follows_history
+from dewitt.transforms.benefits.members import IS_AT_LEAVING, follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
 from dewitt.transforms.benefits.spouses import is_assumed, second_lives
 from dewitt.transforms.reading.extracts.cells import means_nothing
@@ -57,6 +58,8 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
         )
     if policies["amount_at_leaving"].count():
         faults += _leaving_faults(basis)
+    if policies["amount_date"].count():
+        faults += _amount_date_faults(basis, day)
     if basis.actives or policies["is_from_service"].count():
         faults += _service_faults(policies, basis, day)
     if basis.commutation:
@@ -116,6 +119,11 @@ def _service_faults(
         earns & (pl.col("leaving_date") <= day),
         f"in the past for a member in service; leave it empty, or {narrow}",
     )
+    yield (
+        "revaluation",
+        serves & pl.col("revaluation").is_in(basis.whole_year_rules),
+        'whole years are not valued for a member in service; use a rule with revalues = "daily"',
+    )
     needed = "empty, and so is annual_amount; fill one in"
     unknown = serves & IS_FROM_SERVICE & actives.yearly_accrual(entry, basis).is_null()
     yield "salary", unknown & pl.col("salary").is_null(), needed
@@ -134,6 +142,29 @@ def _service_faults(
         IS_FROM_SERVICE & (pl.col("survivor_amount") > MAX_SHARE * amount),
         f"over {MAX_SHARE} times the pension earned so far; correct it, or give survivor_share",
     )
+
+
+def _amount_date_faults(basis: Basis, day: date) -> Iterator[tuple[str, pl.Expr, str]]:
+    """What an index has added since an earlier date must be known, and not only expected."""
+    then = pl.when(~IS_AT_LEAVING).then("amount_date")
+    yield (
+        "amount_date",
+        IS_IN_SERVICE & ~IS_FROM_SERVICE & (then != day),
+        "given for a member in service; give the pension earned at the valuation date",
+    )
+    yield "amount_date", (then.dt.year() - day.year).abs() > 100, "over 100 years away; correct it"
+    (_, had), (_, has) = (increase_years(basis, when, day) for when in (then, pl.lit(day)))
+    for name, rule in ((name, rule) for name, rule in basis.increases.items() if rule.index):
+        history = basis.inflation[rule.index or ""].history
+        begins = history[0][0] if history else date.max
+        declared = sum(pl.lit(year).is_between(had, has, "right") for year in rule.declared)
+        increased = (pl.col("increases") == name) & (has - had > declared)
+        revalued = (pl.col("revaluation") == name) & (then < pl.col("start_date").clip(None, day))
+        yield (
+            "amount_date",
+            (increased & (then.dt.offset_by("-13mo") < begins)) | (revalued & (then < begins)),
+            f"the rise in {rule.index} since then is not known; give a `history` that covers it",
+        )
 
 
 def _leaving_faults(basis: Basis) -> Iterator[tuple[str, pl.Expr, str]]:

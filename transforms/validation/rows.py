@@ -23,6 +23,7 @@ from dewitt.schemas.policies import (
 from dewitt.schemas.policy_rules import SPOUSE_IS_ASSUMED, policy_schema
 from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
+from dewitt.transforms.benefits.amount_date import at_valuation_date
 from dewitt.transforms.benefits.applied_shares import before_shares
 from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.members import completed, with_survivor_amounts_shared
@@ -75,7 +76,8 @@ def validate(
         )
         faults.append(_placed(found, sound))
         sound = _without(sound, faults[-1])
-    return before_shares(sound, valuation_date), _with_ids(pl.concat(faults), rows)
+    sound = at_valuation_date(before_shares(sound, valuation_date), bases[MAIN], valuation_date)
+    return sound, _with_ids(pl.concat(faults), rows)
 
 
 def validate_exits(

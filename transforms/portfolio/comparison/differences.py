@@ -16,11 +16,10 @@ from dewitt.schemas.policies import (
     has_life,
 )
 from dewitt.transforms.assumptions.calendar import YEAR
+from dewitt.transforms.benefits.amount_date import ROUNDING
 
 from .roll_forward import Period, RollForward
 
-# An escalated monthly instalment is rounded to the cent, which moves the yearly amount this much.
-ROUNDING = 0.0601
 # A year's change in an amount is put down to its index within these limits, or its rule's own.
 USUAL_INFLATION = (-0.1, 0.25)
 _AMOUNTS = ("annual_amount", "survivor_amount", "paid_to_date")

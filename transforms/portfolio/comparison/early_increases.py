@@ -1,0 +1,48 @@
+"""Extracts that show an increase before its date, so that it would be valued twice."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import polars as pl
+
+from dewitt.schemas.notices import Notice, doubt
+from dewitt.schemas.results import POLICIES
+from dewitt.transforms.benefits.amount_date import ROUNDING, increased
+from dewitt.transforms.benefits.increases import increases_made
+from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.validation.book import about
+
+# A payroll is not run further ahead than this. A rise at another time is a late one, or a change.
+BOOKED_AHEAD = timedelta(92)
+
+
+def early_increases(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
+    basis, day = later.basis(), later.day
+    made_then, made, made_soon = (
+        increases_made(basis, pl.lit(when), day) for when in (earlier.day, day, day + BOOKED_AHEAD)
+    )
+    rises = (pl.col("escalation_rate", "escalation_amount") != 0, pl.col("increases").is_not_null())
+    before = earlier.scan(POLICIES).select("policy_id", pl.col("annual_amount").alias("#before"))
+    due_soon = (
+        later.scan(POLICIES)
+        .filter(pl.any_horizontal(rises), pl.col("amount_date").is_null(), made_soon > made)
+        .join(before, "policy_id", maintain_order="left")
+        .filter(pl.col("annual_amount") != pl.col("#before"))
+        .collect()
+    )
+    if due_soon.is_empty():
+        return
+    as_before = due_soon.with_columns(annual_amount="#before")
+    now, soon = (increased(as_before, basis, day, made_then, count) for count in (made, made + 1))
+    amount = due_soon["annual_amount"]
+    is_early = ((amount - soon).abs() <= ROUNDING) & ((amount - now).abs() > 2 * ROUNDING)
+    yield from about(
+        due_soon.filter(is_early).lazy(),
+        doubt(
+            "early_increase",
+            "An annual_amount has risen by exactly its next increase, before the date of that. "
+            "The increase is then valued twice.",
+            'columns.amount_date = "HEADING"    # the date at which each amount is right',
+            advice="Add such a column to the extract, or make the extract before the payroll.",
+        ),
+    )
