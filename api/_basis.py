@@ -42,6 +42,7 @@ from dewitt.transforms.reading.basis import (
     with_benefits,
 )
 from dewitt.transforms.reading.configuration import explained
+from dewitt.transforms.reading.tables.tail import with_any_tail_needed
 
 from ._foreign import as_rates
 
@@ -130,7 +131,9 @@ def mortality(
     )
     scale = read_scale(entry, Path())
     warn(scale.notices if scale else ())
-    found = rates if isinstance(rates, MortalityTable) else table(rates)
+    given = rates if isinstance(rates, MortalityTable) else table(rates)
+    found = with_any_tail_needed(given)
+    warn(found.notices[len(given.notices) :])
     own = Mortality(
         found,
         scale,
@@ -144,6 +147,8 @@ def mortality(
     for role, other in zip(ROLES, (before_start, widowed), strict=True):
         if other is not None and not isinstance(other, Mortality | MortalityTable):
             other = _read_table(other)
+        if role == "widowed" and isinstance(other, MortalityTable):
+            other = with_any_tail_needed(other)
         roles[role] = other = (
             replace(own, table=other) if isinstance(other, MortalityTable) else other
         )

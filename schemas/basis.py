@@ -55,7 +55,8 @@ class MortalityTable:
     `rates` has `age` and `qx`, sorted and with no gap; a table by year of birth has `birth_year`
     too, and one by calendar year has `year`. `select` has `selection_age`, `duration` (0 in the
     first year) and `qx`, and `rates` is then the ultimate table. A last rate below 1 is kept as
-    published; the engine closes it.
+    published; the engine closes it. A table that stops early has no yearly rates from the age
+    `open_from`.
     """
 
     name: str
@@ -63,6 +64,7 @@ class MortalityTable:
     rates: pl.DataFrame
     select: pl.DataFrame | None = None
     law: Law | None = None
+    open_from: int | None = None
     notices: tuple[Notice, ...] = ()
 
     @property

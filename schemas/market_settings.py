@@ -41,7 +41,7 @@ class Markets(Settings):
     """A file of paths, in place of the model: `path`, `year`, `interest`, each index, `growth`."""
     scale: Literal["decimal", "percent"] | None = None
     """How that file writes its rates, where their size does not show it."""
-    ignore: list[str] = []
+    ignore: tuple[str, ...] = ()
     """That file's headers to leave unread."""
     interest: ShortRate | None = None
     """Hull and White's model of the short rate: `{ volatility = 0.009, reversion = 0.05 }`."""

@@ -13,6 +13,7 @@ from dewitt.transforms.reading.tables import catalogue
 from dewitt.transforms.reading.tables.finding import find
 from dewitt.transforms.reading.tables.improvement import improvement_scale
 from dewitt.transforms.reading.tables.mortality import mortality_table
+from dewitt.transforms.reading.tables.tail import with_any_tail_needed
 
 from .arguments import Parse, Parser, add_format, add_table_choice, table_choice
 from .output import print_facts, print_notice, print_rows, print_table, print_warning
@@ -33,7 +34,8 @@ def table(parser: Parser, parse: Parse) -> None:
     as_scale = ImprovementSettings(table=choice.table, scale=choice.scale, falls=arguments.falls)
     is_scale = found.is_scale or arguments.falls
     read = improvement_scale(found, as_scale) if is_scale else mortality_table(found, choice)
-    for notice in read.notices:
+    in_use = with_any_tail_needed(read) if isinstance(read, MortalityTable) else read
+    for notice in in_use.notices:
         print_notice(notice)
     rates, select = read.rates, read.select if isinstance(read, MortalityTable) else None
     if arguments.format != "table":

@@ -45,6 +45,7 @@ from .tables.catalogue import locate
 from .tables.finding import find
 from .tables.improvement import improvement_scale
 from .tables.mortality import mortality_table
+from .tables.tail import with_any_tail_needed
 
 
 def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> Curve:
@@ -91,17 +92,18 @@ def read_when(entry: Conditional) -> When:
     }
 
 
-def read_entry(entry: MortalitySettings, folder: Path) -> Mortality:
+def read_entry(entry: MortalitySettings, folder: Path, for_life: bool = True) -> Mortality:
+    """A table for the time before the start is meant to stop early."""
     own, (before_start, widowed) = read_table(entry, folder), map(entry.in_role, ROLES)
     return Mortality(
-        own,
+        with_any_tail_needed(own) if for_life else own,
         read_scale(entry, folder),
         entry.base_year,
         entry.multiplier,
         read_when(entry),
         entry.life,
         entry.decimals,
-        read_entry(before_start, folder) if before_start else None,
+        read_entry(before_start, folder, for_life=False) if before_start else None,
         read_entry(widowed, folder) if widowed else None,
     )
 
@@ -263,6 +265,4 @@ def notices_of(basis: Basis, name: str = MAIN) -> Iterator[Notice]:
         for role, rates in ((None, entry), *entry.roles.items()):
             of_scale = rates.improvement.notices if rates.improvement else ()
             for notice in (*rates.table.notices, *of_scale):
-                # A table for the time before the start is meant to stop early.
-                if role != "before_start" or notice.code not in ("short_table", "tail"):
-                    yield notice.under(f"`{role}` of {section}" if role else section)
+                yield notice.under(f"`{role}` of {section}" if role else section)

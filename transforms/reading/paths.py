@@ -28,7 +28,7 @@ def read_paths(
     """The rows of `market_paths`, in order, with the rates as decimals."""
     columns = {name: Column(name, WHOLE, "") for name in ("path", "year")}
     columns |= {name: Column("rate", NUMBER, "") for name in ("interest", *indices, "growth")}
-    (records,) = open_records(path, Reading(ignore=settings.ignore), columns)
+    (records,) = open_records(path, Reading(ignore=list(settings.ignore)), columns)
     records.require(("path", "year"), "Rename the right one.")
     rates = [name for name in records.fields if columns[name].dtype == NUMBER]
     if not rates:

@@ -1,16 +1,13 @@
 """Mortality tables, checked and as plain rates."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.basis_settings import MortalitySettings
-from dewitt.schemas.errors import InputError
 from dewitt.schemas.file_settings import TableChoice
-from dewitt.schemas.notices import note
 from dewitt.transforms.reading.files.wording import plain
 
 from .choosing import require_one
@@ -22,8 +19,6 @@ from .tail import with_kannisto_tail
 
 # A table that stops before this age leaves out lives that matter.
 FULL_AGE = 110
-# From this age a table's own rates show its tail, which is then carried on to the other.
-OLD_AGE, TAIL_AGE = 90, 120
 # Years from the first of these to the second are a projection: no annuitant was born in them all.
 PROJECTED_FROM, PROJECTED_TO = 2000, 2060
 
@@ -75,35 +70,13 @@ def mortality_table(found: Found, choice: MortalitySettings) -> MortalityTable:
     if (odd := rates.filter(unlikely)).height:
         found.doubt("unlikely_rate", f"It has a rate of {odd['qx'][0]:g} at age {odd['age'][0]}.")
     open_age = next((point.age for point in points if point.is_open), None)
-    table = MortalityTable(found.name, found.origin, rates, select)
+    table = MortalityTable(found.name, found.origin, rates, select, notices=tuple(found.notices))
     if choice.extend_to:
-        table = with_kannisto_tail(table, choice.extend_to, open_age)
-    else:
-        table = _with_any_tail_needed(table, found, open_age)
-    return replace(table, notices=tuple(found.notices))
-
-
-def _with_any_tail_needed(
-    table: MortalityTable, found: Found, open_age: int | None
-) -> MortalityTable:
-    """Nobody means that all who reach the end of such a table die within the year."""
-    last_age, last_rate = table.rates.select("age", "qx").sort("age", "qx").row(-1)
+        return with_kannisto_tail(table, choice.extend_to, open_age)
+    last_age, last_rate = rates.select("age", "qx").sort("age", "qx").row(-1)
     if last_age >= FULL_AGE or (open_age is None and last_rate == 1):
         return table
-    end = f"age {last_age}" if open_age is None else f"the open interval {open_age} and older"
-    if last_age >= OLD_AGE:
-        with suppress(InputError):
-            table = with_kannisto_tail(table, TAIL_AGE, open_age)
-            fitted = f"It stops at {end}, and is carried on to {TAIL_AGE} by a Kannisto tail."
-            found.notices.append(note(fitted, "tail", found.name))
-            return table
-    never = last_age + 2 if last_rate < 1 else last_age + 1
-    found.doubt(
-        "short_table",
-        f"It stops at {end}, so nobody is taken to reach {never}.",
-        f"extend_to = {TAIL_AGE}    # which fits a Kannisto tail" if last_age < OLD_AGE else None,
-    )
-    return table
+    return replace(table, open_from=last_age + 1 if open_age is None else open_age)
 
 
 def _year_column(series: Series, choice: MortalitySettings) -> str | None:

@@ -1,5 +1,6 @@
 """Kannisto's tail, for a table that stops early."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,31 @@ import polars as pl
 
 from dewitt.schemas.basis import MortalityTable
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.notices import OWN_SECTION, doubt, note
 
 FITTED_AGES = 20
+# From the first age, a table's own rates show its tail. That is carried on to the second.
+OLD_AGE, TAIL_AGE = 90, 120
+
+
+def with_any_tail_needed(table: MortalityTable) -> MortalityTable:
+    """For a table that is to serve for life. Nobody means that all who reach its end then die."""
+    if (end := table.open_from) is None:
+        return table
+    table, stops = replace(table, open_from=None), f"It stops after age {end - 1}"
+    if end >= OLD_AGE:
+        with suppress(InputError):
+            fitted = note(f"{stops}, and is carried on to {TAIL_AGE}.", place=table.name)
+            longer = with_kannisto_tail(table, TAIL_AGE, end)
+            return replace(longer, notices=(*table.notices, fitted))
+    unsure = doubt(
+        "short_table",
+        f"{stops}, so nobody is taken to outlive the next year.",
+        f"extend_to = {TAIL_AGE}    # which fits a Kannisto tail" if end < OLD_AGE else None,
+        OWN_SECTION,
+        place=table.name,
+    )
+    return replace(table, notices=(*table.notices, unsure))
 
 
 def with_kannisto_tail(
