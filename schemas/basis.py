@@ -206,6 +206,7 @@ class Basis:
     first_life_only: bool = False
     # The curve includes it.
     spread: float = 0.0
+    spread_before_start: float = 0.0
     commutation: tuple[Commutation, ...] = ()
     actives: tuple[Actives, ...] = ()
     # A scenario adds this to the yearly growth of pay.

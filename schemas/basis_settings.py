@@ -197,6 +197,8 @@ class NamedBasis(Settings):
     """As at the top level, and `capital`. Their tables' names begin with `basis_`."""
     interest: InterestSettings | None = None
     """As `[interest]`. With no rate or curve of its own, it changes keys of the main one."""
+    # Reading sets this where such an `interest` does not say what becomes of `before_start`.
+    inherits_before_start: bool | None = None
     mortality: list[MortalitySettings] | None = Field(default=None, min_length=1)
     """Replaces the whole list."""
     inflation: dict[str, InflationSettings] | None = None
@@ -230,13 +232,27 @@ def _filled(own: Any, usual: Any) -> Any:
     return usual | own
 
 
+def _with_main_interest(own: Any, usual: Any) -> dict[str, Any]:
+    """`before_start` may be true to keep the main basis's, or false for none."""
+    if not isinstance(own, dict) or not isinstance(usual, dict):
+        return {"interest": own}
+    interest, stated = _filled(own, usual), own.get("before_start")
+    if stated is None and "before_start" in interest:
+        return {"interest": interest, "inherits_before_start": True}
+    if isinstance(stated, bool):
+        del interest["before_start"]
+        if stated and "before_start" in usual:
+            interest["before_start"] = usual["before_start"]
+    return {"interest": interest}
+
+
 def with_main_rates(named: Any, main: dict[str, Any]) -> Any:
     """A named basis as it was written, with what its interest and indices take from the main."""
     if not isinstance(named, dict):
         return named
     found = {}
     if "interest" in named:
-        found["interest"] = _filled(named["interest"], main.get("interest"))
+        found |= _with_main_interest(named["interest"], main.get("interest"))
     indices, usual = named.get("inflation"), main.get("inflation")
     if isinstance(indices, dict) and isinstance(usual, dict):
         found["inflation"] = {name: _filled(own, usual.get(name)) for name, own in indices.items()}

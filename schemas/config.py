@@ -204,6 +204,7 @@ class Config(BenefitSettings):
             given |= {"assets": None, "markets": None}
             given |= {} if "fund" in given["analyses"] else {"trend": None}
             given |= {} if "capital" in given["analyses"] else {"capital": None}
+        given.pop("inherits_before_start", None)
         given |= {"spouses": []} if given.pop("first_life_only", False) else {}
         return self.model_copy(
             update=given | {"inflation": self.inflation | given.get("inflation", {})}

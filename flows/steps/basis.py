@@ -13,6 +13,7 @@ from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.paths import read_paths
 from dewitt.transforms.reading.tables.history import read_history
 from dewitt.transforms.storage import located
+from dewitt.transforms.validation.settings import settings_notices
 
 from . import limits
 
@@ -20,6 +21,7 @@ from . import limits
 def ingest_basis(run: Run, record: Record) -> None:
     config, folder, found = run.config, run.folder, record.findings
     limits.check_entries(config)
+    found.notices += settings_notices(config)
     files = (
         file for name in config.basis_names for file in basis_files(config.on_basis(name), folder)
     )

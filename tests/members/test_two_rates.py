@@ -84,3 +84,26 @@ def test_every_analysis_moves_both_rates(project):
     steps = dict(project.sql("select step, amount from latest_movements").rows())
     assert steps["unexplained"] == approx(0, abs=1e-9 * reserve)
     assert project.run("verify").status == 0
+
+
+def test_a_named_basis_says_what_becomes_of_the_early_rate(project):
+    def configure(named):
+        interest = "rate = 0.04\nspread = 0.005\nbefore_start = { spread = 0.02 }"
+        project.configure(
+            interest=interest, rest=f"[bases.low]\ninterest = {{ {named} }}", analyses=["report"]
+        )
+
+    def reserves():
+        assert not project.doubts()
+        return project.sql("select reserve from basis_totals order by basis")["reserve"].to_list()
+
+    project.write("policies.csv", "policy_id,age,retirement_age,annual_amount\nD,45,65,1000\n")
+    configure("spread = 0.005")
+    assert list(project.doubts()) == ["before_start"]
+    configure("spread = 0.005, before_start = false")
+    assert reserves() == approx([5617.26, 4224.09], abs=0.005)
+    report = (project.out / "reports/2025-12-31.html").read_text()
+    assert "6% a year, which includes a spread of 2%" in report
+    assert "4.5% a year, which includes a spread of 0.5%" in report
+    configure("spread = 0.005, before_start = true")
+    assert reserves() == approx([4224.09, 4224.09], abs=0.005)

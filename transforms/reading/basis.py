@@ -172,6 +172,7 @@ def basis_of(
         *conventions,
         first_life_only=bool(alone),
         spread=interest.spread,
+        spread_before_start=(interest.before_start or interest).spread,
         scenario_curves=scenario_curves,
     )
     if config.trend:

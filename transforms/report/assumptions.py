@@ -1,8 +1,9 @@
 """A basis in words, and the models of risk that go with it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
-from dewitt.schemas.basis import Basis, Index, Mortality
+from dewitt.schemas.basis import Basis, Curve, Index, Mortality
 from dewitt.schemas.benefit_settings import Expense, Spouse
 from dewitt.schemas.choice_settings import Actives, Commutation
 from dewitt.schemas.config import Config, Scenario
@@ -28,8 +29,13 @@ _SHIFTS = {
 
 
 def assumptions(basis: Basis, words: Words) -> Iterator[Assumption]:
-    spread = f", which includes a spread of {in_percent(basis.spread)}" * bool(basis.spread)
-    yield "Interest", basis.interest + spread * (not basis.rate_column)
+    if basis.rate_column:
+        yield "Interest", basis.interest
+    else:
+        yield "Interest", _interest(replace(basis.curve, before_start=None), basis.spread)
+    if basis.curve.before_start:
+        early = _interest(basis.curve.before_start, basis.spread_before_start)
+        yield "Interest before the start", early
     for name, index in basis.inflation.items():
         yield f"Inflation, {name}", _index(index)
     for name, rule in basis.increases.items():
@@ -53,6 +59,11 @@ def assumptions(basis: Basis, words: Words) -> Iterator[Assumption]:
     yield "Ages", f"{_AGES[basis.age_basis]}, with {between} between birthdays"
     yield "Payments due on the valuation date", f"Counted as {basis.due_on_valuation_date}"
     yield "Time", "Every month counts as 30 days, and each instalment is valued on its own date"
+
+
+def _interest(curve: Curve, spread: float) -> str:
+    included = f", which includes a spread of {in_percent(spread)}" if spread else ""
+    return curve.description + included
 
 
 def _for(name: str, when: When) -> str:

@@ -68,6 +68,7 @@ class Extract:
             findings.notices += heading_doubts(source.headers, layout, part, path.name)
             findings.notices += untranslated_benefits(part, ours, path.name)
             findings.renamed |= layout.renamed
+            findings.columns_read |= layout.positions.keys()
             overridden = settings.tranches[name].overridden if name else ()
             fields = {
                 column.name: Field.of(column, at, source.headers[at], part)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import product
 
 from dewitt.schemas.notices import Notice, doubt, in_toml, note
 from dewitt.schemas.policy_settings import PolicySettings
@@ -23,6 +24,8 @@ class Findings:
     unread_in: list[str] = field(default_factory=list)
     # The filled cells of the mapped columns that ought to have some.
     mapped_cells: Counter[str] = field(default_factory=Counter)
+    # The columns that some file has.
+    columns_read: set[str] = field(default_factory=set)
     currencies: set[str] = field(default_factory=set)
     notices: list[Notice] = field(default_factory=list)
 
@@ -37,6 +40,16 @@ class Findings:
             self.notices.append(
                 unread_doubt(self.unread, place, settings.ignore, "[policies]", advice)
             )
+        for reading, key in product(settings.each_reading, ("units", "values")):
+            for name in sorted(getattr(reading, key).keys() - self.columns_read):
+                self.notices.append(
+                    doubt(
+                        "unused_key",
+                        f"`{key}` is given for {name}, which no extract has.",
+                        place=f"policies.{key}",
+                        advice="Map its heading in `columns`, or name the column that was meant.",
+                    )
+                )
         if empty := [name for name, cells in self.mapped_cells.items() if not cells]:
             self.notices.append(
                 doubt(
