@@ -100,13 +100,21 @@ RUN_OFF = Table(
         Column("year", WHOLE, "From 0.", "years"),
         Column("reserve", NUMBER, "The expected reserve then.", "money"),
         Column("longevity_capital", NUMBER, "Its expected rise if the shock comes then.", "money"),
+        Column(
+            "risk_free_capital", NUMBER, "The same without any `spread`, for the margin.", "money"
+        ),
     ),
 )
 CAPITAL = Table(
     "capital",
     "With `[capital]`: the capital and risk margin for longevity, and for no other risk.",
     (
-        Column("longevity_capital", NUMBER, "The rise in the reserve under the shock.", "money"),
+        Column(
+            "longevity_capital",
+            NUMBER,
+            "The rise under the shock, of the reserves that rise.",
+            "money",
+        ),
         Column(
             "risk_margin", NUMBER, "The cost of holding that capital through the run-off.", "money"
         ),
@@ -114,6 +122,8 @@ CAPITAL = Table(
             "margin_confidence", NUMBER, "Probability that the reserve and the margin are enough."
         ),
         Column("method", TEXT, "The widest fund method computed, which gives that probability."),
+        Column("net_longevity_capital", NUMBER, "The capital, net of `insured_share`.", "money"),
+        Column("net_risk_margin", NUMBER, "The risk margin, net of `insured_share`.", "money"),
     ),
 )
 KEY_RATES = Table(

@@ -250,7 +250,7 @@ def with_main_rates(named: Any, main: dict[str, Any]) -> Any:
     """A named basis as it was written, with what its interest and indices take from the main."""
     if not isinstance(named, dict):
         return named
-    found = {}
+    found: dict[str, Any] = {}
     if "interest" in named:
         found |= _with_main_interest(named["interest"], main.get("interest"))
     indices, usual = named.get("inflation"), main.get("inflation")

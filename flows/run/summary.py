@@ -75,10 +75,13 @@ def run_summary(run: Run, record: Record) -> str:
     ]
     figures += [("Service cost for a year", book["service_cost"])] if book["service_cost"] else []
     for capital in output.lake.read(CAPITAL, run.day).to_dicts():
-        figures += [
-            ("Longevity capital", capital["longevity_capital"]),
-            ("Risk margin", capital["risk_margin"]),
-        ]
+        for title, key in (
+            ("Longevity capital", "longevity_capital"),
+            ("Risk margin", "risk_margin"),
+        ):
+            figures.append((title, capital[key]))
+            if capital[f"net_{key}"] != capital[key]:
+                figures.append(("  net of the insured share", capital[f"net_{key}"]))
     for name, reserve in (
         output.lake.read(BASIS_TOTALS, run.day)
         .filter(segment=WHOLE_BOOK)

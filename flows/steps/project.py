@@ -13,7 +13,7 @@ from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.funds.common_risks import measured_factors
 from dewitt.transforms.portfolio.funds.market_risk import MEASURED_SHIFTS
 from dewitt.transforms.portfolio.markets.liabilities import values_on
-from dewitt.transforms.portfolio.projection import model_points
+from dewitt.transforms.portfolio.projection import capital, model_points
 from dewitt.transforms.portfolio.projection.projection import parts_of, project
 from dewitt.transforms.portfolio.projection.scenarios import ONE_BASIS_POINT, with_multiplier
 from dewitt.transforms.portfolio.valuing.values import Described
@@ -116,6 +116,9 @@ def of_model_points(
             points.moments(points.described.benefits.payments, shifted).with_columns(point=shift),
         )
     if config.capital:
-        yield "years", points.shocks(config.capital)
+        yield (
+            "years",
+            capital.rises(policies, points, figures["epv"], config.capital.longevity_shock),
+        )
     if funds and (trend := valuation.trend()):
         yield from (("gradients", points.gradients(trend)), ("model_points", chosen))

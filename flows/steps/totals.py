@@ -71,11 +71,14 @@ def total_sensitivities(valuation: Valuation, scratch: Scratch) -> None:
 
 
 def total_capital(valuation: Valuation, scratch: Scratch) -> None:
-    settings, curve = valuation.config.capital, valuation.basis().curve
+    settings, basis = valuation.config.capital, valuation.basis()
     assert settings
-    years = capital.run_off(totals("run_off", [], scratch.files("years")), curve)
-    valuation.write(RUN_OFF, years)
-    margin = capital.risk_margin(years, curve, settings)
+    years = capital.run_off(totals("run_off", [], scratch.files("years")), basis)
+    valuation.write(RUN_OFF, years.select(column.name for column in RUN_OFF.own_columns))
+    margin, net_margin = (
+        capital.risk_margin(years, held, basis, settings)
+        for held in ("risk_free_capital", "net_risk_free_capital")
+    )
     reserve, deviation = valuation.read(PORTFOLIO).select("reserve", "std_dev").row(0)
     # IFRS 17's risk adjustment is not for market risk.
     quantiles = valuation.read(TOTAL_DISTRIBUTION).filter(
@@ -83,6 +86,11 @@ def total_capital(valuation: Valuation, scratch: Scratch) -> None:
     )
     method, chance = capital.confidence(reserve + margin, reserve, deviation, quantiles)
     row = years.head(1).select(
-        "longevity_capital", risk_margin=margin, margin_confidence=chance, method=pl.lit(method)
+        "longevity_capital",
+        "net_longevity_capital",
+        risk_margin=margin,
+        net_risk_margin=net_margin,
+        margin_confidence=chance,
+        method=pl.lit(method),
     )
     valuation.write(CAPITAL, row)

@@ -139,3 +139,34 @@ def test_a_book_on_a_curve(project):
     project.configure(top, interest=f"rate = {rate}")
     project.value()
     assert project.reserve() == approx(reserve, rel=1e-9)
+
+
+def capital_of(project, rows, interest="rate = 0.05"):
+    heading = "policy_id,life_id,birth_date,annual_amount,frequency,start_date,insured_share,death_benefit"
+    project.write("policies.csv", "\n".join([heading, *rows]))
+    project.configure(interest=interest, mortality='table = "iam2012_male"', rest="[capital]")
+    assert not project.doubts()
+    return project.sql("from capital").row(0, named=True)
+
+
+ANNUITY, ASSURANCE = (
+    "A,{},1955-01-01,12000,12,2020-01-01,{},",
+    "B,{},1955-01-01,1200,12,2020-01-01,,200000",
+)
+
+
+def test_capital_is_also_net_of_reinsurance(project):
+    found = capital_of(project, [ANNUITY.format("", 0.9)])
+    names = ("longevity_capital", "risk_margin", "net_longevity_capital", "net_risk_margin")
+    assert [found[name] for name in names] == approx([7834.18, 5497.41, 783.42, 549.74], abs=0.005)
+
+
+@pytest.mark.parametrize(("other", "expected"), [("M", 7834.18), ("L", 2260.02)])
+def test_only_the_people_whose_reserve_rises_need_capital(project, other, expected):
+    found = capital_of(project, [ANNUITY.format("L", ""), ASSURANCE.format(other)])
+    assert found["longevity_capital"] == approx(expected, abs=0.005)
+
+
+def test_a_spread_changes_the_capital_and_not_the_risk_margin(project):
+    found = capital_of(project, [ANNUITY.format("", "")], "rate = 0.05\nspread = 0.01")
+    assert found["risk_margin"] == approx(5497.41, abs=0.005) and found["longevity_capital"] < 7000

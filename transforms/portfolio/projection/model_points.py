@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAX_YEARS, Basis
-from dewitt.schemas.config import Capital
 from dewitt.transforms import annuity
+from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.mortality import path_of
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.benefits.payments import Payments
@@ -61,6 +61,17 @@ class ModelPoints:
         points = points.select("row", "group", "epv", "weight")
         return cls(Described(policies[points["row"]], basis, day, points["group"]), points)
 
+    def with_others_of_their_lives(self, policies: pl.DataFrame, epv: pl.Series) -> "ModelPoints":
+        """With the other policies of each point's `life_id`, which have no weight."""
+        lives = policies["life_id"].gather(self.points["row"]).drop_nulls()
+        others = (
+            policies.select("life_id", row=pl.int_range(pl.len()), group=0, epv=epv, weight=0.0)
+            .filter(pl.col("life_id").is_in(lives.implode()))
+            .join(self.points, "row", "anti", maintain_order="left")
+        )
+        points = pl.concat([self.points, others.drop("life_id")], how="vertical_relaxed")
+        return self.of(policies, points, self.described.basis, self.described.day)
+
     def moments(self, payments: Payments, basis: Basis) -> pl.DataFrame:
         """By `group`, the `epv` and `variance` of these payments, made from the points' own."""
         figures = self.described.by_policy(annuity.figures(annuity.Batch.of(payments, basis)))
@@ -71,18 +82,30 @@ class ModelPoints:
         )
         return sums_by(rows.with_columns(self.points["group"]), ["group"])
 
-    def shocks(self, capital: Capital) -> pl.DataFrame:
-        """For each `year`, the `rise` in today's reserve if the shock applies from then on."""
-        basis, (_, group, epv, weight) = self.described.basis, self.points
-        lower = self.described.benefits.survival.stressed(basis, 1 - capital.longevity_shock)
-        total = np.zeros(lower.width + 1)
-        for part in parts_of(self.described, epv, group, weight):
-            sizes = part.batch.payments.by_choice(
-                part.policies["size"] * (1 + part.policies["share"])
+    def rises(self, shock: float, basis: Basis) -> tuple[Floats, Floats]:
+        """By point and year: the rise in today's reserve if mortality falls from that year on, at a
+        basis's interest. Then the part of it that is in the benefits."""
+        described = self.described
+        lower = described.benefits.survival.stressed(described.basis, 1 - shock)
+
+        def by_point(batch: annuity.Batch, policies: pl.Series | None = None) -> Floats:
+            by_choice = (
+                annuity.rises(batch, lower)[:, 0] * batch.frame["weight"].to_numpy()[:, None]
             )
-            rises = annuity.rises(part.batch.on(curve=part.curve(basis)), lower)[:, 0]
-            total += np.einsum("ry,r->y", rises, (sizes * part.batch.frame["weight"]).to_numpy())
-        return pl.DataFrame({"rise": total}).with_row_index("year").cast({"year": pl.Int64})
+            policy = batch.frame["policy"] if policies is None else policies[batch.frame["policy"]]
+            found = np.zeros((len(described.benefits.payments), lower.width + 1))
+            np.add.at(found, policy.to_numpy(), by_choice)
+            return np.asarray(found[described.by_policy(pl.int_range(len(found), eager=True))])
+
+        def column(figures: pl.Series) -> Floats:
+            return figures.cast(pl.Float64).to_numpy()[:, None]
+
+        benefits = by_point(described.benefits.on(curve=basis.curve)) * column(described.sizes)
+        reserve = benefits * (1 + column(described.by_policy(described.expenses.shares)))
+        for monthly in described.expenses.monthly:
+            costs = by_point(monthly.discounted(basis), monthly.policies)
+            reserve += costs * column(self.points["epv"] > 0)
+        return reserve * column(described.counts), benefits * column(described.counts)
 
     def gradients(self, trend: Trend) -> pl.DataFrame:
         """By `group`: the `rise` in the EPV for a unit of each `term` of W, where a rate is

@@ -161,13 +161,19 @@ def capital(report: Report) -> Section | None:
         Total(["Both together", report.money(report.reserve + held["risk_margin"])]),
         ["Longevity capital", report.money(held["longevity_capital"])],
     ]
+    if held["net_longevity_capital"] not in (None, held["longevity_capital"]):
+        rows += [
+            ["Risk margin, net of the insured share", report.money(held["net_risk_margin"])],
+            ["Capital, net of the insured share", report.money(held["net_longevity_capital"])],
+        ]
     chance = held["margin_confidence"]
     notes = [
         "The risk margin is the cost of holding the capital until the last payment. With it, the "
         f"chance of having enough is {chance_of(chance)}, "
         f"allowing for {RISKS.get(held['method'], RISKS['exact']).lower()}.",
-        "The capital may be measured on a sample, so it can differ by up to 1% from the "
-        "sensitivity to the same fall in death rates.",
+        f"The capital counts only the people whose {reserve} rises, and may be measured on a "
+        "sample. "
+        "So it can differ from the sensitivity to the same fall in death rates.",
     ]
     shown = years.filter(pl.col("reserve") > 0.001 * pl.max("reserve"))
     return Section(
