@@ -64,7 +64,7 @@ class Scenario(Settings):
     name: str = Field(min_length=1)
     """Its name in `sensitivities`."""
     rate: Rate | None = None
-    """A flat rate in place of the basis's interest."""
+    """A flat rate in place of the basis's interest, with its `spread` included."""
     curve: CurveSettings | None = None
     """A file that is read in place of the main curve's; or keys, as `{ curve = …, sheet = … }`."""
     before_start: RateBeforeStart | None = None

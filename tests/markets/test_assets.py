@@ -119,3 +119,13 @@ def test_bad_assets_are_told_by_row_and_publish_nothing(project):
     )
     assert "Assets read 9, rejected 5" in project.value()
     assert set(project.sql("select asset_id from rejects")["asset_id"]) == {"a", "b", "c", "shares"}
+
+
+def test_a_scenarios_rate_includes_the_spread(project):
+    project.write("policies.csv", "policy_id,age,annual_amount\n1,65,10000\n")
+    project.write("assets.csv", HEADING + "G,bond,,150000,0.04,2045-12-31,\n")
+    top = 'assets.files = ["assets.csv"]\nscenarios = [{ name = "same", rate = 0.05 }]'
+    project.configure(top, interest="rate = 0.04\nspread = 0.01", analyses=["sensitivities"])
+    project.value()
+    same = project.sql("select reserve, assets from sensitivities where scenario = 'same'")
+    assert same.row(0) == approx((135_497.90, 150_807.42), abs=0.005)

@@ -34,19 +34,19 @@ def stressed_basis(basis: Basis, scenario: Scenario, this_year: int) -> Basis:
         basis = replace(
             basis, mortality=tuple(entry.changed(improved) for entry in basis.mortality)
         )
-    curve, spread = basis.curve, basis.spread
+    curve = basis.curve
     if scenario.curve:
         curve = basis.scenario_curves[scenario.name]
     elif scenario.rate is not None:
-        curve, spread = Curve.flat(scenario.rate), 0.0
+        # It stands for the curve and its spread together.
+        curve = Curve.flat(scenario.rate)
     if early := scenario.before_start:
-        bare = replace(curve, before_start=None).shifted(-spread)
+        bare = replace(curve, before_start=None).shifted(-basis.spread)
         bare = bare if early.rate is None else Curve.flat(early.rate)
         curve = replace(curve, before_start=bare.shifted(early.spread))
     return replace(
         with_indices_shifted(basis, scenario.inflation_shift),
         curve=curve.shifted(scenario.interest_shift),
-        spread=spread,
         pay_shift=scenario.pay_shift,
     )
 
