@@ -16,17 +16,19 @@ ASSET_COLUMNS = (
     Column("asset_id", TEXT, "Unique name of the asset."),
     Column("kind", TEXT, "`cash`, `bond`, or `growth` for shares, property and the like."),
     Column("market_value", NUMBER, "With accrued interest. A bond needs none.", "money"),
-    Column("nominal", NUMBER, "Of a bond, with any index's growth so far.", "money"),
+    Column("nominal", NUMBER, "A bond's face value.", "money"),
     Column("coupon", NUMBER, "A bond's yearly rate on its nominal."),
     Column("maturity_date", DATE, "When a bond pays its nominal and its last coupon."),
     Column("frequency", TEXT, "Coupons a year: 1, 2, 4 or 12.", default="2"),
     Column("index", TEXT, "The `[inflation]` index by which a bond's payments grow."),
+    Column("index_ratio", NUMBER, "That index's growth so far, if `nominal` does not include it."),
 )
 ASSET_NAMES = tuple(column.name for column in ASSET_COLUMNS)
 IS_BOND = pl.col("kind") == "bond"
+IS_LINKED = IS_BOND & pl.col("index").is_not_null()
 
 
-def _rules(day: date, indices: Collection[str]) -> Iterator[Rule]:
+def _rules(day: date, indices: Collection[str], includes_growth: bool | None) -> Iterator[Rule]:
     value, nominal, maturity = map(pl.col, ("market_value", "nominal", "maturity_date"))
     yield "asset_id", pl.col("asset_id").is_not_null(), "empty; fill it in"
     yield "asset_id", pl.col("asset_id").is_unique(), "given twice; give each asset its own id"
@@ -63,7 +65,19 @@ def _rules(day: date, indices: Collection[str]) -> Iterator[Rule]:
         ~IS_BOND | pl.col("index").is_in(list(indices)),
         "not an index of the basis; add it under [inflation], or translate it in `values`",
     )
+    ratio = pl.col("index_ratio")
+    yield "index_ratio", ratio.is_between(0.5, 20), "not from 0.5 to 20; write 195% or 1.95"
+    yield "index_ratio", IS_LINKED | (ratio == 1), "given with no index; give the bond's index"
+    if includes_growth:
+        reason = "given though `nominal_includes_growth` is true; keep one"
+        yield "index_ratio", ratio == 1, reason
+    elif includes_growth is not None:
+        reason = "empty, and `nominal_includes_growth` is false; fill it in"
+        yield "index_ratio", ~IS_LINKED | ratio.is_not_null(), reason
 
 
-def asset_schema(day: date, indices: Collection[str]) -> Schema:
-    return schema_of({column.name: column.dtype for column in ASSET_COLUMNS}, _rules(day, indices))
+def asset_schema(day: date, indices: Collection[str], includes_growth: bool | None) -> Schema:
+    return schema_of(
+        {column.name: column.dtype for column in ASSET_COLUMNS},
+        _rules(day, indices, includes_growth),
+    )

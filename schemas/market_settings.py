@@ -18,6 +18,8 @@ class AssetSettings(Reading):
     """Paths or patterns of the files of assets."""
     max_rejected: float = Field(default=0.0, ge=0, le=1)
     """Share of rows that may be rejected with the run still published."""
+    nominal_includes_growth: bool | None = None
+    """Whether a linked bond's `nominal` has its index's growth so far. Or give `index_ratio`."""
 
     @model_validator(mode="after")
     def _names_its_own_columns(self) -> Self:

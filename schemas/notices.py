@@ -67,6 +67,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "unmatched_when": ("No policy has a value that a `when` lists, and some have others", None),
     # Assets.
     "wide_spread": ("A bond's spread is beyond 20%", None),
+    "linked_nominal": ("A linked bond's nominal may lack past growth", "nominal_includes_growth"),
     "riskless_growth": ("`[markets]` leaves growth assets with no risk", "growth"),
     # Against other dates.
     "max_reserve_change": ("The reserve has changed by too much", "max_reserve_change"),

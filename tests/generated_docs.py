@@ -49,7 +49,10 @@ def bundled_tables():
 def settings():
     def keys(model):
         for name, field in model.model_fields.items():
-            if field.description and (model != AssetSettings or name in ("files", "max_rejected")):
+            if field.description and (
+                model != AssetSettings
+                or name in ("files", "max_rejected", "nominal_includes_growth")
+            ):
                 default = (
                     "required"
                     if field.is_required()

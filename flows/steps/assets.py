@@ -8,7 +8,7 @@ import polars as pl
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record
-from dewitt.schemas.assets import ASSET_COLUMNS, IS_BOND, asset_schema
+from dewitt.schemas.assets import ASSET_COLUMNS, IS_BOND, IS_LINKED, asset_schema
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_settings import AssetSettings
@@ -46,7 +46,9 @@ def ingest_assets(run: Run, record: Record) -> None:
     names = {squeezed(name): name for name in basis.inflation}
     spelt = {cell: names.get(squeezed(cell), cell) for cell in rows["index"].drop_nulls()}
     rows = rows.with_columns(pl.col("kind").str.to_lowercase(), pl.col("index").replace(spelt))
-    broken = broken_rules(asset_schema(run.day, basis.inflation), rows)
+    broken = broken_rules(
+        asset_schema(run.day, basis.inflation, settings.nominal_includes_growth), rows
+    )
     broken = broken.select(*rows[broken["position"]].select(ORIGIN), "field", "reason")
     faults = pl.concat([unread, broken.join(unread, [*ORIGIN, "field"], "anti")], how="diagonal")
     faults = faults.join(rows.select(*ORIGIN, "asset_id"), ORIGIN).sort(*ORIGIN, "field", "reason")
@@ -61,6 +63,17 @@ def ingest_assets(run: Run, record: Record) -> None:
                 pl.col("reason").str.replace("[policies]", "[assets]", literal=True)
             ),
             1 - valid.height / rows.height,
+        )
+    if settings.nominal_includes_growth is None:
+        found.notices += about(
+            valid.lazy().filter(IS_LINKED, pl.col("index_ratio").is_null()),
+            doubt(
+                "linked_nominal",
+                "A linked bond's nominal is taken to include its index's growth so far.",
+                "nominal_includes_growth = true    # if it does",
+                "[assets]",
+                advice="If it does not, give that growth in a column index_ratio.",
+            ),
         )
     wide = Assets.of(valid, basis, run.day).values["spread"].abs() > WIDE_SPREAD
     found.notices += about(

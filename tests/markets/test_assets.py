@@ -129,3 +129,22 @@ def test_a_scenarios_rate_includes_the_spread(project):
     project.value()
     same = project.sql("select reserve, assets from sensitivities where scenario = 'same'")
     assert same.row(0) == approx((135_497.90, 150_807.42), abs=0.005)
+
+
+def test_a_bond_that_matures_at_a_months_end_pays_at_months_ends(project):
+    project.write("assets.csv", HEADING + "T1,bond,,1000000,4%,2029-02-28,\n")
+    project.configure('assets.files = ["assets.csv"]')
+    project.value("2025-08-29")
+    assert project.sql("select value from asset_values").item() == approx(1_021_362.94, abs=0.005)
+
+
+def test_a_linked_bond_says_whether_its_nominal_has_grown(project):
+    def spread(bond, setting=""):
+        project.write("assets.csv", HEADING.replace("\n", ",index_ratio\n") + bond)
+        project.configure(f'assets.files = ["assets.csv"]\n{setting}\ninflation.rpi.rate = 0.03')
+        return list(project.doubts()) or project.sql("select spread from asset_values").item()
+
+    bond = "L1,bond,1950000,{},1.25%,2055-11-22,rpi,{}"
+    assert spread(bond.format(1_000_000, "")) == ["linked_nominal"]
+    stated = spread(bond.format(1_950_000, ""), "assets.nominal_includes_growth = true")
+    assert spread(bond.format(1_000_000, 1.95)) == approx(stated) and abs(stated) < 0.005

@@ -107,6 +107,8 @@ def _payments(bonds: pl.DataFrame, day: date) -> pl.DataFrame:
     )
     months = month_number(maturity) - month_number(pl.lit(day))
     paid_on = add_months(maturity, -back * (12 // frequency))
+    at_month_end = maturity == maturity.dt.month_end()
+    paid_on = pl.when(at_month_end).then(paid_on.dt.month_end()).otherwise(paid_on)
     return (
         bonds.with_columns(back=pl.int_ranges(months * frequency // 12 + 1))
         .explode("back", empty_as_null=False)
@@ -115,7 +117,9 @@ def _payments(bonds: pl.DataFrame, day: date) -> pl.DataFrame:
             "asset",
             "index",
             time=day_number(paid_on) - day_number_of(day),
-            payment=pl.col("nominal") * (ratio(pl.col("coupon"), frequency) + (back == 0)),
+            payment=pl.col("nominal")
+            * pl.col("index_ratio").fill_null(1.0)
+            * (ratio(pl.col("coupon"), frequency) + (back == 0)),
         )
     )
 

@@ -73,6 +73,7 @@ _SHARES = (
     "accrual",
     "insured_share",
     "coupon",
+    "index_ratio",
     "rate",
     *SHARES,
     "mortality_multiplier",
