@@ -223,6 +223,9 @@ COUNT, INSURED_SHARE = pl.col("count").fill_null(1.0), pl.col("insured_share").f
 HAS_LEFT = pl.col("exit_date").is_not_null()
 IS_OVERDUE = (pl.col("retirement_birthday") < pl.col("start_date")).fill_null(False)
 IS_IN_SERVICE = pl.col("is_in_service").fill_null(False)
+IS_INCREASING = pl.any_horizontal(
+    pl.col("escalation_rate", "escalation_amount") != 0, pl.col("increases").is_not_null()
+)
 IS_SPOUSE_KEPT = pl.col("is_spouse_kept").fill_null(False)
 IS_FROM_SERVICE = pl.col("is_from_service").fill_null(False)
 

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.flows.run.scratch import Scratch
+from dewitt.schemas.basis import LIVES
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.results import POLICIES
@@ -13,29 +14,34 @@ from dewitt.transforms.portfolio.experience import study
 from dewitt.transforms.portfolio.sql.queries import totals
 from dewitt.transforms.validation.book import about
 
+# Policies. Each has a stretch for every year of the period.
+AT_ONCE = 50_000
+
 
 def study_table(
     valuation: Valuation, scratch: Scratch, first: date, last: date, notices: list[Notice]
 ) -> pl.DataFrame:
     policies = valuation.scan(POLICIES)
-    if not policies.select(pl.col("death_date").count()).collect().item():
+    if not policies.select(pl.coalesce("death_date", "death_date_2").count()).collect().item():
         raise InputError(
             "The extract records no deaths, so a ratio would mean nothing: it would count the "
             "years of those who lived, and leave out those who died. Use an extract that keeps "
             "the dead, with a death_date."
         )
-    lives = study.lives_of(policies, first, last)
-    if lives.is_empty():
+    parts = [
+        (life, some)
+        for life in LIVES
+        for some in study.in_parts(study.exposed(policies, life, first, last), AT_ONCE)
+    ]
+    if not parts:
         raise InputError(
             f"Nobody was alive and in payment between {first} and {last}. Check the dates."
         )
     uncovered = []
-    for number, some in enumerate(lives.iter_slices(valuation.config.partition_size)):
-        rows = study.exposures(some, valuation.basis(), valuation.day, first)
+    for number, (life, some) in enumerate(parts):
+        rows = study.exposures(some, life, valuation.basis(), valuation.day, first)
         scratch.write("exposures", number, rows.filter("covered"))
-        uncovered.append(
-            some.select("file", "row")[rows.filter(covered=False)["life"].unique().sort()]
-        )
+        uncovered.append(rows.filter(covered=False).select("file", "row"))
     text = "Left out, as the table does not cover the life throughout; `extend_to` lengthens one."
     notices += about(pl.concat(uncovered).lazy(), note(text, "uncovered"))
     rows = totals("study ratios", [], scratch.files("exposures"))

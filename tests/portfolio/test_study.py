@@ -13,7 +13,7 @@ PERIOD = ("--from", "2020-12-31", "--to", "2025-12-31")
 
 
 def study(project):
-    outcome = project.run("study", *PERIOD, "--format", "csv")
+    outcome = project.run("study", *PERIOD, "--accept", "--format", "csv")
     assert outcome.status == 0, outcome.err
     return pl.read_csv(io.StringIO(outcome.out))
 
@@ -43,11 +43,14 @@ def test_three_lives_by_hand(project):
         ("70-79", 3, approx(force(70, 71, 72))),
         ("all", 5, approx(man)),
     ]
+    # His second pension begins at the age of 71 and a day.
+    later = -math.log((1 - SULT[71]) / (1 - SULT[71] / 360)) + force(72)
+    weighted, squared = (100**n * (man - later) + 300**n * later + 600**n * woman for n in (1, 2))
     total = found.row(-1, named=True)
     assert (total["exposure"], total["actual_deaths"], total["amount_ratio"]) == approx(
-        (7, 1, 600 / (300 * man + 600 * woman))
+        (7, 1, 600 / weighted)
     )
-    spread = (man + woman) * (300**2 * man + 600**2 * woman) / (300 * man + 600 * woman) ** 2
+    spread = (man + woman) * squared / weighted**2
     credibility = math.sqrt(1 / (1082 * spread))
     assert (total["credibility"], total["suggested_multiplier"]) == approx(
         (credibility, credibility * total["amount_ratio"] + 1 - credibility)
@@ -97,7 +100,32 @@ def test_a_life_that_its_table_does_not_cover_is_left_out(project):
     project.write("table.csv", "age,qx\n" + "".join(f"{x},{SULT[x]}\n" for x in range(60, 101)))
     rows = "A,1940-12-31,1,2021-12-31\nold,1920-12-31,1,2023-12-31\nyoung,1962-12-31,1,\n"
     project.write("policies.csv", f"policy_id,birth_date,annual_amount,death_date\n{rows}")
-    project.configure(mortality='table = "table.csv"')
+    project.configure(mortality='table = "table.csv"\nextend_to = 100')
     total = study(project).select("exposure", "actual_deaths", "expected_deaths").row(-1)
     assert total == approx((1, 1, force(80)))
-    assert "policies.csv, row 3, and 1 more" in project.run("study", *PERIOD).err
+    assert "policies.csv, rows 3 and 4" in project.run("study", *PERIOD).err
+
+
+def test_a_widow_is_exposed_too(project):
+    header = "policy_id,birth_date,annual_amount,start_date,birth_date_2,survivor_share,death_date,death_date_2"
+    rows = [
+        "A,1940-12-31,1000,2010-01-01,1944-12-31,0.5,2018-06-01,2024-12-31",
+        "B,1945-12-31,1000,2010-01-01,,,,",
+    ]
+    project.write("policies.csv", "\n".join([header, *rows]))
+    widow, other = force(76, 77, 78, 79), force(75, 76, 77, 78, 79)
+    total = study(project).select("exposure", "actual_deaths", "expected_deaths", "amount_ratio")
+    assert total.row(-1) == approx((9, 1, widow + other, 500 / (500 * widow + 1000 * other)))
+
+
+def test_exposure_is_weighted_by_the_pension_as_it_was_then(project):
+    """Both had 1,000 in the first year. The dead one's row still shows what was last paid."""
+    header = "policy_id,birth_date,annual_amount,start_date,escalation_rate,death_date"
+    rows = [
+        f"A,1940-12-31,{1000 * 1.1**5},2020-12-31,0.1,",
+        "D,1940-12-31,1100,2020-12-31,0.1,2022-06-30",
+    ]
+    project.write("policies.csv", "\n".join([header, *rows]))
+    alive = sum(1000 * 1.1**year * force(80 + year) for year in range(5))
+    dead = 1000 * force(80) - 1100 * math.log(1 - SULT[81] / 2)
+    assert study(project)["amount_ratio"][-1] == approx(1100 / (alive + dead))

@@ -6,6 +6,7 @@ from datetime import timedelta
 import polars as pl
 
 from dewitt.schemas.notices import Notice, doubt
+from dewitt.schemas.policies import IS_INCREASING
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.benefits.amount_date import ROUNDING, increased
 from dewitt.transforms.benefits.increases import increases_made
@@ -21,11 +22,10 @@ def early_increases(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
     made_then, made, made_soon = (
         increases_made(basis, pl.lit(when), day) for when in (earlier.day, day, day + BOOKED_AHEAD)
     )
-    rises = (pl.col("escalation_rate", "escalation_amount") != 0, pl.col("increases").is_not_null())
     before = earlier.scan(POLICIES).select("policy_id", pl.col("annual_amount").alias("#before"))
     due_soon = (
         later.scan(POLICIES)
-        .filter(pl.any_horizontal(rises), pl.col("amount_date").is_null(), made_soon > made)
+        .filter(IS_INCREASING, pl.col("amount_date").is_null(), made_soon > made)
         .join(before, "policy_id", maintain_order="left")
         .filter(pl.col("annual_amount") != pl.col("#before"))
         .collect()
