@@ -24,10 +24,11 @@ DATASETS = {
     "funds": "select valuation_date, basis, '95% fund, ' || method as figure, fund as amount "
     "from {schema}.funds where confidence = 0.95 and method != 'normal' union all "
     "select valuation_date, basis, 'Reserve', sum(reserve) from {schema}.reserves group by 1, 2",
+    "headline": f"select * from {{schema}}.funds where {_LATEST} and leaves_out is not null",
     "funding": f"select * from {{schema}}.funding where {_LATEST}",
     "last_run": "select * from {schema}.runs order by run_id desc limit 1",
 }
-WHOLE_BOOK = ("funds", "funding", "last_run")
+WHOLE_BOOK = ("funds", "headline", "funding", "last_run")
 
 
 def _id(name: str) -> str:
@@ -68,8 +69,20 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
     (
         20,
         [
-            ("Latest reserve", 3, "latest_reserves", _number("sum(reserve)")),
+            ("Latest reserve", 4, "latest_reserves", _number("sum(reserve)")),
+            ("95% fund, whole book", 4, "headline", _number("max(fund)")),
             ("Funding level, whole book", 4, "funding", _number("max(funding_level)", ".1%")),
+        ],
+    ),
+    (
+        20,
+        [
+            (
+                "What the 95% fund leaves out",
+                7,
+                "headline",
+                {"viz_type": "table", "query_mode": "raw", "all_columns": ["method", "leaves_out"]},
+            ),
             (
                 "Last run",
                 5,

@@ -37,6 +37,7 @@ FUND_REQUIREMENTS = Table(
         Column("fund", NUMBER, "The fund needed.", "money"),
         Column("margin", NUMBER, "The fund less the reserve: IFRS 17's risk adjustment.", "money"),
         Column("tail_mean", NUMBER, "The mean of the worst 1 − `confidence` of totals.", "money"),
+        Column("leaves_out", TEXT, "For the headline fund alone: the risks that it leaves out."),
     ),
 )
 TOTAL_DISTRIBUTION = Table(

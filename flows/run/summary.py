@@ -7,6 +7,7 @@ from dewitt.schemas.analysis_tables import CAPITAL, FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.market_tables import ADEQUACY, FUNDING
 from dewitt.schemas.results import BASIS_TOTALS, PORTFOLIO, WHOLE_BOOK
+from dewitt.transforms.portfolio.funds.headline import headline
 from dewitt.transforms.report.wording import MODEL_RISK
 
 from .context import Run
@@ -14,6 +15,14 @@ from .fingerprints import shown
 from .record import Record
 
 WIDTH = 100
+_FUNDS = {
+    "normal": "normal approximation",
+    "exact": "exact distribution",
+    "systematic": "with systematic risk",
+    "trend": "with trend risk",
+    "market": "with market risk",
+    "all": "with all risks",
+}
 
 
 def inputs_summary(record: Record) -> list[str]:
@@ -59,20 +68,13 @@ def run_summary(run: Run, record: Record) -> str:
         figures.append(
             (f"  change since {opening['previous_date']}", book["reserve"] - opening["amount"])
         )
-    figures += [("Standard deviation", book["std_dev"]), ("95% fund", book["fund_95"])]
     funds = output.lake.read(FUND_REQUIREMENTS, run.day).filter(segment=WHOLE_BOOK, confidence=0.95)
-    meanings = {
-        "exact": "  exact distribution",
-        "systematic": "  with systematic risk",
-        "trend": "  with trend risk",
-        "market": "  with market risk",
-        "all": "  with all risks",
-    }
-    figures += [
-        (meanings[method], fund)
-        for method, fund in funds.select("method", "fund").rows()
-        if method in meanings
-    ]
+    widest = headline(funds, book["fund_95"])
+    figures += [("Standard deviation", book["std_dev"]), ("95% fund", widest.fund)]
+    if funds.height:
+        figures += [
+            (f"  {_FUNDS[method]}", fund) for method, fund in funds["method", "fund"].rows()
+        ]
     figures += [("Service cost for a year", book["service_cost"])] if book["service_cost"] else []
     for capital in output.lake.read(CAPITAL, run.day).to_dicts():
         for title, key in (
@@ -106,6 +108,9 @@ def run_summary(run: Run, record: Record) -> str:
             *inputs_summary(record),
             "",
             *lines,
+            *textwrap.wrap(
+                f"The 95% fund is by the method {widest.method}. {widest.leaves_out}", WIDTH
+            ),
             *(textwrap.wrap(MODEL_RISK, WIDTH) if "trend" in funds["method"] else ()),
             "",
             *(f"{name:<10}{shown(path, Path.cwd())}" for name, path in places if path.exists()),

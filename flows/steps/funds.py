@@ -6,11 +6,12 @@ import polars as pl
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS, TOTAL_DISTRIBUTION, TREND_FIT
 from dewitt.schemas.market_tables import ADEQUACY, PATH_VALUES
-from dewitt.schemas.results import POLICIES, PORTFOLIO
+from dewitt.schemas.results import POLICIES, PORTFOLIO, WHOLE_BOOK
 from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.funds import fund
 from dewitt.transforms.portfolio.funds.common_risks import MEASURED_SCORES, TrendPaths, level_risk
+from dewitt.transforms.portfolio.funds.headline import CONFIDENCE, headline
 from dewitt.transforms.portfolio.funds.market_risk import MarketRisk
 from dewitt.transforms.portfolio.projection.model_points import ModelPoints
 from dewitt.transforms.portfolio.sql.queries import totals
@@ -82,7 +83,12 @@ def fund_requirements(valuation: Valuation, scratch: Scratch) -> None:
         own = {method: risk.in_part(_uninsured(scratch)) for method, risk in risks.items()}
         reserve = valuation.read(PORTFOLIO)["reserve"].item()
         valuation.write(ADEQUACY, fund.adequacy(valuation, reserve, own, markets))
-    valuation.write(FUND_REQUIREMENTS, rows.filter("asked").drop("asked"))
+    asked = rows.filter("asked").drop("asked")
+    widest = headline(asked, valuation.read(PORTFOLIO)["fund_95"].item())
+    leads = pl.when(segment=WHOLE_BOOK, confidence=CONFIDENCE, method=widest.method)
+    valuation.write(
+        FUND_REQUIREMENTS, asked.with_columns(leaves_out=leads.then(pl.lit(widest.leaves_out)))
+    )
     drawn = rows.filter(~pl.col("asked"), pl.col("method") != "normal")
     valuation.write(
         TOTAL_DISTRIBUTION,

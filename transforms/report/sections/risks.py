@@ -11,6 +11,7 @@ from dewitt.schemas.analysis_tables import (
 )
 from dewitt.schemas.results import WHOLE_BOOK
 from dewitt.schemas.settings import in_percent
+from dewitt.transforms.portfolio.funds.headline import headline
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Row, Section, Table, Total, chance_of, percent
 from dewitt.transforms.report.report import Report
@@ -32,24 +33,11 @@ def _funds(report: Report) -> pl.DataFrame:
     return report.valuation.read(FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)
 
 
-def _headline_method(rows: pl.DataFrame) -> str:
-    return "all" if "all" in rows["method"] else "exact"
-
-
 def headline_fund(report: Report) -> tuple[float, str]:
     """The one fund of the first screen, and what it means."""
-    rows = _funds(report).filter(confidence=0.95)
-    method = _headline_method(rows)
-    fund = dict(rows["method", "fund"].rows()).get(method, report.book["fund_95"])
-    if method == "all":
-        return fund, (
-            "Held in cash, this is enough 19 times in 20. It allows for how long people live, "
-            "and for interest and inflation."
-        )
-    return fund, (
-        "This is enough 19 times in 20 if the basis is right. It allows only for chance in who "
-        "dies when."
-    )
+    widest = headline(_funds(report), report.book["fund_95"])
+    held = "Held in cash, this" if widest.method == "all" else "This"
+    return widest.fund, f"{held} is enough 19 times in 20. {widest.leaves_out}"
 
 
 def funds(report: Report) -> Section | None:
@@ -61,13 +49,13 @@ def funds(report: Report) -> Section | None:
         for method, level, amount in rows["method", "confidence", "fund"].rows()
     }
     levels, methods = sorted(set(rows["confidence"])), [m for m in RISKS if (m, 0.95) in fund]
-    headline = _headline_method(rows)
+    widest = headline(rows, report.book["fund_95"]).method
     ladder: list[Row] = [[f"Nothing: the {reserve}", *[report.money(report.reserve)] * len(levels)]]
     for method in methods:
         amounts = (report.money(fund[method, level]) for level in levels)
-        ladder.append((Total if method == headline else list)([RISKS[method], *amounts]))
+        ladder.append((Total if method == widest else list)([RISKS[method], *amounts]))
     normal = (
-        f"The run's log and the database have a 95% fund of {report.amount(report.book['fund_95'])}"
+        f"The database also has a 95% fund of {report.amount(report.book['fund_95'])}"
         ". It allows for chance alone, by a bell curve in place of the true distribution."
     )
     notes = [

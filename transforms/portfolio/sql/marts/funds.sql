@@ -13,6 +13,7 @@ select
     fund - margin as reserve, -- The reserve.
     fund, -- The fund needed.
     margin, -- The fund less the reserve.
-    tail_mean -- The mean of the outcomes beyond the fund.
+    tail_mean, -- The mean of the outcomes beyond the fund.
+    leaves_out -- For the headline fund alone: the risks that it leaves out.
 from every_basis
 where segment = 'all'
