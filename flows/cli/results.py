@@ -80,22 +80,22 @@ def verify(parser: Parser, parse: Parse) -> None:
     day, differences, faults = with_output(arguments.config, work)
     verdicts = {0.0: "identical", float("inf"): "rows differ"}
     gaps = {name: gap for name, gap in differences.items() if not isinstance(gap, str)}
-    print_facts(
-        {name: f"not checked: {why}" for name, why in differences.items()}
-        | {
-            name: verdicts.get(gap) or f"differs by up to {gap:.1e}"
-            for name, (gap, _) in gaps.items()
-        }
-    )
-    if failed := [name for name, gap in gaps.items() if not gap.allowed]:
+    corrected = {name: gap for name, gap in gaps.items() if gap.corrected and not gap.allowed}
+    said = {name: f"not checked: {why}" for name, why in differences.items()}
+    said |= {n: verdicts.get(g.gap) or f"differs by up to {g.gap:.1e}" for n, g in gaps.items()}
+    print_facts(said | {name: f"{said[name]}, by a corrected rule" for name in corrected})
+    if rules := dict.fromkeys(rule for gap in corrected.values() for rule in gap.corrected):
+        print(
+            f"These have been corrected since {day} was stored: {'; '.join(rules)}.\n"
+            "Its figures stand as they were published. Value it again to correct them."
+        )
+    if failed := [name for name, gap in gaps.items() if not (gap.allowed or gap.corrected)]:
         remedy = "" if faults else " Value the date again, or restore it."
         faults.insert(0, f"The stored {', '.join(failed)} of {day} cannot be reproduced.{remedy}")
     if faults:
         raise DewittError("\n".join(faults))
-    print(
-        f"The valuation at {day} is reproduced from the "
-        f"lake{', as far as it can be checked' * (gaps != differences)}."
-    )
+    in_part = ", as far as it can be checked" if corrected or gaps != differences else ""
+    print(f"The valuation at {day} is reproduced from the lake{in_part}.")
 
 
 def rebuild(parser: Parser, parse: Parse) -> None:

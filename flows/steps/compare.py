@@ -20,6 +20,7 @@ from dewitt.schemas.policies import HAS_LEFT
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.benefits.members import term_years
+from dewitt.transforms.lake.corrections import corrections
 from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison import deaths, movements, summing
@@ -33,6 +34,7 @@ from dewitt.transforms.portfolio.sql.queries import (
     write_crossed,
     write_split,
 )
+from dewitt.transforms.portfolio.valuing.values import epvs
 
 from .funding import compare_funding
 from .totals import published_totals
@@ -104,7 +106,24 @@ def match(pair: Comparison) -> None:
 
 
 def _values(valuation: Valuation, number: int) -> pl.DataFrame:
-    return valuation.partition(POLICY_VALUES, number, "^(epv|expenses)$")
+    """Each `epv` is by today's rules. The `correction` is what it has gained on the stored one."""
+    stored = valuation.partition(POLICY_VALUES, number, "^(epv|expenses)$")
+    if all(each.tables for each in corrections(valuation)):
+        return stored.with_columns(correction=0.0)
+    epv = epvs(valuation.partition(POLICIES, number), valuation.basis(), valuation.day)
+    return stored.with_columns(epv=epv, correction=epv - stored["epv"])
+
+
+def _as_stored(steps: pl.DataFrame, opening: pl.Series, closing: pl.Series) -> pl.DataFrame:
+    """With the ends that were published, given their corrections. A corrected rule is a change of
+    convention."""
+    gone = pl.col("gone")
+    return steps.with_columns(
+        pl.col("opening") - opening,
+        pl.col("closing") - closing,
+        pl.col("exits") + pl.when(gone).then(opening).otherwise(0.0),
+        pl.col("mortality_basis") + pl.when(gone).then(0.0).otherwise(opening - closing),
+    )
 
 
 def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -183,6 +202,7 @@ def roll_partition(pair: Comparison, number: int) -> None:
     if "movements" in config.analyses:
         opening = _values(pair.earlier, number)
         steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"], happened)
+        steps = _as_stored(steps, opening["correction"], closing["correction"].fill_null(0.0))
         steps = steps.with_columns(
             opening_expenses=opening["expenses"],
             closing_expenses=closing["expenses"].fill_null(0.0),
@@ -199,9 +219,11 @@ def join_partition(pair: Comparison, number: int) -> None:
     if is_new.any():
         new = pair.later.partition(POLICIES, number).filter(is_new)
         retires = ~everyone.scatter(matches["later_row"], False).filter(is_new)
-        epv, costs = values.filter(is_new)
+        epv, costs, correction = values.filter(is_new)
         steps = movements.joining(new, epv, retires, pair.period())
-        steps = steps.with_columns(closing_expenses=costs)
+        steps = steps.with_columns(
+            pl.col("closing", "mortality_basis") - correction, closing_expenses=costs
+        )
         _write_steps(pair, len(pair.earlier.partitions()) + number, steps, None, new)
 
 

@@ -15,7 +15,6 @@ from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
     TREND_FIT,
 )
-from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_tables import ASSET_VALUES
 from dewitt.schemas.policies import CONTINUOUS
@@ -27,7 +26,8 @@ from dewitt.schemas.results import (
     PORTFOLIO,
     quantile_column,
 )
-from dewitt.schemas.tables import COMPARISONS, COMPUTED, FORMAT_VERSION, INGESTED
+from dewitt.schemas.tables import COMPARISONS, COMPUTED, INGESTED
+from dewitt.transforms.lake.corrections import corrections
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
@@ -37,7 +37,7 @@ from .compute import compute
 
 # Another processor or library release may round differently. This is the engine's stated accuracy.
 TOLERANCE = 1e-9
-# Earlier formats approximated these in other ways, so they agree only to their stated accuracy.
+# Formats 1 and 2 approximated these in other ways, so they agree only to their stated accuracy.
 APPROXIMATE = dict.fromkeys(("fund", "total", "risk_margin", "margin_confidence"), 0.01)
 APPROXIMATE |= {"margin": 0.05, "longevity_capital": 0.05}
 
@@ -60,11 +60,13 @@ class Difference(NamedTuple):
 
     gap: float
     allowed: bool = False
+    # The rules that have been corrected since, and could be its cause.
+    corrected: tuple[str, ...] = ()
 
 
 def _tolerances(stored: Valuation) -> dict[str, float]:
     """By column, with "" for the rest."""
-    if format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) == FORMAT_VERSION:
+    if stored.format() > 2:
         return {"": TOLERANCE}
     continuous = stored.lake.scan(POLICIES, stored.day).filter(frequency=CONTINUOUS).head(1)
     quantiles = dict.fromkeys(("median", *map(quantile_column, stored.config.quantiles)), 2e-3)
@@ -106,17 +108,16 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
         files = {
             table: [v.lake.files(table, stored.day) for v in (stored, again)]
             for table in COMPUTED
-            if _is_expected(table, stored)
+            if stored.format() >= table.since
         }
-        return stored.day, {
-            table.name: unchecked.get(table) or _difference(pair[0], pair[1], tolerances)
-            for table, pair in files.items()
-            if any(pair)
-        }
-
-
-def _is_expected(table: Table, stored: Valuation) -> bool:
-    return format_of(stored.lake.files(PORTFOLIO, stored.day)[0]) >= table.since
+        found: dict[str, Difference | str] = {}
+        since = corrections(stored)
+        for table, (was, now) in files.items():
+            if was or now:
+                rules = tuple(each.rule for each in since if each.touches(table))
+                gap = unchecked.get(table) or _difference(was, now, tolerances)
+                found[table.name] = gap if isinstance(gap, str) else gap._replace(corrected=rules)
+        return stored.day, found
 
 
 def _follows_lives(stored: Valuation) -> bool:

@@ -1,5 +1,7 @@
 """Lakes that a release wrote. The fixtures are never made again, and must always open."""
 
+import json
+import re
 import shutil
 
 from conftest import ROOT
@@ -44,3 +46,13 @@ def test_the_lake_of_format_3_opens(project):
     assert project.reserve() == approx(3_905_351.58, abs=0.005)
     assert project.sql("select count(*) from policy_values").item() == 68
     assert project.sql("select reason from exits").item() == "transfer out"
+    verdicts = project.run("verify").out
+    assert "stored: an increase that is partly known; cash at retirement" in verdicts
+    assert re.search("portfolio +differs by up to .*, by a corrected rule", verdicts)
+
+    period = ("--from", "2024-12-31", "--to", "2025-12-31", "--format", "json")
+    steps = {
+        row["step"]: row["amount"] for row in json.loads(project.run("movements", *period).out)
+    }
+    ends = [steps[name] for name in ("opening", "closing", "unexplained")]
+    assert ends == approx([3_856_414.56, 3_905_351.58, 0], abs=0.005)

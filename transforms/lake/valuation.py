@@ -34,7 +34,7 @@ from dewitt.transforms.reading.basis import basis_of
 from dewitt.transforms.storage import fetched
 
 from .basis import Rates, from_rows, to_rows
-from .files import Lake, part_name, scan_table
+from .files import Lake, format_of, part_name, scan_table
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,10 @@ class Valuation:
             fetched(p).read_bytes() for table in tables for p in self.lake.files(table, self.day)
         )
         return basis_of(self.main.config, name, *_stored_rates(self.lake, self.day, name, content))
+
+    def format(self) -> int:
+        """That in which it was stored."""
+        return format_of(self.lake.files(PORTFOLIO, self.day)[0])
 
     def erased(self) -> int:
         """The policies that the totals include, and whose rows are gone."""

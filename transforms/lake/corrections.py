@@ -1,0 +1,77 @@
+"""The rules corrected since a date was stored, where they could change its figures."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import polars as pl
+
+from dewitt.schemas.basis import Basis
+from dewitt.schemas.columns import Table
+from dewitt.schemas.market_tables import ASSETS
+from dewitt.schemas.own_columns import named
+from dewitt.schemas.policies import IS_IN_SERVICE
+from dewitt.schemas.results import POLICIES
+from dewitt.transforms.benefits.commutation import is_waiting
+from dewitt.transforms.benefits.matching import codes_of, entries_wanting
+
+from .valuation import Valuation
+
+# The first format in which all of these were right.
+CORRECTED_IN = 4
+_OF_ASSETS = ("asset_values", "funding", "hedging", "path_values", "adequacy", "surplus_movements")
+
+
+class Correction(NamedTuple):
+    """One with no `tables` changes the policies' values, and so every table."""
+
+    rule: str
+    tables: Collection[str] = ()
+
+    def touches(self, table: Table) -> bool:
+        return not self.tables or table.name.endswith(tuple(self.tables))
+
+
+def corrections(stored: Valuation) -> list[Correction]:
+    if stored.format() >= CORRECTED_IN:
+        return []
+    found = (each for basis in stored.bases().values() for each in _on_basis(stored, basis))
+    return list(dict.fromkeys(found))
+
+
+def _on_basis(stored: Valuation, basis: Basis) -> Iterator[Correction]:
+    config, policies = stored.main.config, stored.scan(POLICIES)
+
+    def has(condition: pl.Expr) -> bool:
+        return bool(policies.select(condition.any()).collect().item())
+
+    if has(pl.col("increases").is_in(basis.rules_with_history)):
+        yield Correction("an increase that is partly known")
+    is_temporary = pl.coalesce("term_years", "end_age").is_not_null()
+    if basis.commutation and has(is_waiting(stored.day) & (is_temporary | basis.limits_cash)):
+        yield Correction("cash at retirement")
+    if basis.actives and has(IS_IN_SERVICE & (pl.col("late_increase") > 0)):
+        yield Correction("a late increase in service")
+    if _matches_despite_punctuation(policies, basis):
+        yield Correction("a `when` that differs by punctuation")
+    may_fall = pl.coalesce("death_benefit", "refund_amount", "joint_share").is_not_null()
+    may_fall |= pl.col("survivor_share") > pl.col("member_share")
+    if config.capital and (basis.risk_free != basis.curve or has(may_fall)):
+        yield Correction("the capital and the risk margin", ("run_off", "capital"))
+    if basis.spread and any(scenario.rate is not None for scenario in config.scenarios):
+        yield Correction("a scenario's rate", ("sensitivities",))
+    maturity = stored.read(ASSETS)["maturity_date"]
+    if (maturity == maturity.dt.month_end()).any():
+        yield Correction("the coupons of a month-end bond", (*_OF_ASSETS, "sensitivities"))
+
+
+def _matches_despite_punctuation(policies: pl.LazyFrame, basis: Basis) -> bool:
+    whens = [when for entries in basis.conditions.values() for when in entries]
+    for name in basis.matched_columns:
+        codes = [c for when in whens for c in codes_of(when.get(name, [])) if isinstance(c, str)]
+        column = pl.col(named(name, policies.collect_schema())).cast(pl.String)
+        values = policies.select(column.unique()).collect().to_series()
+        written = {code.lower() for code in codes}
+        for value, found in zip(values, entries_wanting(values, [[*codes]]), strict=True):
+            if found and value.lower() not in written:
+                return True
+    return False
