@@ -48,6 +48,10 @@ _UNITS_OF = {
 }
 
 
+def units_of(column: str) -> tuple[str, ...]:
+    return next((units for units, names in _UNITS_OF.items() if column in names), ())
+
+
 # A password in an address, as generously as it could be meant.
 PASSWORD = re.compile(
     r"(?i)(?:^(\w[\w+]*://[^:/]*:)(?P<inline>.*)(?=@)|(password\s*=\s*)(?P<named>.*))"
@@ -85,7 +89,7 @@ class Columns(Settings):
     @classmethod
     def _units_fit(cls, units: dict[str, str]) -> dict[str, str]:
         for name, unit in units.items():
-            allowed = next((units for units, names in _UNITS_OF.items() if name in names), ())
+            allowed = units_of(name)
             if name not in cls.NAMES:
                 raise ValueError(f"unknown column {name}.{nearest(name, cls.NAMES)}")
             if unit not in allowed:

@@ -1,8 +1,10 @@
 """Sources, tranches and lists of exits, and a member's way through them."""
 
 import json
+import re
 import tomllib
 
+import openpyxl
 import pytest
 from conftest import Project
 from conftest import dewitt as run
@@ -208,16 +210,14 @@ def test_a_total_is_checked_for_each_tranche(project):
 
 def test_init_maps_what_is_sure_and_leaves_the_rest_in_comments(tmp_path):
     assert run("init", tmp_path, "--scheme").status == 0
-    assert (
-        "Deferreds: 2 headings recognised, 6 to decide"
-        in run("init", tmp_path / "members.xlsx").out
-    )
+    assert "Deferreds: 6 of 8 headings to decide" in run("init", tmp_path / "members.xlsx").out
     text = (config := tmp_path / "valuation.toml").read_text()
     sources = tomllib.loads(text)["policies"]["sources"]
     assert sources[1] == {
         "files": ["members.xlsx"],
         "sheet": "Deferreds",
         "columns": {"sex": "Gender", "birth_date": "DOB"},
+        "ignore": [],
     }
     assert len(sources) == 3 and "Invented" not in text
     assert "exists already" in run("init", tmp_path / "members.xlsx").err
@@ -228,4 +228,48 @@ def test_init_maps_what_is_sure_and_leaves_the_rest_in_comments(tmp_path):
             for line in text.splitlines()
         )
     )
-    assert "valued 8 as 14 policies" in run("check", config, "--date", "2025-12-31").out
+    assert "valued 8 as 14" in run("check", config, "--date", "2025-12-31", "--accept").out
+
+
+def test_one_round_of_edits_takes_an_untidy_workbook_to_a_published_run(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Read me"
+    book.active.append(["Version", 3])
+    sheets = {
+        "In payment": [
+            "Harbour scheme: pensioners",
+            "",
+            "Member no|Surname|Date of birth|M/F gender|Monthly pension|Date retired|Spouse born|"
+            "Spouse %|Date of death|Pay point|Guarantee (months)|Age rating",
+            "1|Ash|03/04/1950|1|1,000|01/05/2015|02/02/1953|50||101|60",
+            "2|Birch|05/06/1948|2|1,250|01/07/2010|01/03/1947|50|01/02/2024|102|60",
+            "3|Cedar|07/08/1955|2|900|01/09/2020||||101|60",
+        ],
+        "Deferred": [
+            "Member no|DOB|Sex|Date left|Pension at leaving|NRA|NI weeks",
+            "4|1970-01-05|F|2005-01-01|3000|65|12",
+            "5|1958-01-05|M|2001-01-01|2000|65|14",
+        ],
+        "Exits": ["Member no|Exit date|Reason", "4|2025-03-01|TV out"],
+    }
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row.split("|"))
+    book["In payment"].row_dimensions[6].hidden = True
+    book.save(tmp_path / "members.xlsx")
+    assert run("init", tmp_path / "members.xlsx").status == 0
+    text = (config := tmp_path / "valuation.toml").read_text()
+    assert not any(personal in text for personal in ("Ash", "1950", "1,250"))
+
+    # Every line is agreed to, and only the blanks are filled in.
+    start, policies = text.split("[policies]")
+    policies = re.sub(r"(?m)^# (?!columns.NAME)", "", policies).replace('"RULE"', '"none"')
+    for code, ours in {"1": "M", "2": "F", "TV out": "transfer"}.items():
+        policies = policies.replace(f'"{code}" = "?"', f'"{code}" = "{ours}"')
+    config.write_text(f"{start}[policies]{policies}")
+    done = run("value", config, "--date", "2025-12-31", "--direct")
+    assert done.status == 0, done.err
+    query = "select policy_id, annual_amount from policies order by 1 limit 3"
+    rows = run("sql", config, query, "--format", "csv").out.split()[1:]
+    assert [float(row.split(",")[1]) for row in rows] == [12_000, 15_000, 10_800]

@@ -24,6 +24,7 @@ from dewitt.transforms.benefits.applied_shares import is_on_member_share, was_on
 from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.members import IS_AT_LEAVING
 from dewitt.transforms.benefits.spouses import has_no_second_life
+from dewitt.transforms.reading.extracts.cells import quotable_codes
 from dewitt.transforms.reading.extracts.periods import DURATIONS, has_part_period
 
 from .basis_doubts import LONG_LIFE, basis_doubts, rate_doubts
@@ -32,7 +33,6 @@ from .rows import adds_up_others
 
 # Hardly anyone has lived longer.
 OLDEST = 116
-LONGEST_CODE, MOST_CODES = 30, 20
 _AMOUNT, _START = pl.col("annual_amount"), pl.col("start_date")
 
 
@@ -256,9 +256,7 @@ def _members(book: Book) -> Iterator[Notice]:
 def unknown_reasons(rows: pl.LazyFrame) -> Iterator[Notice]:
     """Of policies, or of a list of exits."""
     unknown = rows.filter(~pl.col("exit_reason").is_in(EXIT_REASONS))
-    reasons = unknown.select(pl.col("exit_reason").unique().sort()).collect().to_series()
-    # Longer text is no code, and may be personal.
-    codes = [reason for reason in reasons if len(reason) <= LONGEST_CODE][:MOST_CODES]
+    codes = quotable_codes(unknown.select("exit_reason").collect().to_series())
     translated = ", ".join(f'{in_toml(code)} = "other"' for code in codes)
     yield from about(
         unknown,

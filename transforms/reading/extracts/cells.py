@@ -79,6 +79,7 @@ _SHARES = (
     "mortality_multiplier",
 )
 
+LONGEST_CODE, MOST_CODES = 30, 20
 YEARS_AND_MONTHS = r"(?i)^(?:(\d+) ?y(?:ea)?r?s?\.?)?(?:,| and)? ?(?:(\d+) ?m(?:o|th|onth)?s?\.?)?$"
 
 
@@ -170,6 +171,16 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
     years, months = (parts.field(at).cast(pl.Float64) for at in "12")
     in_words = pl.coalesce(years + months / 12, years, months / 12) / UNITS[style.unit or "years"]
     return pl.when(fits).then(number).otherwise(in_words)
+
+
+def codes_of(name: str) -> list[str]:
+    return list(_CODES.get(name, ()))
+
+
+def quotable_codes(cells: pl.Series) -> list[str]:
+    """The first few. Longer text is no code, and may be personal."""
+    codes = cells.drop_nulls().unique().sort()
+    return codes.filter(codes.str.len_chars() <= LONGEST_CODE).head(MOST_CODES).to_list()
 
 
 def our_code(name: str, code: Code) -> Code:

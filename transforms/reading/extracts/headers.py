@@ -50,7 +50,7 @@ _SYNONYMS = {
     CURRENCY: "ccy, currency code",
 }
 # By unit of amount: what in a heading hints at it, and what says it plainly.
-_PERIODS = {
+PERIODS = {
     "monthly": ("month|mth", "monthly|(per|a)_(month|mth)"),
     "weekly": ("week|(^|_)p_?w(_|$)", "weekly|(per|a)_week|(^|_)p_?w(_|$)"),
 }
@@ -149,6 +149,10 @@ def map_headers(
             )
         if found:
             positions[name] = found[0]
+        elif name in settings.columns and squeezed(wanted) in unwanted:
+            raise InputError(
+                f'{path}: "{wanted}" is both in `columns` and in `ignore`. Take it out of one.'
+            )
         elif name == TRANCHE and settings.has_tranches:
             continue
         elif name not in settings.defaults and (name in settings.columns or name in extras):
@@ -227,8 +231,8 @@ def _unit(path: Path, name: str, header: str) -> str | None:
     """The one that a heading plainly gives. A heading that only hints at one is refused."""
     words = plain(header)
     if name in (*YEARLY_AMOUNTS, "salary"):
-        hinted = [unit for unit, (hint, _) in _PERIODS.items() if re.search(hint, words)]
-        said = [unit for unit in hinted if re.search(_PERIODS[unit][1], words)]
+        hinted = [unit for unit, (hint, _) in PERIODS.items() if re.search(hint, words)]
+        said = [unit for unit in hinted if re.search(PERIODS[unit][1], words)]
         if len(said) == len(hinted) == 1 and not re.search(_OF_PAYMENT_OR_YEAR, words):
             return said[0]
         choices = [*hinted, "yearly"] if hinted else []

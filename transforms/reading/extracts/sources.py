@@ -84,14 +84,14 @@ def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) ->
     if len(chosen) > 1 or settings.has_members:
         names = chosen or [best]
         return [
-            replace(_sheet(sheets[name], *header_rows[name], settings), sheet=name)
+            replace(sheet_source(sheets[name], *header_rows[name], settings), sheet=name)
             for name in names
         ]
     unread = [name for name in scores if name != best and not chosen]
-    return [replace(_sheet(sheets[best], *header_rows[best], settings), unread_sheets=unread)]
+    return [replace(sheet_source(sheets[best], *header_rows[best], settings), unread_sheets=unread)]
 
 
-def _sheet(sheet: Sheet, header_row: int, headers: list[str], settings: Reading) -> Source:
+def sheet_source(sheet: Sheet, header_row: int, headers: list[str], settings: Reading) -> Source:
     dates: set[int] = set()
     hidden = {row for row in sheet.hidden_rows if row > header_row + 1}
     skipped = hidden if settings.hidden_rows == "skip" else set()
