@@ -146,7 +146,9 @@ def value(
     `[policies]`, such as `ignore`.
     """
     day, levels, frame = checked_date(date), checked_levels(quantiles), to_polars(policies)
-    reading = checked(PolicySettings, **settings | {"files": [""]})
+    # A deferral is counted from the valuation date, so an empty one states a start on that date.
+    stated = {"starts_on_valuation_date": "deferred_years" in frame.columns}
+    reading = checked(PolicySettings, **stated | settings | {"files": [""]})
     if reading.has_members:
         raise InputError("A frame has a row for each policy. Leave out sources and tranches.")
     # The figures of an earlier call are replaced.

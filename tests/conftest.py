@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -168,3 +169,16 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("no shared folder beside the checkout")
     return SHARED
+
+
+@pytest.fixture
+def case(shared, project):
+    def lay_out(name, old="", new=""):
+        for path in (shared / "cases" / name).iterdir():
+            shutil.copyfile(path, project.folder / path.name)
+        settings = project.config.read_text("utf-8").replace(old, new)
+        # For speed, where the case chooses none.
+        project.write("valuation.toml", "analyses = []\n" * ("analyses" not in settings) + settings)
+        return project
+
+    return lay_out

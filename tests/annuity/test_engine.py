@@ -22,7 +22,11 @@ def test_random_policies_match_the_reference(seed):
     assumptions = books.random_assumptions(seed)
     policies = books.random_book(seed, assumptions.day, 50)
     valued = dewitt.value(
-        books.as_frame(policies), books.as_basis(assumptions), assumptions.day, LEVELS[1:]
+        books.as_frame(policies),
+        books.as_basis(assumptions),
+        assumptions.day,
+        LEVELS[1:],
+        accept=True,
     )
     for policy, ours in zip(policies, valued.iter_rows(named=True), strict=True):
         epv, variance, quantiles = reference.figures(policy, assumptions, LEVELS)
@@ -49,7 +53,9 @@ def test_random_policies_match_the_reference(seed):
 def test_lifetimes_match_the_reference(seed):
     assumptions = books.random_assumptions(seed)
     policies = books.random_book(seed, assumptions.day, 6)
-    valued = dewitt.value(books.as_frame(policies), books.as_basis(assumptions), assumptions.day)
+    valued = dewitt.value(
+        books.as_frame(policies), books.as_basis(assumptions), assumptions.day, accept=True
+    )
     for policy, ours in zip(policies, valued.iter_rows(named=True), strict=True):
         for suffix in ("", "_2"):
             life = reference.Life(policy, suffix, assumptions)
@@ -75,7 +81,7 @@ def test_a_policy_is_the_same_to_the_bit_alone_and_in_any_book(seed):
     )
 
     def value(policies):
-        return dewitt.value(policies, basis, assumptions.day, [0.9])
+        return dewitt.value(policies, basis, assumptions.day, [0.9], accept=True)
 
     whole = value(frame)
     assert_frame_equal(value(frame.reverse()).reverse(), whole, check_exact=True)

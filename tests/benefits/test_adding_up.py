@@ -24,7 +24,9 @@ def include(monkeypatch, add):
 def valued(request):
     assumptions = pensions.random_assumptions(request.param)
     book = books.as_frame(pensions.random_book(request.param, assumptions.day, 200))
-    return lambda: dewitt.value(book, pensions.as_basis(assumptions), assumptions.day, [0.1, 0.95])
+    return lambda: dewitt.value(
+        book, pensions.as_basis(assumptions), assumptions.day, [0.1, 0.95], accept=True
+    )
 
 
 def assert_unchanged(after, before):

@@ -90,7 +90,8 @@ def test_the_exact_fund_against_simulation(project):
     project.write(
         "q.csv", pl.DataFrame({"age": range(60, 106), "qx": [SULT[age] for age in range(60, 106)]})
     )
-    project.configure(pensions.as_toml(project), mortality='table = "q.csv"', analyses=["fund"])
+    untailed = 'table = "q.csv"\nextend_to = 105'
+    project.configure(pensions.as_toml(project), mortality=untailed, analyses=["fund"])
     project.value()
     table = reference.Table({age: SULT[age] for age in range(60, 106)})
     assumptions = reference.Assumptions(

@@ -82,8 +82,12 @@ def test_the_epv_alone_is_the_one_found_with_the_variance(seed):
 def test_a_pension_is_the_same_to_the_bit_alone_and_in_a_book():
     policies, assumptions, basis = book_and_basis(1, 8)
     frame = books.as_frame(policies)
-    alone = pl.concat(dewitt.value(frame[row], basis, assumptions.day) for row in range(8))
-    assert_frame_equal(alone, dewitt.value(frame, basis, assumptions.day), check_exact=True)
+    alone = pl.concat(
+        dewitt.value(frame[row], basis, assumptions.day, accept=True) for row in range(8)
+    )
+    assert_frame_equal(
+        alone, dewitt.value(frame, basis, assumptions.day, accept=True), check_exact=True
+    )
 
 
 @pytest.mark.parametrize("dead", ["death_date", "death_date_2"])
@@ -180,7 +184,7 @@ def test_the_table_for_before_the_start_serves_lives_too_young_for_the_other(tmp
 def test_one_persons_policies_share_the_expense():
     basis = dewitt.basis("sult", 0.04, expenses=[{"per_policy": 30}])
     book = pl.DataFrame(
-        {"life_id": ["a", "a", "b", None], "age": 70, "annual_amount": [1, 2, 3, 0]}
+        {"life_id": ["a", "a", "b", None], "age": 70, "annual_amount": [1, 2, 4, 0]}
     )
     monthly = dewitt.Annuity(basis, JANUARY, age=70, frequency=12).epv
     assert dewitt.value(book, basis, JANUARY)["expenses"].to_list() == approx(

@@ -45,7 +45,7 @@ def test_usual_headers_and_codes(project):
         RULES,
         'columns = { increases = "Indexation", refund_amount = "Premium" }\nvalues.increases.R = "RPI"',
     )
-    assert "Warning" not in project.value()
+    assert "Accepted as un" not in project.value()
     assert project.reserve() == expected
 
 
@@ -131,17 +131,17 @@ def test_a_mistake_in_the_basis_is_named(project, top, message):
 @pytest.mark.parametrize(
     ("top", "terms", "advice"),
     [
-        ("", {"Value protection": 5}, "To value it, use refund and refund_amount"),
-        ("", {"Type": "RPI linked"}, "To value it, use increases"),
+        ("", {"Value protection": 5}, "Doubt unread_column"),
+        ("", {"Type": "RPI linked"}, '"Type" says "RPI"'),
         ("", {"refund_amount": 5}, "no policy has a refund"),
         (RULES, {}, "No policy names a rule"),
-        (RULES, {"sex": "F", "death_date": "2025-01-01"}, "assumed only for the living"),
+        (RULES, {"sex": "F", "death_date": "2025-01-01"}, "Doubt assumed_survivor"),
     ],
 )
 def test_a_benefit_that_is_not_valued_gets_advice(project, top, terms, advice):
     project.write("policies.csv", pl.DataFrame([POLICY | terms]))
     project.configure(top)
-    assert advice in " ".join(project.run("check").out.split())
+    assert advice in " ".join(project.run("check").err.split())
 
 
 @pytest.mark.parametrize(
@@ -160,8 +160,8 @@ def test_an_option_that_is_translated_in_part(project, option, more, lacking):
         policies=f'columns.refund = "Option"\nvalues.refund = {{ "{option}" = "" }}\n{more}'
     )
     outcome = project.run("check")
-    assert outcome.status == 0
-    assert re.findall(r'not valued: ".*?"\. Give (\w+)', " ".join(outcome.out.split())) == lacking
+    assert outcome.status == bool(lacking)
+    assert re.findall(r'not valued: ".*?"\. Give (\w+)', " ".join(outcome.err.split())) == lacking
 
 
 def test_a_code_is_translated_whatever_its_spaces(project):
@@ -202,12 +202,16 @@ def test_the_users_own_columns_may_have_the_names_of_later_ones(project, spelt):
     assert project.run("verify").status == project.run("explain", "A").status == 0
 
 
-def test_a_benefit_can_be_valued_and_carried_as_the_warning_says(project):
+def test_a_benefit_can_be_valued_and_carried_as_the_doubt_says(project):
     project.write("policies.csv", pl.DataFrame([POLICY | REFUND]))
     project.value()
     expected = project.reserve()
     project.configure(policies='segments = ["refund"]')
-    advice = project.value().partition("refund_type, with ")[2].partition("}")[0] + "}"
-    assert project.reserve() < expected
+    advice = (
+        project.doubts()["carried_benefit"]["advice"]
+        .partition("`when`, and give ")[2]
+        .partition("}")[0]
+        + "}"
+    )
     project.configure(policies=f'segments = ["refund_type"]\n{advice}')
     assert "carried as text" not in project.value() and project.reserve() == expected

@@ -34,16 +34,15 @@ def test_the_first_entry_with_every_condition_met_applies():
     assert first_match(policies, entries, "_2").to_list() == [2, 3, 1]
 
 
-def test_a_value_that_nearly_matches_gets_a_warning(project):
+def test_a_value_matches_whatever_its_punctuation(project):
     project.write(
         "policies.csv", "policy_id,age,annual_amount,class\nA,65,1,Non-smoker\nB,65,1,Nonsmoker\n"
     )
     project.configure(
-        mortality='when.class = "non-smoker"\ntable = "sult"\n[[mortality]]\ntable = "sult"'
+        mortality='when.class = "non-smoker"\ntable = "sult"\n[[mortality]]\ntable = "iam2012_male"'
     )
-    assert 'class = "Nonsmoker", which is not the "non-smoker"' in " ".join(
-        project.run("check").out.split()
-    )
+    assert not project.doubts()
+    assert project.sql("select count(distinct epv) from policy_values").item() == 1
 
 
 def test_a_matched_column_that_is_wholly_empty_is_warned_of(project):

@@ -78,7 +78,8 @@ def served(tmp_path_factory):
     home, port = tmp_path_factory.mktemp("home"), free_port()
     project = Project(tmp_path_factory.mktemp("served"))
     project.configure(
-        rest=f'[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\nwait_minutes = 3\nretry_minutes = 0.02'
+        "controls.allow_identical_book = true",
+        rest=f'[schedule]\ncron = "* * * * *"\ntimezone = "{ZONE}"\nwait_minutes = 3\nretry_minutes = 0.02',
     )
     (project.folder / "policies.csv").unlink()
     environment = os.environ | {"PREFECT_HOME": str(home), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
@@ -167,13 +168,13 @@ def test_bad_data_fails_once_with_artifacts_and_a_notification(served, received,
 
 def test_warnings_are_logged_as_such_and_told_of_and_nothing_is_retried(served, received, project):
     received.clear()
-    project.configure(rest='[schedule]\nnotify = "custom-webhook/ops"')
-    project.value("2025-12-30")
+    project.configure(rest='[schedule]\nnotify = "custom-webhook/ops"\n[controls]\naction = "warn"')
+    project.value("2025-10-31")
     environment = served.environment | {"PREFECT_TASKS_DEFAULT_RETRIES": "2"}
     assert subprocess.run(served.command(project), env=environment).returncode == 0
     assert len(received) == 1 and "published with warnings" in received[0]
     logs = served.api("/logs/filter", {"logs": {"level": {"ge_": 30, "le_": 30}}})
-    assert any("`allow_identical_book`" in log["message"] for log in logs)
+    assert any("identical to those" in log["message"] for log in logs)
     tasks = served.api("/task_runs/filter", {})
     assert {task["empirical_policy"]["retries"] or 0 for task in tasks} == {0}
 

@@ -257,7 +257,7 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
 def test_backfill(project):
     for day in ("2025-02-28", "2025-04-30"):
         project.write(f"{day}.csv", BOOK)
-    project.configure(files="{date}.csv")
+    project.configure("controls.allow_identical_book = true", files="{date}.csv")
     outcome = project.run(
         "backfill", "--from", "2025-02-28", "--to", "2025-05-30", "--every", "month", "--direct"
     )

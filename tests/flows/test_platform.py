@@ -29,14 +29,13 @@ def test_run_and_query(project):
         result.reserve,
         result.fund_95,
     )
-    project.configure(rest='[controls]\naction = "stop"')
     with pytest.raises(dewitt.InputError, match="identical"):
-        dewitt.run(project.config, "2026-01-01")
-    assert "identical" in dewitt.run(project.config, "2026-01-01", accept=True).warnings[0]
+        dewitt.run(project.config, "2026-02-04")
+    assert "identical" in dewitt.run(project.config, "2026-02-04", accept=True).warnings[0]
 
 
 def test_pandas_and_pyarrow_frames_come_back_as_they_came():
-    text, basis = BOOK + "B,1955-05-05,M,100,,,\n", dewitt.basis("sult", 0.04)
+    text, basis = BOOK + "B,1955-05-05,M,100,2020-05-05,,\n", dewitt.basis("sult", 0.04)
     expected = dewitt.value(pl.read_csv(io.StringIO(text)), basis, DAY)["epv"].to_list()
     frame = pandas.read_csv(io.StringIO(text), parse_dates=["birth_date", "start_date"]).set_axis(
         [9, 7, 7, 1]
@@ -80,7 +79,7 @@ def test_json_for_schedulers(project):
         found = json.loads(outcome.out)
         assert (
             " ".join(found)
-            == "status valuation_date policies rejected reserve fund_95 warnings error"
+            == "status valuation_date policies rejected reserve fund_95 warnings doubts error"
         )
         assert outcome.status == (found["status"] == "failed") == bool(found["error"])
         return found["status"], found["policies"], found["rejected"], found["reserve"]

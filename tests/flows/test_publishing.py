@@ -342,7 +342,7 @@ def test_retention_drops_detail_and_keeps_totals(project):
     assert in_database(project, "select count(distinct valuation_date) from movements") == [(3,)]
     assert "keep_detail_days" in project.run("verify", "--date", "2025-12-01").err
     assert "not checked" in project.run("verify", "--date", "2025-12-03").out
-    assert "would delete the movements" in project.refusal("2025-12-03")
+    assert "lost_comparison" in project.doubts("2025-12-03")
     assert in_database(project, "select count(distinct valuation_date) from movements") == [(3,)]
     assert "not compared with 2025-12-02" in project.value("2025-12-03", "--accept")
     assert project.run("report", "--date", "2025-12-01").status == 0

@@ -22,7 +22,7 @@ SULT = dewitt.basis("sult", 0.04)
 def test_random_members_match_the_reference(seed):
     assumptions, basis = schemes.assumptions_and_basis(seed)
     members = schemes.random_book(seed, assumptions.day, 30)
-    valued = dewitt.value(books.as_frame(members), basis, assumptions.day)
+    valued = dewitt.value(books.as_frame(members), basis, assumptions.day, accept=True)
     for member, ours in zip(members, valued.to_dicts(), strict=True):
         policy, count = as_ordinary(member, assumptions), member["count"] or 1
         epv, variance, (median,), expenses = reference_benefits.figures(policy, assumptions, [0.5])

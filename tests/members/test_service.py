@@ -25,7 +25,7 @@ def test_random_members_match_the_reference(seed):
     assumptions, basis = schemes.assumptions_and_basis(seed)
     members, levels = schemes.random_choosers(seed, assumptions.day, 16), [0.5, 0.9]
     valued = dewitt.value(
-        books.as_frame(members), schemes.with_choices(basis), assumptions.day, [0.9]
+        books.as_frame(members), schemes.with_choices(basis), assumptions.day, [0.9], accept=True
     )
     for member, ours in zip(members, valued.to_dicts(), strict=True):
         outcomes, expenses, cost, count = [], 0, 0, member["count"] or 1

@@ -81,7 +81,7 @@ pytestmark = pytest.mark.xdist_group("scheme")
 
 def test_a_row_gives_a_policy_for_each_tranche(scheme):
     assert "Rows read 7, valued 6 as 10 policies, rejected 0" in scheme.first
-    assert "no pension in any tranche, so no policy: pensioners.csv, row 3" in scheme.first
+    assert re.search(r"pensioners.csv, row 3: [^:]* Accepted as no_pension", scheme.first)
     rows = scheme.sql(
         "select policy_id, tranche, death_benefit from latest_policies where life_id = 'P1'"
     )
@@ -138,7 +138,7 @@ def test_a_member_who_retires_is_neither_an_exit_nor_new(scheme):
 
 
 def test_a_listed_transfer_is_no_death(scheme):
-    assert "an id that no policy has: exits.csv, row 4." in scheme.second
+    assert re.search(r"exits.csv, row 4: [^:]* Accepted as unknown_exit", scheme.second)
     unit = dewitt.Annuity(dewitt.basis("sult", 0.04), age=55, deferred_years=10).epv
     exits = scheme.sql("select reason, policies, released, paid from exits")
     assert exits.rows() == [("transfer", 3, approx(70 * unit), 700)]

@@ -84,7 +84,8 @@ def test_each_policy_is_discounted_at_its_own_rate(project):
             frame["Rate"] == text,
             dewitt.basis("sult", rate, expenses=[{"per_policy": 9, "inflation": 0.02}]),
         )
-        expected = dewitt.value(frame.filter(rows).drop("Rate"), basis, DAY).select(stored.columns)
+        expected = dewitt.value(frame.filter(rows).drop("Rate"), basis, DAY, accept=True)
+        expected = expected.select(stored.columns)
         assert stored.filter(rows).to_numpy() == approx(expected.to_numpy(), rel=1e-7, abs=1e-4)
     assert project.run("explain", "P0", "--basis", "statutory").status == 0
 

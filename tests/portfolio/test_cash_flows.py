@@ -38,7 +38,7 @@ def test_cash_flows_and_sensitivities(project):
         basis = iam_basis(
             interest or {term: rate + shift for term, rate in curve.items()}, **adjustments
         )
-        return dewitt.value(book.with_columns(**ratings), basis, DAY)["epv"].sum()
+        return dewitt.value(book.with_columns(**ratings), basis, DAY, accept=True)["epv"].sum()
 
     base = project.reserve()
     assert project.sql("select sum(present_value) from cash_flows").item() == approx(

@@ -12,7 +12,9 @@ def test_controls_warn_or_stop(project):
     project.write("policies.csv", "policy_id,age,annual_amount\nA1,75,5000\n")
     assert "max_reserve_change" in project.refusal("2026-01-02")
     assert project.sql("select count(*) from portfolio").item() == 3
-    assert "Warning: The reserve went" in project.value("2026-01-02", "--accept")
+    assert "Warning: controls.max_reserve_change: The reserve went" in project.value(
+        "2026-01-02", "--accept"
+    )
 
 
 def test_controls_guard_the_first_date_too(project):

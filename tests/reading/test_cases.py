@@ -1,20 +1,6 @@
 """The small inputs in the shared folder that once went wrong, each with its right result."""
 
-import shutil
-
 import pytest
-
-
-@pytest.fixture
-def case(shared, project):
-    def lay_out(name, old="", new=""):
-        for path in (shared / "cases" / name).iterdir():
-            shutil.copyfile(path, project.folder / path.name)
-        settings = project.config.read_text("utf-8").replace(old, new)
-        project.write("valuation.toml", f"analyses = []\n{settings}")
-        return project
-
-    return lay_out
 
 
 @pytest.mark.parametrize(
@@ -56,19 +42,6 @@ def test_valued(case, name, edit, reserve):
     assert round(project.reserve(), 2 * isinstance(reserve, float)) == reserve
 
 
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        (
-            "benefit-in-a-cell",
-            ['"form" is ignored, but row 3 says "refund"'],
-        ),
-        ("term-shorter-than-a-period", ["term_years is not a whole number of periods"]),
-        ("hidden-rows", ["valued 3", "1 row is hidden"]),
-        ("totals-row-with-no-label", ["may be a total", "row 5"]),
-        ("improvement-as-change", ['falls = "negative"']),
-    ],
-)
-def test_warned_of(case, name, words):
-    summary = case(name).value()
-    assert "Warning" in summary and [text for text in words if text not in summary] == []
+def test_a_part_period_is_a_note(case):
+    project = case("term-shorter-than-a-period")
+    assert "term_years is not a whole number of periods" in project.value()

@@ -40,7 +40,7 @@ def test_terms_across(tmp_path, header, index):
     )
     found = curve(tmp_path, content)
     assert (found.terms, found.rates) == ((1, 10), (0.03, 0.04))
-    assert "set `compounding`" in found.notices[0]
+    assert found.notices[0].code == "curve_compounding"
     assert not curve(tmp_path, content, compounding="annual").notices
 
 
@@ -118,7 +118,7 @@ def test_refused(tmp_path, content, words):
         curve(tmp_path, content)
 
 
-def test_a_short_curve_gets_a_warning(project):
+def test_a_short_curve_is_a_doubt(project):
     project.configure(interest='curve = "c.csv"')
     for content, words in (
         ("Date,DGS10\n2025-12-31,4", "a curve of one point, at term 10"),
@@ -126,8 +126,8 @@ def test_a_short_curve_gets_a_warning(project):
         ("term,rate\n1,0.03\n20,0.04", None),
     ):
         project.write("c.csv", content)
-        said = " ".join(project.run("check", "--date", "2025-12-31").out.split())
-        assert words in said if words else "Warning" not in said
+        said = project.run("check", "--date", "2025-12-31")
+        assert words in said.err if words else said.status == 0
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_treasury_par_yields_reprice_their_bonds(tmp_path):
     yields = {0.25: 5.2, 0.5: 5.1, 1: 4.9, 2: 4.5, 3: 4.3, 5: 4.2, 7: 4.4, 10: 4.7}
     header = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr\n"
     found = curve(tmp_path, header + "03/04/2025," + ",".join(map(str, yields.values())))
-    assert "2025-03-04" in found.source and "27 days ago" in found.notices[0]
+    assert "2025-03-04" in found.source and "27 days" in found.notices[0].message
     assert discount_at(found, 90) == approx(1 / 1.013)
     for term, coupon in list(yields.items())[1:]:
         coupons = (
@@ -96,7 +96,7 @@ def test_treasury_par_yields_reprice_their_bonds(tmp_path):
 
 
 def test_unlikely_signs_get_a_notice(tmp_path):
-    assert "down to -10.0%" in curve(tmp_path, "term,rate\n1,-0.1\n10,0.15").notices[0]
+    assert "down to -10.0%" in curve(tmp_path, "term,rate\n1,-0.1\n10,0.15").notices[0].message
     (tmp_path / "scale.csv").write_text("age,change\n60,-0.01\n61,-0.01")
     with pytest.warns(UserWarning, match="mostly negative"):
         dewitt.mortality("sult", improvement=str(tmp_path / "scale.csv"), base_year=2020)
@@ -128,7 +128,7 @@ def test_a_curve_whose_heading_has_another_date(tmp_path, heading):
         (date(2016, 2, 2), False),
     ):
         notices = curve(tmp_path, content, day, compounding="annual").notices
-        assert ["is of 2016-01-31" in notice for notice in notices] == [True] * warned
+        assert ["is of 2016-01-31" in notice.message for notice in notices] == [True] * warned
 
 
 def test_a_column_of_years_beside_the_terms(tmp_path):

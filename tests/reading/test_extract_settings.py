@@ -31,11 +31,11 @@ ignore = ["Refund"]
         "DOB → birth_date",
         "frequency = 12 (1)",
         "Refund, Town",
-        "looks like escalation_rate",
-        '"RPI linked" is ignored but may change',
+        '"escalaton_rate" holds numbers',
+        '"RPI linked" names a benefit',
     ):
         assert words in summary
-    assert '"Refund" is' not in summary and '"Town" is' not in summary
+    assert '"Refund"' not in summary and '"Town"' not in summary
     assert project.sql(
         "select sex, annual_amount, guarantee_years, survivor_share from policies"
     ).row(0) == ("M", 1200, 5, None)
@@ -47,7 +47,7 @@ units = { guarantee_years = "months" }"""
     project.configure(
         policies=lifelib, files=(shared / "files/lifelib_uk_pension_annuity.csv").as_posix()
     )
-    assert '"vp_pct" is ignored' in project.value()
+    assert '"vp_pct" holds numbers' in project.value()
     assert project.sql(
         "select count(*), sum(annual_amount), max(guarantee_years), count(age_2) from policies"
     ).row(0) == (10, 57757, 10, 8)
@@ -90,7 +90,8 @@ def test_a_percentage_is_scaled_once(project):
     project.configure(
         policies='units = { escalation_rate = "percent" }\nvalues.escalation_rate.LPI = 0.025\ndefaults.escalation_rate = 0.025'
     )
-    assert "Warning" not in project.value()
+    assert list(project.doubts()) == ["no_start_date"]
+    project.value()
     assert project.sql("select escalation_rate from policies").to_series().to_list() == [0.025] * 7
 
 
@@ -128,7 +129,7 @@ def test_when_reads_codes_as_the_extract_does(project):
     assert 'sex is never "1"' in project.refusal()
 
 
-def test_what_is_valid_but_unlikely_gets_a_warning(project):
+def test_what_is_valid_but_unlikely_is_a_doubt(project):
     project.write(
         "policies.csv",
         "policy_id,life_id,birth_date,sex,annual_amount,birth_date_2,survivor_share,scheme\n"
@@ -143,9 +144,9 @@ def test_what_is_valid_but_unlikely_gets_a_warning(project):
     for words in (
         'No policy has scheme = "Work"',
         "survivor_share is as low as 0.5%",
-        "birth_date_2 may be a placeholder: policies.csv, row 2.",
+        "policies.csv, row 2: Valued as alive at over 116.",
         "With no sex_2",
-        "whether the person is dead: policies.csv, row 2, and 1 more.",
+        "policies.csv, rows 2 and 3: Policies with one life_id disagree",
     ):
         assert words in summary
 

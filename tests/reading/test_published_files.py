@@ -110,7 +110,7 @@ def test_treasury_is_bootstrapped_unless_spot_is_asked_for(shared):
     rate, curve = ten_years(date(2023, 10, 10))
     assert "bootstrapped" in curve.source and not curve.notices and 0.0466 < rate < 0.0472
     assert "2023-10-06" in ten_years(date(2023, 10, 9))[1].source
-    assert "stale" in ten_years(date(2023, 12, 31))[1].notices[0]
+    assert "stale" in ten_years(date(2023, 12, 31))[1].notices[0].message
 
 
 def test_soa_tables_of_survivors_are_not_taken_for_death_rates():

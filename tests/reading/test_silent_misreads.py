@@ -1,5 +1,6 @@
 """Extracts that could give a wrong reserve with no word said."""
 
+import tomllib
 from datetime import date
 
 import polars as pl
@@ -8,7 +9,6 @@ from spreadsheets import written
 
 import dewitt
 from dewitt.transforms.lake.exports import WRITERS
-from dewitt.transforms.reading.extracts.ignored import header_warning
 
 HEADER = "policy_id,age,annual_amount"
 
@@ -48,9 +48,8 @@ def test_meaning_in_an_ignored_column(project):
     rows = f"{HEADER},kind,pols_if,country,name\nA,65,5,life,1,2,Jo Lumpkin\nB,65,7,Ada's RPI plan,3,4,Al Cola-Smith\n"
     project.configure(policies='ignore = ["name"]')
     said = checked(project, rows)
-    assert said.count("Warning") == 2 and "Ada" not in said
-    assert 'row 3 says "RPI"' in said and '"pols_if" looks like a count of policies (row 3)' in said
-    assert "Warning" not in checked(project, rows.replace("Ada's RPI plan,3", "level,1.0"))
+    assert "Ada" not in said and '"name"' not in said.partition("Under")[0]
+    assert '"kind" says "RPI" in row 3; "pols_if" holds numbers' in said
 
 
 @pytest.mark.parametrize(
@@ -59,6 +58,7 @@ def test_meaning_in_an_ignored_column(project):
 )
 def test_a_formula_counts_only_once_calculated(project, column, stored, read):
     names = [*HEADER.split(","), "note"]
+    project.configure(policies='ignore = ["note"]')
 
     def fill(sheet):
         sheet.write_row(0, 0, names)
@@ -80,7 +80,7 @@ def test_day_numbers_of_1904_and_hidden_rows(project):
             sheet.set_row(at, options={"hidden": True})
 
     project.write("policies.csv", written(fill, date_1904=True))
-    assert "1 row is hidden, from row 3" in project.value()
+    assert "row 3: 1 row is hidden" in project.value()
     assert project.sql("select birth_date from policies")["birth_date"].to_list() == [
         "1960-12-31",
         "1961-01-01",
@@ -111,12 +111,10 @@ def test_a_stray_byte_does_not_change_the_encoding(project):
     ("amounts", "row"),
     [([1, 2, 4, 7], 5), ([7, 1, 2, 4], 2), ([1, 2, 4, 7, 30, 50, 80], 5), ([2, 3, 5], None)],
 )
-def test_a_total_with_no_label_gets_a_warning(project, amounts, row):
+def test_a_total_with_no_label_stops_the_run(project, amounts, row):
     said = checked(project, HEADER + "".join(f"\nP{at},65,{n}00" for at, n in enumerate(amounts)))
     assert (
-        f"may be a total; it is valued: policies.csv, row {row}." in said
-        if row
-        else "Warning" not in said
+        f"policies.csv, row {row}" in said and "a total" in said if row else "can be valued" in said
     )
 
 
@@ -174,12 +172,17 @@ MODAL = 'columns = { annual_amount = "Modal Payment" }'
         (
             COUPLES + DEAD + "W,1948-05-05,F,450,2025-07-01,,,,\n",
             COUPLES + DEAD + "W,1948-05-05,F,450,2012-07-01,,,,\n",
-            "",
-            "would be valued twice",
+            "survivor_share_applied = false",
+            "is valued twice",
         ),
         (REFUNDS + "20251201\n", REFUNDS + "54000\n", "", "If it is a date"),
-        (f"{HEADER},Post 97 Pension pa\nA,70,1,2\n", f"{HEADER},Post\nA,70,1,2\n", "", "tranche"),
-        (f"{HEADER},Jt Gender\nA,70,1,F\n", f"{HEADER}\nA,70,1\n", "", "a second life's columns"),
+        (
+            f"{HEADER},Post 97 Pension pa\nA,70,1,2\n",
+            f"{HEADER},Post\nA,70,1,X\n",
+            "",
+            "holds numbers",
+        ),
+        (f"{HEADER},Joint Gender\nA,70,1,F\n", f"{HEADER}\nA,70,1\n", "", "names a benefit"),
         (
             f"{HEADER},rate\nA,70,1,0.00%\n",
             f"{HEADER},rate\nA,70,1,2%\n",
@@ -216,37 +219,38 @@ def test_years_and_months_in_words(project, units):
 
 
 @pytest.mark.parametrize(
-    ("header", "advice"),
+    ("heading", "cell", "is_in_doubt"),
     [
-        ("guar_years", "guarantee_years"),
-        ("GtdYrs", "guarantee_years"),
-        ("surv_pct", "a second life's columns"),
-        ("SPS Amt", "a second life's columns"),
-        ("dth dt", "death_date"),
-        ("Scheme Ref", None),
-        ("Dept", None),
-        ("Surname", None),
+        ("GtdYrs", "5", True),
+        ("SPS Amt", "£1200", True),
+        ("dth dt", "01/02/2024", True),
+        ("Gtee", "5 years", True),
+        ("Option", "50% J&S", True),
+        ("Spouse name", "Jo", True),
+        ("Surname", "Lumpkin", False),
+        ("Address", "12 High Street", False),
+        ("Postcode", "CB7 4DL", False),
+        ("NI number", "QQ123456C", False),
+        ("Balance", "", False),
     ],
 )
-def test_an_abbreviated_benefit(header, advice):
-    assert f"use {advice}" in header_warning(header) if advice else not header_warning(header)
+def test_an_unread_column(project, heading, cell, is_in_doubt):
+    said = checked(project, f"{HEADER},{heading}\nA,70,1,{cell}\n")
+    assert ("Doubt unread_column" if is_in_doubt else "can be valued") in said
 
 
-def test_ignored_money_is_totalled_over_all_files(project):
-    header = "policy_id;age;annual_amount;Element B;XS;Joined;Member no;Score"
-    project.write(
-        "a.csv",
-        f"{header}\nA;65;5;420,50;2310;1988;7;2,5\nB;65;5;0;975;1990;1204;3\nTotal;;10;420,50;;;;",
-    )
-    project.write("b.csv", f"{header}\nC;65;5;1.000,25;;1999;88;1")
+def test_the_unread_columns_of_all_files_are_one_doubt(project):
+    project.write("a.csv", "policy_id;age;annual_amount;Element B\nA;65;5;420,50")
+    project.write("b.csv", "policy_id;age;annual_amount;XS\nC;65;5;1.000,25")
     project.configure(files="?.csv")
-    assert 'these totals: "Element B" (1,420.75), "XS" (3,285.00). Map' in project.value()
+    line = project.doubts()["unread_column"]["setting"]
+    assert sorted(tomllib.loads(line)["ignore"]) == ["Element B", "XS"]
 
 
 def test_a_mapped_column_that_is_wholly_empty(project):
     project.configure(policies='columns = { guarantee_years = "G" }')
     assert 'empty in every row: "G"' in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5, \n")
-    assert "Warning" not in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5,0\n")
+    assert "can be valued" in checked(project, f"{HEADER},G\nA,65,5,\nB,65,5,0\n")
 
 
 @pytest.mark.parametrize("kind", ["parquet", "xlsx"])

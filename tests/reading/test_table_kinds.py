@@ -96,8 +96,7 @@ def test_am92_as_in_formulae_and_tables():
 
 def test_ultimate_rates_that_the_soa_lists_by_age_at_selection():
     pytest.importorskip("pymort")
-    with pytest.warns(UserWarning, match="stops at age 105"):
-        assert dewitt.table("soa:3601").rates.row(-1) == (105, 0.43536)
+    assert dewitt.table("soa:3601").rates.row(-1) == (105, 0.43536)
 
 
 def test_each_life_follows_its_diagonal(project):
@@ -180,7 +179,7 @@ def test_a_title_says_that_rates_are_central_in_any_case(tmp_path, title, spell)
 
 
 def test_death_rates_of_no_stated_kind_get_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="if they are central rates"):
+    with pytest.warns(UserWarning, match="may be central rates"):
         assert read(tmp_path, "Death Rates\nAge,Male", AGE, MEN) == MEN
 
 

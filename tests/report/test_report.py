@@ -122,16 +122,16 @@ def test_trouble_is_stated_first_and_without_advice(troubled):
     assert re.search(
         r"control was breached. Number of pensions added: \d+, where the limit is 6", first
     )
-    assert "leaves out 1 of the 628 rows" in first and '"lump_sum" is ignored' in first
-    assert "Map it in" not in first and "Map it in" in words(troubled)
+    assert "leaves out 1 of the 628 rows" in first and '"lump_sum" holds numbers' in first
+    assert "Map any that" not in first
 
 
 def test_a_boards_version_has_a_schemes_words_and_no_row_about_one_person(troubled):
     whole, board = words(troubled), words(troubled, "2025-12-31-board")
-    for personal in (r"\bP\d{6}", "Chair", "The largest 1 ", "row 596"):
+    for personal in (r"\bP\d{6}", "Chair", "The largest 1 ", "rows 596"):
         assert re.search(personal, whole) and not re.search(personal, board)
     # One row of others would still be the one member's.
-    assert "2 others" in board and "The run gave 2 warnings" in board
+    assert "2 others" in board and board.count("despite 4 doubts in all") == 2
     assert not re.search(r"(?i)polic|reserve|\bbook|new business", board)
 
 

@@ -198,12 +198,16 @@ def heading_doubts(
 ) -> Iterator[Notice]:
     for name, benefit in layout.carried.items():
         heading = in_toml(settings.columns.get(name, name))
+        renamed = (
+            f"To do both, carry it as {benefit}_type in `segments`, `keep` or `when`, and give "
+            f"columns = {{ {benefit} = {heading}, {benefit}_type = {heading} }}."
+        )
         yield doubt(
             "carried_benefit",
             f'Column "{name}" is carried as text, and not valued as {benefit}.',
-            f"columns = {{ {benefit} = {heading}, {benefit}_type = {heading} }}",
+            f"columns.{benefit} = {heading}" if name != benefit else None,
             place=place,
-            advice=f"To do both, carry it as {benefit}_type in `segments`, `keep` or `when`.",
+            advice=None if name != benefit else renamed,
         )
     at, unit = layout.positions.get("annual_amount"), settings.units.get("annual_amount")
     per_payment = at is not None and re.search("modal|install?ment", plain(heading := headers[at]))

@@ -35,10 +35,8 @@ def _warnings(report: Report) -> pl.DataFrame:
 
 def _in_words(report: Report, doubts: pl.DataFrame) -> list[str]:
     if doubts.height and report.document == "board_report":
-        return [
-            f"The run went on despite {counted(doubts.height, 'doubt')}. The full report has the "
-            "text."
-        ]
+        count = counted(_warnings(report).height, "doubt")
+        return [f"The run went on despite {count} in all. The full report has the text."]
     return [message.replace("`", "") for message in doubts["message"]]
 
 
