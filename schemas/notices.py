@@ -71,8 +71,8 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "riskless_growth": ("`[markets]` leaves growth assets with no risk", "growth"),
     # Against other dates.
     "max_reserve_change": ("The reserve has changed by too much", "max_reserve_change"),
-    "max_policy_change": ("So has the number of policies", "max_policy_change"),
-    "max_asset_change": ("So have the assets", "max_asset_change"),
+    "max_policy_change": ("The number of policies has changed by too much", "max_policy_change"),
+    "max_asset_change": ("The assets have changed by too much", "max_asset_change"),
     "max_exits": ("Too many policies have gone", "max_exits"),
     "max_new_policies": ("Too many policies are new", "max_new_policies"),
     "allow_identical_book": ("The extracts have not changed for 35 days", "allow_identical_book"),

@@ -11,6 +11,7 @@ from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.mart_tables import CROSSED
+from dewitt.schemas.notices import DOUBTS
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import OF_NAMED_BASES, TABLES, key_of
@@ -44,6 +45,13 @@ def policy_columns():
 def bundled_tables():
     rows = ([f"`{key}`", about["name"], about["source"]] for key, about in bundled().items())
     return markdown(["Name", "Table", "Source"], rows)
+
+
+def doubts():
+    rows = (
+        [f"`{code}`", meaning, f"`{key}`" if key else ""] for code, (meaning, key) in DOUBTS.items()
+    )
+    return markdown(["Code", "What was found", "The key that settles it"], rows)
 
 
 def settings():
@@ -138,6 +146,7 @@ def current(text):
     makers = {
         "policy-columns": policy_columns,
         "bundled": bundled_tables,
+        "doubts": doubts,
         "settings": settings,
         "dictionary": dictionary,
     }

@@ -84,8 +84,7 @@ def test_the_mapping_example(project):
     project.write("policies.csv", blocks("own-book.md", "csv")[0])
     project.configure(policies=blocks("own-book.md", "toml")[0].split("\n", 2)[2])
     assert (
-        "valued 3" in project.value()
-        and project.sql("select annual_amount from portfolio").item() == 29_406
+        not project.doubts() and project.sql("select annual_amount from portfolio").item() == 29_406
     )
 
 

@@ -218,6 +218,4 @@ def test_a_widow_is_exposed(case):
 def test_a_coupon_at_the_end_of_august(case):
     project = case("month-end-coupon-lost")
     assert not project.doubts("2025-08-29")
-    assert project.sql("select sum(market_value) from assets").item() == approx(
-        1021362.94, abs=0.006
-    )
+    assert project.sql("select assets from funding").item() == approx(1021362.94, abs=0.006)
