@@ -95,7 +95,7 @@ class Benchmark:
         ):
             address = f'dask_scheduler = "{cluster.scheduler_address}"\n'
             config.write_text(address + self.pensions.read_text())
-            seconds = process(DEWITT, "value", config, "--date", DAY).seconds
+            seconds = process(DEWITT, "value", config, "--accept", "--date", DAY).seconds
         if not figures.equals(lake.read(POLICY_VALUES, DAY)):
             raise SystemExit("The cluster's figures differ.")
         show("1M pension on Dask", f"{seconds:.0f} s against {direct:.0f} s; the same figures")
@@ -213,7 +213,7 @@ class Benchmark:
     def widowed(self) -> None:
         basis = dewitt.basis(dewitt.mortality("iam2012_male", widowed="sult"), workloads.RATE)
         couples = workloads.book("mixed", 150_000).drop_nulls("sex_2")
-        speed = couples.height / seconds_of(partial(dewitt.value, couples, basis, DAY))
+        speed = couples.height / seconds_of(partial(dewitt.value, couples, basis, DAY, accept=True))
         work = "Couples with a table for the widowed"
         show(work, f"{speed:,.0f} policies/s", "20,000", speed >= 20_000)
 
@@ -322,7 +322,7 @@ class Benchmark:
         result = f"{timing.seconds:.2f} s, {ratio:.1f} × importing the libraries"
         show("100 policies, default analyses", result, "2 ×", ratio <= 2)
         show_steps(timing)
-        more = typical(lambda: process(DEWITT, "value", config, "--date", DAY)).seconds
+        more = typical(lambda: process(DEWITT, "value", config, "--accept", "--date", DAY)).seconds
         more -= timing.seconds
         show("A temporary Prefect server", f"{more:.1f} s more", "12.5 s", more <= 12.5)
         seconds = typical(lambda: process(DEWITT, "--help"), 5).seconds

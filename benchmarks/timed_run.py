@@ -23,6 +23,7 @@ def timing(title: str, parts: int | None = None) -> Iterator[Callable[[], None]]
 
 if __name__ == "__main__":
     progress.showing = timing
-    status = cli.main(["value", "--direct", *sys.argv[2:]])
+    # Invented books have doubts, and looking for them is part of the time.
+    status = cli.main(["value", "--direct", "--accept", *sys.argv[2:]])
     Path(sys.argv[1]).write_text(json.dumps(seconds))
     sys.exit(status)
