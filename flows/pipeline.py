@@ -18,7 +18,7 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import against_today
-from dewitt.transforms.portfolio.comparison.early_increases import early_increases
+from dewitt.transforms.portfolio.comparison.doubts import early_increases
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
