@@ -18,7 +18,7 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import against_today
-from dewitt.transforms.portfolio.comparison.doubts import early_increases
+from dewitt.transforms.portfolio.comparison.doubts import early_increases, lost_columns
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
@@ -167,6 +167,7 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     run.staged.write(CONTROLS, found.rows())
     record.findings.notices += found.notices
     if pair and pair.possible and pair.earlier.day < run.day:
+        record.findings.notices += lost_columns(pair.earlier, pair.later)
         record.findings.notices += early_increases(pair.earlier, pair.later)
 
 

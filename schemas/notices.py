@@ -77,6 +77,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "max_new_policies": ("Too many policies are new", "max_new_policies"),
     "allow_identical_book": ("The extracts have not changed for 35 days", "allow_identical_book"),
     "max_days_ahead": ("The valuation date is far in the future", "max_days_ahead"),
+    "lost_column": ("A column that policies had is empty in every row", None),
     "early_increase": ("An amount has had its next increase too soon", "columns"),
     "lost_comparison": ("Stored movements would be deleted, and cannot be made again", None),
     "no_deaths": ("No death falls in the period of a study", None),

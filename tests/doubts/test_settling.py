@@ -212,6 +212,11 @@ CHANGES = {
     "max_exits": ("controls.max_new_policies = 1", book(10), book(10, prefix="Q")),
     "max_new_policies": ("controls.max_exits = 1", book(10), book(10, prefix="Q")),
     "allow_identical_book": ("", ONE, ONE),
+    "lost_column": (
+        "",
+        f"{H},age_rating\n" + "".join(f"P{at},70,1000,1\n" for at in range(10)),
+        book(10),
+    ),
     "early_increase": ('analyses = ["movements"]', rising(1000), rising(1030)),
 }
 # These are not of one night's run, and have tests of their own.

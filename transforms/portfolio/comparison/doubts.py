@@ -1,4 +1,4 @@
-"""Extracts that show an increase before its date, so that it would be valued twice."""
+"""Doubts that only the policies of two dates together can raise."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -6,18 +6,48 @@ from datetime import timedelta
 import polars as pl
 
 from dewitt.schemas.notices import Notice, doubt
-from dewitt.schemas.policies import IS_INCREASING
+from dewitt.schemas.policies import IS_INCREASING, POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.benefits.amount_date import ROUNDING, increased
 from dewitt.transforms.benefits.increases import increases_made
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.validation.book import about
 
+from .controls import HANDFUL
+
 # A payroll is not run further ahead than this. A rise at another time is a late one, or a change.
 BOOKED_AHEAD = timedelta(92)
+# These describe one extract alone, or have a twin that can take their place.
+MAY_GO = ("previous_policy_id", "amount_date", "age", "age_2", "amount_at_leaving")
+
+
+def lost_columns(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
+    """Columns that policies had, and that none has now. The reserve may move too little to tell."""
+    is_given = {
+        column.name: pl.col(column.name).ne_missing(column.default)
+        for column in POLICY_COLUMNS
+        if column.name not in MAY_GO
+    }
+    before, now = earlier.scan(POLICIES), later.scan(POLICIES)
+    found = now.select(given.any() for given in is_given.values()).collect()
+    absent = [is_given[column.name] for column in found if not column.item()]
+    had = before.select(given.sum() for given in absent).collect()
+    for name in (column.name for column in had if column.item() > HANDFUL):
+        holders = before.filter(is_given[name]).select("policy_id")
+        bereft = now.join(holders, "policy_id", "semi", maintain_order="left").collect()
+        if bereft.height > HANDFUL:
+            yield from about(
+                bereft.lazy(),
+                doubt(
+                    "lost_column",
+                    f"Policies had a {name} on {earlier.day}, and none has one now.",
+                    advice="Check that the extract still has the column, under the same heading.",
+                ),
+            )
 
 
 def early_increases(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
+    """An extract that shows an increase before its date would have it valued twice."""
     basis, day = later.basis(), later.day
     made_then, made, made_soon = (
         increases_made(basis, pl.lit(when), day) for when in (earlier.day, day, day + BOOKED_AHEAD)
