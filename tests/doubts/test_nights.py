@@ -127,14 +127,15 @@ def test_a_month_of_ordinary_nights_never_stops(project):
 @pytest.mark.parametrize(
     ("spoil", "code"),
     [
-        (lambda book: book.head(370), "max_exits"),
+        (lambda book: book.head(365), "max_exits"),
         (lambda book: book.with_columns(pl.col("annual_amount") / 12), "max_reserve_change"),
     ],
 )
-def test_a_spoilt_extract_is_not_published(project, spoil, code):
+@pytest.mark.parametrize("days", [1, 91])
+def test_a_spoilt_extract_is_not_published(project, spoil, code, days):
     book = pensioners(400, np.random.default_rng(5)).drop("increases")
     project.write("policies.csv", book)
     assert not project.doubts(FIRST)
     project.write("policies.csv", spoil(book))
-    assert code in project.doubts(FIRST + timedelta(1))
+    assert code in project.doubts(FIRST + timedelta(days))
     assert project.sql("select count(*) from portfolio").item() == 1

@@ -65,7 +65,8 @@ def of_totals(
 ) -> Iterator[Control]:
     """The rows are of `portfolio`, with any `assets`."""
     since = previous["valuation_date"]
-    may_move = basis_changed or abs((current["valuation_date"] - since).days) > A_MONTH
+    is_long_ago = abs((current["valuation_date"] - since).days) > A_MONTH
+    may_move = (basis_changed or is_long_ago) and not _is_rescaled(previous, current)
     for column, what, key in (
         ("reserve", "The reserve", "max_reserve_change"),
         ("policies", "The number of policies", "max_policy_change"),
@@ -75,16 +76,22 @@ def of_totals(
         if was is None or now is None:
             continue
         change = (now - was) / abs(was) if was else None if now else 0.0
-        text = (
-            f"{what} went from {was:,.0f} on {since} to {now:,.0f}, "
-            f"more than the {limit * 100:g}% that `{key}` allows."
-        )
-        allowing = _rounded_up(abs(change)) if change and abs(change) < 1 else None
+        found = f"{what} went from {was:,.0f} on {since} to {now:,.0f}"
+        text = f"{found}, more than the {limit * 100:g}% that `{key}` allows."
+        allowing = _rounded_up(abs(change)) if change and abs(change) < 0.5 else None
         if column == "policies":
             notice = _breach(key, text, allowing)
+        elif may_move:
+            notice = note(f"{found}, which the time or a change of basis may explain.", key)
         else:
-            notice = note(text, key) if may_move else _breach(key, text, allowing, now - was)
+            notice = _breach(key, text, allowing, now - was)
         yield Control(key, change, limit, abs(now - was) > limit * abs(was), notice)
+
+
+def _is_rescaled(previous: Mapping[str, Any], current: Mapping[str, Any]) -> bool:
+    """Neither time nor a basis halves or doubles the mean pension, and a change of units does."""
+    was, now = (row["annual_amount"] / row["policies"] for row in (previous, current))
+    return bool(now < was / 2 or now > 2 * was)
 
 
 def of_extracts(controls: Controls, day: date, same_since: date | None) -> Control:
