@@ -36,7 +36,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "unused_refund": ("There is a `refund_amount`, and no policy has a refund", "defaults"),
     "unused_increases": ("There are rules of increase, and no policy names one", "defaults"),
     # A scheme's members.
-    "overdue": ("A member with no start date is past the retirement age", "may_be_overdue"),
+    "overdue": ("A member with no start date is 35 days past the retirement age", "may_be_overdue"),
     "no_revaluation": ("An amount at leaving has no revaluation", "defaults"),
     "death_in_service": ("A `death_benefit` in service does not say when it stops", "defaults"),
     "zero_pension": ("A member in service has service, and a pension of 0", None),

@@ -248,7 +248,11 @@ def with_keys(keys):
 
 def settled(settings, doubt):
     """With the doubt's line where it says to put it."""
-    line, section = tomllib.loads(doubt["setting"]), doubt["section"] or ""
+    line, section = (
+        tomllib.loads(doubt["setting"].replace('"?"', '"other"')),
+        doubt["section"] or "",
+    )
+    section = section.replace("the section that gives the unit", "[policies]")
     if section == "[[mortality]] entry 1":
         return settings | {"mortality": [settings["mortality"][0] | line]}
     path = re.findall(r"\w+", section.replace("the tranche ", "policies.tranches."))

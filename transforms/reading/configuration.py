@@ -32,6 +32,11 @@ def read_config(path: Path) -> Config:
         return Config.model_validate(tomllib.loads(_with_plain_spaces(text)), context="file")
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / for \\." if "\\" in text else ""
+        if re.match("Cannot (overwrite|mutate|declare|redefine)", str(error)):
+            hint = (
+                " That key is given higher up too. Keep one line for it, and put any new part "
+                "inside its { } or [ ]."
+            )
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply. Remove some.") from None

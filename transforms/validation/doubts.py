@@ -1,7 +1,7 @@
 """What is valid in each row, and may still not be what was meant."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -33,6 +33,8 @@ from .rows import adds_up_others
 
 # Hardly anyone has lived longer.
 OLDEST = 116
+# An extract may take this long to show a retirement.
+TIME_TO_RETIRE = timedelta(35)
 _AMOUNT, _START = pl.col("annual_amount"), pl.col("start_date")
 
 
@@ -82,6 +84,7 @@ def _amounts(book: Book) -> Iterator[Notice]:
                     "small_percentage",
                     f"{name} is as low as {smallest * 100:g}%.",
                     f'units.{name} = "fraction"    # if the file holds fractions such as 0.5',
+                    "the section that gives the unit",
                     place="policies.units",
                 )
 
@@ -223,8 +226,12 @@ def _members(book: Book) -> Iterator[Notice]:
             f"Policies that start by retirement_age: {by_age - serving - late:,} on that birthday, "
             f"and {late:,} overdue."
         )
+    long_overdue = overdue & (pl.col("retirement_birthday") < book.day - TIME_TO_RETIRE)
     yield from book.where(
-        overdue & ~is_dead("", book.day) & ~HAS_LEFT & ~book.states(lambda s: s.may_be_overdue),
+        long_overdue
+        & ~is_dead("", book.day)
+        & ~HAS_LEFT
+        & ~book.states(lambda s: s.may_be_overdue),
         doubt(
             "overdue",
             "A member is past the retirement_age and has no start_date, so is taken to retire on "
@@ -257,14 +264,14 @@ def unknown_reasons(rows: pl.LazyFrame) -> Iterator[Notice]:
     """Of policies, or of a list of exits."""
     unknown = rows.filter(~pl.col("exit_reason").is_in(EXIT_REASONS))
     codes = quotable_codes(unknown.select("exit_reason").collect().to_series())
-    translated = ", ".join(f'{in_toml(code)} = "other"' for code in codes)
+    translated = ", ".join(f'{in_toml(code)} = "?"' for code in codes)
     yield from about(
         unknown,
         doubt(
             "exit_reason",
             "An exit_reason is not known, and is taken to end the policy.",
             f"values.exit_reason = {{ {translated} }}" if codes else None,
-            advice=f"Translate each to one of {', '.join(EXIT_REASONS)}; or to "
+            advice=f"Replace each ? with one of {', '.join(EXIT_REASONS)}; or with "
             f"{' or '.join(NOT_EXITS)}, which end no policy.",
         ),
     )

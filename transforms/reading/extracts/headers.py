@@ -227,7 +227,8 @@ def _missing(path: Path, what: str, name: str, headers: Sequence[str]) -> InputE
     key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
     return InputError(
         f"{path}: there is no column {what}. The headers are {listed(filter(None, headers), 60)}. "
-        f'Name the right one under [policies]: columns = {{ {key} = "their header" }}.'
+        f'Name the right one under [policies]: columns = {{ {key} = "their header" }}. '
+        "Or give every row one value for it in `defaults`."
     )
 
 

@@ -29,10 +29,10 @@ from .cells import Style, codes_of, parse_column, quotable_codes, trimmed
 from .headers import PERIODS, unread_headings
 from .unread import columns_in_doubt
 
-_SECOND_LIFE = "spouse|partner|dependant|widow|survivor"
+_SECOND_LIFE = "spouse|partner|dependant|widow|survivor|(^|_)jt(_|$)|joint"
 # What a heading may be. The first that fits is offered.
 _LIKELY = {
-    "policy_id": r"^(member|membership|scheme|staff|pensioner|annuitant)?_?(no|number|ref|id)?$",
+    "policy_id": r"^(member|((membership|member|scheme|staff|pensioner|annuitant)_?)?(no|number|ref|id))$",
     "exit_reason": "reason",
     "exit_amount": "(transfer|exit).*(value|amount|paid)|cetv",
     "exit_date": "(transfer|exit).*date|date.*(transfer|exit)",
@@ -42,18 +42,19 @@ _LIKELY = {
     "survivor_share": f"(?=.*({_SECOND_LIFE})).*(share|percent|pct|fraction)",
     "survivor_amount": _SECOND_LIFE,
     "birth_date": "birth|born|dob",
-    "sex": "sex|gender",
-    "death_benefit": "death.*(benefit|sum|service)",
+    "sex": "sex|gender|^sx$",
+    "death_benefit": "death.*(benefit|sum|service)|sum.*death",
     "death_date": "death|died",
     "retirement_age": r"^nra$|(retirement|pension)_age",
     "leaving_date": "date.*(left|leaving)|(left|leaving).*date|^dol$",
     "start_date": "retire|commence|start|^nrd$",
     "end_age": "(end|cease)s?_(at_)?age",
     "guarantee_years": "guarantee",
-    "frequency": "freq",
+    "frequency": "freq|^mode$",
+    "escalation_rate": "cola|escalat",
     "salary": "salary|pensionable_pay|earnings",
     "service": "service",
-    "annual_amount": r"pension|annuity|amount|benefit|gmp|bridg|at_leaving",
+    "annual_amount": r"pension|annuity|amount|instal|benefit|gmp|bridg|at_leaving",
 }
 _TRANCHE = r"(?:pre|post)_?\d\d+|gmp|excess|bridg(?:e|ing)|avc"
 _COLUMNS = {column.name: column for column in POLICY_COLUMNS}
@@ -66,7 +67,10 @@ def likely_names(known: Collection[str], headings: Sequence[str]) -> dict[str, s
         heading: next((n for n, words in _LIKELY.items() if re.search(words, plain(heading))), "")
         for heading in headings
     }
-    if "leaving_date" in {*known, *likely.values()}:
+    names = {*known, *likely.values()}
+    if "exit_date" in names and names.isdisjoint(("birth_date", "age")):
+        return {h: "exit_amount" if n == "annual_amount" else n for h, n in likely.items()}
+    if "leaving_date" in names:
         return {h: "amount_at_leaving" if n == "annual_amount" else n for h, n in likely.items()}
     return likely
 
