@@ -60,11 +60,9 @@ def about(rows: pl.LazyFrame, notice: Notice) -> Iterator[Notice]:
     amount = pl.col("annual_amount") * COUNT if are_policies else pl.lit(None, pl.Float64)
     found = rows.select("file", "row", amount=amount).collect()
     places = found.select("file", "row").unique(maintain_order=True)
-    if count := places.height:
-        is_told = (
-            are_policies
-            and found.filter(pl.col("amount") != 0).n_unique(["file", "row"]) >= FEWEST_AT_STAKE
-        )
+    if places.height:
+        with_pensions = found.filter(pl.col("amount") != 0).n_unique(["file", "row"])
+        is_told = with_pensions >= FEWEST_AT_STAKE
         at_stake = round(float(found["amount"].to_numpy().sum()), 2) if is_told else None
         yield replace(notice, place=_in_words(places), at_stake=at_stake)
 

@@ -32,7 +32,7 @@ from .unread import columns_in_doubt
 _SECOND_LIFE = "spouse|partner|dependant|widow|survivor|(^|_)jt(_|$)|joint"
 # What a heading may be. The first that fits is offered.
 _LIKELY = {
-    "policy_id": r"^(member|((membership|member|scheme|staff|pensioner|annuitant)_?)?(no|number|ref|id))$",
+    "policy_id": r"^member$|^((member|scheme|staff|pensioner|annuitant)\w*_?)?(no|number|ref|id)$",
     "exit_reason": "reason",
     "exit_amount": "(transfer|exit).*(value|amount|paid)|cetv",
     "exit_date": "(transfer|exit).*date|date.*(transfer|exit)",
