@@ -47,7 +47,8 @@ def claims(policies: pl.DataFrame, bases: Collection[Basis], day: date) -> pl.Da
     return policies.select(
         _PERSON,
         end=pl.when(pays, is_matched(policies, "expenses", bases)).then(end),
-        survivor=(known | assumed).cast(pl.Int8),
+        # A known second life comes first, as a named basis may assume no spouse.
+        survivor=pl.when(known).then(2).when(assumed).then(1).otherwise(0),
         guarantee_end=guarantee_end.fill_null(0.0).clip(lower_bound=0),
         cash=_cash(policies, bases, day),
     )
