@@ -10,7 +10,7 @@ from dewitt.transforms.benefits.matching import first_match
     ("values", "codes", "entries"),
     [
         (["Married", "MARRIED", "married", "Single", None], ["Married"], [0, 0, 0, None, None]),
-        (["ill  health", "ILL_HEALTH", "illhealth"], ["Ill health"], [0, 0, None]),
+        (["ill  health", "ILL_HEALTH", "illhealth"], ["Ill health"], [0, 0, 0]),
         (["a", "A", "B"], ["A", "a", "b"], [1, 0, 2]),
         (["A+", "A-", "A"], ["A", ["a+", "x"]], [1, None, 0]),
         (["007", "7.0", "70"], [7, "70"], [0, 0, 1]),

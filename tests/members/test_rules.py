@@ -79,7 +79,7 @@ def test_only_known_reasons_end_a_policy(scheme):
 
     project.write("moves.csv", moves + "P1,TV out,2026-01-31,90000\n")
     line = project.doubts("2026-03-31")["exit_reason"]["setting"]
-    assert line == 'values.exit_reason = { "tv out" = "other" }'
+    assert line == 'values.exit_reason = { "tv out" = "?" }'
     scheme(members, listing + line).value("2026-03-31")
     assert project.reserve() == approx(10_133.51, abs=0.005)
 

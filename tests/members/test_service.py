@@ -239,7 +239,9 @@ def test_every_analysis_includes_the_choices(project):
     flows = project.sql("select sum(present_value), sum(cash) from latest_cash_flows").row(0)
     assert flows[0] == approx(reserve) and flows[1] > 0.05 * reserve
     capital = project.sql("select longevity_capital from latest_capital").item()
-    assert capital == approx(scenarios["mortality_down_20pct"] - reserve, rel=1e-6)
+    # The capital leaves out the few members whose reserve falls.
+    rise = scenarios["mortality_down_20pct"] - reserve
+    assert rise < capital < 1.0001 * rise
     funds = dict(project.sql("select method, margin from latest_fund_requirements").rows())
     assert funds["exact"] == approx(funds["normal"], rel=0.15)
     assert project.sql("select amount from movements where step = 'unexplained'").item() == approx(
@@ -252,8 +254,9 @@ def test_every_analysis_includes_the_choices(project):
 
 
 def test_a_year_in_service(project):
-    """The first two do just as was assumed. No tranche but the last is still earned."""
+    """The first two do just as was assumed. Only the new tranche is still earned."""
     tranches = 'tranches.old.columns = { annual_amount = "Pension", service = "Old" }\ntranches.new.columns.service = "New"'
+    tranches += "\ntranches.old.still_earned = false\ntranches.new.still_earned = true"
     basis = 'increases.pay.rate = 0.05\nactives = [{ when.status = "active", accrual = "1/50", growth = "pay" }]\n'
     basis += "commutation = [{ share = 0.25, factor = 12 }]"
     project.configure(basis, f"defaults.retirement_age = 65\n{tranches}", analyses=["movements"])

@@ -23,7 +23,7 @@ def test_deferred_pensions_match_the_reference(seed):
     early = Curve(tuple(EARLY), tuple(EARLY.values()))
     basis = replace(basis, curve=replace(basis.curve, before_start=early))
     policies = [p for p in pensions.random_book(seed, day, 40) if p["start_date"] > day]
-    valued = dewitt.value(books.as_frame(policies), basis, day)
+    valued = dewitt.value(books.as_frame(policies), basis, day, accept=True)
     for policy, ours in zip(policies, valued.to_dicts(), strict=True):
         epv, variance, (median,), expenses = reference_benefits.figures(policy, assumptions, [0.5])
         assert (ours["epv"], ours["expenses"]) == approx((epv, expenses), rel=1e-9), policy

@@ -27,9 +27,8 @@ base_year = 2012
 
 
 def test_a_named_basis_gives_what_a_run_of_its_own_would(project):
-    policies = [
-        p | {"life_id": str(n // 2)} for n, p in enumerate(pensions.random_book(2, DAY, 40))
-    ]
+    people = pensions.random_book(2, DAY, 20)
+    policies = [people[n // 2] | {"policy_id": f"P{n}", "life_id": str(n // 2)} for n in range(40)]
     project.write("policies.csv", books.as_frame(policies))
     main = pensions.as_toml(project) + "\npartition_size = 25"
     project.configure(main, 'segments = ["sex"]', analyses=["report"], rest=BUYOUT)

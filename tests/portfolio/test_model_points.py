@@ -8,7 +8,6 @@ from pytest import approx
 
 import dewitt
 from dewitt._frames import validated
-from dewitt.schemas.config import Capital
 from dewitt.transforms import sample
 from dewitt.transforms.portfolio.projection import model_points
 from dewitt.transforms.portfolio.projection.scenarios import with_multiplier
@@ -32,7 +31,10 @@ def test_they_keep_the_reserve(measured):
 
 
 def test_they_give_the_capital_to_one_per_cent(measured):
-    some, every = (rows.shocks(Capital())["rise"].to_numpy()[:80] for rows in measured)
+    some, every = (
+        rows.points["weight"].to_numpy() @ rows.rises(0.2, rows.described.basis)[0][:, :80]
+        for rows in measured
+    )
     assert np.abs(some - every).max() < 0.01 * every[0]
 
 

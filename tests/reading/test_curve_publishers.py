@@ -121,7 +121,7 @@ def test_refused(tmp_path, content, words):
 def test_a_short_curve_is_a_doubt(project):
     project.configure(interest='curve = "c.csv"')
     for content, words in (
-        ("Date,DGS10\n2025-12-31,4", "a curve of one point, at term 10"),
+        ("Date,DGS10\n2025-12-31,4", "has one point, at term 10"),
         ("term,rate\n1,0.03\n5,0.04", "stops at 5 years"),
         ("term,rate\n1,0.03\n20,0.04", None),
     ):

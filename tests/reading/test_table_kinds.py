@@ -69,7 +69,7 @@ def test_portuguese_headings(tmp_path):
     (path := tmp_path / "t.csv").write_text(
         "Idades;Probabilidades de Morte (Por Mil)\n78;47,5\n79;51,3\n80 ou mais;1000"
     )
-    with pytest.warns(UserWarning, match="open interval 80"):
+    with pytest.warns(UserWarning, match="rate of 1 at age 80"):
         assert dict(dewitt.table(path).rates.rows()) == {78: 0.0475, 79: 0.0513, 80: 1}
 
 

@@ -229,8 +229,8 @@ def test_a_table_that_stops_early_gets_a_notice_or_a_tail(tmp_path):
         return 1 - math.exp(-1 / (1 + math.exp(11 - 0.11 * age)))
 
     content = lines("age,qx", "{age},{q}", {age: kannisto(age) for age in range(60, 100)})
-    assert "stops at age 99" in table(tmp_path, content).err
-    assert "open interval 100" in table(tmp_path, content + "\n100 and older,1").err
+    assert "stops after age 99, and is carried on" in table(tmp_path, content).err
+    assert "stops after age 99" in table(tmp_path, content + "\n100 and older,1").err
     outcome = table(tmp_path, content + "\n100 and older,1", "--extend-to", 120)
     rates = dict(pl.read_csv(io.StringIO(outcome.out)).rows())
     assert not outcome.err and rates == approx(
