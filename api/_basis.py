@@ -1,6 +1,5 @@
 """Building a basis in Python."""
 
-import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -43,6 +42,7 @@ from dewitt.transforms.reading.basis import (
 )
 from dewitt.transforms.reading.configuration import explained
 from dewitt.transforms.reading.tables.tail import with_any_tail_needed
+from dewitt.transforms.temporary import temporary_folder
 
 from ._foreign import as_rates
 
@@ -69,8 +69,8 @@ def warn(notices: Iterable[Notice]) -> None:
 @contextmanager
 def _as_file(rates: pl.DataFrame, name: str) -> Iterator[Path]:
     """So that rates in memory are read and checked just as a file's are."""
-    with tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
-        rates.write_parquet(path := Path(folder) / name)
+    with temporary_folder() as folder:
+        rates.write_parquet(path := folder / name)
         try:
             yield path
         except InputError as error:

@@ -1,6 +1,5 @@
 """Comparing any two stored dates, or two bases. Nothing is published."""
 
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +23,7 @@ from dewitt.transforms.portfolio.accounts.bridge import bridge
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated, reconcile
 from dewitt.transforms.reading.basis import notices_of, read_basis
 from dewitt.transforms.reading.configuration import for_date, read_config
+from dewitt.transforms.temporary import temporary_folder
 from dewitt.transforms.validation.benefits import benefit_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
@@ -83,11 +83,11 @@ def between_bases(config: Path, day: date | None, first: str, last: str) -> pl.D
 @contextmanager
 def compared(earlier: Valuation, later: Valuation) -> Iterator[Valuation]:
     """A valuation that has only the movements between two, which are on one basis."""
-    with tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
+    with temporary_folder() as folder:
         asked = later.config.model_copy(update={"analyses": ["movements"]})
         later = replace(later, config=asked, whole=later.main.config)
-        target = replace(later, lake=Lake(Path(folder) / "lake"))
-        match(pair := Comparison(earlier, later, target, Scratch(Path(folder) / "scratch")))
+        target = replace(later, lake=Lake(folder / "lake"))
+        match(pair := Comparison(earlier, later, target, Scratch(folder / "scratch")))
         compare_on_one_basis(Runner(), pair)
         yield target
 
@@ -103,13 +103,13 @@ def _stored(
         )
     with (
         explaining(output),
-        tempfile.TemporaryDirectory(prefix="dewitt-") as folder,
+        temporary_folder() as folder,
     ):
         found = []
         for day, source in ((first, opening_basis), (last, None)):
             stored = with_detail(intact(output.lake, day))
             if source or name not in stored.config.basis_names:
-                stored = _applied(stored, source or config, name, Path(folder) / str(day))
+                stored = _applied(stored, source or config, name, folder / str(day))
             found.append(stored.on(name))
         yield found
 

@@ -1,7 +1,6 @@
 """A valuation from start to finish: the steps, in order."""
 
 import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,6 +18,7 @@ from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import against_today
 from dewitt.transforms.portfolio.comparison.doubts import early_increases, lost_columns
+from dewitt.transforms.temporary import temporary_folder
 
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
@@ -91,8 +91,8 @@ def withdraw(output: Output, day: date) -> list[Notice]:
 @contextmanager
 def checked_inputs(run: Run, runner: Runner, record: Record) -> Iterator[Run]:
     """Read and validate, in a folder that is then thrown away."""
-    with record.kept_on_failure(), tempfile.TemporaryDirectory(prefix="dewitt-") as folder:
-        _ingest(run := replace(run, elsewhere=Path(folder)), runner, record)
+    with record.kept_on_failure(), temporary_folder() as folder:
+        _ingest(run := replace(run, elsewhere=folder), runner, record)
         yield run
 
 

@@ -4,15 +4,16 @@ import atexit
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from dewitt.schemas.addresses import is_address, stand_in
+from dewitt.schemas.addresses import is_address
 from dewitt.schemas.errors import InputError, MissingInputError, StorageError, SupersededError
+from dewitt.transforms.temporary import stand_in
 
 # A stub is a small file that stands for an object, and holds this and its address.
 _STUB, _LONGEST_STUB = b"dewitt stub ", 2048
@@ -144,9 +145,9 @@ def fetched(path: Path) -> Path:
 
 @cache
 def _inputs(bucket: str) -> Path:
-    folder, place = stand_in(bucket)
-    atexit.register(folder.cleanup)
-    return Path(folder.name, place)
+    until_exit = ExitStack()
+    atexit.register(until_exit.close)
+    return until_exit.enter_context(stand_in(bucket))
 
 
 def located(folder: Path, name: str) -> Path:

@@ -5,11 +5,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from dewitt.schemas.errors import DewittError, is_interruption
 
 from .startup import quick_imports, reuse_memory
+from .stopping import INTERRUPTED, stoppable
 
 # A command is the function of its name in its module. It declares its arguments on a parser,
 # calls for them to be parsed, and then does its work.
@@ -82,7 +84,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with quick_imports():
             command = getattr(import_module(f"{__name__}.{module}"), name)
-        command(parser, lambda: parser.parse_args(words[1:]))
+        # Prefect's own runner stops a served flow, which takes longer.
+        with nullcontext() if name == "serve" else stoppable():
+            command(parser, lambda: parser.parse_args(words[1:]))
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -93,5 +97,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not is_interruption(error):
             raise
         print("Interrupted.", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     return 0

@@ -1,7 +1,5 @@
 """The commands that work on published results."""
 
-import os
-import signal
 from datetime import date
 from pathlib import Path
 
@@ -22,17 +20,7 @@ from .output import print_facts, print_rows
 
 
 def _queried(config: Path, query: str) -> pl.DataFrame:
-    """After Ctrl-C, DuckDB may wait for the query to end. It only reads, so we leave at once."""
-
-    def leave(*_: object) -> None:
-        os.write(2, b"Interrupted.\n")
-        os._exit(130)
-
-    usual = signal.signal(signal.SIGINT, leave)
-    try:
-        return with_output(config, lambda output: query_frame(output.lake, query))
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    return with_output(config, lambda output: query_frame(output.lake, query))
 
 
 def sql(parser: Parser, parse: Parse) -> None:

@@ -1,7 +1,6 @@
 """Taking a step's files to a worker that shares no disk, and bringing back what it wrote."""
 
 import secrets
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from dewitt.flows.steps.compare import Comparison
 from dewitt.transforms import storage
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.temporary import temporary_folder
 
 # A file up to this size goes with the task. A larger one goes through object storage, and is
 # fetched only by a worker that reads it.
@@ -49,8 +49,7 @@ class Courier:
 
 def unpacked(parcel: Parcel, number: int) -> Files:
     """Carry out a step in a folder of the worker's own."""
-    with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
-        root = Path(name)
+    with temporary_folder() as root:
         given = {path for path, _ in _unpack(parcel.files, root)}
         parcel.step(*(_moved(each, parcel.root, root) for each in parcel.arguments), number)
         written = set(root.rglob("*.parquet")) - given

@@ -4,7 +4,6 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from dewitt.flows.run.progress import showing
 from dewitt.schemas.errors import DewittError
+from dewitt.transforms.temporary import temporary_folder
 
 STARTUP_SECONDS = 300
 
@@ -36,11 +36,7 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[str]:
         return
     with ExitStack() as stack:
         kind = "lasting" if home else "temporary"
-        home = home or Path(
-            stack.enter_context(
-                tempfile.TemporaryDirectory(prefix="dewitt-", ignore_cleanup_errors=True)
-            )
-        )
+        home = home or stack.enter_context(temporary_folder())
         url = stack.enter_context(_started(home, _free_port(port), kind))
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         # What Prefect has still to send must go before the server does.

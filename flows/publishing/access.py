@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from dewitt.flows.run.context import Output
-from dewitt.schemas.addresses import is_address, stand_in
+from dewitt.schemas.addresses import is_address
 from dewitt.schemas.errors import DewittError, StorageError, SupersededError
 from dewitt.transforms.reading.configuration import read_config
+from dewitt.transforms.temporary import remove_abandoned, stand_in
 
 from .bucket import Checkout
 
@@ -22,6 +23,7 @@ TRIES = 10
 def with_output(
     config: Path, work: Callable[[Output], Returned], *, writes: bool = False
 ) -> Returned:
+    remove_abandoned()
     place = read_config(config).output
     return at_address(place, work, writes) if is_address(place) else work(Output.of(config))
 
@@ -30,10 +32,10 @@ def at_address(address: str, work: Callable[[Output], Returned], writes: bool) -
     """If another run commits first, the work is done again on what that one left."""
     seen = None
     for attempt in range(1, TRIES + 1):
-        (temporary, place), checkout = stand_in(address), None
+        checkout = None
         try:
-            with temporary as folder:
-                checkout = Checkout(address, Path(folder, place))
+            with stand_in(address) as folder:
+                checkout = Checkout(address, folder)
                 return _committed(checkout, work) if writes else work(checkout.output)
         except SupersededError:
             number = checkout and checkout.record.number

@@ -1,6 +1,5 @@
 """Recomputing a published date from the lake alone."""
 
-import tempfile
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -31,6 +30,7 @@ from dewitt.transforms.lake.corrections import corrections
 from dewitt.transforms.lake.files import Lake, format_of, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.temporary import temporary_folder
 
 from .compare import Comparison, compare, match
 from .compute import compute
@@ -79,8 +79,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
     day = day or max(lake.valued_dates(), default=None)
     _check_inputs(lake, day)
     stored, runner = with_detail(published(lake, day)), Runner()
-    with tempfile.TemporaryDirectory(prefix="dewitt-") as name:
-        folder = Path(name)
+    with temporary_folder() as folder:
         again = replace(stored, lake=Lake(folder / "lake"))
         for table in INGESTED:
             if lake.files(table, stored.day):

@@ -110,3 +110,28 @@ def test_ctrl_c_in_a_query(project, words):
         command, capture_output=True, text=True, timeout=60, cwd=project.folder
     )
     assert (outcome.returncode, outcome.stderr) == (130, "Interrupted.\n")
+
+
+# Runs a command, and sends it a signal once it has read the policies.
+SIGNALLED = """
+import os, sys, time
+from dewitt.flows import pipeline
+from dewitt.flows.cli import main
+
+pipeline.check_rejects = lambda *_: os.kill(os.getpid(), int(sys.argv[1])) or time.sleep(60)
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(("number", "status"), [(15, 130), (9, -9)])
+def test_no_policies_stay_in_the_temporary_folder(project, tmp_path, monkeypatch, number, status):
+    (folder := tmp_path / "temporary").mkdir()
+    (folder / "dewitt-of-the-user").mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    words = [sys.executable, "-c", SIGNALLED, str(number), "check", project.config]
+    assert subprocess.run(words).returncode == status
+    assert any(folder.rglob("*.parquet")) == (number == 9)
+    project.run("sql", "select 1")
+    assert [path.name for path in folder.iterdir()] == ["dewitt-of-the-user"]

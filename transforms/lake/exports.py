@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from dewitt.schemas.addresses import stand_in
 from dewitt.schemas.errors import DewittError, InputError
 from dewitt.transforms import storage
+from dewitt.transforms.temporary import stand_in
 
 from .files import write_parquet, write_whole
 
@@ -72,10 +72,9 @@ WRITERS: dict[str, Callable[[pl.DataFrame, Path], None]] = {
 def export(rows: pl.DataFrame, path: Path | str) -> None:
     """To a file, or to an address on object storage."""
     if isinstance(path, str):
-        temporary, place = stand_in(path)
-        with temporary as folder:
-            export(rows, Path(folder, place))
-            return storage.write(path, Path(folder, place))
+        with stand_in(path) as local:
+            export(rows, local)
+            return storage.write(path, local)
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         WRITERS[path.suffix.lower()](rows, path)
