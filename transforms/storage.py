@@ -17,47 +17,79 @@ from dewitt.transforms.temporary import stand_in
 
 # A stub is a small file that stands for an object, and holds this and its address.
 _STUB, _LONGEST_STUB = b"dewitt stub ", 2048
-# With none of these, the library would ask the network who this machine is.
-_CREDENTIALS = (
-    "AWS_ACCESS_KEY_ID",
-    "AWS_WEB_IDENTITY_TOKEN_FILE",
-    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
-    "AWS_CONTAINER_CREDENTIALS_FULL_URI",
-    "AWS_SKIP_SIGNATURE",
-)
+# By scheme, each set of variables that is enough to sign a request. With no whole set, the library
+# would ask the network who this machine is.
+_CREDENTIALS = {
+    "s3": (
+        ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"),
+        ("AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_ROLE_ARN"),
+        ("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",),
+        ("AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"),
+    ),
+    "gs": (
+        ("GOOGLE_APPLICATION_CREDENTIALS",),
+        ("GOOGLE_SERVICE_ACCOUNT",),
+        ("GOOGLE_SERVICE_ACCOUNT_KEY",),
+    ),
+    "az": (
+        ("AZURE_STORAGE_ACCOUNT_KEY",),
+        ("AZURE_STORAGE_SAS_TOKEN",),
+        ("AZURE_CLIENT_ID", "AZURE_TENANT_ID", "AZURE_CLIENT_SECRET"),
+        ("AZURE_CLIENT_ID", "AZURE_TENANT_ID", "AZURE_FEDERATED_TOKEN_FILE"),
+    ),
+}
+_OWN_IDENTITY = "DEWITT_MACHINE_IDENTITY"
+_NEEDING_NONE = {
+    "s3": {("AWS_SKIP_SIGNATURE", "true"), ("AWS_EC2_METADATA_DISABLED", "false")},
+    "gs": {("GOOGLE_SKIP_SIGNATURE", "true")},
+    "az": {("AZURE_SKIP_SIGNATURE", "true")},
+}
+# A server may be silent for this long, and a failed request is tried again for twice as long.
+PATIENCE = timedelta(seconds=30)
+# Nothing is heard while an object is sent or copied, which may go as slowly as this.
+_BYTES_IN_THAT_TIME = 2**22
 _FETCHING = Lock()
 _VERSIONS: dict[Path, str] = {}
 
 
+def _check_credentials(bucket: str, settings: dict[str, str]) -> None:
+    scheme = bucket.partition(":")[0]
+    choices = _CREDENTIALS[scheme]
+    is_signed = any(all(map(settings.get, names)) for names in choices)
+    needs_none = settings.items() & {*_NEEDING_NONE[scheme], (_OWN_IDENTITY, "true")}
+    if not (is_signed or needs_none):
+        raise InputError(
+            f"{bucket}: set {' and '.join(choices[0])}. To use this machine's own role instead, "
+            f"set {_OWN_IDENTITY} to true."
+        )
+
+
 @cache
-def _bucket(address: str, environment: tuple[tuple[str, str], ...]) -> Any:
+def _store(bucket: str, environment: tuple[tuple[str, str], ...], silence: timedelta) -> Any:
     try:
         from obstore.store import from_url
     except ImportError:
-        raise InputError(f"{address} needs the `storage` extra: pip install obstore") from None
-    settings = dict(environment)
-    is_named = (
-        settings.keys() & _CREDENTIALS or settings.get("AWS_EC2_METADATA_DISABLED") == "false"
-    )
-    if address.startswith("s3:") and not is_named:
-        raise InputError(
-            f"{address}: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. To use this machine's "
-            "own role instead, set AWS_EC2_METADATA_DISABLED to false."
-        )
-    plain = any(text.startswith("http://") for name, text in environment if "ENDPOINT" in name)
-    retries: Any = {"max_retries": 4, "retry_timeout": timedelta(minutes=3)}
-    return from_url(
-        address, client_options={"allow_http": plain, "timeout": "1h"}, retry_config=retries
-    )
+        raise InputError(f"{bucket} needs the `storage` extra: pip install obstore") from None
+    _check_credentials(bucket, dict(environment))
+    is_plain = any(text.startswith("http://") for name, text in environment if "ENDPOINT" in name)
+    options: Any = {"allow_http": is_plain, "timeout": "1h", "read_timeout": silence}
+    backoff = {"init_backoff": PATIENCE / 60, "max_backoff": PATIENCE / 2, "base": 3}
+    retries: Any = {"max_retries": 20, "retry_timeout": 2 * PATIENCE, "backoff": backoff}
+    return from_url(bucket, client_options=options, retry_config=retries)
 
 
 @contextmanager
-def _request(address: str) -> Iterator[tuple[Any, str]]:
-    """The bucket and the key. A missing object and a failed condition have their own errors."""
+def _request(address: str, size: int = 0) -> Iterator[tuple[Any, str]]:
+    """The bucket and the key, for sending so many bytes. A missing object and a failed condition
+    have their own errors."""
     scheme, _, bucket, key = (*address.split("/", 3), "")[:4]
-    store = _bucket(
-        f"{scheme}//{bucket}", tuple(s for s in os.environ.items() if s[0].startswith("AWS_"))
-    )
+    if key and {"", ".", ".."} & set(key.removesuffix("/").split("/")):
+        raise InputError(f"{address}: an address cannot have //, /./ or /../ in it. Correct it.")
+    prefixes = ("AWS_", "GOOGLE_", "AZURE_", _OWN_IDENTITY)
+    environment = tuple(item for item in os.environ.items() if item[0].startswith(prefixes))
+    # Powers of two keep the stores few.
+    silence = PATIENCE * 2 ** (size // _BYTES_IN_THAT_TIME).bit_length()
+    store = _store(f"{scheme}//{bucket}", environment, silence)
     from obstore import exceptions
 
     try:
@@ -65,11 +97,16 @@ def _request(address: str) -> Iterator[tuple[Any, str]]:
     except (exceptions.PreconditionError, exceptions.AlreadyExistsError):
         raise SupersededError(f"{address} was changed by another run. Run again.") from None
     except (exceptions.BaseError, OSError) as error:
+        reason = re.sub(r"(?s)<\?xml.*?<Code>(\w+).*|\n.*", r"\1", str(error))
+        if re.search("NoSuchBucket|ContainerNotFound", str(error)):
+            raise InputError(
+                f"{address}: there is no bucket {bucket}. Create it, or correct the address."
+            ) from None
         if isinstance(error, FileNotFoundError) or getattr(error, "errno", None):
             raise
-        reason = re.sub(r"(?s)<\?xml.*<Code>(\w+).*|\n.*", r"\1", str(error))
         raise StorageError(
-            f"{address}: a request failed. Check the AWS_ variables, and run again. ({reason})"
+            f"{address}: a request failed. Check the server and the credentials, and run again. "
+            f"({reason})"
         ) from None
 
 
@@ -85,10 +122,10 @@ def write(
     address: str, content: bytes | Path, replacing: dict[str, Any] | str = "overwrite"
 ) -> None:
     """`replacing` may be a version, or `create` if there must be no such object yet."""
-    with _request(address) as (store, key):
+    size = content.stat().st_size if isinstance(content, Path) else len(content)
+    with _request(address, size) as (store, key):
         # In parts, a killed upload would leave some that no listing shows.
-        large = isinstance(content, Path) and content.stat().st_size > 2**30
-        store.put(key, content, mode=replacing, use_multipart=large)
+        store.put(key, content, mode=replacing, use_multipart=size > 2**30)
 
 
 def download(address: str, path: Path) -> None:
@@ -104,6 +141,8 @@ def download(address: str, path: Path) -> None:
 def copy(address: str, target: str) -> None:
     """Within a bucket."""
     with _request(address) as (store, key):
+        size = store.head(key)["size"]
+    with _request(address, size) as (store, key):
         store.copy(key, target.split("/", 3)[3])
 
 
