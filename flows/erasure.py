@@ -34,6 +34,7 @@ from .publishing.publish import Changes, publish
 from .publishing.workspace import clear, locked
 from .run.context import Output, now, staged_in
 
+_ERASURE = "erasure"
 _IDS = ("policy_id", *LINKS)
 # A report's tables of single policies. In those of earlier releases, only the heading tells.
 _LISTS = re.compile(
@@ -55,8 +56,8 @@ class Person:
 def erase(output: Output, column: str, value: str) -> tuple[list[date], list[str]]:
     """The person with this `policy_id` or `life_id`. Returns the dates that were changed, and a
     warning of each thing that could not be traced."""
-    lake, work = output.lake, output.work / f"erasure-{secrets.token_hex(4)}"
-    with locked(output):
+    lake, work = output.lake, output.work / f"{_ERASURE}-{secrets.token_hex(4)}"
+    with locked(output) as finished:
         # It may hold replaced files, if a run was killed. The next run makes it again.
         shutil.rmtree(output.spare.root, ignore_errors=True)
         traces = _traces(output)
@@ -69,6 +70,8 @@ def erase(output: Output, column: str, value: str) -> tuple[list[date], list[str
             or traces["life_id"].is_in(person.lives).any()
             or any(cell in text for text in lists.values() for cell in cells)
         ):
+            if finished.startswith(_ERASURE):
+                return [], warnings
             unknown = f"Nothing in {output.root} can be traced to that {column}."
             if lake.dates(POLICIES) != lake.dates():
                 warnings.append(

@@ -1,13 +1,15 @@
 """What changes an output folder, from the configuration to the warehouse."""
 
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from dewitt.schemas.addresses import is_address
+from dewitt.schemas.addresses import as_given, is_address
 from dewitt.schemas.errors import DewittError, InputError
 from dewitt.schemas.notices import Notice
 from dewitt.transforms.lake.manifest import Manifest
@@ -18,7 +20,7 @@ from . import pipeline
 from .publishing import database
 from .publishing.access import at_address, with_output
 from .publishing.warehouse import write_marts
-from .publishing.workspace import locked
+from .publishing.workspace import OWNER_AND_GROUP, locked
 from .run.context import Output, Run, Runner
 from .run.record import Record, intact, on_stored_basis
 from .run.result import Result
@@ -118,30 +120,51 @@ def copy(config: Path, target: str) -> None:
     """To an empty folder or address, checking each file on the way."""
 
     def from_source(source: Output) -> None:
-        def into(output: Output) -> None:
-            if any(output.root.glob("[!.]*")):
-                raise InputError(
-                    f"{output.root} is not empty, and is left as it is. Choose another."
-                )
-            try:
-                for name in _COPIED:
-                    if (source.root / name).exists():
-                        shutil.copytree(source.root / name, output.root / name, copy_function=_copy)
-                Manifest.of(output.lake).check(in_full=output.lake.valued_dates())
-                rebuild(output)
-            except BaseException:
-                for name in _COPIED:
-                    shutil.rmtree(output.root / name, ignore_errors=True)
-                raise
-
+        inside = f"{as_given(source.root).rstrip('/')}/"
+        place = target if is_address(target) else Path(target).resolve()
+        if f"{place}/".startswith(inside) or Path(place).is_relative_to(source.root):
+            raise InputError(
+                f"{target} is within the output folder, where `dewitt erase` would not find the "
+                "copy. Choose another place."
+            )
         with locked(source):
             if is_address(target):
-                at_address(target, into, writes=True)
+                at_address(target, partial(_copy_into, source), writes=True)
             else:
-                into(Output(Path(target).resolve()))
+                _copy_into(source, Output(Path(place)))
 
     with_output(config, from_source)
 
 
+def _copy_into(source: Output, output: Output) -> None:
+    def empty() -> None:
+        for name in _COPIED:
+            shutil.rmtree(output.root / name, ignore_errors=True)
+        output.database.unlink(missing_ok=True)
+
+    # It stands until the copy is whole, so what lies beside it is ours to remove.
+    begun = output.copy_in_progress
+    if output.is_unfinished and Manifest.of(output.lake).files == Manifest.of(source.lake).files:
+        return
+    if begun.exists():
+        print("An earlier copy was cut short, and is made again.", file=sys.stderr)
+        empty()
+    if any(output.root.glob("[!.]*")):
+        raise InputError(f"{output.root} is not empty, and is left as it is. Choose another.")
+    output.root.mkdir(OWNER_AND_GROUP, parents=True, exist_ok=True)
+    begun.touch()
+    try:
+        for name in _COPIED:
+            if (source.root / name).exists():
+                shutil.copytree(source.root / name, output.root / name, copy_function=_copy)
+        Manifest.of(output.lake).check(in_full=output.lake.valued_dates())
+        rebuild(output)
+    except BaseException:
+        empty()
+        raise
+    finally:
+        begun.unlink()
+
+
 def _copy(source: str, target: str) -> None:
-    shutil.copyfile(fetched(Path(source)), target)
+    shutil.copy(fetched(Path(source)), target)

@@ -64,9 +64,12 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
 
 def withdraw(output: Output, day: date) -> list[Notice]:
     """Remove a date, and compare the next with the one before instead."""
-    lake, work = output.lake, output.work / f"withdrawal-{secrets.token_hex(4)}"
+    lake, name = output.lake, f"withdrawal-{day}"
+    work = output.work / f"{name}-{secrets.token_hex(4)}"
     notices: list[Notice] = []
-    with locked(output):
+    with locked(output) as finished:
+        if finished.startswith(name):
+            return notices
         if day not in lake.valued_dates():
             published_run(lake, day)
         check_lake(lake, day)

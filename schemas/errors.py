@@ -27,6 +27,10 @@ class StorageError(DewittError):
     """A request to object storage failed."""
 
 
+class UnfinishedError(StorageError):
+    """A change to a lake on object storage is committed, and some of its work is left."""
+
+
 class SupersededError(DewittError):
     """Another run has changed a lake on object storage since this one read it."""
 

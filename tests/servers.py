@@ -130,12 +130,19 @@ def running_s3():
 
 class Relay(http.server.ThreadingHTTPServer):
     """Passes requests on to a port, and lists them. `before` sees each, and may return `refuse`, or
-    `lose` to pass it on and lose the answer."""
+    `lose` to pass it on and lose the answer. Or it may give a status to answer with, and the
+    request is then kept in `held`."""
 
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), Relayed)
         self.target, self.requests, self.before = port, [], lambda *_: None
+        self.held = []
         threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def send(self, *request):
+        connection = http.client.HTTPConnection("127.0.0.1", self.target)
+        connection.request(*request)
+        return connection.getresponse()
 
     def handle_error(self, *_):
         """A client that is killed breaks its connection."""
@@ -145,10 +152,12 @@ class Relayed(http.server.BaseHTTPRequestHandler):
     def relay(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.requests.append((self.command, self.path))
-        if (fault := self.server.before(self.command, self.path)) != "refuse":
-            connection = http.client.HTTPConnection("127.0.0.1", self.server.target)
-            connection.request(self.command, self.path, body, dict(self.headers))
-            answer = connection.getresponse()
+        request = (self.command, self.path, body, dict(self.headers))
+        if isinstance(fault := self.server.before(self.command, self.path), int):
+            self.server.held.append(request)
+            return self.send_error(fault)
+        if fault != "refuse":
+            answer = self.server.send(*request)
             content = answer.read()
         if fault:
             return self.send_error(403)

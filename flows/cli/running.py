@@ -19,6 +19,7 @@ from dewitt.flows.run.summary import inputs_summary
 from dewitt.schemas.addresses import as_given, is_address
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.reading.configuration import read_config
+from dewitt.transforms.report.wording import counted
 
 from .arguments import (
     Parse,
@@ -181,10 +182,11 @@ def erase(parser: Parser, parse: Parse) -> None:
     column = "policy_id" if arguments.life_id is None else "life_id"
     work = partial(erasure.erase, column=column, value=getattr(arguments, column))
     dates, warnings = with_output(arguments.config, work, writes=True)
-    print(
-        f"Erased {'what could be traced to ' * bool(warnings)}the person from {len(dates):,} "
-        f"{'date' if len(dates) == 1 else 'dates'}. The totals stand."
-    )
+    whom = "what could be traced to the person" if warnings else "the person"
+    if dates:
+        print(f"Erased {whom} from {counted(len(dates), 'date')}. The totals stand.")
+    else:
+        print(f"Erased {whom}, of whom no date had rows left.")
     for warning in warnings:
         print(f"Warning: {warning}")
     if is_address(read_config(arguments.config).output):

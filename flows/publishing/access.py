@@ -1,6 +1,7 @@
 """Doing something with an output folder, whether that is on a disk or on object storage."""
 
 import random
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import TypeVar
 
 from dewitt.flows.run.context import Output
 from dewitt.schemas.addresses import is_address
-from dewitt.schemas.errors import DewittError, StorageError, SupersededError
+from dewitt.schemas.errors import DewittError, StorageError, SupersededError, UnfinishedError
 from dewitt.transforms.reading.configuration import read_config
 from dewitt.transforms.temporary import remove_abandoned, stand_in
 
@@ -36,7 +37,7 @@ def at_address(address: str, work: Callable[[Output], Returned], writes: bool) -
         try:
             with stand_in(address) as folder:
                 checkout = Checkout(address, folder)
-                return _committed(checkout, work) if writes else work(checkout.output)
+                return _committed(checkout, work) if writes else _read(checkout, work)
         except SupersededError:
             number = checkout and checkout.record.number
             if checkout:
@@ -49,6 +50,14 @@ def at_address(address: str, work: Callable[[Output], Returned], writes: bool) -
     raise AssertionError
 
 
+def _read(checkout: Checkout, work: Callable[[Output], Returned]) -> Returned:
+    if checkout.output.is_unfinished:
+        # A reader may have no right to write.
+        with suppress(UnfinishedError):
+            checkout.finish()
+    return work(replace(checkout.output, is_unfinished=False))
+
+
 def _committed(checkout: Checkout, work: Callable[[Output], Returned]) -> Returned:
     try:
         result = work(replace(checkout.output, exchange=checkout.own_folder))
@@ -56,8 +65,12 @@ def _committed(checkout: Checkout, work: Callable[[Output], Returned]) -> Return
         raise
     except Exception:
         # A failed run still has its row in `runs`, and its rejects.
-        with suppress(DewittError):
+        try:
             checkout.commit()
+        except UnfinishedError as error:
+            print(f"Warning: {error}", file=sys.stderr)
+        except DewittError:
+            pass
         raise
     checkout.commit()
     return result

@@ -14,6 +14,7 @@ fails if another run has committed since the copy was made.
 
 import json
 import secrets
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,11 +23,13 @@ from pathlib import Path
 from typing import Any
 
 from dewitt.flows.run.context import Output
-from dewitt.schemas.errors import DewittError, StorageError, SupersededError
+from dewitt.schemas.errors import DewittError, StorageError, SupersededError, UnfinishedError
 from dewitt.schemas.tables import FORMAT_VERSION, TABLES
 from dewitt.transforms import storage
 from dewitt.transforms.lake.manifest import checksum
 from dewitt.transforms.threads import in_threads
+
+from .workspace import FINISHED
 
 RECORD, ARCHIVE = "lake.json", "totals.zip"
 COMMITS_REMEMBERED = 50
@@ -51,13 +54,14 @@ class Record:
 
 class Checkout:
     def __init__(self, address: str, folder: Path) -> None:
-        self.address, self.output, self.commit_id = (
-            address.rstrip("/"),
-            Output(folder),
-            secrets.token_hex(8),
-        )
+        self.address, self.commit_id = address.rstrip("/"), secrets.token_hex(8)
         self.record, self._version = self._read_record()
         self._marked, self._archived = False, {}
+        self._others_marks = storage.names_in(f"{self.address}/pending")
+        # A command clears its mark last of all.
+        last = tuple(self.record.commits[-1:])
+        is_unfinished = any(mark.endswith(last) for mark in self._others_marks)
+        self.output = Output(folder, is_unfinished=is_unfinished)
         folder.mkdir(parents=True)
         for name in self.record.files:
             if not (folder / name).resolve().is_relative_to(folder.resolve()):
@@ -119,7 +123,8 @@ class Checkout:
             files[ARCHIVE] = (self.commit_id, self._archive(sorted(small)))
         new = [name for name, (commit, _) in files.items() if commit == self.commit_id]
         gone = [name for name in old.files if name in new or name not in files]
-        if not (new or gone):
+        # A new record also lets go of what killed commands have left.
+        if not (new or gone or self._others_marks):
             return
         folder = self.own_folder()
         list(
@@ -127,7 +132,7 @@ class Checkout:
                 lambda name: storage.write(f"{folder}/{name}", self.output.root / name), new, 4
             )
         )
-        left = self._unfinished(old)
+        left = old if self.output.is_unfinished else Record()
         public = {
             name
             for name in (*new, *gone, *left.to_copy)
@@ -141,20 +146,22 @@ class Checkout:
             to_delete=[*map(old.key, gone), *sorted({*public, *left.to_delete} - files.keys())],
         )
         self._write_record(record)
-        try:
-            self._tidy(record)
-            self._clear_pending(record)
-        except (StorageError, FileNotFoundError) as error:
-            if self._read_record()[0].number == record.number:
-                raise StorageError(
-                    "The results are published, but the database and reports may be the old ones. "
-                    f"Run `dewitt rebuild`. {error}"
-                ) from None
+        self.finish()
 
-    def _unfinished(self, old: Record) -> Record:
-        """The last record, if its run has not cleared its mark and so may have left work undone."""
-        marks = storage.names_in(f"{self.address}/pending")
-        return old if any(mark.endswith(tuple(old.commits[-1:])) for mark in marks) else Record()
+    def finish(self) -> None:
+        """Do what is left to do once the record is committed."""
+        try:
+            self._tidy(self.record)
+            self._clear_pending(self.record)
+        except (StorageError, FileNotFoundError) as error:
+            if self._read_record()[0].number == self.record.number:
+                raise UnfinishedError(
+                    "The results are published, but objects that should have gone remain, and the "
+                    f"database and reports may be the old ones. Run the command again. {error}"
+                ) from None
+        else:
+            if self.output.is_unfinished:
+                print(FINISHED, file=sys.stderr)
 
     def _archive(self, names: list[str]) -> int:
         with zipfile.ZipFile(self.output.root / ARCHIVE, "w") as archive:
@@ -191,7 +198,13 @@ class Checkout:
         storage.delete(self.address, [f"pending/{mark}"])
 
     def abandon(self) -> None:
-        """After another run's commit, so that nothing waits for a third to clear it."""
+        """Give the upload up, but only once the record has moved on. Until then, a write whose
+        answer was lost may still land, and name these objects."""
         with suppress(DewittError):
-            if self._marked and self.commit_id not in (record := self._read_record()[0]).commits:
-                self._clear(f"{self.record.number}-{self.commit_id}", record)
+            now = self._read_record()[0]
+            if (
+                self._marked
+                and now.number > self.record.number
+                and self.commit_id not in now.commits
+            ):
+                self._clear(f"{self.record.number}-{self.commit_id}", now)

@@ -23,15 +23,20 @@ from .disk import flush, move
 from .publish import finish, restore_lake
 
 LOCK_HOURS = 12
+OWNER_AND_GROUP = 0o770
+FINISHED = "An earlier command was cut short, and its work is now finished."
 # Failures of the machine, not of the input or of dewitt.
 _SYSTEM_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException)
 _READING_ERRORS = (OSError, duckdb.Error, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 @contextmanager
-def locked(output: Output) -> Iterator[None]:
-    """The system holds the lock, so it ends with the process however that ends."""
-    output.root.mkdir(parents=True, exist_ok=True)
+def locked(output: Output) -> Iterator[str]:
+    """The system holds the lock, so it ends with the process however that ends.
+
+    Yields the name of any commit that was cut short, and that this command finishes.
+    """
+    output.root.mkdir(OWNER_AND_GROUP, parents=True, exist_ok=True)
     lock = FileLock(output.root / ".lock")
     try:
         lock.acquire(timeout=0)
@@ -46,11 +51,24 @@ def locked(output: Output) -> Iterator[None]:
     try:
         with explaining(output):
             output.lake.check_format()
-            for work in sorted(output.work.glob("*")):
-                clear(output, work)
-            yield
+            yield _clear_earlier(output)
     finally:
         lock.release()
+
+
+def _clear_earlier(output: Output) -> str:
+    left = sorted(output.work.glob("*"))
+    for work in left:
+        clear(output, work)
+    if not (left or output.is_unfinished):
+        return ""
+    # It may hold the files that were replaced.
+    shutil.rmtree(output.spare.root, ignore_errors=True)
+    last = Manifest.of(output.lake).commit
+    if output.work / last in left:
+        print(FINISHED, file=sys.stderr)
+        return last
+    return last if output.is_unfinished else ""
 
 
 @contextmanager

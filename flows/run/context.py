@@ -40,16 +40,22 @@ def staged_in(work: Path) -> Lake:
 @dataclass(frozen=True)
 class Output:
     """The output folder, or a working copy of one on object storage. `exchange` then gives an
-    address through which files can pass to and from workers."""
+    address through which files can pass to and from workers, and `is_unfinished` says that
+    the last commit has yet to delete or copy some objects."""
 
     root: Path
     exchange: Callable[[], str] | None = None
+    is_unfinished: bool = False
 
     @classmethod
     def of(cls, config_path: Path) -> "Output":
         output = cls((config_path.parent / read_config(config_path).output).resolve())
         if output.root.is_file():
             raise InputError(f"{config_path}: output: {output.root} is a file. Name a folder.")
+        if output.copy_in_progress.exists():
+            raise InputError(
+                f"{output.root} is a copy that was cut short. Run `dewitt copy` again."
+            )
         output.lake.check_format()
         return output
 
@@ -70,6 +76,10 @@ class Output:
     def work(self) -> Path:
         """Holds a folder for the run in progress, and nothing once it has ended."""
         return self.root / ".work"
+
+    @property
+    def copy_in_progress(self) -> Path:
+        return self.root / ".copying"
 
     def report(self, day: date, document: Document = "report") -> Path:
         return self.root / "reports" / f"{day}{DOCUMENTS[document]}"

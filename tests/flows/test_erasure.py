@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 import pytest
-from conftest import KILLER, in_database, thorough
+from conftest import KILLER, Project, in_database, thorough
 from pytest import approx
 
 from dewitt.flows import erasure
@@ -90,7 +90,8 @@ def test_a_killed_erasure_is_whole_or_nothing_and_can_be_finished(book, when, le
         == -9
     )
     assert book.sql("select count(*) from policies").item() == left
-    book.run("erase", "--life-id", "ZEBRA")
+    outcome = book.run("erase", "--life-id", "ZEBRA")
+    assert outcome.status == 0 and ("now finished" in outcome.err) == (when == "after")
     assert list(traces(book)) == []
 
 
@@ -153,3 +154,21 @@ def test_an_erasure_in_doubt_changes_nothing(unlinked, rejects, person, refusal)
     with pytest.raises(InputError, match=refusal):
         erasure.erase(unlinked, *person)
     assert unlinked.lake.read(POLICY_MOVEMENTS, DAY).height == 2
+
+
+def test_no_copy_is_hidden_in_the_output_folder(project):
+    project.value()
+    for place in ("backup", "lake/more", ".work/../reports"):
+        assert "within the output folder" in project.run("copy", project.out / place).err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_killed_copy_is_not_used_and_is_made_again(project, tmp_path):
+    project.value()
+    words = ["copy", project.config, tmp_path / "copy"]
+    subprocess.run([sys.executable, "-c", KILLER, "operations:_copy", "after", "yes", *words])
+    copy = Project(tmp_path / "other")
+    copy.configure(f"output = '{tmp_path / 'copy'}'")
+    assert "a copy that was cut short" in copy.refusal()
+    assert "is made again" in project.run("copy", tmp_path / "copy").err
+    assert copy.reserve() == project.reserve()

@@ -4,10 +4,11 @@ import itertools
 import json
 import os
 import secrets
+import socket
 import subprocess
 import sys
 import tarfile
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -148,11 +149,120 @@ def test_a_fault_at_any_request_leaves_a_whole_lake(remote, relay, fault, reques
     assert not strays(remote) and remote.run("verify").status == 0
 
 
-def test_no_request_is_made_without_credentials(project, monkeypatch):
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
+def holding(project, text):
+    """The objects with some text in them."""
+    for name in storage.names_in(project.address):
+        content = storage.read(f"{project.address}/{name}")[0]
+        if name.endswith(".parquet"):
+            content = pl.read_parquet(content).write_csv().encode()
+        if text.encode() in content:
+            yield name
+
+
+def refusing_deletes(method, path):
+    return "refuse" if method == "DELETE" or "delete" in path else None
+
+
+@pytest.mark.parametrize(
+    "then", [("erase", "--policy-id", "ZEBRA"), ("rebuild",), ("sql", "select 1")], ids=str
+)
+def test_any_command_finishes_an_erasure(remote, relay, then):
+    remote.write("policies.csv", BOOK.replace("A2", "ZEBRA"))
+    remote.value()
+    relay.before = refusing_deletes
+    for _ in range(2):
+        outcome = remote.run("erase", "--policy-id", "ZEBRA")
+        assert outcome.status == 1 and "should have gone remain" in outcome.err
+    assert any(holding(remote, "ZEBRA"))
+    relay.before = lambda *_: None
+    outcome = remote.run(*then)
+    assert outcome.status == 0 and "now finished" in outcome.err
+    assert not any(holding(remote, "ZEBRA")) and not strays(remote)
+
+
+def test_a_withdrawal_and_a_copy_are_finished_by_a_second_try(remote, relay):
+    remote.value("2025-12-30")
+    remote.value()
+    for words in (["withdraw", "--date", "2025-12-31"], ["copy", f"{remote.address} 2"]):
+        relay.before = refusing_deletes
+        assert remote.run(*words).status == 1
+        relay.before = lambda *_: None
+        outcome = remote.run(*words)
+        assert outcome.status == 0 and "now finished" in outcome.err
+    assert dates(remote) == ["2025-12-30"] and not strays(remote)
+    assert "within the output" in remote.run("copy", f"{remote.address}/backup").err
+
+
+def test_a_commit_that_lands_late_keeps_its_files(remote, relay, monkeypatch):
+    remote.value("2025-12-30")
+    monkeypatch.setattr(storage, "PATIENCE", timedelta(seconds=2))
+    reads = itertools.count()
+
+    def delay(method, path):
+        if method == "PUT" and path.endswith("lake.json") and not checked:
+            return 409 if relay.held else 504
+        # The run reads the record to see whether its write landed, and again before it gives up.
+        if relay.held and path.endswith("lake.json") and next(reads) == 2:
+            assert relay.send(*relay.held[0]).status == 200
+            checked.append(not set(named()) - set(listed()))
+        return None
+
+    def named():
+        files = json.loads(relay.held[0][2])["files"]
+        return [f"data/{commit}/{name}" for name, (commit, _) in files.items()]
+
+    def listed():
+        return storage.names_in(remote.address)
+
+    relay.before, relay.held, checked = delay, [], []
+    remote.value()
+    assert checked == [True] and remote.run("verify").status == 0 and not strays(remote)
+
+
+def test_a_busy_server_is_waited_for(remote, relay):
+    answers = iter([503] * 5)
+    relay.before = lambda *_: next(answers, None)
+    remote.value()
+    assert dates(remote) == ["2025-12-31"]
+
+
+def test_a_silent_server_is_given_up(remote, monkeypatch):
+    monkeypatch.setattr(storage, "PATIENCE", timedelta(seconds=0.3))
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        assert "a request failed" in remote.refusal()
+
+
+@pytest.mark.parametrize(
+    ("address", "cause"),
+    [("s3://absent/lake", "no bucket absent"), ("s3://bucket/a//b", "have //")],
+)
+def test_a_wrong_address_is_explained(remote, address, cause):
+    remote.configure(f'output = "{address}"')
+    assert cause in remote.refusal()
+
+
+@pytest.mark.parametrize(
+    ("scheme", "given"),
+    [
+        ("s3", {}),
+        ("s3", {"AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": ""}),
+        ("s3", {"AWS_WEB_IDENTITY_TOKEN_FILE": "token"}),
+        ("s3", {"AWS_CONTAINER_CREDENTIALS_FULL_URI": "http://127.0.0.1:1"}),
+        ("s3", {"AWS_SKIP_SIGNATURE": "false"}),
+        ("gs", {}),
+        ("az", {"AZURE_CLIENT_ID": "client"}),
+    ],
+)
+def test_no_request_is_made_without_whole_credentials(project, monkeypatch, scheme, given):
+    # Should the guard fail, there is still nothing that could make a request.
+    monkeypatch.setattr("obstore.store.from_url", None)
+    for name in [name for name in os.environ if name.startswith(("AWS_", "GOOGLE_", "AZURE_"))]:
         monkeypatch.delenv(name)
-    project.configure('output = "s3://bucket/lake"')
-    assert "set AWS_ACCESS_KEY_ID" in project.refusal()
+    for name, text in given.items():
+        monkeypatch.setenv(name, text)
+    project.configure(f'output = "{scheme}://bucket/lake"')
+    assert "To use this machine's own role" in project.refusal()
 
 
 @pytest.mark.thorough
