@@ -20,7 +20,7 @@ from . import pipeline
 from .publishing import database
 from .publishing.access import at_address, with_output
 from .publishing.warehouse import write_marts
-from .publishing.workspace import OWNER_AND_GROUP, locked
+from .publishing.workspace import locked
 from .run.context import Output, Run, Runner
 from .run.record import Record, intact, on_stored_basis
 from .run.result import Result
@@ -151,7 +151,7 @@ def _copy_into(source: Output, output: Output) -> None:
         empty()
     if any(output.root.glob("[!.]*")):
         raise InputError(f"{output.root} is not empty, and is left as it is. Choose another.")
-    output.root.mkdir(OWNER_AND_GROUP, parents=True, exist_ok=True)
+    output.make()
     begun.touch()
     try:
         for name in _COPIED:

@@ -55,7 +55,7 @@ def _free_port(wanted: int) -> int:
 
 @contextmanager
 def _started(home: Path, port: int, kind: str) -> Iterator[str]:
-    home.mkdir(parents=True, exist_ok=True)
+    home.mkdir(0o700, parents=True, exist_ok=True)
     url, log = f"http://127.0.0.1:{port}/api", home / "server.log"
     # A proxy cannot reach this machine's loopback.
     for name in ("no_proxy", "NO_PROXY"):

@@ -37,7 +37,11 @@ def serve(config_path: Path, port: int) -> None:
             f'{config_path}: schedule.cron: not a cron expression. "0 2 * * *" is 02:00 each day.'
         ) from None
     # A server of our own keeps its records on a disk.
-    home = path.parent if is_address(read_config(path).output) else Output.of(path).root
+    home = path.parent
+    if not is_address(read_config(path).output):
+        output = Output.of(path)
+        output.make()
+        home = output.root
     with prefect_server(home / ".prefect", port) as url:
         # Each scheduled run is a process of its own, which finds the server through this.
         os.environ["PREFECT_API_URL"] = url

@@ -246,7 +246,7 @@ def install(output: Output, path: Path) -> None:
         move(path, output.database, remedy)
     # Without a signature, the next run builds the whole file.
     with suppress(OSError):
-        (output.root / ".signature").write_text(_signature(output))
+        write_whole(output.root / ".signature", _signature(output).encode())
 
 
 def rebuild(output: Output, changed: Sequence[date] | None = None) -> None:

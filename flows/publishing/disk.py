@@ -9,9 +9,11 @@ import os
 import shutil
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from dewitt.schemas.errors import DewittError
+from dewitt.transforms.lake.files import make_folder, replace_file
 
 # Seconds to wait, in turn, for another program to let go of a file.
 PAUSES = (0.1, 0.4, 1.5, 3.0, 5.0)
@@ -36,10 +38,10 @@ def flush(path: Path) -> None:
 
 def move(source: Path, target: Path, remedy: str) -> None:
     """Rename over any file at `target`. Windows refuses while a program has either open."""
-    target.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(target.parent)
     for pause in (*PAUSES, None):
         try:
-            source.replace(target)
+            replace_file(source, target)
             break
         except PermissionError:
             if pause is None:
@@ -73,6 +75,8 @@ def mirror(source: Path | str, target: Path | str) -> None:
 
 
 def _mirror(source: Path | str, target: Path | str) -> None:
+    with suppress(OSError):
+        shutil.copymode(source, target)
     with os.scandir(source) as wanted, os.scandir(target) as present:
         entries, extra = list(wanted), {entry.name: entry for entry in present}
     for entry in entries:

@@ -18,7 +18,7 @@ from dewitt.flows.run.record import published
 from dewitt.schemas.columns import Table
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake.files import write_whole
+from dewitt.transforms.lake.files import make_folder, write_whole
 from dewitt.transforms.lake.manifest import Manifest
 
 from . import database
@@ -33,7 +33,7 @@ _RETRY = "Close it and run again; nothing was published."
 def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date] = ()) -> None:
     """Apply what is staged in `work`, and drop the per-policy rows of some dates."""
     spare, staged = output.spare, staged_in(work)
-    output.lake.root.mkdir(exist_ok=True)
+    make_folder(output.lake.root)
     mirror(output.lake.root, spare.root)
     for day, tables in changes.items():
         for table in tables:

@@ -15,7 +15,7 @@ from dewitt.flows.run.context import Output, Run
 from dewitt.flows.run.record import Record
 from dewitt.schemas.errors import DamagedLakeError, DewittError, is_interruption
 from dewitt.schemas.results import RUNS
-from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.files import Lake, make_folder
 from dewitt.transforms.lake.manifest import Manifest, damaged
 
 from . import database
@@ -23,7 +23,6 @@ from .disk import flush, move
 from .publish import finish, restore_lake
 
 LOCK_HOURS = 12
-OWNER_AND_GROUP = 0o770
 FINISHED = "An earlier command was cut short, and its work is now finished."
 # Failures of the machine, not of the input or of dewitt.
 _SYSTEM_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException)
@@ -36,8 +35,9 @@ def locked(output: Output) -> Iterator[str]:
 
     Yields the name of any commit that was cut short, and that this command finishes.
     """
-    output.root.mkdir(OWNER_AND_GROUP, parents=True, exist_ok=True)
-    lock = FileLock(output.root / ".lock")
+    output.make()
+    make_folder(output.work)
+    lock = FileLock(output.root / ".lock", mode=output.root.stat().st_mode & 0o666)
     try:
         lock.acquire(timeout=0)
     except Timeout:

@@ -81,6 +81,10 @@ class Output:
     def copy_in_progress(self) -> Path:
         return self.root / ".copying"
 
+    def make(self) -> None:
+        """A new one is for its owner and their group alone."""
+        self.root.mkdir(0o770, parents=True, exist_ok=True)
+
     def report(self, day: date, document: Document = "report") -> Path:
         return self.root / "reports" / f"{day}{DOCUMENTS[document]}"
 

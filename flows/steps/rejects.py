@@ -9,7 +9,7 @@ from dewitt.schemas.notices import in_full
 from dewitt.schemas.policies import TRANCHE, row_id
 from dewitt.schemas.results import INPUT_TOTALS, LINKS, POLICIES, REJECTS
 from dewitt.transforms.lake.exports import write_csv
-from dewitt.transforms.lake.files import scan_files
+from dewitt.transforms.lake.files import make_folder, scan_files
 from dewitt.transforms.reading.extracts.fields import in_words
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.validation.rows import count_faults, duplicate_faults, total_faults
@@ -58,7 +58,8 @@ def reject(run: Run, record: Record, ledger: Ledger, faults: pl.DataFrame) -> No
 def write_rejects(run: Run, record: Record) -> None:
     """As CSV, which is there whether or not the run is published."""
     record.rejects_file = run.output.root / "rejects" / f"{run.day}_{run.id}.csv"
-    record.rejects_file.parent.mkdir(parents=True, exist_ok=True)
+    run.output.make()
+    make_folder(record.rejects_file.parent)
     write_csv(run.staged.read(REJECTS).drop("valuation_date"), record.rejects_file)
 
 

@@ -389,3 +389,20 @@ def test_a_newer_format_is_refused(rerun):
     (rerun.out / "lake/_format.json").write_text('{"version": 99}')
     for outcome in (rerun.refusal(), rerun.run("sql", "select 1").err, rerun.run("rebuild").err):
         assert "format version 99" in outcome and "Upgrade" in outcome
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs permissions")
+@pytest.mark.parametrize("closed", [".", "lake", "valuations.duckdb"])
+def test_permissions_are_kept(project, closed):
+    def open_to(mask, folder):
+        return [path for path in (folder, *folder.rglob("*")) if path.stat().st_mode & mask]
+
+    project.configure(policies="max_rejected = 0.5")
+    project.value("2025-12-30")
+    assert not open_to(0o007, project.out)
+    subprocess.run(["chmod", "-R", "go-rwx", project.out / closed], check=True)
+    project.write("policies.csv", BOOK + "short,row\n")
+    project.value()
+    for words in (["erase", "--policy-id", "A1"], ["report"], ["rebuild"]):
+        assert project.run(*words).status == 0
+        assert not open_to(0o077, project.out / closed)

@@ -5,6 +5,9 @@ import fnmatch
 import io
 import json
 import os
+import shutil
+import stat
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -58,13 +61,34 @@ def _defaults(table: Table, present: list[str]) -> list[pl.Expr]:
     return [pl.lit(column.default, column.dtype).alias(column.name) for column in absent]
 
 
+def make_folder(path: Path) -> None:
+    """It is no more open than the folder that holds it."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(stat.S_IMODE(path.parent.stat().st_mode), exist_ok=True)
+
+
+def replace_file(source: Path, target: Path) -> None:
+    """With the permissions of the file that it replaces. A new one is no more open than its
+    folder."""
+    # Some drives have no permissions, and only a group's members can give it a file.
+    with suppress(OSError):
+        if target.exists():
+            shutil.copymode(target, source)
+            if sys.platform != "win32":
+                os.chown(source, -1, target.stat().st_gid)
+        else:
+            source.chmod(source.stat().st_mode & target.parent.stat().st_mode)
+    source.replace(target)
+
+
 def write_whole(path: Path, content: bytes | memoryview) -> None:
     """Renaming leaves no half-written file, and never alters one that a hard link shares."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         if partial.write_bytes(content) != partial.stat().st_size:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        partial.replace(path)
+        replace_file(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -123,7 +147,7 @@ class Lake:
     def write(self, table: Table, day: date, rows: pl.DataFrame, name: str = part_name(0)) -> None:
         """The table's columns come first, with their types; any others follow."""
         path = self.folder(table, day) / f"{name}.parquet"
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
         dated = dated.with_columns(_defaults(table, dated.columns))
         typed = (pl.col(column).cast(dtype) for column, dtype in table.schema.items())
@@ -146,7 +170,7 @@ class Lake:
         return None
 
     def stamp(self) -> None:
-        self.root.mkdir(parents=True, exist_ok=True)
+        make_folder(self.root)
         if not (self.root / FORMAT_FILE).exists() or self.format() < FORMAT_VERSION:
             write_whole(self.root / FORMAT_FILE, f'{{"version": {FORMAT_VERSION}}}\n'.encode())
 
