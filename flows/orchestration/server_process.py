@@ -5,6 +5,12 @@ import gc
 import os
 import sys
 import threading
+from typing import Any
+
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.responses import PlainTextResponse
+
+_HOSTS = ("127.0.0.1", "localhost")
 
 
 def _end_with_parent() -> None:
@@ -26,6 +32,22 @@ async def _create_tables() -> None:
     await engine.dispose()
 
 
+def _for_this_machine(app: Any, port: int) -> Any:
+    """Any page in the user's browser can send to loopback. Such a request has that page's origin,
+    or else its host's name."""
+    own_origins = {f"http://{host}:{port}".encode() for host in _HOSTS}
+
+    async def guarded(scope: Any, receive: Any, send: Any) -> None:
+        origin = dict(scope.get("headers", ())).get(b"origin")
+        if origin is None or origin in own_origins:
+            await app(scope, receive, send)
+        else:
+            await refusal(scope, receive, send)
+
+    refusal = PlainTextResponse("This server answers only its own pages.", 403)
+    return TrustedHostMiddleware(guarded, _HOSTS)
+
+
 def main(port: int, temporary: bool) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     # Imports make many objects and no garbage.
@@ -35,7 +57,7 @@ def main(port: int, temporary: bool) -> None:
 
     if temporary:
         asyncio.run(_create_tables())
-    app = create_app(ephemeral=temporary)
+    app = _for_this_machine(create_app(ephemeral=temporary), port)
     gc.freeze()
     gc.enable()
     uvicorn.run(app, host="127.0.0.1", port=port, log_level="warning", timeout_keep_alive=300)

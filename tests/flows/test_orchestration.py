@@ -1,5 +1,6 @@
 """With a real Prefect server, and a real Dask cluster."""
 
+import http.client
 import http.server
 import json
 import os
@@ -12,6 +13,7 @@ import time
 import urllib.request
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -374,3 +376,14 @@ def test_a_server_that_does_not_answer(project, tmp_path):
         and "--direct" in outcome.stderr
         and "Traceback" not in outcome.stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [({}, 200), ({"Origin": "https://example.org"}, 403), ({"Host": "example.org"}, 400)],
+)
+def test_the_server_answers_no_other_page(served, headers, status):
+    connection = http.client.HTTPConnection("127.0.0.1", urlsplit(served.url).port)
+    connection.request("POST", "/api/flows/count", headers=headers)
+    answer = connection.getresponse()
+    assert answer.status == status and not answer.getheader("Access-Control-Allow-Origin")
