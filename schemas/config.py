@@ -317,7 +317,7 @@ class Config(BenefitSettings):
         }
         for name in own:
             # SQL ignores case, and polars takes some names for patterns.
-            if name.lower() in taken or name in ("", "*") or name.startswith("^"):
+            if name.lower() in taken or name in ("", "*") or re.search(r"^\^|\x00", name):
                 if name.lower() in POLICY_NAMES:
                     raise ValueError(f"write the column {name} as {name.lower()}")
                 raise ValueError(f'the column name "{name}" is taken; give it another in `columns`')

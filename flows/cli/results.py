@@ -1,5 +1,6 @@
 """The commands that work on published results."""
 
+import re
 from datetime import date
 from pathlib import Path
 
@@ -43,9 +44,8 @@ def export(parser: Parser, parse: Parse) -> None:
     arguments = parse()
     if Path(arguments.file).suffix.lower() not in exports.WRITERS:
         parser.error(f"FILE must end in one of {', '.join(exports.WRITERS)}")
-    query = (
-        f"select * from {arguments.query}" if arguments.query.isidentifier() else arguments.query
-    )
+    is_name = re.fullmatch(r"\w+(\.\w+)?", arguments.query)
+    query = f"select * from {arguments.query}" if is_name else arguments.query
     rows = _queried(arguments.config, query)
     exports.export(rows, arguments.file)
     print(f"Wrote {rows.height:,} rows to {arguments.file}")

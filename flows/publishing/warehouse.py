@@ -13,6 +13,7 @@ from dewitt.schemas.errors import DewittError, is_interruption
 from dewitt.schemas.policy_settings import hiding_password, without_password
 from dewitt.schemas.results import RUNS
 from dewitt.schemas.run_settings import Publish
+from dewitt.schemas.tables import FORMAT_VERSION
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
@@ -46,7 +47,17 @@ def _versions(lake: Lake) -> dict[date, str]:
     sums = {
         day: sum(crc for _, crc in files.get(str(day), {}).values()) for day in lake.dates(RUNS)
     }
-    return {day: f"{len(lake.files(RUNS, day))} runs, {total}" for day, total in sums.items()}
+    return {
+        day: f"format {FORMAT_VERSION}, {len(lake.files(RUNS, day))} runs, {total}"
+        for day, total in sums.items()
+    }
+
+
+def _not_ours(schema: str, what: str) -> DewittError:
+    return DewittError(
+        f'The schema "{schema}" has {what}, and is left as it is. Give this book a `schema` of its '
+        "own under [publish]."
+    )
 
 
 def _write(cursor: Any, lake: Lake, schema: str) -> int:
@@ -56,6 +67,8 @@ def _write(cursor: Any, lake: Lake, schema: str) -> int:
 
     def append(table: str, rows: pl.DataFrame) -> None:
         if rows.height:
+            # PostgreSQL has no NUL in its text.
+            rows = rows.with_columns(pl.col(pl.String).str.replace_all("\0", "\ufffd"))
             content = rows.to_arrow(compat_level=pl.CompatLevel.oldest())
             cursor.adbc_ingest(table, content, mode="append", db_schema_name=schema)
 
@@ -66,14 +79,25 @@ def _write(cursor: Any, lake: Lake, schema: str) -> int:
     # Even `if not exists` would need the right to make a schema.
     if not run(f"select 1 from pg_namespace where nspname = {literal(schema)}"):
         run(f"create schema {identifier(schema)}")
-    run(f"create table if not exists {loaded} (valuation_date date primary key, version text)")
     known = run(
-        "select table_name::text, column_name::text from information_schema.columns "
-        f"where table_schema = {literal(schema)}"
+        "select relname::text, attname::text from pg_attribute "
+        "join pg_class on pg_class.oid = attrelid "
+        "join pg_namespace on pg_namespace.oid = relnamespace "
+        f"where nspname = {literal(schema)} and attnum > 0 and not attisdropped"
     )
     columns = {
         mart.name: [name for table, name in known if table == mart.name] for mart in marts.MARTS
     }
+    is_marked = LOADED in dict(known)
+    for table, names in columns.items():
+        if names and not (is_marked and {"valuation_date", "name", "currency"} <= set(names)):
+            raise _not_ours(schema, f"a table {table} that dewitt did not make")
+    # A run's id is unique and is never deleted, so any one of them marks the schema as a lake's.
+    marks = run(f"select run_id from {identifier(schema)}.runs") if columns["runs"] else []
+    own = {path.stem for day in lake.dates(RUNS) for path in lake.files(RUNS, day)}
+    if marks and own.isdisjoint(run_id for (run_id,) in marks):
+        raise _not_ours(schema, "the results of another output folder")
+    run(f"create table if not exists {loaded} (valuation_date date primary key, version text)")
     ours, theirs = _versions(lake), dict(run(f"select valuation_date, version from {loaded}"))
     dates = sorted(
         d for d in ours | theirs if ours.get(d) != theirs.get(d) or not all(columns.values())
@@ -82,7 +106,7 @@ def _write(cursor: Any, lake: Lake, schema: str) -> int:
     with connect() as source:
         for table in marts.SOURCES:
             source.execute(f"create view {table.name} as {lake_rows(lake, table, dates)}")
-        for mart, rows in marts.mart_rows(source, lake, dates):
+        for mart, rows in marts.mart_rows(source, lake, dates, columns["reserves"]):
             for statement in marts.load_statements(
                 mart, schema, marts.types_of(source, rows), columns[mart.name], dates
             ):

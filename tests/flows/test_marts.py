@@ -1,5 +1,6 @@
 """The schema `bi`, in the database, in a real PostgreSQL and on a real dashboard."""
 
+import json
 import shutil
 import subprocess
 import urllib.request
@@ -15,6 +16,7 @@ from servers import free_port, running_postgresql, until_it_works
 from dewitt.transforms import sample
 from dewitt.transforms.reading.extracts.databases import connect_postgresql
 
+pytestmark = pytest.mark.xdist_group("marts")
 SUPERSET = ROOT / ".venv/superset/bin/python"
 SUMS = {
     "select sum(reserve), sqrt(sum(variance)), sum(policies) from bi.reserves": "select reserve, std_dev, policies from portfolio",
@@ -72,54 +74,59 @@ def test_every_measure_sums_to_the_released_tables(project):
     ]
 
 
-def test_a_warehouse_follows_runs_failures_and_withdrawals(project):
-    with running_postgresql() as address:
+@pytest.fixture(scope="module")
+def warehouse():
+    own = "create schema own; create table own.cash_flows as select current_date as valuation_date"
+    with running_postgresql(own) as address:
+        yield address
 
-        def in_warehouse(query):
-            with (
-                connect_postgresql(address.partition("://")[2], 10) as connection,
-                connection.cursor() as cursor,
-            ):
-                cursor.execute(query.replace("bi.", '"My marts".'))
-                return cursor.fetchall()
 
-        def configure(database, segments="[]"):
-            project.configure(
-                f'publish = {{ database = "{database}", schema = "My marts" }}',
-                f"segments = {segments}",
-            )
+def queried(address, query):
+    with (
+        connect_postgresql(address.partition("://")[2], 10) as connection,
+        connection.cursor() as cursor,
+    ):
+        cursor.execute(query)
+        return cursor.fetchall()
 
-        query = "select valuation_date, sum(reserve) from bi.reserves group by 1 order by 1"
-        configure(address)
-        project.value("2025-12-30")
-        configure(address.replace("s3cr%40et", "wr0ng"), '["product"]')
-        said = project.refusal()
-        assert (
-            "is published in the lake" in said and "dewitt publish" in said and "wr0ng" not in said
+
+def test_a_warehouse_follows_runs_failures_and_withdrawals(project, warehouse):
+    def in_warehouse(query):
+        return queried(warehouse, query.replace("bi.", '"My marts".'))
+
+    def configure(database, segments="[]"):
+        project.configure(
+            f'publish = {{ database = "{database}", schema = "My marts" }}',
+            f"segments = {segments}",
         )
-        assert in_warehouse(query) == in_database(project, query)[:1]
-        configure(address)
-        assert "Dates written: 1" in project.run("publish").out
-        assert in_warehouse("select product from bi.reserves order by 1") == [
-            ("gold",),
-            ("silver",),
-            (None,),
-        ]
-        assert project.run("withdraw", "--date", "2025-12-30").status == 0
-        project.write("policies.csv", "nonsense")
-        project.refusal()
-        assert (
-            dict(in_warehouse(query)) == approx(dict(in_database(project, query)))
-            and len(in_warehouse(query)) == 1
-        )
-        assert in_warehouse("select status from bi.runs order by run_id desc limit 1") == [
-            ("failed",)
-        ]
-        assert (
-            not project.sql("select configuration from runs")["configuration"]
-            .str.contains("s3cr|wr0ng")
-            .any()
-        )
+
+    query = "select valuation_date, sum(reserve) from bi.reserves group by 1 order by 1"
+    configure(warehouse)
+    project.value("2025-12-30")
+    configure(warehouse.replace("s3cr%40et", "wr0ng"), '["product"]')
+    said = project.refusal()
+    assert "is published in the lake" in said and "dewitt publish" in said and "wr0ng" not in said
+    assert in_warehouse(query) == in_database(project, query)[:1]
+    configure(warehouse)
+    assert "Dates written: 1" in project.run("publish").out
+    assert in_warehouse("select product from bi.reserves order by 1") == [
+        ("gold",),
+        ("silver",),
+        (None,),
+    ]
+    assert project.run("withdraw", "--date", "2025-12-30").status == 0
+    project.write("policies.csv", "nonsense")
+    project.refusal()
+    assert (
+        dict(in_warehouse(query)) == approx(dict(in_database(project, query)))
+        and len(in_warehouse(query)) == 1
+    )
+    assert in_warehouse("select status from bi.runs order by run_id desc limit 1") == [("failed",)]
+    assert (
+        not project.sql("select configuration from runs")["configuration"]
+        .str.contains("s3cr|wr0ng")
+        .any()
+    )
 
 
 @pytest.mark.thorough
@@ -202,3 +209,42 @@ def test_the_dashboard_in_a_browser(tmp_path):
             shows("valuation_date = '2026-01-01' and basis = 'main'")
     finally:
         server.kill()
+
+
+def test_a_warehouse_keeps_what_is_not_this_books(project, warehouse, tmp_path):
+    def publishing(book, schema):
+        book.configure(f'publish = {{ database = "{warehouse}", schema = "{schema}" }}')
+        return book
+
+    publishing(project, "first").value()
+    rows = queried(warehouse, "select * from first.reserves")
+    second = publishing(Project(tmp_path / "second"), "first")
+    assert "the results of another output folder" in second.refusal("2025-12-30")
+    assert queried(warehouse, "select * from first.reserves") == rows
+    assert "a table cash_flows that dewitt did not make" in publishing(second, "own").refusal()
+    assert queried(warehouse, "select count(*) from own.cash_flows") == [(1,)]
+    assert publishing(second, "second").run("publish").status == 0
+
+
+def test_any_segment_can_be_published(project, warehouse):
+    long = "é" * 40
+    for day, product in (("2025-12-30", "product"), ("2025-12-31", "Product")):
+        names = [product, "xmin", "basis", "segment_basis", "month", f"{long}1", f"{long}2"]
+        project.write(
+            "policies.csv",
+            f"policy_id,age,annual_amount,{','.join(names)}\n"
+            "A,70,1,gold,a\0b,2,3,4,5,6\nB,70,1,gold,c,2,3,4,5,6\n",
+        )
+        project.configure(
+            f'publish = {{ database = "{warehouse}", schema = "odd" }}',
+            f"segments = {json.dumps(names)}",
+            analyses=["cash_flows", "movements"],
+        )
+        project.value(day)
+    for words in (["erase", "--policy-id", "B"], ["rebuild"], ["publish"]):
+        assert project.run(*words).status == 0
+    query = "select distinct product, segment_xmin, segment_basis, segment_segment_basis, segment_month from bi.reserves order by 2"
+    expected = [("gold", "a\ufffdb", "2", "3", "4"), ("gold", "c", "2", "3", "4")]
+    assert in_database(project, query) == expected
+    assert queried(warehouse, query.replace("bi.", "odd.")) == expected
+    assert project.run("export", "bi.reserves", project.folder / "out.csv").status == 0

@@ -5,6 +5,8 @@ describes that. A date with no totals by combination has those of the whole book
 """
 
 import re
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -63,13 +65,24 @@ class Mart(NamedTuple):
 MARTS = [Mart(name, sql_text(f"marts/{name}")) for name in NAMES]
 # The tables of the lake that they rest on.
 SOURCES = list(dict.fromkeys(table for mart in MARTS for table in mart.tables))
+# PostgreSQL cuts a name at so many bytes, and has columns of its own in every table.
+LONGEST_NAME = 63
+_TAKEN = {
+    *SHARED,
+    *(name for mart in MARTS if "combination" in mart.query for name in mart.comments),
+    *("combination", "tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"),
+}
 
 
 def mart_rows(
-    connection: duckdb.DuckDBPyConnection, lake: Lake, dates: Sequence[date] | None
+    connection: duckdb.DuckDBPyConnection,
+    lake: Lake,
+    dates: Sequence[date] | None,
+    existing: Sequence[str],
 ) -> Iterator[tuple[Mart, str]]:
     """A query for each mart's rows on some dates, or on all. The connection must have the other
-    `SOURCES` than the `CROSSED`, which get temporary views here."""
+    `SOURCES` than the `CROSSED`, which get temporary views here. A segment keeps the spelling that
+    it has among the `existing` columns."""
     chosen = (
         "true" if dates is None else f"valuation_date::varchar in {[str(day) for day in dates]}"
     )
@@ -80,7 +93,7 @@ def mart_rows(
     names = (
         f"select distinct unnest(json_keys(combination)) from {CROSSED_RESERVES.name} order by 1"
     )
-    segments = [name for (name,) in connection.sql(names).fetchall()]
+    segments = _segments([name for (name,) in connection.sql(names).fetchall()], existing)
     # A date that has no results is named by its last run.
     books = (
         "select valuation_date, configuration ->> 'name' as name, "
@@ -91,7 +104,7 @@ def mart_rows(
     joined = f"join ({books}) using (valuation_date)"
     for mart in MARTS:
         own = list(map(identifier, mart.comments))
-        split = [_segment(name, mart) for name in segments if "combination" in mart.query]
+        split = segments if "combination" in mart.query else []
         columns = [name for name in SHARED if name != "basis" or mart.name != "runs"] + split + own
         yield (
             mart,
@@ -99,10 +112,27 @@ def mart_rows(
         )
 
 
-def _segment(name: str, mart: Mart) -> str:
-    taken = name.lower() in (*SHARED, *mart.comments, "combination")
-    pointer = "/" + name.replace("~", "~0").replace("/", "~1")
-    return f"combination ->> {literal(pointer)} as {identifier('segment_' * taken + name)}"
+def _segments(names: Sequence[str], existing: Sequence[str]) -> list[str]:
+    """A column for each. Names that differ only in case are one segment, as they are in SQL."""
+    spellings = {name.lower(): name for name in existing}
+    values = defaultdict[str, list[str]](list)
+    for name in names:
+        column = _column_of(name)
+        pointer = "/" + name.replace("~", "~0").replace("/", "~1")
+        values[spellings.setdefault(column.lower(), column)].append(
+            f"combination ->> {literal(pointer)}"
+        )
+    return [f"coalesce({', '.join(each)}) as {identifier(name)}" for name, each in values.items()]
+
+
+def _column_of(segment: str) -> str:
+    """The same in every mart and database, and never that of another segment."""
+    is_taken = re.sub("^(segment_)+", "", segment.lower()) in _TAKEN
+    name = f"segment_{segment}" if is_taken else segment
+    if len(name.encode()) <= LONGEST_NAME:
+        return name
+    mark = f"_{zlib.crc32(name.lower().encode()):08x}"
+    return name.encode()[: LONGEST_NAME - len(mark)].decode(errors="ignore") + mark
 
 
 def load_statements(
@@ -146,7 +176,7 @@ def load(connection: duckdb.DuckDBPyConnection, lake: Lake, dates: Sequence[date
     known = "select table_name, list(column_name) from duckdb_columns() "
     known += "where schema_name = ? group by 1"
     existing = dict(connection.execute(known, [SCHEMA]).fetchall())
-    for mart, rows in mart_rows(connection, lake, dates):
+    for mart, rows in mart_rows(connection, lake, dates, existing.get("reserves", [])):
         ready = load_statements(
             mart, SCHEMA, types_of(connection, rows), existing.get(mart.name, []), dates
         )

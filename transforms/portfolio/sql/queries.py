@@ -103,7 +103,11 @@ def fetch(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
 def segment_values(rows: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
     """Segments as text, under names that cannot clash with a working column."""
     columns = (
-        rows[named(name, rows.columns)].cast(pl.String).fill_null(EMPTY_SEGMENT)
+        rows[named(name, rows.columns)]
+        .cast(pl.String)
+        # SQL has no way to write a NUL.
+        .str.replace_all("\0", "\ufffd", literal=True)
+        .fill_null(EMPTY_SEGMENT)
         for name in segments
     )
     return pl.DataFrame({f"segment_{number}": column for number, column in enumerate(columns)})
