@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from pathlib import Path
 
 import polars as pl
 
@@ -35,6 +36,10 @@ from dewitt.transforms.storage import fetched
 
 from .basis import Rates, from_rows, to_rows
 from .files import Lake, format_of, part_name, scan_table
+
+# Every step asks for a basis. Its rates are kept by its name and the content of its files.
+_RATES: dict[tuple[str, tuple[bytes, ...]], Rates] = {}
+MOST_KEPT = 500
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,17 @@ class Valuation:
         return rows
 
     def _own(self, table: Table) -> pl.LazyFrame:
-        return self.lake.scan(table, self.day).filter(basis=self.name).drop("basis")
+        files = self._own_files(table)
+        rows = scan_table(table, files) if files else pl.LazyFrame(schema=table.schema)
+        return rows.filter(basis=self.name).drop("basis")
+
+    def _own_files(self, table: Table) -> list[Path]:
+        """A file whose name has no basis's number may have the rows of any."""
+        folder, number = (
+            self.lake.folder(table, self.day),
+            self.main.config.basis_names.index(self.name),
+        )
+        return sorted([*folder.glob(f"{number:03}-*.parquet"), *folder.glob("part-*.parquet")])
 
     def write(self, table: Table, rows: pl.DataFrame, number: int = 0) -> None:
         part = part_name(number)
@@ -112,12 +127,14 @@ class Valuation:
                 self.on(name).write(table, rows)
 
     def basis(self, name: str | None = None) -> Basis:
-        name = name or self.name
-        tables = BASIS_TABLES if name == MAIN else map(OF_NAMED_BASES.__getitem__, BASIS_TABLES)
-        content = tuple(
-            fetched(p).read_bytes() for table in tables for p in self.lake.files(table, self.day)
-        )
-        return basis_of(self.main.config, name, *_stored_rates(self.lake, self.day, name, content))
+        own = self.on(name) if name else self
+        tables = BASIS_TABLES if own.name == MAIN else [OF_NAMED_BASES[t] for t in BASIS_TABLES]
+        content = tuple(fetched(p).read_bytes() for table in tables for p in own._own_files(table))
+        if not (rates := _RATES.get(key := (own.name, content))):
+            if len(_RATES) >= MOST_KEPT:
+                _RATES.clear()
+            rates = _RATES[key] = from_rows({table: own.read(table) for table in BASIS_TABLES})
+        return basis_of(self.main.config, own.name, *rates)
 
     def format(self) -> int:
         """That in which it was stored."""
@@ -144,17 +161,6 @@ class Valuation:
 
     def bases(self) -> dict[str, Basis]:
         return {name: self.basis(name) for name in self.main.config.basis_names}
-
-
-@lru_cache(maxsize=16)
-def _stored_rates(lake: Lake, day: date, name: str, content: tuple[bytes, ...]) -> Rates:
-    """Every step asks for them. `content` tells a date's files from those that they replaced."""
-    if name == MAIN:
-        return from_rows({table: lake.read(table, day) for table in BASIS_TABLES})
-    named = {table: lake.read(OF_NAMED_BASES[table], day) for table in BASIS_TABLES}
-    return from_rows(
-        {table: rows.filter(basis=name).drop("basis") for table, rows in named.items()}
-    )
 
 
 @lru_cache(maxsize=2)

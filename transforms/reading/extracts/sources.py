@@ -63,21 +63,22 @@ def open_sources(
 
 def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) -> list[Source]:
     scores, header_rows = {}, {}
-    for name, sheet in sheets.items():
-        top = [list(map(cell_text, row)) for row in islice(sheet.rows(), TITLE_ROWS)]
+    chosen = [settings.sheet] if isinstance(settings.sheet, str) else settings.sheet or []
+    # Each of many sources may name a sheet of one workbook, so it looks at no other.
+    for name in chosen if chosen and sheets.keys() >= set(chosen) else sheets:
+        top = [list(map(cell_text, row)) for row in islice(sheets[name].rows(), TITLE_ROWS)]
         if any(top):
             known = [recognised(row, settings) for row in top]
             scores[name], at = max(known), known.index(max(known))
             header_rows[name] = (at, top[at])
-    if not scores:
+    if not (scores or chosen):
         raise InputError(f"{path}: the workbook is empty. Check the export.")
     likely = [name for name, score in scores.items() if score >= 2]
-    chosen = [settings.sheet] if isinstance(settings.sheet, str) else settings.sheet or []
     missing = [name for name in chosen if name not in scores]
     if missing or (len(likely) > 1 and not chosen):
         cause = f'no sheet "{missing[0]}" has rows' if missing else "several sheets hold policies"
         raise InputError(
-            f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or scores)}, "
+            f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or scores or sheets)}, "
             "or to a list of them."
         )
     best = chosen[0] if chosen else max(scores, key=lambda name: scores[name])
