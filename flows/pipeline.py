@@ -138,7 +138,7 @@ def _uncompared(pair: Comparison, lake: Lake) -> Iterator[Notice]:
     """Wherever the dates should be compared and cannot be."""
     earlier, later = pair.earlier.day, pair.later.day
     if pair.wanted and not pair.possible:
-        text = f"{later} is not compared with {earlier}: `keep_detail_days` dropped the policies."
+        text = f"{later} is not compared with {earlier}, as the policies of one have gone."
         if any(lake.files(table, later) for table in COMPARISONS):
             text += " The movements and experience stored for it are deleted by this."
             yield doubt("lost_comparison", text, place="keep_detail_days")

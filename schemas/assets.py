@@ -49,6 +49,11 @@ def _rules(day: date, indices: Collection[str], includes_growth: bool | None) ->
         "no spread gives this value to the bond's payments; give it the sign of the nominal",
     )
     yield (
+        "market_value",
+        ~IS_BOND | (value * nominal <= 0) | (value / nominal).is_between(1e-6, 1000),
+        "under a millionth of the nominal, or over a thousand times it; correct one",
+    )
+    yield (
         "coupon",
         pl.col("coupon").is_between(0, RATE_LIMIT, "left"),
         f"not from 0 to {RATE_LIMIT:.0%}; write 4% or 0.04, or set `units` under [assets]",

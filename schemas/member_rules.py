@@ -13,6 +13,7 @@ from .policies import DEATH, MEMBER_COLUMNS, POLICY_COLUMNS
 from .policy_rules import EARLIEST, IN_PERCENT, IN_THE_FUTURE, MAX_AMOUNT, has_happened
 from .settings import RATE_LIMIT
 
+MIN_COUNT = 1e-6
 MAX_COUNT = 1e9
 # Nobody has served longer, or begun younger.
 WORKING_LIFE, YOUNGEST_ENTRY = 60, 13
@@ -118,8 +119,8 @@ def _rules(day: date) -> Iterator[Rule]:
     )
     yield (
         "count",
-        pl.col("count").is_between(0, MAX_COUNT, "right"),
-        f"must be above 0 and at most {MAX_COUNT:,.0f}; correct it, {_OR_IGNORE}",
+        pl.col("count").is_between(MIN_COUNT, MAX_COUNT),
+        f"must be from {MIN_COUNT:f} to {MAX_COUNT:,.0f}; correct it, {_OR_IGNORE}",
     )
     yield (
         "exit_date",

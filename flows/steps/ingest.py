@@ -60,7 +60,8 @@ def ingest_policies(run: Run, record: Record) -> None:
     _count(run.staged, record, unused.height + listed_exits.height)
     if run.staged.partitions():
         mark_exits(run, record, listed_exits)
-        found.notices += limits.check_segments(run.config, run.staged.scan(POLICIES))
+        paths = len(run.staged.paths()) if run.config.markets else 0
+        found.notices += limits.check_segments(run.config, run.staged.scan(POLICIES), paths)
         share_among_policies(run.staged)
         found.notices += book_notices(
             Book(run.staged.scan(POLICIES), bases, ledger.sources, run.day)

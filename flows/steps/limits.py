@@ -14,6 +14,7 @@ from dewitt.schemas.own_columns import named
 MOST_ENTRIES = 1000
 MOST_EXTRACTS = 50_000
 MOST_COMBINATIONS, MOST_WITH_MARKETS = 30_000, 500
+MOST_PATH_VALUES = 5_000_000
 
 
 def _refuse_over(most: int, count: int, what: str, remedy: str) -> None:
@@ -33,7 +34,7 @@ def check_extracts(paths: list[Path]) -> None:
     _refuse_over(MOST_EXTRACTS, len(paths), "Files that match `files` under [policies]", remedy)
 
 
-def check_segments(config: Config, policies: pl.LazyFrame) -> Iterator[Notice]:
+def check_segments(config: Config, policies: pl.LazyFrame, paths: int) -> Iterator[Notice]:
     """Each combination of segment values has a cash flow for every month, and a value on every
     path. Yields a note if there are too many for the marts."""
     columns, what = (
@@ -51,6 +52,9 @@ def check_segments(config: Config, policies: pl.LazyFrame) -> Iterator[Notice]:
             what,
             "Move a column from `segments` to `keep`, or leave out cash_flows and any [markets].",
         )
+    if config.markets:
+        remedy = "Use fewer paths, or move a column from `segments` to `keep`."
+        _refuse_over(MOST_PATH_VALUES, count * paths, f"{what}, times the paths", remedy)
     if count > mart_tables.MOST_COMBINATIONS:
         yield note(
             f"{what}: {count:,} are too many for the schema bi, which has the whole book alone."

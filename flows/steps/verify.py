@@ -44,6 +44,8 @@ APPROXIMATE |= {"margin": 0.05, "longevity_capital": 0.05}
 
 def with_detail(stored: Valuation) -> Valuation:
     if not stored.partitions():
+        if stored.erased() >= stored.read(PORTFOLIO)["policies"].item():
+            raise InputError(f"{stored.day} has only its totals, as everyone in it was erased.")
         nearest = min(
             stored.lake.dates(POLICIES), key=lambda day: abs(day - stored.day), default=None
         )

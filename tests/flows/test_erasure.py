@@ -172,3 +172,20 @@ def test_a_killed_copy_is_not_used_and_is_made_again(project, tmp_path):
     assert "a copy that was cut short" in copy.refusal()
     assert "is made again" in project.run("copy", tmp_path / "copy").err
     assert copy.reserve() == project.reserve()
+
+
+def test_once_the_only_person_is_erased_that_is_given_as_the_cause(project):
+    project.write("policies.csv", HEADER + "A,,,1950-01-01,100,gold\n")
+    project.configure("bases.b.interest.rate = 0.03")
+    project.value("2025-12-30")
+    project.value()
+    project.run("erase", "--policy-id", "A")
+    period = ["--from", "2025-12-30", "--to", "2025-12-31"]
+    for words in (
+        ["verify"],
+        ["explain", "A"],
+        ["movements", *period],
+        ["accounts", *period],
+        ["bridge", "--from", "main", "--to", "b"],
+    ):
+        assert "everyone in it was erased" in project.run(*words).err, words

@@ -61,6 +61,15 @@ def _defaults(table: Table, present: list[str]) -> list[pl.Expr]:
     return [pl.lit(column.default, column.dtype).alias(column.name) for column in absent]
 
 
+def _check_finite(table: Table, rows: pl.DataFrame) -> None:
+    for column in rows.select(pl.col(pl.Float64)):
+        if not column.is_finite().all():
+            raise DewittError(
+                f"{table.name}.{column.name} has a figure that is not finite, so nothing was "
+                "published. Look for an absurd amount or rate in the inputs."
+            )
+
+
 def make_folder(path: Path) -> None:
     """It is no more open than the folder that holds it."""
     if not path.is_dir():
@@ -150,6 +159,7 @@ class Lake:
         make_folder(path.parent)
         dated = rows.with_columns(valuation_date=pl.repeat(day, pl.len(), dtype=pl.Date))
         dated = dated.with_columns(_defaults(table, dated.columns))
+        _check_finite(table, dated)
         typed = (pl.col(column).cast(dtype) for column, dtype in table.schema.items())
         others = [name for name in rows.columns if name not in table.schema]
         write_parquet(

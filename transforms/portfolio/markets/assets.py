@@ -19,14 +19,18 @@ from dewitt.transforms.assumptions.calendar import (
 from dewitt.transforms.assumptions.interest import discount
 from dewitt.transforms.assumptions.markets import Paths
 from dewitt.transforms.portfolio.projection.cash_flows import key_term_tents
+from dewitt.transforms.portfolio.sql.queries import sums_by
 
+# A bond may have over a thousand payments.
+ASSETS_AT_ONCE = 1000
+_POOLED_BY = ("index", "time")
 _TIME, _PAYMENT = pl.col("time"), pl.col("payment")
 _YEARS = ratio(_TIME, YEAR)
 
 
 @dataclass(frozen=True)
 class Assets:
-    """`payments` has each of the bonds' with its `asset`, `time`, `index` and `spread`."""
+    """`payments` has the bonds' by `index` and `time`, each discounted at its bond's spread."""
 
     values: pl.DataFrame
     payments: pl.DataFrame
@@ -35,38 +39,15 @@ class Assets:
     @classmethod
     def of(cls, assets: pl.DataFrame, basis: Basis, day: date) -> "Assets":
         """From validated assets, on the main basis."""
-        assets = assets.with_row_index("asset")
-        payments = _payments(assets.filter(IS_BOND, pl.col("nominal") != 0), day)
-        asset, years, worth = payments.select("asset", _YEARS, _on_curve(basis))
-        stated, spreads = assets["market_value"].to_numpy(), np.zeros(assets.height)
-        # Newton's method on the logarithm of the value, which is convex in the spread.
-        for _ in range(100):
-            present = worth * (-years * spreads[asset]).exp()
-            value, timed = (
-                np.bincount(asset, each, len(stated)) for each in (present, present * years)
-            )
-            solved = ~np.isnan(stated) & (timed != 0)
-            step = np.log(value[solved] / stated[solved]) * value[solved] / timed[solved]
-            if not (np.abs(step) > 1e-13).any():
-                break
-            spreads[solved] += step
-        values = assets.select(
-            "asset_id",
-            "kind",
-            value=pl.col("market_value").fill_null(pl.Series(value, dtype=pl.Float64)),
-            spread=pl.when(IS_BOND).then(pl.Series(spreads)),
-            duration=pl.when(pl.col("kind") != "growth").then(
-                (pl.Series(timed) / pl.Series(value)).fill_nan(0.0)
-            ),
-        )
-        return cls(values, payments.with_columns(spread=pl.Series(spreads[asset])), basis)
+        parts = list(assets.iter_slices(ASSETS_AT_ONCE)) or [assets]
+        values, payments = zip(*(_valued(part, basis, day) for part in parts), strict=True)
+        return cls(pl.concat(values), sums_by(pl.concat(payments), _POOLED_BY), basis)
 
     def _held(self, kind: str) -> float:
         return float(self.values.filter(kind=kind)["value"].to_numpy().sum())
 
     def _present_values(self, basis: Basis) -> Floats:
-        present = _on_curve(basis) * (-_YEARS * pl.col("spread")).exp()
-        return self.payments.select(present).to_series().to_numpy()
+        return self.payments.select(_on_curve(basis)).to_series().to_numpy()
 
     def in_scenario(self, stressed: Basis, growth_shift: float) -> float:
         bonds = float(self._present_values(stressed).sum())
@@ -97,6 +78,36 @@ class Assets:
             self._present_values(self.basis) * years.to_numpy() * (factor ** (1 / years)).to_numpy()
         )
         return np.asarray(-1e-4 * np.einsum("f,fk->k", slopes, key_term_tents(years.to_numpy())))
+
+
+def _valued(assets: pl.DataFrame, basis: Basis, day: date) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `values` and `payments` of some assets."""
+    assets = assets.with_row_index("asset")
+    payments = _payments(assets.filter(IS_BOND, pl.col("nominal") != 0), day)
+    asset, years, worth = payments.select("asset", _YEARS, _on_curve(basis))
+    stated, spreads = assets["market_value"].to_numpy(), np.zeros(assets.height)
+    # Newton's method on the logarithm of the value, which is convex in the spread.
+    for _ in range(100):
+        present = worth * (-years * spreads[asset]).exp()
+        value, timed = (
+            np.bincount(asset, each, len(stated)) for each in (present, present * years)
+        )
+        solved = ~np.isnan(stated) & (timed != 0)
+        step = np.log(value[solved] / stated[solved]) * value[solved] / timed[solved]
+        if not (np.abs(step) > 1e-13).any():
+            break
+        spreads[solved] += step
+    values = assets.select(
+        "asset_id",
+        "kind",
+        value=pl.col("market_value").fill_null(pl.Series(value, dtype=pl.Float64)),
+        spread=pl.when(IS_BOND).then(pl.Series(spreads)),
+        duration=pl.when(pl.col("kind") != "growth").then(
+            (pl.Series(timed) / pl.Series(value)).fill_nan(0.0)
+        ),
+    )
+    at_spread = payments.select(*_POOLED_BY, _PAYMENT * (-years * spreads[asset]).exp())
+    return values, sums_by(at_spread, _POOLED_BY)
 
 
 def _payments(bonds: pl.DataFrame, day: date) -> pl.DataFrame:
