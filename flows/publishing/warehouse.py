@@ -89,9 +89,9 @@ def _write(cursor: Any, lake: Lake, schema: str) -> int:
         mart.name: [name for table, name in known if table == mart.name] for mart in marts.MARTS
     }
     is_marked = LOADED in dict(known)
-    for table, names in columns.items():
+    for name, names in columns.items():
         if names and not (is_marked and {"valuation_date", "name", "currency"} <= set(names)):
-            raise _not_ours(schema, f"a table {table} that dewitt did not make")
+            raise _not_ours(schema, f"a table {name} that dewitt did not make")
     # A run's id is unique and is never deleted, so any one of them marks the schema as a lake's.
     marks = run(f"select run_id from {identifier(schema)}.runs") if columns["runs"] else []
     own = {path.stem for day in lake.dates(RUNS) for path in lake.files(RUNS, day)}

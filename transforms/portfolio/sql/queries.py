@@ -206,9 +206,9 @@ def numbered(keys: pl.DataFrame, height: int) -> tuple[pl.DataFrame, pl.Series]:
         return keys, pl.zeros(height, pl.UInt32, eager=True)
     groups = keys.unique(maintain_order=True)
     found = keys.join(
-        groups.with_row_index(), keys.columns, nulls_equal=True, maintain_order="left"
+        groups.with_row_index("#"), keys.columns, nulls_equal=True, maintain_order="left"
     )
-    return groups, found["index"]
+    return groups, found["#"].alias("index")
 
 
 def sums_by(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

@@ -78,8 +78,8 @@ def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) ->
     if missing or (len(likely) > 1 and not chosen):
         cause = f'no sheet "{missing[0]}" has rows' if missing else "several sheets hold policies"
         raise InputError(
-            f"{path}: {cause}. Set `sheet` under [policies] to one of {listed(likely or scores or sheets)}, "
-            "or to a list of them."
+            f"{path}: {cause}. Set `sheet` under [policies] to one of "
+            f"{listed(likely or scores or sheets)}, or to a list of them."
         )
     best = chosen[0] if chosen else max(scores, key=lambda name: scores[name])
     if len(chosen) > 1 or settings.has_members:
