@@ -263,7 +263,7 @@ def run_off(years: pl.DataFrame, reserve: str, title: str) -> Spec:
 def by_age(rows: pl.DataFrame, columns: Sequence[str], title: str) -> Spec:
     """Bars side by side for each `age`."""
     colours = dict(zip(columns, (NAVY, TEAL), strict=False))
-    ages = _names("age", "Age, in bands of five years")
+    ages = _names("age", "Age")
     ages["axis"]["labelOverlap"] = True
     return {
         "data": data_of(rows.unpivot(list(colours), index="age")),

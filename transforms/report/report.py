@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import polars as pl
+
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.basis_settings import Document
-from dewitt.schemas.market_tables import FUNDING
+from dewitt.schemas.market_tables import ASSET_VALUES, FUNDING
+from dewitt.schemas.policies import INSURED_SHARE
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.transforms.lake.valuation import Valuation
 
 from .exhibits import Figure, short
+from .privacy import FEWEST_PEOPLE, in_force, people
 from .wording import WORDS, Words, dated
-
-# In a board's report, a smaller group has no row or bar of its own.
-FEWEST_PEOPLE = 5
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Report:
     @cached_property
     def funding(self) -> dict[str, Any] | None:
         """On the main basis, if there are assets."""
+        if self.hides_insured and self.valuation.read(ASSET_VALUES).is_empty():
+            return None
         return next(self.valuation.read(FUNDING).filter(basis=MAIN).iter_rows(named=True), None)
 
     @cached_property
@@ -53,7 +56,28 @@ class Report:
 
     @property
     def fewest_people(self) -> int:
-        return FEWEST_PEOPLE * (self.document == "board_report")
+        return FEWEST_PEOPLE if self.is_for_board else 0
+
+    @property
+    def is_for_board(self) -> bool:
+        return self.document == "board_report"
+
+    @cached_property
+    def policies(self) -> pl.DataFrame:
+        return in_force(self.valuation)
+
+    def hides(self, group: pl.Expr) -> bool:
+        """Whether a figure of some policies must be left out, as a few people hold them. Where the
+        policies have been dropped, that cannot be known."""
+        if not self.is_for_board:
+            return False
+        return self.policies.is_empty() or 0 < people(self.policies.filter(group)) < FEWEST_PEOPLE
+
+    @cached_property
+    def hides_insured(self) -> bool:
+        if not self.valuation.read(FUNDING)["insured"].sum():
+            return False
+        return self.hides(INSURED_SHARE > 0) or self.hides(INSURED_SHARE < 1)
 
     def money(self, amount: float | None, *, signed: bool = False) -> Figure:
         # A book of unit annuities would otherwise be all zeros and ones.

@@ -21,7 +21,8 @@ def funding(report: Report) -> Section | None:
     kinds = valuation.read(ASSET_VALUES).group_by("kind").agg(pl.sum("value")).sort("kind")
     held: list[tuple[str, float]] = [(_KINDS[kind], value) for kind, value in kinds.rows()]
     held += [("Insured benefits", position["insured"])] * bool(position["insured"])
-    rows: list[Row] = [[name, report.money(value)] for name, value in held]
+    shown = [] if report.hides_insured else held
+    rows: list[Row] = [[name, report.money(value)] for name, value in shown]
     rows += [
         Total(["Assets", report.money(position["assets"])]),
         [reserve.capitalize(), report.money(report.reserve)],

@@ -8,6 +8,7 @@ from dewitt.schemas.basis import MAIN, Basis, Curve
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.report.assumptions import Assumption, assumptions, models
 from dewitt.transforms.report.exhibits import Figure, Row, Section, Table, percent
+from dewitt.transforms.report.privacy import without_personal_entries
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted
 
@@ -19,7 +20,10 @@ _LOADINGS = {
 
 
 def basis(report: Report) -> Section:
-    bases, words = report.valuation.bases(), report.words
+    whole = bases = report.valuation.bases()
+    if report.is_for_board:
+        bases = {n: without_personal_entries(each, report.policies) for n, each in whole.items()}
+    words = report.words
     main = list(assumptions(bases[MAIN], words))
     tables = [Table("The main basis", _HEADINGS, [*main, _loadings(report)])]
     for name in report.valuation.config.bases:
@@ -37,6 +41,8 @@ def basis(report: Report) -> Section:
         if curve.terms[1:] and not curve.is_of_segments
     ]
     lead = "These assumptions, with the data and the tables that they name, give every figure."
+    if any(bases[name] is not whole[name] for name in bases):
+        lead += " Those that are about a few people are in the full report alone."
     return Section("basis", "The basis", lead, tables)
 
 
@@ -60,7 +66,8 @@ def _loadings(report: Report) -> Assumption:
         own = both.filter(pl.col("own") != usual).collect().to_series().sort()
         if len(own):
             span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (own[0], own[-1])))
-            span = f" ({span})" * (len(own) >= report.fewest_people)
+            # Each end of the span is one person's.
+            span = "" if report.is_for_board else f" ({span})"
             said.append(f"For {counted(len(own), 'life', 'lives')}, the data gives {what}{span}.")
     return "Loadings", " ".join(said) or "No life has a loading of its own."
 

@@ -6,13 +6,16 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import CASH_FLOWS, INTEREST_RISK, KEY_RATES
 from dewitt.schemas.market_tables import HEDGING
+from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
+from dewitt.transforms.report.privacy import FEWEST_PEOPLE, FOLLOWS_A_RULE
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted, joined
 
 # On a page, the years are listed up to the first of these, and then in spans up to the others.
 SPANS = (5, 10, 20, 30, 50)
+OLD_AGE = 100
 _PARTS = {"on_death": "sums on death", "cash": "cash at retirement", "expenses": "expenses"}
 
 
@@ -22,6 +25,9 @@ def cash_flows(report: Report) -> Section | None:
         return None
     year, paid = pl.col("year"), pl.col("expected_payment")
     parts = {name: words for name, words in _PARTS.items() if months[name].sum()}
+    first_full, last_full = 0, 9999
+    if report.is_for_board:
+        parts, (first_full, last_full) = {}, _years_with_many_paid(report)
     sums = pl.sum("expected_payment", "present_value", *parts)
     years = months.group_by(year=pl.col("month").dt.year()).agg(sums).sort("year")
     columns = {"expected_payment": "Payments", "present_value": "Present value"}
@@ -29,7 +35,7 @@ def cash_flows(report: Report) -> Section | None:
         span = year
         columns |= {name: f"Of which {words}" for name, words in parts.items()}
     else:
-        ahead = year - report.valuation.day.year
+        ahead = year.clip(first_full, last_full) - report.valuation.day.year
         span = pl.sum_horizontal(ahead.clip(upper_bound=SPANS[0]), *(ahead > end for end in SPANS))
     spans = years.group_by(span=span, maintain_order=True).agg(
         sums, first=year.min(), last=year.max()
@@ -49,18 +55,32 @@ def cash_flows(report: Report) -> Section | None:
     ]:
         notes.append(f"The payments include {joined(among)}.")
     drawn = years.filter(paid.cum_sum(reverse=True) > 0.0005 * paid.sum())
+    # What is left out at either end includes a year in which many are paid.
+    if first_full > years["year"][0]:
+        drawn = drawn.filter(year > first_full)
+    drawn = drawn.filter(year < last_full)
+    table = Table(report.in_money("expected payments"), ["Year", *columns.values()], rows, notes)
+    chart = Chart(
+        "Payments in each calendar year", charts.cash_flows(drawn, report.in_money("in the year"))
+    )
     return Section(
         "cash-flows",
         "Expected cash flows",
         "Each payment is weighted by the chance that it will be made.",
-        [
-            Chart(
-                "Payments in each calendar year",
-                charts.cash_flows(drawn, report.in_money("in the year")),
-            ),
-            Table(report.in_money("expected payments"), ["Year", *columns.values()], rows, notes),
-        ],
+        [chart, table] if drawn.height else [table],
     )
+
+
+def _years_with_many_paid(report: Report) -> tuple[int, int]:
+    """From when enough people have started, to when too few of them may be alive."""
+    day = report.valuation.day
+    starts = pl.col("start_date").fill_null(day).dt.year().clip(lower_bound=day.year)
+    ends = day.year + OLD_AGE - exact_age("", day)
+    each = report.policies.group_by("#person").agg(start=starts.min(), end=ends.max())
+    if each.height < FEWEST_PEOPLE:
+        return day.year + 2 * OLD_AGE, day.year + 2 * OLD_AGE
+    first = each["start"].sort()[FEWEST_PEOPLE - 1]
+    return first, max(first, int(each["end"].sort()[-FEWEST_PEOPLE]))
 
 
 def interest_risk(report: Report) -> Section | None:
@@ -72,7 +92,7 @@ def interest_risk(report: Report) -> Section | None:
         ["Convexity", Figure(risk["convexity"], 1)],
         ["Equivalent flat rate", percent(risk["equivalent_rate"], decimals=3)],
     ]
-    if abs(risk["ie01"] or 0) >= 0.005:
+    if abs(risk["ie01"] or 0) >= 0.005 and not report.hides(FOLLOWS_A_RULE):
         rows.append([report.in_money("IE01"), report.money(risk["ie01"])])
     terms = report.valuation.read(KEY_RATES).filter(pl.col("pv01") != 0)["term", "pv01"].rows()
     by_term: list[Row] = [[counted(term, "year"), report.money(pv01)] for term, pv01 in terms]
@@ -94,6 +114,8 @@ def _hedging(report: Report) -> Iterator[Table]:
     found = report.valuation.read(HEDGING).filter(
         pl.any_horizontal(pl.col("liabilities", "assets") != 0)
     )
+    if report.hides(FOLLOWS_A_RULE):
+        found = found.filter(risk="interest")
     for (risk,), terms in found.group_by("risk", maintain_order=True):
         rows: list[Row] = [
             (list if term else Total)(

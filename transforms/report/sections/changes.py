@@ -8,6 +8,7 @@ from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.portfolio.sql.queries import connect, fetch, lake_rows, sql_text
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
+from dewitt.transforms.report.privacy import small_steps
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted, dated
 
@@ -18,6 +19,7 @@ _ENDS = ("opening", "closing")
 _CAUSES = {
     "payments": "benefits paid",
     "mortality": "deaths against those expected",
+    "merged": "deaths and other changes",
     "inflation": "increases against those expected",
     "service_cost": "pension earned in the period",
     "salary": "pay against that expected",
@@ -34,12 +36,26 @@ def steps(report: Report) -> pl.DataFrame:
     causes = _CAUSES | {"new_business": report.words.new_business}
     shows = (pl.col("amount").abs() >= 0.005) | pl.col("step").is_in(_ENDS)
     name = pl.col("cause").str.strip_prefix("the ")
+    rows = report.valuation.read(MOVEMENTS).sort("step_order")
     return (
-        report.valuation.read(MOVEMENTS)
+        (_with_small_steps_merged(report, rows) if report.is_for_board else rows)
         .filter(shows)
-        .sort("step_order")
         .with_columns(cause=pl.col("step").replace(causes))
         .with_columns(name=name.str.head(1).str.to_uppercase() + name.str.slice(1))
+    )
+
+
+def _with_small_steps_merged(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    """They join the step of mortality, to which every life contributes."""
+    step = pl.col("step")
+    is_small = step.is_in(list(small_steps(report.valuation, report.policies)))
+    if rows.filter(is_small, pl.col("amount").abs() >= 0.005).is_empty():
+        return rows
+    has_mortality = rows.filter(step == "mortality", pl.col("amount").abs() >= 0.005).height
+    joins = is_small | step.is_in(["mortality"] if has_mortality else ["mortality", "interest"])
+    merged = rows.with_columns(step=pl.when(joins).then(pl.lit("merged")).otherwise(step))
+    return merged.group_by("step", maintain_order=True).agg(
+        pl.sum("amount"), pl.first("previous_date")
     )
 
 
@@ -117,6 +133,10 @@ def experience(report: Report) -> Section | None:
     if not (exits or any(periods.select(deaths).row(0))):
         return None
     rows = rows.with_columns(pl.when(expected >= FEWEST_DEATHS).then(pl.col("^.*_ratio.*$")))
+    by_sex = rows.filter(pl.col("age_band").is_null())["actual_deaths"].abs()
+    if by_sex.is_between(0, report.fewest_people, "none").any():
+        # A ratio by amounts would be the pension of the few who died.
+        rows = rows.with_columns(pl.when(False).then(pl.col("^amount_ratio.*$")))
     notes = [
         f"Every death of a {words.holder} or a known second life counts here. Membership counts "
         f"a death only if it ends the {words.policy}, so its figure can be lower.",

@@ -34,7 +34,7 @@ def _warnings(report: Report) -> pl.DataFrame:
 
 
 def _in_words(report: Report, doubts: pl.DataFrame) -> list[str]:
-    if doubts.height and report.document == "board_report":
+    if doubts.height and report.is_for_board:
         count = counted(_warnings(report).height, "doubt")
         return [f"The run went on despite {count} in all. The full report has the text."]
     return [message.replace("`", "") for message in doubts["message"]]
@@ -115,7 +115,7 @@ def controls(report: Report) -> Section:
 
 
 def inputs(report: Report) -> Section | None:
-    if report.document == "board_report":
+    if report.is_for_board:
         return None
     files, policies = json.loads(report.run["inputs"]), report.valuation.config.policies
     rows: list[Row] = [[entry["file"], entry["sha256"]] for entry in files[:MOST_INPUTS]]

@@ -8,12 +8,13 @@ import polars as pl
 from dewitt.schemas.analysis_tables import MOVEMENTS
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.market_tables import FUNDING
-from dewitt.schemas.policies import COUNT, is_dead
+from dewitt.schemas.policies import COUNT, IS_IN_SERVICE, is_dead
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
+from dewitt.transforms.report.privacy import merged_bands
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted, dated
 
@@ -55,11 +56,14 @@ def membership(report: Report) -> Section | None:
     )
     held = values.collect().hstack(bands).filter(pl.col("reserve") > 0)
     lead = f"The {words.holders} to whom anything more is due."
-    if cost := report.book["service_cost"]:
+    if (cost := report.book["service_cost"]) and not report.hides(IS_IN_SERVICE):
         lead += (
             f" The service cost is {report.amount(cost)}. It is the value of the pension that "
             f"those in service will earn in the coming year, and is not in the {words.reserve}."
         )
+    if report.is_for_board and valuation.erased():
+        # The total less those who are left would be the erased person's.
+        held = held.clear()
     parts = [*_by_status(report, held), *_rolled_forward(report), *_by_age(report, held)]
     return Section("membership", "Membership", lead, parts) if parts else None
 
@@ -147,13 +151,21 @@ def _rolled_forward(report: Report) -> Iterator[Table | Chart]:
 
 
 def _by_age(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
+    if held.is_empty():
+        return
     reserve = report.words.reserve
+    bands = held.group_by("band").agg(pl.sum("lives")).sort("band")
+    wider = merged_bands(bands["lives"].to_list()) if report.is_for_board else range(bands.height)
+    youngest, oldest = pl.min("band"), pl.max("band") + AGE_BAND - 1
     rows = (
-        held.group_by("band")
-        .agg(pl.sum("lives", "reserve"), Mean=pl.mean("epv"), Median=pl.mean("median"))
-        .filter(pl.col("lives") >= report.fewest_people)
-        .sort("band")
-        .with_columns(age=pl.col("band").cast(pl.String))
+        held.group_by(number=pl.col("band").replace_strict(bands["band"], list(wider)))
+        .agg(
+            pl.sum("reserve"),
+            Mean=pl.mean("epv"),
+            Median=pl.mean("median"),
+            age=pl.format("{}–{}", youngest, oldest),
+        )
+        .sort("number")
     )
     if rows.height > 1 and held.height > MOST_ROWS:
         yield Chart(
@@ -172,7 +184,8 @@ def bases(report: Report) -> Section | None:
     totals = {
         each.name: each.read(PORTFOLIO)["reserve"].item() for each in report.valuation.each_basis()
     }
-    levels = dict(report.valuation.read(FUNDING)["basis", "funding_level"].rows())
+    funded = report.valuation.read(FUNDING)["basis", "funding_level"]
+    levels = dict(funded.rows()) if report.funding else {}
     rows: list[Row] = [
         [
             name,

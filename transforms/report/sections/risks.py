@@ -1,5 +1,7 @@
 """The sections on what may turn out otherwise than expected."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from dewitt.schemas.analysis_tables import (
@@ -9,11 +11,13 @@ from dewitt.schemas.analysis_tables import (
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
 )
+from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.schemas.results import WHOLE_BOOK
 from dewitt.schemas.settings import in_percent
 from dewitt.transforms.portfolio.funds.headline import headline
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Row, Section, Table, Total, chance_of, percent
+from dewitt.transforms.report.privacy import FOLLOWS_A_RULE
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import MODEL_RISK, scenario_name
 
@@ -107,7 +111,8 @@ def distribution(report: Report) -> Section | None:
 
 def sensitivities(report: Report) -> Section | None:
     rows, reserve = report.valuation.read(SENSITIVITIES), report.words.reserve
-    has_assets = rows["surplus"].is_not_null().any()
+    has_assets = rows["surplus"].is_not_null().any() and not report.hides_insured
+    rows = rows.filter(~pl.col("scenario").is_in(list(_of_a_few(report))))
     rows = rows.filter((pl.col("change").abs() > ROUNDING * pl.col("reserve")) | has_assets)
     if rows.is_empty():
         return None
@@ -138,6 +143,13 @@ def sensitivities(report: Report) -> Section | None:
     )
 
 
+def _of_a_few(report: Report) -> Iterator[str]:
+    """The scenarios that move only a few people's values."""
+    for key, group in (("inflation_shift", FOLLOWS_A_RULE), ("pay_shift", IS_IN_SERVICE)):
+        if report.hides(group):
+            yield from (s.name for s in report.valuation.config.all_scenarios if s.changes == {key})
+
+
 def capital(report: Report) -> Section | None:
     years, settings = report.valuation.read(RUN_OFF), report.valuation.config.capital
     if years.height < 2 or not settings:
@@ -149,7 +161,8 @@ def capital(report: Report) -> Section | None:
         Total(["Both together", report.money(report.reserve + held["risk_margin"])]),
         ["Longevity capital", report.money(held["longevity_capital"])],
     ]
-    if held["net_longevity_capital"] not in (None, held["longevity_capital"]):
+    is_insured = held["net_longevity_capital"] not in (None, held["longevity_capital"])
+    if is_insured and not report.hides_insured:
         rows += [
             ["Risk margin, net of the insured share", report.money(held["net_risk_margin"])],
             ["Capital, net of the insured share", report.money(held["net_longevity_capital"])],
