@@ -10,17 +10,17 @@ from typing import Any
 Json = dict[str, Any]
 MONEY = ",.0f"
 _LATEST = "valuation_date = (select max(valuation_date) from {schema}.reserves)"
-# Each is a query on the marts.
+# Each is a query on the marts. A prefix keeps a column that is added from being a segment's.
 DATASETS = {
     "reserves": "select * from {schema}.reserves",
     "latest_reserves": f"select * from {{schema}}.reserves where {_LATEST}",
     "movements": "select *, "
-    "lpad(cast(step_order as varchar), 2, '0') || ' ' || replace(step, '_', ' ') as label "
+    "lpad(cast(step_order as varchar), 2, '0') || ' ' || replace(step, '_', ' ') as dewitt_step "
     f"from {{schema}}.movements where {_LATEST} and step not in ('opening', 'closing')",
-    "cash_flows": "select *, cast(extract(year from month) as integer) as year "
+    "cash_flows": "select *, cast(extract(year from month) as integer) as dewitt_year "
     f"from {{schema}}.cash_flows where {_LATEST}",
     # The padding sorts 100-109 after 90-99.
-    "experience": "select *, lpad(life_age_band, 7, ' ') as ages from {schema}.experience",
+    "experience": "select *, lpad(life_age_band, 7, ' ') as dewitt_ages from {schema}.experience",
     "funds": "select valuation_date, basis, '95% fund, ' || method as figure, fund as amount "
     "from {schema}.funds where confidence = 0.95 and method != 'normal' union all "
     "select valuation_date, basis, 'Reserve', sum(reserve) from {schema}.reserves group by 1, 2",
@@ -28,31 +28,47 @@ DATASETS = {
     "funding": f"select * from {{schema}}.funding where {_LATEST}",
     "last_run": "select * from {schema}.runs order by run_id desc limit 1",
 }
+# The column that each dataset's metrics add up.
+METRICS = {
+    "reserves": {"Reserve": "reserve"},
+    "latest_reserves": {"Reserve": "reserve"},
+    "movements": {"Change": "amount"},
+    "cash_flows": {"Payments": "expected_payment"},
+    "experience": {"Actual": "actual_deaths", "Expected": "expected_deaths"},
+    "funds": {"Amount": "amount"},
+    "headline": {"Fund": "fund"},
+    "funding": {"Funding level": "funding_level"},
+    "last_run": {},
+}
 WHOLE_BOOK = ("funds", "headline", "funding", "last_run")
 
 
-def _id(name: str) -> str:
-    return str(uuid.uuid5(uuid.NAMESPACE_OID, f"dewitt {name}"))
+def _id(book: str, name: str) -> str:
+    """Superset keeps what it has under an id, and ignores an import of the same."""
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, f"dewitt {book} {name}"))
 
 
-def _metric(label: str, sql: str) -> Json:
-    return {"expressionType": "SQL", "sqlExpression": sql, "label": label, "hasCustomLabel": True}
+def _metric(name: str, column: str) -> Json:
+    """Each basis values the whole book. So unless one alone is chosen, this is the main one's."""
+    of_main = f"sum(case when basis = 'main' then {column} end)"
+    sql = f"case when min(basis) = max(basis) then sum({column}) else {of_main} end"
+    return {"metric_name": name, "expression": sql}
 
 
-def _number(sql: str, form: str = MONEY) -> Json:
+def _number(metric: str, form: str = MONEY) -> Json:
     return {
         "viz_type": "big_number_total",
-        "metric": _metric("Value", sql),
+        "metric": metric,
         "y_axis_format": form,
         "header_font_size": 0.4,
     }
 
 
-def _plot(kind: str, axis: str, metrics: dict[str, str], **more: Any) -> Json:
+def _plot(kind: str, axis: str, metrics: list[str], **more: Any) -> Json:
     return {
         "viz_type": f"echarts_timeseries_{kind}",
         "x_axis": axis,
-        "metrics": [_metric(*pair) for pair in metrics.items()],
+        "metrics": metrics,
         "y_axis_format": "SMART_NUMBER",
         "x_axis_sort": axis,
         "x_axis_sort_asc": True,
@@ -69,9 +85,9 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
     (
         20,
         [
-            ("Latest reserve", 4, "latest_reserves", _number("sum(reserve)")),
-            ("95% fund, whole book", 4, "headline", _number("max(fund)")),
-            ("Funding level, whole book", 4, "funding", _number("max(funding_level)", ".1%")),
+            ("Latest reserve", 4, "latest_reserves", _number("Reserve")),
+            ("95% fund, whole book", 4, "headline", _number("Fund")),
+            ("Funding level, whole book", 4, "funding", _number("Funding level", ".1%")),
         ],
     ),
     (
@@ -81,7 +97,11 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
                 "What the 95% fund leaves out",
                 7,
                 "headline",
-                {"viz_type": "table", "query_mode": "raw", "all_columns": ["method", "leaves_out"]},
+                {
+                    "viz_type": "table",
+                    "query_mode": "raw",
+                    "all_columns": ["basis", "method", "leaves_out"],
+                },
             ),
             (
                 "Last run",
@@ -103,7 +123,7 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
                 "Reserve over time",
                 5,
                 "reserves",
-                _plot("line", "valuation_date", {"Reserve": "sum(reserve)"}, **_OVER_TIME),
+                _plot("line", "valuation_date", ["Reserve"], **_OVER_TIME),
             ),
             (
                 "Funds over time, whole book",
@@ -112,7 +132,7 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
                 _plot(
                     "line",
                     "valuation_date",
-                    {"Amount": "max(amount)"},
+                    ["Amount"],
                     groupby=["figure"],
                     show_legend=True,
                     legendOrientation="right",
@@ -128,15 +148,13 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
                 "Movements since the previous date",
                 5,
                 "movements",
-                _plot("bar", "label", {"Change": "sum(amount)"}, xAxisLabelRotation=45),
+                _plot("bar", "dewitt_step", ["Change"], xAxisLabelRotation=45),
             ),
             (
                 "Expected payments by year",
                 4,
                 "cash_flows",
-                _plot(
-                    "bar", "year", {"Payments": "sum(expected_payment)"}, xAxisForceCategorical=True
-                ),
+                _plot("bar", "dewitt_year", ["Payments"], xAxisForceCategorical=True),
             ),
             (
                 "Deaths by age, all dates",
@@ -144,8 +162,8 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
                 "experience",
                 _plot(
                     "bar",
-                    "ages",
-                    {"Actual": "sum(actual_deaths)", "Expected": "sum(expected_deaths)"},
+                    "dewitt_ages",
+                    ["Actual", "Expected"],
                     xAxisLabelRotation=45,
                 ),
             ),
@@ -155,7 +173,7 @@ ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
 CHARTS = [chart for _, charts in ROWS for chart in charts]
 
 
-def _layout() -> Json:
+def _layout(edition: str) -> Json:
     layout: Json = {"DASHBOARD_VERSION_KEY": "v2"}
     layout["ROOT_ID"] = {"type": "ROOT", "id": "ROOT_ID", "children": ["GRID_ID"]}
     layout["GRID_ID"] = {"type": "GRID", "id": "GRID_ID", "children": [], "parents": ["ROOT_ID"]}
@@ -174,7 +192,7 @@ def _layout() -> Json:
             layout[row]["children"].append(key := f"CHART-{at}")
             meta = {
                 "chartId": at,
-                "uuid": _id(title),
+                "uuid": _id(edition, title),
                 "sliceName": title,
                 "width": width,
                 "height": height,
@@ -189,7 +207,7 @@ def _layout() -> Json:
     return layout
 
 
-def _filter(column: str) -> Json:
+def _filter(edition: str, column: str) -> Json:
     """Bases must never be added together, so exactly one is always chosen."""
     is_basis = column == "basis"
     apart = ("last_run",) if is_basis else WHOLE_BOOK
@@ -198,11 +216,11 @@ def _filter(column: str) -> Json:
         "filterState": {"value": ["main"]},
     }
     return {
-        "id": f"NATIVE_FILTER-{_id(column)}",
+        "id": f"NATIVE_FILTER-{_id(edition, column)}",
         "name": column,
         "type": "NATIVE_FILTER",
         "filterType": "filter_select",
-        "targets": [{"datasetUuid": _id("reserves"), "column": {"name": column}}],
+        "targets": [{"datasetUuid": _id(edition, "reserves"), "column": {"name": column}}],
         "controlValues": {"multiSelect": not is_basis, "enableEmptyFilter": is_basis},
         "defaultDataMask": chosen if is_basis else {"extraFormData": {}, "filterState": {}},
         "cascadeParentIds": [],
@@ -213,27 +231,37 @@ def _filter(column: str) -> Json:
     }
 
 
+def book_of(address: str, schema: str) -> str:
+    """A short name for some marts, which no other book's have."""
+    return _id(address, schema)[:8]
+
+
 def write(
     path: Path,
     address: str,
     schema: str,
     columns: dict[str, dict[str, str]],
     segments: Sequence[str],
+    slug: str,
 ) -> None:
     """`columns` has each dataset's, with their types."""
+    book = book_of(address, schema)
+    # The datasets and charts are new whenever the columns or this file have changed.
+    edition = _id(book, json.dumps([columns, DATASETS, METRICS, ROWS]))[:8]
     database = {
-        "database_name": "dewitt",
+        "database_name": f"dewitt {book}",
         "sqlalchemy_uri": address,
-        "uuid": _id("database"),
+        "uuid": _id(book, "database"),
         "expose_in_sqllab": True,
         "extra": {},
     }
     files: dict[str, Json] = {"metadata": {"type": "Dashboard"}, "databases/dewitt": database}
     for name, query in DATASETS.items():
         files[f"datasets/dewitt/{name}"] = {
-            "table_name": f"dewitt_{name}",
+            "table_name": f"dewitt_{name}_{edition}",
             "sql": query.format(schema=schema),
-            "uuid": _id(name),
+            "uuid": _id(edition, name),
+            "metrics": [_metric(*pair) for pair in METRICS[name].items()],
             "database_uuid": database["uuid"],
             "columns": [
                 {
@@ -251,16 +279,16 @@ def write(
             "slice_name": title,
             "viz_type": settings["viz_type"],
             "params": settings,
-            "uuid": _id(title),
-            "dataset_uuid": _id(dataset),
+            "uuid": _id(edition, title),
+            "dataset_uuid": _id(edition, dataset),
         }
-    filters = list(map(_filter, ("basis", *segments)))
+    filters = [_filter(edition, column) for column in ("basis", *segments)]
     files["dashboards/dewitt"] = {
         "dashboard_title": "Valuation",
-        "slug": "dewitt",
+        "slug": slug,
         "published": True,
-        "uuid": _id("dashboard"),
-        "position": _layout(),
+        "uuid": _id(book, "dashboard"),
+        "position": _layout(edition),
         "metadata": {
             "native_filter_configuration": filters,
             "cross_filters_enabled": False,

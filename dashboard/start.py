@@ -6,6 +6,7 @@ Run this with the Python of Superset's own environment.
 import argparse
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,9 @@ import bundle
 import sqlalchemy
 
 SUPERSET, USER = Path(sys.executable).with_name("superset"), "admin"
-_TYPES = {"valuation_date": "DATE", "month": "DATE", "year": "INTEGER"}
+# Superset's records, with a user and no dashboard.
+EMPTY = "empty.db"
+_TYPES = {"valuation_date": "DATE", "month": "DATE", "dewitt_year": "INTEGER"}
 
 
 def superset(home: Path, *words: str) -> None:
@@ -27,9 +30,11 @@ def set_up(home: Path) -> None:
     home.mkdir(mode=0o700, parents=True, exist_ok=True)
     config = Path(__file__).with_name("superset_config.py")
     os.environ.update(SUPERSET_HOME=str(home), SUPERSET_CONFIG_PATH=str(config))
-    if (home / "password").exists():
+    os.environ["DEWITT_RECORDS"] = str(home / "new.db")
+    if (home / EMPTY).exists():
         return
     print("Setting Superset up, which is done once", flush=True)
+    (home / "new.db").unlink(missing_ok=True)
     (home / "secret").write_text(secrets.token_urlsafe(42))
     password, person = (
         secrets.token_hex(8),
@@ -39,9 +44,10 @@ def set_up(home: Path) -> None:
     superset(home, "fab", "create-admin", "--username", USER, *person, "--password", password)
     superset(home, "init")
     (home / "password").write_text(password)
+    (home / "new.db").rename(home / EMPTY)
 
 
-def write_bundle(path: Path, address: str, schema: str) -> None:
+def write_bundle(path: Path, address: str, schema: str, slug: str) -> None:
     engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.pool.NullPool)
     schema, columns = engine.dialect.identifier_preparer.quote(schema), {}
     with engine.connect() as connection:
@@ -53,7 +59,7 @@ def write_bundle(path: Path, address: str, schema: str) -> None:
             columns[name] = {column: _TYPES.get(column, "VARCHAR") for column in names}
     # The segments are what all the facts have in common, beyond the first four columns.
     segments = [name for name in [*columns["reserves"]][4:] if name in columns["experience"]]
-    bundle.write(path, address, schema, columns, segments)
+    bundle.write(path, address, schema, columns, segments, slug)
 
 
 def main() -> None:
@@ -71,10 +77,13 @@ def main() -> None:
     address, home = arguments.database, arguments.home.resolve()
     if "://" not in address:
         address = f"duckdb:///{Path(address).resolve()}?access_mode=read_only"
-    archive = arguments.export or home / "dashboard.zip"
+    book = bundle.book_of(address, arguments.schema)
+    archive = arguments.export or home / f"{book}.zip"
     archive.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        write_bundle(archive, address, arguments.schema)
+        write_bundle(
+            archive, address, arguments.schema, f"dewitt-{book}" if arguments.export else "dewitt"
+        )
     except sqlalchemy.exc.DBAPIError as error:
         sys.exit(
             f"The marts cannot be read: {error.orig}\nValue the book, or run `dewitt rebuild`."
@@ -82,6 +91,10 @@ def main() -> None:
     if arguments.export:
         return
     set_up(home)
+    # Each book has Superset's records to itself, so that no server can show another's.
+    os.environ["DEWITT_RECORDS"] = str(records := home / f"{book}.db")
+    if not records.exists():
+        shutil.copy(home / EMPTY, records)
     superset(home, "import-dashboards", "--path", str(archive), "--username", USER)
     print(f"Open http://127.0.0.1:{arguments.port}/superset/dashboard/dewitt/", flush=True)
     print(f"Log in as {USER}, with the password in {home / 'password'}", flush=True)

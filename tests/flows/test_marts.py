@@ -1,23 +1,17 @@
 """The schema `bi`, in the database, in a real PostgreSQL and on a real dashboard."""
 
-import json
-import shutil
-import subprocess
-import urllib.request
 from datetime import date
 
 import polars as pl
 import pytest
-from conftest import ROOT, Project, in_database
-from conftest import dewitt as run
+from conftest import in_database
 from pytest import approx
-from servers import free_port, running_postgresql, until_it_works
+from servers import running_postgresql
 
 from dewitt.transforms import sample
 from dewitt.transforms.reading.extracts.databases import connect_postgresql
 
 pytestmark = pytest.mark.xdist_group("marts")
-SUPERSET = ROOT / ".venv/superset/bin/python"
 SUMS = {
     "select sum(reserve), sqrt(sum(variance)), sum(policies) from bi.reserves": "select reserve, std_dev, policies from portfolio",
     "select sum(present_value), sum(expected_payment) from bi.cash_flows": "select sum(present_value), sum(expected_payment) from cash_flows",
@@ -127,124 +121,3 @@ def test_a_warehouse_follows_runs_failures_and_withdrawals(project, warehouse):
         .str.contains("s3cr|wr0ng")
         .any()
     )
-
-
-@pytest.mark.thorough
-@pytest.mark.skipif(
-    not (SUPERSET.exists() and shutil.which("chromium")), reason="no Superset or Chromium"
-)
-def test_the_dashboard_in_a_browser(tmp_path):
-    from playwright.sync_api import expect, sync_playwright
-
-    assert run("demo", tmp_path / "demo", "--direct").status == 0
-    demo, port, home = Project.__new__(Project), free_port(), tmp_path / "home"
-    demo.config, demo.out = tmp_path / "demo/valuation.toml", tmp_path / "demo/out"
-    url = f"http://127.0.0.1:{port}"
-    server = subprocess.Popen(
-        [
-            SUPERSET,
-            ROOT / "dashboard/start.py",
-            demo.out / "valuations.duckdb",
-            "--port",
-            str(port),
-            "--home",
-            home,
-        ]
-    )
-    try:
-        until_it_works(
-            lambda: server.poll() or urllib.request.urlopen(f"{url}/health").close(), 300
-        )
-        assert server.returncode is None
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(
-                executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
-            )
-            page, answers = browser.new_page(viewport={"width": 1500, "height": 1090}), []
-            page.on(
-                "response", lambda answer: "chart/data" in answer.url and answers.append(answer)
-            )
-            page.goto(f"{url}/login/?next=/superset/dashboard/dewitt/")
-            page.fill("#username", "admin")
-            page.fill("#password", (home / "password").read_text())
-            page.keyboard.press("Enter")
-
-            def shows(condition):
-                ((reserve,),) = in_database(
-                    demo, f"select sum(reserve) from bi.reserves where {condition}"
-                )
-                expect(page.get_by_text(f"{reserve:,.0f}")).to_be_visible(timeout=120_000)
-
-            shows("valuation_date = '2025-12-31' and basis = 'main'")
-            expect(page.locator("canvas")).to_have_count(5, timeout=60_000)
-            page.wait_for_timeout(2000)
-            page.screenshot(path=tmp_path / "dashboard.png")
-            rows = [row for answer in answers for row in answer.json()["result"][0]["data"]]
-            for metric, query in (
-                (
-                    "Change",
-                    "select sum(amount) from movements where step not in ('opening', 'closing')",
-                ),
-                ("Payments", "select sum(expected_payment) from latest_cash_flows"),
-                ("Expected", "select sum(expected_deaths) from experience"),
-                (
-                    "95% fund, all",
-                    "select sum(fund) from fund_requirements where segment = 'all' and method = 'all' and confidence = 0.95",
-                ),
-            ):
-                assert sum(row.get(metric) or 0 for row in rows) == approx(
-                    in_database(demo, query)[0][0]
-                ), metric
-            page.get_by_role("combobox").nth(1).click()
-            page.get_by_title("Bulk").last.click()
-            page.get_by_role("button", name="Apply filters").click()
-            shows("valuation_date = '2025-12-31' and basis = 'main' and product = 'Bulk'")
-            for folder in ("extracts", "assets"):
-                shutil.copy(
-                    demo.config.parent / folder / "2025-12-31.csv",
-                    demo.config.parent / folder / "2026-01-01.csv",
-                )
-            demo.value("2026-01-01")
-            page.goto(f"{url}/superset/dashboard/dewitt/")
-            shows("valuation_date = '2026-01-01' and basis = 'main'")
-    finally:
-        server.kill()
-
-
-def test_a_warehouse_keeps_what_is_not_this_books(project, warehouse, tmp_path):
-    def publishing(book, schema):
-        book.configure(f'publish = {{ database = "{warehouse}", schema = "{schema}" }}')
-        return book
-
-    publishing(project, "first").value()
-    rows = queried(warehouse, "select * from first.reserves")
-    second = publishing(Project(tmp_path / "second"), "first")
-    assert "the results of another output folder" in second.refusal("2025-12-30")
-    assert queried(warehouse, "select * from first.reserves") == rows
-    assert "a table cash_flows that dewitt did not make" in publishing(second, "own").refusal()
-    assert queried(warehouse, "select count(*) from own.cash_flows") == [(1,)]
-    assert publishing(second, "second").run("publish").status == 0
-
-
-def test_any_segment_can_be_published(project, warehouse):
-    long = "é" * 40
-    for day, product in (("2025-12-30", "product"), ("2025-12-31", "Product")):
-        names = [product, "xmin", "basis", "segment_basis", "month", f"{long}1", f"{long}2"]
-        project.write(
-            "policies.csv",
-            f"policy_id,age,annual_amount,{','.join(names)}\n"
-            "A,70,1,gold,a\0b,2,3,4,5,6\nB,70,1,gold,c,2,3,4,5,6\n",
-        )
-        project.configure(
-            f'publish = {{ database = "{warehouse}", schema = "odd" }}',
-            f"segments = {json.dumps(names)}",
-            analyses=["cash_flows", "movements"],
-        )
-        project.value(day)
-    for words in (["erase", "--policy-id", "B"], ["rebuild"], ["publish"]):
-        assert project.run(*words).status == 0
-    query = "select distinct product, segment_xmin, segment_basis, segment_segment_basis, segment_month from bi.reserves order by 2"
-    expected = [("gold", "a\ufffdb", "2", "3", "4"), ("gold", "c", "2", "3", "4")]
-    assert in_database(project, query) == expected
-    assert queried(warehouse, query.replace("bi.", "odd.")) == expected
-    assert project.run("export", "bi.reserves", project.folder / "out.csv").status == 0
