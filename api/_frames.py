@@ -15,7 +15,6 @@ from dewitt.schemas.basis import MAIN, MAX_YEARS, Basis
 from dewitt.schemas.benefit_rules import IN_USE
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import DOUBTS, Notice, stop_at_doubts
-from dewitt.schemas.own_columns import own_columns
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
     CONTINUOUS,
@@ -68,7 +67,7 @@ def _read(
     frame = frame.drop(deferral.columns)
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings = Findings()
-    own = own_columns(basis.matched_columns, bool(basis.increases), bool(basis.actives))
+    own = [name for name in basis.matched_columns if name not in POLICY_NAMES]
     matcher = partial(is_matched, bases=[basis])
     try:
         extract = Extract(Path("policies"), source, settings, own, findings, matcher)
@@ -149,7 +148,7 @@ def value(
     # A deferral is counted from the valuation date, so an empty one states a start on that date.
     stated = {"starts_on_valuation_date": "deferred_years" in frame.columns}
     reading = checked(PolicySettings, **stated | settings | {"files": [""]})
-    if reading.has_members:
+    if reading.sources or reading.tranches:
         raise InputError("A frame has a row for each policy. Leave out sources and tranches.")
     # The figures of an earlier call are replaced.
     figures = {*POLICY_VALUES.schema, *map(quantile_column, levels)}
@@ -170,7 +169,7 @@ def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) ->
         if name not in known:
             raise InputError(f"{name} is not a policy column.{nearest(name, known)}")
     given = {name: term for name, term in terms.items() if term is not None}
-    if "count" in given and "count" not in basis.matched_columns:
+    if "count" in given:
         raise InputError("This describes one policy, so leave out count. `dewitt.value` takes it.")
     given = given if given.keys() & ENTITLEMENTS else {"annual_amount": 1.0} | given
     return pl.DataFrame([dict.fromkeys(basis.matched_columns) | given])

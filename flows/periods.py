@@ -14,7 +14,6 @@ from dewitt.schemas.basis import MAIN, in_basis
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_tables import ASSETS
 from dewitt.schemas.notices import open_doubts
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, REJECTS
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.lake.files import Lake
@@ -150,9 +149,7 @@ def _check_applies(valuation: Valuation) -> None:
             valuation.partition(POLICIES, number) for number in valuation.partitions()
         ):
             cannot = f"{in_basis(name)}The basis cannot be applied to {valuation.day}"
-            for column in (
-                c for c in basis.columns_read if named(c, policies.columns) not in policies
-            ):
+            for column in (c for c in basis.columns_read if c not in policies):
                 raise InputError(
                     f'{cannot}, which has no column "{column}". Value that date again.'
                 )

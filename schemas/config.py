@@ -25,15 +25,11 @@ from .basis_settings import (
 )
 from .market_settings import AssetSettings, Markets
 from .notices import DOUBTS
-from .own_columns import own_columns
-from .policies import BENEFIT_NAMES, MEMBER_NAMES, POLICIES_HELD, POLICY_NAMES, RULE_COLUMNS
+from .policies import POLICY_NAMES
 from .policy_settings import PolicySettings
 from .results import (
-    EXPENSES,
-    LATER_NAMES,
     POLICIES,
     POLICY_VALUES,
-    SERVICE_COST,
     WHOLE_BOOK,
     quantile_column,
 )
@@ -296,32 +292,20 @@ class Config(BenefitSettings):
         return sorted(set(levels))
 
     @model_validator(mode="after")
-    def _names_are_distinct(self) -> Self:
-        own, policies = self.own_columns, self.policies
-        taken = {
-            *POLICIES.schema,
-            *POLICY_VALUES.schema,
-            *map(quantile_column, self.quantiles),
-            WHOLE_BOOK,
-        } - set(LATER_NAMES)
-        taken |= {POLICIES_HELD.name} if self.shares_expenses else set()
-        taken |= {EXPENSES.name} if self.expenses else set()
-        taken |= {SERVICE_COST.name} if self.actives else set()
-        keys = ("columns", "values", "defaults")
-        mapped = [(k, n) for each in policies.each_reading for k in keys for n in getattr(each, k)]
-        ours = {name for _, name in mapped} - set(own)
-        taken |= {
-            name
-            for name in (*BENEFIT_NAMES, *MEMBER_NAMES)
-            if name in ours or (self.increases and name in RULE_COLUMNS)
-        }
-        for name in own:
+    def _names_are_distinct(self, info: ValidationInfo) -> Self:
+        own, ours = self.own_columns, {*POLICIES.schema, *POLICY_VALUES.schema, WHOLE_BOOK}
+        taken = ours | set(map(quantile_column, self.quantiles))
+        # A stored configuration must load though one of its names has since become ours.
+        for name in own if info.context == "file" else ():
+            if name.lower() in ours and name != name.lower():
+                raise ValueError(f"write the column {name} as {name.lower()}")
             # SQL ignores case, and polars takes some names for patterns.
-            if name.lower() in taken or name in ("", "*") or re.search(r"^\^|\x00", name):
-                if name.lower() in POLICY_NAMES:
-                    raise ValueError(f"write the column {name} as {name.lower()}")
+            is_pattern = name in ("", "*") or re.search(r"^\^|\x00", name)
+            if is_pattern or name.lower() in taken - {"status", "age_band"}:
                 raise ValueError(f'the column name "{name}" is taken; give it another in `columns`')
             taken.add(name.lower())
+        readings, keys = self.policies.each_reading, ("columns", "values", "defaults")
+        mapped = [(key, name) for each in readings for key in keys for name in getattr(each, key)]
         known = [*POLICY_NAMES, "currency", *own]
         for key, name in mapped:
             if name not in known:
@@ -343,18 +327,7 @@ class Config(BenefitSettings):
 
     @property
     def own_columns(self) -> list[str]:
-        return own_columns(self.extra_columns, bool(self.increases), self.has_members)
-
-    @property
-    def has_members(self) -> bool:
-        """Whether the book is surely a pension scheme's."""
-        bases = map(self.on_basis, self.basis_names)
-        return self.policies.has_members or any(b.actives or b.commutation for b in bases)
-
-    @property
-    def shares_expenses(self) -> bool:
-        bases = map(self.on_basis, self.basis_names)
-        return any(entry.per_policy for basis in bases for entry in basis.expenses)
+        return [name for name in self.extra_columns if name not in POLICY_NAMES]
 
     @property
     def segments(self) -> list[str]:

@@ -18,7 +18,6 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "empty_extract": ("One of the extracts has no rows", None),
     "amount_per_payment": ("The amount's heading speaks of one instalment", "units"),
     "small_percentage": ("A column of percentages seems to hold fractions", "units"),
-    "carried_benefit": ("A benefit's column is carried as text, and not valued", "columns"),
     "untranslated_benefit": ("A code in `values` names a benefit that no column has", "defaults"),
     "likely_total": ("A row's amount is the sum of other rows'", None),
     "no_pension": ("A row has no pension in any tranche", None),

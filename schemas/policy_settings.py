@@ -247,7 +247,8 @@ class PolicySettings(Source):
         return any(source.tranches for source in (self, *self.sources))
 
     @property
-    def has_members(self) -> bool:
+    def names_sheets(self) -> bool:
+        """Whether a row's place includes its sheet, as several may be read."""
         return bool(self.sources or self.tranches)
 
     @property

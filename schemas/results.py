@@ -6,11 +6,9 @@ from decimal import Decimal
 
 from .columns import DATE, FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
 from .policies import (
-    BENEFIT_NAMES,
     DERIVED_COLUMNS,
     EXIT_NAMES,
     FAULT_COLUMNS,
-    MEMBER_NAMES,
     ORIGIN_COLUMNS,
     POLICIES_HELD,
     POLICY_COLUMNS,
@@ -142,16 +140,6 @@ BASIS_TOTALS = Table(
     f"Every basis, `main` too. For the whole book, `segment` is `{WHOLE_BOOK}`.",
     (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES, SERVICE_COST),
     since=2,
-)
-# The user's own columns could have these names before they were ours, and still may.
-LATER_NAMES = (
-    *BENEFIT_NAMES,
-    *MEMBER_NAMES,
-    POLICIES_HELD.name,
-    EXPENSES.name,
-    SERVICE_COST.name,
-    "age_band",
-    "status",
 )
 # By these, `dewitt erase` finds a person's rows that are not in `policies`.
 LINKS = ("life_id", "previous_policy_id")

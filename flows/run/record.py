@@ -15,6 +15,8 @@ from dewitt.schemas.config import Config
 from dewitt.schemas.errors import DewittError, InputError
 from dewitt.schemas.notices import Notice, distinct, note, open_doubts, stop_at_doubts
 from dewitt.schemas.results import NOTICES, PORTFOLIO, RUNS
+from dewitt.schemas.tables import FORMAT_VERSION
+from dewitt.transforms.lake.earlier import with_own_columns_renamed
 from dewitt.transforms.lake.files import Lake, part_name, scan_table
 from dewitt.transforms.lake.manifest import Manifest, damaged
 from dewitt.transforms.lake.valuation import Valuation
@@ -133,7 +135,10 @@ def published(lake: Lake, day: date | None = None) -> Valuation:
     day = day or max(lake.dates(), default=None)
     stored = json.loads(published_run(lake, day)["configuration"])
     assert day is not None
-    return Valuation(lake, day, Config.model_validate(_stated(stored)))
+    found = Valuation(lake, day, Config.model_validate(_stated(stored)))
+    if found.format() < FORMAT_VERSION:
+        return replace(found, config=with_own_columns_renamed(found.config))
+    return found
 
 
 def intact(lake: Lake, day: date | None) -> Valuation:

@@ -15,7 +15,6 @@ from dewitt.schemas.analysis_tables import (
 )
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.mart_tables import CROSSED_EXPERIENCE, CROSSED_MOVEMENTS
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import HAS_LEFT
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
@@ -48,8 +47,6 @@ class Comparison:
     later: Valuation
     target: Valuation
     scratch: Scratch
-    # False only to verify what was stored in lake format 1, which followed ids alone.
-    follow_lives: bool = True
 
     def on(self, name: str) -> "Comparison":
         earlier, later, target = (each.on(name) for each in (self.earlier, self.later, self.target))
@@ -71,8 +68,7 @@ class Comparison:
 
     def period(self) -> Period:
         earlier, later = self.earlier, self.later
-        has_members = later.main.config.has_members
-        return Period(earlier.day, later.day, earlier.basis(), later.basis(), has_members)
+        return Period(earlier.day, later.day, earlier.basis(), later.basis())
 
     def matches(self) -> pl.LazyFrame:
         return scan_files([self.scratch.root / "matches.parquet"])
@@ -98,8 +94,6 @@ def match(pair: Comparison) -> None:
         pair.earlier.files(POLICIES),
         pair.later.files(POLICIES),
         pair.scratch.root / "matches.parquet",
-        follow_lives=pair.follow_lives,
-        has_members=pair.later.config.has_members,
         start=pair.earlier.day,
         end=pair.later.day,
     )
@@ -171,8 +165,7 @@ def _events(pair: Comparison, number: int, old: pl.DataFrame, new: pl.DataFrame)
 
 
 def _filled(rows: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.DataFrame:
-    theirs = (named(name, other.columns) for name in names)
-    return rows.with_columns(other[name] for name in theirs if name not in rows.columns)
+    return rows.with_columns(other[name] for name in names if name not in rows.columns)
 
 
 def roll_partition(pair: Comparison, number: int) -> None:
@@ -184,11 +177,8 @@ def roll_partition(pair: Comparison, number: int) -> None:
         _filled(new, old, pair.earlier.main.config.own_columns),
     )
     happened, period = _events(pair, number, old, new), pair.period()
-    recorded = (
-        deaths.recorded(old, new, period.start, period.end, _presumed_dead(pair, old, happened))
-        if pair.follow_lives
-        else deaths.as_written(new)
-    )
+    presumed = _presumed_dead(pair, old, happened)
+    recorded = deaths.recorded(old, new, period.start, period.end, presumed)
     # An exit never counts as a death.
     exit_date = happened["exit_date"]
     recorded = recorded.with_columns(pl.when(exit_date.is_null()).then(pl.col("^death_date.*$")))

@@ -9,7 +9,6 @@ from dewitt.schemas import mart_tables
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import Notice, note
-from dewitt.schemas.own_columns import named
 
 MOST_ENTRIES = 1000
 MOST_EXTRACTS = 50_000
@@ -37,11 +36,8 @@ def check_extracts(paths: list[Path]) -> None:
 def check_segments(config: Config, policies: pl.LazyFrame, paths: int) -> Iterator[Notice]:
     """Each combination of segment values has a cash flow for every month, and a value on every
     path. Yields a note if there are too many for the marts."""
-    columns, what = (
-        policies.collect_schema().names(),
-        f"Combinations of the values of {', '.join(config.segments)}",
-    )
-    segments = policies.select(named(name, columns) for name in config.segments)
+    what = f"Combinations of the values of {', '.join(config.segments)}"
+    segments = policies.select(config.segments)
     count = segments.unique().select(pl.len()).collect().item() if config.segments else 0
     if config.markets or any(
         "cash_flows" in config.on_basis(n).analyses for n in config.basis_names

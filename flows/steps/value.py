@@ -8,7 +8,6 @@ import polars as pl
 
 from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import MAIN
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import COUNT, INSURED_SHARE
 from dewitt.schemas.results import BASIS_VALUES, FIGURES_BY_BASIS, POLICIES, POLICY_VALUES
 from dewitt.transforms.lake.valuation import Valuation
@@ -97,7 +96,9 @@ def _with_profile(
     valuation: Valuation, policies: pl.DataFrame, figures: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.Series]:
     """The rows of `policy_values`, and each one's amount in force."""
-    carried = (named(name, policies.columns) for name in valuation.config.policies.carried)
+    carried = valuation.config.policies.carried
     names = dict.fromkeys(("policy_id", "life_id", "annual_amount", "sex", "count", *carried))
     *slices, in_force = profile(policies, figures["epv"], valuation.day)
+    # The user's own `status` or `age_band` is shown in place of ours.
+    slices = [column for column in slices if column.name not in carried]
     return policies.select(*names).with_columns(*figures, *slices), in_force

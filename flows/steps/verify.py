@@ -27,7 +27,7 @@ from dewitt.schemas.results import (
 )
 from dewitt.schemas.tables import COMPARISONS, COMPUTED, INGESTED
 from dewitt.transforms.lake.corrections import corrections
-from dewitt.transforms.lake.files import Lake, format_of, scan_files
+from dewitt.transforms.lake.files import Lake, scan_files
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.temporary import temporary_folder
@@ -91,7 +91,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
         unchecked = dict.fromkeys(COMPARISONS, "the previous date's policies are gone")
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
             scratch = Scratch(folder / "comparison")
-            pair = Comparison(intact(lake, earlier), again, again, scratch, _follows_lives(stored))
+            pair = Comparison(intact(lake, earlier), again, again, scratch)
             if pair.earlier.erased():
                 unchecked = dict.fromkeys(COMPARISONS, "a person was erased from the previous date")
             elif pair.wanted and pair.possible:
@@ -119,11 +119,6 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
                 gap = unchecked.get(table) or _difference(was, now, tolerances)
                 found[table.name] = gap if isinstance(gap, str) else gap._replace(corrected=rules)
         return stored.day, found
-
-
-def _follows_lives(stored: Valuation) -> bool:
-    files = [path for table in COMPARISONS for path in stored.lake.files(table, stored.day)]
-    return not files or format_of(files[0]) > 1
 
 
 def _check_inputs(lake: Lake, day: date | None) -> None:

@@ -4,10 +4,6 @@ import re
 
 import polars as pl
 import pytest
-from conftest import in_database, thorough
-from pytest import approx
-
-from dewitt.schemas.results import LATER_NAMES
 
 RULES = """
 inflation.rpi.rate = 0.03
@@ -179,39 +175,10 @@ def test_a_code_is_translated_whatever_its_spaces(project):
     assert project.sql("select guarantee_years from policies").to_series().to_list() == [10] * 3
 
 
-@pytest.mark.parametrize("spelt", [str.lower, thorough(str.title)])
-def test_the_users_own_columns_may_have_the_names_of_later_ones(project, spelt):
-    project.write("policies.csv", pl.DataFrame([POLICY]))
-    project.value("2025-06-30")
-    expected, names = project.reserve(), list(map(spelt, LATER_NAMES))
-    project.write("policies.csv", pl.DataFrame([POLICY | dict.fromkeys(names, "cash")]))
-    chosen = f'when = {{ {names[0]} = "cash" }}\ntable = "sult"'
-    project.configure(
-        policies=f"segments = {names[1:3]}\nkeep = {names[3:]}", mortality=chosen, analyses=None
-    )
-    assert "carried as text" in project.value("2025-06-30")
-    assert project.reserve() == expected
-    project.value()
-    query = f"select {', '.join(names[1:])} from policy_values"
-    assert (
-        project.sql(query).rows() == in_database(project, query) == [("cash",) * len(names[1:])] * 2
-    )
-    assert project.sql("select amount from movements where step = 'unexplained'").item() == approx(
-        0, abs=1e-8
-    )
-    assert project.run("verify").status == project.run("explain", "A").status == 0
-
-
-def test_a_benefit_can_be_valued_and_carried_as_the_doubt_says(project):
+def test_a_column_that_is_totalled_by_is_still_valued(project):
     project.write("policies.csv", pl.DataFrame([POLICY | REFUND]))
     project.value()
     expected = project.reserve()
     project.configure(policies='segments = ["refund"]')
-    advice = (
-        project.doubts()["carried_benefit"]["advice"]
-        .partition("`when`, and give ")[2]
-        .partition("}")[0]
-        + "}"
-    )
-    project.configure(policies=f'segments = ["refund_type"]\n{advice}')
-    assert "carried as text" not in project.value() and project.reserve() == expected
+    project.value()
+    assert project.sql("select value, reserve from segments").rows() == [("cash", expected)]

@@ -85,7 +85,6 @@ CASES = {
         'policies.units.survivor_share = "percent"',
         f"{H},age_2,survivor_share\nA,70,1,68,0.5\n",
     ),
-    "carried_benefit": ('policies.keep = ["Refund Type"]', f"{H},Refund Type\nA,70,1,none\n"),
     "untranslated_benefit": (
         'policies = { columns.frequency = "Form", values.frequency."10 certain" = 12 }',
         f"{H},Form\nA,70,1,10 certain\n",

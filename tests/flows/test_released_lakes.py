@@ -56,3 +56,15 @@ def test_the_lake_of_format_3_opens(project):
     }
     ends = [steps[name] for name in ("opening", "closing", "unexplained")]
     assert ends == approx([3_856_414.56, 3_905_351.58, 0], abs=0.005)
+
+
+def test_own_columns_with_names_that_are_now_ours_are_still_not_valued(project):
+    """It has a `when` on refund, a segment of count, and expenses as text."""
+    opens(project, "lake-format-3-own-columns", "A")
+    assert "policy_values" in project.run("verify").out.partition("identical")[0]
+    assert project.sql("select value from latest_segments")["value"].to_list() == ["few", "many"]
+    period = ("--from", "2025-06-30", "--to", "2025-12-31", "--format", "json")
+    steps = {
+        row["step"]: row["amount"] for row in json.loads(project.run("movements", *period).out)
+    }
+    assert (steps["closing"], steps["unexplained"]) == approx((18_022.92, 0), abs=0.005)

@@ -5,7 +5,6 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
     IS_FROM_SERVICE,
     MONEY,
@@ -121,9 +120,7 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     chosen = policies.lazy().select(
         *(term for life in LIVES for term in life_terms(life, basis, day, policies)),
         expense_entry=first_match(policies, basis.conditions["expenses"]),
-        own_force=own_rate(basis.rate_column, policies.columns).log1p()
-        if basis.rate_column
-        else pl.lit(0.0),
+        own_force=own_rate(basis.rate_column) if basis.rate_column else pl.lit(0.0),
     )
     names = [name for name in _term_names(policies) if name not in ("age", "age_2")]
     terms = policies.select(names).hstack(chosen.collect(engine="in-memory"))
@@ -158,7 +155,7 @@ def per_unit(policies: pl.DataFrame, basis: Basis, day: date) -> tuple[pl.DataFr
         dict.fromkeys(
             (
                 *_term_names(policies),
-                *(named(name, policies.columns) for name in basis.columns_read),
+                *basis.columns_read,
             )
         )
     )

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.settings import Code, When
 
 _MARKS = r"[\s_.,/'’()‐–—-]+"
@@ -59,7 +58,7 @@ def first_match(
 ) -> pl.Series:
     """The entry's position, or null. None matches nothing. A life is matched on its own sex."""
     names = list(dict.fromkeys(name for when in entries for name in when or ()))
-    stated = (name + life if name == "sex" else named(name, policies.columns) for name in names)
+    stated = (name + life if name == "sex" else name for name in names)
     absent = pl.Series(dtype=pl.String).clear(policies.height)
     keys = pl.DataFrame(
         {str(at): policies.get_column(n, default=absent) for at, n in enumerate(stated)}

@@ -8,16 +8,19 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.columns import Table
 from dewitt.schemas.market_tables import ASSETS
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.schemas.results import POLICIES
+from dewitt.schemas.tables import COMPARISONS, TABLES
 from dewitt.transforms.benefits.commutation import is_waiting
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 
+from .earlier import OWN
 from .valuation import Valuation
 
 # The first format in which all of these were right.
 CORRECTED_IN = 4
+_COMPARED = tuple(table.name for table in COMPARISONS)
+_BY_SEGMENT = tuple(table.name for table in TABLES if "segment" in table.schema)
 _OF_ASSETS = ("asset_values", "funding", "hedging", "path_values", "adequacy", "surplus_movements")
 
 
@@ -40,6 +43,12 @@ def corrections(stored: Valuation) -> list[Correction]:
 
 def _on_basis(stored: Valuation, basis: Basis) -> Iterator[Correction]:
     config, policies = stored.main.config, stored.scan(POLICIES)
+    if stored.format() == 1:
+        yield Correction("which of two lives died", _COMPARED)
+    if policies.select((pl.col("start_date") > stored.day).any()).collect().item():
+        yield Correction("the start of a deferred annuity", _COMPARED)
+    if any(name.startswith(OWN) for name in config.segments):
+        yield Correction("a segment with the name of a policy column", _BY_SEGMENT)
 
     def has(condition: pl.Expr) -> bool:
         return bool(policies.select(condition.any()).collect().item())
@@ -68,7 +77,7 @@ def _matches_despite_punctuation(policies: pl.LazyFrame, basis: Basis) -> bool:
     whens = [when for entries in basis.conditions.values() for when in entries]
     for name in basis.matched_columns:
         codes = [c for when in whens for c in codes_of(when.get(name, [])) if isinstance(c, str)]
-        column = pl.col(named(name, policies.collect_schema())).cast(pl.String)
+        column = pl.col(name).cast(pl.String)
         values = policies.select(column.unique()).collect().to_series()
         written = {code.lower() for code in codes}
         for value, found in zip(values, entries_wanting(values, [[*codes]]), strict=True):

@@ -19,7 +19,6 @@ import polars as pl
 from dewitt.schemas.addresses import as_given
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DewittError
-from dewitt.schemas.own_columns import in_place_of_ours
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import FORMAT_VERSION, LOGS, TABLES
 from dewitt.transforms.storage import fetched, stub_address
@@ -163,7 +162,7 @@ class Lake:
         typed = (pl.col(column).cast(dtype) for column, dtype in table.schema.items())
         others = [name for name in rows.columns if name not in table.schema]
         write_parquet(
-            in_place_of_ours(dated.select(*typed, *others), table.schema),
+            dated.select(*typed, *others),
             path,
             compression="snappy",
             metadata={_FORMAT_KEY: str(FORMAT_VERSION)},

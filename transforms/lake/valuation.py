@@ -16,7 +16,6 @@ from dewitt.schemas.basis_tables import (
 from dewitt.schemas.columns import Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_tables import MARKET_PATHS
-from dewitt.schemas.own_columns import set_apart
 from dewitt.schemas.results import (
     BASIS_TOTALS,
     BASIS_VALUES,
@@ -35,6 +34,7 @@ from dewitt.transforms.reading.basis import basis_of
 from dewitt.transforms.storage import fetched
 
 from .basis import Rates, from_rows, to_rows
+from .earlier import with_own_columns_apart
 from .files import Lake, format_of, part_name, scan_table
 
 # Every step asks for a basis. Its rates are kept by its name and the content of its files.
@@ -111,7 +111,7 @@ class Valuation:
             files = self.lake.files(table, self.day)
             return scan_table(table, files if number is None else [files[number]])
 
-        rows = set_apart(rows_of(table), self.main.config.own_columns, table.columns)
+        rows = with_own_columns_apart(rows_of(table), table, self.main.config)
         if self.name == MAIN or table != POLICY_VALUES:
             return rows
         own = rows_of(BASIS_VALUES).filter(basis=self.name).select(FIGURES_BY_BASIS)

@@ -167,7 +167,10 @@ def basis_of(
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
     interest = config.interest
     basis = Basis(
-        tuple(mortality),
+        tuple(
+            replace(rates, when=read_when(entry))
+            for rates, entry in zip(mortality, config.mortality, strict=True)
+        ),
         curve,
         *conventions,
         first_life_only=bool(alone),

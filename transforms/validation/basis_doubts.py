@@ -6,7 +6,6 @@ import polars as pl
 
 from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.notices import Notice, doubt, note
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
@@ -26,7 +25,7 @@ def basis_doubts(book: Book) -> Iterator[Notice]:
         yield from _rules_with_dates(book, basis)
         if column := basis.rate_column:
             yield from book.where(
-                own_rate(column, book.policies.collect_schema()) == column.spread,
+                own_rate(column) == column.spread,
                 doubt(
                     "zero_rate",
                     f"{in_basis(name)}{column.name} is 0, and is used as the rate.",
@@ -118,7 +117,7 @@ def _unmatched_values(book: Book, basis_name: str) -> Iterator[Notice]:
             for number, when in enumerate(whens, start=1)
             for code in codes_of(when.get(name, []))
         ]
-        present = policies.select(pl.col(named(name, policies.collect_schema())).unique()).collect()
+        present = policies.select(pl.col(name).unique()).collect()
         found = entries_wanting(present.to_series(), [[code] for _, code in asked])
         used = {at for positions in found for at in positions}
         for entry, code in (pair for at, pair in enumerate(asked) if at not in used):

@@ -83,7 +83,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
             ),
         ]
     if column := basis.rate_column:
-        rate = policies.select(own_rate(column, policies.columns)).to_series()
+        rate = policies.select(own_rate(column)).to_series()
         faults.append(
             (
                 column.name,

@@ -52,18 +52,18 @@ def validate(
     assumed = is_matched(rows, "spouses", bases.values()).alias(
         SPOUSE_IS_ASSUMED.meta.output_name()
     )
-    has_benefits, has_members = (
+    has_benefits, has_member_terms = (
         any(rows[name].count() for name in names) for names in (BENEFIT_NAMES, MEMBER_NAMES)
     )
     schemas = [policy_schema(valuation_date)]
     schemas += [benefit_schema(valuation_date)] if has_benefits else []
-    schemas += [member_schema(valuation_date)] if has_members else []
+    schemas += [member_schema(valuation_date)] if has_member_terms else []
     faults = [unread, _broken(schemas, rows.with_columns(assumed), unread)]
     sound = _without(rows, pl.concat(faults))
     sound = sound.with_columns(
         pl.lit(None, c.dtype).alias(c.name) for c in DERIVED_COLUMNS if c.name not in rows.columns
     )
-    sound = completed(sound, bases[MAIN], valuation_date) if has_members else sound
+    sound = completed(sound, bases[MAIN], valuation_date) if has_member_terms else sound
     for (name, basis), check in product(bases.items(), (benefit_faults, coverage_faults)):
         if (
             name != MAIN

@@ -62,8 +62,3 @@ def recorded(
             for life in LIVES
         ),
     )
-
-
-def as_written(new: pl.DataFrame) -> pl.DataFrame:
-    """The deaths that lake format 1 went by: each row's dates of death, whoever's it now is."""
-    return new.select("death_date", "death_date_2", revived=False, revived_2=False)

@@ -8,7 +8,6 @@ import polars as pl
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.columns import NUMBER
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import (
     IS_SPOUSE_KEPT,
     SECOND_LIFE_ONLY,
@@ -48,9 +47,7 @@ def changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) ->
         pl.col("start_date").fill_null(period.end),
     )
     flags = {}
-    for name in dict.fromkeys(
-        (*TERM_NAMES, *(named(name, new.columns) for name in period.basis.columns_read))
-    ):
+    for name in dict.fromkeys((*TERM_NAMES, *period.basis.columns_read)):
         was, now = expected.get_column(name, default=new[name]), new[name]
         differs = was.ne_missing(now)
         if was.dtype == NUMBER:
@@ -150,11 +147,7 @@ def _spouses_settled(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) ->
     uncertain = opening["alive_2"] & (
         ~recorded | (opening["spouse_probability"] < 1).fill_null(False)
     )
-    chosen_by = {
-        named(name, old.columns)
-        for when in roll.period.basis.conditions["spouses"]
-        for name in when
-    }
+    chosen_by = {name for when in roll.period.basis.conditions["spouses"] for name in when}
     of_spouse = [
         *SECOND_LIFE_ONLY,
         "overlap",

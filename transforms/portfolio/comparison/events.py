@@ -27,7 +27,7 @@ _BY_AGE = pl.col("retirement_birthday").is_not_null()
 
 def is_waiting(period: Period) -> pl.Expr:
     """Whether a policy of the earlier date is of a member who had yet to retire."""
-    deferred = (pl.col("start_date") > period.start).fill_null(False) & period.has_members
+    deferred = (pl.col("start_date") > period.start).fill_null(False)
     return (_BY_AGE | deferred) & ~is_dead("", period.start)
 
 

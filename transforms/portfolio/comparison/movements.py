@@ -6,7 +6,6 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import STEPS
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.own_columns import as_written
 from dewitt.schemas.policies import COUNT
 from dewitt.transforms.assumptions.changes import (
     inflation_changes,
@@ -38,7 +37,7 @@ def steps_of(period: Period, any_waiting: bool) -> list[str]:
     unused = [] if any(basis.increases for basis in bases) else ["inflation", "inflation_basis"]
     unused += [] if any(basis.expenses for basis in bases) else ["expenses"]
     unused += [] if any(basis.actives for basis in bases) else ["service_cost", "salary"]
-    unused += [] if period.has_members or any_waiting else ["retirements"]
+    unused += [] if any_waiting else ["retirements"]
     return [step for step in STEPS if step not in unused]
 
 
@@ -209,7 +208,7 @@ def continuing(
     amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
     moved = (steps["data_changes"].abs() > 1e-9 * value) | (amount_gap.abs() > 1e-9 * scheduled)
     listed = flags.select(pl.any_horizontal(pl.all())).to_series().arg_true()
-    names = (pl.when(name).then(pl.lit(as_written(name))) for name in flags.columns)
+    names = (pl.when(name).then(pl.lit(name)) for name in flags.columns)
     fields = (
         flags[listed].select(pl.concat_str(names, separator=", ", ignore_nulls=True)).to_series()
     )

@@ -30,8 +30,6 @@ class Period:
     end: date
     basis: Basis
     next_basis: Basis
-    # Whether the book has sources or tranches, and so any start may differ from the one expected.
-    has_members: bool = False
 
     @property
     def days(self) -> int:

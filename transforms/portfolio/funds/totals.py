@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import COUNT
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
 from dewitt.transforms import annuity
@@ -100,9 +99,7 @@ def holders_of(
     )
     groups = {(WHOLE_BOOK, WHOLE_BOOK): holders["position"].to_numpy()}
     for name in valuation.config.segments:
-        texts = segment_values(
-            values.select(named(name, values.collect_schema())).collect(), [name]
-        )
+        texts = segment_values(values.select(name).collect(), [name])
         rows = texts.select(value="segment_0", position=position).group_by("value").agg("position")
         groups |= {
             (name, value): np.sort(positions.to_numpy())

@@ -45,8 +45,7 @@ inherited as (
     select gone.part, gone.place, arrived.part, arrived.place
     from gone
     join arrived on arrived.birth_date = gone.birth_date_2 and arrived.sex is not distinct from gone.sex_2
-    where $follow_lives
-        and coalesce(arrived.birth_date_2::varchar, arrived.age_2::varchar) is null
+    where coalesce(arrived.birth_date_2::varchar, arrived.age_2::varchar) is null
         and abs(arrived.annual_amount - gone.survivors_pension) < 0.15 * gone.survivors_pension
     qualify dense_rank() over (partition by arrived.birth_date, arrived.sex order by gone.annual_amount, gone.policy_id)
         = dense_rank() over (partition by arrived.birth_date, arrived.sex order by arrived.annual_amount, arrived.policy_id)
@@ -55,7 +54,7 @@ inherited as (
 waiting as (
     select part, place, policy_id, coalesce(life_id, policy_id) as holder, birth_date, is_in_service
     from earlier
-    where (retirement_birthday is not null or ($has_members and start_date > $start))
+    where (retirement_birthday is not null or start_date > $start)
         and coalesce(death_date > $start, true)
 ),
 

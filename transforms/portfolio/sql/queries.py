@@ -13,7 +13,6 @@ import polars as pl
 from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.columns import Table
 from dewitt.schemas.mart_tables import MOST_COMBINATIONS
-from dewitt.schemas.own_columns import named
 from dewitt.schemas.policies import IDENTIFIERS
 from dewitt.schemas.results import CURRENT, EMPTY_SEGMENT, POLICIES, PORTFOLIO, RUNS, WHOLE_BOOK
 from dewitt.transforms.lake.files import Lake, part_name, write_parquet
@@ -103,7 +102,7 @@ def fetch(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
 def segment_values(rows: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
     """Segments as text, under names that cannot clash with a working column."""
     columns = (
-        rows[named(name, rows.columns)]
+        rows[name]
         .cast(pl.String)
         # SQL has no way to write a NUL.
         .str.replace_all("\0", "\ufffd", literal=True)

@@ -8,7 +8,6 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.own_columns import as_written, in_place_of_ours
 from dewitt.schemas.policies import COUNT, RULE_COLUMNS, row_id
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
 from dewitt.schemas.settings import nearest
@@ -68,11 +67,9 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
     batch = annuity.Batch.of(payments, basis)
     instalments = annuity.instalments(batch, day)
     return Explanation(
-        in_place_of_ours(policy, POLICIES.schema).row(0, named=True),
+        policy.row(0, named=True),
         _basis_facts(payments.frame.row(0, named=True), basis) | rules,
-        in_place_of_ours(values, POLICY_VALUES.schema)
-        .drop(map(as_written, policy.columns), strict=False)
-        .row(0, named=True),
+        values.drop(policy.columns, strict=False).row(0, named=True),
         instalments,
         instalments["present_value"].sum() * policy.select(COUNT).item(),
         ways_out(batch),

@@ -24,7 +24,7 @@ from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, heading_doubts, lists_ex
 from .sources import hidden_rows, unread_sheets
 from .styles import Styles
 from .totals import Totals, closing_notes, is_labelled_total, without_rules
-from .tranches import Matcher, Tranche, as_read, columns_read
+from .tranches import Matcher, Tranche, columns_read
 from .unread import columns_in_doubt, untranslated_benefits
 
 FAULTS = pl.Schema({"row": pl.Int64(), TRANCHE: TEXT, "field": TEXT, "reason": TEXT})
@@ -55,7 +55,7 @@ class Extract:
         findings: Findings,
         is_matched: Matcher,
     ) -> None:
-        self.lists_exits = "exit_date" not in own and lists_exits(source.headers, settings)
+        self.lists_exits = lists_exits(source.headers, settings)
         if self.lists_exits:
             settings, own = _for_exits(settings), ()
         self.path, self.source, self.settings, self.findings = path, source, settings, findings
@@ -64,7 +64,7 @@ class Extract:
             needed = OF_AN_EXIT if self.lists_exits else OF_A_POLICY
             layout = map_headers(path, source.headers, part, own, needed)
             part = part.model_copy(update={"units": part.units | layout.units})
-            ours = set(POLICY_NAMES).intersection(layout.positions) - set(own)
+            ours = set(POLICY_NAMES).intersection(layout.positions)
             findings.notices += heading_doubts(source.headers, layout, part, path.name)
             findings.notices += untranslated_benefits(part, ours, path.name)
             findings.renamed |= layout.renamed
@@ -178,10 +178,10 @@ class Extract:
 
     def _parse(self, cells: pl.DataFrame) -> tuple[ByField, ByField]:
         """Each field's values, and which of its cells could not be read."""
-        values, unread, own = {}, {}, self.tranches[0].own
+        values, unread = {}, {}
         for field in self.fields:
             text, style = cells.select(field.text).to_series(), self.styles.get(field, Style())
-            values[field], unread[field] = parse_column(text, as_read(field.column, own), style)
+            values[field], unread[field] = parse_column(text, field.column, style)
         for tranche in self.tranches:
             for name, heading in tranche.settings.columns.items():
                 may_be_empty = name in EVENT_NAMES or heading in tranche.settings.may_be_empty

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.notices import Notice, doubt, in_toml
+from dewitt.schemas.notices import Notice, doubt
 from dewitt.schemas.policies import (
-    BENEFIT_NAMES,
     ENTITLEMENTS,
     MEMBER_NAMES,
     POLICY_NAMES,
@@ -21,7 +20,6 @@ from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 CURRENCY = "currency"
 OF_A_POLICY = (("policy_id",), ENTITLEMENTS, ("birth_date", "age"))
 OF_AN_EXIT = (("policy_id",), ("exit_date",), ("exit_reason",))
-_ONCE_FREE = (*BENEFIT_NAMES, *MEMBER_NAMES)
 
 # Only names with one meaning. "Pension" or "Amount" could be monthly, so the user must say.
 _SYNONYMS = {
@@ -104,8 +102,6 @@ class Layout:
     unexplained: dict[int, str]
     # Those that the headings give, where the settings give none.
     units: dict[str, str]
-    # The user's own columns that have a benefit's header, and that benefit.
-    carried: dict[str, str]
 
 
 def map_headers(
@@ -120,16 +116,8 @@ def map_headers(
     unwanted = set(map(squeezed, settings.ignore))
     keys = ["" if key in unwanted else key for key in map(squeezed, headers)]
     claimed = _claimed(settings)
-    carried = {
-        name: benefit
-        for name in extras
-        if (benefit := KNOWN.get(squeezed(settings.columns.get(name, name)))) in _ONCE_FREE
-        and (benefit in extras or benefit not in settings.columns)
-    }
     positions = {}
     for name in dict.fromkeys((*POLICY_NAMES, CURRENCY, *extras)):
-        if name in carried.values() and name not in extras:
-            continue
         wanted = settings.columns.get(name, name)
         free = [
             (at, key)
@@ -165,7 +153,7 @@ def map_headers(
     units = {name: unit for name in stated if (unit := _unit(path, name, headers[positions[name]]))}
     unexplained = unread_headings(headers, settings.ignore, positions.values())
     renamed = _renamed(headers, positions, settings.units | units)
-    return Layout(positions, renamed, unexplained, units, carried)
+    return Layout(positions, renamed, unexplained, units)
 
 
 def unread_headings(
@@ -196,19 +184,6 @@ def _renamed(
 def heading_doubts(
     headers: Sequence[str], layout: Layout, settings: PolicySettings, place: str
 ) -> Iterator[Notice]:
-    for name, benefit in layout.carried.items():
-        heading = in_toml(settings.columns.get(name, name))
-        renamed = (
-            f"To do both, carry it as {benefit}_type in `segments`, `keep` or `when`, and give "
-            f"columns = {{ {benefit} = {heading}, {benefit}_type = {heading} }}."
-        )
-        yield doubt(
-            "carried_benefit",
-            f'Column "{name}" is carried as text, and not valued as {benefit}.',
-            f"columns.{benefit} = {heading}" if name != benefit else None,
-            place=place,
-            advice=None if name != benefit else renamed,
-        )
     at, unit = layout.positions.get("annual_amount"), settings.units.get("annual_amount")
     per_payment = at is not None and re.search("modal|install?ment", plain(heading := headers[at]))
     if per_payment and unit not in ("instalment", "yearly"):

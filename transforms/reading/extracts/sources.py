@@ -48,7 +48,7 @@ def open_sources(
         return [open_parquet(path)]
     if kind in ("xlsx", "xls"):
         sheets = books.get(path) or sheets_of(path, kind)
-        books |= {path: sheets} if settings.has_members else {}
+        books |= {path: sheets} if settings.names_sheets else {}
         return _workbook(path, sheets, settings)
     if kind == "xml":
         raise InputError(f"{path}: XML is not read as policies. Save it as CSV, xlsx or Parquet.")
@@ -82,7 +82,7 @@ def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) ->
             f"{listed(likely or scores or sheets)}, or to a list of them."
         )
     best = chosen[0] if chosen else max(scores, key=lambda name: scores[name])
-    if len(chosen) > 1 or settings.has_members:
+    if len(chosen) > 1 or settings.names_sheets:
         names = chosen or [best]
         return [
             replace(sheet_source(sheets[name], *header_rows[name], settings), sheet=name)

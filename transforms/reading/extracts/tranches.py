@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from dewitt.schemas.columns import TEXT, Column
-from dewitt.schemas.own_columns import set_apart
 from dewitt.schemas.policies import (
     ENTITLEMENTS,
     FILLERS,
@@ -85,13 +84,11 @@ class Tranche:
         rows = self._completed(rows)
         if self.name is not None:
             part = self.settings.tranches[self.name]
-            shared = set(ONCE_FOR_A_ROW) - {*part.own_names, *self.own}
+            shared = set(ONCE_FOR_A_ROW) - part.own_names
             shares_amount = part.own_names.isdisjoint(("survivor_share", "survivor_amount"))
             rows = rows.with_columns(
                 *(pl.col(name) * is_first for name in shared),
-                pl.lit(shares_amount and "survivor_amount" not in self.own).alias(
-                    SHARES_ROWS_AMOUNT
-                ),
+                pl.lit(shares_amount).alias(SHARES_ROWS_AMOUNT),
                 pl.col("life_id").fill_null(pl.col("policy_id")),
                 pl.col("policy_id") + f"/{self.name}",
                 # One that has yet to be earned.
@@ -103,12 +100,12 @@ class Tranche:
         facts = {f"#{key}": bool(getattr(self.settings, key)) for key in SHARES_APPLIED}
         if self.settings.survivors_have_own_rows is False:
             facts["is_spouse_kept"] = True
-        return set_apart(rows.with_columns(**facts), self.own, POLICY_COLUMNS)
+        return rows.with_columns(**facts)
 
     def _completed(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With the defaults, and without the fillers."""
         columns = columns_read(self.own)
-        second = [c for c in columns if c.name in SECOND_LIFE_ONLY and c.name not in self.own]
+        second = [c for c in columns if c.name in SECOND_LIFE_ONLY]
         rows = self._with_defaults(rows, {c: pl.lit(True) for c in columns if c not in second})
         couple, assumed = has_life("_2"), pl.lit(self.is_matched(rows, "spouses"))
         if self.settings.ignore_fillers:
@@ -117,7 +114,6 @@ class Tranche:
                 name: couple
                 | (assumed & (pl.col(name) != 0) if name in OF_ASSUMED_SPOUSE else False)
                 for name in FILLERS
-                if name not in self.own
             }
             ignored = (pl.col(name).is_not_null() & ~keep for name, keep in kept.items())
             self.findings.fillers += rows.filter(pl.any_horizontal(ignored)).height
@@ -136,7 +132,7 @@ class Tranche:
         # A start is looked at last, when any retirement age has been filled in.
         for column in sorted(where, key=lambda column: column.name == "start_date"):
             default, applies = self._default(column), where[column] & pl.col(column.name).is_null()
-            if (other := _IN_PLACE_OF.get(column.name)) and other not in self.own:
+            if other := _IN_PLACE_OF.get(column.name):
                 applies &= pl.col(other).is_null()
             shown = _MEANING_OF_EMPTY.get(column.name) if default is None else default
             if shown is not None and (count := rows.select(applies.sum()).item()):
@@ -147,14 +143,8 @@ class Tranche:
         return rows
 
     def _default(self, column: Column) -> object:
-        return parse_setting(self.settings.defaults.get(column.name), as_read(column, self.own))
+        return parse_setting(self.settings.defaults.get(column.name), column)
 
 
 def columns_read(own: Sequence[str]) -> list[Column]:
-    ours = (column for column in POLICY_COLUMNS if column.name not in own)
-    return [*ours, *(Column(name, TEXT, "") for name in own)]
-
-
-def as_read(column: Column, own: Sequence[str]) -> Column:
-    """One of the user's own is plain text, whatever its name."""
-    return Column("", TEXT, "") if column.name in own else column
+    return [*POLICY_COLUMNS, *(Column(name, TEXT, "") for name in own)]
