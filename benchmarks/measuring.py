@@ -13,10 +13,10 @@ from statistics import median
 
 from workloads import DAY
 
-from dewitt.flows.run.context import Runner
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.valuing.values import value_policies
+from dewitt.transforms.threads import in_threads
 
 # Started from this process, a child would be charged with its memory.
 _LAUNCHER = """import resource, subprocess, sys, time
@@ -65,10 +65,8 @@ def valuation_step(valuation: Valuation) -> float:
     """From validated policies in memory to their figures in memory, as the peers are timed."""
     basis, numbers = valuation.basis(), valuation.partitions()
     parts = [valuation.partition(POLICIES, number) for number in numbers]
-    work = partial(
-        Runner().each, "Valuing", lambda number: value_policies(parts[number], basis, DAY), numbers
-    )
-    return seconds_of(work, 5)
+    work = partial(value_policies, basis=basis, day=DAY)
+    return seconds_of(lambda: list(in_threads(work, parts)), 5)
 
 
 def show(work: str, result: str, target: str = "", met: bool | None = None) -> None:

@@ -23,10 +23,17 @@ from dewitt.schemas.results import (
     POLICIES,
     PORTFOLIO,
     REJECTS,
-    SEGMENTS,
+    TOTALS,
 )
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake.files import Lake, scan_files, stamp_of, write_parquet, write_whole
+from dewitt.transforms.lake.files import (
+    Lake,
+    scan_as_written,
+    scan_files,
+    stamp_of,
+    write_parquet,
+    write_whole,
+)
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.storage import fetched
 
@@ -88,8 +95,6 @@ def erase(output: Output, column: str, value: str) -> tuple[list[date], list[str
             for path in output.root.glob("rejects/*.csv"):
                 _erase_rejects(path, person)
             if changes:
-                # A copy of the old database would keep the rows in its free space.
-                (output.root / ".signature").unlink(missing_ok=True)
                 publish(output, work, changes)
         finally:
             clear(output, work)
@@ -118,7 +123,7 @@ def _traces(output: Output) -> pl.DataFrame:
             if (files := lake.files(table, day)) and (
                 table != POLICY_MOVEMENTS or _follows_gap(lake, day)
             ):
-                rows = _ids_in(scan_files(files)).collect()
+                rows = pl.concat(_ids_in(scan_files([path])) for path in files).collect()
                 # Movements that cannot be traced are removed, so they leave no doubt.
                 found.append(rows if table == REJECTS else rows.with_columns(linked=True))
     for path in output.root.glob("rejects/*.csv"):
@@ -193,7 +198,7 @@ def _doubts(lake: Lake, traces: pl.DataFrame, person: Person) -> Iterator[str]:
                 "erase any of theirs with --policy-id."
             )
     own = pl.col("segment").is_in(_IDS) & pl.col("value").is_in(person.ids | person.lives)
-    if any(lake.scan(SEGMENTS, day).filter(own).collect().height for day in lake.dates(SEGMENTS)):
+    if any(lake.scan(TOTALS, day).filter(own).collect().height for day in lake.dates()):
         yield (
             "The book is split into segments by an id, so the totals and reports still name the "
             "person. Take the id out of `segments`, and value those dates again."
@@ -212,7 +217,8 @@ def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
             for table in TABLES
             if table.detail and table != MARKET_PATHS and lake.files(table, day)
         ):
-            rows, gone = scan_files(lake.files(table, day)), policy_id.is_in(person.ids - others)
+            rows = pl.concat(scan_as_written(table, lake.files(table, day)), how="diagonal")
+            gone = policy_id.is_in(person.ids - others)
             gone = pl.lit(False) if table == LIFE_VALUES else gone
             if "life_id" in rows.collect_schema():
                 gone |= pl.col("life_id").is_in(person.lives)

@@ -41,9 +41,7 @@ def value(
         # On object storage this may be a second try.
         vars(record).update(vars(Record()))
         run = Run.of(config, day, output, accept)
-        return pipeline.run_valuation(
-            on_stored_basis(run) if stored_basis else run, runner.at(output), record
-        )
+        return pipeline.run_valuation(on_stored_basis(run) if stored_basis else run, runner, record)
 
     with (
         record.kept_on_failure(),

@@ -31,8 +31,7 @@ from .publishing.disk import mirror
 from .publishing.workspace import explaining
 from .run.context import Output, Runner
 from .run.record import intact
-from .run.scratch import Scratch
-from .steps.compare import Comparison, compare_on_one_basis, match
+from .steps.compare import Comparison, compare_on_one_basis
 from .steps.compute import compute
 from .steps.ingest import share_among_policies
 from .steps.verify import with_detail
@@ -86,8 +85,7 @@ def compared(earlier: Valuation, later: Valuation) -> Iterator[Valuation]:
         asked = later.config.model_copy(update={"analyses": ["movements"]})
         later = replace(later, config=asked, whole=later.main.config)
         target = replace(later, lake=Lake(folder / "lake"))
-        match(pair := Comparison(earlier, later, target, Scratch(folder / "scratch")))
-        compare_on_one_basis(Runner(), pair)
+        compare_on_one_basis(Runner(), Comparison(earlier, later, target))
         yield target
 
 
@@ -134,7 +132,7 @@ def _applied(stored: Valuation, source: Path, name: str, folder: Path) -> Valuat
         warnings.warn(str(notice), stacklevel=2)
     _check_applies(again)
     share_among_policies(again)
-    compute(Runner(), again, Scratch(folder / "scratch"), "", 0)
+    compute(Runner(), again, "", 0)
     warnings.warn(
         f"The policies of {stored.day} were valued afresh on {name}, as {source.name} gives it "
         "now. Check that its rates are those of that date.",

@@ -7,11 +7,11 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from dewitt.schemas.analysis_tables import EXPERIENCE
+from dewitt.schemas.analysis_tables import COMPARISONS, EXPERIENCE
 from dewitt.schemas.errors import DamagedLakeError
 from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.results import CONTROLS, NOTICES, PORTFOLIO, RUNS
-from dewitt.schemas.tables import COMPARISONS, LOGS, TABLES
+from dewitt.schemas.tables import LOGS, TABLES
 from dewitt.transforms.assumptions.changes import changes_of_bases
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
@@ -25,7 +25,6 @@ from .publishing.workspace import clear, locked, workspace
 from .run.context import Output, Run, Runner, staged_in
 from .run.record import Record, intact, notice_rows, published, published_run
 from .run.result import Result, result_of
-from .run.scratch import Scratch
 from .steps.assets import ingest_assets
 from .steps.basis import copy_basis, ingest_basis
 from .steps.compare import Comparison, compare
@@ -43,7 +42,7 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
     with record.kept_on_failure(), workspace(run, record):
         runner.call("Checking the lake", check_lake, lake, run.day)
         _ingest(run, runner, record)
-        compute(runner, run.staged, Scratch(run.work / "scratch"), run.id, record.rejected or 0)
+        compute(runner, run.staged, run.id, record.rejected or 0)
         earlier, later = lake.neighbours(run.day)
         pair = _pair(published(lake, earlier), run.staged, run.work) if earlier else None
         runner.call("Checking controls", check_controls, run, record, pair)
@@ -118,7 +117,7 @@ def _ingest(run: Run, runner: Runner, record: Record) -> None:
 
 def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:
     target = replace(later, lake=staged_in(work))
-    return Comparison(earlier, later, target, Scratch(work / f"to-{later.day}"))
+    return Comparison(earlier, later, target)
 
 
 def _control_next(runner: Runner, pair: Comparison) -> list[Notice]:

@@ -1,9 +1,9 @@
 """The tables that the analyses write."""
 
 from .basis_tables import POPULATION
-from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
+from .columns import BASIS, DATE, NUMBER, TEXT, WHOLE, Column, Table
 from .market_tables import ALL_ASSETS, SURPLUS
-from .results import BASIS, POLICY_ID, RESERVE, SEGMENT, WHOLE_BOOK, of_named_bases
+from .results import POLICY_ID, RESERVE
 
 STEPS = (
     "opening",
@@ -29,9 +29,8 @@ PREVIOUS_DATE = Column("previous_date", DATE, "The valuation date before this on
 
 FUND_REQUIREMENTS = Table(
     "fund_requirements",
-    f"The fund at each level by each method. For the whole book, `segment` is `{WHOLE_BOOK}`.",
+    "The fund at each level by each method.",
     (
-        *SEGMENT,
         Column("confidence", NUMBER, "Probability that the fund is enough."),
         Column("method", TEXT, "`normal`, `exact`, `systematic`, `trend`, `market` or `all`."),
         Column("fund", NUMBER, "The fund needed.", "money"),
@@ -39,6 +38,8 @@ FUND_REQUIREMENTS = Table(
         Column("tail_mean", NUMBER, "The mean of the worst 1 − `confidence` of totals.", "money"),
         Column("leaves_out", TEXT, "For the headline fund alone: the risks that it leaves out."),
     ),
+    by_basis=True,
+    by_segment=True,
 )
 TOTAL_DISTRIBUTION = Table(
     "total_distribution",
@@ -48,6 +49,7 @@ TOTAL_DISTRIBUTION = Table(
         Column("probability", NUMBER, "Probability that the total is at most `total`."),
         Column("total", NUMBER, "Present value of the book.", "money"),
     ),
+    by_basis=True,
 )
 TREND_FIT = Table(
     "trend_fit",
@@ -60,6 +62,7 @@ TREND_FIT = Table(
         Column("volatility", NUMBER, "The standard deviation of a step."),
         Column("deviance", NUMBER, "Of the population's fit."),
     ),
+    by_basis=True,
 )
 CASH_FLOWS = Table(
     "cash_flows",
@@ -76,6 +79,8 @@ CASH_FLOWS = Table(
             "cash", NUMBER, "The part of `expected_payment` in cash at retirement.", "money", 0.0
         ),
     ),
+    by_basis=True,
+    by_segment=True,
 )
 INTEREST_RISK = Table(
     "interest_risk",
@@ -93,6 +98,8 @@ INTEREST_RISK = Table(
         ),
         Column("equivalent_rate", NUMBER, "The one flat rate that gives the same reserve."),
     ),
+    by_basis=True,
+    by_segment=True,
 )
 RUN_OFF = Table(
     "run_off",
@@ -105,6 +112,7 @@ RUN_OFF = Table(
             "risk_free_capital", NUMBER, "The same without any `spread`, for the margin.", "money"
         ),
     ),
+    by_basis=True,
 )
 CAPITAL = Table(
     "capital",
@@ -126,6 +134,7 @@ CAPITAL = Table(
         Column("net_longevity_capital", NUMBER, "The capital, net of `insured_share`.", "money"),
         Column("net_risk_margin", NUMBER, "The risk margin, net of `insured_share`.", "money"),
     ),
+    by_basis=True,
 )
 KEY_RATES = Table(
     "key_rates",
@@ -134,6 +143,8 @@ KEY_RATES = Table(
         Column("term", WHOLE, "The key term.", "years"),
         Column("pv01", NUMBER, "Fall for a basis point here, tapering to the next terms.", "money"),
     ),
+    by_basis=True,
+    by_segment=True,
 )
 SENSITIVITIES = Table(
     "sensitivities",
@@ -145,6 +156,8 @@ SENSITIVITIES = Table(
         ALL_ASSETS,
         SURPLUS,
     ),
+    by_basis=True,
+    by_segment=True,
 )
 MOVEMENTS = Table(
     "movements",
@@ -164,6 +177,8 @@ MOVEMENTS = Table(
         Column("policies_in_force", WHOLE, "The policies that have any value, or their change."),
         Column("lives_in_force", NUMBER, "Their holders, or their change."),
     ),
+    by_basis=True,
+    by_segment=True,
 )
 SURPLUS_MOVEMENTS = Table(
     "surplus_movements",
@@ -188,6 +203,7 @@ EXITS = Table(
         PREVIOUS_DATE,
     ),
     since=3,
+    by_basis=True,
 )
 POLICY_MOVEMENTS = Table(
     "policy_movements",
@@ -218,6 +234,7 @@ POLICY_MOVEMENTS = Table(
         Column("exit_amount", NUMBER, "What was paid when it left.", "money", 0.0),
     ),
     detail=True,
+    by_basis=True,
 )
 EXPERIENCE_COLUMNS = (
     Column("life", TEXT, "`first` or `second`."),
@@ -244,6 +261,8 @@ EXPERIENCE = Table(
     "experience",
     "Actual against expected deaths since the previous date.",
     (*EXPERIENCE_COLUMNS, PREVIOUS_DATE),
+    by_basis=True,
+    by_segment=True,
 )
 
 CREDIBILITY = (
@@ -256,40 +275,17 @@ EXPERIENCE_TO_DATE = Table(
     (*EXPERIENCE_COLUMNS, *CREDIBILITY),
 )
 
-# Segments have tables of their own, so that a plain sum never counts the book twice.
-BY_SEGMENT = {
-    table: Table(
-        f"segment_{table.name}", f"`{table.name}` by segment.", (*SEGMENT, *table.own_columns)
-    )
-    for table in (CASH_FLOWS, INTEREST_RISK, KEY_RATES, SENSITIVITIES, MOVEMENTS, EXPERIENCE)
-}
-
-_AGAINST_PREVIOUS = (
-    MOVEMENTS,
-    BY_SEGMENT[MOVEMENTS],
-    POLICY_MOVEMENTS,
-    EXITS,
-    EXPERIENCE,
-    BY_SEGMENT[EXPERIENCE],
+# These depend on the previous date too, so they are made again when that changes.
+COMPARISONS = (MOVEMENTS, POLICY_MOVEMENTS, EXITS, EXPERIENCE, SURPLUS_MOVEMENTS)
+ANALYSIS_TABLES = (
+    FUND_REQUIREMENTS,
+    TOTAL_DISTRIBUTION,
+    TREND_FIT,
+    RUN_OFF,
+    CAPITAL,
+    CASH_FLOWS,
+    INTEREST_RISK,
+    KEY_RATES,
+    SENSITIVITIES,
+    *COMPARISONS,
 )
-NAMED_BASIS_ANALYSES = of_named_bases(
-    (
-        *(
-            FUND_REQUIREMENTS,
-            TOTAL_DISTRIBUTION,
-            TREND_FIT,
-            RUN_OFF,
-            CAPITAL,
-            POLICY_MOVEMENTS,
-            EXITS,
-        ),
-        *BY_SEGMENT,
-        *BY_SEGMENT.values(),
-    )
-)
-COMPARED = (
-    *_AGAINST_PREVIOUS,
-    SURPLUS_MOVEMENTS,
-    *map(NAMED_BASIS_ANALYSES.__getitem__, _AGAINST_PREVIOUS),
-)
-ANALYSIS_TABLES = (*NAMED_BASIS_ANALYSES, SURPLUS_MOVEMENTS, *NAMED_BASIS_ANALYSES.values())

@@ -2,7 +2,6 @@
 
 from .columns import DATE, NUMBER, TEXT, WHOLE, Column, Table
 from .market_tables import MARKET_PATHS
-from .results import of_named_bases
 
 ENTRY = Column("entry", WHOLE, "Position of the `[[mortality]]` entry, from 1.")
 ROLE = Column(
@@ -26,6 +25,7 @@ MORTALITY_ENTRIES = Table(
         Column("life", TEXT, "`first` or `second`, if the entry is for those lives alone."),
         Column("decimals", WHOLE, "The decimals to which improved rates are rounded, if any."),
     ),
+    by_basis=True,
 )
 MORTALITY_RATES = Table(
     "mortality_rates",
@@ -39,6 +39,7 @@ MORTALITY_RATES = Table(
         Column("year", WHOLE, "Only in a table by calendar year."),
         ROLE,
     ),
+    by_basis=True,
 )
 IMPROVEMENT_RATES = Table(
     "improvement_rates",
@@ -50,6 +51,7 @@ IMPROVEMENT_RATES = Table(
         Column("rate", NUMBER, "The fall in mortality over the year."),
         ROLE,
     ),
+    by_basis=True,
 )
 CURVE = Table(
     "curve",
@@ -59,19 +61,25 @@ CURVE = Table(
         Column("rate", NUMBER, "Annually compounded spot rate."),
         Column("source", TEXT, "Where the curve came from."),
     ),
+    by_basis=True,
 )
 CURVE_BEFORE_START = Table(
-    "curve_before_start", "As `curve`, for any other interest until the start.", CURVE.own_columns
+    "curve_before_start",
+    "As `curve`, for any other interest until the start.",
+    CURVE.own_columns,
+    by_basis=True,
 )
 INFLATION_CURVES = Table(
     "inflation_curves",
     "Each point of each index's curve, with any spread. A flat rate has one.",
     (Column("name", TEXT, "The index."), *CURVE.own_columns),
+    by_basis=True,
 )
 SCENARIO_CURVES = Table(
     "scenario_curves",
     "Each point of each curve that a scenario gives, with any spread.",
     (Column("name", TEXT, "The scenario."), *CURVE.own_columns),
+    by_basis=True,
 )
 INDEX_HISTORY = Table(
     "index_history",
@@ -81,6 +89,7 @@ INDEX_HISTORY = Table(
         Column("date", DATE, "A month is dated on its first day."),
         Column("level", NUMBER, "The level."),
     ),
+    by_basis=True,
 )
 AGE_TABLES = Table(
     "age_tables",
@@ -90,6 +99,7 @@ AGE_TABLES = Table(
         Column("age", NUMBER, "Age.", "years"),
         Column("figure", NUMBER, "The chance, factor or level of pay."),
     ),
+    by_basis=True,
 )
 BASIS_TABLES = (
     AGE_TABLES,
@@ -103,8 +113,6 @@ BASIS_TABLES = (
     INDEX_HISTORY,
 )
 
-# Named bases have tables of their own, so that the others describe the main basis alone.
-NAMED_BASIS_TABLES = of_named_bases(BASIS_TABLES)
 POPULATION = Column("population", TEXT, "Its name, or its `when`.")
 TREND_HISTORY = Table(
     "trend_history",
@@ -117,4 +125,4 @@ TREND_HISTORY = Table(
         Column("exposure", NUMBER, "Central exposure to risk.", "years"),
     ),
 )
-STORED_BASES = (*BASIS_TABLES, *NAMED_BASIS_TABLES.values(), TREND_HISTORY, MARKET_PATHS)
+STORED_BASES = (*BASIS_TABLES, TREND_HISTORY, MARKET_PATHS)

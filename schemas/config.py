@@ -23,16 +23,12 @@ from .basis_settings import (
     with_main_rates,
     with_main_reading,
 )
+from .columns import WHOLE_BOOK
 from .market_settings import AssetSettings, Markets
 from .notices import DOUBTS
 from .policies import POLICY_NAMES
 from .policy_settings import PolicySettings
-from .results import (
-    POLICIES,
-    POLICY_VALUES,
-    WHOLE_BOOK,
-    quantile_column,
-)
+from .results import POLICIES, POLICY_VALUES, quantile_column
 from .run_settings import Controls, Publish, Schedule
 from .settings import Rate, Settings, day_of_year, nearest
 from .trend_settings import TrendSettings

@@ -46,7 +46,7 @@ class DamagedLakeError(DewittError):
         return as_given(f"{self.path}: {self.problem}")
 
     @property
-    def table(self) -> str:
+    def folder(self) -> str:
         return self.path.parent.parent.name
 
 

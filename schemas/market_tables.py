@@ -1,9 +1,9 @@
 """The tables of assets, funding and markets."""
 
 from .assets import ASSET_COLUMNS
-from .columns import NUMBER, TEXT, WHOLE, Column, Table
+from .columns import BASIS, NUMBER, TEXT, WHOLE, Column, Table
 from .policies import ORIGIN_COLUMNS
-from .results import BASIS, RESERVE
+from .results import RESERVE
 
 ALL_ASSETS = Column(
     "assets", NUMBER, "The assets, with the insured share of the benefits.", "money"

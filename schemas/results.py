@@ -1,10 +1,9 @@
 """The tables that every valuation writes."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
 
-from .columns import DATE, FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
+from .columns import BASIS, DATE, FLAG, NUMBER, TEXT, TIMESTAMP, WHOLE, Column, Table
 from .policies import (
     DERIVED_COLUMNS,
     EXIT_NAMES,
@@ -14,15 +13,8 @@ from .policies import (
     POLICY_COLUMNS,
 )
 
-WHOLE_BOOK = "all"
-EMPTY_SEGMENT = "(empty)"
-
 POLICY_ID = POLICY_COLUMNS[0]
 RUN_ID = Column("run_id", TEXT, "The run, as in `runs`.")
-SEGMENT = (
-    Column("segment", TEXT, "The column that the book is split by."),
-    Column("value", TEXT, f"Its value; `{EMPTY_SEGMENT}` where a policy has none."),
-)
 RESERVE = Column("reserve", NUMBER, "Expected present value of the benefits and expenses.", "money")
 EXPENSES = Column("expenses", NUMBER, "The part of the reserve that is for expenses.", "money", 0.0)
 SERVICE_COST = Column(
@@ -34,7 +26,7 @@ SERVICE_COST = Column(
 )
 POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
 REJECTED = Column("rejected", WHOLE, "Rows rejected.")
-TOTALS = (
+SUMS = (
     Column("annual_amount", NUMBER, "Sum of `annual_amount`, ended policies included.", "money"),
     RESERVE,
     Column("std_dev", NUMBER, "Standard deviation of the total present value.", "money"),
@@ -96,7 +88,7 @@ LIFE_VALUES = Table(
     (
         Column("life_id", TEXT, "The person."),
         POLICY_COUNT,
-        TOTALS[0],
+        SUMS[0],
         *(c for c in POLICY_VALUES.own_columns if c.name in ("epv", "expenses", "std_dev")),
     ),
     detail=True,
@@ -104,42 +96,29 @@ LIFE_VALUES = Table(
 )
 PORTFOLIO = Table(
     "portfolio",
-    "The whole book.",
-    (POLICY_COUNT, REJECTED, *TOTALS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST),
+    "The whole book on the main basis. A date is valued if it has this row.",
+    (POLICY_COUNT, REJECTED, *SUMS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST),
 )
-SEGMENTS = Table(
-    "segments",
-    "Each value of each segment.",
-    (*SEGMENT, POLICY_COUNT, *TOTALS, EXPENSES, *IN_FORCE, SERVICE_COST),
+TOTALS = Table(
+    "totals",
+    "The reserve and the numbers behind it.",
+    (
+        POLICY_COUNT,
+        *SUMS,
+        EXPENSES,
+        *IN_FORCE,
+        SERVICE_COST,
+        Column("variance", NUMBER, "A combination's part of the book's variance.", "money squared"),
+    ),
+    by_basis=True,
+    by_segment=True,
 )
-BASIS = Column("basis", TEXT, "The name of the basis.")
-
-
-def of_named_bases(tables: Iterable[Table]) -> dict[Table, Table]:
-    """The twin in which each has the rows of named bases, so that its own are the main one's."""
-    return {
-        table: replace(
-            table,
-            name=f"basis_{table.name}",
-            description=f"`{table.name}` of named bases.",
-            own_columns=(BASIS, *table.own_columns),
-        )
-        for table in tables
-    }
-
-
 FIGURES_BY_BASIS = ("epv", "variance", "expenses", "service_cost")
 BASIS_VALUES = Table(
     "basis_values",
     "Each policy's figures on each named basis.",
     (BASIS, POLICY_ID, *(c for c in POLICY_VALUES.own_columns if c.name in FIGURES_BY_BASIS)),
     detail=True,
-)
-BASIS_TOTALS = Table(
-    "basis_totals",
-    f"Every basis, `main` too. For the whole book, `segment` is `{WHOLE_BOOK}`.",
-    (BASIS, *SEGMENT, *TOTALS[1:], EXPENSES, SERVICE_COST),
-    since=2,
 )
 # By these, `dewitt erase` finds a person's rows that are not in `policies`.
 LINKS = ("life_id", "previous_policy_id")

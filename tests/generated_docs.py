@@ -6,15 +6,13 @@ from typing import get_origin
 
 import literature
 
-from dewitt.schemas.analysis_tables import BY_SEGMENT
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_settings import AssetSettings
-from dewitt.schemas.mart_tables import CROSSED
 from dewitt.schemas.notices import DOUBTS
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
-from dewitt.schemas.tables import OF_NAMED_BASES, TABLES, key_of
+from dewitt.schemas.tables import TABLES, key_of, views_of
 from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.sql import marts
 from dewitt.transforms.portfolio.sql.queries import sql_type
@@ -90,22 +88,16 @@ def settings():
 def dictionary():
     parts = []
     for table in TABLES:
-        if table not in (*BY_SEGMENT.values(), *OF_NAMED_BASES.values(), *CROSSED):
-            columns = [
-                c
-                for c in (*table.own_columns, *table.derived)
-                if table != POLICIES or c not in POLICY_COLUMNS
-            ]
-            twin = f" By segment: `{BY_SEGMENT[table].name}`." if table in BY_SEGMENT else ""
-            twin += f" For named bases: `basis_{table.name}`." * (table in OF_NAMED_BASES)
-            twin += " It has the [policy columns](inputs.md#policy-columns), and:" * (
-                table == POLICIES
-            )
-            rows = ([f"`{c.name}`", sql_type(c.dtype).lower(), c.comment] for c in columns)
-            parts.append(
-                f"## `{table.name}`\n\n{table.description} Key: `{'`, `'.join(key_of(table))}`.{twin}\n\n"
-                + markdown(["Column", "Type", "Meaning"], rows)
-            )
+        columns = [*table.own_columns, *table.derived]
+        said = [table.description, f"Key: `{'`, `'.join(key_of(table))}`."]
+        if table == POLICIES:
+            columns = [column for column in columns if column not in POLICY_COLUMNS]
+            said.append("It has the [policy columns](inputs.md#policy-columns), and:")
+        if views := [view.name for view in views_of(table)]:
+            said.append(f"Stored as `{table.folder}`. Views: `{'`, `'.join(views)}`.")
+        rows = ([f"`{c.name}`", sql_type(c.dtype).lower(), c.comment] for c in columns)
+        listed = markdown(["Column", "Type", "Meaning"], rows)
+        parts.append(f"## `{table.name}`\n\n{' '.join(said)}\n\n{listed}")
     for mart in marts.MARTS:
         rows = ([f"`{name}`", comment] for name, comment in mart.comments.items())
         parts.append(

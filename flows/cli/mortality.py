@@ -6,7 +6,6 @@ import textwrap
 
 from dewitt.flows import operations
 from dewitt.flows.run.record import Record
-from dewitt.flows.run.scratch import Scratch
 from dewitt.flows.steps.study import study_table
 from dewitt.schemas.addresses import as_given
 from dewitt.schemas.errors import InputError
@@ -54,9 +53,7 @@ def study(parser: Parser, parse: Parse) -> None:
         arguments.date or last,
         record,
         arguments.accept,
-        lambda run: study_table(
-            run.staged, Scratch(run.work / "scratch"), first, last, record.findings.notices
-        ),
+        lambda run: study_table(run.staged, first, last, record.findings.notices),
     )
     for notice in record.notices():
         if notice.level == "doubt" or notice.code == "uncovered":

@@ -4,9 +4,11 @@ import html
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -20,7 +22,7 @@ from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from dewitt.flows import operations
-from dewitt.flows.run.context import Output, Returned, Runner
+from dewitt.flows.run.context import Item, Returned, Runner
 from dewitt.flows.run.progress import showing
 from dewitt.flows.run.record import Record
 from dewitt.flows.run.result import Result
@@ -29,8 +31,6 @@ from dewitt.schemas.errors import DewittError, MissingInputError
 from dewitt.transforms.reading.configuration import read_config
 from dewitt.transforms.threads import WORKERS
 
-from .courier import Courier, unpacked
-
 
 def _task(step: Callable[..., Any]) -> Task[..., Any]:
     """Whatever the user's defaults are, a step runs once: publishing must not be tried twice."""
@@ -38,38 +38,35 @@ def _task(step: Callable[..., Any]) -> Task[..., Any]:
     return Task(step, name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)
 
 
-class PrefectRunner(Runner):
-    def __init__(self, scheduler: str | None, courier: Courier | None = None) -> None:
-        self.scheduler, self.courier = scheduler, courier
+def _carry_out(work: Callable[[], Returned]) -> Returned:
+    """Prefect would search a partition for futures, were it an argument."""
+    return work()
 
-    def at(self, output: Output) -> Runner:
-        apart = self.scheduler and output.exchange
-        return PrefectRunner(self.scheduler, Courier(output.root, apart()) if apart else None)
+
+class PrefectRunner(Runner):
+    def __init__(self, scheduler: str | None) -> None:
+        self.scheduler = scheduler
 
     def call(self, title: str, step: Callable[..., Returned], *arguments: Any) -> Returned:
         return super().call(title, cast(Callable[..., Returned], _task(step)), *arguments)
 
-    def each(
-        self, title: str, step: Callable[..., Any], numbers: Sequence[int], *arguments: Any
-    ) -> None:
-        name = step.__name__
-        if self.courier:
-            arguments = (self.courier.parcel(step, arguments),)
-            step = unpacked
-        names = step.__code__.co_varnames[: step.__code__.co_argcount]
-        with self._task_runner() as pool, showing(title, len(numbers)) as advance:
-            task = _task(step).with_options(name=name)
-            for future in [
-                pool.submit(task, dict(zip(names, (*arguments, number), strict=True)))
-                for number in numbers
-            ]:
-                if (written := future.result()) and self.courier:
-                    self.courier.collect(written)
-                advance()
+    def map(
+        self, title: str, step: Callable[[Item], Returned], items: Iterable[Item], count: int
+    ) -> Iterator[Returned]:
+        task, pending = _task(_carry_out).with_options(name=step.__name__), deque[Any]()
+        task_runner, workers = self._task_runner()
+        with task_runner as pool, showing(title, count) as advance:
+            for number, item in enumerate(items, start=1):
+                pending.append(pool.submit(task, {"work": partial(step, item)}))
+                # Only a few partitions are in memory at once.
+                while len(pending) > (workers if number < count else 0):
+                    yield pending.popleft().result()
+                    advance()
 
-    def _task_runner(self) -> TaskRunner[Any]:
+    def _task_runner(self) -> tuple[TaskRunner[Any], int]:
+        """With the number of tasks that it can run at once."""
         if not self.scheduler:
-            return ThreadPoolTaskRunner(max_workers=WORKERS)
+            return ThreadPoolTaskRunner(max_workers=WORKERS), WORKERS
         try:
             from distributed import Client
             from prefect_dask.task_runners import DaskTaskRunner
@@ -80,12 +77,13 @@ class PrefectRunner(Runner):
         try:
             with Client(self.scheduler, timeout=10) as client:
                 client.wait_for_workers(1, timeout=60)
+                threads = sum(client.nthreads().values())
         except (OSError, ValueError):
             raise DewittError(
                 f"No Dask scheduler with workers answers at {self.scheduler}. "
                 "Start one, or remove `dask_scheduler`."
             ) from None
-        return DaskTaskRunner(address=self.scheduler)
+        return DaskTaskRunner(address=self.scheduler), threads
 
 
 def scheduled_date(config: Config, due: datetime) -> date:

@@ -60,7 +60,7 @@ def _read(checkout: Checkout, work: Callable[[Output], Returned]) -> Returned:
 
 def _committed(checkout: Checkout, work: Callable[[Output], Returned]) -> Returned:
     try:
-        result = work(replace(checkout.output, exchange=checkout.own_folder))
+        result = work(checkout.output)
     except (SupersededError, StorageError):
         raise
     except Exception:

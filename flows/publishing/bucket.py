@@ -26,6 +26,7 @@ from dewitt.flows.run.context import Output
 from dewitt.schemas.errors import DewittError, StorageError, SupersededError, UnfinishedError
 from dewitt.schemas.tables import FORMAT_VERSION, TABLES
 from dewitt.transforms import storage
+from dewitt.transforms.lake.files import folders_of
 from dewitt.transforms.lake.manifest import checksum
 from dewitt.transforms.threads import in_threads
 
@@ -33,7 +34,7 @@ from .workspace import FINISHED
 
 RECORD, ARCHIVE = "lake.json", "totals.zip"
 COMMITS_REMEMBERED = 50
-_DETAILS = tuple(f"lake/{table.name}/" for table in TABLES if table.detail)
+_DETAILS = tuple(f"lake/{name}/" for table in TABLES if table.detail for name in folders_of(table))
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Checkout:
                 f"{self.address}/{RECORD}: damaged. Restore it from a backup."
             ) from None
 
-    def own_folder(self) -> str:
+    def _own_folder(self) -> str:
         """Where this run may write. If it never commits, a later run clears it."""
         if not self._marked:
             storage.write(
@@ -126,7 +127,7 @@ class Checkout:
         # A new record also lets go of what killed commands have left.
         if not (new or gone or self._others_marks):
             return
-        folder = self.own_folder()
+        folder = self._own_folder()
         list(
             in_threads(
                 lambda name: storage.write(f"{folder}/{name}", self.output.root / name), new, 4

@@ -1,36 +1,36 @@
-"""`valuations.duckdb`: every total as a table, and per-policy rows for the latest date.
+"""`valuations.duckdb`: a copy of the lake's totals, and of its bulky rows for the latest date.
 
 A reader and a writer of one DuckDB file block each other, so a new file is built and renamed into
-place. While the old file is untouched and matches the lake, the new one is a copy of it with only
-the changed dates loaded again.
+place. The bulky rows of earlier dates stay in the lake, from which views read them.
 """
 
 import errno
-import hashlib
 import shutil
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
-from importlib.metadata import version
 from pathlib import Path
 
 import duckdb
 
 from dewitt.flows.run.context import Output
-from dewitt.schemas.columns import Table
-from dewitt.schemas.mart_tables import CROSSED
-from dewitt.schemas.results import PORTFOLIO, RUNS
-from dewitt.schemas.tables import DATABASE_TABLES
-from dewitt.transforms.lake.files import Lake, write_whole
-from dewitt.transforms.lake.manifest import Manifest, checksum
+from dewitt.schemas.analysis_tables import CASH_FLOWS, EXPERIENCE_TO_DATE
+from dewitt.schemas.columns import Column, Table
+from dewitt.schemas.results import PORTFOLIO
+from dewitt.schemas.tables import DATABASE_TABLES, IS_NOT_COMBINED, IS_WHOLE_BOOK, views_of
+from dewitt.transforms.lake.files import Lake, folders_of, write_whole
+from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
-from dewitt.transforms.portfolio.sql.catalog import define_views
+from dewitt.transforms.portfolio.sql.catalog import experience_to_date, latest_of, view_query
 from dewitt.transforms.portfolio.sql.queries import (
     connect,
     identifier,
     lake_rows,
     literal,
+    no_rows,
+    rows_of,
+    sql_text,
     unglobbed,
 )
 
@@ -38,28 +38,13 @@ from .disk import flush, move
 
 # The drivers inside BI tools are often old.
 STORAGE_VERSION = "v1.0.0"
-# Each date's totals take a block in every table until a vacuum merges them. That also writes the
-# latest policies twice, so it is not done every night.
-DATES_TO_A_VACUUM = 5
-_TOTALS = [table for table in DATABASE_TABLES if not table.detail]
-_DETAILS = [table for table in DATABASE_TABLES if table.detail]
+# The tables that have bulky rows, and which rows those are.
+_BULKY = {table: "true" for table in DATABASE_TABLES if table.detail}
+_BULKY[CASH_FLOWS] = f"not {IS_WHOLE_BOOK}"
+# These have the user's own columns too, so they are not in the empty database.
+_AS_CONFIGURED = [table for table in _BULKY if not table.by_basis]
+_BY_NAME = "union_by_name = true, hive_partitioning = false"
 _EMPTY: list[bytes] = []
-
-
-def _signature(output: Output) -> str:
-    """Changes if the database is touched, the lake moves, or a run or a date comes or goes."""
-    lake = output.lake
-    runs = sorted(path.name for path in lake.root.glob(f"{RUNS.name}/*/*"))
-    layout = [table.schema for table in DATABASE_TABLES], marts.MARTS
-    facts = (
-        version("dewitt"),
-        layout,
-        str(lake.root),
-        checksum(output.database),
-        runs,
-        lake.dates(),
-    )
-    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def _log(database: Path) -> Path:
@@ -67,39 +52,33 @@ def _log(database: Path) -> Path:
     return database.with_suffix(".duckdb.wal")
 
 
-def is_current(output: Output) -> bool:
-    with suppress(OSError):
-        signed = (output.root / ".signature").read_text()
-        return signed == _signature(output) and not _log(output.database).exists()
-    return False
+def _kept(table: Table) -> str:
+    """The name of the table that has those of its rows that are in the file."""
+    if table in _AS_CONFIGURED:
+        return f"latest_{table.name}"
+    return f"kept_{table.name}" if table in _BULKY else table.folder
 
 
-def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None) -> None:
-    """The database for `lake`, which is or will be the output's. With no `changed`, all of it."""
-    path.unlink(missing_ok=True)
-    if changed is None:
-        write_whole(path, _empty(path.parent))
-    else:
-        shutil.copyfile(output.database, path)
-    latest = max(lake.dates(), default=None)
-    is_stale = changed is None or latest is None or any(day >= latest for day in changed)
+def build(output: Output, lake: Lake, path: Path) -> None:
+    """The database for `lake`, which is or will be the output's."""
+    write_whole(path, _empty(path.parent))
+    latest = lake.dates()[-1:]
     with connect(
         path, storage_compatibility_version=STORAGE_VERSION, memory_limit="1GB"
     ) as connection:
-        if len(lake.dates()) % DATES_TO_A_VACUUM:
-            connection.execute("set max_vacuum_tasks = 0")
         connection.begin()
         # In one call, DuckDB works on while the report's charts hold Python's lock.
-        connection.execute(
-            ";".join([*_load_totals(lake, changed), *(_load_details(lake) if is_stale else ())])
-        )
-        marts.load(connection, lake, changed)
-        for table in _DETAILS:
-            if is_stale:
-                _comment(connection, "table", f"latest_{table.name}", table)
-            # On object storage, there is no folder from which a view could read earlier dates.
-            if not lake.is_remote:
-                _define_detail(connection, output, lake, table, latest)
+        connection.execute(";".join(_loading(lake, latest)))
+        for table in _AS_CONFIGURED:
+            names, kept = connection.table(_kept(table)).columns, _kept(table)
+            connection.execute(_comments("table", kept, table.description, table.columns, names))
+            connection.execute(_with_earlier_dates(table))
+            connection.execute(
+                _comments("view", table.name, table.description, table.columns, names)
+            )
+        _load_marts(connection, lake, latest)
+        for table in _BULKY:
+            _read_earlier_dates(connection, table, lake, output.lake)
         connection.commit()
         # Closing would do this too, but says nothing if it fails.
         connection.execute("checkpoint")
@@ -108,30 +87,133 @@ def build(output: Output, lake: Lake, path: Path, changed: Sequence[date] | None
 
 
 def check_totals(lake: Lake, replaced: Collection[date] = ()) -> None:
-    """Before the whole file is built, as it would copy a damaged figure."""
-    Manifest.of(lake).check_content(
-        [*_TOTALS, *CROSSED], (day for day in lake.dates() if day not in replaced)
+    """Before the file is built, as it would copy a damaged figure."""
+    totals = [table for table in DATABASE_TABLES if not table.detail]
+    Manifest.of(lake).check_content(totals, (day for day in lake.dates() if day not in replaced))
+
+
+def _rows_to_keep(lake: Lake, table: Table, latest: list[date]) -> str:
+    if table.detail:
+        return lake_rows(lake, table, latest)
+    rows = f"select * from ({lake_rows(lake, table)})"
+    if table in _BULKY:
+        return f"{rows} where not ({_BULKY[table]}) or valuation_date = {_date(latest)}"
+    return rows
+
+
+def _date(latest: list[date]) -> str:
+    return literal(latest[0]) if latest else "null"
+
+
+def _loading(lake: Lake, latest: list[date]) -> Iterator[str]:
+    for table in (table for table in DATABASE_TABLES if table not in _AS_CONFIGURED):
+        if lake.dates(table):
+            # The marts have the combinations.
+            wanted = IS_NOT_COMBINED if table.by_segment else "true"
+            rows = f"select * from ({_rows_to_keep(lake, table, latest)}) where {wanted}"
+            yield f"insert into {_kept(table)} by name {rows}"
+    # Compressing each policy's figures would take as long again and save little.
+    yield "set force_compression = 'uncompressed'"
+    for table in _AS_CONFIGURED:
+        yield f"create table {_kept(table)} as {_rows_to_keep(lake, table, latest)}"
+    yield "reset force_compression"
+
+
+def _load_marts(connection: duckdb.DuckDBPyConnection, lake: Lake, latest: list[date]) -> None:
+    # While they last, these hide the tables of the same names.
+    sources = [table for table in marts.SOURCES if table.by_segment]
+    for table in sources:
+        connection.execute(
+            f"create temp view {table.folder} as {_rows_to_keep(lake, table, latest)}"
+        )
+    for mart, rows in marts.mart_rows(connection):
+        name = f"{marts.SCHEMA}.{mart.name}"
+        connection.execute(f"create table {name} as {rows} order by all")
+        connection.execute(";".join(marts.comments_on(mart, name, connection.table(name).columns)))
+
+
+def _with_earlier_dates(table: Table) -> str:
+    """A view is checked when it is made, and the lake that it will read is not yet in place. So it
+    calls a macro, which is given its real body last of all."""
+    macro = f"earlier_{table.name}"
+    return (
+        f"create macro {macro}(folder) as table select * from {_kept(table)} where false;"
+        f"create view {table.folder} as from {_kept(table)} union all from {macro}('')"
     )
 
 
+def _read_earlier_dates(
+    connection: duckdb.DuckDBPyConnection, table: Table, lake: Lake, published: Lake
+) -> None:
+    if not set(lake.dates()[:-1]).intersection(lake.dates(table)):
+        return
+    latest = lake.dates()[-1]
+    if lake.is_remote:
+        text = "On object storage, read earlier dates with `dewitt sql`, or use a latest_ view."
+        rows, guard = "select null::date as valuation_date", f"error({literal(text)})"
+    else:
+        sources = {
+            folder: f"read_parquet(folder || {literal(_files_in(published, folder))}, {_BY_NAME})"
+            for folder in folders_of(table)
+            if any((lake.root / folder).glob("*/*.parquet"))
+        }
+        wanted = f"{_BULKY[table]} and {IS_NOT_COMBINED if table.by_segment else 'true'}"
+        rows = f"select * from ({rows_of(table, sources)}) where {wanted} "
+        rows += f"and valuation_date < {literal(latest)}"
+        guard = _agrees_with(published, latest)
+    kept = connection.table(_kept(table))
+    typed = (
+        f"try_cast({identifier(name)} as {kind}) as {identifier(name)}"
+        for name, kind in zip(kept.columns, kept.types, strict=True)
+    )
+    rows = f"select * from {_kept(table)} where false union all by name {rows}"
+    connection.execute(
+        f"create or replace macro earlier_{table.name}(folder) as table "
+        f"select {', '.join(typed)} from ({rows}) where {guard}"
+    )
+
+
+def _files_in(lake: Lake, folder: str) -> str:
+    return f"{unglobbed(lake.root / folder)}/*/*.parquet"
+
+
 def _empty(folder: Path) -> bytes:
-    """A database with every total and its view, and no rows. Its comments are slow to write."""
+    """A database with the tables and views, and no rows. Its comments are slow to write."""
     if not _EMPTY:
         (path := folder / "empty.duckdb").unlink(missing_ok=True)
         with connect(path, storage_compatibility_version=STORAGE_VERSION) as connection:
             connection.begin()
-            for table in _TOTALS:
-                connection.execute(
-                    f"create table {table.name} as {lake_rows(Lake(folder), table, [])}"
-                )
-                _comment(connection, "table", table.name, table)
-            for name, table in define_views(connection, _TOTALS):
-                _comment(connection, "view", name, table)
+            connection.execute(";".join(_definitions()))
             connection.commit()
             connection.execute("checkpoint")
         _EMPTY.append(path.read_bytes())
         path.unlink()
     return _EMPTY[0]
+
+
+def _definitions() -> Iterator[str]:
+    def view(name: str, rows: str, words: str, columns: Iterable[Column]) -> str:
+        return f"create view {name} as {rows};{_comments('view', name, words, columns)}"
+
+    yield f"create schema {marts.SCHEMA}"
+    for table in (table for table in DATABASE_TABLES if table not in _AS_CONFIGURED):
+        kept, columns = _kept(table), (*table.columns, *table.derived)
+        yield f"create table {kept} as {no_rows(columns)}"
+        yield _comments("table", kept, table.description, columns)
+        if table in _BULKY:
+            yield _with_earlier_dates(table)
+            yield _comments("view", table.folder, table.description, columns)
+    for table in (table for table in DATABASE_TABLES if table not in _AS_CONFIGURED):
+        kept, columns = _kept(table), (*table.columns, *table.derived)
+        yield view(f"latest_{table.folder}", latest_of(f"from {kept}"), table.description, columns)
+        for each in views_of(table):
+            source = kept if each.segments == IS_WHOLE_BOOK else table.folder
+            yield view(each.name, view_query(each, source), each.description, each.columns)
+            latest = latest_of(view_query(each, kept))
+            yield view(f"latest_{each.name}", latest, each.description, each.columns)
+    yield sql_text("macros") + experience_to_date()
+    summed = EXPERIENCE_TO_DATE
+    yield _comments("view", summed.name, summed.description, summed.own_columns)
 
 
 def _check(path: Path, lake: Lake) -> None:
@@ -144,50 +226,10 @@ def _check(path: Path, lake: Lake) -> None:
     raise OSError(errno.EIO, "The new database is not whole")
 
 
-def _load_totals(lake: Lake, changed: Sequence[date] | None) -> Iterator[str]:
-    for table in _TOTALS:
-        for day in changed or ():
-            yield f"delete from {table.name} where valuation_date = {literal(day)}"
-        if any(
-            lake.files(table, day) for day in (lake.dates(table) if changed is None else changed)
-        ):
-            yield f"insert into {table.name} by name {lake_rows(lake, table, changed)}"
-
-
-def _load_details(lake: Lake) -> Iterator[str]:
-    """The latest date's rows. Compressing them would take as long again and save little."""
-    yield "set force_compression = 'uncompressed'"
-    for table in _DETAILS:
-        rows = lake_rows(lake, table, lake.dates()[-1:])
-        yield f"create or replace table latest_{table.name} as {rows}"
-    yield "reset force_compression"
-
-
-def _define_detail(
-    connection: duckdb.DuckDBPyConnection,
-    output: Output,
-    lake: Lake,
-    table: Table,
-    latest: date | None,
-) -> None:
-    """A view that adds the earlier dates, which stay in the lake, to the latest."""
-    name = f"latest_{table.name}"
-    columns = ", ".join(map(identifier, connection.table(name).columns))
-    rows, guard = f"select * from {name}", ""
-    # A view is checked when it is made, so it can name the output's lake only once that has files.
-    if any(day != latest for day in lake.dates(table)) and output.lake.dates(table):
-        rows += f" union all by name {lake_rows(output.lake, table)}"
-        rows += f" where valuation_date < {literal(latest)}"
-        guard = f"where {_agrees_with(output.lake, latest)}"
-    view = f"select {columns} from ({rows}) {guard}"
-    connection.execute(f"create or replace view {table.name} as {view}")
-    _comment(connection, "view", table.name, table)
-
-
 def _agrees_with(lake: Lake, latest: date | None) -> str:
     """A condition that fails aloud if the file's totals and the lake's rows are of other runs."""
     # Matching columns by name would open every date's file each time that a view is made.
-    files = literal(f"{unglobbed(lake.root / PORTFOLIO.name)}/*/*.parquet")
+    files = f"folder || {literal(_files_in(lake, PORTFOLIO.name))}"
     ours, theirs = (
         f"(select list(run_id order by run_id) from {rows} "
         f"where valuation_date < {literal(latest)})"
@@ -199,18 +241,20 @@ def _agrees_with(lake: Lake, latest: date | None) -> str:
     )
 
 
-def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str, table: Table) -> None:
-    known = {column.name: column.comment for column in (*table.columns, *table.derived)}
-    latest = "For the latest date. " * name.startswith("latest_")
-    statements = [f"comment on {kind} {name} is {literal(latest + table.description)}"]
-    # Opening a view would run its guard against the lake as it is before the swap.
-    for column in connection.table(f"latest_{table.name}" if table.detail else name).columns:
-        quantile = (
-            column.startswith("quantile_") and "That percentile of the present value. Unit: money."
-        )
-        comment = known.get(column) or quantile or "Carried from the policy extract."
+def _comments(
+    kind: str, name: str, description: str, ours: Iterable[Column], present: Iterable[str] = ()
+) -> str:
+    """The columns that are `present` may include the user's own."""
+    known = {column.name: column.comment for column in ours}
+    if name.startswith("latest_"):
+        description = f"For the latest date. {description}"
+    statements = [f"comment on {kind} {name} is {literal(description)}"]
+    for column in present or known:
+        comment = known.get(column, "Carried from the policy extract.")
+        if column.startswith("quantile_"):
+            comment = "That percentile of the present value. Unit: money."
         statements.append(f"comment on column {name}.{identifier(column)} is {literal(comment)}")
-    connection.execute(";".join(statements))
+    return ";".join(statements)
 
 
 @contextmanager
@@ -244,19 +288,15 @@ def install(output: Output, path: Path) -> None:
     remedy = "The results are safe in the lake. Close it and run `dewitt rebuild`."
     with _without_log(output.database):
         move(path, output.database, remedy)
-    # Without a signature, the next run builds the whole file.
-    with suppress(OSError):
-        write_whole(output.root / ".signature", _signature(output).encode())
 
 
-def rebuild(output: Output, changed: Sequence[date] | None = None) -> None:
+def rebuild(output: Output) -> None:
     """The caller holds the lock."""
-    if changed is None:
-        check_totals(output.lake)
+    check_totals(output.lake)
     work = output.work / "rebuild"
     work.mkdir(parents=True, exist_ok=True)
     try:
-        build(output, output.lake, work / output.database.name, changed)
+        build(output, output.lake, work / output.database.name)
         install(output, work / output.database.name)
     finally:
         shutil.rmtree(work)

@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
-from itertools import pairwise, product
+from itertools import pairwise
 from pathlib import Path
 
 from dewitt.flows.run.context import DOCUMENTS, Output, Run, staged_in
@@ -18,7 +18,7 @@ from dewitt.flows.run.record import published
 from dewitt.schemas.columns import Table
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake.files import make_folder, write_whole
+from dewitt.transforms.lake.files import Lake, make_folder, write_whole
 from dewitt.transforms.lake.manifest import Manifest
 
 from . import database
@@ -36,13 +36,12 @@ def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date
     make_folder(output.lake.root)
     mirror(output.lake.root, spare.root)
     for day, tables in changes.items():
-        for table in tables:
-            shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+        _remove(spare, tables, day)
     for path in list(staged.root.glob("*/*/*.parquet")):
         flush(path)
         move(path, spare.root / path.relative_to(staged.root), _RETRY)
-    for day, table in product(dropped, (table for table in TABLES if table.detail)):
-        shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+    for day in dropped:
+        _remove(spare, [table for table in TABLES if table.detail], day)
     spare.stamp()
     with ThreadPoolExecutor(1) as pool:
         built = pool.submit(_stage_database, output, work, list(changes))
@@ -55,9 +54,14 @@ def publish(output: Output, work: Path, changes: Changes, dropped: Sequence[date
     _commit(output, work)
     finish(output, work)
     # Lets go of the files that were replaced.
-    for table in TABLES:
-        for day in (*changes, *dropped):
-            shutil.rmtree(spare.folder(table, day), ignore_errors=True)
+    for day in (*changes, *dropped):
+        _remove(spare, TABLES, day)
+
+
+def _remove(lake: Lake, tables: Sequence[Table], day: date) -> None:
+    for table in tables:
+        for folder in lake.folders(table, day):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def expired_dates(run: Run) -> list[date]:
@@ -91,10 +95,8 @@ def _is_last_up_to(ends: list[str], day: date, later: date) -> bool:
 
 
 def _stage_database(output: Output, work: Path, changed: list[date]) -> None:
-    dates = changed if database.is_current(output) else None
-    if dates is None:
-        database.check_totals(output.lake, changed)
-    database.build(output, output.spare, work / output.database.name, dates)
+    database.check_totals(output.lake, changed)
+    database.build(output, output.spare, work / output.database.name)
 
 
 def _stage_reports(output: Output, day: date, work: Path) -> None:

@@ -4,6 +4,7 @@ The warehouse notes which runs each date's rows came from. So whatever it has mi
 written, however many runs ago that was.
 """
 
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
@@ -17,7 +18,14 @@ from dewitt.schemas.tables import FORMAT_VERSION
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
-from dewitt.transforms.portfolio.sql.queries import connect, fetch, identifier, lake_rows, literal
+from dewitt.transforms.portfolio.sql.queries import (
+    connect,
+    fetch,
+    identifier,
+    lake_rows,
+    literal,
+    sql_type,
+)
 from dewitt.transforms.reading.extracts.databases import address_of, connect_postgresql
 
 LOADED = "_loaded"
@@ -58,6 +66,22 @@ def _not_ours(schema: str, what: str) -> DewittError:
         f'The schema "{schema}" has {what}, and is left as it is. Give this book a `schema` of its '
         "own under [publish]."
     )
+
+
+def _making_room(
+    mart: marts.Mart, schema: str, wanted: pl.Schema, existing: list[str], dates: list[date]
+) -> Iterator[str]:
+    """The statements that make a mart's table ready for the rows of some dates."""
+    table = f"{identifier(schema)}.{mart.name}"
+    if not existing:
+        yield f"create table {table} ()"
+    if added := [name for name in wanted if name not in existing]:
+        for name in added:
+            kind = sql_type(wanted[name]).replace("DOUBLE", "FLOAT8")
+            yield f"alter table {table} add column {identifier(name)} {kind}"
+        yield from marts.comments_on(mart, table, added)
+    if dates:
+        yield f"delete from {table} where valuation_date in ({', '.join(map(literal, dates))})"
 
 
 def _write(cursor: Any, lake: Lake, schema: str) -> int:
@@ -105,13 +129,12 @@ def _write(cursor: Any, lake: Lake, schema: str) -> int:
     Manifest.of(lake).check_content(marts.SOURCES, dates)
     with connect() as source:
         for table in marts.SOURCES:
-            source.execute(f"create view {table.name} as {lake_rows(lake, table, dates)}")
-        for mart, rows in marts.mart_rows(source, lake, dates, columns["reserves"]):
-            for statement in marts.load_statements(
-                mart, schema, marts.types_of(source, rows), columns[mart.name], dates
-            ):
+            source.execute(f"create view {table.folder} as {lake_rows(lake, table, dates)}")
+        for mart, rows in marts.mart_rows(source, columns["reserves"]):
+            found = fetch(source.sql(rows))
+            for statement in _making_room(mart, schema, found.schema, columns[mart.name], dates):
                 run(statement)
-            append(mart.name, fetch(source.sql(rows)))
+            append(mart.name, found)
     run(f"delete from {loaded}")
     append(LOADED, pl.DataFrame({"valuation_date": ours.keys(), "version": ours.values()}))
     return len(dates)

@@ -145,11 +145,9 @@ def clear(output: Output, work: Path) -> None:
             continue
         flush(row)
         output.lake.stamp()
-        was_current = database.is_current(output)
         move(row, target, "Close it and run again.")
         if output.database.exists():
-            day = pl.read_parquet(target, glob=False)["valuation_date"].item()
             # The run that follows makes it again, or else says why it cannot.
             with suppress(DamagedLakeError, *_READING_ERRORS):
-                database.rebuild(output, [day] if was_current else None)
+                database.rebuild(output)
     shutil.rmtree(work)

@@ -1,8 +1,7 @@
 """One run of one date: where its files are, and what carries out its steps."""
 
 import secrets
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -16,10 +15,11 @@ from dewitt.schemas.run_settings import Controls
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.reading.configuration import for_date, read_config
-from dewitt.transforms.threads import WORKERS
+from dewitt.transforms.threads import in_threads
 
 from .progress import showing
 
+Item = TypeVar("Item")
 Returned = TypeVar("Returned")
 # How each one's file name ends.
 DOCUMENTS: dict[Document, str] = {
@@ -39,12 +39,10 @@ def staged_in(work: Path) -> Lake:
 
 @dataclass(frozen=True)
 class Output:
-    """The output folder, or a working copy of one on object storage. `exchange` then gives an
-    address through which files can pass to and from workers, and `is_unfinished` says that
-    the last commit has yet to delete or copy some objects."""
+    """The output folder, or a working copy of one on object storage. `is_unfinished` then says
+    that the last commit has yet to delete or copy some objects."""
 
     root: Path
-    exchange: Callable[[], str] | None = None
     is_unfinished: bool = False
 
     @classmethod
@@ -129,22 +127,16 @@ class Run:
 class Runner:
     """Carries out steps in this process. Prefect's runner makes a task of each instead."""
 
-    def at(self, output: Output) -> "Runner":
-        """For a run whose files are there."""
-        return self
-
     def call(self, title: str, step: Callable[..., Returned], *arguments: Any) -> Returned:
         with showing(title):
             return step(*arguments)
 
-    def each(
-        self, title: str, step: Callable[..., None], numbers: Sequence[int], *arguments: Any
-    ) -> None:
-        """Run `step(*arguments, number)` for each partition. It must be safe to repeat."""
-        pool = ThreadPoolExecutor(WORKERS)
-        try:
-            with showing(title, len(numbers)) as advance:
-                for _ in pool.map(lambda number: step(*arguments, number), numbers):
-                    advance()
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def map(
+        self, title: str, step: Callable[[Item], Returned], items: Iterable[Item], count: int
+    ) -> Iterator[Returned]:
+        """The results of a step for each partition, in order. It may run on another machine, so it
+        reads and writes no file."""
+        with showing(title, count) as advance:
+            for result in in_threads(step, items):
+                yield result
+                advance()

@@ -1,12 +1,13 @@
 """What a run says when it ends."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 from dewitt.schemas.analysis_tables import CAPITAL, FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.market_tables import ADEQUACY, FUNDING
-from dewitt.schemas.results import BASIS_TOTALS, PORTFOLIO, WHOLE_BOOK
+from dewitt.schemas.results import PORTFOLIO
 from dewitt.transforms.portfolio.funds.headline import headline
 from dewitt.transforms.report.wording import MODEL_RISK
 
@@ -59,16 +60,15 @@ def _funding(run: Run) -> list[str]:
 
 def run_summary(run: Run, record: Record) -> str:
     output = run.output
+    valuation = replace(run.staged, lake=output.lake)
     book = output.lake.read(PORTFOLIO, run.day).row(0, named=True)
     figures = [("Reserve", book["reserve"])]
     figures += [("  of which expenses", book["expenses"])] if book["expenses"] else []
-    for opening in (
-        output.lake.read(MOVEMENTS, run.day).filter(step="opening").iter_rows(named=True)
-    ):
+    for opening in valuation.read(MOVEMENTS).filter(step="opening").iter_rows(named=True):
         figures.append(
             (f"  change since {opening['previous_date']}", book["reserve"] - opening["amount"])
         )
-    funds = output.lake.read(FUND_REQUIREMENTS, run.day).filter(segment=WHOLE_BOOK, confidence=0.95)
+    funds = valuation.read(FUND_REQUIREMENTS).filter(confidence=0.95)
     widest = headline(funds, book["fund_95"])
     figures += [("Standard deviation", book["std_dev"]), ("95% fund", widest.fund)]
     if funds.height:
@@ -76,7 +76,7 @@ def run_summary(run: Run, record: Record) -> str:
             (f"  {_FUNDS[method]}", fund) for method, fund in funds["method", "fund"].rows()
         ]
     figures += [("Service cost for a year", book["service_cost"])] if book["service_cost"] else []
-    for capital in output.lake.read(CAPITAL, run.day).to_dicts():
+    for capital in valuation.read(CAPITAL).to_dicts():
         for title, key in (
             ("Longevity capital", "longevity_capital"),
             ("Risk margin", "risk_margin"),
@@ -84,13 +84,8 @@ def run_summary(run: Run, record: Record) -> str:
             figures.append((title, capital[key]))
             if capital[f"net_{key}"] != capital[key]:
                 figures.append(("  net of the insured share", capital[f"net_{key}"]))
-    for name, reserve in (
-        output.lake.read(BASIS_TOTALS, run.day)
-        .filter(segment=WHOLE_BOOK)
-        .select("basis", "reserve")
-        .rows()
-    ):
-        figures += [(f"Reserve on {name}", reserve)] * (name != MAIN)
+    for basis in run.config.bases:
+        figures.append((f"Reserve on {basis}", valuation.on(basis).totals["reserve"]))
     lines = [f"{name:<26}{amount:>22,.2f}" for name, amount in figures] + _funding(run)
     name, currency = run.config.name, run.config.currency
     labels = list(filter(None, (name, currency and f"amounts in {currency}")))

@@ -8,6 +8,7 @@ from dewitt.flows.run.record import Record, published_run
 from dewitt.schemas.basis import MAIN, in_basis
 from dewitt.schemas.basis_tables import STORED_BASES, TREND_HISTORY
 from dewitt.schemas.market_tables import MARKET_PATHS
+from dewitt.transforms.lake.files import folders_of
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.paths import read_paths
@@ -56,9 +57,9 @@ def ingest_basis(run: Run, record: Record) -> None:
 
 def copy_basis(run: Run, record: Record) -> None:
     """In place of reading its files, which may have changed or gone."""
-    lake, names = run.output.lake, [table.name for table in STORED_BASES]
+    lake, names = run.output.lake, [name for table in STORED_BASES for name in folders_of(table)]
     for fault in Manifest.of(lake).faults([run.day], in_full=[run.day]):
-        if fault.table in names:
+        if fault.folder in names:
             raise fault
     for table in (table for table in STORED_BASES if lake.files(table, run.day)):
         run.staged.lake.write(table, run.day, lake.read(table, run.day))

@@ -1,11 +1,12 @@
 """The steps that compare a valuation with the one before: movements and experience."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import polars as pl
 
 from dewitt.flows.run.context import Runner
-from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
     CREDIBILITY,
     EXITS,
@@ -14,13 +15,12 @@ from dewitt.schemas.analysis_tables import (
     POLICY_MOVEMENTS,
 )
 from dewitt.schemas.basis import MAIN
-from dewitt.schemas.mart_tables import CROSSED_EXPERIENCE, CROSSED_MOVEMENTS
+from dewitt.schemas.columns import COMBINED
 from dewitt.schemas.policies import HAS_LEFT
-from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
+from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS, TOTALS
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 from dewitt.transforms.benefits.members import term_years
 from dewitt.transforms.lake.corrections import corrections
-from dewitt.transforms.lake.files import scan_files
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison import deaths, movements, summing
 from dewitt.transforms.portfolio.comparison.differences import spouses_found
@@ -28,15 +28,14 @@ from dewitt.transforms.portfolio.comparison.events import events, is_waiting
 from dewitt.transforms.portfolio.comparison.roll_forward import Period, RollForward
 from dewitt.transforms.portfolio.experience.exposures import exposures
 from dewitt.transforms.portfolio.sql.queries import (
+    all_totals,
+    combined_totals,
     match_policies,
     totals,
-    write_crossed,
-    write_split,
 )
 from dewitt.transforms.portfolio.valuing.values import epvs
 
 from .funding import compare_funding
-from .totals import published_totals
 
 
 @dataclass(frozen=True)
@@ -46,21 +45,18 @@ class Comparison:
     earlier: Valuation
     later: Valuation
     target: Valuation
-    scratch: Scratch
 
     def on(self, name: str) -> "Comparison":
         earlier, later, target = (each.on(name) for each in (self.earlier, self.later, self.target))
-        return replace(self, earlier=earlier, later=later, target=target)
+        pair = Comparison(earlier, later, target)
+        vars(pair)["matches"] = self.matches
+        return pair
 
     @property
     def wanted(self) -> list[str]:
         """The bases on which the dates are to be compared."""
         asked = {"movements", "experience"}
         return [each.name for each in self.later.each_basis() if asked & set(each.config.analyses)]
-
-    @property
-    def parts(self) -> Scratch:
-        return self.scratch.of(self.later)
 
     @property
     def possible(self) -> bool:
@@ -70,33 +66,41 @@ class Comparison:
         earlier, later = self.earlier, self.later
         return Period(earlier.day, later.day, earlier.basis(), later.basis())
 
-    def matches(self) -> pl.LazyFrame:
-        return scan_files([self.scratch.root / "matches.parquet"])
+    @cached_property
+    def matches(self) -> pl.DataFrame:
+        files = (each.files(POLICIES) for each in (self.earlier, self.later))
+        return match_policies(*files, start=self.earlier.day, end=self.later.day)
+
+
+class Parts(NamedTuple):
+    """Of a partition: partial sums, and the rows of `policy_movements`."""
+
+    exposures: pl.DataFrame = pl.DataFrame()
+    steps: pl.DataFrame = pl.DataFrame()
+    in_force: pl.DataFrame = pl.DataFrame()
+    exits: pl.DataFrame = pl.DataFrame()
+    policies: pl.DataFrame = pl.DataFrame()
 
 
 def compare(runner: Runner, pair: Comparison) -> None:
-    """On every basis that asks for it and that both dates have. The policies have been matched."""
+    """On every basis that asks for it and that both dates have."""
     for name in pair.wanted:
         if name in pair.earlier.config.basis_names:
             compare_on_one_basis(runner, pair.on(name))
 
 
 def compare_on_one_basis(runner: Runner, pair: Comparison) -> None:
-    runner.each("Rolling forward", roll_partition, pair.earlier.partitions(), pair)
+    numbers, local = pair.earlier.partitions(), Runner()
+    found = [*local.map("Rolling forward", partial(roll_partition, pair), numbers, len(numbers))]
     if "movements" in pair.later.config.analyses:
-        runner.each("Valuing new business", join_partition, pair.later.partitions(), pair)
-    runner.call("Adding up movements and experience", total_comparison, pair)
-
-
-def match(pair: Comparison) -> None:
-    pair.scratch.root.mkdir(parents=True, exist_ok=True)
-    match_policies(
-        pair.earlier.files(POLICIES),
-        pair.later.files(POLICIES),
-        pair.scratch.root / "matches.parquet",
-        start=pair.earlier.day,
-        end=pair.later.day,
+        numbers = pair.later.partitions()
+        found += local.map(
+            "Valuing new business", partial(join_partition, pair), numbers, len(numbers)
+        )
+    parts = Parts(
+        *(pl.concat(frames, how="diagonal_relaxed") for frames in zip(*found, strict=True))
     )
+    runner.call("Adding up movements and experience", total_comparison, pair, parts)
 
 
 def _values(valuation: Valuation, number: int) -> pl.DataFrame:
@@ -123,7 +127,7 @@ def _as_stored(steps: pl.DataFrame, opening: pl.Series, closing: pl.Series) -> p
 def _later_rows(pair: Comparison, number: int, size: int) -> tuple[pl.DataFrame, pl.DataFrame]:
     """For each row of an earlier partition, the later policy and its `_values`, or nulls if it
     left."""
-    matches = pair.matches().filter(earlier_part=number).drop_nulls().collect()
+    matches = pair.matches.filter(earlier_part=number).drop_nulls()
     found = matches.partition_by("later_part", as_dict=True) or {(0,): matches}
     policies, values = [], []
     for (part,), rows in found.items():
@@ -158,7 +162,7 @@ def _presumed_dead(pair: Comparison, old: pl.DataFrame, happened: pl.DataFrame) 
 
 
 def _events(pair: Comparison, number: int, old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    surplus = pair.matches().filter(pl.col("later_row").is_null(), earlier_part=number).collect()
+    surplus = pair.matches.filter(pl.col("later_row").is_null(), earlier_part=number)
     replaced = pl.repeat(False, old.height, eager=True).scatter(surplus["earlier_row"], True)
     listed, rejected = pair.later.read(LISTED_EXITS), pair.later.read(REJECTS)["policy_id"]
     return events(old, new, replaced, listed, rejected, pair.period())
@@ -168,7 +172,7 @@ def _filled(rows: pl.DataFrame, other: pl.DataFrame, names: list[str]) -> pl.Dat
     return rows.with_columns(other[name] for name in names if name not in rows.columns)
 
 
-def roll_partition(pair: Comparison, number: int) -> None:
+def roll_partition(pair: Comparison, number: int) -> Parts:
     config, old = pair.later.config, pair.earlier.partition(POLICIES, number)
     new, closing = _later_rows(pair, number, old.height)
     # A column that only one of the dates stored is taken not to have changed.
@@ -183,12 +187,13 @@ def roll_partition(pair: Comparison, number: int) -> None:
     exit_date = happened["exit_date"]
     recorded = recorded.with_columns(pl.when(exit_date.is_null()).then(pl.col("^death_date.*$")))
     roll = RollForward(old, recorded, spouses_found(old, new), period)
+    parts = Parts()
     if "experience" in config.analyses:
         until = day_number(pl.lit(exit_date)) - day_number_of(period.start)
         days = pl.select(until.clip(lower_bound=0).fill_null(period.days)).to_series()
         left = happened["left"] & exit_date.is_null()
         rows = exposures(roll, old, recorded, left, days, config.segments)
-        pair.parts.write("exposures", number, rows)
+        parts = Parts(exposures=rows)
     if "movements" in config.analyses:
         opening = _values(pair.earlier, number)
         steps = movements.continuing(roll, old, opening["epv"], new, closing["epv"], happened)
@@ -197,13 +202,14 @@ def roll_partition(pair: Comparison, number: int) -> None:
             opening_expenses=opening["expenses"],
             closing_expenses=closing["expenses"].fill_null(0.0),
         )
-        pair.parts.write("exits", number, summing.exit_rows(steps))
-        _write_steps(pair, number, steps, old, new)
+        summed = _summed(pair, steps, old, new)
+        parts = summed._replace(exposures=parts.exposures, exits=summing.exit_rows(steps))
+    return parts
 
 
-def join_partition(pair: Comparison, number: int) -> None:
+def join_partition(pair: Comparison, number: int) -> Parts:
     values = _values(pair.later, number)
-    matches = pair.matches().filter(later_part=number).collect()
+    matches = pair.matches.filter(later_part=number)
     everyone = pl.repeat(True, len(values), eager=True)
     is_new = everyone.clone().scatter(matches.drop_nulls()["later_row"], False)
     if is_new.any():
@@ -214,62 +220,52 @@ def join_partition(pair: Comparison, number: int) -> None:
         steps = steps.with_columns(
             pl.col("closing", "mortality_basis") - correction, closing_expenses=costs
         )
-        _write_steps(pair, len(pair.earlier.partitions()) + number, steps, None, new)
+        return _summed(pair, steps, None, new)
+    return Parts()
 
 
-def _write_steps(
-    pair: Comparison, number: int, steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame
-) -> None:
-    for name, summed in (("steps", summing.partial_sums), ("in_force", summing.in_force)):
-        pair.parts.write(name, number, summed(steps, old, new, pair.later.config.segments))
+def _summed(
+    pair: Comparison, steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame
+) -> Parts:
+    segments = pair.later.config.segments
     # The row of a policy that left outlives the policy's own, and `dewitt erase` must find it.
     lives = new["life_id"]
     if old is not None:
         lives = old["life_id"].zip_with(steps["gone"], lives)
-    rows = summing.policy_rows(steps.with_columns(lives))
-    pair.target.write(POLICY_MOVEMENTS, rows, number)
+    return Parts(
+        steps=summing.partial_sums(steps, old, new, segments),
+        in_force=summing.in_force(steps, old, new, segments),
+        policies=summing.policy_rows(steps.with_columns(lives)),
+    )
 
 
-def total_comparison(pair: Comparison) -> None:
+def total_comparison(pair: Comparison, parts: Parts) -> None:
     config, since = pair.later.config, pair.earlier.day
+    segments = config.segments
     if "movements" in config.analyses:
         waiting = pair.earlier.scan(POLICIES).select(is_waiting(pair.period()).any()).collect()
-        steps, parts = movements.steps_of(pair.period(), waiting.item()), pair.parts.files
-        rows = totals(
-            "movements", config.segments, parts("steps"), steps=steps, previous_date=since
-        )
-        counts = totals("in_force", config.segments, parts("in_force"), steps=list(summing.CAUSES))
+        steps = movements.steps_of(pair.period(), waiting.item())
+        rows = all_totals("movements", parts.steps, segments, steps=steps, previous_date=since)
+        counts = totals("in_force", parts.in_force, segments, steps=list(summing.CAUSES))
         rows = rows.join(counts, ["segment", "value", "step"], "left", maintain_order="left")
-        rows = rows.with_columns(pl.col(summing.IN_FORCE).fill_null(0))
+        is_counted = pl.col("segment") != COMBINED
+        rows = rows.with_columns(pl.when(is_counted).then(pl.col(summing.IN_FORCE).fill_null(0)))
         for valuation, ends in (
             (pair.earlier, ("opening", "exits")),
             (pair.later, ("closing", "new_business")),
         ):
             if valuation.erased():
-                rows = summing.with_erased(rows, published_totals(valuation), *ends)
-        write_split(pair.target, MOVEMENTS, rows)
-        # Erased policies are in the totals alone, so the marts then take those.
-        if not (pair.earlier.erased() or pair.later.erased()):
-            write_crossed(
-                pair.target,
-                CROSSED_MOVEMENTS,
-                "movements",
-                parts("steps"),
-                steps=steps,
-                previous_date=since,
-            )
-        exits = totals(EXITS.name, [], parts("exits"), previous_date=since)
-        pair.target.write(EXITS, exits)
+                # Erased policies are in the totals alone, so the marts then take those.
+                rows = summing.with_erased(
+                    rows.filter(is_counted), valuation.read_all(TOTALS), *ends
+                )
+        pair.target.write(MOVEMENTS, rows)
+        pair.target.write(POLICY_MOVEMENTS, parts.policies)
+        pair.target.write(EXITS, totals(EXITS.name, parts.exits, previous_date=since))
     if "movements" in config.analyses and pair.later.name == MAIN:
         compare_funding(pair.earlier, pair.later, pair.target)
     if "experience" in config.analyses:
-        rows = totals(
-            "experience ratios",
-            config.segments,
-            pair.parts.files("exposures"),
-            previous_date=since,
-        )
-        write_split(pair.target, EXPERIENCE, rows.drop(column.name for column in CREDIBILITY))
-        write_crossed(
-            pair.target, CROSSED_EXPERIENCE, CROSSED_EXPERIENCE.name, pair.parts.files("exposures")
-        )
+        rows = totals("experience ratios", parts.exposures, segments, previous_date=since)
+        combined = combined_totals("combined_experience", parts.exposures, segments)
+        rows = rows.drop(column.name for column in CREDIBILITY)
+        pair.target.write(EXPERIENCE, pl.concat([rows, combined], how="diagonal_relaxed"))

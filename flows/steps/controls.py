@@ -27,7 +27,7 @@ from dewitt.transforms.portfolio.comparison.controls import (
     of_turnover,
 )
 
-from .compare import Comparison, match
+from .compare import Comparison
 
 
 @dataclass
@@ -52,14 +52,13 @@ class Checked:
 
 
 def control(pair: Comparison) -> Checked:
-    """Of the later valuation. This matches the policies, where both dates have them."""
+    """Of the later valuation."""
     earlier, later, turnover = pair.earlier, pair.later, None
     limits, (previous, current) = later.config.controls, map(_totals, (earlier, later))
     basis_changed = could_move_by(limits.max_reserve_change, earlier.basis(), later.basis())
     controls = list(of_totals(limits, previous, current, basis_changed))
     controls.append(of_extracts(limits, later.day, _same_since(earlier, later)))
     if pair.possible and earlier.day <= later.day:
-        match(pair)
         turnover = _turnover(pair, current["policies"])
         controls += of_turnover(limits, previous, later.day, turnover)
     return Checked(controls, earlier.day, [comparison_note(later.day, earlier.day, turnover)])
@@ -90,7 +89,7 @@ def _extracts(lake: Lake, day: date) -> list[str]:
 
 
 def _turnover(pair: Comparison, policies: int) -> Turnover:
-    matches, exits = pair.matches().collect(), 0
+    matches, exits = pair.matches, 0
     for number in pair.earlier.partitions():
         in_force = pair.earlier.partition(POLICY_VALUES, number, "epv")["epv"] > 0
         stayed = matches.filter(earlier_part=number)["earlier_row"]

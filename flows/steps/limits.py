@@ -5,10 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
-from dewitt.schemas import mart_tables
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import Notice, note
+from dewitt.transforms.portfolio.sql import queries
 
 MOST_ENTRIES = 1000
 MOST_EXTRACTS = 50_000
@@ -51,7 +51,7 @@ def check_segments(config: Config, policies: pl.LazyFrame, paths: int) -> Iterat
     if config.markets:
         remedy = "Use fewer paths, or move a column from `segments` to `keep`."
         _refuse_over(MOST_PATH_VALUES, count * paths, f"{what}, times the paths", remedy)
-    if count > mart_tables.MOST_COMBINATIONS:
+    if count > queries.MOST_COMBINATIONS:
         yield note(
             f"{what}: {count:,} are too many for the schema bi, which has the whole book alone."
         )

@@ -4,7 +4,6 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import Notice, doubt, note
@@ -19,7 +18,7 @@ AT_ONCE = 50_000
 
 
 def study_table(
-    valuation: Valuation, scratch: Scratch, first: date, last: date, notices: list[Notice]
+    valuation: Valuation, first: date, last: date, notices: list[Notice]
 ) -> pl.DataFrame:
     policies = valuation.scan(POLICIES)
     if not policies.select(pl.coalesce("death_date", "death_date_2").count()).collect().item():
@@ -37,14 +36,14 @@ def study_table(
         raise InputError(
             f"Nobody was alive and in payment between {first} and {last}. Check the dates."
         )
-    uncovered = []
-    for number, (life, some) in enumerate(parts):
+    exposures, uncovered = [], []
+    for life, some in parts:
         rows = study.exposures(some, life, valuation.basis(), valuation.day, first)
-        scratch.write("exposures", number, rows.filter("covered"))
+        exposures.append(rows.filter("covered").drop("file", "row"))
         uncovered.append(rows.filter(covered=False).select("file", "row"))
     text = "Left out, as the table does not cover the life throughout; `extend_to` lengthens one."
     notices += about(pl.concat(uncovered).lazy(), note(text, "uncovered"))
-    rows = totals("study ratios", [], scratch.files("exposures"))
+    rows = totals("study ratios", pl.concat(exposures))
     if not rows["actual_deaths"].sum():
         text = "No death falls in the period. If the extract dropped them, the ratios mean nothing."
         notices.append(doubt("no_deaths", text, place=f"{first} to {last}"))

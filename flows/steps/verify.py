@@ -1,8 +1,8 @@
 """Recomputing a published date from the lake alone."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
@@ -10,10 +10,11 @@ import polars as pl
 from dewitt.flows.publishing.disk import mirror
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.record import intact, published
-from dewitt.flows.run.scratch import Scratch
 from dewitt.schemas.analysis_tables import (
+    COMPARISONS,
     TREND_FIT,
 )
+from dewitt.schemas.columns import COMBINED, Table
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_tables import ASSET_VALUES
 from dewitt.schemas.policies import CONTINUOUS
@@ -25,14 +26,15 @@ from dewitt.schemas.results import (
     PORTFOLIO,
     quantile_column,
 )
-from dewitt.schemas.tables import COMPARISONS, COMPUTED, INGESTED
+from dewitt.schemas.tables import COMPUTED, INGESTED
 from dewitt.transforms.lake.corrections import corrections
-from dewitt.transforms.lake.files import Lake, scan_files
+from dewitt.transforms.lake.earlier import with_own_columns_apart
+from dewitt.transforms.lake.files import Lake, folders_of, scan_as_written
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.temporary import temporary_folder
 
-from .compare import Comparison, compare, match
+from .compare import Comparison, compare
 from .compute import compute
 
 # Another processor or library release may round differently. This is the engine's stated accuracy.
@@ -84,18 +86,16 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
     with temporary_folder() as folder:
         again = replace(stored, lake=Lake(folder / "lake"))
         for table in INGESTED:
-            if lake.files(table, stored.day):
-                mirror(lake.folder(table, stored.day), again.lake.folder(table, stored.day))
+            for held in {path.parent for path in lake.files(table, stored.day)}:
+                mirror(held, again.lake.root / held.relative_to(lake.root))
         run_id, rejected = stored.read(PORTFOLIO).select("run_id", "rejected").row(0)
-        compute(runner, again, Scratch(folder / "scratch"), run_id, rejected)
+        compute(runner, again, run_id, rejected)
         unchecked = dict.fromkeys(COMPARISONS, "the previous date's policies are gone")
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
-            scratch = Scratch(folder / "comparison")
-            pair = Comparison(intact(lake, earlier), again, again, scratch)
+            pair = Comparison(intact(lake, earlier), again, again)
             if pair.earlier.erased():
                 unchecked = dict.fromkeys(COMPARISONS, "a person was erased from the previous date")
             elif pair.wanted and pair.possible:
-                match(pair)
                 compare(runner, pair)
                 unchecked = {}
         if stored.erased():
@@ -106,37 +106,55 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
             )
             unchecked = dict.fromkeys(totals, "it includes a person who was erased")
         tolerances = _tolerances(stored)
-        files = {
-            table: [v.lake.files(table, stored.day) for v in (stored, again)]
-            for table in COMPUTED
-            if stored.format() >= table.since
-        }
         found: dict[str, Difference | str] = {}
         since = corrections(stored)
-        for table, (was, now) in files.items():
-            if was or now:
+        for table in (table for table in COMPUTED if stored.format() >= table.since):
+            if any(each.lake.files(table, stored.day) for each in (stored, again)):
                 rules = tuple(each.rule for each in since if each.touches(table))
-                gap = unchecked.get(table) or _difference(was, now, tolerances)
+                gap = unchecked.get(table) or _difference(table, stored, again, tolerances)
                 found[table.name] = gap if isinstance(gap, str) else gap._replace(corrected=rules)
         return stored.day, found
 
 
 def _check_inputs(lake: Lake, day: date | None) -> None:
     """Altered results are left to be found by comparison, which says how far out they are."""
-    days, results = [day] if day else [], [table.name for table in COMPUTED if table != PORTFOLIO]
+    days = [day] if day else []
+    results = {name for table in COMPUTED for name in folders_of(table)} - {PORTFOLIO.folder}
     for fault in Manifest.of(lake).faults(days, in_full=days):
-        if fault.table not in results or not fault.path.exists():
+        if fault.folder not in results or not fault.path.exists():
             raise fault
 
 
-def _difference(stored: list[Path], again: list[Path], tolerances: dict[str, float]) -> Difference:
-    if len(stored) != len(again):
-        return Difference(float("inf"))
-    largest, allowed = 0.0, True
-    for paths in zip(stored, again, strict=True):
-        was, now = (scan_files([path]).collect() for path in paths)
+def _side_by_side(
+    table: Table, stored: Valuation, again: Valuation
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    """The stored rows of each folder, and the same rows as they are now. Then any that are new."""
+    keys, left = (
+        [name for name in ("basis", "segment") if name in table.schema],
+        again.lake.read(table, again.day),
+    )
+    if table.by_segment and stored.format() < 3:
+        left = left.filter(pl.col("segment") != COMBINED)
+    for rows in scan_as_written(table, stored.lake.files(table, stored.day)):
+        was = with_own_columns_apart(rows, table, stored.config).collect()
+        now, left = left, left.clear()
+        if keys:
+            is_theirs = pl.struct(keys).is_in(
+                was.select(pl.struct(keys)).to_series().unique().implode()
+            )
+            now, left = now.filter(is_theirs), now.filter(~is_theirs)
+            was, now = (each.sort(keys, maintain_order=True) for each in (was, now))
         # A file lacks the columns that were added after it was written.
-        now = now.select(name for name in now.columns if name in was.columns)
+        names = [name for name in was.columns if name in now]
+        yield was.select(names), now.select(names)
+    yield left.clear(), left
+
+
+def _difference(
+    table: Table, stored: Valuation, again: Valuation, tolerances: dict[str, float]
+) -> Difference:
+    largest, allowed = 0.0, True
+    for was, now in _side_by_side(table, stored, again):
         if was.equals(now):
             continue
         exact = pl.exclude(pl.Float64)

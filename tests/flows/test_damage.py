@@ -99,9 +99,9 @@ def flipped(content):
         thorough("portfolio", "missing"),
         ("policies", "missing"),
         thorough("policy_values", "missing"),
-        ("curve", "flipped"),
+        ("all_curve", "flipped"),
         thorough("runs", "missing"),
-        thorough("segments", "flipped"),
+        thorough("all_totals", "flipped"),
     ],
 )
 def test_whichever_command_meets_a_bad_file_names_it(project, table, harm):

@@ -18,7 +18,7 @@ from pytest import approx
 
 from dewitt.flows.publishing import database, disk
 from dewitt.flows.run.context import Output
-from dewitt.schemas.tables import DATABASE_TABLES
+from dewitt.schemas.tables import DATABASE_TABLES, views_of
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
 
@@ -33,10 +33,15 @@ def seen(project):
         "segments": "reserve",
     }
     lake = [
-        pl.read_parquet(list((project.out / "lake" / table / folder).iterdir()), glob=False)[
-            column
-        ].sum()
-        for table, column in sums.items()
+        pl.read_parquet(list((project.out / "lake" / table / folder).iterdir()), glob=False)
+        .filter(condition)[column]
+        .sum()
+        for table, column, condition in (
+            ("portfolio", "reserve", True),
+            ("policy_values", "epv", True),
+            ("all_cash_flows", "present_value", pl.col("segment") == "all"),
+            ("all_totals", "reserve", pl.col("segment") == "product"),
+        )
     ]
     stored = [
         in_database(
@@ -74,7 +79,7 @@ def value_command(project, day="2025-12-31"):
         thorough("publishing.publish:mirror", "before", False, False),
         thorough("publishing.publish:mirror", "after", False, False),
         thorough("publishing.publish:move", "after", False, False),
-        thorough("publishing.database:_define_detail", "after", False, False),
+        thorough("publishing.database:_load_marts", "after", False, False),
         thorough("publishing.database:build", "after", False, False),
         thorough("publishing.publish:exchange", "before", False, False),
         ("publishing.publish:exchange", "after", True, False),
@@ -161,13 +166,11 @@ def test_only_a_folder_that_cannot_be_flushed_is_let_pass(tmp_path, monkeypatch)
         disk.flush(tmp_path)
 
 
-@pytest.mark.thorough
-def test_the_database_does_not_grow_by_a_block_a_night(project):
-    sizes = []
-    for day in range(1, 6):
-        project.value(f"2025-12-0{day}")
-        sizes.append(in_database(project, "select used_blocks from pragma_database_size()")[0][0])
-    assert sizes[4] < sizes[1]
+def test_earlier_cash_flows_by_segment_are_read_from_the_lake(rerun):
+    query = "select valuation_date, value, round(sum(present_value), 4) from {} group by all order by all"
+    ours = in_database(rerun, query.format("segment_cash_flows"))
+    assert [row[1:] for row in ours] == rerun.sql(query.format("segment_cash_flows"))[:, 1:].rows()
+    assert len(ours) == 4 and len(in_database(rerun, query.format("kept_cash_flows"))) == 4
 
 
 @posix
@@ -240,7 +243,6 @@ def test_an_old_clients_writes_never_reach_a_new_database(tmp_path, before):
         old.stdout.readline()
         old.kill()
     assert in_database(None, "from totals", output.database) == [(2,)]
-    assert database.is_current(output)
 
 
 def test_a_database_that_cannot_be_replaced(rerun, monkeypatch):
@@ -264,7 +266,7 @@ def test_a_database_that_cannot_be_replaced(rerun, monkeypatch):
 
 
 @pytest.mark.thorough
-def test_the_database_equals_the_lake_however_it_was_built(project):
+def test_the_database_equals_the_lake(project):
     for day, segments in (
         ("2025-06-30", "[]"),
         ("2025-12-31", '["product"]'),
@@ -276,8 +278,9 @@ def test_the_database_equals_the_lake_however_it_was_built(project):
 
     def content():
         return {
-            table.name: in_database(project, f"select * from {table.name} order by all")
+            name: in_database(project, f"select * from {name} order by all")
             for table in DATABASE_TABLES
+            for name in [view.name for view in views_of(table)] or [table.name]
         }
 
     updated = content()

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import polars as pl
 
+from dewitt.schemas.analysis_tables import COMPARISONS
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.columns import Table
 from dewitt.schemas.market_tables import ASSETS
 from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.schemas.results import POLICIES
-from dewitt.schemas.tables import COMPARISONS, TABLES
+from dewitt.schemas.tables import TABLES
 from dewitt.transforms.benefits.commutation import is_waiting
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
 
@@ -20,7 +21,7 @@ from .valuation import Valuation
 # The first format in which all of these were right.
 CORRECTED_IN = 4
 _COMPARED = tuple(table.name for table in COMPARISONS)
-_BY_SEGMENT = tuple(table.name for table in TABLES if "segment" in table.schema)
+_BY_SEGMENT = tuple(table.name for table in TABLES if table.by_segment)
 _OF_ASSETS = ("asset_values", "funding", "hedging", "path_values", "adequacy", "surplus_movements")
 
 
@@ -31,7 +32,7 @@ class Correction(NamedTuple):
     tables: Collection[str] = ()
 
     def touches(self, table: Table) -> bool:
-        return not self.tables or table.name.endswith(tuple(self.tables))
+        return not self.tables or table.name in self.tables
 
 
 def corrections(stored: Valuation) -> list[Correction]:

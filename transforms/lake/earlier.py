@@ -1,20 +1,47 @@
-"""The user's own columns in dates of formats 1 to 3, where they could have a name that is now ours.
-
-Such a column was plain text. It is read under another name, so that it is never valued.
-"""
+"""Reading dates of lake formats 1 to 3, which are never converted."""
 
 from typing import Any
 
 import polars as pl
 
-from dewitt.schemas.columns import Table
+from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS
+from dewitt.schemas.basis import MAIN
+from dewitt.schemas.columns import COMBINED, WHOLE_BOOK, Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.policies import BENEFIT_NAMES, MEMBER_NAMES, RULE_COLUMNS
+from dewitt.schemas.results import TOTALS
 
 OWN = "own:"
+_MAIN, _WHOLE = f"'{MAIN}' as basis", f"'{WHOLE_BOOK}' as segment, '{WHOLE_BOOK}' as value"
+_COMBINED = f"select '{COMBINED}' as segment, combination as value, * from {{}}"
+
+
+def earlier_folders(table: Table) -> dict[str, str]:
+    """Those that held a table's rows, each with a query that gives them their keys."""
+    name, as_they_are = table.name, "select * from {}"
+    if not table.by_basis:
+        return {}
+    if table == TOTALS:
+        return {
+            "portfolio": f"select {_MAIN}, {_WHOLE}, * from {{}}",
+            "segments": f"select {_MAIN}, * from {{}}",
+            "basis_totals": f"{as_they_are} where basis != '{MAIN}'",
+            "crossed_reserves": _COMBINED,
+        }
+    if table == FUND_REQUIREMENTS or not table.by_segment:
+        return {name: f"select {_MAIN}, * from {{}}", f"basis_{name}": as_they_are}
+    return {
+        name: f"select {_MAIN}, {_WHOLE}, * from {{}}",
+        f"segment_{name}": f"select {_MAIN}, * from {{}}",
+        f"basis_{name}": f"select {_WHOLE}, * from {{}}",
+        f"basis_segment_{name}": as_they_are,
+        f"crossed_{name}": _COMBINED,
+    }
 
 
 def with_own_columns_renamed(config: Config) -> Config:
+    """The user's own text could have a name that is now ours. It is read under another, so that it
+    is never valued."""
     free = {*BENEFIT_NAMES, "expenses", "service_cost", "policies_held"}
     free -= set(RULE_COLUMNS if config.increases else ())
     bases = map(config.on_basis, config.basis_names)

@@ -8,6 +8,8 @@ import os
 import shutil
 import stat
 import sys
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -22,6 +24,8 @@ from dewitt.schemas.errors import DewittError
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import FORMAT_VERSION, LOGS, TABLES
 from dewitt.transforms.storage import fetched, stub_address
+
+from .earlier import earlier_folders
 
 FORMAT_FILE = "_format.json"
 _PREFIX = "valuation_date="
@@ -49,10 +53,36 @@ def stamp_of(path: Path) -> dict[str, str]:
     return {_FORMAT_KEY: str(format_of(path))}
 
 
+def folders_of(table: Table) -> list[str]:
+    return [table.folder, *earlier_folders(table)]
+
+
+def by_folder(files: list[Path]) -> dict[str, list[Path]]:
+    found = defaultdict(list)
+    for path in files:
+        found[path.parent.parent.name].append(path)
+    return found
+
+
+def scan_as_written(table: Table, files: list[Path]) -> Iterator[pl.LazyFrame]:
+    """For each folder of one date's files: its rows, with their basis and segment."""
+    for folder, own in by_folder(files).items():
+        rows, query = scan_files(own), earlier_folders(table).get(folder)
+        if query:
+            rows = rows.sql(query.format("self"))
+            rows = rows.select(name for name in table.schema if name in rows.collect_schema())
+        yield rows
+
+
 def scan_table(table: Table, files: list[Path]) -> pl.LazyFrame:
     """One date's files, with the columns that a later format added."""
-    rows = scan_files(files)
-    return rows.with_columns(_defaults(table, rows.collect_schema().names()))
+    if not files:
+        return pl.LazyFrame(schema=table.schema)
+    completed = (
+        rows.with_columns(_defaults(table, rows.collect_schema().names()))
+        for rows in scan_as_written(table, files)
+    )
+    return pl.concat(completed, how="diagonal")
 
 
 def _defaults(table: Table, present: list[str]) -> list[pl.Expr]:
@@ -118,7 +148,11 @@ class Lake:
         return as_given(self.root) != str(self.root)
 
     def folder(self, table: Table, day: date) -> Path:
-        return self.root / table.name / f"{_PREFIX}{day}"
+        return self.root / table.folder / f"{_PREFIX}{day}"
+
+    def folders(self, table: Table, day: date) -> list[Path]:
+        """With those that it had in earlier formats."""
+        return [self.root / name / f"{_PREFIX}{day}" for name in folders_of(table)]
 
     def dates(self, table: Table = PORTFOLIO) -> list[date]:
         return self._dates([table])
@@ -130,9 +164,9 @@ class Lake:
     def _dates(self, tables: list[Table]) -> list[date]:
         """A run asks often, and making a path of each folder would be most of the cost."""
         names: set[str] = set()
-        for table in tables:
+        for folder in {name for table in tables for name in folders_of(table)}:
             with suppress(FileNotFoundError, NotADirectoryError):
-                names.update(os.listdir(self.root / table.name))  # noqa: PTH208
+                names.update(os.listdir(self.root / folder))  # noqa: PTH208
         folders = fnmatch.filter(names, f"{_PREFIX}????-??-??")
         return sorted(date.fromisoformat(name.removeprefix(_PREFIX)) for name in folders)
 
@@ -142,12 +176,13 @@ class Lake:
         earlier, later = (d for d in dates if d < day), (d for d in dates if d > day)
         return max(earlier, default=None), min(later, default=None)
 
-    def files(self, table: Table, day: date) -> list[Path]:
-        return sorted(self.folder(table, day).glob("*.parquet"))
+    def files(self, table: Table, day: date, pattern: str = "*") -> list[Path]:
+        own, *earlier = self.folders(table, day)
+        folders = [own] if own.is_dir() else earlier
+        return [path for folder in folders for path in sorted(folder.glob(f"{pattern}.parquet"))]
 
     def scan(self, table: Table, day: date) -> pl.LazyFrame:
-        files = self.files(table, day)
-        return scan_table(table, files) if files else pl.LazyFrame(schema=table.schema)
+        return scan_table(table, self.files(table, day))
 
     def read(self, table: Table, day: date) -> pl.DataFrame:
         return self.scan(table, day).collect()

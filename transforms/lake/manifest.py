@@ -14,7 +14,7 @@ from dewitt.schemas.errors import DamagedLakeError
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.storage import fetched, stub_address
 
-from .files import Lake, write_whole
+from .files import Lake, folders_of, write_whole
 
 MANIFEST_FILE = "_files.json"
 
@@ -100,7 +100,8 @@ class Manifest:
     ) -> list[date]:
         """Of some tables, date by date. Returns the dates that have no checksums, or that came
         after the bytes were used up."""
-        folders, unchecked = tuple(f"{table.name}/" for table in tables), []
+        folders = tuple(f"{name}/" for table in tables for name in folders_of(table))
+        unchecked = []
         for day in days:
             listed = self.files.get(str(day), {})
             wanted = {name: entry for name, entry in listed.items() if name.startswith(folders)}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -13,21 +14,18 @@ from dewitt.schemas.basis_tables import (
     BASIS_TABLES,
     TREND_HISTORY,
 )
-from dewitt.schemas.columns import Table
+from dewitt.schemas.columns import WHOLE_BOOK, Table
 from dewitt.schemas.config import Config
 from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.schemas.results import (
-    BASIS_TOTALS,
     BASIS_VALUES,
     ERASURES,
     FIGURES_BY_BASIS,
     POLICIES,
     POLICY_VALUES,
     PORTFOLIO,
-    SEGMENTS,
-    WHOLE_BOOK,
+    TOTALS,
 )
-from dewitt.schemas.tables import OF_NAMED_BASES
 from dewitt.transforms.assumptions.markets import Paths, paths_from, simulated
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
 from dewitt.transforms.reading.basis import basis_of
@@ -69,37 +67,36 @@ class Valuation:
         return list(map(self.on, self.main.config.basis_names))
 
     def read(self, table: Table) -> pl.DataFrame:
-        if self.name != MAIN and table in OF_NAMED_BASES:
-            return self._own(OF_NAMED_BASES[table]).collect()
-        rows = self.lake.read(table, self.day)
-        if self.name != MAIN and table in (PORTFOLIO, SEGMENTS):
-            whole = pl.col("segment") == WHOLE_BOOK
-            own = self._own(BASIS_TOTALS).filter(whole if table == PORTFOLIO else ~whole).collect()
-            return rows.with_columns(*own.select(name for name in own.columns if name in rows))
-        return rows
-
-    def _own(self, table: Table) -> pl.LazyFrame:
-        files = self._own_files(table)
-        rows = scan_table(table, files) if files else pl.LazyFrame(schema=table.schema)
-        return rows.filter(basis=self.name).drop("basis")
-
-    def _own_files(self, table: Table) -> list[Path]:
-        """A file whose name has no basis's number may have the rows of any."""
-        folder, number = (
-            self.lake.folder(table, self.day),
-            self.main.config.basis_names.index(self.name),
+        """For the whole book."""
+        rows = self.read_all(table)
+        return (
+            rows.filter(segment=WHOLE_BOOK).drop("segment", "value") if table.by_segment else rows
         )
-        return sorted([*folder.glob(f"{number:03}-*.parquet"), *folder.glob("part-*.parquet")])
 
-    def write(self, table: Table, rows: pl.DataFrame, number: int = 0) -> None:
-        part = part_name(number)
-        if self.name != MAIN:
-            table, rows = OF_NAMED_BASES[table], rows.with_columns(basis=pl.lit(self.name))
-            part = f"{self.main.config.basis_names.index(self.name):03}-{part}"
+    def read_all(self, table: Table) -> pl.DataFrame:
+        """With the rows of any segments and combinations."""
+        rows = scan_table(table, self.files(table))
+        return (rows.filter(basis=self.name).drop("basis") if table.by_basis else rows).collect()
+
+    @property
+    def totals(self) -> dict[str, Any]:
+        return self.read(TOTALS).row(0, named=True)
+
+    def write(self, table: Table, rows: pl.DataFrame, part: str = part_name(0)) -> None:
+        if "basis" in table.schema:
+            rows, part = rows.with_columns(basis=pl.lit(self.name)), f"{self._number}-{part}"
         self.lake.write(table, self.day, rows, part)
 
-    def files(self, table: Table) -> list[str]:
-        return list(map(str, self.lake.files(table, self.day)))
+    @property
+    def _number(self) -> str:
+        return f"{self.main.config.basis_names.index(self.name):03}"
+
+    def files(self, table: Table) -> list[Path]:
+        """A file whose name has no basis's number may have the rows of any."""
+        if not (table.by_basis or table == BASIS_VALUES):
+            return self.lake.files(table, self.day)
+        patterns = ("part-*", f"{self._number}-*")
+        return [path for each in patterns for path in self.lake.files(table, self.day, each)]
 
     def partitions(self) -> range:
         return range(len(self.lake.files(POLICIES, self.day)))
@@ -108,7 +105,7 @@ class Valuation:
         """`policies` or `policy_values`, which have the same partitions, row for row."""
 
         def rows_of(table: Table) -> pl.LazyFrame:
-            files = self.lake.files(table, self.day)
+            files = self.files(table)
             return scan_table(table, files if number is None else [files[number]])
 
         rows = with_own_columns_apart(rows_of(table), table, self.main.config)
@@ -128,8 +125,8 @@ class Valuation:
 
     def basis(self, name: str | None = None) -> Basis:
         own = self.on(name) if name else self
-        tables = BASIS_TABLES if own.name == MAIN else [OF_NAMED_BASES[t] for t in BASIS_TABLES]
-        content = tuple(fetched(p).read_bytes() for table in tables for p in own._own_files(table))
+        files = (path for table in BASIS_TABLES for path in own.files(table))
+        content = tuple(fetched(path).read_bytes() for path in files)
         if not (rates := _RATES.get(key := (own.name, content))):
             if len(_RATES) >= MOST_KEPT:
                 _RATES.clear()

@@ -49,7 +49,7 @@ def small_steps(valuation: Valuation, policies: pl.DataFrame) -> Iterator[str]:
     basis = valuation.basis()
     if without_personal_entries(basis, policies) is not basis:
         yield "mortality_basis"
-    moved = valuation.lake.read(POLICY_MOVEMENTS, day)
+    moved = valuation.read(POLICY_MOVEMENTS)
     # A tranche's name follows the member's id.
     person = pl.coalesce("life_id", pl.col("policy_id").str.replace("/.*", ""))
     for step in ("salary", "retirements", "exits", "new_business", "data_changes"):

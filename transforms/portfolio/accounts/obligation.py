@@ -8,7 +8,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.config import Scenario
-from dewitt.schemas.results import POLICIES, PORTFOLIO
+from dewitt.schemas.results import POLICIES
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount_at
 from dewitt.transforms.lake.valuation import Valuation
@@ -24,9 +24,7 @@ YEARS_SHOWN = 10
 class Obligation:
     def __init__(self, valuation: Valuation) -> None:
         self.valuation, self.basis = valuation, replace(valuation.basis(), expenses=())
-        self.epv = float(
-            valuation.read(PORTFOLIO).select(pl.col("reserve") - pl.col("expenses")).item()
-        )
+        self.epv = float(valuation.totals["reserve"] - valuation.totals["expenses"])
 
     def _batches(self) -> Iterator[pl.DataFrame]:
         for number in self.valuation.partitions():

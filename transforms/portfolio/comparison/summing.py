@@ -25,7 +25,7 @@ _RETIRES = pl.col("retires")
 
 
 def policy_rows(steps: pl.DataFrame) -> pl.DataFrame:
-    blank = pl.DataFrame(schema=POLICY_MOVEMENTS.schema)
+    blank = pl.DataFrame(schema={c.name: c.dtype for c in POLICY_MOVEMENTS.own_columns})
     rows = pl.concat([blank, steps.drop_nulls("event")], how="diagonal")
     return (
         rows.with_columns(pl.col(pl.Float64).fill_null(0.0))

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.polynomial import Polynomial, hermite_e
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.results import WHOLE_BOOK
+from dewitt.schemas.columns import WHOLE_BOOK
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.benefits.payments import Payments

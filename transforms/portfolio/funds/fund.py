@@ -10,8 +10,9 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
+from dewitt.schemas.columns import WHOLE_BOOK
 from dewitt.schemas.policies import INSURED_SHARE
-from dewitt.schemas.results import POLICIES, WHOLE_BOOK
+from dewitt.schemas.results import POLICIES
 from dewitt.transforms.annuity import Distribution
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.threads import in_threads

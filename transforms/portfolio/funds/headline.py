@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import polars as pl
 
-from dewitt.schemas.results import WHOLE_BOOK
-
 CONFIDENCE = 0.95
 # By method: how many kinds of risk it allows for, and what it does not.
 _CHANCE_ALONE = "the level and the trend of mortality, interest and inflation"
@@ -26,8 +24,8 @@ class Headline(NamedTuple):
 
 
 def headline(funds: pl.DataFrame, normal_fund: float) -> Headline:
-    """The widest of the `fund_requirements`, which may be empty. Of two as wide, the larger."""
-    rows = funds.filter(segment=WHOLE_BOOK, confidence=CONFIDENCE).select("method", "fund").rows()
+    """The widest of the whole book's funds, which may be none. Of two as wide, the larger."""
+    rows = funds.filter(confidence=CONFIDENCE).select("method", "fund").rows()
     found = {"normal": normal_fund} | dict(rows)
     method = max(found, key=lambda name: (_METHODS[name][0], found[name]))
     left_out = _METHODS[method][1]

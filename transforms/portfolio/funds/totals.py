@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from dewitt.schemas.columns import WHOLE_BOOK
 from dewitt.schemas.policies import COUNT
-from dewitt.schemas.results import POLICIES, POLICY_VALUES, WHOLE_BOOK
+from dewitt.schemas.results import POLICIES, POLICY_VALUES
 from dewitt.transforms import annuity
 from dewitt.transforms.annuity import Distribution
 from dewitt.transforms.benefits.description import describe

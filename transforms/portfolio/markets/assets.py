@@ -84,11 +84,12 @@ def _valued(assets: pl.DataFrame, basis: Basis, day: date) -> tuple[pl.DataFrame
     """The `values` and `payments` of some assets."""
     assets = assets.with_row_index("asset")
     payments = _payments(assets.filter(IS_BOND, pl.col("nominal") != 0), day)
-    asset, years, worth = payments.select("asset", _YEARS, _on_curve(basis))
+    columns = payments.select("asset", _YEARS, _on_curve(basis))
+    asset, years, worth = (column.to_numpy() for column in columns)
     stated, spreads = assets["market_value"].to_numpy(), np.zeros(assets.height)
     # Newton's method on the logarithm of the value, which is convex in the spread.
     for _ in range(100):
-        present = worth * (-years * spreads[asset]).exp()
+        present = worth * np.exp(-years * spreads[asset])
         value, timed = (
             np.bincount(asset, each, len(stated)) for each in (present, present * years)
         )
@@ -106,7 +107,7 @@ def _valued(assets: pl.DataFrame, basis: Basis, day: date) -> tuple[pl.DataFrame
             (pl.Series(timed) / pl.Series(value)).fill_nan(0.0)
         ),
     )
-    at_spread = payments.select(*_POOLED_BY, _PAYMENT * (-years * spreads[asset]).exp())
+    at_spread = payments.select(*_POOLED_BY, _PAYMENT * np.exp(-years * spreads[asset]))
     return values, sums_by(at_spread, _POOLED_BY)
 
 

@@ -2,7 +2,6 @@
 
 import re
 import sys
-from collections.abc import Iterator, Sequence
 
 import duckdb
 import polars as pl
@@ -11,8 +10,8 @@ from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DamagedLakeError, InputError
 from dewitt.schemas.results import PORTFOLIO
-from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake.files import Lake
+from dewitt.schemas.tables import TABLES, View, views_of
+from dewitt.transforms.lake.files import Lake, folders_of
 from dewitt.transforms.lake.manifest import Manifest, damaged
 
 from . import marts
@@ -25,44 +24,44 @@ _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.C
 _CHANGES_A_SETTING = re.compile(r'(?i)\benable_\w+"?\s*\(')
 
 
-def define_views(
-    connection: duckdb.DuckDBPyConnection, tables: Sequence[Table]
-) -> Iterator[tuple[str, Table]]:
-    """Make the views that rest on these tables, and yield the name and definition of each."""
-    for table in tables:
-        connection.execute(
-            f"create view latest_{table.name} as select * from {table.name} "
-            f"where valuation_date = (select max(valuation_date) from {PORTFOLIO.name})"
-        )
-        yield f"latest_{table.name}", table
-    if EXPERIENCE in tables:
-        connection.execute(sql_text("macros"))
-        connection.execute(
-            f"create view {EXPERIENCE_TO_DATE.name} as {sql_text('experience_to_date ratios')}"
-        )
-        yield EXPERIENCE_TO_DATE.name, EXPERIENCE_TO_DATE
+def view_query(view: View, source: str) -> str:
+    names = ", ".join(column.name for column in view.columns)
+    return f"select {names} from {source} where {view.basis} and {view.segments}"
 
 
-def _named_in(
-    connection: duckdb.DuckDBPyConnection, query: str, tables: Sequence[Table]
-) -> set[str]:
-    """The tables and views that a query reads. Its words alone would take a column for one."""
+def latest_of(rows: str) -> str:
+    latest = f"select max(valuation_date) from {PORTFOLIO.name}"
+    return f"select * from ({rows}) where valuation_date = ({latest})"
+
+
+def experience_to_date() -> str:
+    """It needs the macros."""
+    return f"create view {EXPERIENCE_TO_DATE.name} as {sql_text('experience_to_date ratios')}"
+
+
+def _names_of(table: Table) -> list[str]:
+    """Those by which a query may read it."""
+    names = [table.folder, *(view.name for view in views_of(table))]
+    return [*names, EXPERIENCE_TO_DATE.name] if table == EXPERIENCE else names
+
+
+def _named_in(connection: duckdb.DuckDBPyConnection, query: str) -> set[str] | None:
+    """The tables and views that a query reads, if that can be told. Its words alone would take a
+    column for one."""
     tree = connection.execute("select json_serialize_sql(?::varchar)", [query]).fetchall()[0][0]
     if re.search(r'"error":true|"function_name":"query', tree):
-        return {table.name for table in tables}
-    names = set(re.findall(r'"table_name":"\W*(\w+)', tree.lower()))
-    return {EXPERIENCE.name if name == EXPERIENCE_TO_DATE.name else name for name in names}
+        return None
+    return set(re.findall(r'"table_name":"\W*(\w+)', tree.lower()))
 
 
-def _check_files(lake: Lake, tables: Sequence[Table], query: str, names: set[str]) -> None:
+def _check_files(lake: Lake, whole: list[Table], latest: list[Table], query: str) -> None:
     """Neither DuckDB nor polars checks Parquet's own checksums, so bad bytes would be figures."""
     manifest, dates = Manifest.of(lake), lake.dates()
-    whole = [table for table in tables if table.name in names or table == PORTFOLIO]
-    latest = [t for t in tables if f"latest_{t.name}" in names and t not in whole]
+    folders = {name for table in (*whole, *latest) for name in folders_of(table)}
     likeliest = sorted(dates, key=lambda day: (str(day) in query, day), reverse=True)
     try:
         for fault in manifest.faults():
-            if fault.table in (table.name for table in tables):
+            if fault.folder in folders:
                 raise fault
         unchecked = {
             *manifest.check_content(latest, dates[-1:]),
@@ -73,7 +72,7 @@ def _check_files(lake: Lake, tables: Sequence[Table], query: str, names: set[str
         if Manifest.of(lake).commit == manifest.commit:
             raise
         # A query takes no lock, and a run has just published.
-        _check_files(lake, tables, query, names)
+        _check_files(lake, whole, latest, query)
         return
     if unchecked:
         print(
@@ -98,21 +97,33 @@ def _run_query(
             "Give one query that only reads, such as `select * from portfolio`." + hint
         )
     # Opening a table costs a look at each of its files, so the unmentioned are left out.
-    mentioned = [table for table in TABLES if table.name in query.lower()]
+    mentioned = [t for t in TABLES if any(name in query.lower() for name in _names_of(t))]
     asks_of_catalog = not mentioned or re.search("information_schema|duckdb_", query.lower())
     asks_of_marts = asks_of_catalog or re.search(rf'(?i)\b{marts.SCHEMA}"?\s*\.', query)
-    mentioned += marts.SOURCES if asks_of_marts else []
-    tables = TABLES if asks_of_catalog else list(dict.fromkeys([PORTFOLIO, *mentioned]))
-    read = _named_in(connection, query, tables) | {t.name for t in marts.SOURCES if asks_of_marts}
-    _check_files(lake, tables, query, read)
+    needed = [PORTFOLIO, *(marts.SOURCES if asks_of_marts else ())]
+    tables = list(dict.fromkeys([*needed, *(TABLES if asks_of_catalog else mentioned)]))
+    read = _named_in(connection, query)
+    whole = [t for t in tables if read is None or t in needed or read.intersection(_names_of(t))]
+    latest = [
+        table
+        for table in tables
+        if table not in whole and any(f"latest_{name}" in (read or ()) for name in _names_of(table))
+    ]
+    _check_files(lake, whole, latest, query)
     for table in tables:
         # Naming each file fetches any that is still on object storage.
-        dates = lake.dates(table) if table.detail and lake.is_remote else None
-        dates = dates and (dates if table.name in read else lake.dates()[-1:])
-        connection.execute(f"create view {table.name} as {lake_rows(lake, table, dates)}")
-    list(define_views(connection, tables))
+        dates = None if table in whole else lake.dates()[-1:]
+        queries = {table.folder: lake_rows(lake, table, dates)}
+        queries |= {view.name: view_query(view, table.folder) for view in views_of(table)}
+        for name, rows in queries.items():
+            connection.execute(f"create view {name} as {rows}")
+            connection.execute(f"create view latest_{name} as {latest_of(f'from {name}')}")
+    if EXPERIENCE in tables:
+        connection.execute(sql_text("macros") + experience_to_date())
     if asks_of_marts:
-        marts.load(connection, lake, None)
+        connection.execute(f"create schema {marts.SCHEMA}")
+        for mart, rows in marts.mart_rows(connection):
+            connection.execute(f"create view {marts.SCHEMA}.{mart.name} as {rows} order by all")
     connection.execute("set lock_configuration = true")
     # DuckDB lets nothing in a subquery write, however it is wrapped. This binds one, and runs none.
     connection.execute("explain from query(?)", [statements[0].query])

@@ -7,18 +7,16 @@ describes that. A date with no totals by combination has those of the whole book
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import duckdb
 
-from dewitt.schemas.columns import Table
-from dewitt.schemas.mart_tables import CROSSED, CROSSED_RESERVES
-from dewitt.schemas.tables import TABLES
-from dewitt.transforms.lake.files import Lake
+from dewitt.schemas.columns import COMBINED, Table
+from dewitt.schemas.results import TOTALS
+from dewitt.schemas.tables import IS_WHOLE_BOOK, TABLES
 
-from .queries import identifier, lake_rows, literal, sql_text
+from .queries import identifier, literal, sql_text
 
 SCHEMA = "bi"
 NAMES = (
@@ -55,7 +53,7 @@ class Mart(NamedTuple):
 
     @property
     def tables(self) -> list[Table]:
-        named = set(re.findall(r"(?:from|join) (\w+)", self.query))
+        named = set(re.findall(r"(?:from|join) (?:finest_|all_)?(\w+)", self.query))
         return [table for table in TABLES if table.name in named]
 
     def comment_on(self, column: str) -> str:
@@ -75,30 +73,27 @@ _TAKEN = {
 
 
 def mart_rows(
-    connection: duckdb.DuckDBPyConnection,
-    lake: Lake,
-    dates: Sequence[date] | None,
-    existing: Sequence[str],
+    connection: duckdb.DuckDBPyConnection, existing: Sequence[str] = ()
 ) -> Iterator[tuple[Mart, str]]:
-    """A query for each mart's rows on some dates, or on all. The connection must have the other
-    `SOURCES` than the `CROSSED`, which get temporary views here. A segment keeps the spelling that
-    it has among the `existing` columns."""
-    chosen = (
-        "true" if dates is None else f"valuation_date::varchar in {[str(day) for day in dates]}"
-    )
-    for table in CROSSED:
+    """A query for each mart's rows, from a connection that has the `SOURCES`. A segment keeps the
+    spelling that it has among the `existing` columns."""
+    is_combined = f"segment = '{COMBINED}'"
+    for table in (table for table in SOURCES if table.by_segment):
+        rows = f"from {table.folder} where"
         connection.execute(
-            f"create or replace temp view {table.name} as {lake_rows(lake, table, dates)}"
+            f"create or replace temp view finest_{table.name} as "
+            f"select *, value as combination {rows} {is_combined} union all "
+            f"select *, null from (select * {rows} {IS_WHOLE_BOOK}) "
+            f"anti join (select * {rows} {is_combined}) using (valuation_date, basis)"
         )
-    names = (
-        f"select distinct unnest(json_keys(combination)) from {CROSSED_RESERVES.name} order by 1"
-    )
+    names = f"select distinct unnest(json_keys(value)) from {TOTALS.folder} where {is_combined}"
+    names += " order by 1"
     segments = _segments([name for (name,) in connection.sql(names).fetchall()], existing)
     # A date that has no results is named by its last run.
     books = (
         "select valuation_date, configuration ->> 'name' as name, "
         "configuration ->> 'currency' as currency from runs "
-        f"where {chosen} qualify row_number() over "
+        "qualify row_number() over "
         '(partition by valuation_date order by "current" desc, run_id desc) = 1'
     )
     joined = f"join ({books}) using (valuation_date)"
@@ -135,51 +130,8 @@ def _column_of(segment: str) -> str:
     return name.encode()[: LONGEST_NAME - len(mark)].decode(errors="ignore") + mark
 
 
-def load_statements(
-    mart: Mart,
-    schema: str,
-    columns: dict[str, str],
-    existing: Sequence[str],
-    dates: Sequence[date] | None,
-) -> Iterator[str]:
-    """Make a mart's table ready for the rows of some dates, in DuckDB or PostgreSQL. `columns` has
-    their types."""
-    table = f"{identifier(schema)}.{mart.name}"
-    added = {
-        name: kind for name, kind in columns.items() if name.lower() not in map(str.lower, existing)
-    }
-    if not existing:
-        listed = ", ".join(f"{identifier(name)} {kind}" for name, kind in added.items())
-        yield f"create table {table} ({listed})"
-        yield f"comment on table {table} is {literal(mart.description)}"
-    for name, kind in added.items():
-        if existing:
-            yield f"alter table {table} add column {identifier(name)} {kind}"
+def comments_on(mart: Mart, table: str, columns: Iterable[str]) -> Iterator[str]:
+    """Statements for DuckDB or PostgreSQL."""
+    yield f"comment on table {table} is {literal(mart.description)}"
+    for name in columns:
         yield f"comment on column {table}.{identifier(name)} is {literal(mart.comment_on(name))}"
-    if existing and dates != []:
-        yield f"delete from {table}" + (
-            f" where valuation_date in ({', '.join(map(literal, dates))})" if dates else ""
-        )
-
-
-def types_of(connection: duckdb.DuckDBPyConnection, query: str) -> dict[str, str]:
-    rows = connection.sql(query)
-    return {
-        name: str(kind).replace("DOUBLE", "FLOAT8")
-        for name, kind in zip(rows.columns, rows.types, strict=True)
-    }
-
-
-def load(connection: duckdb.DuckDBPyConnection, lake: Lake, dates: Sequence[date] | None) -> None:
-    """Make the marts in a database that has the totals, or load some dates again."""
-    connection.execute(f"create schema if not exists {SCHEMA}")
-    known = "select table_name, list(column_name) from duckdb_columns() "
-    known += "where schema_name = ? group by 1"
-    existing = dict(connection.execute(known, [SCHEMA]).fetchall())
-    for mart, rows in mart_rows(connection, lake, dates, existing.get("reserves", [])):
-        ready = load_statements(
-            mart, SCHEMA, types_of(connection, rows), existing.get(mart.name, []), dates
-        )
-        connection.execute(
-            ";".join([*ready, f"insert into {SCHEMA}.{mart.name} by name {rows} order by all"])
-        )

@@ -1,27 +1,28 @@
-"""Running the SQL in `sql/` over Parquet files."""
+"""Running the SQL in this folder, over frames and Parquet files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.analysis_tables import BY_SEGMENT
-from dewitt.schemas.columns import Table
-from dewitt.schemas.mart_tables import MOST_COMBINATIONS
+from dewitt.schemas.columns import COMBINED, EMPTY_SEGMENT, WHOLE_BOOK, Column, Table
 from dewitt.schemas.policies import IDENTIFIERS
-from dewitt.schemas.results import CURRENT, EMPTY_SEGMENT, POLICIES, PORTFOLIO, RUNS, WHOLE_BOOK
-from dewitt.transforms.lake.files import Lake, part_name, write_parquet
-from dewitt.transforms.lake.valuation import Valuation
+from dewitt.schemas.results import CURRENT, POLICIES, PORTFOLIO, RUNS
+from dewitt.transforms.lake.earlier import earlier_folders
+from dewitt.transforms.lake.files import Lake, by_folder
 from dewitt.transforms.storage import fetched
 
 _SQL = Path(__file__).parent
 # Of one segment. Each may have a thousand months, and DuckDB keeps all their sums in memory.
 VALUES_AT_ONCE = 250
+# With more, a date's marts have the whole book alone.
+MOST_COMBINATIONS = 2000
 _TYPES = {
     "VARCHAR": pl.String(),
     "DOUBLE": pl.Float64(),
@@ -61,25 +62,30 @@ def parquet(patterns: Sequence[str]) -> str:
     return f"read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
 
 
-def no_rows(table: Table) -> str:
+def no_rows(columns: Iterable[Column]) -> str:
     """In a union by name, this gives the files of an earlier format the columns that they lack."""
-    nulls = (f"null::{sql_type(c.dtype)} as {identifier(c.name)}" for c in table.columns)
+    nulls = (f"null::{sql_type(c.dtype)} as {identifier(c.name)}" for c in columns)
     return f"select {', '.join(nulls)} where false"
 
 
 def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
     """A query for a table's rows on some dates, or on all. With no files it still has columns."""
-    if dates is None:
-        patterns = [f"{unglobbed(lake.root / table.name)}/*/*.parquet"] if lake.dates(table) else []
-    else:
-        patterns = [unglobbed(fetched(path)) for day in dates for path in lake.files(table, day)]
-    rows = no_rows(table)
-    if patterns:
-        rows += f" union all by name select * from {parquet(patterns)}"
+    dates = lake.dates(table) if dates is None else dates
+    files = by_folder([fetched(path) for day in dates for path in lake.files(table, day)])
+    rows = rows_of(table, {name: parquet(list(map(unglobbed, own))) for name, own in files.items()})
     if table != RUNS:
-        return f"select * {_defaults(table)} from ({rows})"
+        return rows
     standing = f"select run_id from ({lake_rows(lake, PORTFOLIO, dates)})"
     return f"select *, run_id in ({standing}) as {CURRENT.name} from ({rows})"
+
+
+def rows_of(table: Table, sources: Mapping[str, str]) -> str:
+    """A query for a table's rows, given a source of the files in each of its folders."""
+    queries = earlier_folders(table)
+    found = (queries.get(folder, "select * from {}").format(own) for folder, own in sources.items())
+    rows = " union all by name ".join([no_rows(table.columns), *found])
+    rows = f"select * {_defaults(table)} from ({rows})"
+    return f"select {', '.join(table.schema)} from ({rows})" if table.by_basis else rows
 
 
 def _defaults(table: Table) -> str:
@@ -112,91 +118,92 @@ def segment_values(rows: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame({f"segment_{number}": column for number, column in enumerate(columns)})
 
 
-def totals(
-    query: str, segments: Sequence[str], parts: Sequence[Path], **parameters: object
-) -> pl.DataFrame:
-    """Run a query on the view `parts`, which has each row of some files once for the whole book
-    and once for each segment, with `segment` and `value`. The files have `segment_values`."""
-    source = parquet([unglobbed(path) for path in parts])
-    columns = {name: f"segment_{number}" for number, name in enumerate(segments)}
-    found = []
-    with _bounded(parts[0].parents[1]) as connection:
-        splits = [(WHOLE_BOOK, f"{literal(WHOLE_BOOK)} as value, * from {source}")]
-        for name, column in columns.items():
-            values = fetch(connection.sql(f"select distinct {column} from {source} order by 1"))
-            for some in values.iter_slices(VALUES_AT_ONCE):
-                within = f"{column} between {literal(some[0, 0])} and {literal(some[-1, 0])}"
-                splits.append((name, f"{column} as value, * from {source} where {within}"))
-        for name, rows in sorted(splits, key=lambda split: split[0]):
-            view = f"select {literal(name)} as segment, {rows}"
-            connection.execute(f"create or replace temp view parts as {view}")
-            found.append(fetch(connection.sql(sql_text(query), params=parameters)))
-    return pl.concat(found)
+@dataclass(frozen=True)
+class _Stream:
+    """Given a frame itself, DuckDB would take time to import pyarrow."""
+
+    rows: pl.DataFrame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.rows.__arrow_c_stream__(requested_schema)
 
 
-def write_crossed(
-    valuation: Valuation, table: Table, query: str, parts: Sequence[Path], **parameters: object
-) -> None:
-    """The same, with each combination of the segments' values as one `value`. A segment that is
-    an id is left out, since the marts name nobody."""
-    columns = {
-        n: f"segment_{at}" for at, n in enumerate(valuation.config.segments) if n not in IDENTIFIERS
-    }
-    if not columns:
-        return
-    source, names = parquet([unglobbed(path) for path in parts]), ", ".join(columns.values())
-    pairs = ", ".join(f"{literal(name)}, {column}" for name, column in columns.items())
-    with _bounded(parts[0].parents[1]) as connection:
-        distinct = f"select distinct {names} from {source}"
-        found = f"select *, json_object({pairs})::varchar as value from ({distinct})"
-        connection.execute(f"create temp table combinations as {found}")
-        if len(connection.table("combinations")) > MOST_COMBINATIONS:
-            return
-        view = f"select '' as segment, * from {source} join combinations using ({names})"
-        connection.execute(f"create temp view parts as {view}")
-        rows = fetch(connection.sql(sql_text(query), params=parameters))
-    rows = rows.with_columns(combination="value", basis=pl.lit(valuation.name))
-    number = valuation.main.config.basis_names.index(valuation.name)
-    valuation.lake.write(
-        table, valuation.day, rows.select(c.name for c in table.own_columns), part_name(number)
+@cache
+def _database() -> duckdb.DuckDBPyConnection:
+    """Opening one takes longer than most queries. It never spills policies to a disk."""
+    return connect(temp_directory="").execute(
+        "set enable_external_file_cache = false;" + sql_text("macros")
     )
 
 
-def _bounded(folder: Path) -> duckdb.DuckDBPyConnection:
-    """A connection with temporary views of its own, and the macros."""
-    return _database(folder).cursor().execute("set enable_progress_bar = false")
+def cursor_on(**frames: pl.DataFrame) -> duckdb.DuckDBPyConnection:
+    """A connection with the macros, in which only it can see these frames."""
+    cursor = _database().cursor().execute("set enable_progress_bar = false")
+    for name, rows in frames.items():
+        cursor.register(name, _Stream(rows))
+    return cursor
 
 
-@lru_cache(maxsize=1)
-def _database(folder: Path) -> duckdb.DuckDBPyConnection:
-    """Opening one takes longer than most queries, so the steps of a run share it."""
-    connection = connect(memory_limit="1GB", temp_directory=str(folder / "spill"))
-    return connection.execute("set enable_external_file_cache = false;" + sql_text("macros"))
+def totals(
+    query: str, parts: pl.DataFrame, segments: Sequence[str] = (), **parameters: object
+) -> pl.DataFrame:
+    """Run a query on the view `parts`, for the whole book and then for each segment. The view has
+    `segment` and `value`, and the frame has `segment_values`."""
+    splits = [(WHOLE_BOOK, f"{literal(WHOLE_BOOK)} as value, * from rows")]
+    for name in sorted(segments):
+        column = f"segment_{segments.index(name)}"
+        for some in parts.select(pl.col(column).unique().sort()).iter_slices(VALUES_AT_ONCE):
+            within = f"{column} between {literal(some[0, 0])} and {literal(some[-1, 0])}"
+            splits.append((name, f"{column} as value, * from rows where {within}"))
+    found = []
+    with cursor_on(rows=parts) as cursor:
+        for name, rows in splits:
+            view = f"select {literal(name)} as segment, {rows}"
+            cursor.execute(f"create or replace temp view parts as {view}")
+            found.append(fetch(cursor.sql(sql_text(query), params=parameters)))
+    return pl.concat(found)
+
+
+def combined_totals(
+    query: str, parts: pl.DataFrame, segments: Sequence[str], **parameters: object
+) -> pl.DataFrame:
+    """The same for the marts, with each combination of the segments' values as a JSON `value`.
+    They name nobody, so a segment that is an id is left out."""
+    columns = {n: f"segment_{at}" for at, n in enumerate(segments) if n not in IDENTIFIERS}
+    if not columns or parts.n_unique(list(columns.values())) > MOST_COMBINATIONS:
+        return pl.DataFrame()
+    names = ", ".join(columns.values())
+    pairs = ", ".join(f"{literal(name)}, {column}" for name, column in columns.items())
+    with cursor_on(rows=parts, found=parts.select(columns.values()).unique()) as cursor:
+        combinations = f"select *, json_object({pairs})::varchar as value from found"
+        view = f"select '{COMBINED}' as segment, * from rows join ({combinations}) using ({names})"
+        cursor.execute(f"create temp view parts as {view}")
+        return fetch(cursor.sql(sql_text(query), params=parameters))
+
+
+def all_totals(
+    query: str, parts: pl.DataFrame, segments: Sequence[str], **parameters: object
+) -> pl.DataFrame:
+    """Both."""
+    found = (each(query, parts, segments, **parameters) for each in (totals, combined_totals))
+    return pl.concat(found, how="diagonal")
 
 
 def match_policies(
-    earlier: Sequence[str], later: Sequence[str], target: Path, **parameters: object
-) -> None:
-    """Write where each policy that is in both lists of partitions lies in each."""
-    with _bounded(target.parent) as connection:
+    earlier: Sequence[Path], later: Sequence[Path], **parameters: object
+) -> pl.DataFrame:
+    """Where each policy that is in both lists of partitions lies in each."""
+    with cursor_on() as cursor:
         for name, files in (("earlier", earlier), ("later", later)):
             places = (
                 f"select columns(lambda c: c in {list(POLICIES.schema)}), {part} as part, "
                 "file_row_number as place "
                 f"from read_parquet({literal(unglobbed(path))}, hive_partitioning = false)"
-                for part, path in enumerate(map(fetched, map(Path, files)))
+                for part, path in enumerate(map(fetched, files))
             )
-            rows = " union all by name ".join([no_rows(POLICIES), *places])
-            connection.execute(f"create temp view {name} as {rows}")
-        matches = connection.sql(sql_text("matches"), params=parameters)
-        write_parquet(fetch(matches), target)
-
-
-def write_split(valuation: Valuation, table: Table, rows: pl.DataFrame) -> None:
-    """Rows for the whole book go to the table, and the others to its twin for segments."""
-    whole = pl.col("segment") == WHOLE_BOOK
-    valuation.write(table, rows.filter(whole).drop("segment", "value"))
-    valuation.write(BY_SEGMENT[table], rows.filter(~whole))
+            rows = " union all by name ".join([no_rows(POLICIES.columns), *places])
+            cursor.execute(f"create temp view {name} as {rows}")
+        return fetch(cursor.sql(sql_text("matches"), params=parameters))
 
 
 def numbered(keys: pl.DataFrame, height: int) -> tuple[pl.DataFrame, pl.Series]:

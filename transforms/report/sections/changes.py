@@ -4,7 +4,9 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS
 from dewitt.schemas.results import PORTFOLIO
+from dewitt.schemas.tables import views_of
 from dewitt.transforms.lake.files import scan_files
+from dewitt.transforms.portfolio.sql.catalog import view_query
 from dewitt.transforms.portfolio.sql.queries import connect, fetch, lake_rows, sql_text
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
@@ -121,11 +123,14 @@ def experience(report: Report) -> Section | None:
     """Over all periods up to this date."""
     lake, today, words = report.valuation.lake, report.valuation.day, report.words
     dates = [day for day in lake.dates(EXPERIENCE) if day <= today]
-    if today not in dates:
+    if report.valuation.read(EXPERIENCE).is_empty():
         return None
+    stored = lake_rows(lake, EXPERIENCE, dates)
     with connect() as connection:
         connection.execute(sql_text("macros"))
-        connection.execute(f"create table experience as {lake_rows(lake, EXPERIENCE, dates)}")
+        connection.execute(
+            f"create table experience as {view_query(views_of(EXPERIENCE)[0], f'({stored})')}"
+        )
         periods = fetch(connection.table("experience"))
         rows = fetch(connection.sql(sql_text("experience_summary ratios")))
     deaths, expected = pl.sum("actual_deaths", "expected_deaths"), pl.col("expected_deaths")

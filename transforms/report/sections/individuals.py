@@ -20,7 +20,7 @@ def individuals(report: Report) -> Section | None:
 
 
 def _movers(report: Report) -> Iterator[Table]:
-    found = report.valuation.lake.scan(POLICY_MOVEMENTS, report.valuation.day)
+    found = report.valuation.read(POLICY_MOVEMENTS).lazy()
     found = found.filter((pl.col("opening") != 0) | (pl.col("closing") != 0))
     size = [pl.col("change").abs(), pl.col("policy_id")]
     rows: list[Row] = [

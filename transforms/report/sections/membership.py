@@ -9,7 +9,7 @@ from dewitt.schemas.analysis_tables import MOVEMENTS
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.market_tables import FUNDING
 from dewitt.schemas.policies import COUNT, IS_IN_SERVICE, is_dead
-from dewitt.schemas.results import POLICIES, POLICY_VALUES, PORTFOLIO, SEGMENTS
+from dewitt.schemas.results import POLICIES, POLICY_VALUES, TOTALS
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.report import charts
@@ -181,9 +181,7 @@ def bases(report: Report) -> Section | None:
     if not report.valuation.config.bases:
         return None
     reserve = report.words.reserve
-    totals = {
-        each.name: each.read(PORTFOLIO)["reserve"].item() for each in report.valuation.each_basis()
-    }
+    totals = {each.name: each.totals["reserve"] for each in report.valuation.each_basis()}
     funded = report.valuation.read(FUNDING)["basis", "funding_level"]
     levels = dict(funded.rows()) if report.funding else {}
     rows: list[Row] = [
@@ -214,11 +212,12 @@ def segments(report: Report) -> Section | None:
     if not valuation.config.segments:
         return None
     named = {f"On {name}": valuation.on(name) for name in valuation.config.bases}
-    rows = valuation.read(SEGMENTS).with_columns(
-        each.read(SEGMENTS)["reserve"].alias(heading) for heading, each in named.items()
-    )
+    rows, keys = valuation.read_all(TOTALS), ["segment", "value"]
+    for heading, each in named.items():
+        theirs = each.read_all(TOTALS).select(*keys, pl.col("reserve").alias(heading))
+        rows = rows.join(theirs, keys, maintain_order="left")
     totals = {"reserve": report.reserve}
-    totals |= {heading: each.read(PORTFOLIO)["reserve"].item() for heading, each in named.items()}
+    totals |= {heading: each.totals["reserve"] for heading, each in named.items()}
     tables = [
         _split(report, f"by {name}", "Segment", rows.filter(segment=name), totals, [])
         for name in valuation.config.segments

@@ -12,7 +12,6 @@ from dewitt.schemas.analysis_tables import (
     TOTAL_DISTRIBUTION,
 )
 from dewitt.schemas.policies import IS_IN_SERVICE
-from dewitt.schemas.results import WHOLE_BOOK
 from dewitt.schemas.settings import in_percent
 from dewitt.transforms.portfolio.funds.headline import headline
 from dewitt.transforms.report import charts
@@ -34,7 +33,7 @@ RISKS = {
 
 
 def _funds(report: Report) -> pl.DataFrame:
-    return report.valuation.read(FUND_REQUIREMENTS).filter(segment=WHOLE_BOOK)
+    return report.valuation.read(FUND_REQUIREMENTS)
 
 
 def headline_fund(report: Report) -> tuple[float, str]:

@@ -1,16 +1,4 @@
 -- Expected payments, with one row for each date, basis, combination of segments and month.
-with whole_book as (
-    select 'main' as basis, * from cash_flows
-    union all by name
-    select * from basis_cash_flows
-),
-
-finest as (
-    select * from crossed_cash_flows
-    union all by name
-    select * from whole_book anti join crossed_cash_flows using (valuation_date, basis)
-)
-
 select
     valuation_date,
     basis,
@@ -21,4 +9,4 @@ select
     on_death, -- The part of expected_payment in sums on death.
     cash, -- The part in cash at retirement.
     expenses -- The part in expenses.
-from finest
+from finest_cash_flows

@@ -1,16 +1,4 @@
 -- Deaths, with one row for each date, basis, combination of segments and kind of life.
-with whole_book as (
-    select 'main' as basis, * from experience
-    union all by name
-    select * from basis_experience
-),
-
-finest as (
-    select * from crossed_experience
-    union all by name
-    select * from whole_book anti join crossed_experience using (valuation_date, basis)
-)
-
 select
     valuation_date,
     basis,
@@ -22,4 +10,4 @@ select
     expected_deaths, -- On the previous date's basis.
     actual_amount, -- The yearly amounts of those who died.
     expected_amount -- The yearly amounts that were expected to cease.
-from finest
+from finest_experience

@@ -1,10 +1,4 @@
 -- The whole book's funds, which cannot be summed. One row for each date, basis, method and level.
-with every_basis as (
-    select 'main' as basis, * from fund_requirements
-    union all by name
-    select * from basis_fund_requirements
-)
-
 select
     valuation_date,
     basis,
@@ -15,5 +9,5 @@ select
     margin, -- The fund less the reserve.
     tail_mean, -- The mean of the outcomes beyond the fund.
     leaves_out -- For the headline fund alone: the risks that it leaves out.
-from every_basis
+from all_fund_requirements
 where segment = 'all'

@@ -8,6 +8,7 @@ with holders as (
 )
 
 select
+    segment,
     value,
     count(*) as policies,
     exact_sum(annual_amount) as annual_amount,
@@ -17,5 +18,5 @@ select
     exact_sum(coalesce(std_dev * holders_std_dev, variance)) as variance
 from parts
 left join holders using (life_id)
-group by value
+group by segment, value
 order by value

@@ -21,6 +21,7 @@ with shared as (
 )
 
 select
+    '*' as segment,
     value,
     life,
     sex,
