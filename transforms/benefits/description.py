@@ -120,7 +120,7 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     chosen = policies.lazy().select(
         *(term for life in LIVES for term in life_terms(life, basis, day, policies)),
         expense_entry=first_match(policies, basis.conditions["expenses"]),
-        own_force=own_rate(basis.rate_column) if basis.rate_column else pl.lit(0.0),
+        own_force=own_rate(basis.rate_column).log1p() if basis.rate_column else pl.lit(0.0),
     )
     names = [name for name in _term_names(policies) if name not in ("age", "age_2")]
     terms = policies.select(names).hstack(chosen.collect(engine="in-memory"))
