@@ -107,7 +107,7 @@ class Annuity:
         """Hattendorff's share of the variance for each year, by who is alive as it begins."""
         return annuity.risk_by_year(self._batch)
 
-    def variance_within(self, years: int) -> float:
+    def variance_within(self, years: float) -> float:
         """The variance that arises in the coming years: V(y, y + years) for a life aged y."""
         return float(self.risk_by_year().filter(pl.col("year") < years)["variance"].sum())
 

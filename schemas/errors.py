@@ -19,6 +19,10 @@ class InputError(DewittError, ValueError):
     """A file, setting or argument is wrong. Trying again will not help."""
 
 
+class UsageError(DewittError):
+    """The words of a command do not go together."""
+
+
 class MissingInputError(InputError):
     """An input has not arrived, or is still being written. A scheduled run waits for it."""
 

@@ -1,20 +1,20 @@
 """The `dewitt` command. A command's module is imported only when it is asked for."""
 
-import argparse
 import io
 import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
-from importlib import import_module
+from importlib.metadata import version
 
-from dewitt.schemas.errors import DewittError, is_interruption
+from cyclopts import App, CycloptsError, Parameter
+
+from dewitt.schemas.errors import DewittError, UsageError, is_interruption
 
 from .startup import quick_imports, reuse_memory
 from .stopping import INTERRUPTED, stoppable
 
-# A command is the function of its name in its module. It declares its arguments on a parser,
-# calls for them to be parsed, and then does its work.
+# A command is the function of its name in its module.
 COMMANDS = {
     "init": ("starting", "write a configuration for your extract, or a sample to start from"),
     "demo": ("starting", "value a synthetic book at two dates"),
@@ -44,26 +44,18 @@ COMMANDS = {
 }
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
-
-        print(f"dewitt {version('dewitt')}")
-        parser.exit()
-
-
-def _parser() -> argparse.ArgumentParser:
-    listing = "\n".join(f"  {name:<10}{purpose}" for name, (_, purpose) in COMMANDS.items())
-    parser = argparse.ArgumentParser(
-        prog="dewitt",
-        usage="dewitt COMMAND ...",
-        description=f"Value a book of life annuities.\n\ncommands:\n{listing}",
-        epilog="`dewitt COMMAND --help` lists a command's options.",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+def _app() -> App:
+    app = App(
+        name="dewitt",
+        help="Value a book of life annuities.",
+        help_format="plaintext",
+        version=lambda: f"dewitt {version('dewitt')}",
+        default_parameter=Parameter(negative=(), allow_repeating=True),
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
-    return parser
+    for order, (name, (module, purpose)) in enumerate(COMMANDS.items()):
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        app.command(f"{__name__}.{module}:{name}", name=name, help=sentence, sort_key=order)
+    return app
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -76,18 +68,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     # They have no say in our checks, and a mistyped one would stop pandera's import.
     for variable in [name for name in os.environ if name.startswith("PANDERA_")]:
         del os.environ[variable]
-    name = _parser().parse_args(words[:1]).command
-    module, purpose = COMMANDS[name]
-    description = f"{purpose[0].upper()}{purpose[1:]}."
-    parser = argparse.ArgumentParser(f"dewitt {name}", description=description, allow_abbrev=False)
     reuse_memory()
     try:
+        if not words:
+            raise UsageError("Give a command.")
         with quick_imports():
-            command = getattr(import_module(f"{__name__}.{module}"), name)
+            command, given, _ = _app().parse_args(words, print_error=False, exit_on_error=False)
         # Prefect's own runner stops a served flow, which takes longer.
-        with nullcontext() if name == "serve" else stoppable():
-            command(parser, lambda: parser.parse_args(words[1:]))
+        with nullcontext() if words[0] == "serve" else stoppable():
+            command(*given.args, **given.kwargs)
         sys.stdout.flush()
+    except (CycloptsError, UsageError) as error:
+        name = f"dewitt {words[0]}" if words and words[0] in COMMANDS else "dewitt"
+        print(f"Error: {error}\nSee `{name} --help`.", file=sys.stderr)
+        return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DewittError, OSError) as error:

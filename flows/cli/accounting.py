@@ -1,54 +1,80 @@
 """The commands that report on stored dates, and compare two of them or two bases."""
 
 import warnings
+from dataclasses import asdict, dataclass
+from datetime import date
 from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
 
 from dewitt.flows import library
 from dewitt.schemas.addresses import as_given
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.basis_settings import Document
+from dewitt.schemas.errors import UsageError
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated
 
-from .arguments import Parse, Parser, add_config, add_date, add_format, add_period, day
+from .arguments import (
+    BasisName,
+    ConfigFile,
+    First,
+    Format,
+    Last,
+    Latest,
+    a_date,
+)
 from .output import print_facts, print_rows, print_warning
 
+OpeningBasis = Annotated[
+    Path | None,
+    Parameter(help="A configuration on whose basis to value the first date, in place of its own."),
+]
 
-def _add_period_and_basis(parser: Parser) -> None:
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Amounts:
+    paid: float | None = None
+    """The benefits really paid, in place of those worked out."""
+    past_service: float = 0.0
+    """The past service cost."""
+    contributions: float = 0.0
+    """All that was paid into the assets."""
+
+
+NO_AMOUNTS = Amounts()
+
+
+def movements(
+    config: ConfigFile,
+    /,
+    *,
+    first: First,
+    last: Last,
+    basis: BasisName = MAIN,
+    opening_basis: OpeningBasis = None,
+    form: Format = "table",
+) -> None:
     warnings.showwarning = print_warning
-    add_config(parser)
-    add_period(parser)
-    parser.add_argument("--basis", default=MAIN, metavar="NAME", help="a named basis")
-    parser.add_argument(
-        "--opening-basis",
-        type=Path,
-        metavar="CONFIG",
-        help="value the first date's policies on the basis in this file, and not on the stored one",
+    print_rows(library.movements(config, first, last, basis, opening_basis=opening_basis), form)
+
+
+def accounts(
+    config: ConfigFile,
+    /,
+    *,
+    first: First,
+    last: Last,
+    basis: BasisName = MAIN,
+    opening_basis: OpeningBasis = None,
+    amounts: Amounts = NO_AMOUNTS,
+    form: Format = "table",
+) -> None:
+    warnings.showwarning = print_warning
+    rows = library.accounts(
+        config, first, last, basis, opening_basis=opening_basis, **asdict(amounts)
     )
-    add_format(parser)
-
-
-def movements(parser: Parser, parse: Parse) -> None:
-    _add_period_and_basis(parser)
-    given = vars(parse())
-    form = given.pop("format")
-    print_rows(library.movements(**given), form)
-
-
-def _add_stated(parser: Parser) -> None:
-    for flag, default, meaning in (
-        ("--paid", None, "the benefits really paid, in place of those worked out"),
-        ("--past-service", 0.0, "the past service cost"),
-        ("--contributions", 0.0, "all that was paid into the assets"),
-    ):
-        parser.add_argument(flag, type=float, default=default, metavar="AMOUNT", help=meaning)
-
-
-def accounts(parser: Parser, parse: Parse) -> None:
-    _add_period_and_basis(parser)
-    _add_stated(parser)
-    given = vars(parse())
-    form = given.pop("format")
-    rows = library.accounts(**given)
     if form == "table":
         shown = {item: f"{x:,.{4 if item == 'discount_rate' else 2}f}" for item, x in rows.rows()}
         width = max(map(len, shown.values()))
@@ -57,43 +83,38 @@ def accounts(parser: Parser, parse: Parse) -> None:
         print_rows(rows, form)
 
 
-def bridge(parser: Parser, parse: Parse) -> None:
-    add_config(parser)
-    parser.add_argument("--from", dest="first", default=MAIN, metavar="NAME", help="default: main")
-    parser.add_argument("--to", dest="last", required=True, metavar="NAME", help="the other basis")
-    add_date(parser, latest=True)
-    add_format(parser)
-    given = vars(parse())
-    form = given.pop("format")
-    print_rows(library.bridge(**given), form)
+def bridge(
+    config: ConfigFile,
+    /,
+    *,
+    first: Annotated[str, Parameter(name="--from", help="The basis to start from.")] = MAIN,
+    last: Annotated[str, Parameter(name="--to", help="The other basis.")],
+    day: Latest = None,
+    form: Format = "table",
+) -> None:
+    print_rows(library.bridge(config, first, last, day), form)
 
 
-def report(parser: Parser, parse: Parse) -> None:
+def report(
+    config: ConfigFile,
+    /,
+    *,
+    day: Latest = None,
+    form: Annotated[Literal["html", "xlsx"], Parameter(name="--format")] = "html",
+    board: Annotated[bool, Parameter(help="With no figure of a few people.")] = False,
+    first: Annotated[
+        date | None, a_date("The opening date of a workbook's accounts", "--from")
+    ] = None,
+    amounts: Amounts = NO_AMOUNTS,
+) -> None:
     from dewitt.flows.reports import write_report
 
     warnings.showwarning = print_warning
-    add_config(parser)
-    add_date(parser, latest=True)
-    parser.add_argument("--format", choices=("html", "xlsx"), default="html", help="default: html")
-    parser.add_argument("--board", action="store_true", help="with no row about any one person")
-    parser.add_argument(
-        "--from",
-        dest="first",
-        type=day,
-        metavar="YYYY-MM-DD",
-        help="the opening date of a workbook's accounts (default: the previous date)",
-    )
-    _add_stated(parser)
-    given = parse()
-    stated, is_workbook = (
-        Stated(given.paid, given.past_service, given.contributions),
-        given.format == "xlsx",
-    )
-    if (given.board and is_workbook) or (given.first and not is_workbook):
-        parser.error("--board is for html, and --from for xlsx")
-    if stated != Stated() and not given.first:
-        parser.error("--paid, --past-service and --contributions need --from")
-    document: Document = "workbook" if is_workbook else "board_report" if given.board else "report"
-    print(
-        f"Wrote {as_given(write_report(given.config, given.date, document, given.first, stated))}"
-    )
+    is_workbook = form == "xlsx"
+    if (board and is_workbook) or (first and not is_workbook):
+        raise UsageError("--board is for html, and --from for xlsx.")
+    if amounts != NO_AMOUNTS and not first:
+        raise UsageError("--paid, --past-service and --contributions need --from.")
+    document: Document = "workbook" if is_workbook else "board_report" if board else "report"
+    path = write_report(config, day, document, first, Stated(**asdict(amounts)))
+    print(f"Wrote {as_given(path)}")

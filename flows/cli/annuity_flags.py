@@ -1,217 +1,179 @@
 """The flags that describe a basis and one annuity."""
 
-import argparse
 import re
 import warnings
+from dataclasses import dataclass, field, fields, make_dataclass
+from datetime import date
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
-from dewitt import _basis
-from dewitt.schemas.basis import MAIN, AgeBasis, Basis, FractionalAges, Mortality, MortalityTable
-from dewitt.schemas.basis_settings import InterestSettings, MortalitySettings
-from dewitt.schemas.errors import InputError
+from cyclopts import Parameter
+
+from dewitt._basis import checked, warn
+from dewitt.schemas.basis import MAIN, AgeBasis, Basis, FractionalAges
+from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError, UsageError
 from dewitt.schemas.policies import POLICY_COLUMNS
-from dewitt.schemas.settings import When, nearest
-from dewitt.transforms.reading.basis import notices_of, read_basis, read_rates, read_table
+from dewitt.schemas.settings import nearest
+from dewitt.transforms.reading.basis import notices_of, read_basis
 from dewitt.transforms.reading.configuration import for_date, read_config
 
-from .arguments import (
-    Parser,
-    add_date,
-    add_format,
-    add_table_choice,
-    key_and_value,
-    table_choice,
-)
+from .arguments import NO_CHOICE, TableChoice, keys_and_values
 from .output import print_warning
 
-_TERMS = [column for column in POLICY_COLUMNS if not column.name.endswith(("_id", "count"))]
 _OTHER_FILES = ("curve", "improvement", "table-2", "improvement-2")
-_BASIS_FLAGS = (
-    "table_2",
-    "rate",
-    "curve",
-    "segment_rates",
-    "decimals",
-    "before_start",
-    "improvement",
-    "improvement_2",
-    "base_year",
-    "age_basis",
-    "fractional_ages",
-    "set",
-)
-_FILE_SETTINGS = (
-    "sheet",
-    "column",
-    "scale",
-    "years",
-    "select_by",
-    "measure",
-    "extend_to",
-    "falls",
-    "kind",
-    "compounding",
-    "date_format",
-)
+_TERMS = {c.name: c.description for c in POLICY_COLUMNS if not c.name.endswith(("_id", "count"))}
+_TERMS["deferred_years"] = "In place of a start date."
+
+if TYPE_CHECKING:
+    Terms = object
+else:
+    Terms = Parameter(name="*", group="The policy, by default 1 a year for life")(
+        make_dataclass(
+            "Terms",
+            [(n, Annotated[str | None, Parameter(help=text)], None) for n, text in _TERMS.items()],
+            namespace={"__module__": __name__},
+            frozen=True,
+            kw_only=True,
+        )
+    )
+NO_TERMS = Terms()
 
 
-def numbers(text: str) -> list[float]:
+@Parameter(name="*", group="The basis")
+@dataclass(frozen=True, kw_only=True)
+class BasisFlags:
+    config: Path | None = None
+    """Take the whole basis from a configuration."""
+    basis: str = MAIN
+    """One that --config names."""
+    when: list[str] = field(default_factory=list)
+    """COLUMN=VALUE, for a column of your own that the configuration's `when` uses."""
+    table: str | None = None
+    """A file, a bundled name, or soa:NNNN."""
+    table_2: str | None = None
+    """Another table for the second life."""
+    rate: float | None = None
+    """Annual effective, such as 0.05."""
+    curve: str | None = None
+    """A file of rates by term."""
+    segment_rates: str | None = None
+    """Three, such as 0.0507,0.0609,0.0656."""
+    decimals: int | None = None
+    """Round improved rates."""
+    before_start: str | None = None
+    """The table until the start."""
+    improvement: str | None = None
+    """A scale or one rate, with --base-year."""
+    improvement_2: str | None = None
+    """The scale for --table-2."""
+    base_year: int | None = None
+    """The year that the table is for."""
+    age_basis: AgeBasis = "exact"
+    """How ages are rounded."""
+    fractional_ages: FractionalAges = "udd"
+    """Between whole ages."""
+    set: list[str] = field(default_factory=list)
+    """FILE.KEY=VALUE for curve, improvement, table-2 or improvement-2: curve.column=Euro."""
+
+
+NO_FLAGS = BasisFlags()
+
+
+def numbers(text: str | None) -> list[float]:
     """60,65,70 or 60:70:5."""
+    if text is None:
+        return []
     try:
         if ":" not in text:
             return [float(part) if "." in part else int(part) for part in text.split(",")]
         first, last, step = (*map(int, text.split(":")), 1)[:3]
         return list(range(first, last + 1, step))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"write {text} like 60,65,70 or 60:70:5") from None
+        raise UsageError(f"Write {text} like 60,65,70 or 60:70:5.") from None
 
 
-def _rates(text: str) -> list[float]:
-    return list(map(float, numbers(text)))
-
-
-def _setting(text: str) -> tuple[str, str, str]:
-    name, value = key_and_value(text)
-    file, _, key = name.partition(".")
-    if file not in _OTHER_FILES or key not in _FILE_SETTINGS:
-        raise argparse.ArgumentTypeError(
-            f"write {text} like curve.column=Euro; the keys are {', '.join(_FILE_SETTINGS)}"
-        )
-    return file, key, value
-
-
-def add_basis_and_terms(parser: Parser) -> None:
-    add_date(parser)
-    add_format(parser)
-    basis = parser.add_argument_group("the basis")
-    source = basis.add_mutually_exclusive_group(required=True)
-    source.add_argument("--config", type=Path, help="take the whole basis from a configuration")
-    basis.add_argument("--basis", default=MAIN, metavar="NAME", help="one that --config names")
-    source.add_argument("--table", help="a file, a bundled name, or soa:NNNN")
-    basis.add_argument("--table-2", metavar="TABLE", help="another table for the second life")
-    interest = basis.add_mutually_exclusive_group()
-    interest.add_argument("--rate", type=float, help="annual effective, such as 0.05")
-    interest.add_argument("--curve", help="a file of rates by term")
-    interest.add_argument(
-        "--segment-rates", type=_rates, metavar="RATES", help="three, such as 0.0507,0.0609,0.0656"
-    )
-    basis.add_argument("--decimals", type=int, metavar="N", help="round improved rates")
-    basis.add_argument("--before-start", metavar="TABLE", help="the table until the start")
-    basis.add_argument(
-        "--improvement", metavar="SCALE", help="a scale or one rate, with --base-year"
-    )
-    basis.add_argument("--improvement-2", metavar="SCALE", help="the scale for --table-2")
-    basis.add_argument(
-        "--base-year", type=int, metavar="YEAR", help="the year that the table is for"
-    )
-    basis.add_argument(
-        "--age-basis", choices=get_args(AgeBasis), default="exact", help="how ages are rounded"
-    )
-    basis.add_argument(
-        "--fractional-ages",
-        choices=get_args(FractionalAges),
-        default="udd",
-        help="between whole ages",
-    )
-    basis.add_argument(
-        "--set",
-        type=_setting,
-        action="append",
-        default=[],
-        metavar="FILE.KEY=VALUE",
-        help=f"a setting for one of {', '.join(_OTHER_FILES)}, such as curve.column=Euro",
-    )
-    add_table_choice(parser)
-    terms = parser.add_argument_group("the policy (by default 1 a year, for life)")
-    for column in _TERMS:
-        flag = f"--{column.name.replace('_', '-')}"
-        terms.add_argument(flag, metavar="X", help=column.description)
-    terms.add_argument(
-        "--deferred-years", type=float, metavar="X", help="In place of a start date."
-    )
-    terms.add_argument(
-        "--when",
-        type=key_and_value,
-        action="append",
-        default=[],
-        metavar="COLUMN=VALUE",
-        help="A column of your own that the configuration's `when` uses.",
-    )
-    parser.set_defaults(refuse=parser.error, default_of=parser.get_default)
-
-
-def _configured_basis(arguments: argparse.Namespace) -> Basis:
-    for name in (*_BASIS_FLAGS, *table_choice(arguments)):
-        if getattr(arguments, name) != arguments.default_of(name):
-            raise InputError(
-                f"--config gives the whole basis. Leave --{name.replace('_', '-')} out."
-            )
-    config = for_date(read_config(arguments.config), arguments.date)
-    if (name := arguments.basis) not in config.basis_names:
-        raise InputError(
-            f'{arguments.config} has no basis "{name}".{nearest(name, config.basis_names)}'
-        )
-    basis = read_basis(config, arguments.config.parent, arguments.date, name)
-    if basis.rate_column:
-        raise InputError(
-            f"bases.{name} has a rate for each policy. Give this one's table and --rate."
-        )
-    _basis.warn(notices_of(basis, name))
-    return basis
-
-
-def basis_and_terms(arguments: argparse.Namespace) -> tuple[Basis, dict[str, Any]]:
+def basis_and_terms(
+    flags: BasisFlags, choice: TableChoice, given: Terms, day: date
+) -> tuple[Basis, dict[str, Any]]:
     warnings.showwarning = print_warning
-    names = ("deferred_years", *(column.name for column in _TERMS))
-    terms = {name: given for name in names if (given := getattr(arguments, name, None)) is not None}
-
-    terms |= dict(arguments.when)
-    if arguments.config:
-        return _configured_basis(arguments), terms
-    if arguments.rate is None and not (arguments.curve or arguments.segment_rates):
-        arguments.refuse("one of the arguments --rate --curve --segment-rates is required")
-    if arguments.basis != MAIN:
-        arguments.refuse("--basis goes with --config")
-    for file, key, _ in arguments.set:
-        if not getattr(arguments, file.replace("-", "_")):
-            raise InputError(f"--set {file}.{key} is for a file that was not given. Add --{file}.")
-
-    def choices(file: str) -> dict[str, str]:
-        return {key: value for name, key, value in arguments.set if name == file}
-
-    def entry(table: MortalityTable, scale: str | None, file: str, when: When) -> Mortality:
-        improvement: Any = {"table": scale, **choices(file)} if scale else None
-        if scale and re.fullmatch(r"-?\d*\.\d+", scale):
-            improvement = float(scale)
-        return _basis.mortality(
-            table,
-            when=when,
-            improvement=improvement,
-            base_year=arguments.base_year,
-            decimals=arguments.decimals,
-            before_start=arguments.before_start,
-        )
-
-    table = _basis.table(arguments.table, **table_choice(arguments))
-    entries = [entry(table, arguments.improvement, "improvement", {})]
-    if bool(arguments.improvement_2) != bool(arguments.table_2 and arguments.improvement):
-        raise InputError("For two tables, give --improvement and --improvement-2, or neither.")
-    if arguments.table_2:
+    if bool(flags.config) == bool(flags.table):
+        raise UsageError("Give one of --config and --table.")
+    terms = {name: term for name, term in vars(given).items() if term is not None}
+    if flags.table_2:
         # The tables go by position here, and sex is what tells the engine one life from the other.
         terms |= {"sex": "M", "sex_2": "F"}
-        second = _basis.checked(MortalitySettings, table=arguments.table_2, **choices("table-2"))
-        _basis.warn((table := read_table(second, Path())).notices)
-        entries.insert(0, entry(table, arguments.improvement_2, "improvement-2", {"sex": "F"}))
-    settings = _basis.checked(
-        InterestSettings,
-        segment_rates=arguments.segment_rates,
-        rate=arguments.rate,
-        curve=arguments.curve,
-        **choices("curve"),
+    config = (
+        _configured(flags.config, flags, choice) if flags.config else _from_flags(flags, choice)
     )
-    curve = read_rates(settings, Path(), arguments.date)
-    _basis.warn(curve.notices)
-    return _basis.basis(
-        entries, curve, age_basis=arguments.age_basis, fractional_ages=arguments.fractional_ages
-    ), terms
+    folder = flags.config.parent if flags.config else Path()
+    basis = read_basis(for_date(config, day), folder, day, flags.basis)
+    if basis.rate_column:
+        raise InputError(
+            f"bases.{flags.basis} has a rate for each policy. Give this one's table and --rate."
+        )
+    warn(notices_of(basis, flags.basis))
+    return basis, terms | keys_and_values(flags.when)
+
+
+def _configured(path: Path, flags: BasisFlags, choice: TableChoice) -> Config:
+    for given, usual in ((flags, NO_FLAGS), (choice, NO_CHOICE)):
+        names = {each.name for each in fields(usual)} - {"config", "basis", "when"}
+        for name in sorted(n for n in names if getattr(given, n) != getattr(usual, n)):
+            flag = name.replace("_", "-")
+            raise InputError(f"--config gives the whole basis. Leave --{flag} out.")
+    config = read_config(path)
+    if flags.basis not in config.basis_names:
+        hint = nearest(flags.basis, config.basis_names)
+        raise InputError(f'{path} has no basis "{flags.basis}".{hint}')
+    return config
+
+
+def _from_flags(flags: BasisFlags, choice: TableChoice) -> Config:
+    """The configuration that says the same."""
+    interest = {
+        "rate": flags.rate,
+        "curve": flags.curve,
+        "segment_rates": list(map(float, numbers(flags.segment_rates))) or None,
+    }
+    interest = {key: value for key, value in interest.items() if value is not None}
+    if len(interest) != 1:
+        raise UsageError("Give one of --rate, --curve and --segment-rates.")
+    if flags.basis != MAIN:
+        raise UsageError("--basis goes with --config.")
+    if bool(flags.improvement_2) != bool(flags.table_2 and flags.improvement):
+        raise InputError("For two tables, give --improvement and --improvement-2, or neither.")
+    keys_of: dict[str, dict[str, str]] = {file: {} for file in _OTHER_FILES}
+    for name, value in keys_and_values(flags.set).items():
+        file, _, key = name.partition(".")
+        if file not in keys_of or not key:
+            raise UsageError(f"Write {name} like curve.column, for one of {', '.join(keys_of)}.")
+        if not getattr(flags, file.replace("-", "_")):
+            raise InputError(f"--set {name} is for a file that was not given. Add --{file}.")
+        keys_of[file][key] = value
+
+    def entry(table: str | None, scale: str | None, scale_keys: dict[str, str]) -> dict[str, Any]:
+        keys: dict[str, Any] = {
+            "table": table,
+            "base_year": flags.base_year,
+            "decimals": flags.decimals,
+        }
+        if scale:
+            is_rate = re.fullmatch(r"-?\d*\.\d+", scale)
+            keys["improvement"] = float(scale) if is_rate else {"table": scale, **scale_keys}
+        if flags.before_start:
+            keys["before_start"] = {"table": flags.before_start}
+        return keys
+
+    entries = [entry(flags.table, flags.improvement, keys_of["improvement"]) | choice.settings]
+    if flags.table_2:
+        second = entry(flags.table_2, flags.improvement_2, keys_of["improvement-2"])
+        entries.insert(0, second | keys_of["table-2"] | {"when": {"sex": "F"}})
+    return checked(
+        Config,
+        policies={"files": [""]},
+        interest=interest | keys_of["curve"],
+        mortality=entries,
+        age_basis=flags.age_basis,
+        fractional_ages=flags.fractional_ages,
+    )

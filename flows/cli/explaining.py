@@ -1,6 +1,9 @@
 """The command that shows how a stored value came about."""
 
+from typing import Annotated
+
 import polars as pl
+from cyclopts import Parameter
 
 from dewitt.flows.publishing.access import with_output
 from dewitt.flows.publishing.workspace import explaining
@@ -11,29 +14,35 @@ from dewitt.schemas.basis import MAIN
 from dewitt.schemas.errors import DewittError
 from dewitt.transforms.portfolio.valuing.explanation import Explanation, explanation, policies_of
 
-from .arguments import Parse, Parser, add_config, add_date, add_format
+from .arguments import (
+    BasisName,
+    ConfigFile,
+    Format,
+    Latest,
+)
 from .output import print_facts, print_json, print_rows, print_table
 
 
-def explain(parser: Parser, parse: Parse) -> None:
-    add_config(parser)
-    parser.add_argument("policy_id", metavar="ID", help="a policy, or a member's life_id")
-    add_date(parser, latest=True)
-    parser.add_argument("--basis", default=MAIN, metavar="NAME", help="a named basis")
-    add_format(parser)
-    arguments = parse()
-
+def explain(
+    config: ConfigFile,
+    name: Annotated[str, Parameter(name="ID", help="A policy, or a member's life_id.")],
+    /,
+    *,
+    day: Latest = None,
+    basis: BasisName = MAIN,
+    form: Format = "table",
+) -> None:
     def work(output: Output) -> dict[str, Explanation]:
         with explaining(output):
-            valuation = with_detail(intact(output.lake, arguments.date))
-            ids = policies_of(valuation, arguments.policy_id)
-            return {name: explanation(valuation, name, arguments.basis) for name in ids}
+            valuation = with_detail(intact(output.lake, day))
+            ids = policies_of(valuation, name)
+            return {each: explanation(valuation, each, basis) for each in ids}
 
-    found = with_output(arguments.config, work)
-    if list(found) == [arguments.policy_id]:
-        _print_policy(found[arguments.policy_id], arguments.format)
+    found = with_output(config, work)
+    if list(found) == [name]:
+        _print_policy(found[name], form)
     else:
-        _print_member(found, arguments.format)
+        _print_member(found, form)
     for each in found.values():
         if abs(each.sum_of_instalments - each.stored["epv"]) > TOLERANCE * each.stored["epv"]:
             raise DewittError(

@@ -3,18 +3,25 @@
 import re
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import polars as pl
+from cyclopts import Parameter
 
 from dewitt.flows.publishing.access import with_output
 from dewitt.flows.run.context import Output
 from dewitt.schemas.addresses import as_given
-from dewitt.schemas.errors import DewittError
+from dewitt.schemas.errors import DewittError, UsageError
 from dewitt.transforms.lake import exports
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
-from .arguments import Parse, Parser, add_config, add_date, add_format, destination_or_address
+from .arguments import (
+    ConfigFile,
+    Format,
+    Latest,
+    destination_or_address,
+)
 from .output import print_facts, print_rows
 
 # The commands import what only they need, so that `dewitt sql` starts quickly.
@@ -24,48 +31,42 @@ def _queried(config: Path, query: str) -> pl.DataFrame:
     return with_output(config, lambda output: query_frame(output.lake, query))
 
 
-def sql(parser: Parser, parse: Parse) -> None:
-    add_config(parser)
-    parser.add_argument("query", metavar="QUERY", help="one SELECT statement")
-    add_format(parser)
-    arguments = parse()
-    print_rows(_queried(arguments.config, arguments.query), arguments.format)
+def sql(
+    config: ConfigFile,
+    query: Annotated[str, Parameter(help="One SELECT statement.", allow_leading_hyphen=True)],
+    /,
+    *,
+    form: Format = "table",
+) -> None:
+    print_rows(_queried(config, query), form)
 
 
-def export(parser: Parser, parse: Parse) -> None:
-    add_config(parser)
-    parser.add_argument("query", metavar="TABLE", help="a table or view, or a SELECT statement")
-    parser.add_argument(
-        "file",
-        type=destination_or_address,
-        metavar="FILE",
-        help="ending in .csv, .parquet or .xlsx",
-    )
-    arguments = parse()
-    if Path(arguments.file).suffix.lower() not in exports.WRITERS:
-        parser.error(f"FILE must end in one of {', '.join(exports.WRITERS)}")
-    is_name = re.fullmatch(r"\w+(\.\w+)?", arguments.query)
-    query = f"select * from {arguments.query}" if is_name else arguments.query
-    rows = _queried(arguments.config, query)
-    exports.export(rows, arguments.file)
-    print(f"Wrote {rows.height:,} rows to {arguments.file}")
+def export(
+    config: ConfigFile,
+    table: Annotated[str, Parameter(help="A table or view, or a SELECT statement.")],
+    file: Annotated[str, Parameter(help="Ending in .csv, .parquet or .xlsx.")],
+    /,
+) -> None:
+    target = destination_or_address(file)
+    if Path(file).suffix.lower() not in exports.WRITERS:
+        raise UsageError(f"FILE must end in one of {', '.join(exports.WRITERS)}.")
+    query = f"select * from {table}" if re.fullmatch(r"\w+(\.\w+)?", table) else table
+    rows = _queried(config, query)
+    exports.export(rows, target)
+    print(f"Wrote {rows.height:,} rows to {file}")
 
 
-def verify(parser: Parser, parse: Parse) -> None:
+def verify(config: ConfigFile, /, *, asked: Latest = None) -> None:
     from dewitt.flows.publishing.workspace import explaining
     from dewitt.flows.steps.verify import Difference
     from dewitt.flows.steps.verify import verify as recompute
 
-    add_config(parser)
-    add_date(parser, latest=True)
-    arguments = parse()
-
     def work(output: Output) -> tuple[date, dict[str, Difference | str], list[str]]:
         with explaining(output):
-            day, found = recompute(output.lake, arguments.date)
+            day, found = recompute(output.lake, asked)
         return day, found, list(map(str, Manifest.of(output.lake).faults([day], in_full=[day])))
 
-    day, differences, faults = with_output(arguments.config, work)
+    day, differences, faults = with_output(config, work)
     verdicts = {0.0: "identical", float("inf"): "rows differ"}
     gaps = {name: gap for name, gap in differences.items() if not isinstance(gap, str)}
     corrected = {name: gap for name, gap in gaps.items() if gap.corrected and not gap.allowed}
@@ -86,8 +87,7 @@ def verify(parser: Parser, parse: Parse) -> None:
     print(f"The valuation at {day} is reproduced from the lake{in_part}.")
 
 
-def rebuild(parser: Parser, parse: Parse) -> None:
+def rebuild(config: ConfigFile, /) -> None:
     from dewitt.flows import operations
 
-    add_config(parser)
-    print(f"Wrote {as_given(with_output(parse().config, operations.rebuild, writes=True))}")
+    print(f"Wrote {as_given(with_output(config, operations.rebuild, writes=True))}")

@@ -1,28 +1,37 @@
 """The commands that give a newcomer something to run."""
 
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from dewitt.schemas.errors import InputError
 from dewitt.transforms import sample
 from dewitt.transforms.reading.extracts.outline import outline
 
-from .arguments import Parse, Parser, destination
+from .arguments import (
+    Direct,
+    destination,
+)
 from .output import text_of
-from .running import add_direct, valuer
+from .running import valuer
 
 
-def init(parser: Parser, parse: Parse) -> None:
-    parser.add_argument(
-        "path", type=destination, metavar="FILE|DIR", help="your extract, or a folder for a sample"
-    )
-    parser.add_argument("--scheme", action="store_true", help="the sample is a scheme's workbook")
-    arguments = parse()
-    if arguments.path.is_file():
-        _outline(arguments.path)
-    elif arguments.path.suffix.lower() in (".csv", ".xlsx", ".xls", ".parquet", ".gz"):
-        raise InputError(f"{arguments.path}: no such file. Check the path.")
+def init(
+    place: Annotated[
+        str, Parameter(name="FILE|DIR", help="Your extract, or a folder for a sample.")
+    ],
+    /,
+    *,
+    scheme: Annotated[bool, Parameter(help="The sample is a scheme's workbook.")] = False,
+) -> None:
+    path = destination(place)
+    if path.is_file():
+        _outline(path)
+    elif path.suffix.lower() in (".csv", ".xlsx", ".xls", ".parquet", ".gz"):
+        raise InputError(f"{path}: no such file. Check the path.")
     else:
-        (_sample_scheme if arguments.scheme else _sample_book)(arguments.path)
+        (_sample_scheme if scheme else _sample_book)(path)
 
 
 def _make_room(folder: Path, *names: str) -> None:
@@ -60,25 +69,21 @@ def _sample_book(folder: Path) -> None:
     print(f"Value the sample with:\n  dewitt value {config}")
 
 
-def demo(parser: Parser, parse: Parse) -> None:
-    parser.add_argument(
-        "folder",
-        type=destination,
-        nargs="?",
-        default=Path("demo"),
-        metavar="DIR",
-        help="default: demo",
-    )
-    add_direct(parser)
-    arguments = parse()
-    config, ours = arguments.folder / "valuation.toml", (sample.FILES / "demo.toml").read_bytes()
-    if not config.exists() and not any(arguments.folder.glob("*")):
-        sample.write_demo(arguments.folder)
+def demo(
+    place: Annotated[str, Parameter(name="DIR", help="A folder for it.")] = "demo",
+    /,
+    *,
+    direct: Direct = False,
+) -> None:
+    folder = destination(place)
+    config, ours = folder / "valuation.toml", (sample.FILES / "demo.toml").read_bytes()
+    if not config.exists() and not any(folder.glob("*")):
+        sample.write_demo(folder)
         config.write_bytes(ours)
     if not config.exists() or config.read_bytes() != ours:
         raise InputError(
-            f"{arguments.folder} holds other files, and is left as it is. Choose another folder."
+            f"{folder} holds other files, and is left as it is. Choose another folder."
         )
-    with valuer(config, arguments.direct) as value_at:
+    with valuer(config, direct) as value_at:
         summaries = [value_at(valuation_date).summary for valuation_date in sample.DATES]
     print(summaries[-1])

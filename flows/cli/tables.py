@@ -2,8 +2,10 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated, Literal
 
 import polars as pl
+from cyclopts import Parameter
 
 from dewitt._basis import checked
 from dewitt.schemas.basis import MortalityTable
@@ -15,34 +17,41 @@ from dewitt.transforms.reading.tables.improvement import improvement_scale
 from dewitt.transforms.reading.tables.mortality import mortality_table
 from dewitt.transforms.reading.tables.tail import with_any_tail_needed
 
-from .arguments import Parse, Parser, add_format, add_table_choice, table_choice
+from .arguments import (
+    NO_CHOICE,
+    Format,
+    TableChoice,
+)
 from .output import print_facts, print_notice, print_rows, print_table, print_warning
 
 SAMPLE_AGES = (0, 20, 40, 50, 60, 65, 70, 80, 90, 100, 110)
 
 
-def table(parser: Parser, parse: Parse) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="a file, a bundled name, or soa:NNNN")
-    add_format(parser)
-    add_table_choice(parser)
-    parser.add_argument(
-        "--falls", choices=("positive", "negative"), help="how a scale writes a fall in mortality"
-    )
-    arguments = parse()
-    choice = checked(MortalitySettings, table=arguments.source, **table_choice(arguments))
+def table(
+    source: Annotated[str, Parameter(help="A file, a bundled name, or soa:NNNN.")],
+    /,
+    *,
+    chosen: TableChoice = NO_CHOICE,
+    falls: Annotated[
+        Literal["positive", "negative"] | None,
+        Parameter(help="How a scale writes a fall in mortality."),
+    ] = None,
+    form: Format = "table",
+) -> None:
+    choice = checked(MortalitySettings, table=source, **chosen.settings)
     found = find(choice.table, choice, Path())
-    as_scale = ImprovementSettings(table=choice.table, scale=choice.scale, falls=arguments.falls)
-    is_scale = found.is_scale or arguments.falls
+    as_scale = ImprovementSettings(table=choice.table, scale=choice.scale, falls=falls)
+    is_scale = found.is_scale or falls
     read = improvement_scale(found, as_scale) if is_scale else mortality_table(found, choice)
     in_use = with_any_tail_needed(read) if isinstance(read, MortalityTable) else read
     for notice in in_use.notices:
         print_notice(notice)
     rates, select = read.rates, read.select if isinstance(read, MortalityTable) else None
-    if arguments.format != "table":
+    if form != "table":
         if select is not None:
             attained = select.with_columns(age=pl.col("selection_age") + pl.col("duration"))
             rates = pl.concat([rates, attained], how="diagonal")
-        print_rows(rates, arguments.format)
+        print_rows(rates, form)
         return
     kind = "ultimate" if isinstance(read, MortalityTable) else "improvement scale"
     ages = f"{rates['age'].min()!s} to {rates['age'].max()!s}"
@@ -65,14 +74,12 @@ def table(parser: Parser, parse: Parse) -> None:
     )
 
 
-def tables(parser: Parser, parse: Parse) -> None:
-    parser.add_argument(
-        "words", nargs="*", metavar="WORD", help="words in the name; none lists the bundled tables"
-    )
-    add_format(parser)
-    arguments = parse()
-    found = catalogue.search(" ".join(arguments.words))
-    print_rows(found if arguments.words else found.head(len(catalogue.bundled())), arguments.format)
+def tables(
+    *words: Annotated[str, Parameter(help="Words in the name. None lists the bundled tables.")],
+    form: Format = "table",
+) -> None:
+    found = catalogue.search(" ".join(words))
+    print_rows(found if words else found.head(len(catalogue.bundled())), form)
     if found.is_empty():
         print_warning("No table has those words. Try fewer, or give your own file as `table`.")
     if catalogue.soa_folder() is None:

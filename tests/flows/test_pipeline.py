@@ -285,7 +285,7 @@ def test_direct_never_imports_prefect(project):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_and_wrong_usage(command):
-    assert dewitt(command, "--help").out.startswith(f"usage: dewitt {command}")
+    assert dewitt(command, "--help").out.startswith(f"Usage: dewitt {command}")
     assert dewitt(command, "--nonsense").status == 2
 
 
