@@ -7,12 +7,13 @@ from dataclasses import replace
 from datetime import date
 from numbers import Number
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from dewitt.schemas.basis import (
+    MAIN,
     ROLES,
     AgeBasis,
     Basis,
@@ -23,22 +24,22 @@ from dewitt.schemas.basis import (
     MortalityTable,
 )
 from dewitt.schemas.basis_settings import (
-    BenefitSettings,
     CurveSettings,
     InterestSettings,
     MortalitySettings,
 )
+from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.notices import Notice
 from dewitt.schemas.settings import Code, When
 from dewitt.transforms.reading.basis import (
+    basis_of,
     read_age_tables,
     read_index,
     read_rates,
     read_scale,
     read_table,
     read_when,
-    with_benefits,
 )
 from dewitt.transforms.reading.configuration import explained
 from dewitt.transforms.reading.tables.tail import with_any_tail_needed
@@ -182,13 +183,6 @@ def basis(
     entries = (lives,) if isinstance(lives, Mortality) else tuple(lives)
     if not entries or not all(isinstance(entry, Mortality) for entry in entries):
         raise InputError("Give a table, a law, or a list of dewitt.mortality(...) entries.")
-    for chosen, kind in (
-        (age_basis, AgeBasis),
-        (fractional_ages, FractionalAges),
-        (due_on_valuation_date, DueOnValuationDate),
-    ):
-        if chosen not in get_args(kind):
-            raise InputError(f'"{chosen}" is not one of {", ".join(get_args(kind))}.')
     indices = dict(inflation or {})
     by_term = {
         name: _curve(index["curve"])
@@ -196,8 +190,15 @@ def basis(
         if isinstance(index, Mapping) and not isinstance(index.get("curve", ""), str)
     }
     indices |= {name: {**indices[name], "curve": "given"} for name in by_term}
+    # The rates are in hand already, so the settings name no file for them.
     settings = checked(
-        BenefitSettings,
+        Config,
+        policies={"files": [""]},
+        interest={"rate": 0.0},
+        mortality=[{"table": "", "when": entry.when} for entry in entries],
+        age_basis=age_basis,
+        fractional_ages=fractional_ages,
+        due_on_valuation_date=due_on_valuation_date,
         inflation=indices,
         increases=increases,
         spouses=spouses,
@@ -212,13 +213,10 @@ def basis(
         if name in by_term:
             read[name] = replace(read[name], curve=by_term[name].shifted(index.spread))
     warn([notice for index in read.values() for notice in index.curve.notices])
-    conventions = age_basis, fractional_ages, due_on_valuation_date
     curve = _curve(interest)
     if before_start is not None:
         curve = replace(curve, before_start=_curve(before_start))
-    return with_benefits(
-        Basis(entries, curve, *conventions), settings, read, read_age_tables(settings, Path())
-    )
+    return basis_of(settings, MAIN, entries, curve, read, read_age_tables(settings, Path()), {})
 
 
 def _curve(rates: Rates) -> Curve:

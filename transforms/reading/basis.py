@@ -120,7 +120,7 @@ def read_age_tables(settings: BenefitSettings, folder: Path) -> dict[str, AgeTab
     return {f"{e}.{key}": read_by_age(key, file, folder) for e, key, file in _age_files(settings)}
 
 
-def with_benefits(
+def _with_benefits(
     basis: Basis,
     settings: BenefitSettings,
     indices: Mapping[str, Index],
@@ -183,7 +183,7 @@ def basis_of(
     if interest.rate_column:
         column = RateColumn(interest.rate_column, interest.divisor or 1.0, interest.spread)
         basis = replace(basis, curve=Curve.flat(0.0), rate_column=column)
-    return with_benefits(basis, config, indices, age_tables)
+    return _with_benefits(basis, config, indices, age_tables)
 
 
 def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Basis:
