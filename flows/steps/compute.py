@@ -43,7 +43,7 @@ _KEYS = ["segment", "value"]
 
 
 @dataclass(frozen=True)
-class Book:
+class ValuedBook:
     """What the pass over every partition has given, on one basis."""
 
     totalled: pl.DataFrame
@@ -71,7 +71,7 @@ def value_assets(valuation: Valuation) -> Assets:
     return assets
 
 
-def _value_policies(runner: Runner, valuation: Valuation) -> Book:
+def _value_policies(runner: Runner, valuation: Valuation) -> ValuedBook:
     config, basis, files = valuation.config, valuation.basis(), valuation.files(POLICIES)
     paths, trend, is_main = paths_wanted(valuation), valuation.trend(), valuation.name == MAIN
     # A book of few partitions would otherwise leave cores idle.
@@ -95,7 +95,7 @@ def _value_policies(runner: Runner, valuation: Valuation) -> Book:
         insured.append(valued.insured)
         points.append(valued.model_points)
     whole, part = Projection.joined(projections), Projection.joined(insured)
-    return Book(pl.concat(totalled), whole, part, points)
+    return ValuedBook(pl.concat(totalled), whole, part, points)
 
 
 def add_up(valuation: Valuation, totalled: pl.DataFrame, run_id: str, rejected: int) -> None:
@@ -110,7 +110,7 @@ def add_up(valuation: Valuation, totalled: pl.DataFrame, run_id: str, rejected: 
             valuation.write(LIFE_VALUES, totals(LIFE_VALUES.name, totalled))
 
 
-def _analyse(runner: Runner, valuation: Valuation, book: Book, assets: Assets | None) -> None:
+def _analyse(runner: Runner, valuation: Valuation, book: ValuedBook, assets: Assets | None) -> None:
     config, projection, insured = valuation.config, book.projection, book.insured
     if config.assets or config.markets:
         title = "Adding up hedges and paths"

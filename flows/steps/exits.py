@@ -15,20 +15,20 @@ from dewitt.transforms.validation.book import about
 from dewitt.transforms.validation.doubts import unknown_reasons
 from dewitt.transforms.validation.rows import duplicate_faults, validate_exits
 
-from .ledger import Ledger
 from .rejects import ORIGIN
+from .rows_read import RowsRead
 
 _ENDS_POLICY = ~pl.col("exit_reason").is_in(NOT_EXITS)
 
 
 def checked_exits(
-    read: list[tuple[pl.DataFrame, pl.DataFrame]], ledger: Ledger, day: date
+    read: list[tuple[pl.DataFrame, pl.DataFrame]], rows_read: RowsRead, day: date
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """The valid rows, and the faults in the others."""
     if not read:
         return pl.DataFrame(), []
     rows, unread = (pl.concat(frames) for frames in zip(*read, strict=True))
-    valid, faults = map(ledger.placed, validate_exits(rows, unread, day))
+    valid, faults = map(rows_read.placed, validate_exits(rows, unread, day))
     repeated = duplicate_faults(
         valid.lazy().filter(_ENDS_POLICY).select(*ORIGIN, "policy_id", *LINKS)
     )

@@ -27,25 +27,25 @@ from dewitt.transforms.validation.rows import validate
 from . import limits
 from .exits import checked_exits, mark_exits
 from .extracts import Extracts, opened
-from .ledger import Ledger
 from .rejects import reject
+from .rows_read import RowsRead
 
 WARM_UP_FROM = 100_000
 
 
 def ingest_policies(run: Run, record: Record) -> None:
     """Read and validate every extract, into `policies` and `rejects`."""
-    bases, ledger, found = run.staged.bases(), Ledger(), record.findings
+    bases, rows_read, found = run.staged.bases(), RowsRead(), record.findings
     exits: list[tuple[pl.DataFrame, pl.DataFrame]] = []
     with opened(run, record) as extracts:
-        parts = enumerate(_partitions(extracts, ledger, exits, run.config.partition_size))
-        faults = list(in_threads(lambda p: _validate(run, bases, ledger, p[0], *p[1]), parts))
+        parts = enumerate(_partitions(extracts, rows_read, exits, run.config.partition_size))
+        faults = list(in_threads(lambda p: _validate(run, bases, rows_read, p[0], *p[1]), parts))
     names = listed(entry["file"] for entry in record.inputs if entry["role"] == "policies")
-    counts, unused = ledger.counts(), ledger.without_policies()
+    counts, unused = rows_read.counts(), rows_read.without_policies()
     record.rows_read = sum(counts.values())
     if not faults:
         raise InputError(f"{names}: the book is empty. Check the export.")
-    for name in (name for name in ledger.sources if not counts[name]):
+    for name in (name for name in rows_read.sources if not counts[name]):
         advice = "Check the export."
         found.notices.append(
             doubt("empty_extract", "It has no policies.", place=name, advice=advice)
@@ -55,8 +55,8 @@ def ingest_policies(run: Run, record: Record) -> None:
     )
     found.conclude(run.config.policies)
     check_currencies(found.currencies, run.config.currency, names)
-    listed_exits, exit_faults = checked_exits(exits, ledger, run.day)
-    reject(run, record, ledger, pl.concat([*faults, *exit_faults], how="diagonal"))
+    listed_exits, exit_faults = checked_exits(exits, rows_read, run.day)
+    reject(run, record, rows_read, pl.concat([*faults, *exit_faults], how="diagonal"))
     _count(run.staged, record, unused.height + listed_exits.height)
     if run.staged.partitions():
         mark_exits(run, record, listed_exits)
@@ -64,7 +64,7 @@ def ingest_policies(run: Run, record: Record) -> None:
         found.notices += limits.check_segments(run.config, run.staged.scan(POLICIES), paths)
         share_among_policies(run.staged)
         found.notices += book_notices(
-            Book(run.staged.scan(POLICIES), bases, ledger.sources, run.day)
+            Book(run.staged.scan(POLICIES), bases, rows_read.sources, run.day)
         )
 
 
@@ -117,14 +117,17 @@ def share_among_policies(staged: Valuation) -> None:
 
 
 def _partitions(
-    extracts: Extracts, ledger: Ledger, exits: list[tuple[pl.DataFrame, pl.DataFrame]], size: int
+    extracts: Extracts,
+    rows_read: RowsRead,
+    exits: list[tuple[pl.DataFrame, pl.DataFrame]],
+    size: int,
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
     """Each partition's policies and its faults in reading. Those of lists of `exits` are set
     aside. A row's tranches stay together."""
     rows = unread = pl.DataFrame()
     for names, extract in extracts:
-        ledger.open(names, extract)
-        for read in map(ledger.entered, extract.batches()):
+        rows_read.open(names, extract)
+        for read in map(rows_read.entered, extract.batches()):
             if extract.lists_exits:
                 exits.append(read)
                 continue
@@ -143,12 +146,12 @@ def _partitions(
 def _validate(
     run: Run,
     bases: dict[str, Basis],
-    ledger: Ledger,
+    rows_read: RowsRead,
     number: int,
     rows: pl.DataFrame,
     unread: pl.DataFrame,
 ) -> pl.DataFrame:
-    valid, faults = map(ledger.placed, validate(rows.rechunk(), unread, bases, run.day))
+    valid, faults = map(rows_read.placed, validate(rows.rechunk(), unread, bases, run.day))
     run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
     if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.

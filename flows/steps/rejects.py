@@ -14,20 +14,20 @@ from dewitt.transforms.reading.extracts.fields import in_words
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.validation.rows import count_faults, duplicate_faults, total_faults
 
-from .ledger import Ledger
+from .rows_read import RowsRead
 
 FAULTS_SHOWN = 8
 ORIGIN = ["file", "row"]
 
 
-def reject(run: Run, record: Record, ledger: Ledger, faults: pl.DataFrame) -> None:
+def reject(run: Run, record: Record, rows_read: RowsRead, faults: pl.DataFrame) -> None:
     """With the faults that only the whole book shows."""
     lake, names, policies = (
         run.staged.lake,
         [*ORIGIN, "policy_id", *LINKS],
         run.staged.scan(POLICIES),
     )
-    rejected = faults.lazy().filter(~pl.col("file").is_in(ledger.lists_of_exits)).select(names)
+    rejected = faults.lazy().filter(~pl.col("file").is_in(rows_read.lists_of_exits)).select(names)
     ids = [policies.select(*names, pl.col(f"^{TRANCHE}$")), rejected.unique(maintain_order=True)]
     shared = pl.concat(
         rows.select(*ORIGIN, row_id(rows.columns), *LINKS, "field", "reason")
@@ -45,9 +45,9 @@ def reject(run: Run, record: Record, ledger: Ledger, faults: pl.DataFrame) -> No
     for path in paths:
         if not scan_files([path]).select(pl.len()).collect().item():
             path.unlink()
-    faults = ledger.with_headings(pl.concat([faults, shared], how="diagonal"))
+    faults = rows_read.with_headings(pl.concat([faults, shared], how="diagonal"))
     faults = faults.sort(*ORIGIN, "field", "reason", "heading")
-    lake.write(INPUT_TOTALS, run.day, ledger.totals(faults))
+    lake.write(INPUT_TOTALS, run.day, rows_read.totals(faults))
     lake.write(REJECTS, run.day, faults)
     record.rejected = faults.select(ORIGIN).n_unique()
     if faults.height:

@@ -12,8 +12,8 @@ from pytest import approx
 from dewitt._frames import validated
 from dewitt.schemas.config import INFLATION_SCENARIOS, STANDARD_SCENARIOS
 from dewitt.transforms import annuity as engine
-from dewitt.transforms.portfolio.projection.projection import parts_of, project
-from dewitt.transforms.portfolio.valuing.values import Described
+from dewitt.transforms.portfolio.projection.projection import components_of, project
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch
 
 
 @pytest.mark.thorough
@@ -25,11 +25,13 @@ def test_every_question_of_each_policy_alone(kind, seed):
     policies = kind.random_book(seed + 50, day, 22)
     rows = validated(books.as_frame(policies), basis, day)
     for at, policy in enumerate(policies):
-        described = Described(rows[at], basis, day)
+        described = PolicyBatch(rows[at], basis, day)
         epv, batch = described.figures([0.1, 0.9])["epv"], described.benefits
         group = pl.zeros(1, pl.UInt32, eager=True)
         sums = project(
-            described, parts_of(described, epv, group), STANDARD_SCENARIOS + INFLATION_SCENARIOS
+            described,
+            components_of(described, epv, group),
+            STANDARD_SCENARIOS + INFLATION_SCENARIOS,
         )
         assert sums["scenarios"]["reserve"].is_finite().all(), policy
         lower = batch.survival.stressed(basis, 0.8)

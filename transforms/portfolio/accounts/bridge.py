@@ -7,7 +7,7 @@ import polars as pl
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.valuing.values import Described, shared_batches
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch, shared_batches
 from dewitt.transforms.threads import in_threads
 from dewitt.transforms.validation.benefits import spouse_faults
 from dewitt.transforms.validation.coverage import coverage_faults
@@ -50,7 +50,7 @@ def _reserve(valuation: Valuation, basis: Basis) -> float | None:
         if any(check(policies, basis, day).height for check in (spouse_faults, coverage_faults)):
             return None
         described = (
-            Described(policies[rows], basis, day) for rows in shared_batches(policies, basis, day)
+            PolicyBatch(policies[rows], basis, day) for rows in shared_batches(policies, basis, day)
         )
         figures = pl.concat(each.figures(moments_only=True) for each in described)
         return float(figures.select(pl.col("^(epv|expenses)$")).to_numpy().sum())

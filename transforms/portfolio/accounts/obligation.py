@@ -13,9 +13,9 @@ from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.interest import discount_at
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.projection.cash_flows import equivalent_rates
-from dewitt.transforms.portfolio.projection.projection import parts_of, project
+from dewitt.transforms.portfolio.projection.projection import components_of, project
 from dewitt.transforms.portfolio.sql.queries import sums_by
-from dewitt.transforms.portfolio.valuing.values import Described, epvs, shared_batches
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch, epvs, shared_batches
 from dewitt.transforms.threads import in_threads
 
 YEARS_SHOWN = 10
@@ -38,16 +38,16 @@ class Obligation:
 
     def service_cost(self, years: float) -> float:
         def cost(policies: pl.DataFrame) -> float:
-            described = Described(policies, self.basis, self.valuation.day)
+            described = PolicyBatch(policies, self.basis, self.valuation.day)
             return float(described.service_costs(years).to_numpy().sum())
 
         return sum(in_threads(cost, self._batches() if self.basis.actives else ()))
 
     def _projection(self, scenarios: Sequence[Scenario] = ()) -> dict[str, pl.DataFrame]:
         def projected(policies: pl.DataFrame) -> dict[str, pl.DataFrame]:
-            described = Described(policies, self.basis, self.valuation.day)
+            described = PolicyBatch(policies, self.basis, self.valuation.day)
             none = pl.zeros(policies.height, pl.UInt32, eager=True)
-            return project(described, parts_of(described, none, none), scenarios)
+            return project(described, components_of(described, none, none), scenarios)
 
         found = defaultdict(list)
         for sums in in_threads(projected, self._batches()):

@@ -27,7 +27,7 @@ from dewitt.transforms.assumptions.markets import (
 from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.projection.cash_flows import key_term_tents
-from dewitt.transforms.portfolio.projection.projection import Part
+from dewitt.transforms.portfolio.projection.projection import Component
 from dewitt.transforms.portfolio.sql.queries import numbered, sums_by
 
 # Classes or pools, times paths, that are in memory at once.
@@ -37,10 +37,10 @@ LIMITS_WITHIN = 0.02
 _MEANS = ("start", "leaves", "age", "floor_so_far", "cap_so_far")
 
 
-class Projection:
+class YearlyValues:
     """Of one part of the reserve."""
 
-    def __init__(self, part: Part, basis: Basis) -> None:
+    def __init__(self, part: Component, basis: Basis) -> None:
         batch, payments = part.batch.on(curve=part.curve(basis)), part.batch.payments
         self.basis, self.today = basis, payments.today
         # The index of any expenses.
@@ -200,10 +200,10 @@ def _pools(payments: Payments) -> pl.DataFrame:
 
 
 def values_on(
-    parts: Iterable[Part], basis: Basis, each: Mapping[str, Paths]
+    parts: Iterable[Component], basis: Basis, each: Mapping[str, Paths]
 ) -> dict[str, pl.DataFrame]:
     """For each set of paths, partial sums of the `reserve` by `group` and `path`."""
-    projections = [Projection(part, basis) for part in parts]
+    projections = [YearlyValues(part, basis) for part in parts]
     return {
         name: pl.concat(
             pl.DataFrame({"group": group, "path": paths.numbers, "reserve": values})

@@ -21,7 +21,7 @@ ROUNDING = 1e-9
 _YEAR = pl.col("year")
 
 
-def rises(
+def rises_by_year(
     policies: pl.DataFrame, points: ModelPoints, epv: pl.Series, shock: float
 ) -> pl.DataFrame:
     """For each `year`, the rise in a partition's reserve today if the shock applies from then on.

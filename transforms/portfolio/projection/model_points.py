@@ -13,9 +13,9 @@ from dewitt.transforms.assumptions.mortality import path_of
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.sql.queries import sums_by
-from dewitt.transforms.portfolio.valuing.values import Described
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch
 
-from .projection import parts_of
+from .projection import components_of
 
 # For a partition, and the fewest for a group. A smaller one is taken whole.
 POINTS, FEWEST_POINTS = 4000, 24
@@ -51,7 +51,7 @@ def choose(figures: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
 class ModelPoints:
     """`points` is as `choose` gives it. Each method gives partial sums."""
 
-    described: Described
+    described: PolicyBatch
     points: pl.DataFrame
 
     @classmethod
@@ -59,7 +59,7 @@ class ModelPoints:
         cls, policies: pl.DataFrame, points: pl.DataFrame, basis: Basis, day: date
     ) -> "ModelPoints":
         points = points.select("row", "group", "epv", "weight")
-        return cls(Described(policies[points["row"]], basis, day, points["group"]), points)
+        return cls(PolicyBatch(policies[points["row"]], basis, day, points["group"]), points)
 
     def with_others_of_their_lives(self, policies: pl.DataFrame, epv: pl.Series) -> "ModelPoints":
         """With the other policies of each point's `life_id`, which have no weight."""
@@ -111,7 +111,7 @@ class ModelPoints:
         """By `group`: the `rise` in the EPV for a unit of each `term` of W, where a rate is
         multiplied by exp(loading·W). A term is a population, an index and a year ahead."""
         (_, group, epv, weight), (_, indices, ages) = self.points, trend.loadings.shape
-        batch, policies, _ = next(parts_of(self.described, epv, group, weight))
+        batch, policies, _ = next(components_of(self.described, epv, group, weight))
         lower = batch.survival.stressed(self.described.basis, 1 - SMALL)
         rises = annuity.rises(batch, lower, by_age=True) / np.log(1 - SMALL)
         rises *= (batch.payments.by_choice(policies["size"]) * batch.frame["weight"]).to_numpy()[

@@ -17,7 +17,7 @@ from dewitt.transforms.benefits.commutation import is_limited
 from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.sql.queries import numbered
 from dewitt.transforms.portfolio.valuing.expenses import Monthly
-from dewitt.transforms.portfolio.valuing.values import Described
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch
 
 from .cash_flows import Columns, deferment_weights, summarised
 from .scenarios import changes_amounts, changes_mortality, stressed_basis
@@ -25,7 +25,7 @@ from .scenarios import changes_amounts, changes_mortality, stressed_basis
 Stress = tuple[Survival, Payments]
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     """The benefits, or some `monthly` expenses. For each of its policies: its group, what its
     payments are multiplied by, and the share of that which goes on expenses besides."""
 
@@ -42,13 +42,13 @@ class Part(NamedTuple):
         return changes_mortality(scenario) or (changes_amounts(scenario) and not self.monthly)
 
 
-def parts_of(
-    described: Described, epv: pl.Series, groups: pl.Series, weights: pl.Series | float = 1.0
-) -> Iterator[Part]:
+def components_of(
+    described: PolicyBatch, epv: pl.Series, groups: pl.Series, weights: pl.Series | float = 1.0
+) -> Iterator[Component]:
     """Their values, times their sizes and one plus their shares, add up to the reserve."""
     weights = described.counts * weights
     groups, sizes = described.of_each(groups), described.added(described.sizes * weights)
-    yield Part(
+    yield Component(
         described.benefits,
         pl.DataFrame({"group": groups, "size": sizes, "share": described.expenses.shares}),
     )
@@ -60,12 +60,12 @@ def parts_of(
         }
     )
     for monthly in described.expenses.monthly:
-        yield Part(monthly.batch, paying[monthly.policies], monthly)
+        yield Component(monthly.batch, paying[monthly.policies], monthly)
 
 
 def project(
-    described: Described,
-    parts: Iterable[Part],
+    described: PolicyBatch,
+    parts: Iterable[Component],
     scenarios: Sequence[Scenario],
     by_rule: bool = False,
 ) -> dict[str, pl.DataFrame]:
@@ -115,7 +115,7 @@ def _life_tables(survival: Survival, scenario: Scenario, basis: Basis) -> Surviv
     return survival.stressed(basis, scenario.mortality_multiplier, scenario.age_shift)
 
 
-def _revalued(part: Part, curve: Curve, stresses: dict[int, Stress]) -> Iterator[Columns]:
+def _revalued(part: Component, curve: Curve, stresses: dict[int, Stress]) -> Iterator[Columns]:
     group, size, share = (column.to_numpy() for column in part.policies)
     present = np.flatnonzero(np.bincount(group))
     epvs = annuity.present_values_on(part.batch.on(curve=curve), list(stresses.values()))
@@ -127,7 +127,7 @@ def _revalued(part: Part, curve: Curve, stresses: dict[int, Stress]) -> Iterator
 
 
 def _cash_flows(
-    part: Part, basis: Basis, others: dict[int, Basis], by_rule: bool
+    part: Component, basis: Basis, others: dict[int, Basis], by_rule: bool
 ) -> Iterator[tuple[str, Columns]]:
     """A scenario that changes no payment need only discount them again."""
     days, today = part.batch.days, part.batch.payments.today

@@ -18,13 +18,13 @@ from dewitt.transforms.portfolio.funds.common_risks import measured_factors
 from dewitt.transforms.portfolio.funds.market_risk import MEASURED_SHIFTS
 from dewitt.transforms.portfolio.markets.liabilities import values_on
 from dewitt.transforms.portfolio.projection import capital, model_points
-from dewitt.transforms.portfolio.projection.projection import parts_of, project
+from dewitt.transforms.portfolio.projection.projection import components_of, project
 from dewitt.transforms.portfolio.projection.scenarios import ONE_BASIS_POINT, with_multiplier
 from dewitt.transforms.portfolio.sql.queries import numbered, segment_values
 from dewitt.transforms.threads import in_threads
 
 from .profile import profile
-from .values import Described, batches, shared_batches
+from .values import PolicyBatch, batches, shared_batches
 
 # With more groups than this, each is kept within a batch, so that it is summed only once.
 MANY_GROUPS = 50
@@ -148,7 +148,7 @@ def _in_batches(
     def value_batch(rows: slice) -> tuple[pl.DataFrame, Projection, Projection]:
         taken = rows if order is None else order[rows]
         some, among = policies[taken], groups[taken]
-        described = Described(some, basis, day, among if is_projected else None)
+        described = PolicyBatch(some, basis, day, among if is_projected else None)
         quantiles = partition.config.quantiles if is_main else ()
         figures = described.figures(quantiles, moments_only=not is_main)
         if not is_projected:
@@ -156,7 +156,7 @@ def _in_batches(
         whole, insured = _projected(partition, described, figures["epv"], among), Projection()
         if (covered := some.filter(INSURED_SHARE > 0)).height:
             covered, none = covered.with_columns(COUNT * INSURED_SHARE), among[: covered.height] * 0
-            part = Described(covered, replace(basis, expenses=()), day)
+            part = PolicyBatch(covered, replace(basis, expenses=()), day)
             insured = _projected(partition, part, none, none)
         return figures, whole, insured
 
@@ -170,9 +170,9 @@ def _in_batches(
 
 
 def _projected(
-    partition: Partition, described: Described, epv: pl.Series, groups: pl.Series
+    partition: Partition, described: PolicyBatch, epv: pl.Series, groups: pl.Series
 ) -> Projection:
-    config, parts = partition.config, list(parts_of(described, epv, groups))
+    config, parts = partition.config, list(components_of(described, epv, groups))
     uses = _uses_of_scenarios(config)
     sums = project(described, parts, list(uses), by_rule=bool(config.assets or config.markets))
     stressed, served = sums.pop("scenarios"), defaultdict[str, list[pl.DataFrame]](list)
@@ -211,7 +211,7 @@ def _of_model_points(partition: Partition, chosen: pl.DataFrame, epv: pl.Series)
     points = model_points.ModelPoints.of(policies, chosen, basis, partition.day)
     payments, found = points.described.benefits.payments, Projection()
     if config.capital:
-        rises = capital.rises(policies, points, epv, config.capital.longevity_shock)
+        rises = capital.rises_by_year(policies, points, epv, config.capital.longevity_shock)
         found = replace(found, capital=rises)
     if "fund" not in config.analyses:
         return found

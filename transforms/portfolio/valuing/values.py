@@ -22,7 +22,7 @@ Rows = TypeVar("Rows", pl.DataFrame, pl.Series)
 FEW = 5000
 
 
-class Described:
+class PolicyBatch:
     """A batch of validated policies that the basis covers, with their payments and life tables.
 
     Policies that differ only in size share a description, unless they are in other `groups`. A
@@ -114,7 +114,7 @@ def batches(policies: pl.DataFrame, basis: Basis | None = None) -> Iterator[slic
 
 
 def shared_batches(policies: pl.DataFrame, basis: Basis, day: date) -> Iterator[slice]:
-    """The same for `Described`, which takes any number at once if few differ in their terms."""
+    """The same for `PolicyBatch`, which takes any number at once if few differ in their terms."""
     units, _ = per_unit(policies, basis, day)
     if _repeats(units) and units.hash_rows().n_unique() < FEW:
         return iter([slice(None)])
@@ -126,7 +126,7 @@ def value_policies(
 ) -> pl.DataFrame:
     return pl.concat(
         in_threads(
-            lambda rows: Described(policies[rows], basis, day).figures(quantiles),
+            lambda rows: PolicyBatch(policies[rows], basis, day).figures(quantiles),
             shared_batches(policies, basis, day),
         )
     )

@@ -13,7 +13,7 @@ from dewitt.transforms.reading.files.source import FILE_ROWS
 _ROW = pl.col("row")
 
 
-class Ledger:
+class RowsRead:
     """Until it is `placed`, a row's number counts from a multiple of `FILE_ROWS` for its file."""
 
     def __init__(self) -> None:
