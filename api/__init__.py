@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from dewitt.flows.library import accounts, bridge, movements, query, run
     from dewitt.flows.orchestration.flow import valuation_flow
-    from dewitt.flows.run.result import Result
+    from dewitt.flows.run.summary import Result
     from dewitt.schemas.basis import Basis
     from dewitt.schemas.errors import InputError
     from dewitt.transforms.assumptions.laws import constant_force, gompertz, makeham, uniform

@@ -14,7 +14,7 @@ from . import operations, periods
 from .publishing.access import with_output
 from .run.context import Runner
 from .run.record import Record
-from .run.result import Result
+from .run.summary import Result
 
 Day = datetime.date | str
 

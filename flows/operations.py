@@ -23,7 +23,7 @@ from .publishing.warehouse import write_marts
 from .publishing.workspace import locked
 from .run.context import Output, Run, Runner
 from .run.record import Record, intact, on_stored_basis
-from .run.result import Result
+from .run.summary import Result
 
 Returned = TypeVar("Returned")
 _COPIED = ("lake", "reports", "rejects")

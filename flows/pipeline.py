@@ -24,7 +24,7 @@ from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
 from .run.context import Output, Run, Runner, staged_in
 from .run.record import Record, intact, notice_rows, published, published_run
-from .run.result import Result, result_of
+from .run.summary import Result, result_of
 from .steps.assets import ingest_assets
 from .steps.basis import copy_basis, ingest_basis
 from .steps.compare import Comparison, compare

@@ -11,8 +11,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from dewitt.schemas.errors import DewittError, UsageError, is_interruption
 
-from .startup import quick_imports, reuse_memory
-from .stopping import INTERRUPTED, stoppable
+from .startup import INTERRUPTED, quick_imports, reuse_memory, stoppable
 
 # A command is the function of its name in its module.
 COMMANDS = {

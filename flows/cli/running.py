@@ -14,8 +14,7 @@ from dewitt.flows import erasure, operations
 from dewitt.flows.publishing.access import with_output
 from dewitt.flows.run.context import Runner
 from dewitt.flows.run.record import Record
-from dewitt.flows.run.result import Result
-from dewitt.flows.run.summary import inputs_summary
+from dewitt.flows.run.summary import Result, inputs_summary
 from dewitt.schemas.addresses import as_given, is_address
 from dewitt.schemas.errors import DewittError, UsageError
 from dewitt.transforms.reading.configuration import read_config

@@ -25,7 +25,7 @@ from dewitt.flows import operations
 from dewitt.flows.run.context import Item, Returned, Runner
 from dewitt.flows.run.progress import showing
 from dewitt.flows.run.record import Record
-from dewitt.flows.run.result import Result
+from dewitt.flows.run.summary import Result
 from dewitt.schemas.config import Config
 from dewitt.schemas.errors import DewittError, MissingInputError
 from dewitt.transforms.reading.configuration import read_config

@@ -21,9 +21,9 @@ from .common_risks import CommonRisk, Key
 from .convolution import (
     COARSE,
     FINE,
+    Mixture,
 )
 from .market_risk import MarketRisk
-from .mixture import Mixture
 from .totals import MANY_VALUES, Distributions, Total, batches, holders_of, total_of
 
 # The probabilities at which the whole book's distribution is recorded.

@@ -14,7 +14,7 @@ from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.markets import Paths
 
 from .common_risks import Effect, Key
-from .mixture import Mixture
+from .convolution import Mixture
 
 # The outcomes that stand for the paths and the common risks together.
 POINTS = 8192
