@@ -87,7 +87,7 @@ def _read(
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
         ]
         more = faults.height - FAULTS_SHOWN
-        raise InputError("\n".join(lines + [f"… and {more:,} more"] * (more > 0)))
+        raise InputError("\n".join(lines + (([f"… and {more:,} more"]) if (more > 0) else [])))
     raise InputError("There are no policies to value.")
 
 

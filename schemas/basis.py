@@ -241,7 +241,9 @@ class Basis:
     def interest(self) -> str:
         if not (column := self.rate_column):
             return self.curve.description
-        return f"each policy's {column.name}" + f", {column.spread:+.2%}" * bool(column.spread)
+        return f"each policy's {column.name}" + (
+            (f", {column.spread:+.2%}") if (column.spread) else ""
+        )
 
     @property
     def limits_cash(self) -> bool:

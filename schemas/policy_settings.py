@@ -204,7 +204,7 @@ class PolicySettings(Source):
     @model_validator(mode="after")
     def _sources_are_whole(self) -> Self:
         for number, source in enumerate(self.each_source, start=1):
-            key = f"sources[{number}]: " * bool(self.sources)
+            key = (f"sources[{number}]: ") if (self.sources) else ""
             database = bool(source.database)
             if bool(source.files) == database or database != bool(source.query):
                 raise ValueError(f"{key}give `files`, or both `database` and `query`")
@@ -254,6 +254,6 @@ class PolicySettings(Source):
     @property
     def carried(self) -> list[str]:
         """The columns that go to the results beside the policy's id."""
-        names = self.segments + self.keep + [TRANCHE] * self.has_tranches
+        names = self.segments + self.keep + (([TRANCHE]) if (self.has_tranches) else [])
         names += ["status" for source in self.sources if "status" in source.defaults]
         return [name for name in dict.fromkeys(names) if name != "policy_id"]

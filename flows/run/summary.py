@@ -30,7 +30,11 @@ _FUNDS = {
 
 def inputs_summary(record: Record) -> list[str]:
     read, rejected = record.rows_read or 0, record.rejected or 0
-    policies = f" as {record.policies or 0:,} policies" * (record.policies != record.rows_valued)
+    policies = (
+        (f" as {record.policies or 0:,} policies")
+        if (record.policies != record.rows_valued)
+        else ""
+    )
     lines = [f"Rows read {read:,}, valued {record.rows_valued:,}{policies}, rejected {rejected:,}"]
     lines += [f"  {fault}" for fault in record.first_faults]
     lines += [f"  All faults are in {record.rejects_file}"] if rejected else []
@@ -51,7 +55,8 @@ def _funding(run: Run) -> list[str]:
     figures, lake = [], run.output.lake
     for row in lake.read(FUNDING, run.day).filter(basis=MAIN).to_dicts():
         figures += [("Assets", f"{row['assets']:,.2f}")]
-        figures += [("  of which insured", f"{row['insured']:,.2f}")] * bool(row["insured"])
+        if row["insured"]:
+            figures.append(("  of which insured", f"{row['insured']:,.2f}"))
         figures += [("Surplus", f"{row['surplus']:,.2f}")]
         figures += [("Funding level", f"{row['funding_level'] or 0:.1%}")]
     for row in lake.read(ADEQUACY, run.day).filter(confidence=0.95).to_dicts():
@@ -100,7 +105,8 @@ def run_summary(run: Run, record: Record) -> str:
     ]
     return "\n".join(
         [
-            f"Valuation at {run.day}" + ", replacing an earlier run" * bool(record.replaced_run_id),
+            f"Valuation at {run.day}"
+            + ((", replacing an earlier run") if (record.replaced_run_id) else ""),
             *([", ".join(labels)] if labels else []),
             *inputs_summary(record),
             "",

@@ -71,7 +71,7 @@ def told(faults: pl.DataFrame) -> list[str]:
         for file, row, name, heading, reason in shown.select(
             *ORIGIN, "field", "heading", "reason"
         ).rows()
-    ] + [f"… and {more:,} more"] * (more > 0)
+    ] + (([f"… and {more:,} more"]) if (more > 0) else [])
 
 
 def check_rejects(run: Run, record: Record) -> None:
@@ -86,7 +86,7 @@ def check_rejects(run: Run, record: Record) -> None:
         raise InputError(
             f"{rejected:,} of {read:,} rows were rejected, and `max_rejected` is {allowed:g}.\n"
             + "".join(f"  {fault}\n" for fault in record.first_faults)
-            + f"Columns ignored: {listed(dict.fromkeys(ignored))}\n" * bool(ignored)
+            + ((f"Columns ignored: {listed(dict.fromkeys(ignored))}\n") if (ignored) else "")
             + f"All faults are in {record.rejects_file}\n{remedy}. Nothing was published."
             + (f"\n\nThese would stop the run too.\n\n{in_full(doubts)}" if doubts else "")
         )

@@ -53,7 +53,7 @@ def with_detail(stored: Valuation) -> Valuation:
         )
         raise InputError(
             f"The policies of {stored.day} were dropped by `keep_detail_days`. "
-            + f"The nearest date that has them is {nearest}. " * bool(nearest)
+            + ((f"The nearest date that has them is {nearest}. ") if (nearest) else "")
             + "Restore them from a backup. `keep_detail_on` spares month ends or year ends."
         )
     return stored

@@ -40,7 +40,7 @@ def instalments(batch: Batch, valuation_date: date) -> pl.DataFrame:
     months = ((time - pl.col("start")) // MONTH).cast(pl.Int64)
     pay_day = pl.col("start_date").dt.offset_by(pl.format("{}mo", months))
     return rows.select(
-        *["start_date"] * (rows["start_date"].n_unique() > 1),
+        *((["start_date"]) if (rows["start_date"].n_unique() > 1) else []),
         (month_of(time, valuation_date) if step == 1 else pay_day).alias("date"),
         (time / YEAR).round(14).alias("years"),
         pl.exclude(keys),

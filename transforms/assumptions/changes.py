@@ -56,7 +56,7 @@ def _basis_changes(old: Basis, new: Basis) -> list[str]:
     if old.due_on_valuation_date != new.due_on_valuation_date:
         was, now = old.due_on_valuation_date, new.due_on_valuation_date
         changes.append(_from_to("due_on_valuation_date", was, now))
-    return changes + ["expenses changed"] * (old.expenses != new.expenses)
+    return changes + ((["expenses changed"]) if (old.expenses != new.expenses) else [])
 
 
 def inflation_changes(old: Basis, new: Basis) -> Iterator[str]:

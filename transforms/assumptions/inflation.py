@@ -199,13 +199,13 @@ def rule_in_words(rule: IncreaseRule, basis: Basis) -> str:
         parts += [
             f"{words} {in_percent(rate)}" for words, rate in limits.items() if rate is not None
         ]
-        parts += [f"volatility {in_percent(index.volatility)}"] * bool(
-            index.volatility and parts[1:]
-        )
+        if index.volatility and parts[1:]:
+            parts.append(f"volatility {in_percent(index.volatility)}")
     if day := rule.common_date:
         parts.append(f"on {day.day} {day:%B}")
     if rule.revalues == "whole_years":
         parts.append("revaluing for whole years only")
-    parts += ["the first in proportion"] * (rule.first == "proportionate")
+    if rule.first == "proportionate":
+        parts.append("the first in proportion")
     parts += [f"{in_percent(rate)} declared for {year}" for year, rate in rule.declared.items()]
     return ", ".join(parts)

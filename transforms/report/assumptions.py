@@ -41,7 +41,7 @@ def assumptions(basis: Basis, words: Words) -> Iterator[Assumption]:
     for name, rule in basis.increases.items():
         yield f"Increases, {name}", rule_in_words(rule, basis)
     for entry in basis.mortality:
-        name = _for("Mortality", entry.when) + f", {entry.life} lives" * bool(entry.life)
+        name = _for("Mortality", entry.when) + ((f", {entry.life} lives") if (entry.life) else "")
         yield name, _rates(entry)
         yield from ((f"{name}, {_ROLES[role]}", _rates(own)) for role, own in entry.roles.items())
     if basis.first_life_only:
@@ -76,12 +76,15 @@ def _for(name: str, when: When) -> str:
 
 def _by_age(table: Mapping[float, float], *, chances: bool = False) -> str:
     written = in_percent if chances else "{:g}".format
-    return joined([written(x) + f" at {age:g}" * bool(age) for age, x in sorted(table.items())])
+    return joined(
+        [written(x) + ((f" at {age:g}") if (age) else "") for age, x in sorted(table.items())]
+    )
 
 
 def _index(index: Index) -> str:
     words = index.curve.description
-    words += f", with a volatility of {in_percent(index.volatility)}" * bool(index.volatility)
+    if index.volatility:
+        words += f", with a volatility of {in_percent(index.volatility)}"
     for day, level in index.history[-1:]:
         words += f". The index stood at {level:g} on {dated(day)}"
     return words
@@ -91,8 +94,9 @@ def _rates(entry: Mortality) -> str:
     words = f"{in_percent(entry.multiplier)} of {entry.table.name}"
     if entry.improvement:
         words += f", improved from {entry.base_year} by {entry.improvement.name}"
-    words += f", to {entry.decimals} decimals" * bool(entry.decimals)
-    return words + f". Source: {entry.table.source}" * bool(entry.table.source)
+    if entry.decimals:
+        words += f", to {entry.decimals} decimals"
+    return words + ((f". Source: {entry.table.source}") if (entry.table.source) else "")
 
 
 def _spouse(spouse: Spouse) -> str:
@@ -117,7 +121,7 @@ def _service(entry: Actives) -> str:
         f"Pay follows the increases called {entry.growth}"
         if entry.growth
         else "Pay has no general rise",
-        *["All retire at their retirement age"] * (not entry.retirement),
+        *((["All retire at their retirement age"]) if (not entry.retirement) else []),
     ]
     for key, what in (
         ("salary_scale", "The salary scale is"),
@@ -142,7 +146,7 @@ def _cash(entry: Commutation) -> str:
 def _expense(expense: Expense, words: Words) -> str:
     rate = expense.inflation
     growth = f"with {rate}" if isinstance(rate, str) else f"by {in_percent(rate)}"
-    share = f", and {in_percent(expense.share)} of the benefits" * bool(expense.share)
+    share = (f", and {in_percent(expense.share)} of the benefits") if (expense.share) else ""
     each = f"a year for each {words.holder}"
     return f"{expense.per_policy:,g} {each}, growing {growth}{share}"
 
@@ -204,8 +208,8 @@ def _scenario(scenario: Scenario) -> str:
     if before := scenario.before_start:
         given = before.model_dump(exclude_defaults=True).items()
         said += [f"the {key} before the start is {in_percent(rate)}" for key, rate in given]
-    said += [f"death rates are multiplied by {scenario.mortality_multiplier:g}"] * (
-        scenario.mortality_multiplier != 1
-    )
-    said += [f"ages move by {scenario.age_shift}"] * bool(scenario.age_shift)
+    if scenario.mortality_multiplier != 1:
+        said.append(f"death rates are multiplied by {scenario.mortality_multiplier:g}")
+    if scenario.age_shift:
+        said.append(f"ages move by {scenario.age_shift}")
     return joined(said or ["nothing changes"]).capitalize()

@@ -21,10 +21,14 @@ class Figure:
     def __str__(self) -> str:
         if self.value is None:
             return "–"
-        form = f"{',' * self.grouped}.{self.decimals}{'%' if self.in_percent else 'f'}"
+        form = f"{',' if self.grouped else ''}.{self.decimals}{'%' if self.in_percent else 'f'}"
         text = format(abs(self.value), form)
         is_zero = not any(digit in text for digit in "123456789")
-        return text if is_zero else (MINUS if self.value < 0 else "+" * self.signed) + text
+        return (
+            text
+            if is_zero
+            else (MINUS if self.value < 0 else (("+") if (self.signed) else "")) + text
+        )
 
 
 def percent(

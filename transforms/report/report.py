@@ -91,4 +91,4 @@ class Report:
     def in_money(self, title: str) -> str:
         """For a table or an axis."""
         currency = self.valuation.config.currency
-        return title[0].upper() + title[1:] + f", in {currency}" * bool(currency)
+        return title[0].upper() + title[1:] + ((f", in {currency}") if (currency) else "")

@@ -53,10 +53,10 @@ def _summary(report: Report) -> Section:
 
 def _number_format(figure: Figure) -> str:
     digits = (
-        "#,##" * figure.grouped
+        (("#,##") if (figure.grouped) else "")
         + "0"
-        + f".{'0' * figure.decimals}" * bool(figure.decimals)
-        + "%" * figure.in_percent
+        + ((f".{'0' * figure.decimals}") if (figure.decimals) else "")
+        + (("%") if (figure.in_percent) else "")
     )
     return f"+{digits};-{digits};{digits}" if figure.signed else digits
 

@@ -123,7 +123,7 @@ def _revalued(part: Component, curve: Curve, stresses: dict[int, Stress]) -> Ite
         values = epv.to_numpy() * size
         value, more = (np.bincount(group, each)[present] for each in (values, values * share))
         found = {"group": present, "scenario": np.full(len(present), at)}
-        yield found | {"epv": value * (not part.monthly), "reserve": value + more}
+        yield found | {"epv": 0 * value if part.monthly else value, "reserve": value + more}
 
 
 def _cash_flows(
@@ -147,7 +147,10 @@ def _cash_flows(
         stressed_paid = weighted[: len(curves)] if len(factors) else paid
         values = np.einsum("...d,...d", discounts.reshape(-1, days), stressed_paid)
         weighted = weighted[len(curves) :] * (1 + share if growth is None else growth)
-        stressed = {"scenario": np.array(list(others), int), "epv": values * (not part.monthly)}
+        stressed = {
+            "scenario": np.array(list(others), int),
+            "epv": 0 * values if part.monthly else values,
+        }
         sums = summarised(flows, weighted, basis.curve, today) | {
             "scenarios": stressed | {"reserve": values * (1 + share)}
         }

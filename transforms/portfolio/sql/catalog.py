@@ -92,7 +92,7 @@ def _run_query(
     statements = connection.extract_statements(query)
     kinds = [statement.type for statement in statements]
     if kinds != [duckdb.StatementType.SELECT] or _CHANGES_A_SETTING.search(query):
-        hint = " A PIVOT must list its values with IN." * ("pivot" in query.lower())
+        hint = (" A PIVOT must list its values with IN.") if ("pivot" in query.lower()) else ""
         raise InputError(
             "Give one query that only reads, such as `select * from portfolio`." + hint
         )

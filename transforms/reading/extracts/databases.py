@@ -128,7 +128,9 @@ def _limited(connection: Any, seconds: int) -> Iterator[Any]:
 def _bound(query: str, day: date, form: str, cast: str = "::date") -> tuple[str, dict[str, str]]:
     """The query with a parameter for each `{date}`, and their values. One with a format is text."""
     values = {f"day{at.start()}": format(day, at[2] or "") for at in _DATE.finditer(query)}
-    return _DATE.sub(lambda at: form.format(f"day{at.start()}") + cast * (not at[2]), query), values
+    return _DATE.sub(
+        lambda at: form.format(f"day{at.start()}") + ("" if at[2] else cast), query
+    ), values
 
 
 def _sqlite(path: Path, query: str, day: date, seconds: int) -> Batches:
@@ -197,7 +199,7 @@ def _postgresql(rest: str, query: str, day: date, seconds: int) -> Batches:
         schema = cursor.fetch_arrow_table().schema
         kinds = [getattr(kind, "type_name", str(kind)) for kind in schema.types]
         # The driver calls money int64, and its text would follow the server's locale.
-        casts = ["::numeric" * (kind == "int64") + "::text" for kind in kinds]
+        casts = [(("::numeric") if (kind == "int64") else "") + "::text" for kind in kinds]
         cursor.execute(_with_casts(query, casts))
         # The public reader, `fetch_record_batch`, loses an error's class and SQLSTATE.
         yield from _from_arrow(schema.names, kinds, cursor._results.reader)

@@ -92,7 +92,9 @@ def offers(source: Source, known: Mapping[str, str], others: Sequence[str]) -> I
     for heading, name in likely.items():
         found = re.search(_TRANCHE, plain(heading))
         tranche = f"tranches.{squeezed(found[0])}." if found and name else ""
-        note = "    # If revalued to today: annual_amount." * (name == "amount_at_leaving")
+        note = (
+            ("    # If revalued to today: annual_amount.") if (name == "amount_at_leaving") else ""
+        )
         yield f"# {tranche}columns.{name or 'NAME'} = {in_toml(heading)}{note}"
         yield from _reading(name, heading, cells[heading], tranche)
         if tranche and name in ENTITLEMENTS and "salary" in names.values():
@@ -164,7 +166,7 @@ def _facts(names: Set[str]) -> Iterator[str]:
         return not names.isdisjoint(any_of)
 
     if has(*EXIT_NAMES) and not has(*ENTITLEMENTS):
-        yield from ['defaults.exit_reason = "transfer"'] * (not has("exit_reason"))
+        yield from ((['defaults.exit_reason = "transfer"']) if (not has("exit_reason")) else [])
         return
     has_spouses, is_waiting = has("birth_date_2", "age_2"), has("leaving_date", "retirement_age")
     rule = '"RULE"    # One of [increases], or "none". Without this, it is level'

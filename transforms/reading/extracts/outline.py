@@ -33,7 +33,8 @@ def outline(path: Path) -> tuple[str, list[str]]:
         ]
     for sheet, source in sources.items():
         lines += ["", "[[policies.sources]]", f"files = {in_toml([path.name])}"]
-        lines += [f"sheet = {in_toml(sheet)}"] * bool(sheet)
+        if sheet:
+            lines.append(f"sheet = {in_toml(sheet)}")
         known, others = _recognised(source.headers)
         lines += offers(source, known, others)
         said.append(

@@ -89,7 +89,8 @@ def _by_column(found: Sequence[Series], column: str, source: str) -> list[Series
         rest = " ".join(words(column) - {ULTIMATE})
         return list(map(ultimate_alone, _by_column(select, rest, source) if rest else select))
     names = [series.label for series in found if series.measure != OTHER and series.label]
-    names += [ULTIMATE] * bool(select)
+    if select:
+        names.append(ULTIMATE)
     remedy = f"Choose with `column`: {listed(names)}" if names else "Leave `column` out"
     raise InputError(f'{source}: there is no column "{column}". {remedy}.')
 

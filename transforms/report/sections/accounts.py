@@ -49,9 +49,16 @@ def accounts(report: Report, found: Accounts | None) -> Section:
         "The service cost is that of the period, valued at its start.",
         "Financial assumptions include any gap between the interest cost, which is at one rate, "
         "and the interest on the basis itself.",
-        *["The benefits paid are worked out from the data."] * (found.stated.paid is None),
-        *["Any contributions are within the other return."]
-        * ("contributions" in bases[0] and not found.stated.contributions),
+        *(
+            (["The benefits paid are worked out from the data."])
+            if (found.stated.paid is None)
+            else []
+        ),
+        *(
+            (["Any contributions are within the other return."])
+            if ("contributions" in bases[0] and not found.stated.contributions)
+            else []
+        ),
     ]
     table = Table(
         report.in_money("the obligation and the assets"), ["Item", *found.bases], rows, notes

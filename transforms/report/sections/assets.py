@@ -20,7 +20,8 @@ def funding(report: Report) -> Section | None:
         return None
     kinds = valuation.read(ASSET_VALUES).group_by("kind").agg(pl.sum("value")).sort("kind")
     held: list[tuple[str, float]] = [(_KINDS[kind], value) for kind, value in kinds.rows()]
-    held += [("Insured benefits", position["insured"])] * bool(position["insured"])
+    if position["insured"]:
+        held.append(("Insured benefits", position["insured"]))
     shown = [] if report.hides_insured else held
     rows: list[Row] = [[name, report.money(value)] for name, value in shown]
     rows += [

@@ -34,7 +34,7 @@ def basis(report: Report) -> Section:
     curves: dict[Curve, str] = {}
     for name, each in bases.items():
         for title, curve in _curves(each):
-            curves.setdefault(curve, title + f", on {name}" * (name != MAIN))
+            curves.setdefault(curve, title + ((f", on {name}") if (name != MAIN) else ""))
     tables += [
         _listed(title, curve)
         for curve, title in curves.items()

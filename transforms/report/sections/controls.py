@@ -119,10 +119,13 @@ def inputs(report: Report) -> Section | None:
         return None
     files, policies = json.loads(report.run["inputs"]), report.valuation.config.policies
     rows: list[Row] = [[entry["file"], entry["sha256"]] for entry in files[:MOST_INPUTS]]
-    notes = [f"The table runs lists {len(files) - MOST_INPUTS:,} more."] * (
-        len(files) > MOST_INPUTS
+    notes = (
+        ([f"The table runs lists {len(files) - MOST_INPUTS:,} more."])
+        if (len(files) > MOST_INPUTS)
+        else []
     )
-    notes += [f"The query, on {policies.database}, was: {policies.query}"] * bool(policies.query)
+    if policies.query:
+        notes.append(f"The query, on {policies.database}, was: {policies.query}")
     tables = [Table("Files", ["Input", "SHA-256"], rows, notes)]
     sums = pl.sum("read", "valued", "rejected")
     totals = report.valuation.read(INPUT_TOTALS).group_by("heading", maintain_order=True).agg(sums)

@@ -76,7 +76,7 @@ def _by_status(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
         pl.sum("reserve"), lives_in_force=pl.sum("lives"), policies_in_force=pl.len()
     )
     note = "The total includes people who were erased from the records, and the rows do not."
-    notes = [note] * bool(report.valuation.erased())
+    notes = ([note]) if (report.valuation.erased()) else []
     yield _split(report, "by status", "Status", rows, {"reserve": report.reserve}, notes)
 
 
@@ -189,11 +189,16 @@ def bases(report: Report) -> Section | None:
             name,
             report.money(total),
             percent(total - report.reserve, report.reserve, signed=True),
-            *[percent(levels.get(name))] * bool(levels),
+            *(([percent(levels.get(name))]) if (levels) else []),
         ]
         for name, total in totals.items()
     ]
-    headings = ["Basis", reserve.capitalize(), "Against main", *["Funding level"] * bool(levels)]
+    headings = [
+        "Basis",
+        reserve.capitalize(),
+        "Against main",
+        *((["Funding level"]) if (levels) else []),
+    ]
     drawn = pl.DataFrame({"name": totals.keys(), "amount": totals.values()})
     return Section(
         "bases",

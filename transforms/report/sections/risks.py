@@ -64,9 +64,13 @@ def funds(report: Report) -> Section | None:
     notes = [
         "The 95% fund of the first page is in bold. The margins do not add up, since the risks are "
         "unlikely all to go wrong at once.",
-        *[normal] * (report.document != "board_report"),
-        *[MODEL_RISK] * ("trend" in methods),
-        *["No fund allows for changes in interest or inflation."] * ("market" not in methods),
+        *(([normal]) if (report.document != "board_report") else []),
+        *(([MODEL_RISK]) if ("trend" in methods) else []),
+        *(
+            (["No fund allows for changes in interest or inflation."])
+            if ("market" not in methods)
+            else []
+        ),
     ]
     margins = pl.DataFrame(
         {
@@ -123,13 +127,18 @@ def sensitivities(report: Report) -> Section | None:
             row["name"],
             report.money(row["reserve"]),
             percent(row["change"], report.reserve, signed=True),
-            *[report.money(row["surplus"])] * has_assets,
+            *(([report.money(row["surplus"])]) if (has_assets) else []),
         ]
         for row in rows.to_dicts()
     ]
     surplus = [report.money(report.funding["surplus"])] if has_assets and report.funding else []
     lines.insert(0, Total(["As valued", report.money(report.reserve), "", *surplus]))
-    headings = ["Scenario", reserve.capitalize(), "Change", *["Surplus"] * has_assets]
+    headings = [
+        "Scenario",
+        reserve.capitalize(),
+        "Change",
+        *((["Surplus"]) if (has_assets) else []),
+    ]
     axis = report.in_money(f"change in the {reserve}")
     return Section(
         "sensitivities",

@@ -61,7 +61,9 @@ def change(report: Report) -> str:
     net, since = report.reserve - was, f"since {dated(earlier)}"
     if abs(net) < 0.005:
         return f"The {report.words.reserve} has not changed {since}."
-    size = report.amount(abs(net), roughly=True) + f" ({percent(abs(net), was)})" * bool(was)
+    size = report.amount(abs(net), roughly=True) + (
+        (f" ({percent(abs(net), was)})") if (was) else ""
+    )
     said = f"The {report.words.reserve} has {'risen' if net > 0 else 'fallen'} by {size} {since}."
     return " ".join([said, *_reasons(report, net)])
 
