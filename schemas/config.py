@@ -293,7 +293,7 @@ class Config(BenefitSettings):
         taken = ours | set(map(quantile_column, self.quantiles))
         # A stored configuration must load though one of its names has since become ours.
         for name in own if info.context == "file" else ():
-            if name.lower() in ours and name != name.lower():
+            if name.lower() in (*POLICY_NAMES, "status", "age_band") and name != name.lower():
                 raise ValueError(f"write the column {name} as {name.lower()}")
             # SQL ignores case, and polars takes some names for patterns.
             is_pattern = name in ("", "*") or re.search(r"^\^|\x00", name)

@@ -68,7 +68,7 @@ def test_the_demo_gives_the_manuals_summary_and_answers_the_queries(tmp_path, mo
     monkeypatch.chdir(tmp_path)
     assert run("demo", "--direct").out == blocks("results.md", "text")[0]
     for table in TABLES:
-        rows = dewitt.query("demo/valuation.toml", f"select * from {table.name}")
+        rows = dewitt.query("demo/valuation.toml", f"select * from {table.folder}")
         assert not rows.select(key_of(table)).is_duplicated().any(), table.name
     queries = blocks("queries.md", "sql")
     assert len(queries) >= 8

@@ -19,7 +19,7 @@ from dewitt.schemas.analysis_tables import CASH_FLOWS, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Column, Table
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import DATABASE_TABLES, IS_NOT_COMBINED, IS_WHOLE_BOOK, views_of
-from dewitt.transforms.lake.files import Lake, folders_of, write_whole
+from dewitt.transforms.lake.files import BY_SEGMENT, Lake, folders_of, write_whole
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
 from dewitt.transforms.portfolio.sql.catalog import experience_to_date, latest_of, view_query
@@ -29,6 +29,7 @@ from dewitt.transforms.portfolio.sql.queries import (
     lake_rows,
     literal,
     no_rows,
+    rows_in,
     rows_of,
     sql_text,
     unglobbed,
@@ -89,16 +90,22 @@ def build(output: Output, lake: Lake, path: Path) -> None:
 def check_totals(lake: Lake, replaced: Collection[date] = ()) -> None:
     """Before the file is built, as it would copy a damaged figure."""
     totals = [table for table in DATABASE_TABLES if not table.detail]
-    Manifest.of(lake).check_content(totals, (day for day in lake.dates() if day not in replaced))
+    days = [day for day in lake.dates() if day not in replaced]
+    Manifest.of(lake).check_content(totals, days[:-1], but=BY_SEGMENT)
+    Manifest.of(lake).check_content(totals, days[-1:])
 
 
 def _rows_to_keep(lake: Lake, table: Table, latest: list[date]) -> str:
     if table.detail:
         return lake_rows(lake, table, latest)
-    rows = f"select * from ({lake_rows(lake, table)})"
-    if table in _BULKY:
-        return f"{rows} where not ({_BULKY[table]}) or valuation_date = {_date(latest)}"
-    return rows
+    if table not in _BULKY:
+        return lake_rows(lake, table)
+    files = (path for day in lake.dates(table) for path in lake.files(table, day))
+    wanted = [
+        p for p in files if BY_SEGMENT not in p.name or p.parent == lake.folder(table, *latest)
+    ]
+    rows = f"select * from ({rows_in(table, wanted)})"
+    return f"{rows} where not ({_BULKY[table]}) or valuation_date = {_date(latest)}"
 
 
 def _date(latest: list[date]) -> str:

@@ -17,7 +17,7 @@ from dewitt.schemas.analysis_tables import (
     TREND_FIT,
 )
 from dewitt.schemas.basis import LIVES, MAIN
-from dewitt.schemas.columns import COMBINED
+from dewitt.schemas.columns import COMBINED, WHOLE_BOOK
 from dewitt.schemas.market_tables import ASSET_VALUES, ASSETS
 from dewitt.schemas.policies import INSURED_SHARE
 from dewitt.schemas.results import (
@@ -28,6 +28,7 @@ from dewitt.schemas.results import (
     PORTFOLIO,
     TOTALS,
 )
+from dewitt.transforms.lake.files import BY_SEGMENT
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.markets.assets import Assets
 from dewitt.transforms.portfolio.markets.liabilities import paths_wanted
@@ -133,7 +134,13 @@ def _analyse(runner: Runner, valuation: Valuation, book: ValuedBook, assets: Ass
 def total_cash_flows(valuation: Valuation, projection: Projection) -> None:
     segments = valuation.config.segments
     months = all_totals(CASH_FLOWS.name, projection.months, segments)
-    valuation.write(CASH_FLOWS, months.drop("paid_timed", "paid_timed_twice"))
+    stored, is_whole = (
+        months.drop("paid_timed", "paid_timed_twice"),
+        pl.col("segment") == WHOLE_BOOK,
+    )
+    valuation.write(CASH_FLOWS, stored.filter(is_whole))
+    # The database holds these for the latest date alone, and never opens an earlier date's file.
+    valuation.write(CASH_FLOWS, stored.filter(~is_whole), BY_SEGMENT)
     rates = cash_flows.equivalent_rates(months.filter(pl.col("segment") != COMBINED), _KEYS)
     risk = totals(INTEREST_RISK.name, projection.risks, segments).drop_nulls("duration")
     risk = risk.join(rates, _KEYS, "left", maintain_order="left")

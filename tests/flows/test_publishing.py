@@ -249,7 +249,7 @@ def test_a_database_that_cannot_be_replaced(rerun, monkeypatch):
     old, replace, refusals = rerun.reserve(), Path.replace, []
 
     def as_on_windows(source, target):
-        if Path(target).name == "valuations.duckdb":
+        if Path(target) == rerun.out / "valuations.duckdb":
             refusals.append(target)
             raise PermissionError
         return replace(source, target)

@@ -12,7 +12,8 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import dewitt
-from dewitt.schemas.analysis_tables import NAMED_BASIS_ANALYSES
+from dewitt.schemas.analysis_tables import ANALYSIS_TABLES
+from dewitt.schemas.tables import views_of
 
 ALL = ["fund", "cash_flows", "sensitivities", "movements", "experience"]
 OPENING, CLOSING = "2024-12-31", "2025-12-31"
@@ -44,7 +45,8 @@ def test_a_named_basis_has_the_analyses_of_a_run_of_its_own(tmp_path):
         for day, book in ((OPENING, members[:-1]), (CLOSING, members[1:])):
             project.write("policies.csv", book)
             project.value(day)
-    for table, twin in NAMED_BASIS_ANALYSES.items():
+    views = [view for table in ANALYSIS_TABLES for view in views_of(table)]
+    for table, twin in zip(views[::2], views[1::2], strict=True):
         ours, theirs = (
             dewitt.query(p.config, q)
             for p, q in (

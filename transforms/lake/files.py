@@ -28,6 +28,8 @@ from dewitt.transforms.storage import fetched, stub_address
 from .earlier import earlier_folders
 
 FORMAT_FILE = "_format.json"
+# The name of a file that has no rows of the whole book.
+BY_SEGMENT = "by-segment"
 _PREFIX = "valuation_date="
 _FORMAT_KEY = "dewitt_format"
 

@@ -96,15 +96,23 @@ class Manifest:
             raise fault
 
     def check_content(
-        self, tables: Collection[Table], days: Iterable[date], most_bytes: float = math.inf
+        self,
+        tables: Collection[Table],
+        days: Iterable[date],
+        most_bytes: float = math.inf,
+        but: str | None = None,
     ) -> list[date]:
-        """Of some tables, date by date. Returns the dates that have no checksums, or that came
-        after the bytes were used up."""
+        """Of some tables, date by date, `but` for the files of one name. Returns the dates that have
+        no checksums, or that came after the bytes were used up."""
         folders = tuple(f"{name}/" for table in tables for name in folders_of(table))
         unchecked = []
         for day in days:
             listed = self.files.get(str(day), {})
-            wanted = {name: entry for name, entry in listed.items() if name.startswith(folders)}
+            wanted = {
+                name: entry
+                for name, entry in listed.items()
+                if name.startswith(folders) and not (but and but in name)
+            }
             if not listed or (wanted and most_bytes <= 0):
                 unchecked.append(day)
                 continue

@@ -53,7 +53,7 @@ class Mart(NamedTuple):
 
     @property
     def tables(self) -> list[Table]:
-        named = set(re.findall(r"(?:from|join) (?:finest_|all_)?(\w+)", self.query))
+        named = set(re.findall(r"(?:from|join) (?:finest_|all_|main\.)?(\w+)", self.query))
         return [table for table in TABLES if table.name in named]
 
     def comment_on(self, column: str) -> str:
@@ -92,7 +92,7 @@ def mart_rows(
     # A date that has no results is named by its last run.
     books = (
         "select valuation_date, configuration ->> 'name' as name, "
-        "configuration ->> 'currency' as currency from runs "
+        "configuration ->> 'currency' as currency from main.runs "
         "qualify row_number() over "
         '(partition by valuation_date order by "current" desc, run_id desc) = 1'
     )

@@ -71,12 +71,18 @@ def no_rows(columns: Iterable[Column]) -> str:
 def lake_rows(lake: Lake, table: Table, dates: Sequence[date] | None = None) -> str:
     """A query for a table's rows on some dates, or on all. With no files it still has columns."""
     dates = lake.dates(table) if dates is None else dates
-    files = by_folder([fetched(path) for day in dates for path in lake.files(table, day)])
-    rows = rows_of(table, {name: parquet(list(map(unglobbed, own))) for name, own in files.items()})
+    rows = rows_in(table, [path for day in dates for path in lake.files(table, day)])
     if table != RUNS:
         return rows
     standing = f"select run_id from ({lake_rows(lake, PORTFOLIO, dates)})"
     return f"select *, run_id in ({standing}) as {CURRENT.name} from ({rows})"
+
+
+def rows_in(table: Table, files: list[Path]) -> str:
+    folders = by_folder(list(map(fetched, files)))
+    return rows_of(
+        table, {name: parquet(list(map(unglobbed, own))) for name, own in folders.items()}
+    )
 
 
 def rows_of(table: Table, sources: Mapping[str, str]) -> str:

@@ -7,4 +7,4 @@ select
     assets, -- The assets, with that part.
     surplus, -- The assets less the reserve.
     funding_level -- The assets over the reserve.
-from funding
+from main.funding

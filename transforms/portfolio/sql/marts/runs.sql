@@ -13,5 +13,5 @@ select
     rows_read, -- Rows in the extracts.
     rejected, -- Rows rejected.
     case when "current" then coalesce(warned.warnings, 0) end as warnings -- If its results stand.
-from runs
+from main.runs
 left join warned using (valuation_date)
