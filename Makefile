@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo dashboard test test-all test-oldest lint docs bench
+.PHONY: demo dashboard test test-more test-all test-oldest lint docs bench
 
 demo: .venv/base
 	$(BIN)/dewitt demo
@@ -23,7 +23,11 @@ demo/out/valuations.duckdb:
 test: .venv/dev
 	$(BIN)/pytest -n 2
 
-# Adds a Dask cluster, the dashboard, more random seeds and cases, and every table of the SOA's library.
+# The slow tests that guard a promise: servers, kills, full disks, more seeds and the SOA's library.
+test-more: .venv/dev .venv/superset/installed
+	$(BIN)/pytest -n 2 -m "thorough and not exhaustive"
+
+# Everything, with the longest repetitions and the kernel's bounds checked.
 test-all: .venv/dev .venv/superset/installed
 	$(BIN)/pytest -n 2 -m ""
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 -m "" tests/annuity/test_bounds.py

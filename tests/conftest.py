@@ -56,8 +56,12 @@ main(sys.argv[4:])
 
 
 def thorough(*values):
-    """A case that only `make test-all` runs."""
+    """A case that `make test-more` runs, and `make test` does not."""
     return pytest.param(*values, marks=pytest.mark.thorough)
+
+
+def exhaustive(*values):
+    return pytest.param(*values, marks=[pytest.mark.thorough, pytest.mark.exhaustive])
 
 
 def seeds(quick, count):

@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 import polars as pl
 import pytest
-from conftest import KILLER, in_database, thorough
+from conftest import KILLER, exhaustive, in_database, thorough
 from pytest import approx
 
 from dewitt.transforms import sample
@@ -63,7 +63,7 @@ class Operator:
         assert subprocess.run([*command, *map(str, words[1:])]).returncode == -signal.SIGKILL
 
 
-@pytest.mark.parametrize(("seed", "count"), [thorough(0, 16), thorough(1, 60), thorough(2, 60)])
+@pytest.mark.parametrize(("seed", "count"), [thorough(0, 16), exhaustive(1, 60), exhaustive(2, 60)])
 def test_night_after_night(project, seed, count):
     rng, operator = random.Random(seed), Operator(project)
     book = sample.synthetic_book(20, FIRST, seed).with_columns(

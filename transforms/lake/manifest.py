@@ -102,8 +102,8 @@ class Manifest:
         most_bytes: float = math.inf,
         but: str | None = None,
     ) -> list[date]:
-        """Of some tables, date by date, `but` for the files of one name. Returns the dates that have
-        no checksums, or that came after the bytes were used up."""
+        """Of some tables, date by date, `but` for the files of one name. Returns the dates
+        that have no checksums, or that came after the bytes were used up."""
         folders = tuple(f"{name}/" for table in tables for name in folders_of(table))
         unchecked = []
         for day in days:
