@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from .basis import AgeBasis, DueOnValuationDate, FractionalAges
 from .benefit_settings import Conditional, Expense, IncreaseRule, Spouse
 from .choice_settings import Actives, Commutation
-from .file_settings import FileChoice, TableChoice
+from .file_settings import FileChoice, Layout, TableChoice
 from .settings import Rate, Settings, nearest
 
 Analysis = Literal["fund", "cash_flows", "sensitivities", "movements", "experience", "report"]
@@ -55,7 +55,11 @@ class CurveSettings(FileChoice):
             raise ValueError(f"give one of {', '.join(others)} and {last}")
         harmless = {*self.SOURCES, "spread", "volatility", "before_start", "history"}
         harmless |= {"scale"} if getattr(self, "rate_column", None) else set()
-        harmless |= {"history_column", "date_format"} if getattr(self, "history", None) else set()
+        harmless |= (
+            {"history_column", "history_layout", "date_format"}
+            if getattr(self, "history", None)
+            else set()
+        )
         if self.curve is None and (
             unused := self.model_dump(exclude_defaults=True).keys() - harmless
         ):
@@ -96,6 +100,8 @@ class InflationSettings(CurveSettings):
     """A file of the index's past levels, for amounts at leaving and the coming increase."""
     history_column: str | None = None
     """The heading or series in that file, where it has several."""
+    history_layout: Layout = Layout()
+    """That file's `sheet`, `cells`, `headings` and `encoding`."""
 
 
 class RateSettings(TableChoice):
@@ -107,8 +113,8 @@ class RateSettings(TableChoice):
     """Whether a table's years are `calendar` years or years of `birth`, where it does not say."""
     extend_to: int | None = Field(default=None, ge=90, le=150)
     """Carry a table on to this age with a Kannisto tail. Default: 120, if it plainly needs one."""
-    measure: Literal["qx", "mx"] | None = None
-    """Whether its figures are chances of death, `qx`, or central rates, `mx`."""
+    measure: Literal["qx", "mx", "px", "lx"] | None = None
+    """Its figures: chances of death `qx` or of living `px`, central rates `mx`, survivors `lx`."""
     improvement: ImprovementSettings | None = None
     """A scale, named like a table or as `{ table = …, sheet = … }`; or one rate, such as 0.01."""
     base_year: int | None = Field(default=None, ge=1850, le=2200)
@@ -227,7 +233,8 @@ def _filled(own: Any, usual: Any) -> Any:
         return own
     if own.keys() & set(InterestSettings.SOURCES):
         usual = {
-            key: usual[key] for key in usual.keys() & {"volatility", "history", "history_column"}
+            key: usual[key]
+            for key in usual.keys() & {"volatility", "history", "history_column", "history_layout"}
         }
     return usual | own
 

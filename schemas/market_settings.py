@@ -5,10 +5,12 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from .assets import ASSET_NAMES
+from .file_settings import Layout
 from .policy_settings import Reading
 from .settings import Rate, Settings, nearest
 
 MOST_PATHS = 100_000
+Scale = Literal["decimal", "percent"]
 
 
 class AssetSettings(Reading):
@@ -41,8 +43,12 @@ class GrowthAssets(Settings):
 class Markets(Settings):
     paths: str | None = None
     """A file of paths, in place of the model: `path`, `year`, `interest`, each index, `growth`."""
-    scale: Literal["decimal", "percent"] | None = None
-    """How that file writes its rates, where their size does not show it."""
+    scale: Scale | dict[str, Scale] | None = None
+    """`decimal` or `percent`, for that file or by column, where their size does not show it."""
+    measures: dict[str, Literal["rate", "factor", "level"]] = {}
+    """By column: a year's `rate`, a year's `factor` such as 1.03, or a `level` from 1."""
+    layout: Layout = Layout()
+    """That file's `sheet`, `cells`, `headings` and `encoding`."""
     ignore: tuple[str, ...] = ()
     """That file's headers to leave unread."""
     interest: ShortRate | None = None

@@ -1,18 +1,20 @@
 """The `[policies]` section of the configuration."""
 
-import codecs
 import re
 from datetime import date
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 from urllib.parse import unquote
 
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_serializer, field_validator, model_validator
 
+from .assets import ASSET_MONEY
+from .file_settings import known_encoding
 from .policies import MONEY, POLICY_NAMES, SHARES, TRANCHE, YEARLY_AMOUNTS
 from .settings import Code, Settings, nearest
 
 # What a value in each unit is multiplied by. An `instalment` is multiplied by the frequency.
 UNITS = {
+    "units": 1,
     "years": 1,
     "months": 1 / 12,
     "fraction": 1,
@@ -21,6 +23,8 @@ UNITS = {
     "monthly": 12,
     "weekly": 52,
     "cents": 0.01,
+    "thousands": 1000,
+    "millions": 1_000_000,
 }
 _UNITS_OF = {
     ("years", "months"): (
@@ -32,9 +36,9 @@ _UNITS_OF = {
         "end_age",
         "service",
     ),
-    ("yearly", "monthly", "weekly", "instalment", "cents"): YEARLY_AMOUNTS,
-    ("yearly", "monthly", "weekly"): ("salary",),
-    ("cents",): (*MONEY, "market_value", "nominal"),
+    ("yearly", "monthly", "weekly", "instalment", "cents", "thousands", "millions"): YEARLY_AMOUNTS,
+    ("yearly", "monthly", "weekly", "thousands"): ("salary",),
+    ("units", "cents", "thousands", "millions"): (*MONEY, *ASSET_MONEY),
     ("fraction", "percent"): (
         "escalation_rate",
         "late_increase",
@@ -83,7 +87,7 @@ class Columns(Settings):
     defaults: dict[str, Code | date] = {}
     """Values for an absent column or an empty cell."""
     units: dict[str, str] = {}
-    """`months`, `percent`; for amounts `weekly`, `monthly`, `instalment` or `cents`."""
+    """`months`, `percent`; for money `weekly`, `monthly`, `instalment`, `cents` or `thousands`."""
 
     @field_validator("units")
     @classmethod
@@ -127,21 +131,12 @@ class Reading(Columns):
     """The earliest year that a two-digit year means: one for all dates, or one for each column."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. Needed only where the file is ambiguous."""
-    encoding: str | None = None
-    """The text encoding, where it is not UTF-8, UTF-16 or Windows-1252."""
+    encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
+    """The text encoding, where it is not UTF-8 or Windows-1252 and has no byte-order mark."""
     sheet: str | list[str] | None = None
     """The sheet to read, or a list of them, where a workbook has several."""
     hidden_rows: Literal["read", "skip"] | None = None
     """Whether to `read` a sheet's hidden rows, or to `skip` them."""
-
-    @field_validator("encoding")
-    @classmethod
-    def _is_an_encoding(cls, name: str) -> str:
-        try:
-            b"".decode(name) or "a".encode(name)
-        except LookupError:
-            raise ValueError("not a known encoding; use a name such as cp1250") from None
-        return codecs.lookup(name).name
 
     @field_validator("date_format")
     @classmethod

@@ -115,9 +115,7 @@ def test_one_book_in_many_forms_has_one_reserve(project, clean_reserve, seed):
         lineterminator=rng.choice(["\n", "\r\n", "\r"]),
         quoting=quoting,
     ).writerows(rows)
-    content = text.getvalue().encode(
-        rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-    )
+    content = text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
     project.write(
         "policies.csv", rng.choice([content, content, gzip.compress(content), workbook(rows)])
     )

@@ -159,11 +159,10 @@ def _fully(cell: pl.Expr, column: Column, style: Style) -> pl.Expr:
         fits &= ~cell.str.ends_with("%")
     if column.unit != "money":
         fits &= ~cell.str.contains(numbers.CURRENCY)
-    if column.name == "accrual":
-        above, below = (cell.str.extract(r"^(\d+) ?/ ?(\d+)$", at).cast(float) for at in (1, 2))
-        # A fraction has no unit, so the column's is undone.
-        fraction = (above / below / UNITS[style.unit or "fraction"]).fill_nan(None)
-        return pl.when(fits).then(number).otherwise(fraction)
+    if column.name in ("accrual", "coupon"):
+        # An accrual such as 1/80 has no unit, so the column's is undone.
+        unit = UNITS[style.unit or "fraction"] if column.name == "accrual" else 1
+        return pl.when(fits).then(number).otherwise(numbers.parse_fraction(cell) / unit)
     if column.unit != "years":
         return pl.when(fits).then(number)
     # These have a unit of their own, so the column's is undone.

@@ -14,7 +14,8 @@ from dewitt.schemas.policies import (
     TRANCHE,
     YEARLY_AMOUNTS,
 )
-from dewitt.schemas.policy_settings import PolicySettings
+from dewitt.schemas.policy_settings import PolicySettings, units_of
+from dewitt.transforms.reading.files.units import unit_in
 from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 
 CURRENCY = "currency"
@@ -150,7 +151,9 @@ def map_headers(
             usual = [name for name in choices if name not in MEMBER_NAMES] or choices
             raise _missing(path, " or ".join(usual), choices[0], headers)
     stated = (name for name in positions if name not in settings.units)
-    units = {name: unit for name in stated if (unit := _unit(path, name, headers[positions[name]]))}
+    units = {
+        name: unit for name in stated if (unit := unit_of(path, name, headers[positions[name]]))
+    }
     unexplained = unread_headings(headers, settings.ignore, positions.values())
     renamed = _renamed(headers, positions, settings.units | units)
     return Layout(positions, renamed, unexplained, units)
@@ -207,11 +210,17 @@ def _missing(path: Path, what: str, name: str, headers: Sequence[str]) -> InputE
     )
 
 
-def _unit(path: Path, name: str, header: str) -> str | None:
+def unit_of(path: Path, name: str, header: str) -> str | None:
     """The one that a heading plainly gives. A heading that only hints at one is refused."""
-    words = plain(header)
+    words, size = plain(header), unit_in(header)
+    hinted = [unit for unit, (hint, _) in PERIODS.items() if re.search(hint, words)]
+    if size in ("thousands", "millions") and size in units_of(name):
+        if hinted and name in (*YEARLY_AMOUNTS, "salary"):
+            raise InputError(f'{path}: "{header}" has two units. Give its amounts in full.')
+        return size
+    if size == "percent" and name == "coupon":
+        return size
     if name in (*YEARLY_AMOUNTS, "salary"):
-        hinted = [unit for unit, (hint, _) in PERIODS.items() if re.search(hint, words)]
         said = [unit for unit in hinted if re.search(PERIODS[unit][1], words)]
         if len(said) == len(hinted) == 1 and not re.search(_OF_PAYMENT_OR_YEAR, words):
             return said[0]
@@ -219,7 +228,9 @@ def _unit(path: Path, name: str, header: str) -> str | None:
     elif name in ("term_years", "guarantee_years", "age", "age_2", "service"):
         choices = ["months", "years"] if re.search("month|mth", words) else []
     else:
-        in_percent = name == "escalation_rate" and re.search("percent|pct", words)
+        in_percent = name in ("escalation_rate", "late_increase") and re.search(
+            "percent|pct", words
+        )
         choices = ["percent", "fraction"] if in_percent else []
     if choices:
         raise InputError(

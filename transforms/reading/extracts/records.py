@@ -1,12 +1,14 @@
 """Reading a file of records that are not policies, with the same care over cells and styles."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from dewitt.schemas.columns import DATE, TEXT, Column
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.file_settings import Layout
 from dewitt.schemas.notices import Notice
 from dewitt.schemas.policy_settings import PolicySettings, Reading
 from dewitt.transforms.reading.files.source import Source
@@ -15,9 +17,10 @@ from dewitt.transforms.reading.files.wording import listed, squeezed
 from .cells import Style, parse_column, parse_setting, trimmed, unreadable
 from .fields import Field
 from .findings import Findings
-from .headers import unread_headings
-from .sources import hidden_rows, open_sources, unread_sheets
+from .headers import unit_of, unread_headings
+from .sources import block_source, hidden_rows, open_sources, unread_sheets
 from .styles import Styles
+from .totals import closing_notes, without_rules
 from .unread import columns_in_doubt, unread_doubt
 
 FAULTS = pl.Schema({"row": pl.Int64(), "field": TEXT, "heading": TEXT, "reason": TEXT})
@@ -36,9 +39,9 @@ class Records:
             if keys.count(key) > 1:
                 raise InputError(f"{path}: {keys.count(key)} columns could be {name}. Keep one.")
             if key in keys and key not in map(squeezed, settings.ignore):
-                self.fields[name] = Field.of(
-                    column, at := keys.index(key), source.headers[at], settings
-                )
+                heading = source.headers[at := keys.index(key)]
+                field = Field.of(column, at, heading, settings)
+                self.fields[name] = replace(field, unit=field.unit or unit_of(path, name, heading))
 
     def doubts(self, section: str, advice: str) -> Iterator[Notice]:
         """Of what goes unread. `advice` says how to have a column read."""
@@ -71,7 +74,10 @@ class Records:
         findings.currencies |= survey.currencies
         styles = {f: survey.of(f, source.epoch, f.at in source.typed_dates) for f in typed}
         rows, faults = [], [pl.DataFrame(schema=FAULTS)]
-        for cells in map(trimmed, source.batches(numeric)):
+        batches = [without_rules(trimmed(c), 0, source.headers) for c in source.batches(numeric)]
+        if batches and (notes := closing_notes(batches[-1])):
+            batches[-1] = batches[-1].head(-notes)
+        for cells in batches:
             faults.append(cells.select("row", field=pl.lit("row"), reason="malformed").drop_nulls())
             values = cells.select("row")
             for name, field in self.fields.items():
@@ -106,12 +112,17 @@ class Records:
         )
 
 
-def open_records(path: Path, reading: Reading, columns: Mapping[str, Column]) -> Iterator[Records]:
+def open_records(
+    path: Path, reading: Reading, columns: Mapping[str, Column], layout: Layout | None = None
+) -> Iterator[Records]:
     """One for a file, or for each chosen sheet of a workbook."""
     headings = {name: name for name in columns} | reading.columns
     settings = PolicySettings.model_construct().model_copy(
         update=dict(reading) | {"columns": headings}
     )
-    for source in open_sources(path, settings, {}):
+    stated = layout and layout.cells
+    for source in (
+        [block_source(path, layout)] if layout and stated else open_sources(path, settings, {})
+    ):
         place = path.with_name(f"{path.name}, sheet {source.sheet}") if source.sheet else path
         yield Records(place, source, settings, columns)

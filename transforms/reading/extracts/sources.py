@@ -11,6 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.file_settings import Layout
 from dewitt.schemas.notices import Notice, doubt, in_toml
 from dewitt.schemas.policy_settings import PolicySettings, Reading
 from dewitt.transforms.reading.files.delimited import (
@@ -19,6 +20,7 @@ from dewitt.transforms.reading.files.delimited import (
     row_batches,
     text_batches,
 )
+from dewitt.transforms.reading.files.grids import read_grids
 from dewitt.transforms.reading.files.opening import (
     MAX_EXTRACT_BYTES,
     MEGABYTE,
@@ -59,6 +61,18 @@ def open_sources(
         return [Source(headers, lambda _: read(), encoding)]
     kept = list(read())
     return [Source(headers, lambda _: iter(kept), encoding, sum(map(len, kept)))]
+
+
+def block_source(path: Path, layout: Layout) -> Source:
+    """The `cells` that a layout states."""
+    grid = read_grids(path, layout)[0]()
+    if not grid.texts:
+        raise InputError(f"{path}: {layout.cells} is empty. Correct `cells`.")
+    rows = (
+        (number, cells, None) for number, cells in zip(grid.rows[1:], grid.texts[1:], strict=True)
+    )
+    batches = list(row_batches(rows, len(grid.texts[0])))
+    return Source(grid.texts[0], lambda _: iter(batches))
 
 
 def _workbook(path: Path, sheets: dict[str, Sheet], settings: PolicySettings) -> list[Source]:

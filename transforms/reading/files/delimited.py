@@ -106,6 +106,12 @@ def _regular(block: bytes, separator: str, width: int) -> pl.DataFrame | None:
     return cells if full and count_of("\n", block) == cells.height else None
 
 
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """A note of several lines may have as many commas as a row, but a row has figures too."""
+    lines = cell.split("\n")
+    return bool(lines[1:]) and cell.count(separator) >= width - 1 and any(map(str.isdigit, cell))
+
+
 def _checked(
     rows: Iterable[tuple[int, list[str]]], separator: str, headers: Sequence[str]
 ) -> Iterator[tuple[int, list[str], str | None]]:
@@ -117,7 +123,7 @@ def _checked(
                 f"the row has {len(cells)} cells and the header {named}; "
                 "look for a cut-off line or a separator that needs quoting"
             )
-        elif any("\n" in cell and cell.count(separator) >= named - 1 for cell in cells):
+        elif any(_holds_rows(cell, separator, named) for cell in cells):
             fault = "a quotation mark swallows the rows that follow; remove or close it"
         yield number, cells, fault
 

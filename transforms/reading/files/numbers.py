@@ -1,11 +1,15 @@
 """Numbers as people write them: either decimal mark, grouping, currency signs and per cent."""
 
+import unicodedata
+
 import polars as pl
 
 POINT, COMMA = ".", ","
 _CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|INR|CNY|HKD|SGD|BRL|MXN"
 CURRENCY = rf"(?:[A-Z]{{1,2}}\$|\p{{Sc}}|{_CODES}|kr\.?)"
 _SIGNS = {"£": "GBP", "€": "EUR", "US$": "USD"}
+
+_FRACTIONS = {sign: unicodedata.normalize("NFKC", sign).replace("⁄", "/") for sign in "¼½¾⅛⅜⅝⅞"}
 
 # A number that needs no decision: no mark at all, or the exponent that marks a typed cell.
 NEUTRAL = r"^-?[0-9]+(?:\.[0-9]+e[-+]?[0-9]+)?$"
@@ -40,6 +44,17 @@ def parse_number(text: pl.Expr, mark: str) -> pl.Expr:
     ).cast(pl.Float64, strict=False)
     return (
         pl.when(text.str.ends_with("%")).then((number / 100).round_sig_figs(15)).otherwise(number)
+    )
+
+
+def parse_fraction(text: pl.Expr) -> pl.Expr:
+    """Such as 1/80, 4¼% or 0 7/8%. Null for any other text."""
+    text = text.str.replace_many({sign: f" {part}" for sign, part in _FRACTIONS.items()})
+    parts = text.str.extract_groups(r"^\s*(?:(\d+)\s+)?(\d+) ?/ ?(\d+) ?%?$").struct
+    whole, above, below = (parts.field(at).cast(pl.Float64) for at in "123")
+    number = whole.fill_null(0) + above / below
+    return pl.when(below > 0).then(
+        pl.when(text.str.ends_with("%")).then(number / 100).otherwise(number)
     )
 
 

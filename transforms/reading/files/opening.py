@@ -111,32 +111,21 @@ def kind_of(path: Path) -> Kind:
 
 
 def encoding_of(path: Path, limit: int) -> str:
-    """What the file's mark says; otherwise UTF-8 if all of it is, and Windows-1252 if not."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    """What the file's mark says. With none it is UTF-8, unless most of its bytes beyond ASCII
+    make no letter of that."""
+    has_other_bytes = False
     for number, block in enumerate(byte_blocks(path, limit)):
-        if number == 0:
-            for mark, encoding in _MARKS:
-                if block.startswith(mark):
-                    return encoding
-            for encoding, zeros in (("utf-16-le", block[1:200:2]), ("utf-16-be", block[:200:2])):
-                if zeros.count(0) > len(zeros) / 2:
-                    return encoding
-        try:
-            if not block.isascii():
-                decoder.decode(block)
-        except UnicodeDecodeError:
-            return "utf-8" if _is_damaged_utf8(path, limit) else "cp1252"
-    return "utf-8"
-
-
-def _is_damaged_utf8(path: Path, limit: int) -> bool:
-    """Text in another encoding seldom forms a UTF-8 letter by chance. Here much of it does."""
-    decoder, letters, strays = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
-    for block in byte_blocks(path, limit):
-        text = "" if block.isascii() else decoder.decode(block)
-        strays += text.count("\ufffd")
-        letters += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
-    return letters > strays / 2
+        for encoding in (name for mark, name in _MARKS if not number and block.startswith(mark)):
+            return encoding
+        if not number and b"\0" in block[:4]:
+            raise InputError(f'{path}: this is not UTF-8. Set `encoding`, perhaps to "utf-16-le".')
+        if not block.isascii():
+            text = block.decode(errors="replace")
+            strays = text.count("\ufffd")
+            if len(text) - len(text.encode("ascii", "ignore")) - strays > strays / 2:
+                return "utf-8"
+            has_other_bytes = True
+    return "cp1252" if has_other_bytes else "utf-8"
 
 
 def count_of(character: str, block: bytes) -> int:
@@ -156,7 +145,7 @@ def line_blocks(path: Path, encoding: str, limit: int) -> Iterator[bytes]:
             before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
             raise InputError(
                 f"{path}, row {row + before.count(10)}: a character is not {encoding} text. "
-                "Retype it, or save the whole file as UTF-8; an extract can have an `encoding`."
+                "Retype it, or save the whole file as UTF-8, or set `encoding`."
             ) from None
         row += count_of("\n", block)
         block = rest + (block.removeprefix(codecs.BOM_UTF8) if first else block)
