@@ -96,10 +96,20 @@ def table(
     years: str | None = None,
     select_by: str | None = None,
     measure: str | None = None,
+    cells: str | None = None,
+    headings: Sequence[Code] | None = None,
 ) -> MortalityTable:
     """From a file, a bundled name, `soa:NNNN`, or rates by age. Its rates are in `.rates`."""
     choice = {"sheet": sheet, "column": column, "where": where, "scale": scale, "years": years}
-    found = _read_table(source, extend_to=extend_to, select_by=select_by, measure=measure, **choice)
+    found = _read_table(
+        source,
+        cells=cells,
+        headings=headings,
+        extend_to=extend_to,
+        select_by=select_by,
+        measure=measure,
+        **choice,
+    )
     warn(found.notices)
     return found
 

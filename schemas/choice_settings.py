@@ -18,6 +18,10 @@ AgeTable = dict[float, float]
 
 class AgeFile(TableChoice):
     table: str
+    measure: Literal["factor", "reduction", "level", "rise"] | None = None
+    """For `factors`, `factor` or `reduction`. For `salary_scale`, `level` or a yearly `rise`."""
+    beyond: Literal["level", "zero"] | None = None
+    """What the figure is at ages beyond the table's ends."""
 
 
 def _by_age(given: Any) -> AgeTable | AgeFile:

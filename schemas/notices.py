@@ -56,7 +56,8 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "few_years": ("A table by calendar year ends before 2060", None),
     "unlikely_rate": ("A death rate is 0 from age 60, or 1 before age 90", None),
     "rising_mortality": ("A scale of improvement makes mortality rise", "falls"),
-    "index_history": ("An index's history is over three months old, or too short", None),
+    "index_history": ("An index's history is over three months old, too short, or has a gap", None),
+    "table_ends": ("A table by age stops short of an age that is needed", "beyond"),
     "revaluation_rule": ("A rule with dates of its own revalues, or makes pay grow", "revalues"),
     "before_start": (
         "A named basis changes the interest, but not that before the start",

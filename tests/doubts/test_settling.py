@@ -129,6 +129,11 @@ CASES = {
         "A,1975-01-01,1,2005-01-01,65\n",
     ),
     "death_in_service": (ACTIVES, f"{SERVING},death_benefit\nA,1980-01-01,100,10,65,400\n"),
+    "table_ends": (
+        'actives = [{ accrual = "1/60", salary_scale.table = "s.csv" }]',
+        f"{SERVING}\nA,1980-01-01,100,10,65\n",
+        {"s.csv": "age,salary scale\n30,1\n40,1.2\n50,1.4\n"},
+    ),
     "zero_pension": (ACTIVES, f"{SERVING},annual_amount\nA,1980-01-01,100,10,65,0\n"),
     "still_earned": (
         ACTIVES + 'policies.tranches.new.columns.service = "New"\n'
@@ -254,6 +259,8 @@ def settled(settings, doubt):
     section = section.replace("the section that gives the unit", "[policies]")
     if section == "[[mortality]] entry 1":
         return settings | {"mortality": [settings["mortality"][0] | line]}
+    if section == "`salary_scale` of [[actives]] entry 1":
+        return settings | {"actives": [merged(settings["actives"][0], {"salary_scale": line})]}
     path = re.findall(r"\w+", section.replace("the tranche ", "policies.tranches."))
     for key in reversed(path):
         line = {key: line}

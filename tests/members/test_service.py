@@ -167,7 +167,7 @@ def test_a_service_table_is_read_by_column(tmp_path):
     )
     assert (read.epv, read.variance) == approx((typed.epv, typed.variance))
     for entry, words in (
-        ({"retirement": file}, "several columns"),
+        ({"salary_scale": file}, "several columns"),
         (
             {"retirement": {"table": str(file), "column": "qx"}},
             "row 18: as `retirement`, the last age",

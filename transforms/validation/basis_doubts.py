@@ -1,6 +1,9 @@
 """Where a basis may not fit the book."""
 
 from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+from statistics import median
 
 import polars as pl
 
@@ -8,11 +11,12 @@ from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of
-from dewitt.transforms.benefits.matching import codes_of, entries_wanting
+from dewitt.transforms.benefits.lives import exact_age
+from dewitt.transforms.benefits.matching import codes_of, entries_wanting, first_match
 from dewitt.transforms.benefits.members import follows_history
 from dewitt.transforms.benefits.own_rate import own_rate
 
-from .book import Book
+from .book import Book, about
 
 # Most of an annuity's value is paid by this age.
 LONG_LIFE = 90
@@ -57,6 +61,8 @@ def rate_doubts(book: Book) -> Iterator[Notice]:
     """Of histories and curves that do not reach far enough for these policies."""
     for name, basis in book.bases.items():
         yield from _short_histories(book, basis)
+        yield from _gaps_in_histories(book, basis)
+        yield from _short_tables(book, basis, name)
         if basis.curve.source and len(basis.curve.terms) > 1:
             yield from _short_curve(book, basis, f"{in_basis(name)}interest")
 
@@ -88,6 +94,63 @@ def _short_histories(book: Book, basis: Basis) -> Iterator[Notice]:
                     advice="Give at least 13 months.",
                 ),
             )
+
+
+def _gaps_in_histories(book: Book, basis: Basis) -> Iterator[Notice]:
+    """A level stands until the next, so a missing stretch has one that is too low."""
+    for name, index in basis.inflation.items():
+        stretches = list(pairwise(day for day, _ in index.history))
+        usual = timedelta(median([(later - earlier).days for earlier, later in stretches] or [0]))
+        rules = [key for key, rule in basis.increases.items() if rule.index == name]
+        for earlier, later in stretches:
+            if later - earlier > max(2 * usual, timedelta(100)):
+                has_left = pl.col("leaving_date").is_between(earlier + 2 * usual, later)
+                is_recent = later > book.day - timedelta(366)
+                yield from book.where(
+                    (follows_history(basis, name) & has_left)
+                    | (pl.col("increases").is_in(rules) & is_recent),
+                    doubt(
+                        "index_history",
+                        f"The history of {name} has a gap from {earlier} to {later}, in which a "
+                        "level is needed.",
+                        advice="Fill it in.",
+                    ),
+                )
+
+
+def _short_tables(book: Book, basis: Basis, name: str) -> Iterator[Notice]:
+    """Of files whose figures are still changing where they stop."""
+    retires = pl.col("retirement_age")
+    age = exact_age("", book.day)
+    for place, table in basis.age_tables.items():
+        entry, key = place.rsplit(".", 1)
+        if key == "retirement" or len(table) < 2:
+            continue
+        ages, figures = list(table), list(table.values())
+        youngest, oldest = {
+            "withdrawal": (age + 1, retires - 1),
+            "salary_scale": (age + 1, retires - 1),
+        }.get(key, (retires, retires))
+        is_open = figures[-1] not in (0, figures[-2])
+        is_beyond = pl.any_horizontal(
+            (youngest < ages[0]) & (figures[0] not in (0, figures[1])),
+            (oldest > ages[-1]) & is_open,
+        )
+        kind, number = entry.rstrip("]").split("[")
+        policies = book.policies.drop_nulls("retirement_birthday").filter(is_beyond).collect()
+        applies = first_match(policies, basis.conditions[kind]) == int(number) - 1
+        other = '    # or "zero"' if key == "withdrawal" else ""
+        yield from about(
+            policies.filter(applies).lazy(),
+            doubt(
+                "table_ends",
+                f"{in_basis(name)}The table of {place} goes from age {ages[0]:g} to {ages[-1]:g}, "
+                "and its end figures are used for the ages beyond.",
+                f'beyond = "level"{other}',
+                f"`{key}` of [[{kind}]] entry {number}",
+                advice="Add the ages that are needed.",
+            ),
+        )
 
 
 def _short_curve(book: Book, basis: Basis, place: str) -> Iterator[Notice]:

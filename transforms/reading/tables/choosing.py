@@ -76,6 +76,7 @@ def _by_column(found: Sequence[Series], column: str, source: str) -> list[Series
     tests: tuple[Callable[[Series], bool], ...] = (
         lambda series: series.label == column,
         lambda series: words(column) == words(series.label),
+        lambda series: words(column) == words(series.heading),
         lambda series: words(column) <= words(series.label),
         lambda series: series.letter == column,
     )
@@ -114,10 +115,10 @@ def _by_where(found: Sequence[Series], key: str, wanted: str, source: str) -> li
             choices.append(_numbered(series))
             number = wanted.partition(":")[0]
             fits = number == str(series.table) if number.isdigit() else _mentions(series, wanted)
-            kept += [series] * fits
+            kept += [series] if fits else []
         elif words(key) == {"sex"}:
             choices += [sex for sex in sorted(SEXES) if _mentions(series, sex)]
-            kept += [series] * _mentions(series, wanted)
+            kept += [series] if _mentions(series, wanted) else []
     if not kept:
         keys = listed([*(name for series in found for name in series.keys), "table"])
         remedy = (

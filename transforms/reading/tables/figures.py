@@ -8,8 +8,9 @@ from statistics import median
 import polars as pl
 
 from dewitt.schemas.errors import InputError
-from dewitt.schemas.file_settings import TableChoice
+from dewitt.schemas.file_settings import FileChoice, TableChoice
 from dewitt.schemas.notices import note
+from dewitt.transforms.reading.files.units import divisor_in
 
 from . import labels
 from .series import Found, Point, Series
@@ -58,13 +59,13 @@ def grouped(found: Found, key: str) -> dict[int, list[Point]]:
     return dict(sorted(groups.items()))
 
 
-def divisor_of(found: Found, choice: TableChoice) -> float:
+def divisor_of(found: Found, choice: FileChoice) -> float:
     series = found.series
     if series.in_percent:
         return 1.0
-    in_title = None if series.content or "%" in series.title else labels.divisor_in(series.title)
+    in_title = None if series.content or "%" in series.title else divisor_in(series.title)
     largest = max((p.value for p in series.points if isinstance(p.value, float)), default=0)
-    return choice.divisor or labels.divisor_in(series.label) or (largest > 1 and in_title) or 1.0
+    return choice.divisor or divisor_in(series.label) or (largest > 1 and in_title) or 1.0
 
 
 def scaled(value: float | str, divisor: float) -> float:

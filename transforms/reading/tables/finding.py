@@ -9,6 +9,7 @@ from dewitt.schemas.errors import InputError
 from dewitt.schemas.file_settings import TableChoice
 from dewitt.transforms.reading.files.grids import read_grids
 from dewitt.transforms.reading.files.opening import kind_of
+from dewitt.transforms.reading.files.wording import listed
 
 from . import xtbml
 from .catalogue import locate
@@ -16,6 +17,7 @@ from .choosing import choose
 from .figures import check_not_abridged
 from .layouts import find_series
 from .series import Found, Series
+from .wanted import check_axis, names_way_out
 
 _MORTALITY = re.compile(r"mortality|cso|life")
 _NOT_DEATHS = re.compile(r"(?i)adjustment factors|factoring out|remarriage table|death plus waiver")
@@ -35,29 +37,36 @@ class File(NamedTuple):
         return self._replace(series=[replace(series, measure="") for series in self.series])
 
 
-def series_of(source: str, choice: TableChoice, folder: Path) -> File:
+def series_of(source: str, choice: TableChoice, folder: Path, select_by: str | None) -> File:
     path, about = locate(source, folder)
     where = source if about else str(path)
     if kind_of(path) == "xml":
         root = xtbml.parse(path, where)
         return File(xtbml.series_in(root, where), path, where, about, *xtbml.heading_of(root))
-    grids = (read() for read in read_grids(path, choice.sheet))
-    if found := [series for grid in grids for series in find_series(grid, choice.select_by)]:
+    grids = (read() for read in read_grids(path, choice))
+    if found := [series for grid in grids for series in find_series(grid, select_by)]:
         return File(found, path, where, about)
     raise InputError(
         f"{where}: no column of ages with figures beside it was found. "
-        "The simplest table has the header age,qx."
+        "The simplest table has the header age,qx. For another, give its `cells` and `headings`."
     )
 
 
 def find(source: str, choice: TableChoice, folder: Path) -> Found:
     """Of mortality, or of its improvement."""
-    file = series_of(source, choice, folder)
+    file = series_of(source, choice, folder, choice.select_by)
     if kind_of(file.path) == "xml":
         _check_content(file.where, file.name, file.content)
         check_not_abridged(file.series, file.where)
     found = found_in(file, choice)
     _check_content(file.where, found.series.title, found.series.content)
+    check_axis(found)
+    ways_out = [series.label for series in file.series if names_way_out(series.label)]
+    if found.series.measure == "lx" and ways_out and not getattr(choice, "measure", None):
+        raise found.refuse(
+            f"its survivors fall by {listed(ways_out)} too, and not by death alone. Give a column "
+            'of death rates, or set `measure` to "lx" if they are those of a life table.'
+        )
     return found
 
 

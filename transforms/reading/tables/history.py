@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.file_settings import Layout
 from dewitt.schemas.trend_settings import Population, TrendSettings
 from dewitt.transforms.reading.files.grids import Grid, read_grids
 from dewitt.transforms.reading.files.wording import listed, plain
@@ -84,7 +85,7 @@ def _both(population: Population, folder: Path) -> tuple[Counts, Counts]:
 
 
 def _counts(path: Path, what: str, population: Population) -> Counts:
-    grids = [read() for read in read_grids(path, population.sheet)]
+    grids = [read() for read in read_grids(path, Layout(sheet=population.sheet))]
     found = {
         grid.sheet: counts
         for grid in grids

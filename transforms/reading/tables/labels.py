@@ -72,8 +72,24 @@ def measure_in_preamble(text: str) -> str:
     return symbols.pop() if len(symbols) == 1 else ""
 
 
+def _in_words(heading: str) -> str:
+    """As `plain`, for a heading that may run its words together, as IssueAge does."""
+    return plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
+
+
+def is_note(text: str) -> bool:
+    return bool(
+        re.match(r"(?i)(notes?|nb|n\.b\.|sources?|remarque|hinweis|quelle|fuente) ?:", text)
+    )
+
+
+def band_end(text: str) -> int | None:
+    match = re.search(r"\d\s*(?:[-–—]|to)\s*(\d{1,3})", text)
+    return int(match[1]) if match else None
+
+
 def is_age_heading(text: str) -> bool:
-    parts = plain(re.sub(r"(?<=\w) \(.*\)$", "", text)).split("_")
+    parts = _in_words(re.sub(r"(?<=\w) \(.*\)$", "", text)).split("_")
     name = "_".join(part for part in parts if meaning(part) not in SEXES)
     return 0 < len(text) < 40 and bool(_AGE_HEADING.fullmatch(name))
 
@@ -123,27 +139,11 @@ def measure_of(label: str) -> str:
 
 def key_of(heading: str) -> str | None:
     """The name of a column that tells one table from another in a long layout."""
-    name = plain(heading)
+    name = _in_words(heading)
     if BY_BIRTH.search(name):
         return "birth_year"
     if name in ("year", "calendar_year", "jahr", "annee", "period", "time"):
         return "year"
-    if name in ("duration", "policy_year"):
+    if re.fullmatch("(policy_|select_)?dur(ation)?|policy_year", name):
         return "duration"
     return "sex" if meaning(name) == "sex" else None
-
-
-def divisor_in(text: str) -> float | None:
-    """1,000 for a heading such as "qx per 1,000" or "1000 qx"."""
-    text = re.sub(r"(?<=\d)[,. ](?=000)", "", text.lower())
-    if match := re.search(
-        r"(?:per|pour|por|je|pro|[x×*])\s*(10{2,6})\b(?!\s*%)|\b(10{2,6})\s*[x×*]?\s*q", text
-    ):
-        return float(match[1] or match[2])
-    if re.search(r"‰|p(?:e|o|ou)r ?mil(?:le)?\b|promille|per thousand", text):
-        return 1000.0
-    return (
-        100.0
-        if re.search(r"(?<![\d\s])\s*%|^%|\(per ?cent\)|in per ?cent|_percent", text)
-        else None
-    )

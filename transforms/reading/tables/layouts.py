@@ -22,6 +22,10 @@ class Block:
     stray: list[int] = field(default_factory=list)
 
 
+# In place of `select_by`, where a row of small numbers is not one of durations.
+NOT_SELECT = "not select"
+
+
 def find_series(grid: Grid, select_by: str | None) -> list[Series]:
     """Ages may run down the sheet or across it."""
     if not grid.texts:
@@ -30,11 +34,15 @@ def find_series(grid: Grid, select_by: str | None) -> list[Series]:
 
 
 def _series_down(grid: Grid, select_by: str | None) -> list[Series]:
-    ages = _age_columns(grid)
+    ages, spare = _age_columns(grid), set[int]()
+    top = (text for row in grid.texts[:20] for text in row)
+    if ages[1:] and [*map(labels.key_of, top)].count("duration") == 1:
+        # One long table, with both the age at selection and that attained. Either will do.
+        ages, spare = ages[:1], set(ages[1:])
     panels: list[list[Series]] = []
     edges = [0, *ages[1:], len(grid.texts[0])]
     for age_column, (left, right) in zip(ages, pairwise(edges), strict=bool(ages)):
-        columns = [column for column in range(left, right) if column != age_column]
+        columns = [column for column in range(left, right) if column not in (age_column, *spare)]
         headings: dict[int, list[str]] = {}
         panel: list[Series] = []
         for number, block in enumerate(_blocks(grid, age_column, columns), start=1):
@@ -88,9 +96,8 @@ def _age_columns(grid: Grid) -> list[int]:
         return sorted(headed)
     for column in range(min(width, 5)):
         steps = [later - earlier for earlier, later in pairwise(ages_in(column, 0))]
-        if len(steps) >= 2 and max(steps.count(1), steps.count(5), steps.count(-1)) > 0.6 * len(
-            steps
-        ):
+        regular = max(steps.count(step) for step in (1, 5, -1, -5))
+        if len(steps) >= 2 and regular > 0.6 * len(steps):
             return [column]
     return []
 
@@ -141,7 +148,11 @@ def _headings(
     rows: list[int] = []
     for at in reversed(block.above[-8:]):
         row = grid.texts[at]
-        if any(row[c] for c in columns if c) or labels.is_age_heading(row[age_column]):
+        if any(map(labels.is_note, row)):
+            continue
+        # Words in the first column alone are a title.
+        is_headed = any(row[c] for c in columns if c or row[age_column])
+        if is_headed or labels.is_age_heading(row[age_column]):
             rows.insert(0, at)
         elif rows:
             break
@@ -243,6 +254,7 @@ def _block_series(
                 grid.rows[at],
                 row_keys[at] | more,
                 ages[at][1],
+                labels.band_end(grid.texts[at][age_column]),
             )
             for at, text, value in cells
             if not is_blank(text)
@@ -267,6 +279,10 @@ def _block_series(
             measure=("" if is_initial else labels.measure_of(label))
             or labels.measure_in_preamble(preamble),
             letter=letter,
+            heading="" if group[1:] else heading(group[0]),
+            axis=heading(age_column),
+            axis_letter=letter_of(age_column),
+            blanks=tuple(ages[at][0] for at in block.data if is_blank(grid.texts[at][group[0]])),
             in_percent=signs,
         )
 
@@ -276,7 +292,7 @@ def _block_series(
     in_symbols = any(heading(column).lower().startswith("q") for column in durations)
     is_ultimate = labels.is_ultimate_symbol if in_symbols else labels.is_ultimate
     ultimate = [column for column in figures if is_ultimate(heading(column))]
-    if len(durations) + len(ultimate) < 2 or not durations:
+    if len(durations) + len(ultimate) < 2 or not durations or select_by == NOT_SELECT:
         durations = ultimate = []
     for column in figures:
         if column not in (*years, *durations, *ultimate):

@@ -36,6 +36,9 @@ class Point(NamedTuple):
     row: int | None = None
     keys: dict[str, str] = {}  # noqa: RUF012 (never changed)
     is_open: bool = False
+    # The last age of a band such as 65-74.
+    until: int | None = None
+    months: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,12 @@ class Series:
     content: str = ""
     soa_number: str = ""
     letter: str = ""
+    # The column's own heading, without those above it, and the heading and letter of its ages.
+    heading: str = ""
+    axis: str = ""
+    axis_letter: str = ""
+    # The ages that are listed with no figure in this column.
+    blanks: tuple[int, ...] = ()
     in_percent: bool = False
     ultimate: list[Point] = field(default_factory=list)
     # Of select rates: whether nothing says which age their rows go by.
