@@ -67,7 +67,7 @@ def _labels(curves: Sequence[Quotes], settings: CurveSettings) -> list[str]:
 def _of_one_sheet(path: Path, settings: CurveSettings) -> list[Quotes]:
     found: dict[str, list[Quotes]] = {}
     faults: dict[str, InputError] = {}
-    for grid in (read() for read in read_grids(path, settings.sheet)):
+    for grid in (read() for read in read_grids(path, settings)):
         try:
             found |= {grid.sheet: curves} if (curves := curves_in(path, grid, settings)) else {}
         except InputError as fault:
@@ -76,7 +76,8 @@ def _of_one_sheet(path: Path, settings: CurveSettings) -> list[Quotes]:
         raise next(iter(faults.values()))
     if not found:
         raise InputError(
-            f"{path}: no terms with rates were found. The simplest curve has the header term,rate."
+            f"{path}: no terms with rates were found. The simplest curve has the header term,rate. "
+            'For another, give its `cells` and `headings`, such as ["term", "rate"].'
         )
     if len(found) + len(faults) > 1:
         by_sheet = [replace(curves[0], label=sheet) for sheet, curves in found.items()]

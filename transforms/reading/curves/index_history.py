@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
@@ -21,34 +22,37 @@ _MONTHS = {
     for form in (name, name[:3], name[:4], f"m{number:02}", f"{number:02}", str(number))
     if number
 }
+# A quarter's level is in force by its last month.
+_QUARTERS = {f"q{zero}{number}": 3 * number for number in range(1, 5) for zero in ("", "0")}
 _YEAR = r"(?:18|19|20|21)\d\d"
-_LONGER_PERIOD = rf"{_YEAR}(_?[qhs]\d+|_?m13|_annual)?|q\d_{_YEAR}"
-# No price index moves by this factor in a month, unless it has been given a new base.
+# No price index moves by this factor in a month, unless it has been given a new base. Nor does one
+# fall by it from one figure to the next.
 LARGEST_STEP = 1.15
 
 
-class Cell(NamedTuple):
-    series: str
+class Level(NamedTuple):
     day: date
     row: int
-    column: int
+    text: str
+    value: float | None
 
 
 def read_levels(
     path: Path, settings: InflationSettings, day: date
 ) -> tuple[tuple[date, float], ...]:
     """Up to the valuation date. Averages of years and quarters among the months are left out."""
-    found: dict[str, list[tuple[Grid, Cell]]] = {}
-    for grid in (read() for read in read_grids(path, None)):
-        for cell in _cells(path, grid, settings):
-            if not is_blank(grid.texts[cell.row][cell.column]):
-                found.setdefault(f"{grid.sheet} {cell.series}".strip(), []).append((grid, cell))
-    cells = found[_chosen(path, list(found), settings.history_column)]
-    levels = sorted((c.day, grid.rows[c.row], _level(path, grid, c)) for grid, c in cells)
+    found = defaultdict[str, list[Level]](list)
+    for grid in (read() for read in read_grids(path, settings.history_layout)):
+        for series, level in _levels_in(path, grid, settings.date_format, day):
+            if not is_blank(level.text):
+                found[f"{grid.sheet} {series}".strip()].append(level)
+    chosen = found[_chosen(path, list(found), settings.history_column)]
+    levels = sorted((level.day, level.row, _value(path, level)) for level in chosen)
     for (before, earlier, was), (after, row, now) in pairwise(levels):
         if before == after:
             raise InputError(f"{path}: rows {earlier} and {row} are both for {after}. Keep one.")
-        if max(now / was, was / now) > LARGEST_STEP ** max((after - before).days / 30, 1):
+        months = max((after - before).days / 30, 1)
+        if not 1 / LARGEST_STEP <= now / was <= LARGEST_STEP**months:
             raise InputError(
                 f"{path}, row {row}: the level goes from {was:g} to {now:g}. Give the index's "
                 "levels on one base, and not its rates of change."
@@ -58,21 +62,20 @@ def read_levels(
     return tuple((when, level) for when, _, level in levels if when <= day)
 
 
-def _level(path: Path, grid: Grid, cell: Cell) -> float:
-    level = grid.values[cell.row][cell.column]
-    if level is None or level <= 0 or grid.texts[cell.row][cell.column].endswith("%"):
+def _value(path: Path, level: Level) -> float:
+    if level.value is None or level.value <= 0 or level.text.endswith("%"):
         raise InputError(
-            f"{path}, row {grid.rows[cell.row]}: not a level above 0. Give the index's levels, "
+            f"{path}, row {level.row}: not a level above 0. Give the index's levels, "
             "such as 131.5, and not its rates of change."
         )
-    return level
+    return level.value
 
 
 def _chosen(path: Path, found: list[str], wanted: str | None) -> str:
     if not found:
         raise InputError(
             f"{path}: no levels by date or month were found. The simplest history has the header "
-            "date,level."
+            "date,level. For another, give its `cells` and `headings` in `history_layout`."
         )
     names = [name for name in found if squeezed(name) == squeezed(wanted or name)] or [
         name for name in found if set(plain(wanted or "").split("_")) <= set(plain(name).split("_"))
@@ -82,64 +85,109 @@ def _chosen(path: Path, found: list[str], wanted: str | None) -> str:
     return names[0]
 
 
-def _cells(path: Path, grid: Grid, settings: InflationSettings) -> Iterator[Cell]:
+def _levels_in(path: Path, grid: Grid, form: str | None, today: date) -> list[tuple[str, Level]]:
+    """Time runs down the sheet, or across it, or both ways with a row for each year."""
+    if not grid.texts:
+        return []
+    if by_year := list(_months_across(grid)):
+        return by_year
+    for sheet in (grid, grid.transposed()):
+        for parts in (_MONTHS, _QUARTERS):
+            columns, days = _periods_down(path, sheet, parts, form, today)
+            if levels := list(_beside(sheet, columns, days)):
+                return levels
+    return []
+
+
+def _months_across(grid: Grid) -> Iterator[tuple[str, Level]]:
     for top, texts in enumerate(grid.texts):
-        keys = list(map(plain, texts))
-        if {"jan", "dec"} <= {key[:3] for key in keys if key in _MONTHS}:
-            return _months_across(grid, top, keys)
-        if "year" in keys and {"period", "month"} & set(keys):
-            return _year_and_period(grid, top, keys)
-    return _dates_down(path, grid, settings)
+        months = {at: _MONTHS[key] for at, key in enumerate(map(plain, texts)) if key in _MONTHS}
+        if {"jan", "dec"} <= {plain(texts[at])[:3] for at in months}:
+            for row in range(top + 1, len(grid.texts)):
+                year = next(filter(None, grid.texts[row]), "")
+                for column in months if re.fullmatch(_YEAR, year) else ():
+                    yield "", _level(grid, date(int(year), months[column], 1), row, column)
+            return
 
 
-def _months_across(grid: Grid, top: int, keys: list[str]) -> Iterator[Cell]:
-    """The Bureau of Labor Statistics' table, with a row for each year."""
-    for row in range(top + 1, len(grid.texts)):
-        year = next((text for text in grid.texts[row] if text), "")
-        for column, key in enumerate(keys):
-            if key in _MONTHS and re.fullmatch(_YEAR, year):
-                yield Cell("", date(int(year), _MONTHS[key], 1), row, column)
+def _level(grid: Grid, day: date, row: int, column: int) -> Level:
+    return Level(day, grid.rows[row], grid.texts[row][column], grid.values[row][column])
 
 
-def _year_and_period(grid: Grid, top: int, keys: list[str]) -> Iterator[Cell]:
-    """Its downloads, with periods from M01 to M12 and perhaps several series."""
-    year, month = keys.index("year"), keys.index("period" if "period" in keys else "month")
-    others = [at for at, key in enumerate(keys) if key and at not in (year, month)]
-    for row, texts in list(enumerate(grid.texts))[top + 1 :]:
-        if re.fullmatch(_YEAR, texts[year]) and plain(texts[month]) in _MONTHS:
-            day = date(int(texts[year]), _MONTHS[plain(texts[month])], 1)
-            series = texts[keys.index("series_id")] if "series_id" in keys else ""
-            for column in [keys.index("value")] if "value" in keys else others:
-                yield Cell(series or grid.texts[top][column], day, row, column)
+def _period(text: str, parts: dict[str, int], today: date) -> date | None:
+    """Such as 2025 JAN, Jan-2025, Jan-25, 2025-01, 2025M01 or 2025Q1."""
+    words = plain(text)
+    if match := re.fullmatch(rf"({_YEAR})(?:_|(?=[mq]))(\w+)|(\w+)_({_YEAR})", words):
+        year, part = int(match[1] or match[4]), match[2] or match[3]
+    elif match := re.fullmatch(r"([a-z]{3,9})_(\d\d)", words):
+        # A history has no later year than the next.
+        year, part = today.year + 1 - (today.year + 1 - int(match[2])) % 100, match[1]
+    else:
+        return None
+    # A number such as 2010.5 is a level.
+    is_number = re.fullmatch(r"\d+[.,]\d", text)
+    return date(year, parts[part], 1) if part in parts and not is_number else None
 
 
-def _month(text: str) -> date | None:
-    """Such as 2025 JAN, Jan-2025, 2025-01 or 2025M01."""
-    match = re.fullmatch(rf"({_YEAR})(?:_|(?=m))(\w+)|(\w+)_({_YEAR})", plain(text))
-    month = _MONTHS.get(match[2] or match[3]) if match else None
-    return date(int(match[1] or match[4]), month, 1) if match and month else None
+def _periods_down(
+    path: Path, grid: Grid, parts: dict[str, int], form: str | None, today: date
+) -> tuple[set[int], dict[int, date]]:
+    """The columns that give the time, and each row's. They are those that give the most periods."""
+    found: list[tuple[set[int], dict[int, date]]] = [(set(), {})]
+    columns = list(zip(*grid.texts, strict=True))
+    for at, texts in enumerate(columns):
+        periods = {row: _period(text, parts, today) for row, text in enumerate(texts) if text}
+        found.append(({at}, {row: day for row, day in periods.items() if day}))
+        if at and any(re.fullmatch(_YEAR, text) for text in columns[at - 1]):
+            year, days = "", {}
+            for row, text in enumerate(texts):
+                # A year may be written once, above its months.
+                year = columns[at - 1][row] or year
+                if re.fullmatch(_YEAR, year) and plain(text) in parts:
+                    days[row] = date(int(year), parts[plain(text)], 1)
+            found.insert(0, ({at - 1, at}, days))
+    best = max(found, key=lambda each: len(set(each[1].values())))
+    if best[1] or parts is not _MONTHS:
+        return best
+    for at, texts in enumerate(columns):
+        rows = [
+            row
+            for row, text in enumerate(texts)
+            if re.search(r"\d", text) and any(v for c, v in enumerate(grid.values[row]) if c != at)
+        ]
+        if are_dates([texts[row] for row in rows], form):
+            cells = [(grid.rows[row], texts[row]) for row in rows]
+            return {at}, dict(zip(rows, dates_of(path, grid, cells, form), strict=True))
+    return best
 
 
-def _dates_down(path: Path, grid: Grid, settings: InflationSettings) -> Iterator[Cell]:
-    """The ONS's and FRED's: a month or a date, and a level for each series, below any titles."""
-    first = min((at for texts in grid.texts for at, text in enumerate(texts) if text), default=0)
-    labels = {row: texts[first] for row, texts in enumerate(grid.texts) if texts and texts[first]}
-    dated = {
-        row: text
-        for row, text in labels.items()
-        if not re.fullmatch(_LONGER_PERIOD, plain(text))
-        and (_month(text) or (re.search(r"\d", text) and any(grid.values[row][first + 1 :])))
-    }
-    days = {row: month for row, text in dated.items() if (month := _month(text))}
-    written = {row: text for row, text in dated.items() if row not in days}
-    if days or are_dates(list(written.values()), settings.date_format):
-        cells = [(grid.rows[row], text) for row, text in written.items()]
-        days |= zip(written, dates_of(path, grid, cells, settings.date_format), strict=True)
+def _beside(grid: Grid, of_time: set[int], days: dict[int, date]) -> Iterator[tuple[str, Level]]:
+    """Each column of figures is a series. Where dates repeat, columns of text tell more apart."""
+    others = [column for column in range(len(grid.texts[0])) if column not in of_time]
+    figures = [c for c in others if any(grid.values[row][c] is not None for row in days)]
+    keys: list[int] = []
+    for column in (column for column in others if column not in figures):
+        known = {(days[row], *(grid.texts[row][c] for c in keys)) for row in days}
+        if len({(days[row], *(grid.texts[row][c] for c in (*keys, column))) for row in days}) > len(
+            known
+        ):
+            keys.append(column)
     above = grid.texts[: min(days, default=0)]
-    # The ONS names a series in the row CDID, and others just above its figures.
-    names = next((t for t in above if plain(t[first]) == "cdid"), None)
-    names = names or next((t for t in reversed(above) if any(t[first + 1 :])), None)
-    for column in range(first + 1, len(grid.texts[0]) if days else 0):
-        if any(grid.values[row][column] is not None for row in days):
-            series = (names and names[column]) or letter_of(column)
-            yield from (Cell(series, day, row, column) for row, day in days.items())
+    for column in figures:
+        heading = _heading(above, column, figures)
+        if len(figures) == 1 and not keys:
+            # The one series may have its code beside it.
+            codes = {grid.texts[row][c] for row in days for c in others if c != column}
+            heading = " ".join([heading, *sorted(codes)]) if len(codes) < len(others) else heading
+        for row, day in days.items():
+            names = [grid.texts[row][c] for c in keys]
+            names += [heading] if figures[1:] or not keys else []
+            yield " ".join(names), _level(grid, day, row, column)
+
+
+def _heading(above: list[list[str]], column: int, figures: list[int]) -> str:
+    """The ONS names a series in the row CDID. Others do so in the rows just above its figures."""
+    for row in (row for row in above if "cdid" in map(plain, row)):
+        return row[column]
+    rows = [row for row in above if any(row[each] for each in figures)]
+    return " ".join(row[column] for row in rows[-2:]).strip() or letter_of(column)

@@ -207,6 +207,10 @@ def _down(
             )
     if not named:
         header = next((at for at in range(rows[0]) if grid.texts[at][others[0]]), -1)
+    # The terms' heading may have a row to itself, below those of the rates.
+    is_named = [any(grid.texts[at][c] for c in others) for at in (header - 1, header)]
+    if header > 0 and is_named == [True, False]:
+        header -= 1
     day_column = _date_column(grid, rows, others, settings.date_format)
     by_date: dict[date | None, list[int]] = {None: rows}
     if day_column is not None:

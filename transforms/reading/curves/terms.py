@@ -53,7 +53,9 @@ def unit_in(heading: str) -> str:
 
 def is_term_heading(text: str) -> bool:
     units = "|".join(_UNIT_WORDS.values())
-    return bool(re.fullmatch(rf"({TERM_WORDS}|years?|months?)(_(in_|en_)?({units}))?", plain(text)))
+    return bool(
+        re.fullmatch(rf"({TERM_WORDS}|years?|yrs?|months?)(_(in_|en_)?({units}))?", plain(text))
+    )
 
 
 def is_unit(text: str) -> bool:
