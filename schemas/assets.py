@@ -22,10 +22,22 @@ ASSET_COLUMNS = (
     Column("frequency", TEXT, "Coupons a year: 1, 2, 4 or 12.", default="2"),
     Column("index", TEXT, "The `[inflation]` index by which a bond's payments grow."),
     Column("index_ratio", NUMBER, "That index's growth so far, if `nominal` does not include it."),
+    Column("units", NUMBER, "How many are held. With `price`, in place of `market_value`."),
+    Column("price", NUMBER, "Of one unit. With no `units`, a bond's clean price per 100.", "money"),
+    Column("clean_value", NUMBER, "With `accrued_interest`, in place of `market_value`.", "money"),
+    Column("accrued_interest", NUMBER, "Added to a `clean_value` or a `price`.", "money"),
 )
+ASSET_MONEY = tuple(column.name for column in ASSET_COLUMNS if column.unit == "money")
 ASSET_NAMES = tuple(column.name for column in ASSET_COLUMNS)
 IS_BOND = pl.col("kind") == "bond"
 IS_LINKED = IS_BOND & pl.col("index").is_not_null()
+
+
+def with_market_values(assets: pl.DataFrame) -> pl.DataFrame:
+    price = pl.col("price")
+    clean = pl.coalesce("clean_value", pl.col("units") * price, pl.col("nominal") * price / 100)
+    with_interest = clean + pl.col("accrued_interest").fill_null(0)
+    return assets.with_columns(pl.col("market_value").fill_null(with_interest))
 
 
 def _rules(day: date, indices: Collection[str], includes_growth: bool | None) -> Iterator[Rule]:
@@ -37,7 +49,7 @@ def _rules(day: date, indices: Collection[str], includes_growth: bool | None) ->
         pl.col("kind").is_in(KINDS).fill_null(False),
         f"not one of {', '.join(KINDS)}; correct it, or translate it in `values` under [assets]",
     )
-    yield "market_value", IS_BOND | value.is_not_null(), "empty; only a bond needs none"
+    yield "market_value", IS_BOND | value.is_not_null(), "empty; give it, or `units` and `price`"
     yield "market_value", (pl.col("kind") != "growth") | (value >= 0), "negative; correct it"
     for name in ("market_value", "nominal"):
         yield name, pl.col(name).abs() <= MAX_AMOUNT, "over a million million; correct it"

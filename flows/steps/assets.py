@@ -8,7 +8,13 @@ import polars as pl
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record
-from dewitt.schemas.assets import ASSET_COLUMNS, IS_BOND, IS_LINKED, asset_schema
+from dewitt.schemas.assets import (
+    ASSET_COLUMNS,
+    IS_BOND,
+    IS_LINKED,
+    asset_schema,
+    with_market_values,
+)
 from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_settings import AssetSettings
@@ -20,7 +26,7 @@ from dewitt.transforms.portfolio.markets.assets import Assets
 from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.extracts.records import Records, open_records
-from dewitt.transforms.reading.files.wording import listed, squeezed
+from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 from dewitt.transforms.validation.book import about
 
 from .ingest import check_currencies
@@ -75,6 +81,18 @@ def ingest_assets(run: Run, record: Record) -> None:
                 advice="If it does not, give that growth in a column index_ratio.",
             ),
         )
+    in_percent = any(field.unit == "percent" for each in files for field in each.fields.values())
+    highest = valid.select(pl.max("coupon").fill_null(0)).item()
+    if in_percent and "coupon" not in settings.units and 0 < highest < 0.001:
+        found.notices.append(
+            doubt(
+                "small_percentage",
+                "The coupons' heading says per cent, and then none reaches 0.1%.",
+                'units.coupon = "fraction"    # or "percent"',
+                "[assets]",
+                place="assets",
+            )
+        )
     wide = Assets.of(valid, basis, run.day).values["spread"].abs() > WIDE_SPREAD
     found.notices += about(
         valid.filter(wide).lazy(),
@@ -118,10 +136,18 @@ def _read(
     records.require(
         ("asset_id", "kind", *settings.columns), "Name the right one in `columns` under [assets]."
     )
+    for other, words in (("price", "price"), ("clean_value", "clean")):
+        if (field := records.fields.get("market_value")) and words in plain(field.heading).split(
+            "_"
+        ):
+            raise InputError(
+                f'{records.path}: "{field.heading}" is mapped as market_value, which is the whole '
+                f"holding with its accrued interest. Map it as {other}, or rename the heading."
+            )
     advice = "Map any that bears on the value in `columns`, and ignore only the others."
     found.notices += records.doubts("[assets]", advice)
     rows, unread = records.read(found)
-    rows, value = records.completed(rows), pl.col("market_value")
+    rows, value = with_market_values(records.completed(rows)), pl.col("market_value")
     is_total = pl.col("asset_id").str.contains(r"(?i)^(grand )?totals?:?$").fill_null(False)
     totals, rows = rows.filter(is_total), rows.filter(~is_total)
     for row in totals.filter((value - rows["market_value"].sum()).abs() > 0.5)["row"]:
