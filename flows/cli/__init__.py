@@ -36,7 +36,7 @@ COMMANDS = {
     "rebuild": ("results", "make the database again from the lake"),
     "study": ("mortality", "compare an extract's deaths with those expected"),
     "trend": ("mortality", "fit the model of the trend in mortality"),
-    "table": ("tables", "show a mortality table or improvement scale as it was understood"),
+    "table": ("tables", "show a table, curve or index's history as it was understood"),
     "tables": ("tables", "search the bundled and SOA tables"),
     "quote": ("quoting", "value one annuity"),
     "factors": ("quoting", "print annuity factors by age"),

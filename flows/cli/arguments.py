@@ -66,6 +66,12 @@ Picture = Annotated[str | None, Parameter(help="A file to draw it in, ending in 
 class TableChoice:
     sheet: str | None = None
     """The sheet of a workbook."""
+    cells: str | None = None
+    """The block to read, such as B5:D120."""
+    headings: str | None = None
+    """What each of its columns is, such as age,,qx."""
+    encoding: str | None = None
+    """Of a text file."""
     column: str | None = None
     """The column's heading, some of its words, or ultimate."""
     where: list[str] = field(default_factory=list)
@@ -76,14 +82,15 @@ class TableChoice:
     """What the years of a two-way table are."""
     select_by: Literal["selection_age", "attained_age"] | None = None
     """What a select table's rows are."""
-    measure: Literal["qx", "mx"] | None = None
-    """Chances of death, or central rates."""
+    measure: str | None = None
+    """What the figures are, such as qx, mx, reduction or rise."""
     extend_to: int | None = None
     """Fit a Kannisto tail up to this age."""
 
     @property
     def settings(self) -> dict[str, Any]:
         given = vars(self) | {"where": keys_and_values(self.where)}
+        given["headings"] = self.headings and self.headings.split(",")
         return {key: value for key, value in given.items() if value not in (None, {})}
 
 
