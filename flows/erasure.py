@@ -13,6 +13,7 @@ from markupsafe import escape
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.ledger_tables import ABSENT, EVENTS, PAYMENTS, TRANSACTIONS
 from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.schemas.policies import row_id
 from dewitt.schemas.results import (
@@ -41,7 +42,9 @@ from .publishing.publish import Changes, publish
 from .publishing.workspace import clear, locked
 from .run.context import Output, now, staged_in
 
-_ERASURE = "erasure"
+_ERASURE, _ERASED = "erasure", "(erased)"
+# Their policies are those of their own date, or of the one before.
+_OF_TWO_DATES = (POLICY_MOVEMENTS, EVENTS, PAYMENTS)
 _IDS = ("policy_id", *LINKS)
 # A report's tables of single policies. In those of earlier releases, only the heading tells.
 _LISTS = re.compile(
@@ -118,10 +121,10 @@ def _ids_in_csv(rows: pl.DataFrame) -> pl.DataFrame:
 def _traces(output: Output) -> pl.DataFrame:
     """The ids in rows that may have no row of `policies`: rejects, and policies that left."""
     lake, found = output.lake, [_ids_in(pl.LazyFrame(schema=REJECTS.schema)).collect()]
-    for table in (REJECTS, LISTED_EXITS, POLICY_MOVEMENTS):
+    for table in (REJECTS, LISTED_EXITS, ABSENT, TRANSACTIONS, *_OF_TWO_DATES):
         for day in lake.dates(table):
             if (files := lake.files(table, day)) and (
-                table != POLICY_MOVEMENTS or _follows_gap(lake, day)
+                table not in _OF_TWO_DATES or _follows_gap(lake, day)
             ):
                 rows = pl.concat(_ids_in(scan_files([path])) for path in files).collect()
                 # Movements that cannot be traced are removed, so they leave no doubt.
@@ -207,6 +210,8 @@ def _doubts(lake: Lake, traces: pl.DataFrame, person: Person) -> Iterator[str]:
 
 def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
     changes, policy_id = Changes(), pl.col("policy_id")
+    # A survivor's row stays, and no longer says whose it is.
+    names_person = pl.col("survivor_of").is_in(person.ids | person.lives)
     for day in lake.dates():
         own = person.held.filter(valuation_date=day)["policy_id"]
         present = lake.scan(POLICIES, day).select(policy_id)
@@ -225,7 +230,9 @@ def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
             elif table == POLICY_MOVEMENTS and _follows_gap(lake, day):
                 # Nothing says any longer whose the policies that left were.
                 gone |= ~policy_id.is_in(present.collect().to_series().implode())
-            if rows.filter(gone).head(1).collect().height:
+            names = rows.collect_schema()
+            is_named = names_person if "survivor_of" in names else pl.lit(False)
+            if rows.filter(gone | is_named).head(1).collect().height:
                 going[table] = gone.fill_null(False)
         if not going:
             continue
@@ -233,6 +240,12 @@ def _stage(lake: Lake, staged: Lake, person: Person) -> Changes:
         for table, gone in going.items():
             for path in lake.files(table, day):
                 kept = scan_files([path]).filter(~gone).collect()
+                if "survivor_of" in kept.columns:
+                    kept = kept.with_columns(
+                        survivor_of=pl.when(names_person)
+                        .then(pl.lit(_ERASED))
+                        .otherwise("survivor_of")
+                    )
                 if kept.height or table == REJECTS:
                     target = staged.root / path.relative_to(lake.root)
                     target.parent.mkdir(parents=True, exist_ok=True)

@@ -6,20 +6,26 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from dewitt.schemas.analysis_tables import MOVEMENTS
+from dewitt.schemas.analysis_tables import EXITS, MOVEMENTS
 from dewitt.schemas.basis import MAIN, in_basis
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.ledger_tables import ABSENT, ACCRUALS, TRANSACTIONS
 from dewitt.schemas.market_tables import ASSETS
 from dewitt.schemas.notices import open_doubts
+from dewitt.schemas.policies import DEATH
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, REJECTS
 from dewitt.schemas.settings import nearest
 from dewitt.transforms.lake.files import Lake
+from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.accounts.bridge import bridge
+from dewitt.transforms.portfolio.accounts.nights import Night, steps_over
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated, reconcile
+from dewitt.transforms.portfolio.comparison.pairs import Comparison
 from dewitt.transforms.reading.basis import notices_of, read_basis
 from dewitt.transforms.reading.configuration import for_date, read_config
 from dewitt.transforms.temporary import temporary_folder
@@ -30,8 +36,8 @@ from .publishing.access import with_output
 from .publishing.disk import mirror
 from .publishing.workspace import explaining
 from .run.context import Output, Runner
-from .run.record import intact
-from .steps.compare import Comparison, compare_on_one_basis
+from .run.record import intact, published
+from .steps.compare import compare_on_one_basis, pair_in
 from .steps.compute import compute
 from .steps.ingest import share_among_policies
 from .steps.verify import with_detail
@@ -41,11 +47,9 @@ def movements(
     config: Path, first: date, last: date, name: str, opening_basis: Path | None
 ) -> pl.DataFrame:
     def work(output: Output) -> pl.DataFrame:
-        with (
-            _stored(output, config, first, last, name, opening_basis) as dates,
-            compared(*dates) as moved,
-        ):
-            return moved.read(MOVEMENTS).select("step", "amount")
+        with _period(output, config, first, last, name, opening_basis) as period:
+            steps = steps_over(period.nights)
+            return pl.DataFrame({"step": steps.keys(), "amount": steps.values()})
 
     return with_output(config, work)
 
@@ -59,11 +63,10 @@ def accounts(
     opening_basis: Path | None,
     stated: Stated,
 ) -> pl.DataFrame:
-    with (
-        _stored(output, config, first, last, name, opening_basis) as dates,
-        compared(*dates) as moved,
-    ):
-        return reconcile(dates[0], dates[1], moved, stated)
+    with _period(output, config, first, last, name, opening_basis) as period:
+        return reconcile(
+            with_detail(period.opening), with_detail(period.closing), period.nights, stated
+        )
 
 
 def between_bases(config: Path, day: date | None, first: str, last: str) -> pl.DataFrame:
@@ -78,37 +81,90 @@ def between_bases(config: Path, day: date | None, first: str, last: str) -> pl.D
     return with_output(config, work)
 
 
-@contextmanager
-def compared(earlier: Valuation, later: Valuation) -> Iterator[Valuation]:
-    """A valuation that has only the movements between two, which are on one basis."""
-    with temporary_folder() as folder:
-        asked = later.config.model_copy(update={"analyses": ["movements"]})
-        later = replace(later, config=asked, whole=later.main.config)
-        target = replace(later, lake=Lake(folder / "lake"))
-        compare_on_one_basis(Runner(), Comparison(earlier, later, target))
-        yield target
+class _Period(NamedTuple):
+    opening: Valuation
+    closing: Valuation
+    nights: list[Night]
 
 
 @contextmanager
-def _stored(
+def _period(
     output: Output, config: Path, first: date, last: date, name: str, opening_basis: Path | None
-) -> Iterator[list[Valuation]]:
-    """The two dates on a basis. One that was stored without it gets the configuration's."""
+) -> Iterator[_Period]:
+    """On a basis. An end that was stored without it gets the configuration's."""
     if first >= last:
         raise InputError(
             f"The period from {first} to {last} is empty. Give the earlier date first."
         )
-    with (
-        explaining(output),
-        temporary_folder() as folder,
-    ):
-        found = []
-        for day, source in ((first, opening_basis), (last, None)):
-            stored = with_detail(intact(output.lake, day))
-            if source or name not in stored.config.basis_names:
-                stored = _applied(stored, source or config, name, folder / str(day))
-            found.append(stored.on(name))
-        yield found
+    lake = output.lake
+    with explaining(output), temporary_folder() as folder:
+        ends = [intact(lake, first), intact(lake, last)]
+        days = [day for day in lake.dates() if first < day < last]
+        Manifest.of(lake).check_content([MOVEMENTS, EXITS, ACCRUALS], days)
+        dates = [ends[0], *(published(lake, day) for day in days), ends[1]]
+        if not opening_basis and all(name in each.config.basis_names for each in dates):
+            own = [each.on(name) for each in dates]
+            if name == MAIN or all(map(Night.stored_in, own[1:])):
+                yield _Period(own[0], own[-1], _nights(lake, own, folder)[0])
+                return
+        for at, source in enumerate((opening_basis, None)):
+            if source or name not in ends[at].config.basis_names:
+                ends[at] = _applied(with_detail(ends[at]), source or config, name, folder / str(at))
+        opening, closing = (with_detail(each).on(name) for each in ends)
+        yield _Period(opening, closing, [_by_two_books(lake, opening, closing, dates, folder)])
+
+
+def _compared(pair: Comparison) -> Night:
+    """Whatever analyses the dates were valued with."""
+    asked = pair.later.config.model_copy(update={"analyses": ["movements"]})
+    later = replace(pair.later, config=asked, whole=pair.later.main.config)
+    compare_on_one_basis(Runner(), replace(pair, later=later))
+    night = Night.stored_in(pair.target)
+    assert night
+    return night
+
+
+def _nights(lake: Lake, dates: list[Valuation], folder: Path) -> tuple[list[Night], Valuation]:
+    """Those that are not stored are worked out, passing over any date that has lost its policies.
+    The second result has the last date's ledger."""
+    nights, reached, ledger = [], dates[0], dates[0]
+    for later in dates[1:]:
+        if (night := Night.stored_in(later)) and night.start == reached.day:
+            ledger = later
+        elif later.partitions() or later is dates[-1]:
+            Manifest.of(lake).check([later.day], in_full=[reached.day, later.day])
+            target = replace(later, lake=Lake(folder / "nights"))
+            night = _compared(
+                pair_in(lake, with_detail(reached), with_detail(later), target, ledger)
+            )
+            ledger = target
+        else:
+            continue
+        nights.append(night)
+        reached = later
+    return nights, ledger
+
+
+def _by_two_books(
+    lake: Lake, opening: Valuation, closing: Valuation, dates: list[Valuation], folder: Path
+) -> Night:
+    """The main basis's ledger gives the deaths and exits of the rows dropped, and the cash."""
+    pair = pair_in(lake, opening, closing, replace(closing, lake=Lake(folder / "books")), dates[0])
+    if len(dates) == 2:
+        return _compared(pair)
+    nights, ledger = _nights(lake, dates, folder)
+    died = pl.col("exit_date").is_null() & pl.col("death_date").is_not_null()
+    exits = ledger.read(ABSENT).select(
+        "policy_id",
+        "exit_amount",
+        exit_date=pl.coalesce("exit_date", "death_date"),
+        exit_reason=pl.when(died).then(pl.lit(DEATH)).otherwise("exit_reason"),
+    )
+    night = _compared(replace(pair, exits=exits.drop_nulls("exit_date")))
+    steps, paid = night.steps, steps_over(nights)["payments"]
+    cash = {"payments": paid, "data_changes": steps["data_changes"] + steps["payments"] - paid}
+    received = sum(each.accruals["contributions"] for each in nights)
+    return replace(night, steps=steps | cash, accruals=night.accruals | {"contributions": received})
 
 
 def _applied(stored: Valuation, source: Path, name: str, folder: Path) -> Valuation:
@@ -121,7 +177,7 @@ def _applied(stored: Valuation, source: Path, name: str, folder: Path) -> Valuat
     config = stored.config.with_basis_of(now)
     config = config.model_copy(update=bare | dict.fromkeys(("capital", "trend", "markets")))
     again = Valuation(Lake(folder / "lake"), stored.day, config)
-    for table in (POLICIES, REJECTS, LISTED_EXITS, ASSETS):
+    for table in (POLICIES, REJECTS, LISTED_EXITS, ASSETS, TRANSACTIONS):
         if stored.files(table):
             mirror(stored.lake.folder(table, stored.day), again.lake.folder(table, stored.day))
     read = {

@@ -17,7 +17,13 @@ from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.comparison.controls import against_today
-from dewitt.transforms.portfolio.comparison.doubts import early_increases, lost_columns
+from dewitt.transforms.portfolio.comparison.doubts import (
+    early_increases,
+    lost_columns,
+    retired_without_cash,
+    unnamed_survivors,
+)
+from dewitt.transforms.portfolio.comparison.pairs import Comparison
 from dewitt.transforms.temporary import temporary_folder
 
 from .publishing.publish import Changes, expired_dates, publish
@@ -27,11 +33,13 @@ from .run.record import Record, intact, notice_rows, published, published_run
 from .run.summary import Result, result_of
 from .steps.assets import ingest_assets
 from .steps.basis import copy_basis, ingest_basis
-from .steps.compare import Comparison, compare
+from .steps.compare import compare, pair_in
 from .steps.compute import compute
 from .steps.controls import Checked, control, restate_controls
 from .steps.ingest import ingest_policies
+from .steps.mending import mend_after
 from .steps.rejects import check_rejects
+from .steps.transactions import ingest_transactions
 
 RESULTS = [table for table in TABLES if table not in LOGS]
 AGAINST_PREVIOUS = [*COMPARISONS, CONTROLS, NOTICES]
@@ -44,12 +52,12 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
         _ingest(run, runner, record)
         compute(runner, run.staged, run.id, record.rejected or 0)
         earlier, later = lake.neighbours(run.day)
-        pair = _pair(published(lake, earlier), run.staged, run.work) if earlier else None
+        pair = _pair(lake, published(lake, earlier), run.staged, run.work) if earlier else None
         runner.call("Checking controls", check_controls, run, record, pair)
         changes: Changes = {run.day: RESULTS}
         pairs = [pair] if pair else []
         if later:
-            pairs.append(_pair(run.staged, published(lake, later), run.work))
+            pairs.append(_pair(lake, run.staged, published(lake, later), run.work))
             record.findings.notices += _control_next(runner, pairs[-1])
             changes[later] = AGAINST_PREVIOUS
         record.findings.notices += (notice for each in pairs for notice in _uncompared(each, lake))
@@ -57,6 +65,8 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
 
         for each in pairs:
             _compare(runner, each)
+        if later:
+            changes |= mend_after(runner, lake, pairs[-1].target)
         runner.call("Publishing", _publish, run, record, changes)
     return result_of(run, record)
 
@@ -79,11 +89,12 @@ def withdraw(output: Output, day: date) -> list[Notice]:
             if later:
                 following, changes[later] = published(lake, later), AGAINST_PREVIOUS
                 if earlier:
-                    pair = _pair(published(lake, earlier), following, work)
+                    pair = _pair(lake, published(lake, earlier), following, work)
                     notices = [*_control_next(Runner(), pair), *_uncompared(pair, lake)]
                     _compare(Runner(), pair)
                 else:
                     restate_controls(following, replace(following, lake=staged_in(work)), Checked())
+                changes |= mend_after(Runner(), lake, replace(following, lake=staged_in(work)))
             publish(output, work, changes)
         finally:
             clear(output, work)
@@ -112,12 +123,13 @@ def _ingest(run: Run, runner: Runner, record: Record) -> None:
     runner.call("Reading and validating policies", ingest_policies, run, record)
     if run.config.assets:
         runner.call("Reading and validating assets", ingest_assets, run, record)
+    if run.config.transactions:
+        runner.call("Reading and validating transactions", ingest_transactions, run, record)
     runner.call("Checking rejects", check_rejects, run, record)
 
 
-def _pair(earlier: Valuation, later: Valuation, work: Path) -> Comparison:
-    target = replace(later, lake=staged_in(work))
-    return Comparison(earlier, later, target)
+def _pair(lake: Lake, earlier: Valuation, later: Valuation, work: Path) -> Comparison:
+    return pair_in(lake, earlier, later, replace(later, lake=staged_in(work)))
 
 
 def _control_next(runner: Runner, pair: Comparison) -> list[Notice]:
@@ -163,14 +175,14 @@ def check_controls(run: Run, record: Record, pair: Comparison | None) -> None:
     # The first date is checked against the run that it replaces, or else against the next date.
     later = lake.neighbours(run.day)[1]
     if not pair and (other := replaced or (published(lake, later) if later else None)):
-        pair = _pair(other, run.staged, run.work)
+        pair = _pair(lake, other, run.staged, run.work)
     found = control(pair) if pair else Checked()
     found.controls.append(against_today(run.config.controls, run.day, date.today()))
     run.staged.write(CONTROLS, found.rows())
     record.findings.notices += found.notices
     if pair and pair.possible and pair.earlier.day < run.day:
-        record.findings.notices += lost_columns(pair.earlier, pair.later)
-        record.findings.notices += early_increases(pair.earlier, pair.later)
+        for doubts in (lost_columns, early_increases, retired_without_cash, unnamed_survivors):
+            record.findings.notices += doubts(pair.earlier, pair.later)
 
 
 def _replaced(run: Run, record: Record) -> Valuation | None:

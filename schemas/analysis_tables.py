@@ -2,6 +2,7 @@
 
 from .basis_tables import POPULATION
 from .columns import BASIS, DATE, NUMBER, TEXT, WHOLE, Column, Table
+from .ledger_tables import LEDGER, PREVIOUS_DATE
 from .market_tables import ALL_ASSETS, SURPLUS
 from .results import POLICY_ID, RESERVE
 
@@ -9,12 +10,15 @@ STEPS = (
     "opening",
     "interest",
     "payments",
+    "owed",
+    "payment_differences",
     "mortality",
     "inflation",
     "service_cost",
     "salary",
     "retirements",
     "exits",
+    "rejected",
     "new_business",
     "data_changes",
     "mortality_basis",
@@ -25,7 +29,6 @@ STEPS = (
     "closing",
 )
 KEY_TERMS = (1, 2, 5, 10, 20, 30, 50)
-PREVIOUS_DATE = Column("previous_date", DATE, "The valuation date before this one.")
 
 FUND_REQUIREMENTS = Table(
     "fund_requirements",
@@ -176,6 +179,7 @@ MOVEMENTS = Table(
         PREVIOUS_DATE,
         Column("policies_in_force", WHOLE, "The policies that have any value, or their change."),
         Column("lives_in_force", NUMBER, "Their holders, or their change."),
+        Column("std_dev", NUMBER, "Of the step `mortality`, from chance alone.", "money"),
     ),
     by_basis=True,
     by_segment=True,
@@ -195,9 +199,9 @@ EXITS = Table(
     "exits",
     "The step `exits` of the movements, by reason.",
     (
-        Column("reason", TEXT, f"The `exit_reason`, `rejected`, or `{NO_REASON}`."),
-        Column("policies", WHOLE, "The policies that left."),
-        Column("released", NUMBER, "Their EPV, had they stayed.", "money"),
+        Column("reason", TEXT, f"The `exit_reason`, or `{NO_REASON}`."),
+        Column("policies", WHOLE, "The policies that left, less those reinstated."),
+        Column("released", NUMBER, "Their EPV on the day of the exit.", "money"),
         Column("paid", NUMBER, "Their `exit_amount`.", "money"),
         Column("gain", NUMBER, "Released less paid.", "money"),
         PREVIOUS_DATE,
@@ -214,7 +218,7 @@ POLICY_MOVEMENTS = Table(
             "event",
             TEXT,
             "`died` (either life), `retired`, `withdrew`, `overdue`, `left`, `joined`, `changed`, "
-            "or `rejected`, which is an exit.",
+            "or `rejected`.",
         ),
         Column("changed_fields", TEXT, "The policy columns that changed."),
         Column("opening", NUMBER, "Its EPV at the previous date.", "money"),
@@ -240,7 +244,7 @@ EXPERIENCE_COLUMNS = (
     Column("life", TEXT, "`first` or `second`."),
     Column("sex", TEXT, "M, F or `unknown`."),
     Column("age_band", TEXT, "Ten years of age, as at the start of each period."),
-    Column("lives", WHOLE, "Lives alive at the start of a period."),
+    Column("lives", WHOLE, "Lives exposed in a period."),
     *(
         column
         for by, unit in (("deaths", "lives"), ("amount", "money"))
@@ -276,7 +280,7 @@ EXPERIENCE_TO_DATE = Table(
 )
 
 # These depend on the previous date too, so they are made again when that changes.
-COMPARISONS = (MOVEMENTS, POLICY_MOVEMENTS, EXITS, EXPERIENCE, SURPLUS_MOVEMENTS)
+COMPARISONS = (MOVEMENTS, POLICY_MOVEMENTS, EXITS, EXPERIENCE, SURPLUS_MOVEMENTS, *LEDGER)
 ANALYSIS_TABLES = (
     FUND_REQUIREMENTS,
     TOTAL_DISTRIBUTION,

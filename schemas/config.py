@@ -31,6 +31,7 @@ from .policy_settings import PolicySettings
 from .results import POLICIES, POLICY_VALUES, quantile_column
 from .run_settings import Controls, Publish, Schedule
 from .settings import Rate, Settings, day_of_year, nearest
+from .transactions import TransactionSettings
 from .trend_settings import TrendSettings
 
 CURRENCY_CODE = "[A-Z]{3}"
@@ -167,6 +168,7 @@ class Config(BenefitSettings):
     capital: Capital | None = None
     trend: TrendSettings | None = None
     assets: AssetSettings | None = None
+    transactions: TransactionSettings | None = None
     markets: Markets | None = None
     scenarios: list[Scenario] = []
     controls: Controls = Controls()

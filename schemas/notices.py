@@ -79,6 +79,13 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     "max_days_ahead": ("The valuation date is far in the future", "max_days_ahead"),
     "lost_column": ("A column that policies had is empty in every row", None),
     "early_increase": ("An amount has had its next increase too soon", "columns"),
+    "no_cash": ("A member who could take cash has retired, with no `cash_taken`", "defaults"),
+    "new_survivor": (
+        "A pension begins within a month of the death of a member with an assumed spouse",
+        None,
+    ),
+    "unknown_payee": ("A transaction is for an id that no policy has", None),
+    "paid_twice": ("A transaction comes twice", None),
     "lost_comparison": ("Stored movements would be deleted, and cannot be made again", None),
     "no_deaths": ("No death falls in the period of a study", None),
 }

@@ -89,11 +89,20 @@ MEMBER_COLUMNS = (
     Column("count", NUMBER, "The row stands for so many independent lives alike. Empty: 1."),
     Column("exit_date", DATE, "When the policy left the book."),
     Column("exit_reason", TEXT, "Why, such as transfer or death."),
-    Column("exit_amount", NUMBER, "What was paid on the exit.", "money"),
+    Column("exit_amount", NUMBER, "What was paid on the exit, or on the death.", "money"),
     Column("salary", NUMBER, "A member in service's yearly pay at the valuation date.", "money"),
     Column("service", NUMBER, "Pensionable service, if annual_amount is empty.", "years"),
     Column("accrual", NUMBER, "The part of salary earned in a year of service, such as 1/80."),
     Column("insured_share", NUMBER, "The part of the benefits that an insurer pays. Empty: 0."),
+)
+
+# These say what happened, and have no bearing on the value. Formats 1 to 3 lack them.
+LEDGER_COLUMNS = (
+    Column("issue_date", DATE, "When the policy came on risk."),
+    Column("premium", NUMBER, "What was received for it.", "money"),
+    Column("survivor_of", TEXT, "The id of the member whose death began this pension."),
+    Column("cash_taken", NUMBER, "The cash taken at retirement.", "money"),
+    Column("suspended_from", DATE, "Instalments from then are owed, and not paid."),
 )
 
 POLICY_COLUMNS = (
@@ -140,19 +149,24 @@ POLICY_COLUMNS = (
     ),
     *BENEFIT_COLUMNS,
     *MEMBER_COLUMNS,
+    *LEDGER_COLUMNS,
 )
 
 POLICY_NAMES = tuple(column.name for column in POLICY_COLUMNS)
 # These say which policy it is, and have no bearing on its value.
-IDENTIFIERS = tuple(name for name in POLICY_NAMES if name.endswith("_id"))
+IDENTIFIERS = (*(name for name in POLICY_NAMES if name.endswith("_id")), "survivor_of")
 MONEY = tuple(column.name for column in POLICY_COLUMNS if column.unit == "money")
 YEARLY_AMOUNTS = ("annual_amount", "escalation_amount", "survivor_amount", "amount_at_leaving")
 SHARES = ("survivor_share", "member_share", "joint_share", "spouse_probability")
 BENEFIT_NAMES = tuple(column.name for column in BENEFIT_COLUMNS)
 MEMBER_NAMES = tuple(column.name for column in MEMBER_COLUMNS)
 EXIT_NAMES = ("exit_date", "exit_reason", "exit_amount")
+LEDGER_NAMES = tuple(column.name for column in LEDGER_COLUMNS)
+DEATH_DATES = ("death_date", "death_date_2")
+# The dates that end payments, and all that is known of those ends.
+ENDS, FACTS = (*DEATH_DATES, "exit_date"), (*DEATH_DATES, *EXIT_NAMES)
 # A book may have none of these for a long time.
-EVENT_NAMES = (*EXIT_NAMES, "death_date", "death_date_2", "leaving_date", "previous_policy_id")
+EVENT_NAMES = (*FACTS, *LEDGER_NAMES[2:], "leaving_date", "previous_policy_id")
 PENSIONS = ("annual_amount", "amount_at_leaving")
 # A policy needs one of these.
 ENTITLEMENTS = (*PENSIONS, "service")
@@ -203,7 +217,7 @@ DERIVED_COLUMNS = (
 TERM_NAMES = tuple(
     c.name
     for c in (*POLICY_COLUMNS, *DERIVED_COLUMNS)
-    if c.name not in (*IDENTIFIERS, "insured_share", "amount_date")
+    if c.name not in (*IDENTIFIERS, *LEDGER_NAMES, "insured_share", "amount_date")
 )
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),

@@ -24,6 +24,9 @@ SERVICE_COST = Column(
     "money",
     0.0,
 )
+OWED = Column(
+    "owed", NUMBER, "Sums set off or held back, and not paid. Not reserved.", "money", 0.0
+)
 POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
 REJECTED = Column("rejected", WHOLE, "Rows rejected.")
 SUMS = (
@@ -97,7 +100,7 @@ LIFE_VALUES = Table(
 PORTFOLIO = Table(
     "portfolio",
     "The whole book on the main basis. A date is valued if it has this row.",
-    (POLICY_COUNT, REJECTED, *SUMS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST),
+    (POLICY_COUNT, REJECTED, *SUMS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST, OWED),
 )
 TOTALS = Table(
     "totals",
@@ -109,6 +112,7 @@ TOTALS = Table(
         *IN_FORCE,
         SERVICE_COST,
         Column("variance", NUMBER, "A combination's part of the book's variance.", "money squared"),
+        OWED,
     ),
     by_basis=True,
     by_segment=True,

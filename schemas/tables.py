@@ -6,6 +6,7 @@ from .analysis_tables import ANALYSIS_TABLES, FUND_REQUIREMENTS
 from .basis import MAIN
 from .basis_tables import STORED_BASES
 from .columns import COMBINED, WHOLE_BOOK, Column, Table
+from .ledger_tables import ABSENT, TRANSACTIONS
 from .market_tables import ASSETS, MARKET_PATHS, MARKET_TABLES
 from .results import (
     BASIS_VALUES,
@@ -39,11 +40,11 @@ COMPUTED = (
     *MARKET_TABLES,
 )
 # All that is needed to compute them again.
-INGESTED = (POLICIES, REJECTS, LISTED_EXITS, ASSETS, *STORED_BASES)
+INGESTED = (POLICIES, REJECTS, LISTED_EXITS, ASSETS, TRANSACTIONS, *STORED_BASES)
 TABLES = (*COMPUTED, INPUT_TOTALS, CONTROLS, NOTICES, *LOGS, *INGESTED)
 # Birth dates and the like stay out of the file that is handed round.
 DATABASE_TABLES = tuple(
-    table for table in TABLES if table not in (POLICIES, LISTED_EXITS, MARKET_PATHS)
+    table for table in TABLES if table not in (POLICIES, LISTED_EXITS, ABSENT, MARKET_PATHS)
 )
 
 
@@ -109,6 +110,12 @@ _OTHER_KEYS = {
     "policies": "policy_id",
     "policy_values": "policy_id",
     "policy_movements": "policy_id event",
+    "events": "policy_id kind reason",
+    "payments": "policy_id life_id",
+    "ledger_totals": "segment value kind",
+    "reported_deaths": "death_date",
+    "transactions": "file row",
+    "new_business": "",
     "life_values": "life_id",
     "input_totals": "source heading",
     "index_history": "name date",

@@ -8,11 +8,13 @@ import literature
 
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
+from dewitt.schemas.ledger_tables import DEATHS_BY_DATE, LATE_DEATHS
 from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.notices import DOUBTS
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES, key_of, views_of
+from dewitt.schemas.transactions import TransactionSettings
 from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.sql import marts
 from dewitt.transforms.portfolio.sql.queries import sql_type
@@ -56,7 +58,7 @@ def settings():
     def keys(model):
         for name, field in model.model_fields.items():
             if field.description and (
-                model != AssetSettings
+                model not in (AssetSettings, TransactionSettings)
                 or name in ("files", "max_rejected", "nominal_includes_growth")
             ):
                 default = (
@@ -87,7 +89,7 @@ def settings():
 
 def dictionary():
     parts = []
-    for table in TABLES:
+    for table in (*TABLES, LATE_DEATHS, DEATHS_BY_DATE):
         columns = [*table.own_columns, *table.derived]
         said = [table.description, f"Key: `{'`, `'.join(key_of(table))}`."]
         if table == POLICIES:

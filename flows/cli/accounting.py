@@ -76,7 +76,9 @@ def accounts(
         config, first, last, basis, opening_basis=opening_basis, **asdict(amounts)
     )
     if form == "table":
-        shown = {item: f"{x:,.{4 if item == 'discount_rate' else 2}f}" for item, x in rows.rows()}
+        shown = {
+            item: f"{x:,.{4 if item.endswith('discount_rate') else 2}f}" for item, x in rows.rows()
+        }
         width = max(map(len, shown.values()))
         print_facts({item: text.rjust(width) for item, text in shown.items()})
     else:

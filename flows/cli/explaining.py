@@ -1,6 +1,6 @@
 """The command that shows how a stored value came about."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import polars as pl
 from cyclopts import Parameter
@@ -12,7 +12,12 @@ from dewitt.flows.run.record import intact
 from dewitt.flows.steps.verify import TOLERANCE, with_detail
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.errors import DewittError
-from dewitt.transforms.portfolio.valuing.explanation import Explanation, explanation, policies_of
+from dewitt.transforms.portfolio.valuing.explanation import (
+    Explanation,
+    explanation,
+    history,
+    policies_of,
+)
 
 from .arguments import (
     BasisName,
@@ -32,17 +37,23 @@ def explain(
     basis: BasisName = MAIN,
     form: Format = "table",
 ) -> None:
-    def work(output: Output) -> dict[str, Explanation]:
+    def work(output: Output) -> tuple[dict[str, Explanation], pl.DataFrame]:
         with explaining(output):
             valuation = with_detail(intact(output.lake, day))
             ids = policies_of(valuation, name)
-            return {each: explanation(valuation, each, basis) for each in ids}
+            explained = {each: explanation(valuation, each, basis) for each in ids}
+            return explained, history(valuation.on(basis), ids)
 
-    found = with_output(config, work)
-    if list(found) == [name]:
+    found, events = with_output(config, work)
+    if form == "json":
+        print_json(_as_json(found, name) | {"history": events})
+    elif list(found) == [name]:
         _print_policy(found[name], form)
     else:
         _print_member(found, form)
+    if form == "table" and events.height:
+        print("\nHistory")
+        print_table(events)
     for each in found.values():
         if abs(each.sum_of_instalments - each.stored["epv"]) > TOLERANCE * each.stored["epv"]:
             raise DewittError(
@@ -50,10 +61,20 @@ def explain(
             )
 
 
+def _as_json(found: dict[str, Explanation], name: str) -> dict[str, Any]:
+    if list(found) == [name]:
+        return vars(found[name])
+    total = _tranches(found).drop("policy_id").sum().row(0, named=True)
+    return {"policies": list(map(vars, found.values())), "total": total}
+
+
+def _tranches(found: dict[str, Explanation]) -> pl.DataFrame:
+    rows = [(name, each.terms["annual_amount"], each.stored["epv"]) for name, each in found.items()]
+    return pl.DataFrame(rows, ["policy_id", "annual_amount", "epv"], orient="row")
+
+
 def _print_policy(found: Explanation, form: str) -> None:
-    if form == "json":
-        print_json(vars(found))
-    elif form == "csv":
+    if form == "csv":
         print_rows(found.instalments, form)
     else:
         parts = {"Terms": found.terms, "Basis": found.basis, "Stored figures": found.stored}
@@ -72,17 +93,17 @@ def _print_policy(found: Explanation, form: str) -> None:
 
 
 def _print_member(found: dict[str, Explanation], form: str) -> None:
-    names = ["policy_id", "annual_amount", "epv"]
-    rows = [(name, each.terms["annual_amount"], each.stored["epv"]) for name, each in found.items()]
-    tranches = pl.DataFrame(rows, names, orient="row")
+    tranches = _tranches(found)
     total = tranches.drop("policy_id").sum()
-    if form == "json":
-        print_json({"policies": list(map(vars, found.values())), "total": total.row(0, named=True)})
-    elif form == "csv":
-        each = (e.instalments.select(pl.lit(n).alias(names[0]), pl.all()) for n, e in found.items())
+    if form == "csv":
+        each = (
+            e.instalments.select(pl.lit(n).alias("policy_id"), pl.all()) for n, e in found.items()
+        )
         print_rows(pl.concat(each, how="diagonal"), form)
     else:
         for policy in found.values():
             _print_policy(policy, form)
             print()
-        print_table(pl.concat([tranches, total.select(pl.lit("Total").alias(names[0]), pl.all())]))
+        print_table(
+            pl.concat([tranches, total.select(pl.lit("Total").alias("policy_id"), pl.all())])
+        )

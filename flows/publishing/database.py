@@ -15,14 +15,19 @@ from pathlib import Path
 import duckdb
 
 from dewitt.flows.run.context import Output
-from dewitt.schemas.analysis_tables import CASH_FLOWS, EXPERIENCE_TO_DATE
+from dewitt.schemas.analysis_tables import CASH_FLOWS
 from dewitt.schemas.columns import Column, Table
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import DATABASE_TABLES, IS_NOT_COMBINED, IS_WHOLE_BOOK, views_of
 from dewitt.transforms.lake.files import BY_SEGMENT, Lake, folders_of, write_whole
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
-from dewitt.transforms.portfolio.sql.catalog import experience_to_date, latest_of, view_query
+from dewitt.transforms.portfolio.sql.catalog import (
+    OVER_ALL_DATES,
+    latest_of,
+    view_query,
+    views_over_all_dates,
+)
 from dewitt.transforms.portfolio.sql.queries import (
     connect,
     identifier,
@@ -31,7 +36,6 @@ from dewitt.transforms.portfolio.sql.queries import (
     no_rows,
     rows_in,
     rows_of,
-    sql_text,
     unglobbed,
 )
 
@@ -218,9 +222,9 @@ def _definitions() -> Iterator[str]:
             yield view(each.name, view_query(each, source), each.description, each.columns)
             latest = latest_of(view_query(each, kept))
             yield view(f"latest_{each.name}", latest, each.description, each.columns)
-    yield sql_text("macros") + experience_to_date()
-    summed = EXPERIENCE_TO_DATE
-    yield _comments("view", summed.name, summed.description, summed.own_columns)
+    yield views_over_all_dates()
+    for summed in OVER_ALL_DATES:
+        yield _comments("view", summed.name, summed.description, summed.own_columns)
 
 
 def _check(path: Path, lake: Lake) -> None:

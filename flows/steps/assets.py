@@ -1,8 +1,5 @@
 """The step in which the user's assets become validated Parquet."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import polars as pl
 
 from dewitt.flows.run.context import Run
@@ -15,13 +12,10 @@ from dewitt.schemas.assets import (
     asset_schema,
     with_market_values,
 )
-from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.market_tables import ASSETS, MARKET_PATHS
 from dewitt.schemas.notices import doubt
-from dewitt.schemas.results import REJECTS
-from dewitt.transforms.lake.files import part_name
 from dewitt.transforms.portfolio.markets.assets import Assets
 from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts.findings import Findings
@@ -30,7 +24,7 @@ from dewitt.transforms.reading.files.wording import listed, plain, squeezed
 from dewitt.transforms.validation.book import about
 
 from .ingest import check_currencies
-from .rejects import ORIGIN, told, write_rejects
+from .records import in_section, reject, validated
 
 # A spread beyond this is more likely to come from a price per 100 than from a bond in default.
 WIDE_SPREAD = 0.2
@@ -42,7 +36,7 @@ def ingest_assets(run: Run, record: Record) -> None:
     assert settings
     paths, columns = files_of(settings, run.folder, "assets"), {c.name: c for c in ASSET_COLUMNS}
     inputs = [("assets", shown(path, run.folder), path) for path in paths]
-    with _of_assets(), watching(inputs, record.inputs):
+    with in_section("assets"), watching(inputs, record.inputs):
         files = [records for path in paths for records in open_records(path, settings, columns)]
         read = [
             _read(records, settings, shown(records.path, run.folder), found) for records in files
@@ -52,24 +46,10 @@ def ingest_assets(run: Run, record: Record) -> None:
     names = {squeezed(name): name for name in basis.inflation}
     spelt = {cell: names.get(squeezed(cell), cell) for cell in rows["index"].drop_nulls()}
     rows = rows.with_columns(pl.col("kind").str.to_lowercase(), pl.col("index").replace(spelt))
-    broken = broken_rules(
-        asset_schema(run.day, basis.inflation, settings.nominal_includes_growth), rows
-    )
-    broken = broken.select(*rows[broken["position"]].select(ORIGIN), "field", "reason")
-    faults = pl.concat([unread, broken.join(unread, [*ORIGIN, "field"], "anti")], how="diagonal")
-    faults = faults.join(rows.select(*ORIGIN, "asset_id"), ORIGIN).sort(*ORIGIN, "field", "reason")
-    valid = rows.join(faults, ORIGIN, "anti", maintain_order="left")
+    schema = asset_schema(run.day, basis.inflation, settings.nominal_includes_growth)
+    valid, faults = validated(rows, unread, schema, "asset_id")
     run.staged.write(ASSETS, valid)
-    found.note(f"Assets read {rows.height:,}, rejected {rows.height - valid.height:,}")
-    if faults.height:
-        _reject(
-            run,
-            record,
-            faults.with_columns(
-                pl.col("reason").str.replace("[policies]", "[assets]", literal=True)
-            ),
-            1 - valid.height / rows.height,
-        )
+    reject(run, record, "assets", faults, rows.height)
     if settings.nominal_includes_growth is None:
         found.notices += about(
             valid.lazy().filter(IS_LINKED, pl.col("index_ratio").is_null()),
@@ -119,16 +99,6 @@ def ingest_assets(run: Run, record: Record) -> None:
             )
 
 
-@contextmanager
-def _of_assets() -> Iterator[None]:
-    """The readers' remedies name the section that has such keys for policies."""
-    try:
-        yield
-    except InputError as error:
-        text = str(error).replace("[policies]", "[assets]").replace("policies.", "assets.")
-        raise type(error)(text) from None
-
-
 def _read(
     records: Records, settings: AssetSettings, name: str, found: Findings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -157,16 +127,3 @@ def _read(
     if not rows.select((value.is_not_null() | ~IS_BOND).all()).item():
         found.note(f"Bonds of {name} that have no market_value are valued on the curve.")
     return rows.with_columns(file=pl.lit(name)), unread.with_columns(file=pl.lit(name))
-
-
-def _reject(run: Run, record: Record, faults: pl.DataFrame, share: float) -> None:
-    run.staged.lake.write(REJECTS, run.day, faults, part_name(1))
-    write_rejects(run, record)
-    lines, settings = "".join(f"\n  {line}" for line in told(faults)), run.config.assets
-    assert settings
-    if share > settings.max_rejected:
-        raise InputError(
-            f"Assets were rejected, and their `max_rejected` is {settings.max_rejected:g}.{lines}\n"
-            f"All faults are in {record.rejects_file}\nCorrect them. Nothing was published."
-        )
-    record.findings.note(f"Assets were rejected, and are left out:{lines}")

@@ -26,8 +26,7 @@ from dewitt.transforms.portfolio.comparison.controls import (
     of_totals,
     of_turnover,
 )
-
-from .compare import Comparison
+from dewitt.transforms.portfolio.comparison.pairs import Comparison
 
 
 @dataclass

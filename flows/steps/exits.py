@@ -65,7 +65,8 @@ def mark_exits(run: Run, record: Record, exits: pl.DataFrame) -> None:
         clashes.append(policies.filter(pl.coalesce("exit_date", death) != listed["exit_date"]))
         if listed["exit_date"].count():
             marked = with_exits_so_far(listed.with_columns(policies["death_date"]), run.day)
-            taken = (policies[column.name].zip_with(own, column) for column in marked)
+            is_kept = own | listed["exit_date"].is_null()
+            taken = (policies[column.name].zip_with(is_kept, column) for column in marked)
             staged.lake.write(POLICIES, run.day, policies.with_columns(taken), Path(path).stem)
     found.notices += about(
         pl.concat(clashes).lazy(),

@@ -34,7 +34,7 @@ from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.temporary import temporary_folder
 
-from .compare import Comparison, compare
+from .compare import compare, pair_in
 from .compute import compute
 
 # Another processor or library release may round differently. This is the engine's stated accuracy.
@@ -92,7 +92,7 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
         compute(runner, again, run_id, rejected)
         unchecked = dict.fromkeys(COMPARISONS, "the previous date's policies are gone")
         for earlier in [known for known in lake.dates() if known < stored.day][-1:]:
-            pair = Comparison(intact(lake, earlier), again, again)
+            pair = pair_in(lake, intact(lake, earlier), again, again)
             if pair.earlier.erased():
                 unchecked = dict.fromkeys(COMPARISONS, "a person was erased from the previous date")
             elif pair.wanted and pair.possible:

@@ -224,7 +224,7 @@ CHANGES = {
     "early_increase": ('analyses = ["movements"]', rising(1000), rising(1030)),
 }
 # These are not of one night's run, and have tests of their own.
-OTHERS = {"no_deaths", "lost_comparison"}
+OTHERS = {"no_deaths", "lost_comparison", "no_cash", "new_survivor", "unknown_payee", "paid_twice"}
 
 
 def merged(usual, own):

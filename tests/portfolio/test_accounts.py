@@ -162,12 +162,9 @@ def test_exits_joiners_assets_and_a_basis_added_later(project):
         accounts(project, contributions=4000),
         dict(project.sql("select policy_id, epv from latest_policy_values").rows()),
     )
-    released = (
-        project.sql("select epv from policy_values where policy_id = 'S' order by valuation_date")[
-            "epv"
-        ][0]
-        * 1.04
-    )
+    released = project.sql(
+        "select epv from policy_values where policy_id = 'S' order by valuation_date"
+    )["epv"][0] * 1.04 ** (61 / 360)
     first_cost = project.sql("select service_cost from portfolio order by valuation_date")[
         "service_cost"
     ][0]
@@ -177,10 +174,12 @@ def test_exits_joiners_assets_and_a_basis_added_later(project):
         "benefits_paid": -2124,
         "transfers_in": values["N"],
         "service_cost": first_cost + values["J"] / 1.04,
-        "interest_income": 2000 + (1.04**0.5 - 1) * (4000 - 2124),
         "funded_status": 53_000 - sum(values.values()),
     }
     assert {name: items[name] for name in expected} == approx(expected)
+    # The leavers' values go on 1 March, and the pension on 1 July.
+    on_flows = 2 * released * (1.04 ** (299 / 360) - 1) + 1224 * (1.04 ** (179 / 360) - 1)
+    assert items["interest_income"] == approx(2000 + (1.04**0.5 - 1) * 4000 - on_flows, abs=0.5)
     assert items["other_return"] == approx(3000 - 4000 + 4124 - items["interest_income"])
     assert (
         items["payments_year_1"] == approx(1200 * 1.02**2 + 10)
@@ -237,7 +236,7 @@ def test_the_months_add_up_to_the_year_and_its_opening_is_spared(project, months
     )
     assert (
         "The nearest date that has them is"
-        in project.run("movements", "--from", days[1], "--to", CLOSING).err
+        in project.run("accounts", "--from", days[1], "--to", CLOSING).err
     )
 
 

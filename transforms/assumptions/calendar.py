@@ -1,6 +1,5 @@
 """The 30E/360 day count: every month has 30 days, and a 31st counts as the 30th."""
 
-from calendar import monthrange
 from datetime import date
 from functools import lru_cache
 
@@ -47,14 +46,15 @@ def year_last_passed(anniversary_of: pl.Expr, day: pl.Expr) -> pl.Expr:
     return day.dt.year().cast(pl.Int64) - 1 + has_passed.cast(pl.Int64)
 
 
-def months_until(start: pl.Expr, day: date, *, on_the_day: bool) -> pl.Expr:
+def months_until(start: pl.Expr, day: date | pl.Expr, *, on_the_day: bool) -> pl.Expr:
     """The fewest whole months that take `start` past `day`, or onto it if `on_the_day`.
 
     A date beyond the end of a month is moved back to the month's last day.
     """
-    pay_day = start.dt.day().clip(upper_bound=monthrange(day.year, day.month)[1])
-    gone = pay_day < day.day if on_the_day else pay_day <= day.day
-    return month_number(pl.lit(day)) - month_number(start) + gone.cast(pl.Int64)
+    when = pl.lit(day) if isinstance(day, date) else day
+    pay_day = start.dt.day().clip(upper_bound=when.dt.days_in_month())
+    gone = pay_day < when.dt.day() if on_the_day else pay_day <= when.dt.day()
+    return month_number(when) - month_number(start) + gone.cast(pl.Int64)
 
 
 def month_of(time: pl.Expr, valuation_date: date) -> pl.Expr:

@@ -139,7 +139,8 @@ def _term_names(policies: pl.DataFrame) -> list[str]:
 
 def is_in_proportion(basis: Basis, day: date) -> pl.Expr:
     """Whether the benefits' value is in proportion to `annual_amount`."""
-    others = (pl.col(name).fill_null(0) == 0 for name in MONEY if name != "annual_amount")
+    amounts = (name for name in MONEY if name in TERM_NAMES and name != "annual_amount")
+    others = (pl.col(name).fill_null(0) == 0 for name in amounts)
     may_be_limited = commutation.is_waiting(day) & basis.limits_cash
     return pl.all_horizontal(*others, ~IS_FROM_SERVICE, ~may_be_limited) & (
         "annual_amount" not in basis.matched_columns

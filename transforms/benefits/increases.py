@@ -11,6 +11,7 @@ from dewitt.transforms.assumptions.arithmetic import ratio
 from dewitt.transforms.assumptions.calendar import (
     MONTH,
     YEAR,
+    add_months,
     day_number_of,
     month_number,
     year_last_passed,
@@ -36,6 +37,13 @@ def increases_made(basis: Basis, when: pl.Expr, day: date) -> pl.Expr:
     """From the start up to a date. Those of an escalation count too."""
     before_first, last = increase_years(basis, when, day)
     return last - before_first
+
+
+def last_increase(basis: Basis, day: date) -> pl.Expr:
+    """The date of the last increase on or before a day, if there has been one."""
+    before_first, year = increase_years(basis, pl.lit(day), day)
+    on = common_date(basis, pl.col("increases")).fill_null(pl.col("start_date").fill_null(day))
+    return pl.when(year > before_first).then(add_months(on, 12 * (year - on.dt.year())))
 
 
 def increase_dates(terms: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:

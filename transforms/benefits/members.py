@@ -74,11 +74,12 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
 
 
 def with_exits_so_far(rows: pl.DataFrame, day: date) -> pl.DataFrame:
-    """An exit by death is only a death."""
+    """An exit by death is only a death, with what was paid on it."""
     died = pl.col("exit_reason") == DEATH
     has_left = ~died & ~pl.col("exit_reason").is_in(NOT_EXITS) & (pl.col("exit_date") <= day)
     return rows.with_columns(
-        *(pl.when(has_left).then(name) for name in EXIT_NAMES),
+        pl.when(has_left).then(pl.col("exit_date", "exit_reason")),
+        pl.when(has_left | (died & (pl.col("exit_date") <= day))).then("exit_amount"),
         death_date=pl.coalesce("death_date", pl.when(died).then("exit_date")),
     )
 

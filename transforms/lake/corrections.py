@@ -44,10 +44,7 @@ def corrections(stored: Valuation) -> list[Correction]:
 
 def _on_basis(stored: Valuation, basis: Basis) -> Iterator[Correction]:
     config, policies = stored.main.config, stored.scan(POLICIES)
-    if stored.format() == 1:
-        yield Correction("which of two lives died", _COMPARED)
-    if policies.select((pl.col("start_date") > stored.day).any()).collect().item():
-        yield Correction("the start of a deferred annuity", _COMPARED)
+    yield Correction("each event on its own date", _COMPARED)
     if any(name.startswith(OWN) for name in config.segments):
         yield Correction("a segment with the name of a policy column", _BY_SEGMENT)
 

@@ -8,7 +8,7 @@ from dewitt.schemas.analysis_tables import FUND_REQUIREMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.columns import COMBINED, WHOLE_BOOK, Table
 from dewitt.schemas.config import Config
-from dewitt.schemas.policies import BENEFIT_NAMES, MEMBER_NAMES, RULE_COLUMNS
+from dewitt.schemas.policies import BENEFIT_NAMES, LEDGER_NAMES, MEMBER_NAMES, RULE_COLUMNS
 from dewitt.schemas.results import TOTALS
 
 OWN = "own:"
@@ -19,7 +19,7 @@ _COMBINED = f"select '{COMBINED}' as segment, combination as value, * from {{}}"
 def earlier_folders(table: Table) -> dict[str, str]:
     """Those that held a table's rows, each with a query that gives them their keys."""
     name, as_they_are = table.name, "select * from {}"
-    if not table.by_basis:
+    if not table.by_basis or table.since >= 4:
         return {}
     if table == TOTALS:
         return {
@@ -42,7 +42,7 @@ def earlier_folders(table: Table) -> dict[str, str]:
 def with_own_columns_renamed(config: Config) -> Config:
     """The user's own text could have a name that is now ours. It is read under another, so that it
     is never valued."""
-    free = {*BENEFIT_NAMES, "expenses", "service_cost", "policies_held"}
+    free = {*BENEFIT_NAMES, *LEDGER_NAMES, "expenses", "service_cost", "policies_held"}
     free -= set(RULE_COLUMNS if config.increases else ())
     bases = map(config.on_basis, config.basis_names)
     if not (config.policies.names_sheets or any(b.actives or b.commutation for b in bases)):

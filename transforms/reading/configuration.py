@@ -106,13 +106,20 @@ def for_date(config: Config, day: date) -> Config:
         settings["policies"],
         *settings["policies"].get("sources", ()),
         settings.get("assets") or {},
+        settings.get("transactions") or {},
     ):
         source["files"] = [dated(path, day) for path in source.get("files", ())]
     return Config.model_validate(_with_dates(settings, day))
 
 
 def _with_dates(settings: Any, day: date, key: object = "") -> Any:
-    if isinstance(settings, dict) and key not in ("policies", "assets", "when", "where"):
+    if isinstance(settings, dict) and key not in (
+        "policies",
+        "assets",
+        "transactions",
+        "when",
+        "where",
+    ):
         return {name: _with_dates(value, day, name) for name, value in settings.items()}
     if isinstance(settings, list):
         return [_with_dates(entry, day) for entry in settings]

@@ -46,6 +46,8 @@ def small_steps(valuation: Valuation, policies: pl.DataFrame) -> Iterator[str]:
     ):
         if people(policies.filter(theirs)) < FEWEST_PEOPLE:
             yield from steps
+    # These are nearly always of a few.
+    yield from ("owed", "payment_differences", "rejected")
     basis = valuation.basis()
     if without_personal_entries(basis, policies) is not basis:
         yield "mortality_basis"

@@ -115,6 +115,7 @@ def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
     if "increases" in book.columns:
         amount *= 1 + ACTUAL_INFLATION * pl.col("increases").is_not_null()
         sold = with_benefits(sold, day, seed)
+    sold = sold.with_columns(issue_date=pl.lit(day))
     stayed = book.with_columns(death(""), death("_2"), amount.round(2)).filter(chance() > 0.004)
     return pl.concat([stayed, sold], how="diagonal")
 

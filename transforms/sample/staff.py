@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-RETIREMENT_AGE, ACCRUAL, PAY_RISE = 65, 1 / 60, 0.045
+RETIREMENT_AGE, ACCRUAL, PAY_RISE, CASH_FACTOR = 65, 1 / 60, 0.045, 18
 
 
 def staff(size: int, day: date) -> pl.DataFrame:
@@ -37,6 +37,7 @@ def a_year_later(members: pl.DataFrame, day: date) -> pl.DataFrame:
     ).with_columns(
         annual_amount=pl.when(retires).then(0.75 * pension).when(leaves).then(pension).round(2),
         start_date=pl.when(retires).then(birthday),
+        cash_taken=pl.when(retires).then(0.25 * pension * CASH_FACTOR).round(2),
         membership=pl.when(retires)
         .then(pl.lit("pensioner"))
         .when(leaves)

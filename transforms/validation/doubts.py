@@ -12,6 +12,7 @@ from dewitt.schemas.policies import (
     HAS_LEFT,
     IS_IN_SERVICE,
     IS_OVERDUE,
+    IS_SPOUSE_KEPT,
     NOT_EXITS,
     RULE_COLUMNS,
     TRANCHE,
@@ -169,11 +170,14 @@ def _deaths(book: Book) -> Iterator[Notice]:
             "survivor_share_applied = false    # or true, if it is the amount now in payment",
         ),
     )
+    named = book.policies.select(pl.col("survivor_of").drop_nulls()).collect().to_series().implode()
+    has_survivor = pl.any_horizontal(pl.col("policy_id", "life_id").is_in(named)).fill_null(False)
     if any(basis.spouses for basis in book.bases.values()):
         dead = book.policies.filter(
             has_no_second_life(book.day) & is_dead("", book.day) & ~HAS_LEFT,
             pl.col("spouse_probability", "survivor_share", "survivor_amount").ne_missing(0),
             ~book.states(lambda s: s.survivors_have_own_rows is not None),
+            ~has_survivor,
         ).collect()
         yield from about(
             dead.filter(is_matched(dead, "spouses", book.bases.values())).lazy(),
@@ -185,8 +189,14 @@ def _deaths(book: Book) -> Iterator[Notice]:
                 advice="A real survivor needs a birth_date_2, or a row of their own.",
             ),
         )
-    yield from about(
+    still_pays = IS_SPOUSE_KEPT | (has_life("_2") & ~is_dead("_2", book.day))
+    still_pays &= survivors_pension().ne_missing(0)
+    twice = (
         _survivors_counted_twice(book.policies, book.day),
+        book.policies.filter(has_survivor, still_pays),
+    )
+    yield from about(
+        pl.concat(twice, how="diagonal"),
         doubt(
             "survivor_twice",
             "A survivor seems to have a row of their own too, and is valued twice.",

@@ -8,7 +8,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import LIVES
-from dewitt.schemas.policies import has_life
+from dewitt.schemas.policies import IS_SPOUSE_KEPT, has_life
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
 
 
@@ -24,7 +24,8 @@ def _dead(policies: pl.DataFrame, life: str, day: date) -> pl.Series:
 def recorded(
     old: pl.DataFrame, new: pl.DataFrame, start: date, end: date, presumed_dead: pl.Series
 ) -> pl.DataFrame:
-    """For each life of `old`, its `death_date`, and whether it was dead and is `revived`.
+    """For each life of `old`, its `death_date`, and the `reversed_date` of a death that is taken
+    back. The second life has `succeeded` to the row if it is now theirs alone.
 
     A death that is only implied is dated at the period's end. `presumed_dead` has a date where
     a policy's disappearance is taken for the death of the life being paid.
@@ -38,9 +39,9 @@ def recorded(
 
     other_sex = (old["sex"] != new["sex"]).fill_null(False)
     alone = new.select(has_life("") & ~has_life("_2")).to_series()
-    # The survivor now has the row: it is of the second life, or of someone else altogether.
     as_second = same_birth("_2", "") & (other_sex | ~same_birth("", ""))
-    succeeded = alone & (as_second | (other_sex & ~same_birth("", "")))
+    is_named = new["survivor_of"].is_not_null() & old["survivor_of"].is_null()
+    succeeded = alone & (as_second | (is_named & ~same_birth("", "")))
     first_was_dead = _dead(old, "", start)
     deaths = (
         pl.when(succeeded).then(end).otherwise(presumed_dead.fill_null(new["death_date"])),
@@ -53,12 +54,29 @@ def recorded(
     return old.select(
         *(death.alias(f"death_date{life}") for life, death in zip(LIVES, deaths, strict=True)),
         *(
-            (
-                _dead(old, life, start)
-                & ~_dead(new, life, end)
-                & same_birth(life, life)
-                & ~succeeded
-            ).alias(f"revived{life}")
+            pl.when(
+                _dead(old, life, start), ~_dead(new, life, end), same_birth(life, life), ~succeeded
+            )
+            .then(f"death_date{life}")
+            .alias(f"reversed_date{life}")
             for life in LIVES
         ),
+        succeeded=succeeded,
     )
+
+
+def spouses_found(
+    old: pl.DataFrame, new: pl.DataFrame, succeeded: pl.Series | pl.Expr
+) -> pl.Series:
+    """The chance that each old second life exists, given the new row. One that was only assumed
+    does if it is now recorded, or has `succeeded`. It is null while the row cannot say."""
+    was_known = old.select(has_life("_2") & (pl.col("spouse_probability").fill_null(1.0) == 1))
+    chance = (
+        pl.when(pl.lit(was_known.to_series()) | succeeded)
+        .then(1.0)
+        .when(has_life("_2"))
+        .then(pl.col("spouse_probability").fill_null(1.0))
+        .when(~IS_SPOUSE_KEPT)
+        .then(0.0)
+    )
+    return new.select(chance).to_series()

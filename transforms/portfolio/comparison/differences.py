@@ -3,40 +3,37 @@
 The frames have the same policies, row for row. A row of `new` is null if the policy has gone.
 """
 
+import math
+from datetime import date, timedelta
+from itertools import product
+
+import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import LIVES
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.columns import NUMBER
 from dewitt.schemas.policies import (
-    IS_SPOUSE_KEPT,
+    RULE_COLUMNS,
     SECOND_LIFE_ONLY,
     TERM_NAMES,
     has_life,
 )
+from dewitt.transforms.assumptions.arithmetic import look_up
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.benefits.amount_date import ROUNDING
+from dewitt.transforms.benefits.increases import increase_years
 
 from .roll_forward import Period, RollForward
 
 # A year's change in an amount is put down to its index within these limits, or its rule's own.
 USUAL_INFLATION = (-0.1, 0.25)
+# An increase may be booked so long before its date, or after it.
+BOOKING = timedelta(35)
 _AMOUNTS = ("annual_amount", "survivor_amount", "paid_to_date")
 
 # For each column, the rows in which the new value is taken.
 Changes = dict[str, pl.Series]
-
-
-def spouses_found(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
-    """The chance that each old second life exists, given the new row. One that was only assumed
-    does if it is now recorded, or has the row for itself. It is null while the row cannot say."""
-    was, now = (rows["spouse_probability"] for rows in (old, new))
-    known = old.select(has_life("_2")).to_series() & (was.fill_null(1.0) == 1)
-    succeeded = (old["sex"] != new["sex"]).fill_null(False)
-    recorded = new.select(has_life("_2")).to_series()
-    still_assumed = new.select(IS_SPOUSE_KEPT).to_series() & ~recorded
-    chance = (now.fill_null(1.0) * recorded).scatter(still_assumed.arg_true(), None)
-    return chance.scatter((known | succeeded).arg_true(), 1.0)
 
 
 def changed_fields(expected: pl.DataFrame, new: pl.DataFrame, period: Period) -> pl.DataFrame:
@@ -64,7 +61,7 @@ def stages(
     found, policies, stays = [], roll.policies, new["policy_id"].is_not_null()
     for step, changes in (
         ("inflation", _actual_increases(roll, old, new)),
-        ("payments", _roundings(roll, new)),
+        ("interest", _roundings(roll, new)),
         ("mortality", _spouses_settled(roll, old, new)),
     ):
         taken = [
@@ -80,7 +77,7 @@ def stages(
 
 def _actual_increases(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> Changes:
     """The other amounts count only if they are out by no more than the increase explains."""
-    rows, expected, actual = _follows_index(roll, old, new), roll.policies, new
+    rows, expected, actual = follows_rule(roll, old, new), roll.policies, new
     same = (expected[name] == actual[name] for name in ("amount_at_leaving", "leaving_date"))
     rows = pl.select(pl.when(*same).then(True).otherwise(rows)).to_series()
     excess = (actual["annual_amount"] / expected["annual_amount"] - 1).abs()
@@ -94,37 +91,62 @@ def _actual_increases(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -
     }
 
 
-def _follows_index(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
+def follows_rule(roll: RollForward, old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
     """An amount that has had an increase, or some revaluation, of a size that its rule can give."""
-    rules = {name: [rule] for name, rule in roll.period.basis.increases.items()}
-    for name, rule in roll.period.next_basis.increases.items():
-        rules.setdefault(name, []).append(rule)
-    limits = {name: limit for name in rules if (limit := _limits(rules[name]))}
-    bounds = []
-    for end in range(2):
-        bound = pl.ones(old.height, eager=True)
-        for column in roll.passed:
-            rates = {name: 1 + bounds[end] for name, bounds in limits.items()}
-            yearly = old[column.name].replace_strict(rates, default=1.0, return_dtype=NUMBER)
-            # An extract may bring in a whole year's revaluation at once.
-            bound *= yearly ** column.cast(NUMBER).ceil()
-        bounds.append(old["annual_amount"] * bound)
-    expected = roll.policies["annual_amount"]
-    low = pl.min_horizontal(bounds[0], expected) - ROUNDING
-    high = pl.max_horizontal(bounds[1], expected) + ROUNDING
-    uncertain = pl.lit(bounds[0] != bounds[1])
-    return new.select(pl.col("annual_amount").is_between(low, high) & uncertain).to_series()
+    period, amount = roll.period, pl.col("annual_amount")
+    rules = {**period.basis.increases, **period.next_basis.increases}
+    found = pl.repeat(False, old.height, eager=True)
+    indexed = [name for name, rule in rules.items() if rule.index or rule.declared]
+    gap = (new["annual_amount"] - roll.policies["annual_amount"]).abs()
+    is_uncertain = old.select(pl.any_horizontal(pl.col(RULE_COLUMNS).is_in(indexed))).to_series()
+    rows = ((gap > ROUNDING) | (is_uncertain & (gap > 0))).arg_true()
+    if rows.is_empty() or not rules:
+        return found
+
+    # For each rule, the logarithms of the least and the most that it can have given by each year.
+    years = range(period.start.year - 2, period.end.year + 2)
+    limits = np.log1p([[_limits(rule, year) for year in years] for rule in rules.values()])
+    numbers = dict(zip(rules, range(len(rules)), strict=True))
+    rule = pl.col("increases").replace_strict(numbers, default=None, return_dtype=pl.Int64)
+    basis = period.rolled_basis
+
+    def given_by(day: date, end: int) -> pl.Expr:
+        year = increase_years(basis, pl.lit(day), period.start)[1].clip(years[0], years[-1])
+        so_far = pl.Series(limits[:, :, end].cumsum(axis=1).ravel())
+        return look_up(so_far, rule * len(years) + year - years[0]).fill_null(0.0)
+
+    def revalued(end: int) -> pl.Expr:
+        # An extract may bring in a whole year's revaluation at once, or none.
+        extreme = np.max if end else np.min
+        yearly = {n: float(extreme([0, *limits[numbers[n], :, end]])) for n in indexed}
+        known = {name: math.log1p(rule.rate or 0) for name, rule in rules.items()}
+        passed, rate = pl.lit(roll.passed["revaluation"][rows]), pl.col("revaluation")
+        return pl.coalesce(
+            rate.replace_strict(yearly, default=None, return_dtype=NUMBER) * passed.ceil(),
+            rate.replace_strict(known, default=0.0, return_dtype=NUMBER) * passed,
+        )
+
+    fits = []
+    for opening, closing in product((-BOOKING, BOOKING), repeat=2):
+        first, last = period.start + opening, max(period.start + opening, period.end + closing)
+        least, most = (
+            amount * (given_by(last, end) - given_by(first, end) + revalued(end)).exp()
+            for end in (0, 1)
+        )
+        fits.append(
+            pl.lit(new["annual_amount"][rows]).is_between(least - ROUNDING, most + ROUNDING)
+        )
+    has_rule = pl.coalesce(RULE_COLUMNS).is_not_null()
+    return found.scatter(rows, old[rows].select(pl.any_horizontal(fits) & has_rule).to_series())
 
 
-def _limits(versions: list[IncreaseRule]) -> tuple[float, float] | None:
-    """The least and greatest increase, unless it is known beforehand."""
-    rates = [0.0]
-    for rule in versions:
-        rates += rule.declared.values()
-        if rule.index:
-            bounds = zip((rule.floor, rule.cap), USUAL_INFLATION, strict=True)
-            rates += [usual if limit is None else limit for limit, usual in bounds]
-    return (min(rates), max(rates)) if rates[1:] else None
+def _limits(rule: IncreaseRule, year: int) -> tuple[float, float]:
+    """A year's least and greatest increase."""
+    least = most = rule.declared.get(year, rule.rate)
+    if least is None or most is None:
+        least = USUAL_INFLATION[0] if rule.floor is None else rule.floor
+        most = USUAL_INFLATION[1] if rule.cap is None else rule.cap
+    return (min(least, 0.0), max(most, 0.0)) if rule.first == "proportionate" else (least, most)
 
 
 def _roundings(roll: RollForward, new: pl.DataFrame) -> Changes:

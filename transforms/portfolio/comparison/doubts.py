@@ -6,19 +6,29 @@ from datetime import timedelta
 import polars as pl
 
 from dewitt.schemas.notices import Notice, doubt
-from dewitt.schemas.policies import IS_INCREASING, POLICY_COLUMNS
+from dewitt.schemas.policies import (
+    HAS_LEFT,
+    IS_INCREASING,
+    IS_SPOUSE_KEPT,
+    LEDGER_NAMES,
+    POLICY_COLUMNS,
+    has_life,
+)
 from dewitt.schemas.results import POLICIES
+from dewitt.transforms.benefits import commutation, spouses
 from dewitt.transforms.benefits.amount_date import ROUNDING, increased
 from dewitt.transforms.benefits.increases import increases_made
+from dewitt.transforms.benefits.spouses import has_no_second_life
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.validation.book import about
 
 from .controls import HANDFUL
+from .links import HOLDER
 
 # A payroll is not run further ahead than this. A rise at another time is a late one, or a change.
 BOOKED_AHEAD = timedelta(92)
 # These describe one extract alone, or have a twin that can take their place.
-MAY_GO = ("previous_policy_id", "amount_date", "age", "age_2", "amount_at_leaving")
+MAY_GO = ("previous_policy_id", "amount_date", "age", "age_2", "amount_at_leaving", *LEDGER_NAMES)
 
 
 def lost_columns(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
@@ -74,5 +84,70 @@ def early_increases(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
             "The increase is then valued twice.",
             'columns.amount_date = "HEADING"    # the date at which each amount is right',
             advice="Add such a column to the extract, or make the extract before the payroll.",
+        ),
+    )
+
+
+def retired_without_cash(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
+    """The size of a pension cannot say whether cash was taken."""
+    bases = [basis for basis in earlier.bases().values() if basis.commutation]
+    if not bases:
+        return
+    waiting = earlier.scan(POLICIES).filter(commutation.is_waiting(earlier.day)).collect()
+    chooses = (commutation.entry_of(waiting, basis, earlier.day).is_not_null() for basis in bases)
+    holders = waiting.filter(pl.any_horizontal(chooses)).select(HOLDER).to_series()
+    yield from about(
+        later.scan(POLICIES)
+        .filter(HOLDER.is_in(holders.implode()), ~commutation.is_waiting(later.day), ~HAS_LEFT)
+        .filter(pl.col("cash_taken").is_null().all().over(HOLDER))
+        .filter(pl.col("start_date") > earlier.day - timedelta(366))
+        .filter(~(pl.col("death_date") <= pl.col("start_date")).fill_null(False)),
+        doubt(
+            "no_cash",
+            "A member who could take cash has retired, and none is taken to have been paid.",
+            "defaults.cash_taken = 0    # if an empty cell means none",
+            advice="Otherwise give the cash in a column cash_taken.",
+        ),
+    )
+
+
+def unnamed_survivors(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
+    """Where spouses are assumed, a survivor's new row would be taken for new business. An extract
+    that names any survivor is taken to name them all."""
+    basis, policies = later.basis(), later.scan(POLICIES)
+    if not basis.spouses or policies.select(pl.col("survivor_of").count()).collect().item():
+        return
+    is_recent = pl.col("death_date").is_between(earlier.day - timedelta(62), later.day)
+    dead = policies.filter(is_recent, has_no_second_life(later.day), ~IS_SPOUSE_KEPT).collect()
+    dead = dead.filter(spouses.entry_of(dead, basis).is_not_null())
+    if dead.is_empty():
+        return
+    new = policies.filter(
+        pl.col("start_date") >= dead["death_date"].min(),
+        pl.coalesce("issue_date", "previous_policy_id").is_null() & pl.col("premium").is_null(),
+        ~has_life("_2"),
+    ).join(
+        earlier.scan(POLICIES).select(HOLDER.alias("#holder")),
+        left_on=HOLDER,
+        right_on="#holder",
+        how="anti",
+    )
+    # The largest pension of each sex that ended on each day.
+    ended = dead.group_by(died="death_date", own_sex="sex").agg(most=pl.max("annual_amount"))
+    follows = pl.col("start_date").is_between("died", pl.col("died").dt.offset_by("1mo"))
+    rows = new.select("file", "row", "start_date", "sex", "annual_amount", "count").join(
+        ended.lazy(), how="cross"
+    )
+    rows = rows.filter(
+        follows,
+        pl.col("annual_amount") <= pl.col("most"),
+        (pl.col("sex") != pl.col("own_sex")).fill_null(True),
+    )
+    yield from about(
+        rows.unique(["file", "row"]).sort("file", "row"),
+        doubt(
+            "new_survivor",
+            "A pension begins within a month of a member's death, and is taken for new business.",
+            advice="Give a survivor the member's id as survivor_of, and anyone else an issue_date.",
         ),
     )

@@ -15,7 +15,6 @@ from dewitt.schemas.policies import (
     is_dead,
     row_id,
 )
-from dewitt.transforms.benefits import commutation
 from dewitt.transforms.benefits.description import contract_of
 from dewitt.transforms.benefits.members import listed_exits
 from dewitt.transforms.benefits.refund import scheduled_total
@@ -31,6 +30,11 @@ def is_waiting(period: Period) -> pl.Expr:
     return (_BY_AGE | deferred) & ~is_dead("", period.start)
 
 
+def has_no_set_start(period: Period) -> pl.Expr:
+    """Whether nothing can be taken as paid to a leaver, since no extract has shown the start."""
+    return is_waiting(period) & (_BY_AGE | bool(period.basis.commutation))
+
+
 def events(
     old: pl.DataFrame,
     new: pl.DataFrame,
@@ -40,8 +44,8 @@ def events(
     period: Period,
 ) -> pl.DataFrame:
     """Whether each policy has `gone` from the valuation, was `rejected`, has `left` in either of
-    those ways or by an exit, has `retired`, `withdrew` or is `overdue`; its exit; and any
-    `listed_death`.
+    those ways or by an exit, is `reinstated`, has `retired`, `withdrew` or is `overdue`; its exit;
+    any `listed_death`; and the `grant` newly paid on a death.
 
     `replaced` marks the tranches that gave way to others at retirement, `listed` is `listed_exits`,
     and `rejected` has the ids of the rejected rows.
@@ -55,15 +59,22 @@ def events(
         overdue=IS_OVERDUE & ~IS_IN_SERVICE & ~is_dead("", period.end),
         deferred=(pl.col("start_date") > period.end) & ~IS_IN_SERVICE & ~is_dead("", period.end),
     )
+    reinstated = had_left & ~gone & new["exit_date"].is_null()
+    granted = old["exit_amount"].fill_null(0.0) * ~had_left
     died, waiting = pl.col("exit_reason") == DEATH, ~HAS_LEFT & (waited & ~had_left)
     return (
         pl.DataFrame([theirs[name].zip_with(gone, new[name]) for name in EXIT_NAMES])
         .with_columns(
             pl.when(~died, ~had_left).then(pl.col(EXIT_NAMES)),
             listed_death=pl.when(died).then("exit_date"),
+            grant=pl.when(died | ~HAS_LEFT).then("exit_amount"),
         )
         .with_columns(
             pl.col("exit_amount") * counts,
+            grant=(pl.col("grant").fill_null(granted * gone) - granted) * counts,
+            reinstated=reinstated,
+            returned_reason=pl.when(reinstated).then(old["exit_reason"]),
+            returned_amount=pl.when(reinstated).then(old["exit_amount"] * counts),
             gone=gone,
             rejected=gone & in_rejects,
             left=HAS_LEFT | (gone & ~replaced),
@@ -78,25 +89,12 @@ def instalments_paid(
     roll: RollForward, old: pl.DataFrame, new: pl.DataFrame, happened: pl.DataFrame
 ) -> pl.Series:
     """A member is paid from the real start on the real terms, and nobody after an exit."""
-    paid = roll.instalments_before(happened["exit_date"])
-    waiting = old.select(is_waiting(roll.period)).to_series() & ~roll.died[""]
+    paid = roll.paid_before(happened["exit_date"])["instalments"]
+    period = roll.period
+    waits = pl.when(happened["left"]).then(has_no_set_start(period)).otherwise(is_waiting(period))
+    waiting = old.select(waits).to_series() & ~roll.died[""]
     rows = (happened["retired"] & ~happened["gone"] & waiting).arg_true()
-    cash = _cash_taken(old[rows], roll.policies["annual_amount"][rows], new[rows], roll.period)
-    return (paid * ~waiting).scatter(rows, paid_since_start(new[rows], roll.period) + cash)
-
-
-def _cash_taken(old: pl.DataFrame, full: pl.Series, new: pl.DataFrame, period: Period) -> pl.Series:
-    """No extract says. A member whose pension is nearer to the reduced one than to the `full` one
-    is taken to have had the cash that the basis gives for it."""
-    basis, amount = period.basis, new["annual_amount"]
-    if not basis.commutation or new.is_empty():
-        return amount * 0.0
-    entry = commutation.entry_of(old, basis, period.start)
-    wanted, factor, _, limit = commutation.terms(new, entry, basis, period.end)
-    share = pl.select(pl.min_horizontal(wanted, limit / (full * factor))).to_series()
-    took = (amount < full * (1 - share / 2)) & (share < 1)
-    cash = amount * share / (1 - share) * factor * new.select(COUNT).to_series()
-    return cash.zip_with(took, amount * 0.0)
+    return (paid * ~waiting).scatter(rows, paid_since_start(new[rows], roll.period))
 
 
 def paid_since_start(policies: pl.DataFrame, period: Period) -> pl.Series:

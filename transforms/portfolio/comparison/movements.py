@@ -1,25 +1,28 @@
 """Why the reserve changed: each policy's part of each step."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import polars as pl
 
 from dewitt.schemas.analysis_tables import STEPS
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import COUNT
+from dewitt.schemas.benefit_settings import IncreaseRule
+from dewitt.schemas.policies import COUNT, IS_INCREASING
 from dewitt.transforms.assumptions.changes import (
     inflation_changes,
     mortality_changes,
     with_growth_of,
 )
 from dewitt.transforms.benefits.description import is_in_proportion
+from dewitt.transforms.benefits.increases import last_increase
 from dewitt.transforms.portfolio.valuing.values import epvs
 from dewitt.transforms.validation.benefits import spouse_faults
 from dewitt.transforms.validation.coverage import coverage_faults
 
 from . import service
-from .differences import changed_fields, stages
-from .events import instalments_paid, paid_since_start
+from .differences import changed_fields, follows_rule, stages
+from .events import instalments_paid
 from .roll_forward import Period, RollForward
 
 # So many policies of each partition are rolled forward in full though nothing happened to them, so
@@ -30,14 +33,15 @@ EVENTS = ("died", "rejected", "left", "retired", "withdrew", "overdue", "changed
 BASIS_STEPS = ("mortality_basis", "inflation_basis", "interest_basis")
 
 
-def steps_of(period: Period, any_waiting: bool) -> list[str]:
-    """Those for inflation, expenses and service appear only where a basis has any, and
-    `retirements` where a member may retire."""
+def steps_of(period: Period, any_waiting: bool, found: Collection[str]) -> list[str]:
+    """Those for inflation, expenses and service appear only where a basis has any, `retirements`
+    where a member may retire, and the rare ones where they are `found`."""
     bases = (period.basis, period.next_basis)
     unused = [] if any(basis.increases for basis in bases) else ["inflation", "inflation_basis"]
     unused += [] if any(basis.expenses for basis in bases) else ["expenses"]
     unused += [] if any(basis.actives for basis in bases) else ["service_cost", "salary"]
     unused += [] if any_waiting else ["retirements"]
+    unused += {"owed", "payment_differences", "rejected"} - set(found)
     return [step for step in STEPS if step not in unused]
 
 
@@ -52,7 +56,7 @@ def _with_new_mortality(period: Period) -> Basis:
     )
 
 
-def _on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
+def on_old_basis(policies: pl.DataFrame, period: Period) -> pl.Series:
     """Where the old mortality or spouses cannot value a policy, the new have to serve."""
     old = period.rolled_basis
     values = pl.zeros(policies.height, eager=True)
@@ -83,14 +87,28 @@ def _changes_of_basis(period: Period) -> dict[str, Basis]:
     return {step: basis for step, (changed, basis) in changes.items() if changed}
 
 
-def _basis_steps(
+def undeclared(basis: Basis, earlier: Basis) -> dict[str, IncreaseRule]:
+    """Its rules, with only the increases that an earlier basis had declared."""
+    return {
+        name: rule.model_copy(update={"declared": earlier.increases.get(name, rule).declared})
+        for name, rule in basis.increases.items()
+    }
+
+
+def basis_steps(
     policies: pl.DataFrame, closing: pl.Series, old: pl.Series, period: Period
 ) -> dict[str, pl.Series]:
-    """From the new data's value on the old basis to its published one, one change at a time."""
-    steps, changes = dict.fromkeys(BASIS_STEPS, old * 0.0), _changes_of_basis(period)
+    """From the new data's value on the old basis to its published one, one change at a time.
+    Of `inflation_basis`, a part is for increases that were newly `declared`."""
+    steps, changes = dict.fromkeys((*BASIS_STEPS, "declared"), old * 0.0), _changes_of_basis(period)
     for step, basis in changes.items():
         value = closing if step == [*changes][-1] else epvs(policies, basis, period.end)
         steps[step], old = value - old, value
+        if (
+            step == "inflation_basis"
+            and (rules := undeclared(basis, period.basis)) != basis.increases
+        ):
+            steps["declared"] = value - epvs(policies, replace(basis, increases=rules), period.end)
     return steps
 
 
@@ -129,11 +147,11 @@ def _rolled_values(
     in_full = in_full.scatter(range(min(CHECKED, new.height)), True) & ~roll.serving
     others, value = (~in_full & ~roll.serving).arg_true(), closing.clone()
     if _changes_of_basis(period):
-        value.scatter(others, _on_old_basis(new[others], period))
+        value.scatter(others, on_old_basis(new[others], period))
     value *= roll.policies["annual_amount"] / new["annual_amount"]
     rows, chosen = in_full.arg_true(), _has_chosen(roll).arg_true()
     left, redescribed = (value.clone().scatter(rows, found) for found in roll.values(rows))
-    redescribed.scatter(chosen, _on_old_basis(roll.policies[chosen], period.as_expected))
+    redescribed.scatter(chosen, on_old_basis(roll.policies[chosen], period.as_expected))
     return pl.DataFrame({"left": left, "redescribed": redescribed})
 
 
@@ -145,7 +163,7 @@ def _revalued(
     scaled, rows = _in_size_alone(before, flags, period)
     rows = rows.arg_true()
     value = (value * (1 + (now - was) / was)).zip_with(scaled, value)
-    return value.scatter(rows, _on_old_basis(after[rows], period))
+    return value.scatter(rows, on_old_basis(after[rows], period))
 
 
 def continuing(
@@ -169,12 +187,13 @@ def continuing(
         passage = pl.DataFrame(
             passage[c.name].scatter(members, c) for c in roll.passage_in_service()
         )
-    value = _on_old_basis(roll.policies, period.as_expected) if period.rebases else actual
-    unpaid = passage["instalments"] - instalments_paid(roll, old, new, happened)
-    unpaid, chosen = (
-        unpaid * ~(roll.serving & roll.died[""]),
-        (actual - passage["left"]) * _has_chosen(roll),
+    value = on_old_basis(roll.policies, period.as_expected) if period.rebases else actual
+    cash_taken = (
+        new.select(pl.col("cash_taken").fill_null(0.0) * COUNT).to_series() * happened["retired"]
     )
+    unpaid = passage["instalments"] - instalments_paid(roll, old, new, happened) - cash_taken
+    unpaid *= ~(roll.serving & roll.died[""])
+    chosen = (actual - passage["left"]) * _has_chosen(roll)
     steps = {
         "opening": opening,
         "interest": passage["interest"],
@@ -186,13 +205,14 @@ def continuing(
         "mortality_basis": (value - actual) * stays,
     }
 
-    expected = roll.policies
+    expected, increased = roll.policies, roll.policies["annual_amount"]
     found_in = stages(roll, old, new)
     found_in += service.stages(roll, found_in[-1][1] if found_in else expected, new)
     for step, found in found_in:
         changed = changed_fields(expected, found, period)
         if step == "inflation":
             changed = changed.with_columns(found.select(history=period.follows_history & stays))
+            increased = found["annual_amount"]
         revalued = _revalued(value, expected, found, changed, period)
         steps[step] += revalued - value
         expected, value = found, revalued
@@ -201,7 +221,7 @@ def continuing(
     new_data = _revalued(value, expected, new, flags, period)
     steps["data_changes"] = new_data - value
     kept = stays.arg_true()
-    for step, amounts in _basis_steps(new[kept], closing[kept], new_data[kept], period).items():
+    for step, amounts in basis_steps(new[kept], closing[kept], new_data[kept], period).items():
         steps[step] = pl.zeros(old.height, eager=True).scatter(kept, amounts) + steps.get(step, 0.0)
 
     scheduled = expected["annual_amount"].clip(lower_bound=0)
@@ -212,6 +232,14 @@ def continuing(
     fields = (
         flags[listed].select(pl.concat_str(names, separator=", ", ignore_nulls=True)).to_series()
     )
+    # A leaver's row shows the last increase too.
+    if happened["exit_date"].count():
+        had_increase = follows_rule(roll, old, later) & ~stays
+        increased = later["annual_amount"].zip_with(had_increase, increased)
+    has_risen = ((roll.passed["increases"] > 0) | (steps["inflation"] != 0)) & old.select(
+        IS_INCREASING
+    ).to_series()
+    has_risen &= increased != old["annual_amount"]
     rows = happened.with_columns(
         later["policy_id"].fill_null(old["policy_id"]),
         **steps,
@@ -222,22 +250,18 @@ def continuing(
         changed_fields=fields.clear(old.height).scatter(listed, fields),
         died=roll.died[""] | roll.died["_2"],
         changed=moved,
-        retires=pl.any_horizontal("retired", "withdrew", "overdue"),
+        instalments=passage["instalments"] - unpaid - cash_taken,
+        lump_sums=passage["lump_sums"],
+        cash_taken=cash_taken,
+        increase_ratio=(increased / roll.policies["annual_amount"])
+        .fill_nan(1.0)
+        .replace(float("inf"), 1.0),
+        increased=stays & (opening > 0) & has_risen,
+        increase_date=roll.policies.select(
+            last_increase(period.rolled_basis, period.end)
+        ).to_series(),
+        start_date=later["start_date"],
+        leaving_date=later["leaving_date"],
+        value_if_alive=pl.when(~roll.died[""], ~roll.died["_2"]).then(actual),
     )
     return rows.with_columns(event=pl.coalesce(pl.when(e).then(pl.lit(e)) for e in EVENTS))
-
-
-def joining(
-    new: pl.DataFrame, closing: pl.Series, retires: pl.Series, period: Period
-) -> pl.DataFrame:
-    """The steps of each policy that is new. It may be a further tranche of one who `retires`."""
-    old, rows = _on_old_basis(new, period), retires.arg_true()
-    paid = pl.zeros(new.height, eager=True).scatter(rows, paid_since_start(new[rows], period))
-    return new.select("policy_id", closing_amount=pl.col("annual_amount") * COUNT).with_columns(
-        payments=-paid,
-        new_business=old + paid,
-        **_basis_steps(new, closing, old, period),
-        closing=closing,
-        retires=retires,
-        event=pl.when(retires).then(pl.lit("retired")).otherwise(pl.lit("joined")),
-    )

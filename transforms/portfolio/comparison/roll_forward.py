@@ -1,7 +1,7 @@
 """Carrying policies from one valuation date to the next on their old basis."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 import polars as pl
@@ -9,15 +9,20 @@ import polars as pl
 from dewitt.schemas.basis import LIVES, Basis
 from dewitt.schemas.policies import COUNT
 from dewitt.transforms import annuity
-from dewitt.transforms.assumptions.arithmetic import ratio
-from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
-from dewitt.transforms.assumptions.interest import deferment_factor, discount_at, rolled_forward
+from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, months_until
+from dewitt.transforms.assumptions.interest import (
+    deferment_factor,
+    discount,
+    discount_at,
+    rolled_forward,
+)
 from dewitt.transforms.benefits import actives
 from dewitt.transforms.benefits.ageing import aged
 from dewitt.transforms.benefits.contract import DATES, OUTSTANDING, START, with_calendar
 from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
 from dewitt.transforms.benefits.members import IS_AT_LEAVING
+from dewitt.transforms.benefits.payments import IS_CONTINUOUS, PER_YEAR
 from dewitt.transforms.portfolio.sql.queries import sums_by
 from dewitt.transforms.portfolio.valuing.values import batches, epvs
 
@@ -34,6 +39,16 @@ class Period:
     @property
     def days(self) -> int:
         return day_number_of(self.end) - day_number_of(self.start)
+
+    @property
+    def first_unpaid(self) -> date:
+        """The first day whose instalments fall in the period."""
+        return self.start + timedelta(self.basis.due_on_valuation_date == "paid")
+
+    @property
+    def next_unpaid(self) -> date:
+        """The same for the next period."""
+        return self.end + timedelta(self.next_basis.due_on_valuation_date == "paid")
 
     @property
     def rebases(self) -> bool:
@@ -114,10 +129,17 @@ class RollForward:
     @cached_property
     def accumulation(self) -> pl.Series:
         """What 1 of each policy's value grows to over the period."""
-        curve, days = self._basis.curve, self.period.days
-        early = deferment_factor(curve, START.clip(upper_bound=days))
-        discounts = self.lives.select(START).with_columns(start=early * discount_at(curve, days))
-        return (self.lives["own_force"] * (days / YEAR)).exp() / discounts.to_series()
+        return self.accumulation_to(pl.Series(dtype=pl.Date).clear(self.lives.height))
+
+    def accumulation_to(self, dates: pl.Series) -> pl.Series:
+        """The same up to each policy's date, if it has one."""
+        curve = self._basis.curve
+        days = day_number(pl.lit(dates)) - day_number_of(self.period.start)
+        days = days.fill_null(self.period.days)
+        discounted = deferment_factor(curve, START.clip(upper_bound=days)) * discount(curve, days)
+        return self.lives.select(
+            (pl.col("own_force") * (days / YEAR)).exp() / discounted
+        ).to_series()
 
     @cached_property
     def policies(self) -> pl.DataFrame:
@@ -140,16 +162,20 @@ class RollForward:
         due = (until > self.lives["outstanding"]) | self.lives["refund"].is_not_null()
         return self._paid(due | self.died[""] | self.died["_2"], until)
 
-    def instalments_before(self, days: pl.Series) -> pl.Series:
-        """Those paid before each policy's date, or in the whole period if it has none."""
-        time, dated = (
-            day_number(pl.lit(days)) - day_number_of(self.period.start),
-            days.is_not_null(),
-        )
-        periods = ratio(time - START, pl.col("step")).round(9).ceil()
-        until = self.lives.select(periods.clip(OUTSTANDING, pl.lit(self._now["outstanding"])))
-        found = self._paid(dated, until.to_series())["instalments"]
-        return found.zip_with(dated, self.paid["instalments"])
+    def paid_before(self, dates: pl.Series) -> pl.DataFrame:
+        """As `paid`, with only the instalments before each policy's date, if it has one."""
+        if not dates.count():
+            return self.paid
+        when, start = pl.lit(dates), pl.col("start_date").fill_null(self.period.start)
+        elapsed = day_number(when) - day_number_of(self.period.start) - START
+        pay_date = (months_until(start, when, on_the_day=True) * PER_YEAR + 11) // 12
+        until = pl.when(IS_CONTINUOUS).then(elapsed).otherwise(pay_date).cast(pl.Float64)
+        until = until.clip(OUTSTANDING, pl.lit(self._now["outstanding"]))
+        dated = dates.is_not_null()
+        found = self._paid(dated, self.lives.select(until).to_series())
+        if dated.all():
+            return found
+        return found.select(column.zip_with(dated, self.paid[column.name]) for column in found)
 
     @cached_property
     def _now(self) -> pl.DataFrame:

@@ -1,7 +1,6 @@
 """From each policy's steps to the rows that are stored, and to partial sums by segment values.
 
-`steps` is as `movements.continuing` or `joining` gives it, with `opening_expenses` and
-`closing_expenses`. There is no `old` for those that join.
+`steps` has the columns of `STEP_COLUMNS`. There is no `old` for the policies that have arrived.
 """
 
 from collections.abc import Sequence
@@ -16,22 +15,58 @@ from .movements import BASIS_STEPS
 
 MEASURES = ("amount", "policies", "annual_amount")
 IN_FORCE = ("policies_in_force", "lives_in_force")
-# For a policy that `retires`, these are `retirements`.
+# For a policy that is `under` a step, these belong to that one.
 _CHANGES = ("exits", "new_business", "data_changes")
 # The steps by which a policy comes into force or leaves it. Where several do, the first counts.
-CAUSES = ("mortality", "retirements", "exits", "new_business", "payments", "data_changes")
-_OF_VALUE_ALONE = ("interest", "mortality", "inflation", "service_cost", "salary", "retirements")
-_RETIRES = pl.col("retires")
+CAUSES = (
+    "mortality",
+    "retirements",
+    "exits",
+    "rejected",
+    "new_business",
+    "payments",
+    "data_changes",
+)
+_OF_VALUE_ALONE = (
+    "interest",
+    "owed",
+    "mortality",
+    "inflation",
+    "service_cost",
+    "salary",
+    "retirements",
+)
+_UNDER = pl.col("under")
+# A row that is dropped once it has ended, as after a death, is no exit.
+IS_EXIT = HAS_LEFT | (pl.col("left") & _UNDER.is_null() & (pl.col("exits") != 0))
+# What one or the other kind of policy lacks. A figure is then 0, and a flag false.
+_FIGURES = (*_OF_VALUE_ALONE, *_CHANGES, "opening", "entry_expenses", "suspended")
+_FLAGS = ("gone", "rejected", "retired", "withdrew", "increased", "changed", "in_service")
+_DATES = ("entry_date", "start_date", "leaving_date", "increase_date")
+STEP_COLUMNS = {
+    **dict.fromkeys(_FIGURES, pl.lit(0.0)),
+    **dict.fromkeys(_FLAGS, pl.lit(False)),
+    **dict.fromkeys(_DATES, pl.lit(None, pl.Date)),
+    **dict.fromkeys(("kind", "changed_fields"), pl.lit(None, pl.String)),
+    "premium": pl.lit(None, pl.Float64),
+}
+
+
+def completed(steps: pl.DataFrame) -> pl.DataFrame:
+    return steps.with_columns(**{n: e for n, e in STEP_COLUMNS.items() if n not in steps.columns})
 
 
 def policy_rows(steps: pl.DataFrame) -> pl.DataFrame:
+    def with_moved(step: str) -> pl.Expr:
+        own = pl.when(_UNDER.is_null() | (step not in _CHANGES)).then(step).otherwise(0.0)
+        return own + pl.when(_UNDER.eq(step)).then(pl.sum_horizontal(_CHANGES)).otherwise(0.0)
+
     blank = pl.DataFrame(schema={c.name: c.dtype for c in POLICY_MOVEMENTS.own_columns})
     rows = pl.concat([blank, steps.drop_nulls("event")], how="diagonal")
     return (
         rows.with_columns(pl.col(pl.Float64).fill_null(0.0))
         .with_columns(
-            pl.col(_CHANGES) * ~_RETIRES,
-            retirements=pl.col("retirements") + pl.sum_horizontal(_CHANGES) * _RETIRES,
+            *(with_moved(step) for step in (*_CHANGES, "mortality", "retirements")),
             change=pl.col("closing") - pl.col("opening"),
         )
         .select(blank.columns)
@@ -39,25 +74,31 @@ def policy_rows(steps: pl.DataFrame) -> pl.DataFrame:
 
 
 def exit_rows(steps: pl.DataFrame) -> pl.DataFrame:
-    """A row that is dropped once it has ended, as after a death, is no exit."""
-    unknown = pl.when("rejected").then(pl.lit("rejected")).otherwise(pl.lit(NO_REASON))
-    return steps.filter("left", (pl.col("exits") != 0) | HAS_LEFT).select(
-        reason=pl.col("exit_reason").fill_null(unknown),
-        released=-pl.col("exits"),
-        paid=pl.col("exit_amount").fill_null(0.0),
+    """A reinstatement undoes its exit."""
+    left = steps.filter(IS_EXIT).select(
+        reason="exit_reason", policies=1, released=-pl.col("exits"), paid="exit_amount"
     )
+    back = steps.filter("reinstated", _UNDER == "exits").select(
+        reason="returned_reason",
+        policies=-1,
+        released=-pl.col("new_business") - pl.col("data_changes"),
+        paid=-pl.col("returned_amount"),
+    )
+    rows = pl.concat([left, back])
+    return rows.with_columns(pl.col("reason").fill_null(NO_REASON), pl.col("paid").fill_null(0.0))
 
 
 def in_force(
     steps: pl.DataFrame, old: pl.DataFrame | None, new: pl.DataFrame, segments: Sequence[str]
 ) -> pl.DataFrame:
     """The parts of `in_force.sql`."""
-    causes = {"retirements": _RETIRES, "new_business": pl.lit(old is None)}
+    causes = {"new_business": pl.lit(old is None)}
     if old is not None:
         ended = pl.all_horizontal(pl.col("closing", "exits", "data_changes") == 0)
         causes |= {"mortality": ended & pl.col("died"), "exits": pl.col("left"), "payments": ended}
     numbers = (pl.when(causes[step]).then(at) for at, step in enumerate(CAUSES) if step in causes)
-    step = steps.select(step=pl.coalesce(*numbers, CAUSES.index("data_changes"))).to_series()
+    under = _UNDER.replace_strict(CAUSES, range(len(CAUSES)), return_dtype=pl.Int32)
+    step = steps.select(step=pl.coalesce(under, *numbers, CAUSES.index("data_changes"))).to_series()
     names = (f"{what}_{when}" for what in ("policies", "lives") for when in ("then", "now"))
     parts = [pl.DataFrame(schema=dict.fromkeys(names, pl.Float64))]
     for policies, value, when in ((old, "opening", "then"), (new, "closing", "now")):
@@ -82,7 +123,9 @@ def partial_sums(
     later["expenses"] = (pl.col("closing_expenses"), zero, zero)
     later["closing"] = (pl.col("closing") + pl.col("closing_expenses"), one, closing_amount)
     if old is None:
-        later["payments"] = (pl.col("payments"), zero, zero)
+        later |= {
+            step: (pl.col(step), zero, zero) for step in (*_OF_VALUE_ALONE, "payments", "exits")
+        }
         later["new_business"] = (pl.col("new_business"), one, closing_amount)
         return _summed(steps, now, later)
 
@@ -126,15 +169,13 @@ def _summed(
         for name, e in zip(MEASURES, three, strict=True)
     }
     keys = values.columns
-    rows = steps.with_columns(**columns).select(*columns, "retires").with_columns(*values)
-    sums = sums_by(rows if chosen is None else rows.filter(chosen), [*keys, "retires"])
+    rows = steps.with_columns(**columns).select(*columns, "under").with_columns(*values)
+    sums = sums_by(rows if chosen is None else rows.filter(chosen), [*keys, "under"])
     return pl.concat(
         sums.select(
             *keys,
             *(pl.col(f"{step} {name}").alias(name) for name in MEASURES),
-            step=pl.when(_RETIRES & (step in _CHANGES))
-            .then(pl.lit("retirements"))
-            .otherwise(pl.lit(step)),
+            step=_UNDER.fill_null(step) if step in _CHANGES else pl.lit(step),
         )
         for step in measures
     )

@@ -63,6 +63,7 @@ def exposed(policies: pl.LazyFrame, life: str, first: date, last: date) -> pl.Da
         unpaid = pl.when(survivors_pension() == 0).then(_time("death_date", first))
         ends = pl.min_horizontal(ends, unpaid)
     term_ends, death = ends.max().over(_PERSON), death.min().over(_PERSON)
+    on_risk = pl.max_horizontal(_time("start_date", first), _time("issue_date", first))
     in_period = pl.col(f"death_date{life}").min().over(_PERSON) <= last
     return (
         policies.with_row_index("#person")
@@ -71,7 +72,7 @@ def exposed(policies: pl.LazyFrame, life: str, first: date, last: date) -> pl.Da
         .sort(_PERSON, "start_date", maintain_order=True)
         .with_columns(
             pl.struct(
-                begins=_time("start_date", first).min().over(_PERSON).clip(lower_bound=0),
+                begins=on_risk.min().over(_PERSON).clip(lower_bound=0),
                 ends=pl.min_horizontal(
                     death, term_ends, day_number_of(last) - day_number_of(first)
                 ),

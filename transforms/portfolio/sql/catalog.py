@@ -9,6 +9,7 @@ import polars as pl
 from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DamagedLakeError, InputError
+from dewitt.schemas.ledger_tables import ACCRUALS, DEATHS_BY_DATE, LATE_DEATHS, REPORTED_DEATHS
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import TABLES, View, views_of
 from dewitt.transforms.lake.files import Lake, folders_of
@@ -34,15 +35,26 @@ def latest_of(rows: str) -> str:
     return f"select * from ({rows}) where valuation_date = ({latest})"
 
 
-def experience_to_date() -> str:
-    """It needs the macros."""
-    return f"create view {EXPERIENCE_TO_DATE.name} as {sql_text('experience_to_date ratios')}"
+# The views that go over all dates, with their files of SQL. They need the macros.
+OVER_ALL_DATES = {
+    EXPERIENCE_TO_DATE: "experience_to_date ratios",
+    LATE_DEATHS: "delays late_deaths",
+    DEATHS_BY_DATE: "delays deaths_by_date",
+}
+BEHIND_THEM = (EXPERIENCE, ACCRUALS, REPORTED_DEATHS)
+
+
+def views_over_all_dates() -> str:
+    views = (
+        f"create view {view.name} as {sql_text(files)};" for view, files in OVER_ALL_DATES.items()
+    )
+    return sql_text("macros") + "".join(views)
 
 
 def _names_of(table: Table) -> list[str]:
     """Those by which a query may read it."""
     names = [table.folder, *(view.name for view in views_of(table))]
-    return [*names, EXPERIENCE_TO_DATE.name] if table == EXPERIENCE else names
+    return [*names, *(view.name for view in OVER_ALL_DATES)] if table in BEHIND_THEM else names
 
 
 def _named_in(connection: duckdb.DuckDBPyConnection, query: str) -> set[str] | None:
@@ -118,8 +130,8 @@ def _run_query(
         for name, rows in queries.items():
             connection.execute(f"create view {name} as {rows}")
             connection.execute(f"create view latest_{name} as {latest_of(f'from {name}')}")
-    if EXPERIENCE in tables:
-        connection.execute(sql_text("macros") + experience_to_date())
+    if set(BEHIND_THEM) <= set(tables):
+        connection.execute(views_over_all_dates())
     if asks_of_marts:
         connection.execute(f"create schema {marts.SCHEMA}")
         for mart, rows in marts.mart_rows(connection):

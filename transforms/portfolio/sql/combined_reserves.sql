@@ -15,6 +15,7 @@ select
     exact_sum(epv) + exact_sum(expenses) as reserve,
     exact_sum(expenses) as expenses,
     exact_sum(service_cost) as service_cost,
+    exact_sum(owed) as owed,
     exact_sum(coalesce(std_dev * holders_std_dev, variance)) as variance
 from parts
 left join holders using (life_id)

@@ -1,7 +1,7 @@
 -- One row for each reason for leaving, for the whole book.
 select
     reason,
-    count(*) as policies,
+    sum(policies)::bigint as policies,
     exact_sum(released) as released,
     exact_sum(paid) as paid,
     exact_sum(parts.released - parts.paid) as gain,

@@ -23,6 +23,8 @@ NAMES = (
     "reserves",
     "cash_flows",
     "movements",
+    "events",
+    "payments",
     "experience",
     "sensitivities",
     "funds",

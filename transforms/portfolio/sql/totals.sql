@@ -29,6 +29,7 @@ sums as (
         exact_sum(epv) + exact_sum(expenses) as reserve,
         exact_sum(expenses) as expenses,
         exact_sum(service_cost) as service_cost,
+        exact_sum(owed) as owed,
         exact_sum(case when life_id is null then variance end) as own_variance
     from parts
     group by segment, value
@@ -42,6 +43,7 @@ select
     reserve,
     expenses,
     service_cost,
+    owed,
     policies_in_force,
     round(others_in_force + coalesce(holders_in_force, 0))::bigint as lives_in_force,
     annual_amount_in_force,

@@ -8,6 +8,7 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.ledger_tables import EVENTS
 from dewitt.schemas.policies import COUNT, RULE_COLUMNS, row_id
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
 from dewitt.schemas.settings import nearest
@@ -44,6 +45,21 @@ def policies_of(valuation: Valuation, name: str) -> list[str]:
         ):
             return ids
     raise InputError(f'No policy "{name}" was valued at {valuation.day}. It may be in `rejects`.')
+
+
+def history(valuation: Valuation, ids: list[str]) -> pl.DataFrame:
+    """The events of these policies and their holder, up to the valuation's date."""
+    lake, is_theirs = valuation.lake, pl.col("policy_id").is_in(ids)
+    own = (
+        valuation.scan(POLICIES).filter(is_theirs).select("life_id", "previous_policy_id").collect()
+    )
+    is_theirs |= pl.col("life_id").is_in(own["life_id"].drop_nulls().implode())
+    is_theirs |= pl.col("policy_id").is_in(own["previous_policy_id"].drop_nulls().implode())
+    days = [day for day in lake.dates(EVENTS) if day <= valuation.day]
+    rows = pl.concat(
+        [pl.LazyFrame(schema=EVENTS.schema), *(lake.scan(EVENTS, day) for day in days)]
+    )
+    return rows.filter(is_theirs, basis=valuation.name).drop("basis", "life_id").collect()
 
 
 def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Explanation:

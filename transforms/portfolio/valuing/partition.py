@@ -16,6 +16,7 @@ from dewitt.transforms.assumptions.markets import Paths
 from dewitt.transforms.assumptions.trend import Trend
 from dewitt.transforms.portfolio.funds.common_risks import measured_factors
 from dewitt.transforms.portfolio.funds.market_risk import MEASURED_SHIFTS
+from dewitt.transforms.portfolio.ledger.owed import owed
 from dewitt.transforms.portfolio.markets.liabilities import values_on
 from dewitt.transforms.portfolio.projection import capital, model_points
 from dewitt.transforms.portfolio.projection.projection import components_of, project
@@ -112,6 +113,7 @@ def value_partition(partition: Partition) -> Valued:
         *segments,
         *own,
         insured=INSURED_SHARE * own["epv"],
+        owed=owed(policies, partition.basis, partition.day)["value"],
     )
     if partition.lifetimes is None:
         carried = config.policies.carried

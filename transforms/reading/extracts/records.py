@@ -62,7 +62,9 @@ class Records:
                 f"The headers are {listed(filter(None, self.source.headers))}. {remedy}"
             )
 
-    def read(self, findings: Findings) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def read(
+        self, findings: Findings, may_be_empty: bool = False
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Each `row` with its values, and the `FAULTS` in reading them. A column with any per cent
         sign has a twin that marks those cells, whose name ends in `%`."""
         typed = [f for f in self.fields.values() if f.is_numeric or f.column.dtype == DATE]
@@ -96,6 +98,8 @@ class Records:
                 )
             rows.append(values)
         if not sum(map(len, rows)):
+            if may_be_empty:
+                return pl.DataFrame(schema={"row": pl.Int64}), faults[0]
             raise InputError(f"{self.path}: there are no rows. Check the export.")
         return pl.concat(rows), pl.concat(faults, how="diagonal")
 

@@ -25,7 +25,7 @@ from .findings import Findings
 from .periods import DURATIONS, as_whole_periods, has_part_period
 
 # Of what is given outside the tranches, these go to a row's first policy alone.
-ONCE_FOR_A_ROW = ("death_benefit", "refund_amount", "exit_amount")
+ONCE_FOR_A_ROW = ("death_benefit", "refund_amount", "exit_amount", "premium", "cash_taken")
 _MEANING_OF_EMPTY = {"start_date": "the valuation date", "term_years": "for life"}
 # A default does not apply where the row says the same in another way.
 _IN_PLACE_OF = {"survivor_share": "survivor_amount", "start_date": "retirement_age"}

@@ -6,8 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.analysis_tables import MOVEMENTS
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.accounts.nights import Night
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated, reconcile
 from dewitt.transforms.report.exhibits import Figure, Row, Section, Table, Total, percent
 from dewitt.transforms.report.report import Report
@@ -28,8 +28,11 @@ class Accounts:
 def since_previous(earlier: Valuation, later: Valuation) -> Accounts:
     """On each basis that has stored movements, while both dates' policies are kept."""
     both = earlier.partitions() and later.partitions()
-    moved = [each for each in later.each_basis() if both and each.read(MOVEMENTS).height]
-    found = {each.name: reconcile(earlier.on(each.name), each, each, Stated()) for each in moved}
+    found = {
+        each.name: reconcile(earlier.on(each.name), each, [night], Stated())
+        for each in later.each_basis()
+        if both and (night := Night.stored_in(each))
+    }
     return Accounts(earlier.day, found, Stated())
 
 
@@ -73,5 +76,6 @@ def _name(item: str) -> str:
 
 
 def _figure(report: Report, item: str, amount: float | None) -> Figure:
-    others = {"discount_rate": percent(amount, decimals=3), "duration": Figure(amount, 2)}
-    return others.get(item) or report.money(amount)
+    if item.endswith("discount_rate"):
+        return percent(amount, decimals=3)
+    return Figure(amount, 2) if item == "duration" else report.money(amount)

@@ -1,5 +1,7 @@
 """The sections on what has changed since earlier dates."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS
@@ -15,11 +17,16 @@ from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted, dated
 
 DATES_LISTED = 8
+# In standard deviations. Chance goes further one time in twenty.
+WITHIN_CHANCE = 1.96
 # Ratios to fewer expected deaths are noise: in the table, and in the chart by age.
 FEWEST_DEATHS, FEWEST_DEATHS_DRAWN = 1, 3
 _ENDS = ("opening", "closing")
 _CAUSES = {
     "payments": "benefits paid",
+    "owed": "sums newly owed",
+    "payment_differences": "payments against those due",
+    "rejected": "rows that were rejected",
     "mortality": "deaths against those expected",
     "merged": "deaths and other changes",
     "inflation": "increases against those expected",
@@ -61,6 +68,17 @@ def _with_small_steps_merged(report: Report, rows: pl.DataFrame) -> pl.DataFrame
     )
 
 
+def _chance(report: Report) -> Iterator[str]:
+    step = report.valuation.read(MOVEMENTS).filter(step="mortality")
+    amount, deviation = step.select("amount", "std_dev").row(0)
+    if deviation:
+        verdict = "within" if abs(amount) <= WITHIN_CHANCE * deviation else "beyond"
+        yield (
+            f"The result of deaths is {verdict} what chance would explain: it is "
+            f"{abs(amount) / deviation:.1f} standard deviations from that expected."
+        )
+
+
 def movements(report: Report) -> Section | None:
     if (rows := steps(report)).is_empty():
         return None
@@ -71,7 +89,7 @@ def movements(report: Report) -> Section | None:
         *([name, report.money(amount, signed=True)] for name, amount in moves),
         Total([f"At {report.day}", report.money(closing)]),
     ]
-    notes = []
+    notes = list(_chance(report)) if "mortality" in rows["step"] else []
     if "expenses" in rows["step"]:
         notes.append("The line for expenses has all of their change. The others are of benefits.")
     if "service_cost" in rows["step"]:

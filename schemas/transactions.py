@@ -1,0 +1,58 @@
+"""The columns of a transaction, what makes one valid, and the `[transactions]` section."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Self
+
+import polars as pl
+from pydantic import Field, model_validator
+
+from .checks import Rule, Schema, schema_of
+from .columns import DATE, NUMBER, TEXT, Column
+from .policy_rules import MAX_AMOUNT
+from .policy_settings import Reading
+from .settings import nearest
+
+KINDS = ("pension", "lump_sum", "recovery", "contribution", "expense")
+TRANSACTION_COLUMNS = (
+    Column("policy_id", TEXT, "The policy, or a member's row. Give this or the `life_id`."),
+    Column("life_id", TEXT, "The person."),
+    Column("date", DATE, "When it was paid."),
+    Column("amount", NUMBER, "Positive, whichever way it went. Negative undoes one.", "money"),
+    Column("kind", TEXT, f"One of {', '.join(f'`{kind}`' for kind in KINDS)}.", default="pension"),
+)
+# The others need be nobody's.
+IS_PERSONAL = pl.col("kind").is_in(KINDS[:3])
+
+
+class TransactionSettings(Reading):
+    NAMES = tuple(column.name for column in TRANSACTION_COLUMNS)
+
+    files: list[str] = Field(min_length=1)
+    """Paths or patterns of what was paid since the previous date. A date may have none."""
+    max_rejected: float = Field(default=0.0, ge=0, le=1)
+    """Share of rows that may be rejected with the run still published."""
+
+    @model_validator(mode="after")
+    def _names_its_own_columns(self) -> Self:
+        for name in {*self.columns, *self.values, *self.defaults} - set(self.NAMES):
+            raise ValueError(f"unknown column {name}.{nearest(name, self.NAMES)}")
+        return self
+
+
+def _rules(day: date) -> Iterator[Rule]:
+    has_id = pl.coalesce("policy_id", "life_id").is_not_null()
+    yield "policy_id", has_id | ~IS_PERSONAL, "empty; give it, or a life_id"
+    for name in ("date", "amount"):
+        yield name, pl.col(name).is_not_null(), "empty; fill it in"
+    yield "date", pl.col("date") <= day, "after the valuation date; give it with a later date"
+    yield "amount", pl.col("amount").abs() <= MAX_AMOUNT, "over a million million; correct it"
+    yield (
+        "kind",
+        pl.col("kind").is_in(KINDS),
+        f"not one of {', '.join(KINDS)}; translate it in `values` under [transactions]",
+    )
+
+
+def transaction_schema(day: date) -> Schema:
+    return schema_of({column.name: column.dtype for column in TRANSACTION_COLUMNS}, _rules(day))
