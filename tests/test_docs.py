@@ -95,6 +95,7 @@ def test_the_mapping_example(project):
         ("open-scheme.md", "members.csv"),
         ("markets.md", "policies.csv assets.csv"),
         ("accounts.md", "2024-12-31.csv 2025-12-31.csv corporate.csv"),
+        ("month-end.md", "2025-10-31.csv 2025-11-30.csv payroll-2025-11-30.csv"),
         ("us-annuities.md", "contracts.csv"),
     ],
 )

@@ -233,7 +233,9 @@ def test_a_death_pays_its_lump_sums(project):
         ["100,500,cash,1000,500,2025-12-30", "100,500,cash,1000,500,"],
     )
     found = two_dates(project, header, before, after)
-    assert found["payments"] == approx(-2 * 100 - 500 - 500) and found["data_changes"] == 0
+    # They are due on the valuation date, so they have yet to be paid.
+    assert (found["payments"], found["owed"]) == approx((-2 * 100, -500 - 500))
+    assert found["data_changes"] == 0
 
 
 def test_what_becomes_of_an_assumed_spouse_is_mortality(project):

@@ -72,7 +72,7 @@ LEFT = {"amount_at_leaving": 5, "leaving_date": date(2010, 1, 1), "retirement_ag
         (LEFT | {"leaving_date": date(2004, 12, 31), "revaluation": "cpi"}, "before the history"),
         (LEFT | {"start_date": date(2020, 1, 1)}, "has started"),
         (LEFT | {"retirement_age": None}, "no start_date or retirement_age"),
-        (LEFT | {"count": 0}, "count: must be above 0"),
+        (LEFT | {"count": 0}, "count: must be from"),
         (LEFT | {"late_increase": 6}, "write 6%"),
         (LEFT | {"exit_date": DAY}, "exit_reason: empty"),
         (LEFT | {"exit_date": DAY, "exit_reason": "Death in deferment"}, "speaks of a death"),

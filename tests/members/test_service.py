@@ -271,8 +271,8 @@ def test_a_year_in_service(project):
     assert costs["stays/old"] == 0 < costs["stays/new"] == costs["rises/new"]
     project.write(
         "policies.csv",
-        heading
-        + "stays,1980-12-31,active,,1050,5,1,\nretires,1959-12-31,pensioner,2024-12-31,,,,75\nrises,1980-12-31,active,,1155,,3,\nleaves,1980-12-31,deferred,,,,,210\n",
+        heading.replace("\n", ",cash_taken\n")
+        + "stays,1980-12-31,active,,1050,5,1,,\nretires,1959-12-31,pensioner,2024-12-31,,,,75,300\nrises,1980-12-31,active,,1155,,3,,\nleaves,1980-12-31,deferred,,,,,210,\n",
     )
     project.value()
     steps = dict(project.sql("select step, amount from movements").rows())

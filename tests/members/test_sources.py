@@ -139,7 +139,7 @@ def test_a_member_who_retires_is_neither_an_exit_nor_new(scheme):
 
 def test_a_listed_transfer_is_no_death(scheme):
     assert re.search(r"exits.csv, row 4: [^:]* Accepted as unknown_exit", scheme.second)
-    unit = dewitt.Annuity(dewitt.basis("sult", 0.04), age=55, deferred_years=10).epv
+    unit = dewitt.Annuity(dewitt.basis("sult", 0.04), age=54.5, deferred_years=10.5).epv
     exits = scheme.sql("select reason, policies, released, paid from exits")
     assert exits.rows() == [("transfer", 3, approx(70 * unit), 700)]
     deaths = scheme.sql(

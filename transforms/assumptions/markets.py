@@ -102,15 +102,16 @@ def paths_from(rows: pl.DataFrame, basis: Basis, holding_years: int) -> Paths:
 
 
 def simulated(settings: Markets, basis: Basis) -> Paths:
-    paths = _departures(settings)
+    paths = _departures(settings.model_dump_json())
     levels = (log_growth(index.curve) for index in basis.inflation.values())
     shared = [logs + departure for departure in paths.prices.values() for logs in levels]
     return replace(paths, prices=dict(zip(basis.inflation, shared, strict=False)))
 
 
 @lru_cache(maxsize=1)
-def _departures(settings: Markets) -> Paths:
+def _departures(written: str) -> Paths:
     """`prices` has inflation's departure, if there is one. Each path has a mirror image."""
+    settings = Markets.model_validate_json(written)
     half, steps = (max(settings.count, FEWEST_PATHS) + 1) // 2, STEPS_A_YEAR * YEARS[-1]
     # NumPy promises never to change this generator's numbers.
     random, rho = np.random.RandomState(0), settings.correlation

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-RETIREMENT_AGE, ACCRUAL, PAY_RISE, CASH_FACTOR = 65, 1 / 60, 0.045, 18
+RETIREMENT_AGE, ACCRUAL, PAY_RISE, CASH_FACTOR = 65, 1 / 60, 0.045, 16
 
 
 def staff(size: int, day: date) -> pl.DataFrame:
