@@ -1,12 +1,11 @@
 """The sum at risk: what the reserve would gain if a life died."""
 
 from dataclasses import replace
-from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.basis import LIFE_NAMES, Basis
-from dewitt.schemas.policies import COUNT, has_life
+from dewitt.schemas.basis import LIFE_NAMES
+from dewitt.schemas.policies import COUNT, has_life, is_dead
 from dewitt.transforms.benefits.spouses import is_assumed
 from dewitt.transforms.portfolio.comparison.movements import on_old_basis
 from dewitt.transforms.portfolio.comparison.roll_forward import Period
@@ -42,8 +41,8 @@ def with_sums_at_risk(
     found = {}
     for life, name in LIFE_NAMES.items():
         at_risk = values * 0.0 if life else values.clone()
-        if some.select(has_life(life).any()).item():
-            at_risk.scatter(rows, values[rows] - _after_death(some, life, period))
+        if len(own := rows.filter(some.select(has_life(life)).to_series())):
+            at_risk.scatter(own, values[own] - _after_death(alive[own], life, period))
         if len(sample) < len(rest):
             squares = (each[sample].to_numpy() ** 2 for each in (at_risk, values))
             share = (next(squares).sum() / (next(squares).sum() or 1)) ** 0.5
@@ -55,15 +54,14 @@ def with_sums_at_risk(
 
 
 def _after_death(policies: pl.DataFrame, life: str, period: Period) -> pl.Series:
-    death = pl.when(has_life(life)).then(pl.col(f"death_date{life}").fill_null(period.end))
+    """The value, with any sum that the death sets off."""
     dead = policies.with_columns(
-        death.alias(f"death_date{life}"),
+        pl.col(f"death_date{life}").fill_null(period.end),
         is_spouse_kept=True,
         suspended_from=pl.lit(None, pl.Date),
         amount_date=pl.lit(period.end),
     )
-    return on_old_basis(dead, period) + _sums_on(dead, period.next_basis, period.end)
-
-
-def _sums_on(dead: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
-    return owed(dead, replace(basis, due_on_valuation_date="unpaid"), day)["value"]
+    # The second life's death sets off a sum only if it is the last.
+    claims = dead.select(pl.when(is_dead("", period.end)).then(pl.all()))
+    basis = replace(period.next_basis, due_on_valuation_date="unpaid")
+    return on_old_basis(dead, period) + owed(claims, basis, period.end)["value"]
