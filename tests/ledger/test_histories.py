@@ -167,7 +167,7 @@ def test_inserting_and_withdrawing_dates_mends_the_ledger(project):
     for day in (FIRST, DAYS[3], LAST, DAYS[2], DAYS[1]):
         value(project, lives, day, FIRST, drops=False)
     assert_is_the_truth(project, lives)
-    assert project.run("withdraw", "--date", DAYS[2]).status == 0
+    assert project.run("withdraw", "--date", DAYS[1]).status == 0
     assert_is_the_truth(project, lives)
     assert project.run("verify").status == 0
 

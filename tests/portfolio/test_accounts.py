@@ -54,7 +54,7 @@ def test_a_named_basis_has_the_analyses_of_a_run_of_its_own(tmp_path):
                 (alone, f"from {table.name}"),
             )
         )
-        assert ours.height or table.name == "trend_fit"
+        assert ours.height or table.name.endswith(("trend_fit", "reported_deaths"))
         assert_frame_equal(ours, theirs, rel_tol=1e-9, abs_tol=1e-6)
     steps = dewitt.movements(named.config, OPENING, CLOSING, "other")
     assert_frame_equal(

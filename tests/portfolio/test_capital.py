@@ -18,7 +18,6 @@ from pytest import approx
 
 import dewitt
 from dewitt._frames import validated
-from dewitt.schemas.config import Capital
 from dewitt.transforms.portfolio.projection.model_points import ModelPoints
 
 
@@ -96,7 +95,7 @@ def test_capital_of_each_benefit_is_as_defined(seed):
         row = validated(books.as_frame([policy]), basis, day)
         epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
         points = pl.DataFrame({"row": 0, "group": 0, "epv": epv, "weight": 1.0})
-        rises = ModelPoints.of(row, points, basis, day).shocks(Capital())["rise"]
+        rises = pl.Series(ModelPoints.of(row, points, basis, day).rises(0.2, basis)[0][0])
         ours = rises.extend_constant(0.0, max(years))[years]
         expected = list(rises_by_definition(policy, assumptions, years))
         assert ours.to_list() == approx(expected, abs=1e-9 * epv[0] + 1e-9), policy

@@ -155,7 +155,9 @@ def with_actual_increases(steps: pl.DataFrame, roll: RollForward, history: Histo
     """Instalments are at the amount that the extract shows, from the date of its increase."""
     period, excess = roll.period, steps["increase_ratio"] - 1
     rows = ((excess != 0) & roll.policies["increases"].is_not_null()).arg_true()
-    policies = roll.policies[rows].with_columns(steps["exit_date"][rows])
+    policies = roll.policies[rows].with_columns(
+        pl.col("exit_date").fill_null(steps["exit_date"][rows])
+    )
     since = policies.select(last_increase(period.rolled_basis, period.end)).to_series()
     is_paid = policies.select(~is_waiting(period)).to_series()
     is_paid &= (since >= period.start - BOOKING).fill_null(False)
