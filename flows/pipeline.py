@@ -66,7 +66,7 @@ def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
         for each in pairs:
             _compare(runner, each)
         if later:
-            changes |= mend_after(runner, lake, pairs[-1].target)
+            changes |= mend_after(runner, lake, pairs[-1].target, {run.day: run.staged})
         runner.call("Publishing", _publish, run, record, changes)
     return result_of(run, record)
 
@@ -94,7 +94,9 @@ def withdraw(output: Output, day: date) -> list[Notice]:
                     _compare(Runner(), pair)
                 else:
                     restate_controls(following, replace(following, lake=staged_in(work)), Checked())
-                changes |= mend_after(Runner(), lake, replace(following, lake=staged_in(work)))
+                changes |= mend_after(
+                    Runner(), lake, replace(following, lake=staged_in(work)), {day: None}
+                )
             publish(output, work, changes)
         finally:
             clear(output, work)

@@ -1,5 +1,7 @@
 """The steps that compare a valuation with the one before: the ledger, and its sums."""
 
+from collections.abc import Mapping
+from datetime import date
 from functools import partial
 
 import polars as pl
@@ -41,16 +43,26 @@ from .funding import compare_funding
 _STEP = ["segment", "value", "step"]
 
 
+# The dates that a run is about to publish, or with None to withdraw.
+Stored = Mapping[date, Valuation | None]
+
+
 def pair_in(
     lake: Lake,
     earlier: Valuation,
     later: Valuation,
     target: Valuation,
     ledger: Valuation | None = None,
+    changed: Stored | None = None,
 ) -> Comparison:
     """`lake` has the published dates, for any event that is before both."""
-    before = [day for day in lake.dates() if day < earlier.day]
-    return Comparison(earlier, later, target, before, partial(published, lake), ledger)
+    own = changed or {}
+    before = sorted(
+        day for day in {*lake.dates(), *own} if day < earlier.day and own.get(day, True)
+    )
+    return Comparison(
+        earlier, later, target, before, lambda day: own.get(day) or published(lake, day), ledger
+    )
 
 
 def compare(runner: Runner, pair: Comparison) -> None:

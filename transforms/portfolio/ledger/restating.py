@@ -159,7 +159,9 @@ def with_actual_increases(steps: pl.DataFrame, roll: RollForward, history: Histo
         pl.col("exit_date").fill_null(steps["exit_date"][rows])
     )
     since = policies.select(last_increase(period.rolled_basis, period.end)).to_series()
-    is_paid = policies.select(~is_waiting(period)).to_series()
+    # One who retired is paid on the later row's terms already.
+    on_later_terms = (steps["retired"] & steps["death_date"].is_null())[rows]
+    is_paid = policies.select(~has_no_set_start(period)).to_series() & ~on_later_terms
     is_paid &= (since >= period.start - BOOKING).fill_null(False)
     is_paid &= (since < policies["exit_date"]).fill_null(True)
     rows, policies = rows.filter(is_paid), policies.filter(is_paid)
