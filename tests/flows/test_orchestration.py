@@ -191,7 +191,7 @@ def test_the_flow_in_the_users_own_prefect(served, project):
 assert not [name for name, _ in os.environ.items() - before.items() if "PREFECT" in name or "TRACK" in name]
 from prefect.flows import load_flow_from_entrypoint as load
 assert load("dewitt.valuation_flow").name == "dewitt"
-print(load("{ROOT}/flows/orchestration/flow.py:valuation_flow")("valuation.toml", "2025-06-30").policies)
+print(load("{ROOT}/flows/orchestration/flow.py:valuation_flow")("valuation.toml", "2025-06-30", accept=True).policies)
 """
     environment = {
         k: v for k, v in served.environment.items() if k != "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"

@@ -306,6 +306,7 @@ def test_workers_need_no_shared_disk(remote, tmp_path):
         ):
             project.configure(
                 f"{top}\npartition_size = 6000",
+                "survivor_share_applied = false",
                 files="{date}.csv",
                 mortality='table = "iam2012_male"',
                 analyses=["cash_flows", "movements"],

@@ -19,6 +19,7 @@ from pytest import approx
 import dewitt
 from dewitt._frames import validated
 from dewitt.transforms.portfolio.projection.model_points import ModelPoints
+from dewitt.transforms.portfolio.valuing.values import epvs
 
 
 @pytest.mark.parametrize(
@@ -93,7 +94,7 @@ def test_capital_of_each_benefit_is_as_defined(seed):
     basis, day = pensions.as_basis(assumptions), assumptions.day
     for policy in pensions.random_book(seed, day, 6, youngest=86):
         row = validated(books.as_frame([policy]), basis, day)
-        epv = dewitt.value(books.as_frame([policy]), basis, day)["epv"]
+        epv = epvs(row, basis, day)
         points = pl.DataFrame({"row": 0, "group": 0, "epv": epv, "weight": 1.0})
         rises = pl.Series(ModelPoints.of(row, points, basis, day).rises(0.2, basis)[0][0])
         ours = rises.extend_constant(0.0, max(years))[years]
