@@ -117,7 +117,8 @@ def random_policy(rng, day, continuous=0.08, oldest=99):
             "sex": rng.choice("MF"),
             "mortality_multiplier": rng.choice([None, None, 0.7, 1.5, 4.0]),
             "age_rating": rng.choice([None, None, -4, 3]),
-            "death_date": years_ago(-1, 4) if rng.random() < 0.2 else None,
+            # One after today would be rejected.
+            "death_date": min(years_ago(-1, 4), date(2026, 9, 1)) if rng.random() < 0.2 else None,
         }
         return {name + suffix: value for name, value in columns.items()}
 
