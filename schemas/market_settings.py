@@ -6,28 +6,20 @@ from pydantic import Field, model_validator
 
 from .assets import ASSET_NAMES
 from .file_settings import Layout
-from .policy_settings import Reading
-from .settings import Rate, Settings, nearest
+from .policy_settings import RecordSettings
+from .settings import Rate, Settings
 
 MOST_PATHS = 100_000
 Scale = Literal["decimal", "percent"]
 
 
-class AssetSettings(Reading):
+class AssetSettings(RecordSettings):
     NAMES = ASSET_NAMES
 
     files: list[str] = Field(min_length=1)
     """Paths or patterns of the files of assets."""
-    max_rejected: float = Field(default=0.0, ge=0, le=1)
-    """Share of rows that may be rejected with the run still published."""
     nominal_includes_growth: bool | None = None
     """Whether a linked bond's `nominal` has its index's growth so far. Or give `index_ratio`."""
-
-    @model_validator(mode="after")
-    def _names_its_own_columns(self) -> Self:
-        for name in {*self.columns, *self.values, *self.defaults} - set(ASSET_NAMES):
-            raise ValueError(f"unknown column {name}.{nearest(name, ASSET_NAMES)}")
-        return self
 
 
 class ShortRate(Settings):

@@ -260,6 +260,12 @@ def is_dead(life: str, day: date) -> pl.Expr:
     return (pl.col(f"death_date{life}") <= day).fill_null(False)
 
 
+def last_death(day: date) -> pl.Expr:
+    """Its date, if every life has died."""
+    all_dead = is_dead("", day) & (~has_life("_2") | is_dead("_2", day))
+    return pl.when(all_dead).then(pl.max_horizontal(DEATH_DATES))
+
+
 def survivors_pension() -> pl.Expr:
     """The yearly amount that a second life would inherit."""
     return pl.coalesce(pl.col("annual_amount") * pl.col("survivor_share"), "survivor_amount")

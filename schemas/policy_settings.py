@@ -153,6 +153,19 @@ class Reading(Columns):
         return start.get(column) if isinstance(start, dict) else start
 
 
+class RecordSettings(Reading):
+    """Of records that are not policies, whose columns are all in `NAMES`."""
+
+    max_rejected: float = Field(default=0.0, ge=0, le=1)
+    """Share of rows that may be rejected with the run still published."""
+
+    @model_validator(mode="after")
+    def _names_its_own_columns(self) -> Self:
+        for name in {*self.columns, *self.values, *self.defaults} - set(self.NAMES):
+            raise ValueError(f"unknown column {name}.{nearest(name, self.NAMES)}")
+        return self
+
+
 class Source(Reading):
     """Some extracts of policies."""
 

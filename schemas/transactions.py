@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Self
 
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from .checks import Rule, Schema, schema_of
 from .columns import DATE, NUMBER, TEXT, Column
 from .policy_rules import MAX_AMOUNT
-from .policy_settings import Reading
-from .settings import nearest
+from .policy_settings import RecordSettings
 
 KINDS = ("pension", "lump_sum", "recovery", "contribution", "expense")
 TRANSACTION_COLUMNS = (
@@ -25,19 +23,11 @@ TRANSACTION_COLUMNS = (
 IS_PERSONAL = pl.col("kind").is_in(KINDS[:3])
 
 
-class TransactionSettings(Reading):
+class TransactionSettings(RecordSettings):
     NAMES = tuple(column.name for column in TRANSACTION_COLUMNS)
 
     files: list[str] = Field(min_length=1)
     """Paths or patterns of what was paid since the previous date. A date may have none."""
-    max_rejected: float = Field(default=0.0, ge=0, le=1)
-    """Share of rows that may be rejected with the run still published."""
-
-    @model_validator(mode="after")
-    def _names_its_own_columns(self) -> Self:
-        for name in {*self.columns, *self.values, *self.defaults} - set(self.NAMES):
-            raise ValueError(f"unknown column {name}.{nearest(name, self.NAMES)}")
-        return self
 
 
 def _rules(day: date) -> Iterator[Rule]:

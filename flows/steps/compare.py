@@ -26,7 +26,6 @@ from dewitt.schemas.ledger_tables import (
     NEW_BUSINESS,
     PAYMENTS,
     REPORTED_DEATHS,
-    TRANSACTIONS,
 )
 from dewitt.schemas.results import POLICIES, TOTALS
 from dewitt.transforms.lake.files import Lake
@@ -89,7 +88,7 @@ def compare_on_one_basis(runner: Runner, pair: Comparison) -> None:
 def total_comparison(pair: Comparison, parts: Parts) -> None:
     config = pair.later.config
     if "movements" in config.analyses:
-        transactions = pair.later.read(TRANSACTIONS) if config.transactions else None
+        transactions = pair.transactions if config.transactions else None
         payments = payroll.with_paid(parts.payments, transactions)
         chance = totals("chance", _at_risk(parts.exposures), config.segments)
         _write_movements(pair, parts, payments, chance)
@@ -162,7 +161,7 @@ def _write_ledger(pair: Comparison, parts: Parts, payments: pl.DataFrame) -> Non
 def _write_accruals(pair: Comparison, sums: pl.DataFrame, chance: pl.DataFrame) -> None:
     strain = pl.when(pl.col("unpriced") == 0).then(pl.col("value") - pl.col("premium"))
     _write(pair, NEW_BUSINESS, sums.with_columns(strain=strain))
-    received = pair.later.read(TRANSACTIONS).filter(kind="contribution")["amount"].to_numpy().sum()
+    received = pair.transactions.filter(kind="contribution")["amount"].to_numpy().sum()
     release = chance.filter(segment=WHOLE_BOOK)["expected_release"].sum()
     _write(pair, ACCRUALS, sums.with_columns(contributions=received, expected_release=release))
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from dewitt.schemas.ledger_tables import ABSENT
+from dewitt.schemas.ledger_tables import ABSENT, TRANSACTIONS
 from dewitt.schemas.results import LISTED_EXITS, POLICIES, POLICY_VALUES, REJECTS
 from dewitt.transforms.lake.corrections import corrections
 from dewitt.transforms.lake.valuation import Valuation
@@ -76,6 +76,10 @@ class Comparison:
             [listed, listed.clear() if self.exits is None else self.exits], how="diagonal"
         )
         return both.unique("policy_id", keep="first", maintain_order=True)
+
+    @cached_property
+    def transactions(self) -> pl.DataFrame:
+        return self.later.read(TRANSACTIONS)
 
     @cached_property
     def rejected(self) -> pl.Series:

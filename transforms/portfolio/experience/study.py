@@ -12,7 +12,7 @@ from dewitt.schemas.policies import (
     HAS_LEFT,
     IS_INCREASING,
     has_life,
-    is_dead,
+    last_death,
     survivors_pension,
 )
 from dewitt.transforms.assumptions.arithmetic import ratio
@@ -199,9 +199,7 @@ def _pensions(
     )
     made = running.select((_BEGINS - pl.col("first_increase")) // YEAR + 1).to_series()
     # Once nobody is left to pay, an amount stays as it was unless the extract says otherwise.
-    has_ended = is_dead("", day) & (~has_life("_2") | is_dead("_2", day))
-    last_death = pl.when(has_ended).then(pl.max_horizontal("death_date", "death_date_2"))
-    made_then = increases_made(basis, pl.coalesce("amount_date", last_death, pl.lit(day)), day)
+    made_then = increases_made(basis, pl.coalesce("amount_date", last_death(day), pl.lit(day)), day)
     held = policies[running["policy"]]
     amount = increased(
         held, basis, day, made_then, pl.lit(made.clip(0).cast(pl.Int64).fill_null(0))

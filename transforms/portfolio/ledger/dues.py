@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.policies import COUNT, DEATH_DATES, ENDS, HAS_LEFT, has_life, is_dead
+from dewitt.schemas.policies import COUNT, DEATH_DATES, ENDS, HAS_LEFT, last_death
 from dewitt.transforms.assumptions.calendar import YEAR, day_number_of
 from dewitt.transforms.benefits.amount_date import at_valuation_date
 from dewitt.transforms.portfolio.comparison.deaths import spouses_found
@@ -27,8 +27,7 @@ def as_at(policies: pl.DataFrame, basis: Basis, day: date, when: date) -> pl.Dat
 
 def as_last_paid(policies: pl.DataFrame, day: date) -> pl.DataFrame:
     """An extract stops increasing an amount once nobody is left to pay."""
-    all_dead = is_dead("", day) & (~has_life("_2") | is_dead("_2", day))
-    ended = pl.coalesce("exit_date", pl.when(all_dead).then(pl.max_horizontal(DEATH_DATES)))
+    ended = pl.coalesce("exit_date", last_death(day))
     return policies.with_columns(pl.col("amount_date").fill_null(ended))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
-from dewitt.schemas.ledger_tables import EVENTS, TRANSACTIONS
+from dewitt.schemas.ledger_tables import EVENTS
 from dewitt.schemas.policies import DEATH_DATES, ENDS, HAS_LEFT
 from dewitt.schemas.results import POLICIES
 from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of
@@ -200,7 +200,7 @@ def _recorded(
     growth: pl.Series | float,
 ) -> Parts:
     segments, own = pair.later.config.segments, new if old is None else old
-    keys, paid = segment_values(own, segments), pair.later.read(TRANSACTIONS)
+    keys, paid = segment_values(own, segments), pair.transactions
     return Parts(
         steps=summing.partial_sums(steps, old, new, segments),
         in_force=summing.in_force(steps, old, new, segments),

@@ -9,7 +9,6 @@ from datetime import date
 
 import polars as pl
 
-from dewitt.schemas.analysis_tables import STEPS
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import COUNT, DEATH_DATES, ENDS
 from dewitt.transforms.benefits.increases import last_increase
@@ -77,11 +76,15 @@ def with_exits_dated(
             )
             changes = history.back_to(day, policies, own_value, value)
             earned = undone["interest"] - value * (undone["growth"] - 1)
-        own = dict.fromkeys((*STEPS, "lump_sums"), value * 0.0) | changes
-        own |= {"interest": earned, "instalments": due, "payments": -due, "exits": -own_value}
-        own["mortality"] = value - steps["opening"][rows] - earned + due
-        moved = ("interest", "payments", "mortality", "retirements", "exits", *changes)
-        return rows, pl.DataFrame(own).select(*moved, "instalments", "lump_sums")
+        own = {
+            "interest": earned,
+            "instalments": due,
+            "payments": -due,
+            "mortality": value - steps["opening"][rows] - earned + due,
+            "exits": -own_value,
+            **dict.fromkeys(("retirements", "lump_sums"), value * 0.0),
+        }
+        return rows, pl.DataFrame(own | changes)
 
     rows, own = zip(*in_threads(leaving_on, by_date(dates)), strict=True)
     return replaced(steps, pl.concat(rows), pl.concat(own))
