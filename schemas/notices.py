@@ -84,6 +84,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
         "A pension begins within a month of the death of a member with an assumed spouse",
         None,
     ),
+    "no_transactions": ("A file of transactions is missing", None),
     "unknown_payee": ("A transaction is for an id that no policy has", None),
     "paid_twice": ("A transaction comes twice", None),
     "lost_comparison": ("Stored movements would be deleted, and cannot be made again", None),

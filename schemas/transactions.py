@@ -27,7 +27,7 @@ class TransactionSettings(RecordSettings):
     NAMES = tuple(column.name for column in TRANSACTION_COLUMNS)
 
     files: list[str] = Field(min_length=1)
-    """Paths or patterns of what was paid since the previous date. A date may have none."""
+    """Paths or patterns of what was paid since the previous date."""
 
 
 def _rules(day: date) -> Iterator[Rule]:

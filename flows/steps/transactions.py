@@ -1,7 +1,6 @@
 """The step in which the user's transactions become validated Parquet."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -32,9 +31,19 @@ def ingest_transactions(run: Run, record: Record) -> None:
     settings, found, paths = run.config.transactions, record.findings, list[Path]()
     assert settings
     for pattern in settings.files:
-        # A payroll is not run every night.
-        with suppress(MissingInputError):
+        try:
             paths += files_of(settings.model_copy(update={"files": [pattern]}), run.folder, SECTION)
+        except MissingInputError:
+            # The first date ends no period, so nothing was paid in it.
+            if run.output.lake.neighbours(run.day)[0]:
+                found.notices.append(
+                    doubt(
+                        "no_transactions",
+                        "No file of transactions matches, so nothing in one is taken as paid.",
+                        place=pattern,
+                        advice="Check the path. If nothing was paid, give the headings alone.",
+                    )
+                )
     inputs = [(SECTION, shown(path, run.folder), path) for path in dict.fromkeys(paths)]
     read = []
     with in_section(SECTION), watching(inputs, record.inputs):
@@ -52,7 +61,6 @@ def ingest_transactions(run: Run, record: Record) -> None:
                 [each.with_columns(file=name) for each in (records.completed(rows), unread)]
             )
     if not read:
-        found.note(f"No file matches {listed(settings.files)}, so nothing is taken as paid.")
         return
     check_currencies(found.currencies, run.config.currency, listed(name for _, name, _ in inputs))
     rows, unread = map(pl.concat, zip(*read, strict=True))

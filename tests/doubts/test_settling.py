@@ -224,7 +224,15 @@ CHANGES = {
     "early_increase": ('analyses = ["movements"]', rising(1000), rising(1030)),
 }
 # These are not of one night's run, and have tests of their own.
-OTHERS = {"no_deaths", "lost_comparison", "no_cash", "new_survivor", "unknown_payee", "paid_twice"}
+OTHERS = {
+    "no_deaths",
+    "lost_comparison",
+    "no_cash",
+    "new_survivor",
+    "no_transactions",
+    "unknown_payee",
+    "paid_twice",
+}
 
 
 def merged(usual, own):

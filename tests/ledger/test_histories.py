@@ -225,7 +225,8 @@ def test_strain_and_the_deviation_of_mortality(project):
 def test_payments_tie_to_the_payroll(project):
     project.configure('transactions.files = ["pay/{date}.csv"]', analyses=["movements"])
     project.write("policies.csv", f"{HEAD}\n{A}\n{B}")
-    project.value("2025-01-31")
+    assert not project.doubts("2025-01-31")
+    assert list(project.doubts("2025-02-28")) == ["no_transactions"]
     payroll = "Policy ID,Date,Amount,Kind\nA,2025-02-01,100,Pension\nB,2025-02-01,250,pension\n,2025-02-10,70,contribution\n"
     project.write(
         "pay/2025-02-28.csv", payroll + "Z,2025-02-01,5,pension\nA,2025-02-01,100,pension\n"
