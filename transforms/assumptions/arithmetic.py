@@ -1,10 +1,13 @@
 """Operations whose last digit does not depend on how many rows there are.
 
 Polars takes short cuts when an operand has one row: it multiplies by the reciprocal, and raises
-to small powers by repeated products. A policy would then differ alone and in a book.
+to small powers by repeated products. A policy would then differ alone and in a book. Its own sum
+of many columns is shared among threads, and so differs from one run to the next.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import add
 
 import numpy as np
 import polars as pl
@@ -20,6 +23,11 @@ def ratio(numerator: pl.Expr, denominator: pl.Expr | float) -> pl.Expr:
 
 def power(base: pl.Expr, exponent: pl.Expr) -> pl.Expr:
     return (base.log() * exponent).exp()
+
+
+def sum_of(terms: Iterable[pl.Expr]) -> pl.Expr:
+    """Added in order. A null counts as 0."""
+    return reduce(add, (term.fill_null(0.0) for term in terms), pl.lit(0.0))
 
 
 def look_up(values: pl.Series, index: pl.Expr) -> pl.Expr:

@@ -12,7 +12,7 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis, Law
 
-from .arithmetic import Floats, Integers, look_up, power, ratio
+from .arithmetic import Floats, Integers, look_up, power, ratio, sum_of
 from .calendar import YEAR, whole_years
 from .mortality import (
     IF_WIDOWED,
@@ -91,7 +91,7 @@ class Survival:
         lived = alive - 0.5 * pl.col("dying")
         if not self.uniform:
             law = pl.col("gompertz_share"), pl.col("growth")
-            curved = alive * pl.sum_horizontal(
+            curved = alive * sum_of(
                 weight * (-force * _share_of_force(pl.lit(node), *law)).exp()
                 for node, weight in _nodes(self.uniform)
             )
@@ -102,7 +102,7 @@ class Survival:
     def expectancy(self, life: str = "") -> pl.Expr:
         """The complete expectation of life, in years."""
         rest = YEAR - pl.col(f"since_birthday{life}")
-        this_year = pl.sum_horizontal(
+        this_year = sum_of(
             weight * self.probability(rest * node, life) for node, weight in _nodes(self.uniform)
         )
         later = ratio(

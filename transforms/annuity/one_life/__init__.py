@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from dewitt.transforms.annuity.batch import Batch
+from dewitt.transforms.assumptions.arithmetic import sum_of
 from dewitt.transforms.assumptions.survival import IN_LIFE_TABLE
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS, NEVER, fields_of
 
@@ -55,7 +56,7 @@ def _as_one_annuity(rows: pl.DataFrame, streams: Sequence[str], kind: str) -> pl
     used = [name for name in streams if rows[f"{name}_{kind}"].abs().max()]
     limits = [pl.col(f"{name}_{limit}") for name in used for limit in ("first", "end")]
     totals = rows.select(
-        pl.sum_horizontal(
+        sum_of(
             pl.col(f"{name}_{kind}") * limit.is_between(f"{name}_first", f"{name}_end", "left")
             for name in used
         ).alias(str(at))

@@ -7,7 +7,7 @@ import polars as pl
 
 from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.annuity.batch import Batch
-from dewitt.transforms.assumptions.arithmetic import look_up, ratio
+from dewitt.transforms.assumptions.arithmetic import look_up, ratio, sum_of
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import PER_DAY, Indices
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factor
@@ -112,7 +112,7 @@ def _outcomes(batch: Batch, rows: pl.DataFrame, discounts: pl.Series) -> pl.Data
             for name in streams
             if rows[f"{name}_{kind}"].abs().max()
         )
-        return pl.sum_horizontal(0.0, *within) * due
+        return sum_of(within) * due
 
     def before(amounts: pl.Expr) -> pl.Expr:
         return amounts.cum_sum().over("row") - amounts

@@ -9,6 +9,7 @@ import polars as pl
 
 from dewitt.schemas.analysis_tables import NO_REASON, POLICY_MOVEMENTS
 from dewitt.schemas.policies import COUNT, HAS_LEFT
+from dewitt.transforms.assumptions.arithmetic import sum_of
 from dewitt.transforms.portfolio.sql.queries import segment_values, sums_by
 
 from .movements import BASIS_STEPS
@@ -144,7 +145,7 @@ def partial_sums(
         moves = (
             stays & pl.select(pl.any_horizontal(then[key] != now[key] for key in keys)).to_series()
         )
-        carried = pl.col("opening") + pl.sum_horizontal(*_OF_VALUE_ALONE, "payments", "exits")
+        carried = pl.col("opening") + sum_of(map(pl.col, (*_OF_VALUE_ALONE, "payments", "exits")))
         for side, sign in ((then, -1.0), (now, 1.0)):
             parts.append(
                 _summed(
