@@ -6,6 +6,7 @@ The names here are all that the rest of dewitt uses.
 from .batch import Batch, batch_size
 from .distribution import EVERY_DEATH, Distribution, distributions, quantile_of
 from .expected import (
+    Stress,
     expected_payments,
     payments_made,
     present_values,
@@ -20,6 +21,7 @@ __all__ = [
     "EVERY_DEATH",
     "Batch",
     "Distribution",
+    "Stress",
     "amortization",
     "batch_size",
     "distributions",

@@ -1,6 +1,6 @@
 """Payments with their lives' life tables, which are built once for every question."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.basis import MAX_YEARS, Basis, Curve
-from dewitt.transforms.assumptions.arithmetic import Floats
+from dewitt.schemas.basis import LIVES, MAX_YEARS, Basis, Curve
+from dewitt.transforms.assumptions.arithmetic import Integers
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.survival import Survival, with_survival
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS, Payments, time_of
 
 if TYPE_CHECKING:
-    from .kernel.arrays import Arrays
+    from .kernel.records import Amounts, Book, Interest, Mortality
 
 # Policies valued together, and fewer where their rates differ and each needs its own life table.
 BATCH, VARIED_BATCH = 62_500, 20_000
@@ -27,12 +27,16 @@ def batch_size(*rates: pl.Series) -> int:
 
 @dataclass(frozen=True)
 class Batch:
-    """`payments` also has where each life is in `survival`. `records` gives them to the kernel."""
+    """`payments` also has where each life is in `survival`. `book` gives them to the kernel.
+
+    Payments are discounted for at least `least_years`, however short the life tables.
+    """
 
     payments: Payments
     survival: Survival
     curve: Curve
-    records: Callable[[], Any]
+    book: Callable[[], "Book"]
+    least_years: int = 0
 
     @classmethod
     def of(cls, payments: Payments, basis: Basis) -> "Batch":
@@ -42,13 +46,13 @@ class Batch:
     @classmethod
     def with_tables(cls, payments: Payments, survival: Survival, curve: Curve) -> "Batch":
         @cache
-        def records() -> Any:
+        def book() -> "Book":
             # Importing Numba takes a while, so figures on one life are spared it.
-            from .kernel.records import records
+            from .kernel.records import book_of
 
-            return records(payments)
+            return book_of(payments)
 
-        return cls(payments, survival, curve, records)
+        return cls(payments, survival, curve, book)
 
     @property
     def frame(self) -> pl.DataFrame:
@@ -80,16 +84,35 @@ class Batch:
     @property
     def days(self) -> int:
         """A bound, in whole years, on every time that is discounted."""
-        years = max(int(self._extent["last"]) // YEAR, self.survival.width) + 3
+        years = max(int(self._extent["last"]) // YEAR, self.survival.width, self.least_years) + 3
         return (years + MAX_YEARS * bool(self._extent["runs_off"])) * YEAR
 
-    def arrays(self, *, by_month: bool = False) -> "Arrays":
-        """Continuous payment may be cut at the end of each calendar month too."""
-        from .kernel.records import arrays
+    def for_kernel(
+        self,
+        tables: Sequence[Survival] = (),
+        amounts: Sequence[Payments] = (),
+        by_month: bool = False,
+    ) -> tuple["Book", "Amounts", "Interest", "Mortality"]:
+        """On its own tables and amounts, unless others are given. Continuous payment may be cut at
+        the end of each calendar month too."""
+        from .kernel.records import amounts_of, interest_of, mortality_of
 
-        found = arrays(self.records(), self.payments, self.survival, self.curve, self.days)
-        months = np.arange(-self.payments.today % MONTH, self.days * by_month, MONTH)
-        return found._replace(cuts=np.union1d(found.cuts, months))
+        months = np.arange(-self.payments.today % MONTH, self.days if by_month else 0, MONTH, float)
+        return (
+            self.book(),
+            amounts_of(amounts or [self.payments]),
+            interest_of(self.curve, self.days, months),
+            mortality_of(tables or [self.survival], self.most_dates),
+        )
+
+    def by_cohort(self, rows: Integers) -> Integers:
+        """The rows in an order in which one life table serves many."""
+        return rows[np.argsort(self._cohorts[rows], kind="stable")]
+
+    @cached_property
+    def _cohorts(self) -> Integers:
+        first, second = (self.frame[f"cohort{life}"].to_numpy().astype(int) for life in LIVES)
+        return first * len(self.survival.years) + second
 
     @property
     def most_dates(self) -> int:
@@ -97,12 +120,16 @@ class Batch:
             return self.days // MONTH + 40
         return self.days // 4 + 4 * len(self.curve.terms) + 60
 
-    def room(self, choices: int = 1) -> tuple[Floats, Floats]:
-        """The kernel's `lines` and `refunds`, for so many choices at once."""
-        from .kernel.arrays import ROWS
+    def workspace(self, choices: int) -> Any:
+        from .kernel import workspace
 
-        # Only the pages that are used take memory.
-        dates = self.days // MONTH
-        pairs = (12 * self.survival.width + 12) ** 2 if self._extent["pairs"] else 0
-        listed = (pairs + 2 * dates) * choices * self._extent["refund"]
-        return np.zeros((choices, ROWS, self.most_dates)), np.empty((4, listed + 1))
+        return workspace.choices(choices, self.most_dates)
+
+    def room_for_refunds(self, choices: int = 1) -> Any:
+        """Only the pages that are used take memory."""
+        from .kernel.workspace import REFUND
+
+        years = max(self.survival.width, self.least_years)
+        pairs = (12 * years + 12) ** 2 if self._extent["pairs"] else 0
+        listed = (pairs + 2 * self.days // MONTH) * choices if self._extent["refund"] else 0
+        return np.empty(listed + 1, REFUND)

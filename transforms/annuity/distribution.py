@@ -82,15 +82,15 @@ def _listed(batch: Batch, most: Sequence[int]) -> list[Distribution]:
 
 def outcomes(batch: Batch, most: Sequence[int] = ()) -> list[Floats]:
     """For each choice: the present value if the lives die at i and j, and the chance of that."""
-    from .kernel import loops
+    from .kernel.listing import list_outcomes
 
     dates = batch.most_dates
     most_of = np.array(most)[batch.frame["policy"]] if most else np.full(batch.frame.height, dates)
     on_two_lives = (batch.frame["alive"] & batch.frame["alive_2"]).to_numpy()
     # Only the pages that are used take memory.
     listed = np.empty((2, np.where(on_two_lives, (most_of.clip(max=dates) + 4) ** 2, dates).sum()))
-    shapes, ((line,), _) = np.zeros((len(most_of), 2), int), batch.room()
-    loops.list_outcomes(batch.arrays(by_month=True), most_of, line, listed, shapes)
+    shapes, given = np.zeros((len(most_of), 2), int), batch.for_kernel(by_month=True)
+    list_outcomes(*given, most_of, batch.workspace(1), listed[0], listed[1], shapes)
     ends = shapes.prod(axis=1).cumsum()
     return [
         listed[:, end - height * width : end].reshape(2, height, width)

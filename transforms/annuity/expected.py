@@ -1,10 +1,8 @@
 """What policies are expected to pay, when, and what that is worth on any assumptions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import compress, pairwise
-from operator import is_not
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,80 +16,133 @@ from dewitt.transforms.benefits.payments import Payments
 from .batch import Batch
 
 if TYPE_CHECKING:
-    from .kernel.arrays import Arrays
+    from .kernel.tallies import ByDay
 
 
-def totals(batch: Batch, arrays: "Arrays", rows: Integers, cells: int = 0) -> tuple[Floats, Floats]:
-    """What `kernel.loops.project` gives for some rows, and the line of the last."""
-    from .kernel import loops
+class Stress(NamedTuple):
+    """Other life tables, and other payments as `Payments.on` gives them.
 
-    ((line,), refunds), found = batch.room(), np.zeros((batch.frame.height, 3))
-    sizes, factors, by_day = (np.zeros([0] * axes) for axes in (1, 2, 4))
-    loops.project(arrays, rows, cells, sizes, factors, 0, line, refunds, by_day, found)
-    return found, line
+    With a `year`, the tables hold only from that whole year on. With a `life` too, they hold only
+    for that life, in that year of its age, counted from the present one.
+    """
+
+    survival: Survival
+    payments: Payments
+    year: int = -1
+    life: int = -1
 
 
-def _totals(batch: Batch) -> Floats:
-    return totals(batch, batch.arrays(), np.arange(batch.frame.height))[0]
+class Projection:
+    """One pass of the kernel over a batch. `values` has each row's EPV, and then each stress's."""
+
+    def __init__(self, batch: Batch, stresses: Sequence[Stress] = (), by_month: bool = False):
+        from .kernel.projection import STRESS
+
+        cases = [Stress(batch.survival, batch.payments), *stresses]
+        # Tables and indices can be large, so each is held once.
+        tables = {id(case.survival): case.survival for case in cases}
+        amounts = {id(case.payments): case.payments for case in cases}
+        self.cases = np.zeros(len(cases), STRESS)
+        for at, (survival, payments, year, life) in enumerate(cases):
+            numbers = list(tables).index(id(survival)), list(amounts).index(id(payments))
+            self.cases[at] = (*numbers, year, life)
+        longest = batch.on(
+            least_years=max(batch.least_years, *(each.width for each in tables.values()))
+        )
+        self.given = longest.for_kernel(list(tables.values()), list(amounts.values()), by_month)
+        self.choices, self.refunds = longest.workspace(3), longest.room_for_refunds()
+        self.batch, self.values = batch, np.zeros((batch.frame.height, len(cases)))
+
+    def run(self, rows: Integers, cells: int = 0, **tallies: Any) -> None:
+        """As `kernel.projection.project` says. The tallies are `paid`, `by_day` and `by_year`."""
+        from .kernel.projection import project
+        from .kernel.tallies import NO_TALLIES
+
+        rows, room = self.batch.by_cohort(rows), (self.choices, self.refunds)
+        project(*self.given, self.cases, rows, cells, *room, self.values, **NO_TALLIES | tallies)
+
+    def run_distinct(self, rows: Integers, by_day: "ByDay | None" = None) -> None:
+        """A row that repeats the one before is not valued again, as with the expenses of a
+        member's tranches."""
+        is_first = np.diff(self._kinds[rows], prepend=-1) > 0
+        firsts = rows[is_first]
+        if by_day is None:
+            self.run(firsts)
+        else:
+            by_day.sizes[firsts] = np.add.reduceat(by_day.sizes[rows], np.flatnonzero(is_first))
+            self.run(firsts, by_day=by_day)
+        self.values[rows] = self.values[firsts[is_first.cumsum() - 1]]
+
+    @cached_property
+    def _kinds(self) -> Integers:
+        from .kernel.records import differs_from_last
+
+        return differs_from_last(*self.given[:2]).cumsum()
+
+
+def _values(batch: Batch, stresses: Sequence[Stress] = ()) -> Floats:
+    projection = Projection(batch, stresses)
+    projection.run_distinct(np.arange(batch.frame.height))
+    return projection.values
 
 
 def present_values(batch: Batch) -> pl.Series:
     """Each policy's EPV, which is far quicker than its other figures."""
-    return batch.payments.mean(_totals(batch)[:, 0])
+    return batch.payments.mean(_values(batch)[:, 0])
 
 
-def present_values_on(
-    batch: Batch, scenarios: Sequence[tuple[Survival, Payments]]
-) -> list[pl.Series]:
-    """Each policy's EPV on each pair of life tables and payments, as `Payments.on` gives them."""
-    from .kernel import records, stresses
+def present_values_on(batch: Batch, stresses: Sequence[Stress]) -> list[pl.Series]:
+    """Each policy's EPV under each stress."""
+    return [batch.payments.mean(values) for values in _values(batch, stresses).T[1:]]
 
-    tables, payments = zip(*scenarios, strict=True)
-    widest, years = max(tables, key=lambda table: table.width), np.array([t.years for t in tables])
-    longest = batch.on(survival=replace(widest, years=years.max(axis=0)))
-    changes = np.ones((len(scenarios), 2), bool)
-    changes[1:] = np.reshape([list(map(is_not, *pair)) for pair in pairwise(scenarios)], (-1, 2))
-    # Indices can be large, so each is held once.
-    arrays, ((line,), refunds) = longest.arrays()._replace(indices=np.zeros(0)), longest.room()
-    found = np.zeros((len(scenarios), batch.frame.height))
-    changed = list(compress(payments, changes[:, 1]))
-    stresses.revalue(
-        arrays,
-        np.array([records.life_tables(table, widest.width - table.width) for table in tables]),
-        years,
-        np.array([each.indices.values.to_numpy() for each in changed]),
-        np.array([each.frame["amount"].to_numpy() for each in changed]),
-        changes,
-        line,
-        refunds,
-        found,
-    )
-    return [batch.payments.mean(values) for values in found]
+
+def rises(batch: Batch, lower: Survival, *, by_age: bool = False) -> Floats:
+    """Each row's rise in EPV if a lower mortality holds only for a while, by row, life and year.
+
+    It holds for both lives from each whole year on, and all is put down to the first; or `by_age`,
+    for one life in each of its years of age.
+    """
+    lives, years = (0, 1) if by_age else (-1,), range(lower.width + 1)
+    stresses = [Stress(lower, batch.payments, year, life) for life in lives for year in years]
+    values = _values(batch, stresses)
+    return (values[:, 1:] - values[:, :1]).reshape(len(values), len(lives), len(years))
+
+
+class GroupPayments(NamedTuple):
+    """`by_day` has three rows by day from now: instalments, sums on death and sums on survival.
+
+    `weighted` has their total times each row of the factors, at the policy's start or at the
+    payment if that is earlier. `stressed` has the EPV under each stress.
+    """
+
+    number: int
+    by_day: Floats
+    weighted: Floats
+    stressed: Floats
 
 
 def expected_payments(
-    batch: Batch, groups: pl.Series, sizes: pl.Series, factors: Floats
-) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each number in `groups`, three rows by day from now: instalments, sums on death and sums
-    on survival. Then their total, times each row of `factors` at the policy's start, or at the
-    payment if that is earlier.
-
-    Each policy's payments are multiplied by its size.
-    """
-    from .kernel import loops
+    batch: Batch,
+    groups: pl.Series,
+    sizes: pl.Series,
+    factors: Floats,
+    stresses: Sequence[Stress] = (),
+) -> Iterator[GroupPayments]:
+    """For each number in `groups`. Each policy's payments are multiplied by its size."""
+    from .kernel.tallies import ByDay
 
     numbers, today = batch.payments.by_choice(groups).to_numpy(), batch.payments.today
     weights = (batch.payments.by_choice(sizes) * batch.frame["weight"]).to_numpy(writable=True)
-    arrays, ((line,), refunds) = batch.arrays(by_month=True), batch.room()
-    order, found = np.argsort(numbers, kind="stable"), np.zeros((len(numbers), 3))
+    projection, order = Projection(batch, stresses, True), np.argsort(numbers, kind="stable")
     # With the factors of today taken off, a policy that has started adds nothing.
-    arrays, excess = arrays._replace(deferment=np.zeros(0)), factors - factors[:, :1]
+    excess, sums = factors - factors[:, :1], weights.copy()
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        parts = np.zeros((1 + len(factors), 3, MONTH, batch.days // MONTH))
-        loops.project(arrays, rows, 0, weights, excess, today, line, refunds, parts, found)
+        parts = np.zeros((1 + len(factors), 3, MONTH, factors.shape[1] // MONTH))
+        projection.run_distinct(rows, ByDay(sums, excess, today, parts))
         by_day = parts.swapaxes(2, 3).reshape(len(parts), 3, -1)
         weighted = by_day[1:].sum(axis=1) + factors[:, :1] * by_day[0].sum(axis=0)
-        yield int(numbers[rows[0]]), by_day[0], weighted
+        stressed = np.einsum("rs,r->s", projection.values[rows, 1:], weights[rows])
+        yield GroupPayments(int(numbers[rows[0]]), by_day[0], weighted, stressed)
 
 
 def yearly_values(
@@ -104,14 +155,17 @@ def yearly_values(
     until that increase. The other three are by the year of the last increase made, counted from a
     year ago. They are at that increase, and one and two years after it.
     """
-    from .kernel import yearly
+    from .kernel.tallies import ByYear
 
-    found, values = np.zeros((classes.n_unique(), 6, years)), np.zeros(len(classes))
-    times = increases.cast(pl.Float64).fill_null(np.inf)
-    given = (column.to_numpy(writable=True) for column in (classes.cast(pl.Int64), sizes, times))
-    ((line,), refunds), (numbers, weights, dues) = batch.room(), given
-    yearly.gather(batch.arrays(), numbers, weights, dues, line, refunds, found, values)
-    return found, values
+    by_year = ByYear(
+        classes.cast(pl.Int64).to_numpy(writable=True),
+        sizes.to_numpy(writable=True),
+        increases.cast(pl.Float64).fill_null(np.inf).to_numpy(writable=True),
+        values=np.zeros((classes.n_unique(), 6, years)),
+        from_start=np.zeros(len(classes)),
+    )
+    Projection(batch).run(np.arange(len(classes)), by_year=by_year)
+    return by_year.values, by_year.from_start
 
 
 def payments_made(
@@ -129,21 +183,16 @@ def payments_made(
         known |= {f"cohort{life}": pl.lit(-1), f"since_birthday{life}": pl.lit(0.0)}
     period = payments.with_columns(**known).between(end=pl.col("until"))
     years = period.frame.select((pl.col("start") + pl.col("until") * pl.col("step")).max()).item()
-    lifetime = replace(NO_SURVIVAL, width=int(years or 0) // YEAR + 1)
-    found = _totals(Batch.with_tables(period, lifetime, curve))
-    names = ("present_value", "instalments", "lump_sums")
-    return pl.DataFrame({name: payments.mean(found[:, at]) for at, name in enumerate(names)})
-
-
-def rises(batch: Batch, lower: Survival, *, by_age: bool = False) -> Floats:
-    """Each row's rise in EPV if a lower mortality holds only for a while, by row, life and year.
-
-    It holds for both lives from each whole year on, and all is put down to the first; or `by_age`,
-    for one life in each of its years of age.
-    """
-    from .kernel import stresses
-
-    shocked = batch.on(survival=lower)
-    found = np.zeros((batch.frame.height, 2, lower.width + 1))
-    stresses.rises(shocked.arrays(), batch.arrays(), by_age, *shocked.room(2), found)
-    return found
+    batch = Batch.with_tables(period, NO_SURVIVAL, curve).on(
+        least_years=int(years or 0) // YEAR + 1
+    )
+    paid = np.zeros((period.frame.height, 3))
+    (projection := Projection(batch)).run(np.arange(len(paid)), paid=paid)
+    instalments, on_death, on_survival = paid.T
+    return pl.DataFrame(
+        {
+            "present_value": payments.mean(projection.values[:, 0]),
+            "instalments": payments.mean(instalments + on_survival),
+            "lump_sums": payments.mean(on_death),
+        }
+    )

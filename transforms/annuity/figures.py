@@ -67,10 +67,13 @@ def _figures(batch: Batch, levels: Sequence[float]) -> pl.DataFrame:
 
 
 def _in_kernel(batch: Batch, spans: Integers, levels: Sequence[float]) -> Floats:
-    from .kernel import loops
+    from .kernel.figures import figures
 
-    found, room = np.empty((len(spans), 2 + len(levels))), batch.room(int(np.diff(spans).max()))
-    loops.figures(batch.arrays(), spans, np.array(levels, float), *room, found)
+    order = np.searchsorted(spans[:, 0], batch.by_cohort(spans[:, 0]))
+    found, choices = np.empty((len(spans), 2 + len(levels))), int(np.diff(spans).max())
+    room = batch.workspace(choices), batch.room_for_refunds(choices)
+    figures(*batch.for_kernel(), spans[order], np.array(levels, float), *room, found)
+    found[order] = found.copy()
     return found
 
 

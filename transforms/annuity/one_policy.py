@@ -10,18 +10,19 @@ import polars as pl
 from dewitt.schemas.basis import LIVES
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, month_of
+from dewitt.transforms.benefits.payments import ONE, ZERO, Stream, names_of
 
 from .batch import Batch
 from .distribution import outcomes
-from .expected import totals
+from .expected import Projection
 from .romberg import ROMBERG
 
 
-def _laid_out(batch: Batch, row: int, cells: int) -> tuple[Any, Floats]:
-    """A choice's record and its line, with what it is expected to pay."""
-    arrays = batch.arrays(by_month=True)
-    _, line = totals(batch, arrays, np.array([row]), cells)
-    return arrays.policies[row], line[:, : arrays.policies[row]["count"]]
+def _laid_out(batch: Batch, row: int, cells: int) -> Any:
+    """A choice as the kernel leaves it, with what it is expected to pay."""
+    projection = Projection(batch, by_month=True)
+    projection.run(np.array([row]), cells=cells)
+    return projection.choices[0]
 
 
 def instalments(batch: Batch, valuation_date: date) -> pl.DataFrame:
@@ -48,33 +49,44 @@ def instalments(batch: Batch, valuation_date: date) -> pl.DataFrame:
 
 
 def _schedule(batch: Batch, row: int) -> pl.DataFrame:
-    from .kernel import arrays as k
-
     # Continuous payment is cut at the same birthdays in every choice, and its first date is a mark.
     continuous, values = batch.frame["step"][row] == 1, np.zeros(())
     for cells, weight in reversed(ROMBERG) if continuous else ((1, 1.0),):
-        policy, line = _laid_out(batch, row, cells)
-        values = values + weight * line[k.WORK, continuous:].reshape(-1, cells).sum(axis=1)
-    span = np.searchsorted(line[k.SPAN_END, : policy["spans"]], np.arange(policy["count"]), "right")
-    shares, weight = line[k.BOTH : k.NEITHER + 1, span], policy["weight"]
-    both = line[k.FIRST_ALIVE] * line[k.SECOND_ALIVE]
-    early = line[k.SECOND_LEFT_EARLY] * (policy["early"] > 0)
-    in_stream = shares.any(axis=0) | (line[k.EXPECTED_SHARE] != 0)
-    sums, cash = line[k.EXPECTED_SUM], (both + line[k.FIRST_LEFT]) * line[k.SURVIVAL]
+        choice = _laid_out(batch, row, cells)
+        dates = slice(choice["timeline"]["count"])
+        by_cell = choice["expected"]["value"][dates][continuous:]
+        values = values + weight * by_cell.reshape(-1, cells).sum(axis=1)
+    timeline, expected, weight = choice["timeline"], choice["expected"], batch.frame["weight"][row]
+    spans = timeline["spans"][: timeline["span_count"]]
+    spans = spans.repeat(spans["end"] - spans["begin"])
+    shares = (spans[name] for name in names_of(Stream)[2:])
+    in_stream = np.any([*shares, expected["share"][dates]], axis=0)
+    first_alive, second_alive = (alive[dates] for alive in _alive(choice["lives"]))
     columns = {
-        "time": line[k.TIME],
-        "payment": line[k.INSTALMENT] * in_stream,
-        "guaranteed": shares[-1] > 0,
-        "first_alive": weight * (both + line[k.FIRST_LEFT]),
-        "second_alive": weight * (both + line[k.SECOND_LEFT] + early),
-        "expected_share": weight * line[k.EXPECTED_SHARE],
-        **({"expected_on_death": weight * (sums - cash)} if policy["on_death"] else {}),
-        **({"expected_cash": weight * cash} if policy["has_sums"] and cash.any() else {}),
-        "discount": line[k.DISCOUNT],
+        "time": timeline["time"][dates],
+        "payment": np.where(in_stream, timeline["instalment"][dates], 0.0),
+        "guaranteed": spans["neither"] > 0,
+        "first_alive": weight * first_alive,
+        "second_alive": weight * second_alive,
+        "expected_share": weight * expected["share"][dates],
     }
+    if timeline["pays_on_death"]:
+        columns["expected_on_death"] = weight * expected["on_death"][dates]
+    if timeline["has_sums"] and expected["on_survival"][dates].any():
+        columns["expected_cash"] = weight * expected["on_survival"][dates]
+    columns["discount"] = timeline["discount"][dates]
     rows = pl.DataFrame(columns)[int(continuous) :].with_columns(present_value=weight * values)
     rows = rows.filter(pl.Series(in_stream[continuous:]) | (pl.col("present_value") != 0))
     return rows.join(batch.frame[row].select("start_date", "start"), how="cross")
+
+
+def _alive(lives: Any) -> tuple[Floats, Floats]:
+    """The chance for each life, whether or not the other is."""
+    first, second = lives["first"], lives["second"]
+    if not lives["dependent"]:
+        return first["alive"], second["alive"]
+    both = first["alive"] * second["alive"]
+    return both + first["alone"], both + second["alone"] + lives["second_alone_early"]
 
 
 def risk_by_year(batch: Batch) -> pl.DataFrame:
@@ -83,7 +95,9 @@ def risk_by_year(batch: Batch) -> pl.DataFrame:
     The changes are uncorrelated, so the years add up to the variance (Hattendorff). Which choice
     holds comes to light in the first year.
     """
-    batch = batch.paying(batch.payments.each_way())
+    payments = batch.payments.each_way()
+    exists = payments.frame["exists_2"]
+    batch = batch.paying(payments.with_columns(exists_2=ONE).split(exists, exists_2=ZERO))
     weights, by_choice, expected = batch.frame["weight"].to_numpy(), [], []
     cohorts = batch.frame.select(pl.col("^cohort.*$")).to_numpy()
     phases = batch.frame.select(f"since_birthday{life}" for life in LIVES).to_numpy()
@@ -108,10 +122,9 @@ def risk_by_year(batch: Batch) -> pl.DataFrame:
 def _risks(batch: Batch, row: int, values: Floats, mass: Floats, years: int) -> Floats:
     """Of one choice. With Y centred, a year's is the growth of E[E[Y | deaths so far]²], which is
     summed separately for each state in which the year can begin."""
-    from .kernel.arrays import TIME
-
     # Deaths are told apart by the year in which they fall, as well as by the dates that they see.
-    dates, ends = _laid_out(batch, row, 2)[1][TIME], YEAR * np.arange(years + 1.0)
+    timeline = _laid_out(batch, row, 2)["timeline"]
+    dates, ends = timeline["time"][: timeline["count"]], YEAR * np.arange(years + 1.0)
     times = np.concatenate([ends, dates])
     order = np.argsort(times, kind="stable")
     dates_seen = np.append(0, (order > years).cumsum())
@@ -120,7 +133,8 @@ def _risks(batch: Batch, row: int, values: Floats, mass: Floats, years: int) -> 
         at_times = batch.frame[row].join(
             pl.DataFrame({"time": times[order]}), how="cross", maintain_order="right"
         )
-        alive = at_times.select(batch.survival.probability(pl.col("time"), life)).to_series()
+        chance = batch.survival.probability(pl.col("time"), life)
+        alive = at_times.select(chance * pl.col("exists_2") if life else chance).to_series()
         return np.maximum(-np.diff(alive.to_numpy(), prepend=1.0, append=0.0), 0.0)
 
     if batch.frame["dependent"][row]:

@@ -180,11 +180,16 @@ def _is_linear(basis: Basis) -> list[bool]:
     return [law.linear if law else basis.fractional_ages == "udd" for law in laws]
 
 
-def is_dependent(basis: Basis) -> pl.Expr:
-    """Whether both lives are alive, and the death of one would change the other's rates."""
+def has_widowed_rates(basis: Basis) -> pl.Expr:
+    """Whether the death of one life would change the other's rates."""
     changes = [at for at, entry in enumerate(basis.mortality) if entry.widowed]
-    either = pl.any_horizontal(pl.col(f"entry{life}").is_in(changes) for life in LIVES)
-    return pl.col("alive") & pl.col("alive_2") & either
+    return pl.any_horizontal(pl.col(f"entry{life}").is_in(changes) for life in LIVES).fill_null(
+        False
+    )
+
+
+def is_dependent(basis: Basis) -> pl.Expr:
+    return pl.col("alive") & pl.col("alive_2") & has_widowed_rates(basis)
 
 
 def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Survival]:
@@ -203,7 +208,7 @@ def with_survival(terms: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, Surv
         .collect(engine="in-memory")
         for role, (life, alive, path) in roles.items()
     }
-    cohorts = pl.concat(lives.values()).drop("living").unique(keys)
+    cohorts = pl.concat(lives.values()).drop("living").unique(keys, maintain_order=True)
     survival, numbers = (
         life_tables(cohorts, basis),
         cohorts.select(keys).with_row_index("cohort", 1),

@@ -12,6 +12,7 @@ from dewitt.schemas.policies import (
     TERM_NAMES,
 )
 from dewitt.transforms.assumptions.calendar import day_number_of
+from dewitt.transforms.assumptions.survival import has_widowed_rates
 
 from . import (
     actives,
@@ -98,6 +99,7 @@ def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
             for prefix, part in parts.items()
             for name, e in columns_of(part, prefix).items()
         },
+        has_widowed_rates=has_widowed_rates(basis),
         monthly_expense=expenses.monthly(contract),
         policy=pl.int_range(pl.len()),
         weight=pl.lit(1.0),

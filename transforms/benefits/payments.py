@@ -123,6 +123,7 @@ class Payments:
       those of the first pay date and monthly date still to come;
     - `died_before_start`, of a first life that is dead, and `as_if_started`, by which no death
       counts as one before the start;
+    - `exists_2`, the chance that the second life exists;
     - `own_force`, a force of interest that discounts it on top of the basis's curve;
     - `expense_entry`, `monthly_expense`, and the streams of `expenses`, on the monthly dates.
 

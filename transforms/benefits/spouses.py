@@ -74,12 +74,21 @@ def _probability(spouse: Spouse, age: pl.Expr) -> pl.Expr:
 
 
 def with_and_without(payments: Payments) -> Payments:
-    """Where the second life may not exist, a second choice: the first life alone, paid as if both
-    were alive."""
-    alone = {"alive_2": pl.lit(False)}
+    """A second life may not exist, and the first is then paid as if both were alive.
+
+    Usually that is the same as if the second had died, so that the chance `exists_2` need only
+    multiply its survival. Otherwise there is a second choice, of the first life alone.
+    """
+    alone = {}
     for stream in (*payments.streams, *payments.expenses):
         alone[f"{stream}_first_only"] = pl.col(f"{stream}_both")
-        alone[f"{stream}_second_only"] = pl.col(f"{stream}_neither")
     alone |= {f"{due}_second_dead": pl.col(f"{due}_second_alive") for due in payments.sums}
-    exists = pl.when("alive_2").then("spouse_probability").fill_null(1.0)
-    return payments.split(payments.frame.select(exists).to_series(), **alone)
+    is_as_if_dead = pl.all_horizontal(
+        "alive", ~pl.col("has_widowed_rates"), *(pl.col(name) == to for name, to in alone.items())
+    )
+    for stream in (*payments.streams, *payments.expenses):
+        alone[f"{stream}_second_only"] = pl.col(f"{stream}_neither")
+    chance = pl.when("alive_2").then("spouse_probability").fill_null(1.0)
+    payments = payments.with_columns(exists_2=pl.when(is_as_if_dead).then(chance).otherwise(1.0))
+    apart = payments.frame.select(pl.when(is_as_if_dead).then(1.0).otherwise(chance)).to_series()
+    return payments.split(apart, alive_2=pl.lit(False), **alone)

@@ -27,15 +27,29 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _plain(kind: Any) -> Any:
+    types: Any = numba.types
+    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
+
+
 def inner(function: Function, **more: Any) -> Function:
     """For a function that only compiled code calls."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | more
-    return cast(Function, numba.njit(**options)(function))
+    dispatcher: Any = numba.njit(**options)(function)
+    for_types = dispatcher.get_call_template
+    # Numba would compile it again for each constant argument, and each kind of whole number.
+    dispatcher.get_call_template = lambda types, named: for_types(list(map(_plain, types)), named)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
     """The same, for one that is called at every date."""
     return inner(function, forceinline=True)
+
+
+def picking(function: Function) -> Function:
+    """The same, for one that returns a row of a record. Only inlined code may do that."""
+    return inner(function, inline="always")
 
 
 def compiled(function: Function) -> Function:

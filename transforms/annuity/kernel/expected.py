@@ -1,159 +1,139 @@
-"""What a policy is expected to pay on each of its dates."""
+"""What a policy is expected to pay on each of its dates, and what that is worth."""
+
+import math
 
 import numpy as np
 
-from dewitt.transforms.assumptions.arithmetic import Floats
-
-from .arrays import (
-    BOTH,
-    CHANCE,
-    DEATH_SECOND_ALIVE,
-    DEATH_SECOND_DEAD,
-    DISCOUNT,
-    DUE,
-    EXPECTED_SHARE,
-    EXPECTED_SUM,
-    FIRST_ALIVE,
-    FIRST_LEFT,
-    FIRST_ONLY,
-    FIRST_STEP,
-    IN_FULL,
-    INSTALMENT,
-    NEITHER,
-    PAID,
-    REFUND,
-    SECOND_AFTER_EARLY,
-    SECOND_ALIVE,
-    SECOND_LEFT,
-    SECOND_LEFT_EARLY,
-    SECOND_ONLY,
-    SECOND_STEP,
-    SPAN_END,
-    SURVIVAL,
-    WORK,
-)
 from .compiled import Record, inlined, inner
-from .refunds import add_up_with_refund, list_refunds, run_off
-from .survival import clear, dying, fill_steps
+from .refunds import list_refunds, run_off
+from .rows import clear, total
+from .survival import dying, fill_steps
+from .timeline import date_of
 
 
 @inner
-def prepare(policy: Record, line: Floats) -> None:
-    """After `lay_out`: what `expect` needs that does not depend on mortality."""
-    if policy.minimum_total > 0:
-        add_up_with_refund(policy, line)
+def _fill_alone(timeline: Record, lives: Record) -> None:
+    """Of dependent lives: those left alone before who have lasted, and those just widowed."""
+    first, second = lives.first, lives.second
+    first_alone = second_alone = second_alone_early = 0.0
+    for at in range(timeline.count):
+        first_alone = first_alone * first.step[at] + dying(second.alive, at) * first.alive[at]
+        second_alone *= second.step[at]
+        second_alone_early *= second.step[at]
+        widowed = dying(first.alive, at) * second.alive[at]
+        if at < timeline.early:
+            second_alone_early += widowed
+        else:
+            second_alone += widowed
+        first.alone[at], second.alone[at] = first_alone, second_alone
+        lives.second_alone_early[at] = second_alone_early
 
 
 @inner
-def expect(policy: Record, line: Floats, refunds: Floats) -> None:
-    """Fill `EXPECTED_SHARE`, and `EXPECTED_SUM` of the lump sums."""
-    count, firsts, seconds = policy.count, line[FIRST_ALIVE], line[SECOND_ALIVE]
-    if policy.dependent or policy.minimum_total > 0:
-        fill_steps(policy, line)
-    reached = _fill_survivors(policy, line)
-    begin = 0
-    for span in range(policy.spans):
-        end, neither = int(line[SPAN_END, span]), line[NEITHER, span]
-        # Each state has its share less that of `neither`, which all who reach the start have.
-        both, first = line[BOTH, span] - neither, line[FIRST_ONLY, span] - neither
-        second, early = line[SECOND_ONLY, span] - neither, line[SECOND_AFTER_EARLY, span]
-        shares, ones, twos = line[EXPECTED_SHARE, begin:end], firsts[begin:], seconds[begin:]
-        first_left, second_left = line[FIRST_LEFT, begin:], line[SECOND_LEFT, begin:]
-        for at in range(len(shares)):
-            alive = both * (ones[at] * twos[at]) + first * first_left[at] + second * second_left[at]
-            shares[at] = alive + neither * reached
-        early_left = line[SECOND_LEFT_EARLY, begin:]
-        for at in range(len(shares) if policy.early else 0):
-            shares[at] += early * early_left[at]
-        begin = end
-    if policy.has_sums:
-        before, sums = 1.0, line[EXPECTED_SUM]
-        for at in range(count):
-            alive = firsts[at] * seconds[at] + line[FIRST_LEFT, at]
-            widowed = dying(firsts, at) * seconds[at]
-            sums[at] = widowed * line[DEATH_SECOND_ALIVE, at] + alive * line[SURVIVAL, at]
-            sums[at] += (before - alive - widowed) * line[DEATH_SECOND_DEAD, at]
-            before = alive
+def expect(policy: Record, choice: Record, refunds: Record) -> None:
+    """Fill `choice.expected`, but for its values. A refund needs the outcomes first."""
+    timeline, lives, expected = choice.timeline, choice.lives, choice.expected
+    if lives.dependent or policy.minimum_total > 0:
+        fill_steps(timeline.count, lives)
+    if lives.dependent:
+        _fill_alone(timeline, lives)
+    start = min(int(timeline.early), int(timeline.count)) - 1
+    reached = first_alive(lives, start, lives.dependent) if start >= 0 else 1.0
+    for number in range(timeline.span_count):
+        if lives.dependent:
+            _shares_of_dependent(timeline.spans[number], lives, reached, expected)
+        else:
+            _shares(timeline.spans[number], timeline.early, lives, reached, expected)
+    if timeline.has_sums:
+        _expect_sums(timeline, lives, expected)
     if policy.minimum_total > 0:
-        _expect_refunds(policy, line, refunds, list_refunds(policy, line, refunds, 0))
+        _expect_refunds(policy, choice, refunds[: list_refunds(policy, choice, refunds, 0)])
 
 
 @inlined
-def on_survival(line: Floats, at: int) -> float:
-    """The part of `EXPECTED_SUM` that is not for a death."""
-    alive = line[FIRST_ALIVE, at] * line[SECOND_ALIVE, at] + line[FIRST_LEFT, at]
-    return float(alive * line[SURVIVAL, at])
+def first_alive(lives: Record, at: int, dependent: bool) -> float:
+    """Whether or not the second is."""
+    first = lives.first.alive[at]
+    return float(first * lives.second.alive[at] + lives.first.alone[at] if dependent else first)
 
 
 @inner
-def _fill_survivors(policy: Record, line: Floats) -> float:
-    """The chance that each life is the only one left. Returns that of reaching the start."""
-    count, firsts, seconds = policy.count, line[FIRST_ALIVE], line[SECOND_ALIVE]
-    first_left, second_left, early_left = (
-        line[FIRST_LEFT],
-        line[SECOND_LEFT],
-        line[SECOND_LEFT_EARLY],
-    )
-    start = min(policy.early, count) - 1
-    if policy.dependent:
-        first = second = early = 0.0
-        for at in range(count):
-            widowed, step = dying(firsts, at) * seconds[at], line[SECOND_STEP, at]
-            first = first * line[FIRST_STEP, at] + dying(seconds, at) * firsts[at]
-            second = second * step + widowed * (at > start)
-            early = early * step + widowed * (at <= start)
-            first_left[at], second_left[at], early_left[at] = first, second, early
-        return float(firsts[start] * seconds[start] + first_left[start]) if start >= 0 else 1.0
-    reached = firsts[start] if start >= 0 else 1.0
-    # With few arrays to a loop, the compiler can work on several dates at once.
-    for at in range(count):
-        one, two = firsts[at], seconds[at]
-        first_left[at], second_left[at] = one * (1 - two), max(reached - one, 0.0) * two
-    for at in range(count if policy.early else 0):
-        early_left[at] = (1 - max(reached, firsts[at])) * seconds[at]
-    return float(reached)
+def _shares(span: Record, early: int, lives: Record, reached: float, expected: Record) -> None:
+    """All who have `reached` the start have the share of `neither`. Each life adds to that."""
+    certain, to_first = span.neither * reached, span.first_only - span.neither
+    while_both, to_survivor = span.both - span.first_only, span.second_only - span.neither
+    after_early_death = span.second_after_early_death
+    start = min(max(np.uint32(early), span.begin), span.end)
+    for at in range(span.begin, start):
+        first, second = lives.first.alive[at], lives.second.alive[at]
+        to_second = while_both * first + after_early_death * (1 - first)
+        expected.share[at] = certain + to_first * first + to_second * second
+    if_died_early = after_early_death * (1 - reached)
+    for at in range(start, span.end):
+        first, second = lives.first.alive[at], lives.second.alive[at]
+        to_second = while_both * first + to_survivor * (reached - first) + if_died_early
+        expected.share[at] = certain + to_first * first + to_second * second
 
 
 @inner
-def _expect_refunds(policy: Record, line: Floats, refunds: Floats, listed: int) -> None:
-    beginning, shares, last = line[WORK], line[EXPECTED_SHARE], 0
-    clear(beginning[: policy.count + 1])
-    for pair in range(listed):
-        chance, left, due = refunds[CHANCE, pair], refunds[REFUND, pair], int(refunds[DUE, pair])
-        if not policy.minimum_by_instalments:
-            line[EXPECTED_SUM, np.uint64(due)] += chance * left
-            continue
-        last, trimmed = run_off(line[PAID + IN_FULL], policy.count, left, due, last)
-        beginning[due] += chance
-        beginning[last] -= chance
-        if trimmed > 0:
-            shares[last] += chance * trimmed / line[INSTALMENT, last]
+def _shares_of_dependent(span: Record, lives: Record, reached: float, expected: Record) -> None:
+    for at in range(span.begin, span.end):
+        expected.share[at] = (
+            span.neither * reached
+            + (span.both - span.neither) * lives.first.alive[at] * lives.second.alive[at]
+            + (span.first_only - span.neither) * lives.first.alone[at]
+            + (span.second_only - span.neither) * lives.second.alone[at]
+            + span.second_after_early_death * lives.second_alone_early[at]
+        )
+
+
+@inner
+def present_value(timeline: Record, expected: Record) -> float:
+    """Of what `expect` gave. Each date's is left in `expected.value`."""
+    for at in range(timeline.count):
+        expected.value[at] = timeline.instalment[at] * expected.share[at] * timeline.discount[at]
+    if timeline.has_sums:
+        for at in range(timeline.count):
+            sums = expected.on_death[at] + expected.on_survival[at]
+            expected.value[at] += sums * timeline.discount[at]
+    return total(expected.value, timeline.count)
+
+
+@inner
+def _expect_sums(timeline: Record, lives: Record, expected: Record) -> None:
+    alive_before, dependent = 1.0, lives.dependent
+    for at in range(timeline.count):
+        alive = first_alive(lives, at, dependent)
+        leaves_second = dying(lives.first.alive, at) * lives.second.alive[at]
+        leaves_nobody = alive_before - alive - leaves_second
+        expected.on_death[at] = (
+            leaves_second * timeline.on_death_second_alive[at]
+            + leaves_nobody * timeline.on_death_second_dead[at]
+        )
+        expected.on_survival[at] = alive * timeline.on_survival[at]
+        alive_before = alive
+
+
+@inner
+def _expect_refunds(policy: Record, choice: Record, refunds: Record) -> None:
+    timeline, expected = choice.timeline, choice.expected
+    if not policy.minimum_by_instalments:
+        for pair in range(len(refunds)):
+            refund = refunds[pair]
+            expected.on_death[refund.due] += refund.chance * refund.amount
+        return
+    # The change, on each date, in the chance that a refund's instalments are running in full.
+    change, last = choice.scratch, 0
+    end = date_of(policy, policy.until, timeline) if policy.until < math.inf else timeline.count
+    clear(change, 0, timeline.count + 1)
+    for pair in range(len(refunds)):
+        refund = refunds[pair]
+        last, trimmed = run_off(choice, refund.amount, refund.due, last)
+        change[refund.due] += refund.chance
+        change[last] -= refund.chance
+        if trimmed > 0 and last < end:
+            expected.share[last] += refund.chance * trimmed / timeline.instalment[last]
     running = 0.0
-    for at in range(policy.count):
-        running += beginning[at]
-        shares[at] += running
-
-
-@inlined
-def total(values: Floats) -> float:
-    """Eight sums take turns, so that the processor need not wait for each addition."""
-    a = b = c = d = e = f = g = h = rest = 0.0
-    for block in range(len(values) // 8):
-        at = values[np.uint64(8 * block) :]
-        a, b, c, d = a + at[0], b + at[1], c + at[2], d + at[3]
-        e, f, g, h = e + at[4], f + at[5], g + at[6], h + at[7]
-    for last in range(len(values) // 8 * 8, len(values)):
-        rest += values[last]
-    return float(((a + b) + (c + d)) + ((e + f) + (g + h)) + rest)
-
-
-@inner
-def present_value(policy: Record, line: Floats) -> float:
-    """Of what `expect` gave. Each date's is left in `WORK`."""
-    values, discount = line[WORK, : policy.count], line[DISCOUNT]
-    instalment, shares, sums = line[INSTALMENT], line[EXPECTED_SHARE], line[EXPECTED_SUM]
-    for at in range(policy.count):
-        values[at] = instalment[at] * shares[at] * discount[at]
-    for at in range(policy.count if policy.has_sums else 0):
-        values[at] += sums[at] * discount[at]
-    return total(values)
+    for at in range(np.uint32(end)):
+        running += change[at]
+        expected.share[at] += running

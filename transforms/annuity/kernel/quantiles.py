@@ -7,30 +7,9 @@ import numpy as np
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.survival import TIE
 
-from .arrays import (
-    BOTH,
-    CHANCE,
-    FIRST_ALIVE,
-    FIRST_DIES_FIRST,
-    FIRST_DIES_LAST,
-    FIRST_IF_WIDOWED,
-    FIRST_ONLY,
-    MORE_WORK,
-    NEITHER,
-    REFUND,
-    SECOND_ALIVE,
-    SECOND_DIES_FIRST,
-    SECOND_DIES_LAST,
-    SECOND_DIES_LAST_EARLY,
-    SECOND_IF_WIDOWED,
-    SECOND_ONLY,
-    SPAN_END,
-    VALUE,
-    WITHOUT_REFUND,
-)
 from .compiled import Record, inlined, inner
+from .rows import last_within
 from .survival import dying
-from .timeline import count_within
 
 # How a choice's value moves with the lifetimes. With `ON_A_STATUS` it depends on the first or the
 # last death alone, and with `RISING` no death after the start adds to it. With `POP_UP` the second
@@ -39,38 +18,45 @@ ON_A_STATUS, RISING, ANY, POP_UP = range(4)
 
 
 @inner
-def find_shape(policy: Record, line: Floats) -> int:
-    # Shares that were added up may differ by rounding.
-    rising = not (policy.on_death or policy.dependent)
-    status = rising and not policy.has_sums
-    rises = falls = False
-    for span in range(policy.spans):
-        both, first, neither = line[BOTH, span], line[FIRST_ONLY, span], line[NEITHER, span]
-        second, before_start = line[SECOND_ONLY, span], line[SPAN_END, span] <= policy.early
-        rises, falls = rises or both > first + TIE, falls or both < first - TIE
-        rising &= first > neither - TIE and (both > second - TIE or before_start)
-        status &= first == second and first in (both, neither)
-        if second < neither - TIE or (rises and falls):
+def find_shape(choice: Record) -> None:
+    timeline = choice.timeline
+    is_rising = not (timeline.pays_on_death or choice.lives.dependent)
+    is_status = is_rising and not timeline.has_sums
+    falls_if_widowed = rises_if_widowed = False
+    for number in range(timeline.span_count):
+        span = timeline.spans[number]
+        # Shares that were added up may differ by rounding.
+        falls_if_widowed |= span.both > span.first_only + TIE
+        rises_if_widowed |= span.both < span.first_only - TIE
+        is_rising &= span.first_only > span.neither - TIE
+        is_rising &= span.both > span.second_only - TIE or span.end <= timeline.early
+        is_status &= span.first_only == span.second_only
+        is_status &= span.first_only == span.both or span.first_only == span.neither
+        if span.second_only < span.neither - TIE or (falls_if_widowed and rises_if_widowed):
             raise ValueError("A second life's death must move the payments one way throughout.")
-    if policy.dependent:
-        _fill_first_widowed(policy, line)
-    return POP_UP if falls else ANY if not rising else ON_A_STATUS if status else RISING
+    if rises_if_widowed:
+        choice.shape = POP_UP
+    elif is_rising:
+        choice.shape = ON_A_STATUS if is_status else RISING
+    else:
+        choice.shape = ANY
+    if choice.lives.dependent:
+        _fill_first_widowed(choice)
 
 
 @inner
 def quantile(
+    policies: Record,
     choices: Record,
-    ways: Floats,
-    lines: Floats,
-    refunds: Floats,
-    listed: int,
+    ways: Record,
+    refunds: Record,
     level: float,
     mean: float,
     variance: float,
     width: float,
 ) -> float:
     """A secant search that keeps a bracket round the quantile, until that is `width` wide."""
-    deviation, exact = math.sqrt(max(variance, 1e-300)), width < 1e-9 * mean
+    deviation, is_exact = math.sqrt(max(variance, 1e-300)), width < 1e-9 * mean
     # By Cantelli's inequality. An annuity's median is usually a little above its mean.
     low, high = -width, mean + deviation * math.sqrt(level / (1 - level)) + 2 * width
     trial, slope = min(mean + 0.1 * deviation, high), 0.4 / deviation
@@ -78,216 +64,209 @@ def quantile(
     for attempt in range(100):
         if high - low <= width or high == 0:
             break
-        chance = greatest = 0.0
-        for number in range(len(choices)):
-            policy, line = choices[number], lines[number]
-            for way in range(policy.first_way, max(policy.end_way, policy.first_way + 1)):
-                share, size = (ways[0, way], ways[1, way]) if way < policy.end_way else (1.0, 1.0)
-                if policy.step == 1:
-                    found = _smoothly_at_most(policy, line, trial / size), trial / size
-                elif policy.shape <= RISING:
-                    found = _rising_at_most(policy, line, trial / size)
-                else:
-                    found = _at_most(policy, line, trial / size)
-                chance += policy.weight * share * found[0]
-                greatest = max(greatest, size * found[1])
-        if listed:
-            chance, greatest = chance - _lifted(refunds, listed, trial), trial
-        enough = chance >= level - TIE
-        low, high = (low, min(greatest, trial)) if enough else (trial, high)
+        chance, greatest = _mixture_at_most(policies, choices, ways, refunds, trial)
+        is_enough = chance >= level - TIE
+        low, high = (low, min(greatest, trial)) if is_enough else (trial, high)
         if attempt:
             slope = (chance - last_chance) / (trial - last_trial)
         last_trial, last_chance = trial, chance
         # A step of at least the width closes the bracket from the other side.
         trial += (level - chance) / slope
-        trial = min(trial, high - 0.99 * width) if enough else max(trial, low + 0.99 * width)
+        trial = min(trial, high - 0.99 * width) if is_enough else max(trial, low + 0.99 * width)
         if attempt > 7 or not low < trial < high:
             trial = (low + high) / 2
         # An exact quantile is an outcome, so what remains is to show that the next one down fails.
-        if exact and enough and attempt > 1 and (attempt < 8 or attempt % 2):
+        if is_exact and is_enough and attempt > 1 and (attempt < 8 or attempt % 2):
             trial = high - 0.99 * width
         trial = max(trial, 0.0)
     return high
 
 
 @inner
-def _lifted(refunds: Floats, listed: int, limit: float) -> float:
-    """The chance of the pairs whose refund takes them over the limit."""
-    chances, before, values, lifted = refunds[CHANCE], refunds[WITHOUT_REFUND], refunds[REFUND], 0.0
-    for pair in range(listed):
-        if before[pair] + values[pair] > limit and before[pair] <= limit:
-            lifted += chances[pair]
-    return lifted
+def _mixture_at_most(
+    policies: Record, choices: Record, ways: Record, refunds: Record, limit: float
+) -> tuple[float, float]:
+    """P(present value ≤ limit), and the greatest outcome within the limit, or else the limit."""
+    chance = greatest = 0.0
+    for number in range(len(policies)):
+        policy, choice = policies[number], choices[number]
+        for way in range(policy.first_way, max(policy.end_way, policy.first_way + 1)):
+            share, size = (ways[way].share, ways[way].size) if way < policy.end_way else (1.0, 1.0)
+            if choice.timeline.is_continuous:
+                within = _smoothly_at_most(choice, limit / size), limit / size
+            elif choice.shape <= RISING:
+                within = _rising_at_most(choice, limit / size)
+            else:
+                within = _at_most(choice, limit / size)
+            chance += policy.weight * share * within[0]
+            greatest = max(greatest, size * within[1])
+    # Some pairs of deaths are taken over the limit by their refund.
+    for pair in range(len(refunds)):
+        refund = refunds[pair]
+        if refund.without_refund <= limit < refund.without_refund + refund.amount:
+            chance -= refund.chance
+    return chance, limit if len(refunds) else greatest
 
 
 @inner
-def _fill_first_widowed(policy: Record, line: Floats) -> None:
-    """The chance that the first life is left alone by each date, were its table for the widowed
-    to take nobody."""
-    total = 0.0
-    for at in range(policy.count + 1):
-        if line[FIRST_IF_WIDOWED, at] > 0:
-            total += (
-                line[FIRST_ALIVE, at] * dying(line[SECOND_ALIVE], at) / line[FIRST_IF_WIDOWED, at]
-            )
-        line[MORE_WORK, at] = total
+def _fill_first_widowed(choice: Record) -> None:
+    """In `scratch`, the chance that the first life is left alone by each date, were its table for
+    the widowed to take nobody."""
+    first, second, widowed = choice.lives.first, choice.lives.second, 0.0
+    for at in range(choice.timeline.count + 1):
+        if first.if_widowed[at] > 0:
+            widowed += first.alive[at] * dying(second.alive, at) / first.if_widowed[at]
+        choice.scratch[at] = widowed
 
 
 @inlined
-def _second_dies_by(policy: Record, line: Floats, i: int, first_dies: float, j: int) -> float:
+def _second_dies_by(choice: Record, i: int, first_dies: float, j: int) -> float:
     """The chance of the first life's death at i, with the second's no later than j, up to i."""
-    seconds = line[SECOND_ALIVE]
-    if j < 0 or not policy.dependent:
-        return first_dies * (1 - seconds[np.uint64(j)]) if j >= 0 else 0.0
-    chance = first_dies * (j == i) * dying(seconds, i)
+    first, second = choice.lives.first, choice.lives.second
+    if j < 0:
+        return 0.0
+    if not choice.lives.dependent:
+        return float(first_dies * (1 - second.alive[np.uint32(j)]))
+    chance = first_dies * dying(second.alive, i) if j == i else 0.0
     if i:
-        before = line[FIRST_IF_WIDOWED, i - 1]
-        chance += (before - line[FIRST_IF_WIDOWED, i]) * line[MORE_WORK, min(j, i - 1)]
+        before = first.if_widowed[i - 1]
+        chance += (before - first.if_widowed[i]) * choice.scratch[min(j, i - 1)]
         if before == 0 and j >= i - 1:
-            chance += line[FIRST_ALIVE, i - 1] * dying(seconds, i - 1)
+            chance += first.alive[i - 1] * dying(second.alive, i - 1)
     return float(chance)
 
 
 @inner
-def _at_most(policy: Record, line: Floats, limit: float) -> tuple[float, float]:
-    """P(present value ≤ limit) without any refund, and the greatest outcome within the limit.
+def _at_most(choice: Record, limit: float) -> tuple[float, float]:
+    """Of one choice, without any refund.
 
     For each death of the first life, the second's that keep within the limit are one run on each
-    side of it. The ends of those runs move little from one death to the next.
+    side of it. The ends of those runs, `edge` and `reach`, move little from one death to the next.
     """
-    value, seconds, count = line[VALUE:], line[SECOND_ALIVE], policy.count
-    widowed = line[SECOND_IF_WIDOWED if policy.dependent else SECOND_ALIVE]
-    joint, falls = value[SECOND_DIES_FIRST], policy.shape == POP_UP
-    chance, greatest, edge, later = 0.0, 0.0, -1, count
-    for at in range(count + 1):
-        dies, room = dying(line[FIRST_ALIVE], at), limit - value[FIRST_DIES_LAST, at]
-        while edge >= 0 and (joint[np.uint64(edge)] <= room) == falls:
+    value, second, count = choice.value, choice.lives.second, int(choice.timeline.count)
+    widowed = second.if_widowed if choice.lives.dependent else second.alive
+    joint, pops_up = value.second_dies_first, choice.shape == POP_UP
+    chance, greatest, edge, reach = 0.0, 0.0, -1, count
+    for at in range(choice.timeline.count + 1):
+        dies, room = dying(choice.lives.first.alive, at), limit - value.first_dies_last[at]
+        while edge >= 0 and (joint[np.uint32(edge)] <= room) == pops_up:
             edge -= 1
-        while edge < at and (joint[np.uint64(edge + 1)] <= room) != falls:
+        while edge < at and (joint[np.uint32(edge + 1)] <= room) != pops_up:
             edge += 1
-        until_edge = _second_dies_by(policy, line, at, dies, edge)
-        chance += _second_dies_by(policy, line, at, dies, at) - until_edge if falls else until_edge
-        if 0 <= edge + falls <= at:
-            greatest = max(greatest, value[FIRST_DIES_LAST, at] + joint[np.uint64(edge + falls)])
-        gain = value[SECOND_DIES_LAST_EARLY if at < policy.early else SECOND_DIES_LAST]
-        room = limit - value[FIRST_DIES_FIRST, at]
-        if at < count and seconds[at] > 0 and gain[at + 1] <= room:
-            later = max(at + 1, _last_within(gain, count, room, later))
-            greatest = max(greatest, value[FIRST_DIES_FIRST, at] + gain[later])
-            chance += dies * seconds[at] * (1 - widowed[later] / max(widowed[at], 1e-300))
+        until_edge = _second_dies_by(choice, at, dies, edge)
+        chance += _second_dies_by(choice, at, dies, at) - until_edge if pops_up else until_edge
+        nearest = edge + 1 if pops_up else edge
+        if 0 <= nearest <= at:
+            greatest = max(greatest, value.first_dies_last[at] + joint[np.uint32(nearest)])
+        gain = (
+            value.second_dies_last_early if at < choice.timeline.early else value.second_dies_last
+        )
+        room = limit - value.first_dies_first[at]
+        if at < count and second.alive[at] > 0 and gain[at + 1] <= room:
+            reach = max(at + 1, last_within(gain, count, room, reach))
+            greatest = max(greatest, value.first_dies_first[at] + gain[np.uint32(reach)])
+            outlasts = widowed[np.uint32(reach)] / max(widowed[at], 1e-300)
+            chance += dies * second.alive[at] * (1 - outlasts)
     return chance, greatest
 
 
-@inlined
-def _last_within(rising: Floats, count: int, limit: float, guess: int) -> int:
-    """The last place whose value is at most the limit, or 0."""
-    while guess > 0 and rising[np.uint64(guess)] > limit:
-        guess -= 1
-    while guess < count and rising[np.uint64(guess + 1)] <= limit:
-        guess += 1
-    return guess
-
-
 @inner
-def _rising_at_most(policy: Record, line: Floats, limit: float) -> tuple[float, float]:
+def _rising_at_most(choice: Record, limit: float) -> tuple[float, float]:
     """The same, more quickly. The limit is kept if both die by some `edge`, passed if both outlive
     it, and otherwise depends on the survivor."""
-    firsts, seconds, value, count = (
-        line[FIRST_ALIVE],
-        line[SECOND_ALIVE],
-        line[VALUE:],
-        policy.count,
-    )
-    last, joint, first = value[FIRST_DIES_LAST], value[SECOND_DIES_FIRST], value[FIRST_DIES_FIRST]
-    early, gain = min(policy.early, count + 1), value[SECOND_DIES_LAST_EARLY]
+    first, second = choice.lives.first.alive, choice.lives.second.alive
+    value, count = choice.value, int(choice.timeline.count)
+    early = min(int(choice.timeline.early), count + 1)
     chance, greatest, reach = 0.0, 0.0, count
-    if early and not seconds[0]:
-        chance = 1 - firsts[early - 1]
-    for at in range(early if seconds[0] else 0):
-        reach = max(at, _last_within(gain, count, limit - first[at], reach))
-        chance += dying(firsts, at) * (1 - seconds[reach])
-        greatest = max(greatest, first[at] + gain[reach])
+    if early and second[0] == 0:
+        chance = 1 - first[early - 1]
+    else:
+        gain = value.second_dies_last_early
+        for at in range(early):
+            reach = max(at, last_within(gain, count, limit - value.first_dies_first[at], reach))
+            chance += dying(first, at) * (1 - second[np.uint32(reach)])
+            greatest = max(greatest, value.first_dies_first[at] + gain[np.uint32(reach)])
     edge, beyond = early - 1, count + 1
     while beyond - edge > 1:
         middle = (edge + beyond) // 2
-        edge, beyond = (middle, beyond) if last[middle] + joint[middle] <= limit else (edge, middle)
+        is_within = value.first_dies_last[middle] + value.second_dies_first[middle] <= limit
+        edge, beyond = (middle, beyond) if is_within else (edge, middle)
     if edge < 0:
         return chance, greatest
-    one = _survivor_within(
-        first, firsts, early, beyond, value[SECOND_DIES_LAST], seconds, count, limit
-    )
-    two = _survivor_within(joint, seconds, 0, beyond, last, firsts, count, limit)
-    chance += one[0] + two[0] - (1 - firsts[edge]) * (1 - seconds[edge])
-    return chance, max(greatest, one[1], two[1])
+    terms = value.first_dies_first, value.second_dies_last
+    second_left = _survivor_within(terms, first, second, early, beyond, count, limit)
+    terms = value.second_dies_first, value.first_dies_last
+    first_left = _survivor_within(terms, second, first, 0, beyond, count, limit)
+    # Both of those count the cases in which neither outlives the edge.
+    chance += second_left[0] + first_left[0] - (1 - first[edge]) * (1 - second[edge])
+    return chance, max(greatest, second_left[1], first_left[1])
 
 
 @inner
 def _survivor_within(
-    at_death: Floats,
-    dies: Floats,
+    terms: tuple[Floats, Floats],
+    other: Floats,
+    survivor: Floats,
     begin: int,
     end: int,
-    gain: Floats,
-    lasts: Floats,
     count: int,
     limit: float,
 ) -> tuple[float, float]:
-    """The chance that one life dies between two dates and the other keeps `at_death + gain` within
-    the limit; and the greatest such outcome."""
+    """The chance that the other dies between two dates and the survivor keeps the sum of their
+    `terms` within the limit; and the greatest such outcome."""
     if end <= begin:
         return 0.0, 0.0
-    before, chance, greatest = dies[begin - 1] if begin else 1.0, 0.0, 0.0
-    reach = max(count_within(gain, count + 1, limit - at_death[begin]) - 1, end - 1)
+    at_death, gain = terms
+    alive_before, chance, greatest = other[begin - 1] if begin else 1.0, 0.0, 0.0
+    # The survivor's latest death that keeps within the limit.
+    reach, beyond = end - 1, count + 1
+    while beyond - reach > 1:
+        middle = (reach + beyond) // 2
+        is_within = gain[np.uint32(middle)] <= limit - at_death[begin]
+        reach, beyond = (middle, beyond) if is_within else (reach, middle)
     if at_death[end - 1] + gain[reach] <= limit:
-        return (before - dies[end - 1]) * (1 - lasts[reach]), at_death[end - 1] + gain[reach]
-    for date in range(begin, end):
-        kept, after = at_death[np.uint64(date)], dies[np.uint64(date)]
-        while reach >= end and kept + gain[np.uint64(reach)] > limit:
+        dies = alive_before - other[end - 1]
+        return dies * (1 - survivor[reach]), at_death[end - 1] + gain[reach]
+    for at in range(np.uint32(begin), np.uint32(end)):
+        while reach >= end and at_death[at] + gain[np.uint32(reach)] > limit:
             reach -= 1
-        chance, before = chance + (before - after) * (1 - lasts[np.uint64(reach)]), after
-        greatest = max(greatest, kept + gain[np.uint64(reach)])
+        chance += (alive_before - other[at]) * (1 - survivor[np.uint32(reach)])
+        greatest, alive_before = max(greatest, at_death[at] + gain[np.uint32(reach)]), other[at]
     return chance, greatest
 
 
 @inner
-def _smoothly_at_most(policy: Record, line: Floats, limit: float) -> float:
+def _smoothly_at_most(choice: Record, limit: float) -> float:
     """The same for continuous payment, with survival at the cells' edges and all linear between.
 
     It is the sum over the first death, at the middle of each cell, of the chance that the survivor
     dies before the limit is passed.
     """
-    firsts, seconds, value, count = (
-        line[FIRST_ALIVE],
-        line[SECOND_ALIVE],
-        line[VALUE:],
-        policy.count,
-    )
-    by_first, by_second, joint = (
-        value[FIRST_DIES_LAST],
-        value[SECOND_DIES_LAST],
-        value[SECOND_DIES_FIRST],
-    )
-    reaches, begin, chance = firsts[0], policy.early, 0.0
+    first, second = choice.lives.first.alive, choice.lives.second.alive
+    value, count, begin = choice.value, int(choice.timeline.count), int(choice.timeline.early)
+    by_first, by_second = value.first_dies_last, value.second_dies_last
+    reaches, chance = first[0], 0.0
     if begin:
-        beyond, _ = _outlasts(value[SECOND_DIES_LAST_EARLY], seconds, count, limit, count)
-        chance = (1 - reaches) * (1 - beyond)
+        outlasts, _ = _outlasts(value.second_dies_last_early, second, count, limit, count)
+        chance = (1 - reaches) * (1 - outlasts)
     if by_first[begin] > limit:
         return float(chance)
-    beyond, one = _outlasts(by_first, firsts, count, limit, count)
-    chance, two = chance + (1 - seconds[0]) * (reaches - beyond), count
+    outlasts, first_cell = _outlasts(by_first, first, count, limit, count)
+    chance, second_cell = chance + (1 - second[0]) * (reaches - outlasts), count
     for at in range(begin, count):
-        opens, closes = by_first[at] + joint[at], by_first[at + 1] + joint[at + 1]
+        opens = by_first[at] + value.second_dies_first[at]
+        closes = by_first[at + 1] + value.second_dies_first[at + 1]
         part = 1.0 if closes <= limit else (limit - opens) / (closes - opens)
-        room, half = limit - opens - (closes - opens) * part / 2, part / 2
-        beyond, two = _outlasts(
-            by_second, seconds, count, room + _between(by_second, at, half), two
-        )
-        chance += part * (firsts[at] - firsts[at + 1]) * (_between(seconds, at, half) - beyond)
-        beyond, one = _outlasts(by_first, firsts, count, room + _between(by_first, at, half), one)
-        chance += part * (seconds[at] - seconds[at + 1]) * (_between(firsts, at, half) - beyond)
+        room, middle = limit - opens - (closes - opens) * part / 2, part / 2
+        most = room + _between(by_second, at, middle)
+        outlasts, second_cell = _outlasts(by_second, second, count, most, second_cell)
+        chance += part * (first[at] - first[at + 1]) * (_between(second, at, middle) - outlasts)
+        most = room + _between(by_first, at, middle)
+        outlasts, first_cell = _outlasts(by_first, first, count, most, first_cell)
+        chance += part * (second[at] - second[at + 1]) * (_between(first, at, middle) - outlasts)
         if closes > limit:
             return float(chance)
-    return float(chance + firsts[count] * seconds[count])
+    return float(chance + first[count] * second[count])
 
 
 @inlined
@@ -300,7 +279,7 @@ def _outlasts(
     rising: Floats, alive: Floats, count: int, limit: float, guess: int
 ) -> tuple[float, int]:
     """The chance that a life takes a running sum past the limit, and the cell in which it does."""
-    at = _last_within(rising, count, limit, guess)
+    at = last_within(rising, count, limit, guess)
     if at == count:
         return 0.0, at
     return _between(alive, at, (limit - rising[at]) / (rising[at + 1] - rising[at])), at

@@ -10,6 +10,7 @@ import polars as pl
 from dewitt.schemas.basis import Basis, Curve
 from dewitt.schemas.config import Scenario
 from dewitt.transforms import annuity
+from dewitt.transforms.annuity import Stress
 from dewitt.transforms.assumptions.inflation import net_of, prices
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factors
 from dewitt.transforms.assumptions.survival import Survival
@@ -21,8 +22,6 @@ from dewitt.transforms.portfolio.valuing.values import PolicyBatch
 
 from .cash_flows import Columns, deferment_weights, summarised
 from .scenarios import changes_amounts, changes_mortality, stressed_basis
-
-Stress = tuple[Survival, Payments]
 
 
 class Component(NamedTuple):
@@ -90,14 +89,17 @@ def project(
                 if moves and (is_limited(payments) or is_limited(part.batch.payments)):
                     # The share that is given up for cash then depends on the amounts.
                     batch = described.afresh(bases[at])
-                    stress = _life_tables(batch.survival, scenario, bases[at]), batch.payments
+                    stress = Stress(
+                        _life_tables(batch.survival, scenario, bases[at]), batch.payments
+                    )
                     afresh = part._replace(batch=batch)
                     sums["scenarios"] += _revalued(afresh, bases[at].curve, {at: stress})
                 else:
-                    by_curve[part.curve(bases[at])][at] = tables[at], payments
+                    by_curve[part.curve(bases[at])][at] = Stress(tables[at], payments)
             else:
                 rediscounted[at] = bases[at]
-        for name, columns in _cash_flows(part, described.basis, rediscounted, by_rule):
+        stresses = by_curve.pop(part.curve(described.basis), {})
+        for name, columns in _cash_flows(part, described.basis, rediscounted, stresses, by_rule):
             sums[name].append(columns)
         for curve, stresses in by_curve.items():
             sums["scenarios"] += _revalued(part, curve, stresses)
@@ -127,10 +129,16 @@ def _revalued(part: Component, curve: Curve, stresses: dict[int, Stress]) -> Ite
 
 
 def _cash_flows(
-    part: Component, basis: Basis, others: dict[int, Basis], by_rule: bool
+    part: Component,
+    basis: Basis,
+    others: dict[int, Basis],
+    stresses: dict[int, Stress],
+    by_rule: bool,
 ) -> Iterator[tuple[str, Columns]]:
-    """A scenario that changes no payment need only discount them again."""
-    days, today = part.batch.days, part.batch.payments.today
+    """A scenario that changes no payment need only discount them again. The `stresses` are on the
+    basis's own curve, and are valued in the same pass."""
+    batch = part.batch.on(curve=part.curve(basis))
+    days, today = batch.days, batch.payments.today
     discounts = np.array([daily_discounts(part.curve(other), days) for other in others.values()])
     growth = prices(part.monthly.growth(basis), np.arange(days)) if part.monthly else None
     keys = part.policies.select("group", "share")
@@ -140,15 +148,19 @@ def _cash_flows(
     if any(curve.before_start for curve in (basis.curve, *curves)):
         own = (deferment_factors(curve, days) for curve in curves)
         factors = np.vstack([*own, deferment_weights(basis.curve, days)])
-    projected = annuity.expected_payments(part.batch, numbers, part.policies["size"], factors)
-    for number, by_day, weighted in projected:
+    projected = annuity.expected_payments(
+        batch, numbers, part.policies["size"], factors, list(stresses.values())
+    )
+    for number, by_day, weighted, revalued in projected:
         (group, share, *rule), paid = alike.row(number), by_day.sum(axis=0)
         flows = np.vstack([by_day, share * paid] if growth is None else [0 * by_day, paid * growth])
         stressed_paid = weighted[: len(curves)] if len(factors) else paid
-        values = np.einsum("...d,...d", discounts.reshape(-1, days), stressed_paid)
+        values = np.append(
+            np.einsum("...d,...d", discounts.reshape(-1, days), stressed_paid), revalued
+        )
         weighted = weighted[len(curves) :] * (1 + share if growth is None else growth)
         stressed = {
-            "scenario": np.array(list(others), int),
+            "scenario": np.array([*others, *stresses], int),
             "epv": 0 * values if part.monthly else values,
         }
         sums = summarised(flows, weighted, basis.curve, today) | {
