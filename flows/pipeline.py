@@ -26,6 +26,7 @@ from dewitt.transforms.portfolio.comparison.doubts import (
 from dewitt.transforms.portfolio.comparison.pairs import Comparison
 from dewitt.transforms.temporary import temporary_folder
 
+from .publishing.database import preparing
 from .publishing.publish import Changes, expired_dates, publish
 from .publishing.workspace import clear, locked, workspace
 from .run.context import Output, Run, Runner, staged_in
@@ -47,7 +48,7 @@ AGAINST_PREVIOUS = [*COMPARISONS, CONTROLS, NOTICES]
 
 def run_valuation(run: Run, runner: Runner, record: Record) -> Result:
     lake = run.output.lake
-    with record.kept_on_failure(), workspace(run, record):
+    with record.kept_on_failure(), workspace(run, record), preparing(run.work):
         runner.call("Checking the lake", check_lake, lake, run.day)
         _ingest(run, runner, record)
         compute(runner, run.staged, run.id, record.rejected or 0)

@@ -7,7 +7,9 @@ place. The bulky rows of earlier dates stay in the lake, from which views read t
 import errno
 import shutil
 import sys
+import threading
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
@@ -50,6 +52,7 @@ _BULKY[CASH_FLOWS] = f"not {IS_WHOLE_BOOK}"
 _AS_CONFIGURED = [table for table in _BULKY if not table.by_basis]
 _BY_NAME = "union_by_name = true, hive_partitioning = false"
 _EMPTY: list[bytes] = []
+_MAKING_EMPTY = threading.Lock()
 
 
 def _log(database: Path) -> Path:
@@ -188,17 +191,26 @@ def _files_in(lake: Lake, folder: str) -> str:
     return f"{unglobbed(lake.root / folder)}/*/*.parquet"
 
 
+@contextmanager
+def preparing(folder: Path) -> Iterator[None]:
+    """Make the empty database while other work goes on. If that fails, `build` tries again."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(_empty, folder)
+        yield
+
+
 def _empty(folder: Path) -> bytes:
     """A database with the tables and views, and no rows. Its comments are slow to write."""
-    if not _EMPTY:
-        (path := folder / "empty.duckdb").unlink(missing_ok=True)
-        with connect(path, storage_compatibility_version=STORAGE_VERSION) as connection:
-            connection.begin()
-            connection.execute(";".join(_definitions()))
-            connection.commit()
-            connection.execute("checkpoint")
-        _EMPTY.append(path.read_bytes())
-        path.unlink()
+    with _MAKING_EMPTY:
+        if not _EMPTY:
+            (path := folder / "empty.duckdb").unlink(missing_ok=True)
+            with connect(path, storage_compatibility_version=STORAGE_VERSION) as connection:
+                connection.begin()
+                connection.execute(";".join(_definitions()))
+                connection.commit()
+                connection.execute("checkpoint")
+            _EMPTY.append(path.read_bytes())
+            path.unlink()
     return _EMPTY[0]
 
 
