@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo dashboard test test-more test-all test-oldest lint docs bench
+.PHONY: demo dashboard test test-more test-all test-oldest lint docs bench bench-quick
 
 demo: .venv/base
 	$(BIN)/dewitt demo
@@ -52,6 +52,11 @@ docs: .venv/dev
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py $(PARTS)
+
+# The working tree against COMMIT, in about two minutes.
+COMMIT ?= HEAD
+bench-quick: .venv/base
+	$(BIN)/python benchmarks/compare.py $(COMMIT)
 
 .venv/base .venv/dev .venv/bench: .venv/%: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
