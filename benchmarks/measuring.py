@@ -10,6 +10,7 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 from workloads import DAY
 
@@ -69,6 +70,26 @@ def valuation_step(valuation: Valuation) -> float:
     return seconds_of(lambda: list(in_threads(work, parts)), 5)
 
 
+def kernel_seconds(work: Callable[[], object]) -> float:
+    """The time that its threads spend on the figures and the projection."""
+    from dewitt.transforms.annuity.kernel import figures, projection
+
+    taken = []
+
+    def timed(loop: Callable[..., None], *given: object) -> None:
+        began = time.thread_time()
+        loop(*given)
+        taken.append(time.thread_time() - began)
+
+    work()
+    with (
+        patch.object(figures, "figures", partial(timed, figures.figures)),
+        patch.object(projection, "project", partial(timed, projection.project)),
+    ):
+        work()
+    return sum(taken)
+
+
 def show(work: str, result: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else f"[{target}: {'met' if met else 'MISSED'}]"
     print(f"{work:<48}{result}  {verdict}", flush=True)
@@ -93,5 +114,5 @@ def floor_of(config: Path) -> float:
 def against_floor(work: str, timing: Timing, floor: float, most: int | None = None) -> None:
     ratio, size = timing.seconds / floor, timing.gigabytes
     result = f"{timing.seconds:.1f} s, {ratio:.1f} × the floor of {floor:.2f} s, {size:.2f} GB"
-    show(work, result, f"{most} ×, 2 GB", ratio <= most and size <= 2 if most else None)
+    show(work, result, f"{most} ×, 1.8 GB", ratio <= most and size <= 1.8 if most else None)
     show_steps(timing)

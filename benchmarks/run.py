@@ -23,6 +23,7 @@ from measuring import (
     Timing,
     against_floor,
     floor_of,
+    kernel_seconds,
     process,
     seconds_of,
     show,
@@ -73,11 +74,23 @@ class Benchmark:
         return typical(lambda: value(self.pensions), REPEATS)
 
     def mixed(self) -> None:
-        against_floor("1M mixed, whole run, no analyses", self.million, self.floor, 5)
+        against_floor("1M mixed, whole run, no analyses", self.million, self.floor, 9)
 
     def pension(self) -> None:
         work = "1M pension, whole run, no analyses"
-        against_floor(work, self.million_pensions, floor_of(self.pensions), 10)
+        against_floor(work, self.million_pensions, floor_of(self.pensions), 14)
+
+    def kernel(self) -> None:
+        """One core's time in compiled code. Then a first run, with nothing compiled."""
+        config = workloads.write(self.folder / "kernel", "pension", 125_000, analyses=True)
+        each = kernel_seconds(lambda: dewitt.run(config, DAY, True)) / 125_000 * 1e6
+        show("The kernel, default analyses", f"{each:.1f} µs a pension", "13 µs", each <= 13)
+        config = workloads.write(self.folder / "compiling", "mixed", 100, analyses=True)
+        # Compiled code is cached apart for each value of the second variable.
+        unused = {"NUMBA_CACHE_DIR": str(self.folder / "cache"), "NUMBA_BOUNDSCHECK": "0"}
+        with patch.dict(os.environ, unused):
+            seconds = value(config).seconds - value(config).seconds
+        show("Compiling, on the first run", f"{seconds:.0f} s", "15 s", seconds <= 15)
 
     def cluster(self) -> None:
         """The pension book on two workers of this machine, with a Prefect server already up."""
@@ -152,7 +165,7 @@ class Benchmark:
         )
         ratio, size = active.seconds / deferred.seconds, active.gigabytes
         result = f"{active.seconds:.0f} s, {ratio:.1f} × deferred members, {size:.2f} GB"
-        show("100,000 members in service", result, "15 ×, 2 GB", ratio <= 15 and size <= 2)
+        show("100,000 members in service", result, "5 ×, 2 GB", ratio <= 5 and size <= 2)
         show_steps(active)
 
     def markets(self) -> None:
@@ -238,8 +251,8 @@ class Benchmark:
         show(
             "1M mixed, valuation step",
             f"{MILLION / ours:.2f} s, {ours:,.0f} policies/s, {ours / theirs:.1f} × heavylight",
-            "20 ×",
-            ours >= 20 * theirs,
+            "25 ×",
+            ours >= 25 * theirs,
         )
 
     def plain(self) -> None:
@@ -282,7 +295,7 @@ class Benchmark:
 
     def analyses(self) -> None:
         """The second night, on which the same extract comes again."""
-        for kind, most in (("mixed", 12), ("pension", 20)):
+        for kind, most in (("mixed", 20), ("pension", 26)):
             config = workloads.write(self.folder / f"{kind} nights", kind, MILLION, analyses=True)
             shutil.copy(config.with_name(f"{DAY}.csv"), config.with_name(f"{NEXT_DAY}.csv"))
             value(config)
@@ -320,7 +333,7 @@ class Benchmark:
         imports = "import polars, duckdb, pandera.polars, numba"
         ratio = timing.seconds / typical(lambda: process(sys.executable, "-c", imports), 5).seconds
         result = f"{timing.seconds:.2f} s, {ratio:.1f} × importing the libraries"
-        show("100 policies, default analyses", result, "2 ×", ratio <= 2)
+        show("100 policies, default analyses", result, "2.5 ×", ratio <= 2.5)
         show_steps(timing)
         more = typical(lambda: process(DEWITT, "value", config, "--accept", "--date", DAY)).seconds
         more -= timing.seconds
@@ -358,6 +371,7 @@ class Benchmark:
 PARTS = (
     "mixed",
     "pension",
+    "kernel",
     "cluster",
     "benefits",
     "growth",

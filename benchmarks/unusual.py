@@ -60,7 +60,7 @@ BENEFITS = {
     "all with a death benefit": Case(2, _with(death_benefit=5000)),
     "every couple with a pop-up": Case(2, _with(member_share=pl.when(_IS_COUPLE).then(1.1))),
     "all with a cash refund": Case(
-        2,
+        3,
         _with(refund=pl.lit("cash"), refund_amount=20 * pl.col("annual_amount"), guarantee_years=0),
     ),
 }

@@ -97,7 +97,9 @@ class Batch:
         the end of each calendar month too."""
         from .kernel.records import amounts_of, interest_of, mortality_of
 
-        months = np.arange(-self.payments.today % MONTH, self.days if by_month else 0, MONTH, float)
+        months = np.arange(
+            -self.payments.today % MONTH, self.days if by_month else 0, MONTH, dtype=float
+        )
         return (
             self.book(),
             amounts_of(amounts or [self.payments]),
@@ -112,7 +114,7 @@ class Batch:
     @cached_property
     def _cohorts(self) -> Integers:
         first, second = (self.frame[f"cohort{life}"].to_numpy().astype(int) for life in LIVES)
-        return first * len(self.survival.years) + second
+        return np.asarray(first * len(self.survival.years) + second)
 
     @property
     def most_dates(self) -> int:

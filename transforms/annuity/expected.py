@@ -59,7 +59,8 @@ class Projection:
         from .kernel.tallies import NO_TALLIES
 
         rows, room = self.batch.by_cohort(rows), (self.choices, self.refunds)
-        project(*self.given, self.cases, rows, cells, *room, self.values, **NO_TALLIES | tallies)
+        paid, by_day, by_year = (tallies.get(name, none) for name, none in NO_TALLIES.items())
+        project(*self.given, self.cases, rows, cells, *room, self.values, paid, by_day, by_year)
 
     def run_distinct(self, rows: Integers, by_day: "ByDay | None" = None) -> None:
         """A row that repeats the one before is not valued again, as with the expenses of a

@@ -1,12 +1,10 @@
 """The instalment and the lump sums that are due on each of a policy's dates."""
 
-import numpy as np
-
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import PER_DAY, YEARS_IN_ROW
 
-from .compiled import Record, inlined, inner
+from .compiled import Record, inlined, inner, unsigned
 from .records import Amounts, Book
 from .rows import clear
 from .timeline import date_of
@@ -28,14 +26,14 @@ def _index(policy: Record, indices: Floats, changes: int) -> float:
     place = policy.index
     if changes:
         last_in_row = (place // YEARS_IN_ROW + 1) * YEARS_IN_ROW - 1
-        return float(indices[np.uint32(min(place + changes - 1, last_in_row))])
+        return float(indices[unsigned(min(place + changes - 1, last_in_row))])
     first_increase = indices[place] / indices[place - 1] - 1
     return float(indices[place] / (1 + first_increase * policy.first_part))
 
 
 @inlined
 def _revalued(policy: Record, indices: Floats, from_start: int) -> float:
-    place = np.uint32(policy.revaluation + PER_DAY * from_start if policy.revaluation else 0)
+    place = unsigned(policy.revaluation + PER_DAY * from_start if policy.revaluation else 0)
     floor, cap = indices[place + 1] * policy.floor_so_far, indices[place + 2] * policy.cap_so_far
     return float(min(max(indices[place], floor), cap))
 
@@ -73,9 +71,9 @@ def _fill_instalments(policy: Record, amount: float, indices: Floats, timeline: 
         elif stride == 1 and end - begin == 12:
             # The usual case, which is much quicker as a loop of a fixed length.
             for month in range(12):
-                instalment[np.uint32(begin) + month] = due
+                instalment[unsigned(begin) + month] = due
         elif stride == 1:
-            for at in range(np.uint32(begin), np.uint32(max(end, 0))):
+            for at in range(unsigned(begin), unsigned(max(end, 0))):
                 instalment[at] = due
         else:
             for at in range(begin, end, stride):
@@ -93,8 +91,8 @@ def _fill_sums(policy: Record, sums: Record, at_start: float, timeline: Record) 
     clear(timeline.on_survival, 0, count + 1)
     for number in range(len(sums)):
         due = sums[number]
-        begin = np.uint32(min(max(due.first - first_date, 0), count))
-        end = np.uint32(min(max(due.end - first_date, 0), count))
+        begin = unsigned(min(max(due.first - first_date, 0), count))
+        end = unsigned(min(max(due.end - first_date, 0), count))
         for at in range(begin, end):
             month, amount = first_date + at, due.amount + due.at_start * at_start
             if due.remaining or due.accrued:

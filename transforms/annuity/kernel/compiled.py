@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from .cache import Cache
 
 # A row of a structured array, whose fields are attributes in compiled code.
 Record = Any
+# An index that cannot be negative needs no test for counting from the end. That lets the processor
+# work on several dates at once.
+unsigned: Callable[[Any], int] = cast(Any, np.uint32)
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from .compiled import Record, inlined, inner
+from .compiled import Record, inlined, inner, unsigned
 from .refunds import list_refunds, run_off
 from .rows import clear, total
 from .survival import dying, fill_steps
@@ -63,7 +61,7 @@ def _shares(span: Record, early: int, lives: Record, reached: float, expected: R
     certain, to_first = span.neither * reached, span.first_only - span.neither
     while_both, to_survivor = span.both - span.first_only, span.second_only - span.neither
     after_early_death = span.second_after_early_death
-    start = min(max(np.uint32(early), span.begin), span.end)
+    start = min(max(unsigned(early), span.begin), span.end)
     for at in range(span.begin, start):
         first, second = lives.first.alive[at], lives.second.alive[at]
         to_second = while_both * first + after_early_death * (1 - first)
@@ -134,6 +132,6 @@ def _expect_refunds(policy: Record, choice: Record, refunds: Record) -> None:
         if trimmed > 0 and last < end:
             expected.share[last] += refund.chance * trimmed / timeline.instalment[last]
     running = 0.0
-    for at in range(np.uint32(end)):
+    for at in range(unsigned(end)):
         running += change[at]
         expected.share[at] += running

@@ -4,11 +4,9 @@ Whichever life dies first, the outcome is a term for that death plus a term for 
 one pass along the dates will do for each.
 """
 
-import numpy as np
-
 from dewitt.transforms.assumptions.arithmetic import Floats
 
-from .compiled import Record, inner
+from .compiled import Record, inner, unsigned
 from .refunds import list_refunds, refund_value
 from .survival import fill_steps
 
@@ -23,7 +21,7 @@ def moments(
     mean, square = _without_refunds(choice, centre)
     end, guess = list_refunds(policy, choice, refunds, listed), 0
     for pair in range(listed, end):
-        refund = refunds[np.uint32(pair)]
+        refund = refunds[unsigned(pair)]
         refund.amount, guess = refund_value(policy, choice, refund.amount, refund.due, guess)
         expected = refund.chance * refund.amount
         mean += expected
@@ -106,7 +104,7 @@ def _of_survivor(
     # survivor's own chance can be left until its death.
     mean = square = chance = term = 0.0
     alive_before = other.alive[begin - 1] if begin else 1.0
-    for at in range(np.uint32(begin), choice.timeline.count):
+    for at in range(unsigned(begin), choice.timeline.count):
         if at < end:
             widowed, alive_before = alive_before - other.alive[at], other.alive[at]
             if dependent:

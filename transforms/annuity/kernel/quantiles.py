@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.survival import TIE
 
-from .compiled import Record, inlined, inner
+from .compiled import Record, inlined, inner, unsigned
 from .rows import last_within
 from .survival import dying
 
@@ -126,7 +124,7 @@ def _second_dies_by(choice: Record, i: int, first_dies: float, j: int) -> float:
     if j < 0:
         return 0.0
     if not choice.lives.dependent:
-        return float(first_dies * (1 - second.alive[np.uint32(j)]))
+        return float(first_dies * (1 - second.alive[unsigned(j)]))
     chance = first_dies * dying(second.alive, i) if j == i else 0.0
     if i:
         before = first.if_widowed[i - 1]
@@ -149,23 +147,23 @@ def _at_most(choice: Record, limit: float) -> tuple[float, float]:
     chance, greatest, edge, reach = 0.0, 0.0, -1, count
     for at in range(choice.timeline.count + 1):
         dies, room = dying(choice.lives.first.alive, at), limit - value.first_dies_last[at]
-        while edge >= 0 and (joint[np.uint32(edge)] <= room) == pops_up:
+        while edge >= 0 and (joint[unsigned(edge)] <= room) == pops_up:
             edge -= 1
-        while edge < at and (joint[np.uint32(edge + 1)] <= room) != pops_up:
+        while edge < at and (joint[unsigned(edge + 1)] <= room) != pops_up:
             edge += 1
         until_edge = _second_dies_by(choice, at, dies, edge)
         chance += _second_dies_by(choice, at, dies, at) - until_edge if pops_up else until_edge
         nearest = edge + 1 if pops_up else edge
         if 0 <= nearest <= at:
-            greatest = max(greatest, value.first_dies_last[at] + joint[np.uint32(nearest)])
+            greatest = max(greatest, value.first_dies_last[at] + joint[unsigned(nearest)])
         gain = (
             value.second_dies_last_early if at < choice.timeline.early else value.second_dies_last
         )
         room = limit - value.first_dies_first[at]
         if at < count and second.alive[at] > 0 and gain[at + 1] <= room:
             reach = max(at + 1, last_within(gain, count, room, reach))
-            greatest = max(greatest, value.first_dies_first[at] + gain[np.uint32(reach)])
-            outlasts = widowed[np.uint32(reach)] / max(widowed[at], 1e-300)
+            greatest = max(greatest, value.first_dies_first[at] + gain[unsigned(reach)])
+            outlasts = widowed[unsigned(reach)] / max(widowed[at], 1e-300)
             chance += dies * second.alive[at] * (1 - outlasts)
     return chance, greatest
 
@@ -184,8 +182,8 @@ def _rising_at_most(choice: Record, limit: float) -> tuple[float, float]:
         gain = value.second_dies_last_early
         for at in range(early):
             reach = max(at, last_within(gain, count, limit - value.first_dies_first[at], reach))
-            chance += dying(first, at) * (1 - second[np.uint32(reach)])
-            greatest = max(greatest, value.first_dies_first[at] + gain[np.uint32(reach)])
+            chance += dying(first, at) * (1 - second[unsigned(reach)])
+            greatest = max(greatest, value.first_dies_first[at] + gain[unsigned(reach)])
     edge, beyond = early - 1, count + 1
     while beyond - edge > 1:
         middle = (edge + beyond) // 2
@@ -222,16 +220,16 @@ def _survivor_within(
     reach, beyond = end - 1, count + 1
     while beyond - reach > 1:
         middle = (reach + beyond) // 2
-        is_within = gain[np.uint32(middle)] <= limit - at_death[begin]
+        is_within = gain[unsigned(middle)] <= limit - at_death[begin]
         reach, beyond = (middle, beyond) if is_within else (reach, middle)
     if at_death[end - 1] + gain[reach] <= limit:
         dies = alive_before - other[end - 1]
         return dies * (1 - survivor[reach]), at_death[end - 1] + gain[reach]
-    for at in range(np.uint32(begin), np.uint32(end)):
-        while reach >= end and at_death[at] + gain[np.uint32(reach)] > limit:
+    for at in range(unsigned(begin), unsigned(end)):
+        while reach >= end and at_death[at] + gain[unsigned(reach)] > limit:
             reach -= 1
-        chance += (alive_before - other[at]) * (1 - survivor[np.uint32(reach)])
-        greatest, alive_before = max(greatest, at_death[at] + gain[np.uint32(reach)]), other[at]
+        chance += (alive_before - other[at]) * (1 - survivor[unsigned(reach)])
+        greatest, alive_before = max(greatest, at_death[at] + gain[unsigned(reach)]), other[at]
     return chance, greatest
 
 

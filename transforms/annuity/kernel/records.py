@@ -148,11 +148,13 @@ def differs_from_last(book: Book, amounts: Amounts) -> NDArray[np.bool_]:
     """Whether each row's payments may differ from those of the row before."""
     differs = np.ones(len(book.policies), bool)
     differs[1:] = (amounts.amount[:, 1:] != amounts.amount[:, :-1]).any(axis=0)
-    terms = [name for name in book.policies.dtype.names if name not in _OF_CHOICE]
-    for part in (book.policies[terms], book.lives, book.streams, book.sums):
-        rows = np.flatnonzero(~differs)
-        changes = part[rows] != part[rows - 1]
-        differs[rows] = changes if changes.ndim == 1 else changes.any(axis=1)
+    for part in (book.policies, book.lives, book.streams, book.sums):
+        # Records are compared eight bytes at a time, which is far quicker than field by field.
+        words = part.view(np.int64).reshape(len(part), part.nbytes // 8 // len(part))
+        changes = words[1:] != words[:-1]
+        for name in _OF_CHOICE if part is book.policies else ():
+            changes[:, part.dtype.fields[name][1] // 8] = False
+        differs[1:] |= changes.any(axis=1)
     return differs
 
 

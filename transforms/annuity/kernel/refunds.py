@@ -1,8 +1,6 @@
 """Making up a `Minimum`. What is left depends on both deaths, so those pairs are listed."""
 
-import numpy as np
-
-from .compiled import Record, inlined, inner
+from .compiled import Record, inlined, inner, unsigned
 from .outcomes import add_up, outcome
 from .rows import last_within
 from .survival import dying
@@ -61,7 +59,7 @@ def _as_last_to_die(
     # The chance that the other died at each date, and that this life lives on.
     waiting = choice.scratch
     for at in range(timeline.count):
-        due, before, newest = max(at, first_due), listed, np.uint32(0 if merged else at)
+        due, before, newest = max(at, first_due), listed, unsigned(0 if merged else at)
         # Compiled code checks no bounds of its own.
         if listed + newest >= len(refunds):
             raise ValueError("There is no room to list a policy's refunds.")
@@ -70,12 +68,10 @@ def _as_last_to_die(
             chance, waiting[death] = waiting[death] * (1 - step), waiting[death] * step
             if death == newest and is_first:
                 chance += dying(other.alive, at) * dying(life.alive, at)
-            i, j = (
-                (np.uint32(at), np.uint32(death)) if is_first else (np.uint32(death), np.uint32(at))
-            )
+            i, j = (unsigned(at), unsigned(death)) if is_first else (unsigned(death), unsigned(at))
             left = policy.minimum_total - outcome(choice.paid, timeline.early, i, j)
             if left > 0 and due < timeline.count and i >= lapsed:
-                refund, listed = refunds[np.uint32(listed)], listed + 1
+                refund, listed = refunds[unsigned(listed)], listed + 1
                 refund.chance, refund.amount, refund.due = chance, left, due
                 refund.without_refund = outcome(choice.value, timeline.early, i, j)
         waiting[newest] += dying(other.alive, at) * life.alive[at]
@@ -102,7 +98,7 @@ def refund_value(
     """With the date of any last instalment, which is a close `guess` for the next pair's."""
     timeline, in_full = choice.timeline, choice.value.in_full
     if not policy.minimum_by_instalments:
-        return left * timeline.discount[np.uint32(due)], guess
+        return left * timeline.discount[unsigned(due)], guess
     last, trimmed = run_off(choice, left, due, guess)
     discount = timeline.discount[min(last, timeline.count - 1)]
     return in_full[last] - in_full[due] + trimmed * discount, last

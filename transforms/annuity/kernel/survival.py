@@ -7,12 +7,10 @@ entries throughout. Policies come in order of cohort, and so a table serves many
 
 import math
 
-import numpy as np
-
 from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 
-from .compiled import Record, inlined, inner, picking
+from .compiled import Record, inlined, inner, picking, unsigned
 from .records import Mortality
 from .rows import clear
 
@@ -47,7 +45,7 @@ def life_table(mortality: Mortality, number: int, role: int, cohort: int) -> Rec
         table.forces[year] = mortality.forces[number, cohort, year]
     table.is_linear = mortality.forces.shape[2] == 0 or table.forces[0].linear
     table.is_gompertz = not table.is_linear and table.forces[0].gompertz_share > 0
-    for year in range(np.uint32(table.years)):
+    for year in range(unsigned(table.years)):
         if table.is_linear:
             opening, closing = table.alive[year], table.alive[year + 1]
             for month in range(12):
@@ -94,10 +92,10 @@ def _fill_alive(life: Record, table: Record, timeline: Record, alive: Floats) ->
         for at in range(count):
             alive[at] = alive_at(life, table, timeline.time[at])
         return
-    age, stride = life.since_birthday + timeline.time[0], np.uint32(timeline.gap // MONTH)
-    month, scale = np.uint32(int(age) // MONTH), life.exists / now
+    age, stride = life.since_birthday + timeline.time[0], unsigned(timeline.gap // MONTH)
+    month, scale = unsigned(int(age) // MONTH), life.exists / now
     part = (age - month * MONTH) / MONTH
-    living = np.uint32(min(max((12 * table.years - month + stride - 1) // stride, 0), count))
+    living = unsigned(min(max((12 * table.years - month + stride - 1) // stride, 0), count))
     before, after = scale * (1 - part), scale * part
     if not table.is_linear:
         year, lasts = -1, 0.0
@@ -139,7 +137,7 @@ def fill_survival(
 
 @inlined
 def dying(alive: Floats, at: int) -> float:
-    return float((alive[np.uint32(at - 1)] if at else 1.0) - alive[np.uint32(at)])
+    return float((alive[unsigned(at - 1)] if at else 1.0) - alive[unsigned(at)])
 
 
 @inner

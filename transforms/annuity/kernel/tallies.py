@@ -1,14 +1,14 @@
 """Adding one choice's expected payments to totals: in all, by day, and by year."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 
-from .compiled import Record, inlined, inner
+from .compiled import Record, inlined, inner, unsigned
 from .timeline import discount_at, discount_on
 
 INSTALMENTS, ON_DEATH, ON_SURVIVAL = range(3)
@@ -36,7 +36,7 @@ class ByYear(NamedTuple):
     from_start: Floats
 
 
-NO_TALLIES = {
+NO_TALLIES: dict[str, Any] = {
     "paid": np.zeros((0, 3)),
     "by_day": ByDay(np.zeros(0), np.zeros((0, 0)), 0, np.zeros((0, 0, 0, 0))),
     "by_year": ByYear(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros((0, 0, 0)), np.zeros(0)),
@@ -94,8 +94,8 @@ def _add_payments(
             payments[INSTALMENTS, day % MONTH, day // MONTH] += paid * (1 - part)
             payments[INSTALMENTS, (day + 1) % MONTH, (day + 1) // MONTH] += paid * part
     elif count:
-        day, month = int(timeline.time[0]) % MONTH, np.uint32(int(timeline.time[0]) // MONTH)
-        instalments, stride = payments[INSTALMENTS, day], np.uint32(timeline.gap // MONTH)
+        day, month = int(timeline.time[0]) % MONTH, unsigned(int(timeline.time[0]) // MONTH)
+        instalments, stride = payments[INSTALMENTS, day], unsigned(timeline.gap // MONTH)
         if stride == 1:
             for at in range(count):
                 instalments[month + at] += size * timeline.instalment[at] * expected.share[at]
@@ -139,9 +139,9 @@ def add_by_year(
         elif opens < first_paid:
             closes = min(closes, first_paid)
         worth = timed = 0.0
-        while at < timeline.count and timeline.time[np.uint32(at)] < closes:
-            worth += value[np.uint32(at)]
-            timed += value[np.uint32(at)] * timeline.time[np.uint32(at)]
+        while at < timeline.count and timeline.time[unsigned(at)] < closes:
+            worth += value[unsigned(at)]
+            timed += value[unsigned(at)] * timeline.time[unsigned(at)]
             at += 1
         time = timed / worth if worth else opens
         if opens >= first_paid:

@@ -8,7 +8,7 @@ from dewitt.schemas.basis import MAX_YEARS
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 
-from .compiled import Record, inlined, inner
+from .compiled import Record, inlined, inner, unsigned
 from .records import Book, Interest, Mortality
 from .rows import count_within
 from .survival import horizon
@@ -162,7 +162,7 @@ def _fill_discount(policy: Record, interest: Interest, timeline: Record) -> None
         for at in range(count):
             time[at] = opening + np.int32(at) * gap
         by_month = interest.discounts[opening % MONTH]
-        month, stride = np.uint32(opening // MONTH), np.uint32(timeline.gap // MONTH)
+        month, stride = unsigned(opening // MONTH), unsigned(timeline.gap // MONTH)
         if stride == 1:
             for at in range(count):
                 discount[at] = by_month[month + at]

@@ -2,9 +2,6 @@
 
 A policy's **dates** are those on which something may be paid. A life that is alive on i of them
 dies at i, so a policy with `count` dates has `count + 1` times of death for each life.
-
-The numbers of dates are unsigned. That spares each look-up a test for counting from the end, and
-lets the processor work on several dates at once.
 """
 
 import mmap
