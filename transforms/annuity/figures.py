@@ -1,4 +1,5 @@
-"""Each policy's EPV, variance and quantiles: in polars on one life, and in the kernel on two."""
+"""Each policy's EPV, variance and quantiles: in polars for a plain annuity on one life, and in the
+kernel for the rest."""
 
 from collections.abc import Sequence
 
@@ -10,7 +11,6 @@ from dewitt.schemas.errors import InputError
 from dewitt.transforms.assumptions.arithmetic import Floats, Integers
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.survival import IN_LIFE_TABLE
-from dewitt.transforms.benefits.payments import IS_CONTINUOUS
 
 from . import one_life
 from .batch import Batch
@@ -40,24 +40,11 @@ def _figures(batch: Batch, levels: Sequence[float]) -> pl.DataFrame:
     policy, names = batch.frame["policy"].to_numpy(), ["epv", "variance", *map(str, levels)]
     ends = np.bincount(policy).cumsum()
     spans = np.column_stack([np.r_[0, ends[:-1]], ends])
-    choices = pl.lit(pl.Series(np.diff(spans)[policy, 0]))
-    mixed, ways = (
-        choices > 1,
-        pl.col("end_way") - pl.col("first_way") if batch.payments.ways is not None else pl.lit(0),
-    )
-    # Polars lists every choice's outcomes by date. Continuous payment has no dates, and a member
-    # with several ways out of service would have tens of thousands.
-    needs_kernel = batch.frame.select(
-        (pl.col("alive") & pl.col("alive_2")) | (IS_CONTINUOUS & mixed) | (choices > 2) | (ways > 1)
-    )
-    in_kernel = np.bincount(policy, needs_kernel.to_series().to_numpy()) > 0
-    found = np.empty((len(spans), len(names)))
-    if in_kernel.any():
-        found[in_kernel] = _in_kernel(batch, spans[in_kernel], levels)
-    if not in_kernel.all():
-        rows = batch.frame.with_columns(mixed=mixed).filter(~in_kernel[policy])
-        for part in one_life.figures(batch.paying(batch.payments.holding(rows)), levels):
-            found[part["policy"]] = part.select(names).to_numpy()
+    found, is_left = np.empty((len(spans), len(names))), np.ones(len(spans), bool)
+    if (plain := one_life.figures(batch, levels)) is not None:
+        found[plain["policy"]], is_left[plain["policy"]] = plain.select(names).to_numpy(), False
+    if is_left.any():
+        found[is_left] = _in_kernel(batch, spans[is_left], levels)
     if not np.isfinite(found).all():
         raise InputError(
             "A present value is too large to compute. Check the interest and escalation rates."

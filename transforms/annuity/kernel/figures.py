@@ -13,7 +13,7 @@ from .survival import alive_at, fill_survival, life_table, survival_of
 from .timeline import WHOLE_PIECE, lay_out
 
 # How closely a quantile is bracketed, as a share of the EPV. It is exact where the present value
-# depends on one time of death: the first or the last of two.
+# depends on one time of death: that of an only life, or the first or the last of two.
 PRECISION, IN_SERVICE, EXACT, NEARLY_EXACT = 8e-4, 4e-3, 1e-12, 1e-7
 # The longest cell, in days, for those precisions where payment is continuous. A month is too large
 # a part of a short term, which has finer cells.
@@ -36,7 +36,7 @@ def figures(
     for number in range(len(spans)):
         first_row, policies = spans[number, 0], book.policies[spans[number, 0] : spans[number, 1]]
         is_continuous = policies[0].step == 1
-        centre, mean, square, listed = 0.0, 0.0, 0.0, 0
+        centre, mean, square, listed, has_two_lives = 0.0, 0.0, 0.0, 0, False
         for at in range(len(policies)):
             policy, choice, row = policies[at], choices[at], first_row + at
             spread = _variance_of_size(policy, book.ways)
@@ -55,13 +55,14 @@ def figures(
                 if not is_continuous:
                     break
             find_shape(choice)
+            has_two_lives |= choice.lives.first.alive[0] > 0 and choice.lives.second.alive[0] > 0
         mean, variance = centre + mean, square - mean * mean
         out[number, 0], out[number, 1] = mean, variance
         if len(levels) == 0:
             continue
         ways = policies[0].end_way - policies[0].first_way
-        is_exact = len(policies) == 1 and choices[0].shape == ON_A_STATUS
-        is_exact &= listed == 0 and ways <= 1
+        is_on_a_status = len(policies) == 1 and choices[0].shape == ON_A_STATUS and listed == 0
+        is_exact = ways <= 1 and (is_on_a_status or not (has_two_lives or is_continuous))
         precision = EXACT if is_exact else IN_SERVICE if ways > 0 else PRECISION
         if is_continuous:
             # The cells take up the rest of what is allowed.

@@ -84,7 +84,7 @@ def quantile(
 def _mixture_at_most(
     policies: Record, choices: Record, ways: Record, refunds: Record, limit: float
 ) -> tuple[float, float]:
-    """P(present value ≤ limit), and the greatest outcome within the limit, or else the limit."""
+    """P(present value ≤ limit), and a bound on the greatest outcome within the limit."""
     chance = greatest = 0.0
     for number in range(len(policies)):
         policy, choice = policies[number], choices[number]
@@ -101,9 +101,12 @@ def _mixture_at_most(
     # Some pairs of deaths are taken over the limit by their refund.
     for pair in range(len(refunds)):
         refund = refunds[pair]
-        if refund.without_refund <= limit < refund.without_refund + refund.amount:
+        value = refund.without_refund + refund.amount
+        if value <= limit:
+            greatest = max(greatest, value)
+        elif refund.without_refund <= limit:
             chance -= refund.chance
-    return chance, limit if len(refunds) else greatest
+    return chance, greatest
 
 
 @inner

@@ -1,10 +1,9 @@
-"""Policies that depend on one life at most, in polars alone.
+"""A life annuity after any annuity-certain, on one life at most, in polars alone.
 
-Most are a life annuity after an annuity-certain, which is summed a year at a time or in closed
-form. Any other has its outcomes listed.
+It is summed a year at a time, or in closed form.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -13,33 +12,42 @@ from dewitt.transforms.assumptions.arithmetic import sum_of
 from dewitt.transforms.assumptions.survival import IN_LIFE_TABLE
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS, NEVER, fields_of
 
-from . import life_annuity, listing
+from . import life_annuity
 
 
-def figures(batch: Batch, levels: Sequence[float]) -> Iterator[pl.DataFrame]:
-    """For some policies at a time: the `policy`, `epv`, `variance`, and a column for each level."""
-    rows, payments = _on_the_living_life(batch), batch.payments
-    rows = _as_one_annuity(
-        _as_one_annuity(rows, payments.streams, "dead"), payments.streams, "added"
+def figures(batch: Batch, levels: Sequence[float]) -> pl.DataFrame | None:
+    """Of the policies that are such an annuity, if any are: the `policy`, `epv`, `variance`, and a
+    column for each level."""
+    payments, is_couple = batch.payments, pl.col("alive") & pl.col("alive_2")
+    has_sums = payments.has_any(payments.sums) | (pl.col("minimum_total") > 0)
+    has_ways = (
+        pl.lit(False) if payments.ways is None else pl.col("end_way") > pl.col("first_way") + 1
     )
-    plain = (
-        pl.all_horizontal("dead_is_one", "added_is_one")
-        & (pl.col("added_share") >= 0)
-        & (pl.col("added_first") >= pl.col("first_pay_date"))
-        & ~(pl.col("mixed") | payments.has_any(payments.sums) | (pl.col("minimum_total") > 0))
-        & (IS_CONTINUOUS | batch.survival.uniform)
+    rows = batch.frame.filter(
+        pl.col("policy").is_unique(),
+        ~(is_couple | has_sums | has_ways),
+        IS_CONTINUOUS | batch.survival.uniform,
     )
-    is_plain = rows.select(plain).to_series()
-    if is_plain.any():
-        yield life_annuity.figures(batch, rows.filter(is_plain), levels)
-    yield from listing.figures(batch, rows.filter(~is_plain), levels)
+    if rows.is_empty():
+        return None
+    rows = _on_the_living_life(rows, payments.streams)
+    for kind in ("dead", "added"):
+        rows = _as_one_annuity(rows, payments.streams, kind)
+    rows = rows.filter(
+        pl.col("dead_is_one") & pl.col("added_is_one"),
+        pl.col("added_share") >= 0,
+        pl.col("added_first") >= pl.col("first_pay_date"),
+    )
+    if rows.is_empty():
+        return None
+    return life_annuity.figures(batch.paying(payments.holding(rows)), rows, levels)
 
 
-def _on_the_living_life(batch: Batch) -> pl.DataFrame:
+def _on_the_living_life(rows: pl.DataFrame, streams: Sequence[str]) -> pl.DataFrame:
     """A second life that is the only one left takes the first's place. Each stream gets its share
     when that life is `dead`, and what is `added` to it while it lives."""
     first, early, shares = pl.col("alive"), pl.col("died_before_start"), {}
-    for name in batch.payments.streams:
+    for name in streams:
         stream = fields_of(name)
         second = (
             pl.when(early).then(stream["second_after_early_death"]).otherwise(stream["second_only"])
@@ -47,7 +55,7 @@ def _on_the_living_life(batch: Batch) -> pl.DataFrame:
         shares[f"{name}_dead"] = dead = stream["neither"] * ~early
         shares[f"{name}_added"] = pl.when(first).then(stream["first_only"]).otherwise(second) - dead
     living = (pl.when(first).then(name).otherwise(f"{name}_2") for name in IN_LIFE_TABLE)
-    return batch.frame.with_columns(*living, **shares)
+    return rows.with_columns(*living, **shares)
 
 
 def _as_one_annuity(rows: pl.DataFrame, streams: Sequence[str], kind: str) -> pl.DataFrame:
