@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dewitt.flows.library import accounts, bridge, movements, query, run
+    from dewitt.flows.library import accounts, bridge, movements, query, run, stored, whatif
     from dewitt.flows.orchestration.flow import valuation_flow
     from dewitt.flows.run.summary import Result
     from dewitt.schemas.basis import Basis
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from . import formulas
     from ._annuity import Annuity
     from ._basis import basis, mortality, table
-    from ._frames import factors, value
+    from ._frames import cash_flows, factors, value
     from ._lifetime import Lifetime
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "accounts",
     "basis",
     "bridge",
+    "cash_flows",
     "constant_force",
     "factors",
     "formulas",
@@ -38,10 +39,12 @@ __all__ = [
     "movements",
     "query",
     "run",
+    "stored",
     "table",
     "uniform",
     "valuation_flow",
     "value",
+    "whatif",
 ]
 
 _HOMES = (

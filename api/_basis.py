@@ -117,7 +117,7 @@ def table(
 def mortality(
     rates: TableLike,
     *,
-    when: When | None = None,
+    when: When | str | None = None,
     improvement: str | float | Mapping[str, object] | None = None,
     base_year: int | None = None,
     multiplier: float = 1.0,
@@ -226,7 +226,7 @@ def basis(
     curve = _curve(interest)
     if before_start is not None:
         curve = replace(curve, before_start=_curve(before_start))
-    return basis_of(settings, MAIN, entries, curve, read, read_age_tables(settings, Path()), {})
+    return basis_of(settings, MAIN, entries, curve, read, read_age_tables(settings, Path()), {}, {})
 
 
 def _curve(rates: Rates) -> Curve:

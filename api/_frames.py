@@ -11,9 +11,12 @@ from typing import Any
 
 import polars as pl
 
+from dewitt.schemas.analysis_tables import CASH_FLOWS
 from dewitt.schemas.basis import MAIN, MAX_YEARS, Basis
 from dewitt.schemas.benefit_rules import IN_USE
+from dewitt.schemas.columns import VALUATION_DATE
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.formulas import columns_of
 from dewitt.schemas.notices import DOUBTS, Notice, stop_at_doubts
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
@@ -24,6 +27,8 @@ from dewitt.schemas.policies import (
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.schemas.results import POLICY_VALUES, quantile_column
 from dewitt.schemas.settings import nearest
+from dewitt.transforms import annuity
+from dewitt.transforms.benefits.derived import derived
 from dewitt.transforms.benefits.matching import is_matched
 from dewitt.transforms.benefits.sharing import with_shares
 from dewitt.transforms.benefits.spouses import (
@@ -31,7 +36,9 @@ from dewitt.transforms.benefits.spouses import (
     second_lives,
     with_second_lives,
 )
-from dewitt.transforms.portfolio.valuing.values import value_policies
+from dewitt.transforms.portfolio.projection.projection import components_of, project
+from dewitt.transforms.portfolio.sql.queries import totals
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch, shared_batches, value_policies
 from dewitt.transforms.reading.basis import notices_of
 from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.findings import Findings
@@ -47,6 +54,8 @@ from ._foreign import Frame, to_polars, with_columns
 from ._neutral import USUAL_RETIREMENT_AGE, neutral_factors
 
 FAULTS_SHOWN = 8
+# What reading made of the settings, in policies that were stored.
+_WORKED_OUT = ("is_closed_tranche", "is_spouse_kept")
 
 
 def validated(frame: pl.DataFrame, basis: Basis, day: datetime.date) -> pl.DataFrame:
@@ -63,25 +72,29 @@ def _read(
     # An id of our own means that no row is taken for a blank, a note or a total.
     frame = _with_deferral(frame.with_columns(policy_id=pl.int_range(pl.len())), day)
     frame = frame.select("policy_id", pl.exclude("policy_id"))
-    deferral = frame.select(pl.col("^deferred_years$"))
-    frame = frame.drop(deferral.columns)
+    # These are no part of an extract.
+    apart = frame.select(name for name in ("deferred_years", *_WORKED_OUT) if name in frame)
+    frame = frame.drop(apart.columns)
     source = Source(frame.columns, lambda numeric: iter([as_text(frame, numeric, 0)]))
     findings = Findings()
-    own = [name for name in basis.matched_columns if name not in POLICY_NAMES]
-    matcher = partial(is_matched, bases=[basis])
+    read = dict.fromkeys((*basis.columns_read, *columns_of(basis.derive.items())))
+    own = [name for name in read if name not in POLICY_NAMES]
+    matcher = partial(is_matched, bases=[basis], day=day)
     try:
-        extract = Extract(Path("policies"), source, settings, own, findings, matcher)
+        extract = Extract(Path("policies"), source, settings, own, findings, matcher, day)
     except InputError as error:
         # There is no configuration here to point to.
         plainly = "Write dates as 1950-03-24, and numbers as 12000.5."
         raise InputError(re.sub(r"Under \[policies\].*", plainly, str(error))) from None
     for rows, unread, *_ in extract.batches():
+        rows = rows.with_columns(apart[name] for name in _WORKED_OUT if name in apart)
         policies, faults = validate(rows, unread, {MAIN: basis}, day)
         if faults.is_empty():
             findings.conclude(settings)
             placed = policies.lazy().with_columns(file=pl.lit("policies"))
             book = Book(placed, {MAIN: basis}, {"policies": settings}, day)
-            return with_shares(policies.with_columns(*deferral), basis, day), book, findings.notices
+            policies = with_shares(policies.with_columns(*apart), basis, day)
+            return derived(policies, basis.derive, day), book, findings.notices
         form = ("row {row}, " if frame.height > 1 else "") + "{field}: {reason}"
         lines = [
             form.format_map(fault) for fault in faults.head(FAULTS_SHOWN).iter_rows(named=True)
@@ -139,12 +152,54 @@ def value(
     **settings: Any,
 ) -> Frame:
     """A polars, pandas or pyarrow frame, with the figures of `policy_values` added. The default
-    date is today.
+    date is today, or that of policies from `dewitt.stored`.
 
     A doubt raises `InputError`, unless `accept` is true or has its code. `settings` are keys of
     `[policies]`, such as `ignore`.
     """
-    day, levels, frame = checked_date(date), checked_levels(quantiles), to_polars(policies)
+    levels = checked_levels(quantiles)
+    valid, day = _checked(to_polars(policies), basis, date, levels, accept, settings)
+    return with_columns(policies, value_policies(valid, basis, day, levels))
+
+
+def cash_flows(
+    policies: Frame,
+    basis: Basis,
+    date: datetime.date | None = None,
+    *,
+    accept: bool | Sequence[str] = False,
+    **settings: Any,
+) -> pl.DataFrame:
+    """A frame's expected payments by `month`, as in the table of that name. The arguments are those
+    of `value`."""
+    valid, day = _checked(to_polars(policies), basis, date, (), accept, settings)
+    months = []
+    for rows in shared_batches(valid, basis, day):
+        described = PolicyBatch(valid[rows], basis, day)
+        epv = described.by_policy(annuity.present_values(described.benefits)) * described.sizes
+        parts = components_of(described, epv, pl.zeros(len(epv), pl.UInt32, eager=True))
+        months.append(project(described, parts, ())["months"])
+    found = totals(CASH_FLOWS.name, pl.concat(months))
+    return found.select(column.name for column in CASH_FLOWS.own_columns)
+
+
+def _checked(
+    frame: pl.DataFrame,
+    basis: Basis,
+    date: datetime.date | None,
+    levels: Sequence[float],
+    accept: bool | Sequence[str],
+    settings: dict[str, Any],
+) -> tuple[pl.DataFrame, datetime.date]:
+    """The valid policies, and their date. Those that were stored have a date of their own, and
+    their doubts were settled then."""
+    is_stored = {VALUATION_DATE.name, *_WORKED_OUT} <= set(frame.columns)
+    is_stored = is_stored and not frame[VALUATION_DATE.name].has_nulls()
+    day = checked_date(date or (frame[VALUATION_DATE.name].max() if is_stored else None))
+    if is_stored and (frame[VALUATION_DATE.name] != day).any():
+        raise InputError(
+            f"These policies are as they stood on another date than {day}. Use theirs."
+        )
     # A deferral is counted from the valuation date, so an empty one states a start on that date.
     stated = {"starts_on_valuation_date": "deferred_years" in frame.columns}
     reading = checked(PolicySettings, **stated | settings | {"files": [""]})
@@ -152,14 +207,16 @@ def value(
         raise InputError("A frame has a row for each policy. Leave out sources and tranches.")
     # The figures of an earlier call are replaced.
     figures = {*POLICY_VALUES.schema, *map(quantile_column, levels)}
-    frame = frame.drop(figures - {*POLICY_NAMES, *basis.matched_columns, "status"}, strict=False)
+    frame = frame.drop(figures - {*POLICY_NAMES, *basis.columns_read, "status"}, strict=False)
     valid, book, notices = _read(frame, basis, day, reading)
+    if is_stored:
+        return valid, day
     notices += book_notices(book)
     accepted = accept if isinstance(accept, Sequence) else DOUBTS if accept else ()
     ending = "Give a key of [policies] or `accept` as an argument of `value`."
     stop_at_doubts([*notices_of(basis), *notices], accepted, ending)
     warn(notice for notice in notices if notice.place)
-    return with_columns(policies, value_policies(valid, basis, day, levels))
+    return valid, day
 
 
 def from_terms(terms: Mapping[str, object], basis: Basis, day: datetime.date) -> pl.DataFrame:

@@ -13,6 +13,7 @@ import polars as pl
 from dewitt.schemas.analysis_tables import EXITS, MOVEMENTS
 from dewitt.schemas.basis import MAIN, in_basis
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.formulas import columns_of
 from dewitt.schemas.ledger_tables import ABSENT, ACCRUALS, TRANSACTIONS
 from dewitt.schemas.market_tables import ASSETS
 from dewitt.schemas.notices import open_doubts
@@ -22,15 +23,13 @@ from dewitt.schemas.settings import nearest
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.lake.valuation import Valuation
-from dewitt.transforms.portfolio.accounts.bridge import bridge
 from dewitt.transforms.portfolio.accounts.nights import Night, steps_over
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated, reconcile
 from dewitt.transforms.portfolio.comparison.pairs import Comparison
 from dewitt.transforms.reading.basis import notices_of, read_basis
 from dewitt.transforms.reading.configuration import for_date, read_config
 from dewitt.transforms.temporary import temporary_folder
-from dewitt.transforms.validation.benefits import benefit_faults
-from dewitt.transforms.validation.coverage import coverage_faults
+from dewitt.transforms.validation.formulas import change_faults
 
 from .publishing.access import with_output
 from .publishing.disk import mirror
@@ -67,18 +66,6 @@ def accounts(
         return reconcile(
             with_detail(period.opening), with_detail(period.closing), period.nights, stated
         )
-
-
-def between_bases(config: Path, day: date | None, first: str, last: str) -> pl.DataFrame:
-    def work(output: Output) -> pl.DataFrame:
-        with explaining(output):
-            valuation = with_detail(intact(output.lake, day))
-            known = valuation.config.basis_names
-            for name in (name for name in (first, last) if name not in known):
-                raise InputError(f'{valuation.day} has no basis "{name}".{nearest(name, known)}')
-            return bridge(valuation, first, last)
-
-    return with_output(config, work)
 
 
 class _Period(NamedTuple):
@@ -203,11 +190,15 @@ def _check_applies(valuation: Valuation) -> None:
             valuation.partition(POLICIES, number) for number in valuation.partitions()
         ):
             cannot = f"{in_basis(name)}The basis cannot be applied to {valuation.day}"
-            for column in (c for c in basis.columns_read if c not in policies):
+            for column in (
+                c
+                for c in (*basis.columns_read, *columns_of(basis.derive.items()))
+                if c not in policies
+            ):
                 raise InputError(
                     f'{cannot}, which has no column "{column}". Value that date again.'
                 )
-            for check in (benefit_faults, coverage_faults):
-                for position, field, reason in check(policies, basis, valuation.day).head(1).rows():
-                    file, row = policies.select("file", "row").row(position)
-                    raise InputError(f"{cannot}. {file}, row {row}, {field}: {reason}.")
+            faults = change_faults(policies, basis.derive, basis, valuation.day)
+            for position, field, reason in faults.head(1).rows():
+                file, row = policies.select("file", "row").row(position)
+                raise InputError(f"{cannot}. {file}, row {row}, {field}: {reason}.")

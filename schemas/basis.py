@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .benefit_settings import Expense, IncreaseRule, Spouse
 from .choice_settings import Actives, AgeTable, Commutation
+from .formulas import Formula
 from .notices import Notice
 from .settings import When, in_percent
 
@@ -132,11 +133,17 @@ class Curve:
 
 @dataclass(frozen=True)
 class RateColumn:
-    """Each policy is discounted at its own flat rate: its cell over `divisor`, plus `spread`."""
+    """Each policy is discounted at its own flat rate: its cell over `divisor`, plus `spread`.
+
+    With `curves`, which are in order of date, the cell is a date instead. The policy then has the
+    latest of them by that date, rolled forward from it.
+    """
 
     name: str
     divisor: float = 1.0
     spread: float = 0.0
+    curves: tuple[tuple[date, Curve], ...] = ()
+    stale_after_days: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,6 +221,12 @@ class Basis:
     # Those of the entries' tables by age that came from files, by their keys.
     age_tables: Mapping[str, AgeTable] = field(default_factory=dict)
     scenario_curves: Mapping[str, Curve] = field(default_factory=dict)
+    # A scenario adds this to the yearly growth of expenses.
+    expense_shift: float = 0.0
+    # Whoever reads policies for this basis applies these to them.
+    derive: Mapping[str, Formula] = field(default_factory=dict)
+    # Those that the extracts were read with, in words.
+    extract_formulas: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def risk_free(self) -> Curve:
@@ -241,9 +254,8 @@ class Basis:
     def interest(self) -> str:
         if not (column := self.rate_column):
             return self.curve.description
-        return f"each policy's {column.name}" + (
-            (f", {column.spread:+.2%}") if (column.spread) else ""
-        )
+        own = "the curve of each policy's" if column.curves else "each policy's"
+        return f"{own} {column.name}" + ((f", {column.spread:+.2%}") if (column.spread) else "")
 
     @property
     def limits_cash(self) -> bool:

@@ -9,6 +9,7 @@ from .basis_tables import (
     IMPROVEMENT_RATES,
     INDEX_HISTORY,
     INFLATION_CURVES,
+    LOCKED_CURVES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
     SCENARIO_CURVES,
@@ -39,6 +40,7 @@ BASIS_SCHEMAS = {
         CURVE_BEFORE_START: [*_POINTS, _unique("term")],
         INFLATION_CURVES: [*_POINTS, _unique("name", "term")],
         SCENARIO_CURVES: [*_POINTS, _unique("name", "term")],
+        LOCKED_CURVES: [*_POINTS, _unique("date", "term")],
         AGE_TABLES: [_between("figure", 0, 1e15, closed=True), _unique("name", "age")],
         INDEX_HISTORY: [_between("level", 0, 1e15), _unique("name", "date")],
     }.items()

@@ -1,11 +1,12 @@
 """The `[interest]` and `[[mortality]]` sections of the configuration."""
 
+from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from .basis import AgeBasis, DueOnValuationDate, FractionalAges
-from .benefit_settings import Conditional, Expense, IncreaseRule, Spouse
+from .benefit_settings import Changes, Conditional, Expense, IncreaseRule, Spouse
 from .choice_settings import Actives, Commutation
 from .file_settings import FileChoice, Layout, TableChoice
 from .settings import Rate, Settings, nearest
@@ -74,6 +75,8 @@ class InterestSettings(CurveSettings):
     """Spot rates for payments within 5 years, within 20, and later (US Code §430 and §417(e))."""
     rate_column: str | None = None
     """In a named basis: the column that has each policy's own flat rate. `scale` applies to it."""
+    locked_at: date | str | None = Field(default=None, union_mode="left_to_right")
+    """In a named basis: the date of the `curve` to roll forward, or a column of such dates."""
     before_start: "InterestSettings | None" = None
     """Interest until each policy's start. With no rate or curve, it changes keys of this one."""
 
@@ -88,9 +91,14 @@ class InterestSettings(CurveSettings):
     @model_validator(mode="after")
     def _two_rates_at_most(self) -> Self:
         early = self.before_start
-        if early and (early.before_start or early.rate_column or self.rate_column):
-            raise ValueError("`before_start` is given once, and not with `rate_column`")
+        if early and (early.before_start or early.own_column or self.own_column):
+            raise ValueError("`before_start` is given once, and not with a rate for each policy")
         return self
+
+    @property
+    def own_column(self) -> str | None:
+        """The one that gives each policy interest of its own."""
+        return self.locked_at if isinstance(self.locked_at, str) else self.rate_column
 
 
 class InflationSettings(CurveSettings):
@@ -209,6 +217,10 @@ class NamedBasis(Settings):
     """Replaces the whole list."""
     inflation: dict[str, InflationSettings] | None = None
     """Replaces each index that it names, as for `interest`. Its volatility and history stay."""
+    increases: dict[str, IncreaseRule] | None = None
+    """Replaces each rule that it names."""
+    derive: Changes = {}
+    """Policy column = a [formula](formulas.md) for its value on this basis."""
     spouses: list[Spouse] | None = None
     """Replaces the whole list. `[]` assumes none."""
     first_life_only: bool | None = None

@@ -81,6 +81,12 @@ SCENARIO_CURVES = Table(
     (Column("name", TEXT, "The scenario."), *CURVE.own_columns),
     by_basis=True,
 )
+LOCKED_CURVES = Table(
+    "locked_curves",
+    "Each point of each curve that a column named by `locked_at` may choose, with any spread.",
+    (Column("date", DATE, "The curve's own date."), *CURVE.own_columns),
+    by_basis=True,
+)
 INDEX_HISTORY = Table(
     "index_history",
     "Each past level of each index that has a `history`.",
@@ -110,6 +116,7 @@ BASIS_TABLES = (
     CURVE_BEFORE_START,
     INFLATION_CURVES,
     SCENARIO_CURVES,
+    LOCKED_CURVES,
     INDEX_HISTORY,
 )
 

@@ -5,9 +5,11 @@ from contextlib import suppress
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from .settings import Code, Rate, Settings, as_decimal, day_of_year
+from .formulas import Formula
+from .policies import CHANGEABLE, POLICY_NAMES
+from .settings import Condition, Rate, Settings, as_decimal, day_of_year, nearest
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 MAX_SHARE = 2
@@ -55,9 +57,23 @@ class IncreaseRule(Settings):
         return date.fromisoformat(f"2001-{self.on}") if self.on else None
 
 
+def _may_be_changed(formulas: dict[str, Formula]) -> dict[str, Formula]:
+    for name in formulas:
+        if name not in CHANGEABLE:
+            hint = (
+                "Derive it under [policies]." if name in POLICY_NAMES else nearest(name, CHANGEABLE)
+            )
+            raise ValueError(f"{name} is not a term that can be changed here. {hint.strip()}")
+    return formulas
+
+
+# Formulas for the policies as they are stored.
+Changes = Annotated[dict[str, Formula], AfterValidator(_may_be_changed)]
+
+
 class Conditional(Settings):
-    when: dict[str, Code | list[Code]] = {}
-    """Policy columns and the value, or list of values, that each must have, in any case."""
+    when: Condition = {}
+    """Policy columns and the value, or list of values, that each must have; or a formula."""
 
 
 class Spouse(Conditional):

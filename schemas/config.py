@@ -23,14 +23,16 @@ from .basis_settings import (
     with_main_rates,
     with_main_reading,
 )
+from .benefit_settings import Changes
 from .columns import WHOLE_BOOK
+from .formulas import Formula, columns_of
 from .market_settings import AssetSettings, Markets
 from .notices import DOUBTS
 from .policies import POLICY_NAMES
 from .policy_settings import PolicySettings
 from .results import POLICIES, POLICY_VALUES, quantile_column
 from .run_settings import Controls, Publish, Schedule
-from .settings import Rate, Settings, day_of_year, nearest
+from .settings import Condition, Rate, Settings, When, day_of_year, nearest
 from .transactions import TransactionSettings
 from .trend_settings import TrendSettings
 
@@ -76,6 +78,16 @@ class Scenario(Settings):
     """Added to the yearly growth of pay of members in service."""
     growth_shift: float = Field(default=0.0, ge=-1, le=1)
     """The change in the value of growth assets, such as −0.3."""
+    spread_shift: Rate = 0.0
+    """Added to the spread of every bond."""
+    expense_multiplier: float = Field(default=1.0, ge=0, le=50)
+    """Scales every expense."""
+    expense_inflation_shift: Rate = 0.0
+    """Added to the yearly growth of expenses per policy."""
+    when: Condition = {}
+    """The policies that it applies to, as for any entry. Default: all."""
+    derive: Changes = {}
+    """Policy column = a [formula](formulas.md) for its value in this scenario."""
 
     @model_validator(mode="after")
     def _one_interest(self) -> Self:
@@ -200,9 +212,11 @@ class Config(BenefitSettings):
             given |= {} if "capital" in given["analyses"] else {"capital": None}
         given.pop("inherits_before_start", None)
         given |= {"spouses": []} if given.pop("first_life_only", False) else {}
-        return self.model_copy(
-            update=given | {"inflation": self.inflation | given.get("inflation", {})}
-        )
+        given.pop("derive", None)
+        merged = {
+            key: getattr(self, key) | given.get(key, {}) for key in ("inflation", "increases")
+        }
+        return self.model_copy(update=given | merged)
 
     @model_validator(mode="before")
     @classmethod
@@ -230,10 +244,8 @@ class Config(BenefitSettings):
 
     @model_validator(mode="after")
     def _bases_are_whole(self) -> Self:
-        if self.interest.rate_column:
-            raise ValueError(
-                "interest.rate_column: only for a named basis; put it under [bases.NAME]"
-            )
+        for key in (key for key in ("rate_column", "locked_at") if getattr(self.interest, key)):
+            raise ValueError(f"interest.{key}: only for a named basis; put it under [bases.NAME]")
         for name, named_basis in self.bases.items():
             if name.strip().lower() in (MAIN, ""):
                 raise ValueError(f'bases.{name}: "{MAIN}" is the top level; choose another name')
@@ -242,14 +254,13 @@ class Config(BenefitSettings):
                 raise ValueError(
                     f"bases.{name}.analyses: capital needs a [capital] section; add it"
                 )
-            if whole.interest.rate_column and {"cash_flows", "sensitivities", "capital"} & set(
-                named_basis.analyses
-            ):
+            if whole.interest.own_column and {"sensitivities", "capital"} & {*whole.analyses}:
                 raise ValueError(
-                    f"bases.{name}.analyses: cash_flows, sensitivities and capital need one curve "
-                    "for all policies; leave them out, or `rate_column`"
+                    f"bases.{name}.analyses: sensitivities and capital need one curve for all "
+                    "policies; leave them out"
                 )
             used = {*self.inflation, *(entry.inflation for entry in whole.expenses)}
+            used |= {rule.index or "" for rule in whole.increases.values()}
             for index in (named_basis.inflation or {}).keys() - used:
                 hint = nearest(index, self.inflation) if self.inflation else " Leave it out."
                 raise ValueError(f"bases.{name}.inflation.{index}: nothing follows it.{hint}")
@@ -308,6 +319,13 @@ class Config(BenefitSettings):
         for key, name in mapped:
             if name not in known:
                 raise ValueError(f"policies.{key}: unknown column {name}.{nearest(name, known)}")
+        for reading in readings:
+            steps = {name for formula in reading.derive.values() for name in formula}
+            for name in reading.derive.keys() - {*POLICY_NAMES, *own, *steps}:
+                hint = nearest(name, known) if "?" in nearest(name, known) else ""
+                raise ValueError(
+                    f"policies.derive.{name}: nothing uses it; add it to `keep`.{hint}"
+                )
         names = [scenario.name for scenario in self.all_scenarios]
         if len(set(names)) < len(names):
             raise ValueError("two scenarios have one name; rename one")
@@ -316,12 +334,38 @@ class Config(BenefitSettings):
     @property
     def extra_columns(self) -> list[str]:
         """Every column that the configuration refers to, which the extracts must have."""
-        bases = list(map(self.on_basis, self.basis_names))
-        entries = (entry for basis in bases for key in LISTS for entry in getattr(basis, key))
-        populations = self.trend.populations if self.trend else []
-        rates = filter(None, (basis.interest.rate_column for basis in bases))
-        matched = (name for entry in (*entries, *populations) for name in entry.when)
-        return list(dict.fromkeys((*self.policies.carried, *matched, *rates)))
+        rates = filter(None, (self.on_basis(name).interest.own_column for name in self.bases))
+        matched = (name for when in self.conditions.values() for name in when)
+        read = (name for own in self.changes.values() for name in columns_of(own.items()))
+        return list(dict.fromkeys((*self.policies.carried, *matched, *rates, *read)))
+
+    @property
+    def conditions(self) -> dict[str, When]:
+        """Every `when`, by its key."""
+        lists = {key: getattr(self, key) for key in LISTS}
+        for name, basis in self.bases.items():
+            lists |= {f"bases.{name}.{key}": getattr(basis, key) or () for key in LISTS}
+        lists["trend.populations"] = self.trend.populations if self.trend else ()
+        lists["scenarios"] = self.scenarios
+        return {
+            f"{key}[{number}].when": entry.when
+            for key, entries in lists.items()
+            for number, entry in enumerate(entries, start=1)
+        }
+
+    @property
+    def changes(self) -> dict[str, Changes]:
+        """The `derive` of each basis and scenario that has one, by its key."""
+        found = {f"bases.{name}.derive": basis.derive for name, basis in self.bases.items()}
+        found |= {f"scenarios[{n}].derive": s.derive for n, s in enumerate(self.scenarios, 1)}
+        return {key: formulas for key, formulas in found.items() if formulas}
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """All that read stored policies, by their keys."""
+        found = {key: when for key, when in self.conditions.items() if isinstance(when, Formula)}
+        changes = self.changes.items()
+        return found | {f"{key}.{name}": f for key, own in changes for name, f in own.items()}
 
     @property
     def own_columns(self) -> list[str]:

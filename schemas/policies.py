@@ -219,6 +219,13 @@ TERM_NAMES = tuple(
     for c in (*POLICY_COLUMNS, *DERIVED_COLUMNS)
     if c.name not in (*IDENTIFIERS, *LEDGER_NAMES, "insured_share", "amount_date")
 )
+# A basis or a scenario may change the terms, but not who the lives are or what has happened.
+_SETTLED = (*FACTS, "birth_date", "age", "count", "leaving_date", "amount_at_leaving", "accrual")
+CHANGEABLE = tuple(
+    name
+    for name in (*TERM_NAMES, "insured_share")
+    if name in POLICY_NAMES and name not in (*_SETTLED, "late_increase", "end_age")
+)
 ORIGIN_COLUMNS = (
     Column("file", TEXT, "The file that the row came from."),
     Column("row", WHOLE, "The row, as a spreadsheet or an editor numbers it."),

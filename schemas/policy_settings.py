@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, field_serializer, field_validator, m
 
 from .assets import ASSET_MONEY
 from .file_settings import known_encoding
+from .formulas import Formula, columns_of
 from .policies import MONEY, POLICY_NAMES, SHARES, TRANCHE, YEARLY_AMOUNTS
 from .settings import Code, Settings, nearest
 
@@ -101,21 +102,26 @@ class Columns(Settings):
         return units
 
 
-class Tranche(Columns):
+class Derived(Columns):
+    derive: dict[str, Formula] = {}
+    """Our column name = a [formula](formulas.md) of policy columns and the file's headings."""
+
+
+class Tranche(Derived):
     still_earned: bool | None = None
     """Whether members in service go on earning it."""
 
     @property
     def own_names(self) -> set[str]:
         """The columns that it gives for itself."""
-        return {*self.columns, *self.defaults}
+        return {*self.columns, *self.defaults, *self.derive}
 
     @property
     def overridden(self) -> set[str]:
         """The columns that it does not read, though they are mapped outside it."""
         survivors = {"survivor_share", "survivor_amount"}
         stated = self.own_names | survivors if self.own_names & survivors else self.own_names
-        return stated - self.columns.keys()
+        return stated - {*self.columns, *columns_of(self.derive.items())}
 
 
 class Reading(Columns):
@@ -166,7 +172,7 @@ class RecordSettings(Reading):
         return self
 
 
-class Source(Reading):
+class Source(Reading, Derived):
     """Some extracts of policies."""
 
     database: str | None = Field(default=None, repr=False)
@@ -220,8 +226,15 @@ class PolicySettings(Source):
                 raise ValueError(
                     f"{key}with %y, set `century_start` to the earliest year meant, such as 1926"
                 )
-            if any("policy_id" in tranche.columns for tranche in source.tranches.values()):
+            if any("policy_id" in (*t.columns, *t.derive) for t in source.tranches.values()):
                 raise ValueError(f"{key}a tranche has its row's policy_id; map it outside them")
+        for reading in self.each_reading:
+            for name in (*reading.derive, *columns_of(reading.derive.items())):
+                if reading.units.get(name) == "instalment":
+                    raise ValueError(
+                        f"derive: {name} is in `units` as an instalment. Leave that out, and "
+                        "multiply by the frequency in a formula"
+                    )
         return self
 
     def _changed_by(self, part: Columns, **more: object) -> Self:
@@ -249,6 +262,18 @@ class PolicySettings(Source):
     @property
     def each_reading(self) -> list[Self]:
         return [own for source in self.each_source for own in source.each_tranche.values()]
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """For each column that is derived, its formulas in words."""
+        found: dict[str, list[str]] = {}
+        for source in self.each_source:
+            for tranche, reading in source.each_tranche.items():
+                own = source.tranches[tranche].derive if tranche else {}
+                for name, formula in reading.derive.items():
+                    text = f"{formula} in {tranche}" if name in own else str(formula)
+                    found.setdefault(name, []).append(text)
+        return {name: "; ".join(dict.fromkeys(texts)) for name, texts in found.items()}
 
     @property
     def has_tranches(self) -> bool:

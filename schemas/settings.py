@@ -1,14 +1,36 @@
 """What every section of the configuration has in common."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, WrapValidator
+
+from .formulas import Formula
 
 Code = str | bool | int | float
-When = Mapping[str, Code | list[Code]]
+When = Mapping[str, Code | list[Code]] | Formula
+
+
+def codes_in(when: When) -> Mapping[str, Code | list[Code]]:
+    """A formula lists none."""
+    return {} if isinstance(when, Formula) else when
+
+
+def _table_or_formula(given: object, as_table: Callable[[object], object]) -> object:
+    return Formula(str(given)) if isinstance(given, str | Formula) else as_table(given)
+
+
+if TYPE_CHECKING:
+    Condition = When
+else:
+    # A union would give two messages for each fault.
+    Condition = Annotated[
+        dict[str, Code | list[Code]],
+        WrapValidator(_table_or_formula),
+        PlainSerializer(lambda when: str(when) if isinstance(when, Formula) else when),
+    ]
 
 # A yearly rate this large is taken for a percentage typed as a number.
 RATE_LIMIT = 0.5
@@ -38,8 +60,9 @@ class Settings(BaseModel):
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that suggests the known name most like a mistyped one."""
     known = list(known)
-    close = difflib.get_close_matches(name.lower(), known, 1, 0.5)
-    return f" Did you mean {close[0]}?" if close else f" The choices are {', '.join(known)}."
+    spelt = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), spelt, 1, 0.5)
+    return f" Did you mean {spelt[close[0]]}?" if close else f" The choices are {', '.join(known)}."
 
 
 def day_of_year(text: str) -> str:

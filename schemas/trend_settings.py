@@ -6,7 +6,8 @@ from pydantic import Field, field_validator, model_validator
 
 from .basis import MAX_POPULATIONS
 from .benefit_settings import Conditional
-from .settings import Settings
+from .formulas import Formula
+from .settings import Settings, codes_in
 
 
 class Population(Conditional):
@@ -36,7 +37,8 @@ class Population(Conditional):
     def label(self) -> str:
         return (
             self.name
-            or ", ".join(f"{key} = {wanted}" for key, wanted in self.when.items())
+            or (isinstance(self.when, Formula) and str(self.when))
+            or ", ".join(f"{key} = {wanted}" for key, wanted in codes_in(self.when).items())
             or "all"
         )
 

@@ -1,10 +1,11 @@
 """The commands that report on stored dates, and compare two of them or two bases."""
 
+import tomllib
 import warnings
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -23,6 +24,7 @@ from .arguments import (
     Last,
     Latest,
     a_date,
+    keys_and_values,
 )
 from .output import print_facts, print_rows, print_warning
 
@@ -95,6 +97,36 @@ def bridge(
     form: Format = "table",
 ) -> None:
     print_rows(library.bridge(config, first, last, day), form)
+
+
+def whatif(
+    config: ConfigFile,
+    /,
+    *,
+    day: Latest = None,
+    basis: BasisName = MAIN,
+    where: Annotated[str | None, Parameter(help="A formula that limits the policies.")] = None,
+    keys: Annotated[
+        list[str] | None,
+        Parameter(name="--set", help="KEY=VALUE of a scenario, such as interest_shift=0.005."),
+    ] = None,
+    derive: Annotated[list[str] | None, Parameter(help="COLUMN=FORMULA.")] = None,
+    by: Annotated[list[str] | None, Parameter(help="A column to total by.")] = None,
+    form: Format = "table",
+) -> None:
+    warnings.showwarning = print_warning
+    changes: dict[str, Any] = {"derive": keys_and_values(derive or ())}
+    for key, text in keys_and_values(keys or ()).items():
+        *sections, last = key.split(".")
+        within = changes
+        for section in sections:
+            within = within.setdefault(section, {})
+        try:
+            within[last] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            # A file's name or a formula needs no quotes.
+            within[last] = text
+    print_rows(library.whatif(config, day, basis, where=where, by=by or (), set=changes), form)
 
 
 def report(

@@ -14,6 +14,7 @@ from dewitt.transforms.reading.basis import basis_files, notices_of, read_basis
 from dewitt.transforms.reading.paths import read_paths
 from dewitt.transforms.reading.tables.history import read_history
 from dewitt.transforms.storage import located
+from dewitt.transforms.validation.formulas import check_formulas
 from dewitt.transforms.validation.settings import settings_notices
 
 from . import limits
@@ -22,6 +23,7 @@ from . import limits
 def ingest_basis(run: Run, record: Record) -> None:
     config, folder, found = run.config, run.folder, record.findings
     limits.check_entries(config)
+    check_formulas(config)
     found.notices += settings_notices(config)
     files = (
         file for name in config.basis_names for file in basis_files(config.on_basis(name), folder)

@@ -141,6 +141,9 @@ def total_cash_flows(valuation: Valuation, projection: Projection) -> None:
     valuation.write(CASH_FLOWS, stored.filter(is_whole))
     # The database holds these for the latest date alone, and never opens an earlier date's file.
     valuation.write(CASH_FLOWS, stored.filter(~is_whole), BY_SEGMENT)
+    if valuation.config.interest.own_column:
+        # There is no one curve to move.
+        return
     rates = cash_flows.equivalent_rates(months.filter(pl.col("segment") != COMBINED), _KEYS)
     risk = totals(INTEREST_RISK.name, projection.risks, segments).drop_nulls("duration")
     risk = risk.join(rates, _KEYS, "left", maintain_order="left")

@@ -4,21 +4,26 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
+from itertools import islice, starmap
 from pathlib import Path
 
 from dewitt.flows.run.context import Run
 from dewitt.flows.run.fingerprints import shown, watching
 from dewitt.flows.run.record import Record
+from dewitt.schemas.config import Config
 from dewitt.schemas.errors import InputError, MissingInputError
+from dewitt.schemas.policies import POLICY_NAMES
 from dewitt.schemas.policy_settings import PolicySettings
 from dewitt.transforms.benefits.matching import is_matched
+from dewitt.transforms.formulas import unknown
 from dewitt.transforms.reading.configuration import files_of
 from dewitt.transforms.reading.extracts import joining
 from dewitt.transforms.reading.extracts.databases import fetch_policies
 from dewitt.transforms.reading.extracts.extract import Extract
+from dewitt.transforms.reading.extracts.headers import lists_exits
 from dewitt.transforms.reading.extracts.sources import open_sources, unread_sheets
 from dewitt.transforms.reading.files.delimited import TITLE_ROWS
+from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import squeezed
 from dewitt.transforms.reading.files.workbooks import Sheet
 
@@ -43,7 +48,7 @@ def opened(run: Run, record: Record) -> Iterator[Extracts]:
 def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
     books: dict[Path, dict[str, Sheet]] = {}
     read, sources = Counter[Path](), run.config.policies.each_source
-    matcher = partial(is_matched, bases=run.staged.bases().values())
+    matcher = partial(is_matched, bases=run.staged.bases().values(), day=run.day)
     for number, (settings, some) in enumerate(zip(sources, paths, strict=True), start=1):
         files: Iterable[joining.File] = (
             (_sheet_of(path, source.sheet), source)
@@ -61,7 +66,9 @@ def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
             own=run.config.own_columns,
             findings=record.findings,
             is_matched=matcher,
+            day=run.day,
         )
+        files = starmap(partial(_with_columns_for_formulas, run.config, settings), files)
         for names, extract in joining.extracts(files, reader):
             read.update(names)
             for name in (name for name in names if read[name] > 1):
@@ -74,6 +81,19 @@ def _extracts(run: Run, record: Record, paths: list[list[Path]]) -> Extracts:
         )
         unread = (name for name in others if any(islice(sheets[name].rows(), TITLE_ROWS)))
         record.findings.notices += unread_sheets(path, unread, run.config.policies, "[policies]")
+
+
+def _with_columns_for_formulas(
+    config: Config, settings: PolicySettings, path: Path, source: Source
+) -> joining.File:
+    """A name that no column has is more likely mistyped in its formula than missing here."""
+    readings = settings.each_tranche.values()
+    given = [name for own in readings for name in (*own.columns, *own.defaults, *own.derive)]
+    known = [*POLICY_NAMES, *config.policies.carried, *given, *source.headers]
+    for key, formula in () if lists_exits(source.headers, settings) else config.formulas.items():
+        for name in (name for name in formula if squeezed(name) not in map(squeezed, known)):
+            raise InputError(f"{key}: {unknown(formula, name, known)} It is not in {path.name}.")
+    return path, source
 
 
 def _sheet_of(path: Path, sheet: str) -> Path:

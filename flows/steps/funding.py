@@ -16,7 +16,6 @@ from dewitt.transforms.assumptions.markets import SMALL_SHIFT
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.markets.assets import Assets
 from dewitt.transforms.portfolio.markets.liabilities import paths_wanted
-from dewitt.transforms.portfolio.projection.scenarios import stressed_basis
 from dewitt.transforms.portfolio.sql.queries import totals
 from dewitt.transforms.portfolio.valuing.partition import Projection
 
@@ -43,9 +42,7 @@ def with_assets(
     scenarios = {scenario.name: scenario for scenario in valuation.config.all_scenarios}
     whole = pl.col("segment") == WHOLE_BOOK
     asked = [scenarios[name] for name in rows.filter(whole)["scenario"]]
-    held = [
-        assets.in_scenario(stressed_basis(assets.basis, s, year), s.growth_shift) for s in asked
-    ]
+    held = [assets.in_scenario(s, year) for s in asked]
     held = (np.array(held) + of_insured("scenarios", insured.scenarios, "reserve")).tolist()
     found = pl.col("scenario").replace_strict([s.name for s in asked], held)
     return rows.with_columns(assets=pl.when(whole).then(found)).with_columns(

@@ -151,7 +151,9 @@ def _validate(
     rows: pl.DataFrame,
     unread: pl.DataFrame,
 ) -> pl.DataFrame:
-    valid, faults = map(rows_read.placed, validate(rows.rechunk(), unread, bases, run.day))
+    valid, faults = map(
+        rows_read.placed, validate(rows.rechunk(), unread, bases, run.day, run.config.scenarios)
+    )
     run.staged.lake.write(POLICIES, run.day, valid, part_name(number))
     if number == 0 and valid.height > WARM_UP_FROM:
         # Loading the kernel takes a second, which is free while the rest is still being read.

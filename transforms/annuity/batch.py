@@ -103,7 +103,7 @@ class Batch:
         return (
             self.book(),
             amounts_of(amounts or [self.payments]),
-            interest_of(self.curve, self.days, months),
+            interest_of(self.curve, self.days, months, self.payments.own_curves),
             mortality_of(tables or [self.survival], self.most_dates),
         )
 

@@ -113,13 +113,15 @@ class GroupPayments(NamedTuple):
     """`by_day` has three rows by day from now: instalments, sums on death and sums on survival.
 
     `weighted` has their total times each row of the factors, at the policy's start or at the
-    payment if that is earlier. `stressed` has the EPV under each stress.
+    payment if that is earlier. `stressed` has the EPV under each stress. Where the policies
+    have their own rates of interest, `values` has the present values by day.
     """
 
     number: int
     by_day: Floats
     weighted: Floats
     stressed: Floats
+    values: Floats
 
 
 def expected_payments(
@@ -135,15 +137,17 @@ def expected_payments(
     numbers, today = batch.payments.by_choice(groups).to_numpy(), batch.payments.today
     weights = (batch.payments.by_choice(sizes) * batch.frame["weight"]).to_numpy(writable=True)
     projection, order = Projection(batch, stresses, True), np.argsort(numbers, kind="stable")
+    has_own_rates = batch.frame["own_force"].abs().max() or batch.frame["own_place"].max()
     # With the factors of today taken off, a policy that has started adds nothing.
     excess, sums = factors - factors[:, :1], weights.copy()
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
         parts = np.zeros((1 + len(factors), 3, MONTH, factors.shape[1] // MONTH))
-        projection.run_distinct(rows, ByDay(sums, excess, today, parts))
+        values = np.zeros(factors.shape[1] if has_own_rates else 0)
+        projection.run_distinct(rows, ByDay(sums, excess, today, parts, values))
         by_day = parts.swapaxes(2, 3).reshape(len(parts), 3, -1)
         weighted = by_day[1:].sum(axis=1) + factors[:, :1] * by_day[0].sum(axis=0)
         stressed = np.einsum("rs,r->s", projection.values[rows, 1:], weights[rows])
-        yield GroupPayments(int(numbers[rows[0]]), by_day[0], weighted, stressed)
+        yield GroupPayments(int(numbers[rows[0]]), by_day[0], weighted, stressed, values)
 
 
 def yearly_values(

@@ -1,5 +1,6 @@
 """What differs between two bases, in words."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import zip_longest
@@ -51,12 +52,24 @@ def could_move_by(share: float, old: Basis, new: Basis) -> bool:
 def _basis_changes(old: Basis, new: Basis) -> list[str]:
     changes = list(mortality_changes(old, new))
     changes += inflation_changes(old, new)
+    changes += [f"derive.{name} changed" for name in changed_formulas(old, new)]
     if (old.curve, old.rate_column) != (new.curve, new.rate_column):
         changes.append(_from_to("interest", old.interest, new.interest))
     if old.due_on_valuation_date != new.due_on_valuation_date:
         was, now = old.due_on_valuation_date, new.due_on_valuation_date
         changes.append(_from_to("due_on_valuation_date", was, now))
     return changes + ((["expenses changed"]) if (old.expenses != new.expenses) else [])
+
+
+def changed_formulas(old: Basis, new: Basis) -> list[str]:
+    """The columns whose formulas differ, and those that are derived from them."""
+    changed: list[str] = []
+    for was, now in ((old.extract_formulas, new.extract_formulas), (old.derive, new.derive)):
+        for name in {**now, **was}:
+            words = re.findall(r"\w+", str(now.get(name, "")))
+            if was.get(name) != now.get(name) or set(changed).intersection(words):
+                changed.append(name)
+    return list(dict.fromkeys(changed))
 
 
 def inflation_changes(old: Basis, new: Basis) -> Iterator[str]:

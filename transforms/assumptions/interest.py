@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,23 @@ from dewitt.schemas.basis import Curve
 
 from .arithmetic import Floats, look_up, ratio
 from .calendar import YEAR
+
+# The room that each curve has in `end_to_end`.
+CURVE_DAYS = 2000 * YEAR
+
+
+@lru_cache(maxsize=4)
+def end_to_end(curves: tuple[Curve, ...]) -> Floats:
+    """Times, and the logarithms of their discount factors, between which those are linear. Curve
+    number n, counted from 1, begins at n × `CURVE_DAYS`."""
+    points = [np.zeros((2, 1))]
+    for number, curve in enumerate(curves, start=1):
+        terms = np.array([0.0, *curve.terms])
+        times, logs = terms * YEAR, -terms * np.log1p([0.0, *curve.rates])
+        last_slope = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
+        logs = np.append(logs, logs[-1] + last_slope * (CURVE_DAYS - 1 - times[-1]))
+        points.append(np.array([np.append(times, CURVE_DAYS - 1) + number * CURVE_DAYS, logs]))
+    return np.hstack(points)
 
 
 def discount(curve: Curve, time: pl.Expr) -> pl.Expr:
@@ -55,3 +73,13 @@ def rolled_forward(curve: Curve, days: int) -> Curve:
     then = discount_at(curve, days)
     rates = [(then / discount_at(curve, days + term * YEAR)) ** (1 / term) - 1 for term in terms]
     return Curve(tuple(terms), tuple(rates), before_start=early)
+
+
+def is_same(one: Curve, other: Curve) -> bool:
+    """But for rounding."""
+    if len(one.terms) != len(other.terms) or bool(one.before_start) != bool(other.before_start):
+        return False
+    close = np.allclose([one.terms, one.rates], [other.terms, other.rates], rtol=0, atol=1e-12)
+    return close and (
+        not one.before_start or is_same(one.before_start, other.before_start or other)
+    )

@@ -24,12 +24,18 @@ _IS_LINEAR = pl.col("refund").is_null() & (pl.col("escalation_amount") >= 0)
 _CHANCE, _START = pl.col("chance"), pl.col("start")
 
 
-def entry_of(policies: pl.DataFrame, basis: Basis, day: date | None = None) -> pl.Series:
-    """With a `day`, it is null for one who has died or left by then."""
-    serves = pl.col("retirement_birthday").is_not_null()
-    serves = serves & ~is_dead("", day) & ~HAS_LEFT if day else serves
-    entry = first_match(policies, basis.conditions["actives"])
-    return policies.select(pl.when(serves).then(entry)).to_series()
+def rules_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
+    """The entry for each member who has yet to start, or who died or left before doing so."""
+    entry = first_match(policies, basis.conditions["actives"], day)
+    return policies.select(
+        pl.when(pl.col("retirement_birthday").is_not_null()).then(entry)
+    ).to_series()
+
+
+def entry_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
+    """The same for those who are still in service."""
+    serves = ~is_dead("", day) & ~HAS_LEFT
+    return policies.select(pl.when(serves).then(rules_of(policies, basis, day))).to_series()
 
 
 def yearly_accrual(entry: pl.Series, basis: Basis) -> pl.Expr:
@@ -156,10 +162,10 @@ def _ways_out(members: pl.DataFrame, entry: Actives, day: date) -> pl.DataFrame:
     )
 
 
-def most_choices(policies: pl.DataFrame, basis: Basis) -> pl.Series:
+def most_choices(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     """A guide to the room that each policy's description takes."""
     starts = [len(each.table("retirement")) + 1.0 for each in basis.actives]
-    entry = pl.lit(entry_of(policies, basis))
+    entry = pl.lit(entry_of(policies, basis, day))
     found = of_entry(entry, starts) + 40 * ~_IS_LINEAR
     return policies.select(found.fill_null(1.0) * (1 + bool(basis.commutation))).to_series()
 

@@ -42,8 +42,8 @@ def entry_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     life, so a temporary one takes only an entry that names its tranche."""
     whens = basis.conditions["commutation"]
     for_life = pl.col("term_years").is_null() & pl.col("end_age").is_null()
-    by_tranche = first_match(policies, [when if TRANCHE in when else None for when in whens])
-    entry = pl.when(for_life).then(first_match(policies, whens)).otherwise(by_tranche)
+    by_tranche = first_match(policies, [when if TRANCHE in when else None for when in whens], day)
+    entry = pl.when(for_life).then(first_match(policies, whens, day)).otherwise(by_tranche)
     chooses = is_waiting(day) & ~is_dead("", day) & ~HAS_LEFT
     return policies.select(pl.when(chooses).then(entry)).to_series()
 

@@ -32,7 +32,7 @@ from .increases import instalment_of
 from .lives import LIFE_TERMS, life_terms
 from .matching import first_match
 from .members import term_years
-from .own_rate import own_rate
+from .own_rate import own_curves, own_interest
 from .payments import Payments, columns_of
 from .spouses import with_second_lives
 
@@ -91,6 +91,7 @@ def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
         *(name + life for life in LIVES for name in LIFE_TERMS),
         "spouse_probability",
         "own_force",
+        "own_place",
         "expense_entry",
         pl.col("start_date").fill_null(day),
         *(commutation.TERMS if basis.commutation else ()),
@@ -105,7 +106,8 @@ def before_choices(policies: pl.DataFrame, basis: Basis, day: date) -> Payments:
         weight=pl.lit(1.0),
     )
     names = tuple(contract.streams), tuple(contract.sums), tuple(costs)
-    return Payments(frame.collect(engine="in-memory"), *names, contract.indices, day_number_of(day))
+    rates = contract.indices, own_curves(basis.rate_column)
+    return Payments(frame.collect(engine="in-memory"), *names, *rates, day_number_of(day))
 
 
 def contract_of(policies: pl.DataFrame, basis: Basis, day: date) -> Contract:
@@ -121,8 +123,8 @@ def terms_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     # The user's own columns choose the entries, and could then clash with our working names.
     chosen = policies.lazy().select(
         *(term for life in LIVES for term in life_terms(life, basis, day, policies)),
-        expense_entry=first_match(policies, basis.conditions["expenses"]),
-        own_force=own_rate(basis.rate_column).log1p() if basis.rate_column else pl.lit(0.0),
+        expense_entry=first_match(policies, basis.conditions["expenses"], day),
+        **own_interest(basis.rate_column, day),
     )
     names = [name for name in _term_names(policies) if name not in ("age", "age_2")]
     terms = policies.select(names).hstack(chosen.collect(engine="in-memory"))

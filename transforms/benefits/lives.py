@@ -81,13 +81,15 @@ def life_terms(
     entries = [e.when if e.life in (None, LIFE_NAMES[life]) else None for e in basis.mortality]
     terms = (
         has_life(life) & ~is_dead(life, valuation_date) & ~HAS_LEFT,
-        pl.lit(first_match(policies, entries, life)),
+        pl.lit(first_match(policies, entries, valuation_date, life)),
         age,
         whole_years(today - exact),
         selection_age if basis.selects else unused,
         on_birthday.fill_null(whole_years(age + to_start)) if changes_at_start else unused,
         is_dead("" if life else "_2", valuation_date) if basis.has_widowed_rates else pl.lit(False),
-        pl.lit(first_match(policies, basis.populations, life).fill_null(NO_POPULATION)),
+        pl.lit(
+            first_match(policies, basis.populations, valuation_date, life).fill_null(NO_POPULATION)
+        ),
         pl.col(f"mortality_multiplier{life}"),
         pl.col(f"age_rating{life}"),
     )

@@ -3,13 +3,19 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 
 import polars as pl
 
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.columns import FLAG
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.settings import Code, When
+from dewitt.transforms.formulas import typed
+from dewitt.transforms.reading.extracts.deriving import worked_out
 
+_OF_A_LIFE = ("sex", "age", "birth_date")
 _MARKS = r"[\s_.,/'’()‐–—-]+"
 _BETWEEN_WORDS = re.compile(rf"(?<=[^\W\d]){_MARKS}(?=\w)|(?<=\d){_MARKS}(?=[^\W\d])")
 
@@ -53,10 +59,38 @@ def entries_wanting(values: pl.Series, wanted: Sequence[list[Code]]) -> list[lis
     ]
 
 
+def holds(
+    formula: Formula, policies: pl.DataFrame, day: date, life: str = ""
+) -> tuple[pl.Series, pl.Series]:
+    """Whether it is true of each policy, and whether it fails. A life is matched on its own sex
+    and age."""
+    policies = policies.with_columns(
+        pl.col(name + life).alias(name) for name in formula if name in _OF_A_LIFE
+    )
+    values, failed = worked_out(typed(formula, policies.schema, FLAG), policies, day)
+    return values.fill_null(False) & ~failed, failed
+
+
 def first_match(
-    policies: pl.DataFrame, entries: Sequence[When | None], life: str = ""
+    policies: pl.DataFrame, entries: Sequence[When | None], day: date, life: str = ""
 ) -> pl.Series:
-    """The entry's position, or null. None matches nothing. A life is matched on its own sex."""
+    """The entry's position, or null. None matches nothing."""
+    tables = [None if isinstance(when, Formula) else when for when in entries]
+    first = _first_table(policies, tables, life)
+    for at, when in enumerate(entries):
+        if isinstance(when, Formula):
+            matched = pl.when(holds(when, policies, day, life)[0]).then(pl.lit(at, pl.Int64))
+            first = pl.select(pl.min_horizontal(first, matched)).to_series()
+    return first
+
+
+def matches(policies: pl.DataFrame, when: When, day: date) -> pl.Series:
+    return first_match(policies, [when], day).is_not_null()
+
+
+def _first_table(
+    policies: pl.DataFrame, entries: Sequence[Mapping[str, Code | list[Code]] | None], life: str
+) -> pl.Series:
     names = list(dict.fromkeys(name for when in entries for name in when or ()))
     stated = (name + life if name == "sex" else name for name in names)
     absent = pl.Series(dtype=pl.String).clear(policies.height)
@@ -79,9 +113,9 @@ def first_match(
     return keys.join(chosen, keys.columns, nulls_equal=True, maintain_order="left")["entry"]
 
 
-def is_matched(policies: pl.DataFrame, key: str, bases: Iterable[Basis]) -> pl.Series:
+def is_matched(policies: pl.DataFrame, key: str, bases: Iterable[Basis], day: date) -> pl.Series:
     """Whether an entry of a list matches, in any basis."""
-    entries = (first_match(policies, basis.conditions[key]) for basis in bases)
+    entries = (first_match(policies, basis.conditions[key], day) for basis in bases)
     return pl.select(pl.coalesce(entries).is_not_null()).to_series()
 
 

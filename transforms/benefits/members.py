@@ -33,12 +33,12 @@ def term_years(day: date) -> pl.Expr:
     return pl.min_horizontal("term_years", years_between(start, pl.col("end_birthday")))
 
 
-def with_survivor_amounts_shared(rows: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+def with_survivor_amounts_shared(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     """A row's survivor_amount is shared among its tranches by their pensions."""
     if SHARES_ROWS_AMOUNT not in rows.columns or not rows["survivor_amount"].count():
         return rows.drop(SHARES_ROWS_AMOUNT, strict=False)
     shares = pl.col(SHARES_ROWS_AMOUNT).fill_null(False)
-    accrual = actives.yearly_accrual(first_match(rows, basis.conditions["actives"]), basis)
+    accrual = actives.yearly_accrual(first_match(rows, basis.conditions["actives"], day), basis)
     pension = pl.coalesce(pl.max_horizontal(PENSIONS), accrual * pl.col("service"), 0.0)
     rows = rows.with_columns(pl.when(shares).then(pension).alias("#pension"))
     total, tranches = pl.col("#pension").sum().over("row"), shares.sum().over("row")
@@ -58,7 +58,7 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
         amount_at_leaving=pl.when(pl.col("amount_at_leaving") > 0).then("amount_at_leaving"),
         is_from_service=pl.when(pl.coalesce(PENSIONS).is_null()).then(True),
     )
-    earned = actives.yearly_accrual(actives.entry_of(rows, basis), basis) * pl.col("service")
+    earned = actives.yearly_accrual(actives.rules_of(rows, basis, day), basis) * pl.col("service")
     rows = rows.with_columns(
         annual_amount=pl.when(IS_FROM_SERVICE).then(earned).otherwise(amount.fill_null(0.0)),
         is_in_service=pl.when(actives.entry_of(rows, basis, day).is_not_null()).then(True),
@@ -71,6 +71,17 @@ def completed(rows: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
         pl.col("survivor_amount") * growth,
         annual_amount=pl.col("amount_at_leaving").fill_null(amount) * growth,
     )
+
+
+def as_given(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
+    """Valid policies as an extract would give them: `completed` undone."""
+    held = revaluation.since_leaving(basis, day, so_far=True).held
+    growth = pl.when(IS_AT_LEAVING).then(held).otherwise(1.0) * LATE_GROWTH
+    return policies.with_columns(
+        pl.col("survivor_amount") / growth,
+        pl.when(~IS_AT_LEAVING & ~IS_FROM_SERVICE).then(pl.col("annual_amount") / growth),
+        pl.when(pl.col("retirement_birthday").is_null()).then("start_date"),
+    ).drop("retirement_birthday", "end_birthday", "is_in_service", "is_from_service")
 
 
 def with_exits_so_far(rows: pl.DataFrame, day: date) -> pl.DataFrame:

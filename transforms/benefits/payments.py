@@ -14,7 +14,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.transforms.assumptions import pay
-from dewitt.transforms.assumptions.arithmetic import look_up, power, ratio
+from dewitt.transforms.assumptions.arithmetic import Floats, look_up, power, ratio
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 from dewitt.transforms.assumptions.indices import PER_DAY, YEARS_IN_ROW, Indices
 
@@ -124,7 +124,8 @@ class Payments:
     - `died_before_start`, of a first life that is dead, and `as_if_started`, by which no death
       counts as one before the start;
     - `exists_2`, the chance that the second life exists;
-    - `own_force`, a force of interest that discounts it on top of the basis's curve;
+    - `own_force`, a force of interest that discounts it on top of the basis's curve, and
+      `own_place`, today's time among the `own_curves` if it has one that does so too, or else 0;
     - `expense_entry`, `monthly_expense`, and the streams of `expenses`, on the monthly dates.
 
     Ways out of service that share a start are one choice, whose `amount` is the mean of theirs.
@@ -137,6 +138,7 @@ class Payments:
     sums: tuple[str, ...]
     expenses: tuple[str, ...]
     indices: Indices
+    own_curves: Floats
     today: int
     ways: pl.DataFrame | None = None
 

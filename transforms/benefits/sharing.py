@@ -37,7 +37,7 @@ def claims(policies: pl.DataFrame, bases: Collection[Basis], day: date) -> pl.Da
     has_share = pl.coalesce("survivor_share", "survivor_amount").ne_missing(0)
     known = has_life("_2") & ~is_dead("_2", day) & has_share
     may_be_assumed = has_no_second_life(day) & (lives | IS_SPOUSE_KEPT) & has_share
-    assumed = may_be_assumed & is_matched(policies, "spouses", bases)
+    assumed = may_be_assumed & is_matched(policies, "spouses", bases, day)
 
     start = years_between(pl.lit(day), pl.col("start_date").fill_null(day))
     term_end = (start + term_years(day)).fill_null(float("inf"))
@@ -46,7 +46,7 @@ def claims(policies: pl.DataFrame, bases: Collection[Basis], day: date) -> pl.Da
     pays = (pl.col("annual_amount") > 0) & ~HAS_LEFT & (term_years(day) > 0).fill_null(True)
     return policies.select(
         _PERSON,
-        end=pl.when(pays, is_matched(policies, "expenses", bases)).then(end),
+        end=pl.when(pays, is_matched(policies, "expenses", bases, day)).then(end),
         # A known second life comes first, as a named basis may assume no spouse.
         survivor=pl.when(known).then(2).when(assumed).then(1).otherwise(0),
         guarantee_end=guarantee_end.fill_null(0.0).clip(lower_bound=0),

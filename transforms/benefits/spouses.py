@@ -15,8 +15,8 @@ from .matching import first_match, of_entry
 from .payments import Payments
 
 
-def entry_of(policies: pl.DataFrame, basis: Basis) -> pl.Series:
-    return first_match(policies, basis.conditions["spouses"])
+def entry_of(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
+    return first_match(policies, basis.conditions["spouses"], day)
 
 
 def has_no_second_life(day: date) -> pl.Expr:
@@ -26,7 +26,7 @@ def has_no_second_life(day: date) -> pl.Expr:
 
 def is_assumed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     alone = has_no_second_life(day) & (~is_dead("", day) | IS_SPOUSE_KEPT)
-    return policies.select(alone).to_series() & entry_of(policies, basis).is_not_null()
+    return policies.select(alone).to_series() & entry_of(policies, basis, day).is_not_null()
 
 
 def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, pl.Expr]:
@@ -41,7 +41,10 @@ def second_lives(policies: pl.DataFrame, basis: Basis, day: date) -> dict[str, p
         return columns | {name: pl.when(widowed).then(name) for name in ("birth_date_2", "age_2")}
     if not basis.spouses:
         return columns
-    assumed, entry = pl.lit(is_assumed(policies, basis, day)), pl.lit(entry_of(policies, basis))
+    assumed, entry = (
+        pl.lit(is_assumed(policies, basis, day)),
+        pl.lit(entry_of(policies, basis, day)),
+    )
     age = ratio(exact_age("", day), YEAR)
 
     spouse = {

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -17,6 +18,7 @@ from dewitt.schemas.basis_tables import (
     IMPROVEMENT_RATES,
     INDEX_HISTORY,
     INFLATION_CURVES,
+    LOCKED_CURVES,
     MORTALITY_ENTRIES,
     MORTALITY_RATES,
     SCENARIO_CURVES,
@@ -25,8 +27,16 @@ from dewitt.schemas.checks import broken_rules
 from dewitt.schemas.choice_settings import AgeTable
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.formulas import Formula
 
-Rates = tuple[list[Mortality], Curve, dict[str, Index], dict[str, AgeTable], dict[str, Curve]]
+Rates = tuple[
+    list[Mortality],
+    Curve,
+    dict[str, Index],
+    dict[str, AgeTable],
+    dict[str, Curve],
+    dict[date, Curve],
+]
 
 
 def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
@@ -45,6 +55,8 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
         parts[INDEX_HISTORY].append(pl.DataFrame(levels, ["name", "date", "level"], orient="row"))
     for name, curve in basis.scenario_curves.items():
         parts[SCENARIO_CURVES].append(_points(curve).with_columns(name=pl.lit(name)))
+    for day, curve in basis.rate_column.curves if basis.rate_column else ():
+        parts[LOCKED_CURVES].append(_points(curve).with_columns(date=day))
     figures = [(name, *row) for name, table in basis.age_tables.items() for row in table.items()]
     parts[AGE_TABLES].append(pl.DataFrame(figures, ["name", "age", "figure"], orient="row"))
     return {
@@ -61,7 +73,7 @@ def to_rows(basis: Basis) -> dict[Table, pl.DataFrame]:
 def _entry_rows(entry: Mortality, main: Mortality) -> list[tuple[Table, pl.DataFrame]]:
     table, scale = entry.table, entry.improvement
     facts = {
-        "applies_to": json.dumps(main.when, ensure_ascii=False),
+        "applies_to": json.dumps(main.when, default=str, ensure_ascii=False),
         "life": main.life,
         "table_name": table.name,
         "table_source": table.source,
@@ -89,7 +101,8 @@ def _checked(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
-    """The mortality entries, the curve, each index, each table by age and each scenario's curve."""
+    """The mortality entries, the curve, each index, each table by age, each scenario's curve and
+    each locked one."""
     rows = {table: _checked(table, frame).drop("valuation_date") for table, frame in stored.items()}
     entries = rows[MORTALITY_ENTRIES]
     mortality = []
@@ -112,6 +125,7 @@ def from_rows(stored: Mapping[Table, pl.DataFrame]) -> Rates:
             for (name,), figures in rows[AGE_TABLES].group_by("name", maintain_order=True)
         },
         {name: _curve(points) for (name,), points in rows[SCENARIO_CURVES].group_by("name")},
+        {day: _curve(points) for (day,), points in rows[LOCKED_CURVES].group_by("date")},
     )
 
 
@@ -142,7 +156,7 @@ def _entry(
         scale,
         facts["base_year"],
         facts["multiplier"],
-        when,
+        Formula(when) if isinstance(when, str) else when,
         facts["life"],
         facts["decimals"],
         **roles,

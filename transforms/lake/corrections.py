@@ -11,6 +11,7 @@ from dewitt.schemas.columns import Table
 from dewitt.schemas.market_tables import ASSETS
 from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.schemas.results import POLICIES
+from dewitt.schemas.settings import codes_in
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.benefits.commutation import is_waiting
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting
@@ -72,7 +73,7 @@ def _on_basis(stored: Valuation, basis: Basis) -> Iterator[Correction]:
 
 
 def _matches_despite_punctuation(policies: pl.LazyFrame, basis: Basis) -> bool:
-    whens = [when for entries in basis.conditions.values() for when in entries]
+    whens = [codes_in(when) for entries in basis.conditions.values() for when in entries]
     for name in basis.matched_columns:
         codes = [c for when in whens for c in codes_of(when.get(name, [])) if isinstance(c, str)]
         column = pl.col(name).cast(pl.String)

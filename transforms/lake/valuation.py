@@ -16,6 +16,7 @@ from dewitt.schemas.basis_tables import (
 )
 from dewitt.schemas.columns import WHOLE_BOOK, Table
 from dewitt.schemas.config import Config
+from dewitt.schemas.errors import InputError
 from dewitt.schemas.market_tables import MARKET_PATHS
 from dewitt.schemas.results import (
     BASIS_VALUES,
@@ -26,8 +27,10 @@ from dewitt.schemas.results import (
     PORTFOLIO,
     TOTALS,
 )
+from dewitt.schemas.settings import nearest
 from dewitt.transforms.assumptions.markets import Paths, paths_from, simulated
 from dewitt.transforms.assumptions.trend import Trend, fit_trend
+from dewitt.transforms.benefits.derived import derived
 from dewitt.transforms.reading.basis import basis_of
 from dewitt.transforms.storage import fetched
 
@@ -61,6 +64,8 @@ class Valuation:
 
     def on(self, name: str) -> "Valuation":
         whole = self.main.config
+        if name not in whole.basis_names:
+            raise InputError(f'{self.day} has no basis "{name}".{nearest(name, whole.basis_names)}')
         return Valuation(self.lake, self.day, whole.on_basis(name), name, whole)
 
     def each_basis(self) -> list["Valuation"]:
@@ -102,13 +107,20 @@ class Valuation:
         return range(len(self.lake.files(POLICIES, self.day)))
 
     def scan(self, table: Table, number: int | None = None) -> pl.LazyFrame:
-        """`policies` or `policy_values`, which have the same partitions, row for row."""
+        """`policies` or `policy_values`, which have the same partitions, row for row. The
+        policies are as this basis's formulas change them."""
 
         def rows_of(table: Table) -> pl.LazyFrame:
             files = self.files(table)
             return scan_table(table, files if number is None else [files[number]])
 
         rows = with_own_columns_apart(rows_of(table), table, self.main.config)
+        if (
+            self.name != MAIN
+            and table == POLICIES
+            and (formulas := self.main.config.bases[self.name].derive)
+        ):
+            return derived(rows.collect(), formulas, self.day).lazy()
         if self.name == MAIN or table != POLICY_VALUES:
             return rows
         own = rows_of(BASIS_VALUES).filter(basis=self.name).select(FIGURES_BY_BASIS)

@@ -27,16 +27,20 @@ from dewitt.schemas.basis_settings import (
     InflationSettings,
     InterestSettings,
     MortalitySettings,
+    NamedBasis,
 )
 from dewitt.schemas.benefit_settings import Conditional
 from dewitt.schemas.choice_settings import AgeFile, AgeTable
-from dewitt.schemas.config import Config
+from dewitt.schemas.config import Config, Scenario
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.notices import Notice
 from dewitt.schemas.settings import When, in_percent
+from dewitt.transforms.assumptions.calendar import day_number_of
+from dewitt.transforms.assumptions.interest import rolled_forward
 from dewitt.transforms.storage import located
 
-from .curves.choosing import read_curve
+from .curves.choosing import read_curve, read_curves
 from .curves.index_history import read_levels
 from .extracts.cells import our_code
 from .files.wording import squeezed
@@ -49,17 +53,21 @@ from .tables.tail import with_any_tail_needed
 
 
 def read_rates(settings: CurveSettings, folder: Path, valuation_date: date) -> Curve:
-    if settings.curve:
-        curve = read_curve(located(folder, settings.curve), settings, valuation_date)
+    locked_at = settings.locked_at if isinstance(settings, InterestSettings) else None
+    if isinstance(locked_at, date) and locked_at > valuation_date:
+        raise InputError(f"`locked_at` is after the valuation date, {valuation_date}. Correct it.")
+    if settings.curve and not isinstance(locked_at, str):
+        curve = read_curve(located(folder, settings.curve), settings, locked_at or valuation_date)
     elif isinstance(settings, InterestSettings) and settings.segment_rates:
         curve = Curve.of_segments(settings.segment_rates)
     else:
         curve = Curve.flat(settings.rate or 0.0)
+    curve = curve.shifted(settings.spread)
+    if isinstance(locked_at, date):
+        rolled = rolled_forward(curve, day_number_of(valuation_date) - day_number_of(locked_at))
+        curve = replace(rolled, source=f"{curve.source}, rolled forward", notices=curve.notices)
     early = settings.before_start if isinstance(settings, InterestSettings) else None
-    return replace(
-        curve.shifted(settings.spread),
-        before_start=read_rates(early, folder, valuation_date) if early else None,
-    )
+    return replace(curve, before_start=read_rates(early, folder, valuation_date) if early else None)
 
 
 def read_index(settings: InflationSettings, folder: Path, day: date) -> Index:
@@ -83,7 +91,9 @@ def read_scale(entry: MortalitySettings, folder: Path) -> ImprovementScale | Non
     return improvement_scale(find(choice.table, choice, folder), choice, entry.base_year or 0)
 
 
-def read_when(entry: Conditional) -> When:
+def read_when(entry: Conditional | Scenario) -> When:
+    if isinstance(entry.when, Formula):
+        return entry.when
     return {
         name: [our_code(name, code) for code in wanted]
         if isinstance(wanted, list)
@@ -161,9 +171,10 @@ def basis_of(
     indices: Mapping[str, Index],
     age_tables: Mapping[str, AgeTable],
     scenario_curves: Mapping[str, Curve],
+    locked_curves: Mapping[date, Curve],
 ) -> Basis:
     """One of a configuration's bases, given what its files hold."""
-    config, alone = config.on_basis(name), name != MAIN and config.bases[name].first_life_only
+    named, config = config.bases.get(name, NamedBasis()), config.on_basis(name)
     conventions = config.age_basis, config.fractional_ages, config.due_on_valuation_date
     interest = config.interest
     basis = Basis(
@@ -173,15 +184,18 @@ def basis_of(
         ),
         curve,
         *conventions,
-        first_life_only=bool(alone),
+        first_life_only=bool(named.first_life_only),
+        derive=named.derive,
+        extract_formulas=config.policies.formulas,
         spread=interest.spread,
         spread_before_start=(interest.before_start or interest).spread,
         scenario_curves=scenario_curves,
     )
     if config.trend:
         basis = replace(basis, populations=tuple(map(read_when, config.trend.populations)))
-    if interest.rate_column:
-        column = RateColumn(interest.rate_column, interest.divisor or 1.0, interest.spread)
+    if interest.own_column:
+        curves = tuple(sorted(locked_curves.items())), interest.stale_after_days
+        column = RateColumn(interest.own_column, interest.divisor or 1.0, interest.spread, *curves)
         basis = replace(basis, curve=Curve.flat(0.0), rate_column=column)
     return _with_benefits(basis, config, indices, age_tables)
 
@@ -196,7 +210,7 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
         except InputError as error:
             raise error if name == MAIN else type(error)(f"bases.{name}{path}: {error}") from None
 
-    config, mortality, indices = config.on_basis(name), [], {}
+    whole, config, mortality, indices = config, config.on_basis(name), [], {}
     for number, entry in enumerate(config.mortality, start=1):
         with key(f".mortality[{number}]"):
             mortality.append(read_entry(entry, folder))
@@ -204,16 +218,18 @@ def read_basis(config: Config, folder: Path, day: date, name: str = MAIN) -> Bas
         with key(f".inflation.{index}"):
             indices[index] = read_index(inflation, folder, day)
     with key(".interest"):
-        curve = read_rates(config.interest, folder, day)
+        interest, locked = config.interest, {}
+        curve = read_rates(interest, folder, day)
+        if interest.curve and interest.own_column:
+            locked = read_curves(located(folder, interest.curve), interest, day)
     with key(""):
         scenarios = {
             scenario.name: read_rates(scenario.curve, folder, day).shifted(config.interest.spread)
             for scenario in config.scenarios
             if scenario.curve
         }
-        return basis_of(
-            config, name, mortality, curve, indices, read_age_tables(config, folder), scenarios
-        )
+        age_tables = read_age_tables(config, folder)
+        return basis_of(whole, name, mortality, curve, indices, age_tables, scenarios, locked)
 
 
 def basis_files(config: Config, folder: Path) -> list[tuple[str, str, Path]]:

@@ -7,6 +7,7 @@ from dewitt.schemas.basis import Basis, Curve, Index, Mortality
 from dewitt.schemas.benefit_settings import Expense, Spouse
 from dewitt.schemas.choice_settings import Actives, Commutation
 from dewitt.schemas.config import Config, Scenario
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.market_settings import Markets
 from dewitt.schemas.settings import When, in_percent
 from dewitt.transforms.assumptions.inflation import rule_in_words
@@ -25,6 +26,8 @@ _SHIFTS = {
     "inflation_shift": "inflation",
     "pay_shift": "the growth of pay",
     "growth_shift": "the value of growth assets",
+    "spread_shift": "the spread of bonds",
+    "expense_inflation_shift": "the growth of expenses",
 }
 
 
@@ -44,6 +47,8 @@ def assumptions(basis: Basis, words: Words) -> Iterator[Assumption]:
         name = _for("Mortality", entry.when) + ((f", {entry.life} lives") if (entry.life) else "")
         yield name, _rates(entry)
         yield from ((f"{name}, {_ROLES[role]}", _rates(own)) for role, own in entry.roles.items())
+    yield from ((f"Read by formula, {name}", text) for name, text in basis.extract_formulas.items())
+    yield from ((f"Changed by formula, {name}", str(text)) for name, text in basis.derive.items())
     if basis.first_life_only:
         yield "Second lives", "Left out, unless their pension has begun"
     yield from ((_for("Assumed spouse", s.when), _spouse(s)) for s in basis.spouses)
@@ -67,6 +72,8 @@ def _interest(curve: Curve, spread: float) -> str:
 
 
 def _for(name: str, when: When) -> str:
+    if isinstance(when, Formula):
+        return f"{name}, where {when}"
     tests = [
         f"{column} is {' or '.join(map(str, value)) if isinstance(value, list) else value}"
         for column, value in when.items()
@@ -151,7 +158,7 @@ def _expense(expense: Expense, words: Words) -> str:
     return f"{expense.per_policy:,g} {each}, growing {growth}{share}"
 
 
-def models(config: Config) -> Iterator[Assumption]:
+def models(config: Config, scenarios: list[Scenario]) -> Iterator[Assumption]:
     if "fund" in config.analyses:
         yield (
             "Level of mortality",
@@ -174,7 +181,7 @@ def models(config: Config) -> Iterator[Assumption]:
             "Cost of capital",
             f"{in_percent(capital.cost_of_capital)} a year" + taper * (capital.taper < 1),
         )
-    yield from ((f"Scenario, {each.name}", _scenario(each)) for each in config.scenarios)
+    yield from ((_for(f"Scenario, {each.name}", each.when), _scenario(each)) for each in scenarios)
 
 
 def _markets(markets: Markets) -> Iterator[str]:
@@ -212,4 +219,8 @@ def _scenario(scenario: Scenario) -> str:
         said.append(f"death rates are multiplied by {scenario.mortality_multiplier:g}")
     if scenario.age_shift:
         said.append(f"ages move by {scenario.age_shift}")
-    return joined(said or ["nothing changes"]).capitalize()
+    if scenario.expense_multiplier != 1:
+        said.append(f"expenses are multiplied by {scenario.expense_multiplier:g}")
+    words = joined(said).capitalize() if said else ""
+    changes = [f"{name} becomes {formula}" for name, formula in scenario.derive.items()]
+    return "; ".join(filter(None, [words, *changes])) or "Nothing changes"

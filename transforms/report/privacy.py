@@ -3,17 +3,20 @@
 A figure gives them away too if the whole less that figure is theirs.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import date
+from typing import Any
 
 import polars as pl
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.policies import COUNT, HAS_LEFT, IS_IN_SERVICE, RULE_COLUMNS, is_dead, row_id
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
 from dewitt.schemas.settings import When
-from dewitt.transforms.benefits.matching import first_match
+from dewitt.transforms.benefits.matching import matches
 from dewitt.transforms.lake.valuation import Valuation
 
 FEWEST_PEOPLE = 5
@@ -49,7 +52,7 @@ def small_steps(valuation: Valuation, policies: pl.DataFrame) -> Iterator[str]:
     # These are nearly always of a few.
     yield from ("owed", "payment_differences", "rejected")
     basis = valuation.basis()
-    if without_personal_entries(basis, policies) is not basis:
+    if without_personal_entries(basis, policies, day) is not basis:
         yield "mortality_basis"
     moved = valuation.read(POLICY_MOVEMENTS)
     # A tranche's name follows the member's id.
@@ -60,23 +63,30 @@ def small_steps(valuation: Valuation, policies: pl.DataFrame) -> Iterator[str]:
             yield step
 
 
-def without_personal_entries(basis: Basis, policies: pl.DataFrame) -> Basis:
-    """An entry is personal if it names anyone, or if only a few people match it."""
+def names_anyone(names: Iterable[str]) -> bool:
+    return any(name.endswith("_id") or name.startswith("birth_date") for name in names)
 
-    def is_personal(when: When) -> bool:
-        if when.keys() <= {"sex"}:
-            return False
-        if any(name.endswith("_id") or name.startswith("birth_date") for name in when):
-            return True
-        matching = policies.filter(first_match(policies, [when]).is_not_null())
-        return policies.is_empty() or 0 < people(matching) < FEWEST_PEOPLE
 
-    changes = {}
+def is_personal(when: When, policies: pl.DataFrame, day: date) -> bool:
+    """Whether it names anyone, or only a few people match it."""
+    if set(when) <= {"sex"}:
+        return False
+    if names_anyone(when.names if isinstance(when, Formula) else when) or policies.is_empty():
+        return True
+    return 0 < people(policies.filter(matches(policies, when, day))) < FEWEST_PEOPLE
+
+
+def without_personal_entries(basis: Basis, policies: pl.DataFrame, day: date) -> Basis:
+    """A formula could single anyone out, so none that derives a column is kept."""
+    changes: dict[str, Any] = {
+        key: {} for key in ("derive", "extract_formulas") if getattr(basis, key)
+    }
     for key in _LISTS:
         entries = getattr(basis, key)
-        if len(kept := [entry for entry in entries if not is_personal(entry.when)]) < len(entries):
+        kept = [entry for entry in entries if not is_personal(entry.when, policies, day)]
+        if len(kept) < len(entries):
             changes[key] = tuple(kept)
-    return replace(basis, **changes) if changes else basis  # type: ignore[arg-type]
+    return replace(basis, **changes) if changes else basis
 
 
 def merged_bands(lives: list[float]) -> list[int]:

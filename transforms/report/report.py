@@ -8,13 +8,17 @@ import polars as pl
 
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.basis_settings import Document
+from dewitt.schemas.config import Scenario
 from dewitt.schemas.market_tables import ASSET_VALUES, FUNDING
 from dewitt.schemas.policies import INSURED_SHARE
 from dewitt.schemas.results import PORTFOLIO, RUNS
+from dewitt.transforms.benefits.derived import derived
+from dewitt.transforms.benefits.matching import matches
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.reading.basis import read_when
 
 from .exhibits import Figure, short
-from .privacy import FEWEST_PEOPLE, in_force, people
+from .privacy import FEWEST_PEOPLE, in_force, is_personal, names_anyone, people
 from .wording import WORDS, Words, dated
 
 
@@ -72,6 +76,26 @@ class Report:
         if not self.is_for_board:
             return False
         return self.policies.is_empty() or 0 < people(self.policies.filter(group)) < FEWEST_PEOPLE
+
+    @cached_property
+    def scenarios_shown(self) -> list[Scenario]:
+        """The user's own. The board is not shown one that changes only a few people's values."""
+
+        def is_of_a_few(scenario: Scenario) -> bool:
+            policies, day = self.policies, self.valuation.day
+            if not (scenario.when or scenario.derive):
+                return False
+            if policies.is_empty() or is_personal(read_when(scenario), policies, day):
+                return True
+            before = policies.filter(matches(policies, read_when(scenario), day))
+            after = derived(before, scenario.derive, day)
+            changed = [after[name].ne_missing(before[name]) for name in scenario.derive]
+            names = (name for formula in scenario.derive.values() for name in formula.names)
+            moved = people(before.filter(pl.any_horizontal(not scenario.derive, *changed)))
+            return names_anyone(names) or 0 < moved < FEWEST_PEOPLE
+
+        scenarios = self.valuation.config.scenarios
+        return [each for each in scenarios if not (self.is_for_board and is_of_a_few(each))]
 
     @cached_property
     def hides_insured(self) -> bool:

@@ -10,11 +10,12 @@ import polars as pl
 from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.policies import IS_IN_SERVICE
+from dewitt.schemas.settings import codes_in
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting, first_match
 from dewitt.transforms.benefits.members import follows_history
-from dewitt.transforms.benefits.own_rate import own_rate
+from dewitt.transforms.benefits.own_rate import curve_number, locked_date, own_rate
 
 from .book import Book, about
 
@@ -27,7 +28,22 @@ def basis_doubts(book: Book) -> Iterator[Notice]:
         if name == MAIN or basis.conditions != book.basis.conditions:
             yield from _unmatched_values(book, name)
         yield from _rules_with_dates(book, basis)
-        if column := basis.rate_column:
+        if (column := basis.rate_column) and column.curves:
+            days = pl.lit(pl.Series([day for day, _ in column.curves]))
+            age = (locked_date(column) - days.gather(curve_number(column) - 1)).dt.total_days()
+            oldest = book.policies.select(age.max()).collect().item()
+            yield from book.where(
+                age > column.stale_after_days,
+                doubt(
+                    "stale_curve",
+                    f"{in_basis(name)}The latest curve by {column.name} is up to {oldest:,} days "
+                    "older than that.",
+                    f"stale_after_days = {oldest}",
+                    f"[bases.{name}.interest]",
+                    advice="Add the curves of those dates, unless the earlier ones are meant.",
+                ),
+            )
+        elif column:
             yield from book.where(
                 own_rate(column) == column.spread,
                 doubt(
@@ -138,7 +154,7 @@ def _short_tables(book: Book, basis: Basis, name: str) -> Iterator[Notice]:
         )
         kind, number = entry.rstrip("]").split("[")
         policies = book.policies.drop_nulls("retirement_birthday").filter(is_beyond).collect()
-        applies = first_match(policies, basis.conditions[kind]) == int(number) - 1
+        applies = first_match(policies, basis.conditions[kind], book.day) == int(number) - 1
         other = '    # or "zero"' if key == "withdrawal" else ""
         yield from about(
             policies.filter(applies).lazy(),
@@ -178,7 +194,7 @@ def _unmatched_values(book: Book, basis_name: str) -> Iterator[Notice]:
             (f"{key} entry {number}", code)
             for key, whens in basis.conditions.items()
             for number, when in enumerate(whens, start=1)
-            for code in codes_of(when.get(name, []))
+            for code in codes_of(codes_in(when).get(name, []))
         ]
         present = policies.select(pl.col(name).unique()).collect()
         found = entries_wanting(present.to_series(), [[code] for _, code in asked])

@@ -16,7 +16,7 @@ from dewitt.transforms.benefits.contract import DATES, FIRST_PAY_DATE, OUTSTANDI
 from dewitt.transforms.benefits.increases import increase_years
 from dewitt.transforms.benefits.matching import first_match
 from dewitt.transforms.benefits.members import IS_AT_LEAVING, follows_history
-from dewitt.transforms.benefits.own_rate import own_rate
+from dewitt.transforms.benefits.own_rate import locked_date, own_rate
 from dewitt.transforms.benefits.spouses import is_assumed, second_lives
 from dewitt.transforms.reading.extracts.cells import means_nothing
 from dewitt.transforms.reading.files.wording import listed, squeezed
@@ -82,7 +82,11 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
                 f"cash at retirement, {NOT_CONTINUOUS}, {remedy}",
             ),
         ]
-    if column := basis.rate_column:
+    if (column := basis.rate_column) and column.curves:
+        is_covered = locked_date(column).is_between(column.curves[0][0], day).fill_null(False)
+        reason = f"not a date from {column.curves[0][0]} to {day}, which the curves cover"
+        faults.append((column.name, ~is_covered, f"{reason}; correct it, or add its curve"))
+    elif column:
         rate = policies.select(own_rate(column)).to_series()
         faults.append(
             (
@@ -98,7 +102,7 @@ def benefit_faults(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFr
 def _service_faults(
     policies: pl.DataFrame, basis: Basis, day: date
 ) -> Iterator[tuple[str, pl.Expr, str]]:
-    entry = actives.entry_of(policies, basis)
+    entry = actives.rules_of(policies, basis, day)
     serves, amount = pl.lit(entry.is_not_null()), pl.col("annual_amount")
     yield (
         "annual_amount",
@@ -106,7 +110,7 @@ def _service_faults(
         "empty; fill it in. It is worked out from service only for a member with a retirement_age "
         "and no start_date, whom an [[actives]] entry matches",
     )
-    matched = pl.lit(first_match(policies, basis.conditions["actives"]).is_not_null())
+    matched = pl.lit(first_match(policies, basis.conditions["actives"], day).is_not_null())
     earns = matched & (pl.col("salary") > 0) & ~is_dead("", day) & ~HAS_LEFT
     narrow = "narrow the `when` of [[actives]]"
     yield (

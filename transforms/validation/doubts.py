@@ -180,7 +180,7 @@ def _deaths(book: Book) -> Iterator[Notice]:
             ~has_survivor,
         ).collect()
         yield from about(
-            dead.filter(is_matched(dead, "spouses", book.bases.values())).lazy(),
+            dead.filter(is_matched(dead, "spouses", book.bases.values(), book.day)).lazy(),
             doubt(
                 "assumed_survivor",
                 "A member who has died would have had an assumed spouse, and no survivor is "
@@ -302,7 +302,7 @@ def _tranches(book: Book) -> Iterator[Notice]:
     if not any(basis.actives for basis in book.bases.values()):
         return
     waiting = book.policies.drop_nulls("retirement_birthday").collect()
-    serving = waiting.filter(is_matched(waiting, "actives", book.bases.values())).lazy()
+    serving = waiting.filter(is_matched(waiting, "actives", book.bases.values(), book.day)).lazy()
     for source, in_source in book.each_source():
         unstated = [name for name, own in source.tranches.items() if own.still_earned is None]
         for name in unstated if len(source.tranches) > 1 else ():

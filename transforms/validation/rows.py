@@ -1,6 +1,6 @@
 """Sorting rows into policies that can be valued and faults to report."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import product
 
@@ -10,6 +10,7 @@ from dewitt.schemas.basis import MAIN, Basis, in_basis
 from dewitt.schemas.benefit_rules import benefit_schema
 from dewitt.schemas.checks import Schema, broken_rules
 from dewitt.schemas.columns import TEXT
+from dewitt.schemas.config import Scenario
 from dewitt.schemas.member_rules import exit_schema, member_schema
 from dewitt.schemas.policies import (
     BENEFIT_NAMES,
@@ -25,11 +26,13 @@ from dewitt.schemas.results import LINKS
 from dewitt.transforms.assumptions.changes import mortality_changes
 from dewitt.transforms.benefits.amount_date import at_valuation_date
 from dewitt.transforms.benefits.applied_shares import before_shares
-from dewitt.transforms.benefits.matching import is_matched
+from dewitt.transforms.benefits.matching import is_matched, matches
 from dewitt.transforms.benefits.members import completed, with_survivor_amounts_shared
+from dewitt.transforms.reading.basis import read_when
 
 from .benefits import benefit_faults, with_rule_names
 from .coverage import coverage_faults
+from .formulas import change_faults, condition_faults, when_faults
 
 # Where a cell could not be read, these rules would only repeat that it is missing.
 _FOLLOWS_FROM = {
@@ -43,13 +46,19 @@ _FOLLOWS_FROM = {
 
 
 def validate(
-    rows: pl.DataFrame, unread: pl.DataFrame, bases: Mapping[str, Basis], valuation_date: date
+    rows: pl.DataFrame,
+    unread: pl.DataFrame,
+    bases: Mapping[str, Basis],
+    valuation_date: date,
+    scenarios: Sequence[Scenario] = (),
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The policies of the valid rows; and `row`, the ids, `tranche`, `field` and `reason` for each
     fault in the others. `unread` has the faults that reading found.
     """
-    rows = with_survivor_amounts_shared(with_rule_names(rows, bases[MAIN]), bases[MAIN])
-    assumed = is_matched(rows, "spouses", bases.values()).alias(
+    rows = with_survivor_amounts_shared(
+        with_rule_names(rows, bases[MAIN]), bases[MAIN], valuation_date
+    )
+    assumed = is_matched(rows, "spouses", bases.values(), valuation_date).alias(
         SPOUSE_IS_ASSUMED.meta.output_name()
     )
     has_benefits, has_member_terms = (
@@ -64,7 +73,11 @@ def validate(
         pl.lit(None, c.dtype).alias(c.name) for c in DERIVED_COLUMNS if c.name not in rows.columns
     )
     sound = completed(sound, bases[MAIN], valuation_date) if has_member_terms else sound
-    for (name, basis), check in product(bases.items(), (benefit_faults, coverage_faults)):
+    # A basis with formulas is checked below, on the policies as they change them.
+    unchanged = [(name, basis) for name, basis in bases.items() if name == MAIN or not basis.derive]
+    for (name, basis), check in product(
+        unchanged, (condition_faults, benefit_faults, coverage_faults)
+    ):
         if (
             name != MAIN
             and check == coverage_faults
@@ -77,7 +90,26 @@ def validate(
         faults.append(_placed(found, sound))
         sound = _without(sound, faults[-1])
     sound = at_valuation_date(before_shares(sound, valuation_date), bases[MAIN], valuation_date)
+    for prefix, found in _changed(sound, bases, scenarios, valuation_date):
+        faults.append(_placed(found.with_columns(reason=prefix + pl.col("reason")), sound))
+    sound = _without(sound, pl.concat(faults))
     return sound, _with_ids(pl.concat(faults), rows)
+
+
+def _changed(
+    policies: pl.DataFrame, bases: Mapping[str, Basis], scenarios: Sequence[Scenario], day: date
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """The faults that each basis's or scenario's formulas bring, and how their reasons begin."""
+    for name, basis in bases.items():
+        if basis.derive:
+            yield in_basis(name), change_faults(policies, basis.derive, basis, day)
+    for scenario in (each for each in scenarios if each.when or each.derive):
+        prefix, when = f"the scenario {scenario.name}: ", read_when(scenario)
+        yield prefix, when_faults(policies, [when], day)
+        if scenario.derive:
+            rows = matches(policies, when, day).arg_true()
+            found = change_faults(policies[rows], scenario.derive, bases[MAIN], day)
+            yield prefix, found.with_columns(position=rows.gather(found["position"]))
 
 
 def validate_exits(

@@ -6,8 +6,9 @@ from dewitt.schemas.basis import LISTS, MAIN, ROLES
 from dewitt.schemas.basis_settings import MortalitySettings
 from dewitt.schemas.benefit_settings import Conditional
 from dewitt.schemas.config import Config
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.notices import Notice, doubt, note
-from dewitt.schemas.settings import Settings
+from dewitt.schemas.settings import Settings, codes_in
 from dewitt.transforms.benefits.matching import codes_of
 
 
@@ -37,13 +38,15 @@ def _unreachable(entries: Sequence[Conditional], key: str) -> Iterator[Notice]:
     def covers(wide: Conditional, narrow: Conditional) -> bool:
         lives = getattr(wide, "life", None) in (None, getattr(narrow, "life", None))
         # A temporary pension passes over an entry of commutation that names no tranche.
-        temporary = key.endswith("commutation") and "tranche" in narrow.when.keys() - wide.when
+        temporary = key.endswith("commutation") and "tranche" in {*narrow.when} - {*wide.when}
         return (
             lives
+            and (wide.when == narrow.when or not isinstance(wide.when, Formula))
             and not temporary
             and all(
-                name in narrow.when and set(codes_of(narrow.when[name])) <= set(codes_of(wanted))
-                for name, wanted in wide.when.items()
+                name in codes_in(narrow.when)
+                and set(codes_of(codes_in(narrow.when)[name])) <= set(codes_of(wanted))
+                for name, wanted in codes_in(wide.when).items()
             )
         )
 
@@ -74,6 +77,7 @@ def _without_effect(config: Config) -> Iterator[tuple[str, str]]:
     """Each key that is given and changes no figure, with what it lacks."""
     bases = list(map(config.on_basis, config.basis_names))
     analyses = {analysis for basis in bases for analysis in basis.analyses}
+    has_expenses = any(basis.expenses for basis in bases)
     has_actives = any(basis.actives for basis in bases)
     yield from _lacking(
         config,
@@ -90,6 +94,9 @@ def _without_effect(config: Config) -> Iterator[tuple[str, str]]:
             inflation_shift=(config.inflation, "index under [inflation]"),
             pay_shift=(has_actives, "[[actives]]"),
             growth_shift=(config.assets, "[assets]"),
+            spread_shift=(config.assets, "[assets]"),
+            expense_multiplier=(has_expenses, "[[expenses]]"),
+            expense_inflation_shift=(has_expenses, "[[expenses]]"),
         )
     if markets := config.markets:
         yield from _lacking(

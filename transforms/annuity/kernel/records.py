@@ -55,6 +55,7 @@ class Interest(NamedTuple):
     discounts: Floats
     deferment: Floats
     cuts: Floats
+    own_curves: Floats
 
 
 class Mortality(NamedTuple):
@@ -75,7 +76,7 @@ _POLICY = (
     *(name for name in names_of(Instalment) if name != "amount"),
     *(f"minimum_{name}" for name in names_of(Minimum)),
     *("weight", "start", "step", "first_pay_date", "outstanding", "first_month"),
-    *("died_before_start", "as_if_started", "own_force", "dependent"),
+    *("died_before_start", "as_if_started", "own_force", "own_place", "dependent"),
 )
 _OF_CHOICE = ("weight", "first_way", "end_way")
 _WHOLE = ("start", "step", "first_pay_date", "first_month", "cohort", "first_way", "end_way")
@@ -158,12 +159,13 @@ def differs_from_last(book: Book, amounts: Amounts) -> NDArray[np.bool_]:
     return differs
 
 
-def interest_of(curve: Curve, days: int, cuts: Floats) -> Interest:
+def interest_of(curve: Curve, days: int, cuts: Floats, own_curves: Floats) -> Interest:
     """Continuous payment is also cut at the curve's terms."""
     return Interest(
         daily_discounts(curve, days).to_numpy().reshape(-1, MONTH).T.copy(),
         deferment_factors(curve, days) if curve.before_start else np.zeros(0),
         np.union1d([*(YEAR * term for term in curve.terms[:-1]), np.inf], cuts),
+        own_curves,
     )
 
 

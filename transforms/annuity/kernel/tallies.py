@@ -18,12 +18,14 @@ FIXED, EARLY, LEVEL, INCREASED = range(4)
 class ByDay(NamedTuple):
     """`payments` is by part, kind, day of the month and month. The first part has each row's
     payments times its size. Each later one has them times a row of `factors` too, at the policy's
-    start or the payment's own earlier day. `today` is the valuation date's day number."""
+    start or the payment's own earlier day. `today` is the valuation date's day number. Unless
+    `values` is empty, it gets the present values by day from now."""
 
     sizes: Floats
     factors: Floats
     today: int
     payments: Floats
+    values: Floats
 
 
 class ByYear(NamedTuple):
@@ -38,7 +40,7 @@ class ByYear(NamedTuple):
 
 NO_TALLIES: dict[str, Any] = {
     "paid": np.zeros((0, 3)),
-    "by_day": ByDay(np.zeros(0), np.zeros((0, 0)), 0, np.zeros((0, 0, 0, 0))),
+    "by_day": ByDay(np.zeros(0), np.zeros((0, 0)), 0, np.zeros((0, 0, 0, 0)), np.zeros(0)),
     "by_year": ByYear(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros((0, 0, 0)), np.zeros(0)),
 }
 
@@ -58,9 +60,12 @@ def add_by_day(
     policy: Record, choice: Record, size: float, discounts: Floats, by_day: ByDay
 ) -> None:
     _add_payments(choice, size, by_day.today, discounts, by_day.payments[0])
+    timeline, expected = choice.timeline, choice.expected
+    if len(by_day.values):
+        for at in range(timeline.count):
+            by_day.values[int(timeline.time[at])] += size * expected.value[at]
     if policy.start <= 0:
         return
-    timeline, expected = choice.timeline, choice.expected
     for number in range(len(by_day.factors)):
         factors, payments = by_day.factors[number], by_day.payments[1 + number]
         _add_payments(choice, size * factors[policy.start], by_day.today, discounts, payments)

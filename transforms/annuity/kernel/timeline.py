@@ -10,7 +10,7 @@ from dewitt.transforms.assumptions.calendar import MONTH, YEAR
 
 from .compiled import Record, inlined, inner, unsigned
 from .records import Book, Interest, Mortality
-from .rows import count_within
+from .rows import count_within, last_within
 from .survival import horizon
 
 WHOLE_PIECE = math.inf
@@ -175,9 +175,26 @@ def _fill_discount(policy: Record, interest: Interest, timeline: Record) -> None
         for at in range(count):
             discount[at] *= math.exp(-force * time[at]) if timeline.is_continuous else factor
             factor *= each_gap
+    if policy.own_place:
+        _discount_on_own_curve(policy.own_place, interest.own_curves, timeline)
     if len(interest.deferment) and policy.start > 0:
         for at in range(count):
             discount[at] *= interest.deferment[min(int(time[at]), policy.start)]
+
+
+@inner
+def _discount_on_own_curve(today: float, curves: Floats, timeline: Record) -> None:
+    times, logs = curves[0], curves[1]
+    term, log_today = count_within(times, len(times), today) - 1, 0.0
+    for at in range(-1, timeline.count):
+        time = today + timeline.time[at] if at >= 0 else today
+        term = last_within(times, len(times) - 2, time, term)
+        slope = (logs[term + 1] - logs[term]) / (times[term + 1] - times[term])
+        log = logs[term] + slope * (time - times[term])
+        if at < 0:
+            log_today = log
+        else:
+            timeline.discount[at] *= math.exp(log - log_today)
 
 
 @inner

@@ -25,6 +25,7 @@ def figures(batch: Batch, levels: Sequence[float]) -> pl.DataFrame | None:
     )
     rows = batch.frame.filter(
         pl.col("policy").is_unique(),
+        pl.col("own_place") == 0,
         ~(is_couple | has_sums | has_ways),
         IS_CONTINUOUS | batch.survival.uniform,
     )

@@ -6,6 +6,7 @@ import polars as pl
 
 from dewitt.schemas.basis import Basis
 from dewitt.schemas.results import POLICIES
+from dewitt.transforms.benefits.derived import derived
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.valuing.values import PolicyBatch, shared_batches
 from dewitt.transforms.threads import in_threads
@@ -19,14 +20,16 @@ STEPS = {
     "mortality": ("mortality", "age_basis", "fractional_ages"),
     "spouses": ("spouses", "first_life_only"),
     "options": ("commutation", "actives"),
+    "benefits": ("increases", "derive"),
     "expenses": ("expenses",),
 }
 
 
-def bridge(valuation: Valuation, first: str, last: str) -> pl.DataFrame:
+def steps_between(one: Valuation, other: Valuation) -> pl.DataFrame:
     """`step` and `amount`. A step is null if the basis at that point cannot value every life, as
     when its tables lack a spouse's age, and its effect is then in the next."""
-    basis, target = (replace(valuation.basis(name), populations=()) for name in (first, last))
+    valuation, first, last = one.main, one.name, other.name
+    basis, target = (replace(each.basis(), populations=()) for each in (one, other))
     # One may have an index for its expenses that the other lacks.
     target = replace(target, inflation={**basis.inflation, **target.inflation})
     reserve = _reserve(valuation, basis) or 0.0
@@ -46,7 +49,8 @@ def bridge(valuation: Valuation, first: str, last: str) -> pl.DataFrame:
 
 def _reserve(valuation: Valuation, basis: Basis) -> float | None:
     def of_partition(number: int) -> float | None:
-        policies, day = valuation.partition(POLICIES, number), valuation.day
+        day = valuation.day
+        policies = derived(valuation.partition(POLICIES, number), basis.derive, day)
         if any(check(policies, basis, day).height for check in (spouse_faults, coverage_faults)):
             return None
         described = (

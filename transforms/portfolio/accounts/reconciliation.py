@@ -141,7 +141,7 @@ def _joiners(opening: Obligation, closing: Obligation, years: float) -> tuple[fl
     new = closing.valuation.scan(POLICIES).filter(is_new).collect()
     new = new.filter(actives.entry_of(new, basis, day).is_not_null())
     values = on_old_basis(new, Period(opening.valuation.day, day, opening.basis, basis))
-    accrual = actives.yearly_accrual(actives.entry_of(new, basis), basis)
+    accrual = actives.yearly_accrual(actives.entry_of(new, basis, day), basis)
     share = new.select(
         (accrual * years / pl.col("annual_amount")).fill_nan(0.0).fill_null(1.0).clip(0, 1)
     )

@@ -119,7 +119,7 @@ def unnamed_survivors(earlier: Valuation, later: Valuation) -> Iterator[Notice]:
         return
     is_recent = pl.col("death_date").is_between(earlier.day - timedelta(62), later.day)
     dead = policies.filter(is_recent, has_no_second_life(later.day), ~IS_SPOUSE_KEPT).collect()
-    dead = dead.filter(spouses.entry_of(dead, basis).is_not_null())
+    dead = dead.filter(spouses.entry_of(dead, basis, later.day).is_not_null())
     if dead.is_empty():
         return
     new = policies.filter(

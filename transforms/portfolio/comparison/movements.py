@@ -10,6 +10,7 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.benefit_settings import IncreaseRule
 from dewitt.schemas.policies import COUNT, IS_INCREASING
 from dewitt.transforms.assumptions.changes import (
+    changed_formulas,
     inflation_changes,
     mortality_changes,
     with_growth_of,
@@ -142,6 +143,7 @@ def _rolled_values(
         | ~(new["annual_amount"] > 0).fill_null(False)
         | roll.policies.select(period.follows_history).to_series()
         | period.rebases
+        | roll.rematched
         | _has_chosen(roll)
     )
     in_full = in_full.scatter(range(min(CHECKED, new.height)), True) & ~roll.serving
@@ -151,6 +153,7 @@ def _rolled_values(
     value *= roll.policies["annual_amount"] / new["annual_amount"]
     rows, chosen = in_full.arg_true(), _has_chosen(roll).arg_true()
     left, redescribed = (value.clone().scatter(rows, found) for found in roll.values(rows))
+    redescribed = left.zip_with(roll.rematched, redescribed)
     redescribed.scatter(chosen, on_old_basis(roll.policies[chosen], period.as_expected))
     return pl.DataFrame({"left": left, "redescribed": redescribed})
 
@@ -187,7 +190,10 @@ def continuing(
         passage = pl.DataFrame(
             passage[c.name].scatter(members, c) for c in roll.passage_in_service()
         )
-    value = on_old_basis(roll.policies, period.as_expected) if period.rebases else actual
+    rebased = (roll.rematched | period.rebases).arg_true()
+    value = actual.clone().scatter(
+        rebased, on_old_basis(roll.policies[rebased], period.as_expected)
+    )
     cash_taken = (
         new.select(pl.col("cash_taken").fill_null(0.0) * COUNT).to_series() * happened["retired"]
     )
@@ -219,7 +225,13 @@ def continuing(
     flags = flags if expected is roll.policies else changed_fields(expected, new, period)
     flags = flags.select(pl.all() & stays)
     new_data = _revalued(value, expected, new, flags, period)
-    steps["data_changes"] = new_data - value
+    # What a change of formula does to the data is a change of basis.
+    rederived = [
+        name for name in changed_formulas(period.basis, period.next_basis) if name in flags
+    ]
+    by_formula = flags.select(pl.any_horizontal(stays & False, *rederived)).to_series()
+    steps["data_changes"] = (new_data - value).zip_with(~by_formula, value * 0.0)
+    steps["mortality_basis"] += new_data - value - steps["data_changes"]
     kept = stays.arg_true()
     for step, amounts in basis_steps(new[kept], closing[kept], new_data[kept], period).items():
         steps[step] = pl.zeros(old.height, eager=True).scatter(kept, amounts) + steps.get(step, 0.0)
@@ -227,6 +239,7 @@ def continuing(
     scheduled = expected["annual_amount"].clip(lower_bound=0)
     amount_gap = (new["annual_amount"] - scheduled).fill_null(0.0)
     moved = (steps["data_changes"].abs() > 1e-9 * value) | (amount_gap.abs() > 1e-9 * scheduled)
+    moved &= ~by_formula
     listed = flags.select(pl.any_horizontal(pl.all())).to_series().arg_true()
     names = (pl.when(name).then(pl.lit(name)) for name in flags.columns)
     fields = (

@@ -1,19 +1,23 @@
 """Carrying policies from one valuation date to the next on their old basis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import product
 
 import polars as pl
 
 from dewitt.schemas.basis import LIVES, Basis
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.policies import COUNT
 from dewitt.transforms import annuity
-from dewitt.transforms.assumptions.calendar import YEAR, day_number, day_number_of, months_until
+from dewitt.transforms.assumptions.calendar import day_number, day_number_of, months_until
 from dewitt.transforms.assumptions.interest import (
     deferment_factor,
     discount,
     discount_at,
+    is_same,
     rolled_forward,
 )
 from dewitt.transforms.benefits import actives
@@ -21,8 +25,11 @@ from dewitt.transforms.benefits.ageing import aged
 from dewitt.transforms.benefits.contract import DATES, OUTSTANDING, START, with_calendar
 from dewitt.transforms.benefits.description import before_choices, terms_of, with_choices
 from dewitt.transforms.benefits.lives import LIFE_TERMS
+from dewitt.transforms.benefits.matching import holds
 from dewitt.transforms.benefits.members import IS_AT_LEAVING
+from dewitt.transforms.benefits.own_rate import own_discount
 from dewitt.transforms.benefits.payments import IS_CONTINUOUS, PER_YEAR
+from dewitt.transforms.benefits.spouses import with_second_lives
 from dewitt.transforms.portfolio.sql.queries import sums_by
 from dewitt.transforms.portfolio.valuing.values import batches, epvs
 
@@ -77,9 +84,15 @@ class Period:
             )
             for name, index in old.inflation.items()
         }
+        curve, own = rolled_forward(old.curve, self.days), old.rate_column
+        if own and own.curves and new.rate_column:
+            later = (pair for pair in new.rate_column.curves if pair[0] > self.start)
+            own = replace(own, curves=(*own.curves, *later))
         return replace(
             old,
-            curve=rolled_forward(old.curve, self.days),
+            # A curve that is locked in differs only by rounding.
+            curve=new.curve if is_same(curve, new.curve) else curve,
+            rate_column=own,
             inflation={**new.inflation, **indices},
             increases={**new.increases, **old.increases},
             due_on_valuation_date=new.due_on_valuation_date,
@@ -137,9 +150,23 @@ class RollForward:
         days = day_number(pl.lit(dates)) - day_number_of(self.period.start)
         days = days.fill_null(self.period.days)
         discounted = deferment_factor(curve, START.clip(upper_bound=days)) * discount(curve, days)
-        return self.lives.select(
-            (pl.col("own_force") * (days / YEAR)).exp() / discounted
-        ).to_series()
+        own = own_discount(self.lives, self._basis.rate_column, days)
+        return self.lives.select(1 / (discounted * own)).to_series()
+
+    @cached_property
+    def rematched(self) -> pl.Series:
+        """Whether time alone has made a formula choose another entry of the basis."""
+        period, found = self.period, pl.repeat(False, self.lives.height, eager=True)
+        whens = (when for entries in self._basis.conditions.values() for when in entries)
+        formulas = [when for when in whens if isinstance(when, Formula)]
+        for formula, life in product(formulas, LIVES):
+            ends = (self._opening, period.start), (self.policies, period.end)
+            then, now = (
+                holds(formula, with_second_lives(rows, self._basis, day), day, life)[0]
+                for rows, day in ends
+            )
+            found |= then != now
+        return found
 
     @cached_property
     def policies(self) -> pl.DataFrame:
@@ -182,11 +209,14 @@ class RollForward:
         dates = self._later.lazy().select(DATES)
         return with_calendar(dates, self.period.rolled_basis, self.period.end).collect()
 
+    def _batches(self, rows: pl.Series) -> Iterator[slice]:
+        return batches(self._opening[rows], self._basis, self.period.start)
+
     def _paid(self, wanted: pl.Series, until: pl.Series) -> pl.DataFrame:
         now, rows, today = self._now, wanted.arg_true(), day_number_of(self.period.start)
         names = ("present_value", "instalments", "lump_sums", "left_to_refund")
         found = {name: pl.zeros(now.height, eager=True) for name in names}
-        for some in (rows[part] for part in batches(self._opening[rows])):
+        for some in (rows[part] for part in self._batches(rows)):
             deaths = self._later[some].select(
                 pl.when(self.died[life][some])
                 .then(day_number(pl.col(f"death_date{life}")) - today)
@@ -224,7 +254,7 @@ class RollForward:
         """The same for those `serving`, as the mean over their ways out."""
         basis, start, found = replace(self._basis, actives=()), self.period.start, []
         members = self.serving.arg_true()
-        for rows in (members[part] for part in batches(self._opening[members], self._basis)):
+        for rows in (members[part] for part in self._batches(members)):
             choices = actives.choices(self._opening[rows], self._basis, start)
             assert choices
             whose, weight = choices.places
@@ -241,9 +271,7 @@ class RollForward:
         description, and that of the policy `redescribed` from its later columns. They should
         agree."""
         empty = pl.DataFrame(schema={"left": pl.Float64, "redescribed": pl.Float64})
-        return pl.concat(
-            [empty, *(self._values(rows[part]) for part in batches(self._opening[rows]))]
-        )
+        return pl.concat([empty, *(self._values(rows[part]) for part in self._batches(rows))])
 
     def _values(self, rows: pl.Series) -> pl.DataFrame:
         basis, opening = (
@@ -257,7 +285,7 @@ class RollForward:
         )
         now = before_choices(self.policies[rows], basis, self.period.end)
         now = now.with_columns(*kept, pl.col("alive_2") & opening.frame["alive_2"])
-        calendar = ("start", "first_month", "died_before_start", "outstanding")
+        calendar = ("start", "first_month", "died_before_start", "outstanding", "own_place")
         left = opening.with_columns(
             *now.frame.select(*lives, *calendar, "spouse_probability"),
             minimum_total=self.paid["left_to_refund"][rows],

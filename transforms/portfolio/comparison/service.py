@@ -31,7 +31,9 @@ def stages(
         pl.when(IS_FROM_SERVICE, stated.is_between(0, served + 1)).then(stated).otherwise(served)
     )
     served *= pl.lit(stayed) & ~pl.col("is_closed_tranche").fill_null(False)
-    accrual = actives.yearly_accrual(actives.entry_of(expected, period.basis), period.basis)
+    accrual = actives.yearly_accrual(
+        actives.rules_of(expected, period.basis, period.end), period.basis
+    )
     earned = accrual.fill_null(0.0) * served * LATE_GROWTH
     with_service = expected.with_columns(
         pl.col("service") + served,

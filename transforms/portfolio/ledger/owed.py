@@ -8,13 +8,12 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.policies import DEATH_DATES
 from dewitt.transforms.assumptions.calendar import (
     MONTH,
-    YEAR,
     day_number,
     day_number_of,
     months_until,
 )
 from dewitt.transforms.assumptions.interest import discount
-from dewitt.transforms.benefits.own_rate import own_rate
+from dewitt.transforms.benefits.own_rate import own_discount, own_interest
 
 from .dues import Dues, as_last_paid
 
@@ -50,9 +49,8 @@ def owed(policies: pl.DataFrame, basis: Basis, day: date) -> pl.DataFrame:
     )
     due, paid = dues.between(some, since), dues.between(settled, since)
     wait = day_number(start) + MONTH * next_month - day_number_of(day)
-    factor = discount(basis.curve, wait)
-    if basis.rate_column:
-        factor *= (1 + own_rate(basis.rate_column)) ** (-wait / YEAR)
+    terms = some.with_columns(**own_interest(basis.rate_column, day))
+    factor = discount(basis.curve, wait) * own_discount(terms, basis.rate_column, wait)
     instalments = pl.when(suspended <= day).then(due["instalments"]).otherwise(0.0)
     sums = pl.when(awaits_sum).then(due["lump_sums"] - paid["lump_sums"]).otherwise(0.0)
     own = some.select(instalments=instalments, lump_sums=sums, value=instalments + sums * factor)

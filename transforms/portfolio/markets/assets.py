@@ -8,6 +8,7 @@ import polars as pl
 
 from dewitt.schemas.assets import IS_BOND
 from dewitt.schemas.basis import Basis
+from dewitt.schemas.config import Scenario
 from dewitt.transforms.assumptions.arithmetic import Floats, ratio
 from dewitt.transforms.assumptions.calendar import (
     YEAR,
@@ -19,6 +20,7 @@ from dewitt.transforms.assumptions.calendar import (
 from dewitt.transforms.assumptions.interest import discount
 from dewitt.transforms.assumptions.markets import Paths
 from dewitt.transforms.portfolio.projection.cash_flows import key_term_tents
+from dewitt.transforms.portfolio.projection.scenarios import stressed_basis
 from dewitt.transforms.portfolio.sql.queries import sums_by
 
 # A bond may have over a thousand payments.
@@ -49,9 +51,12 @@ class Assets:
     def _present_values(self, basis: Basis) -> Floats:
         return self.payments.select(_on_curve(basis)).to_series().to_numpy()
 
-    def in_scenario(self, stressed: Basis, growth_shift: float) -> float:
-        bonds = float(self._present_values(stressed).sum())
-        return self._held("cash") + self._held("growth") * (1 + growth_shift) + bonds
+    def in_scenario(self, scenario: Scenario, year: int) -> float:
+        """The interest and inflation of a scenario that is for some policies alone are theirs."""
+        basis = self.basis if scenario.when else stressed_basis(self.basis, scenario, year)
+        wider = self.payments.select((-scenario.spread_shift * _YEARS).exp()).to_series().to_numpy()
+        bonds = float((self._present_values(basis) * wider).sum())
+        return self._held("cash") + self._held("growth") * (1 + scenario.growth_shift) + bonds
 
     def on_paths(self, paths: Paths) -> Floats:
         """Each payment is shared between the whole years on either side, as a policy's is."""

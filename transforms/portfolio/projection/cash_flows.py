@@ -44,17 +44,19 @@ def deferment_weights(curve: Curve, days: int) -> Floats:
     return np.asarray(early[0] / usual[0] * np.vstack([np.ones(days), gaps]))
 
 
-def summarised(by_day: Floats, weighted: Floats, curve: Curve, today: int) -> dict[str, Columns]:
+def summarised(
+    by_day: Floats, weighted: Floats, values: Floats, curve: Curve, today: int
+) -> dict[str, Columns]:
     """Instalments, sums on death, cash and expenses by day, as sums by month, by key term and in
     all. With other interest before the start, `weighted` has their total by the
-    `deferment_weights`."""
+    `deferment_weights`. With a rate for each policy, `values` has their present value."""
     paid = by_day.sum(axis=0)
     paid = paid[: np.flatnonzero(paid).max(initial=0) + 1]
     weights, days = _weights(curve, by_day.shape[1])[:, : len(paid)], len(paid)
     # The first month is the rest of this one.
     starts = np.arange(-(today % MONTH), days, MONTH).clip(0)
     years = np.arange(days) / YEAR
-    valued = weighted[0, :days] if curve.before_start else paid
+    valued = values[:days] if len(values) else weighted[0, :days] if curve.before_start else paid
     daily = {
         "expected_payment": paid,
         "present_value": valued * weights[0],

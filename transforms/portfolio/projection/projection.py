@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,18 @@ from dewitt.transforms.assumptions.inflation import net_of, prices
 from dewitt.transforms.assumptions.interest import daily_discounts, deferment_factors
 from dewitt.transforms.assumptions.survival import Survival
 from dewitt.transforms.benefits.commutation import is_limited
+from dewitt.transforms.benefits.derived import derived
+from dewitt.transforms.benefits.matching import matches
 from dewitt.transforms.benefits.payments import Payments
 from dewitt.transforms.portfolio.sql.queries import numbered
 from dewitt.transforms.portfolio.valuing.expenses import Monthly
-from dewitt.transforms.portfolio.valuing.values import PolicyBatch
+from dewitt.transforms.portfolio.valuing.values import PolicyBatch, batches
+from dewitt.transforms.reading.basis import read_when
 
 from .cash_flows import Columns, deferment_weights, summarised
-from .scenarios import changes_amounts, changes_mortality, stressed_basis
+from .scenarios import NO_CHANGE, changes_amounts, changes_mortality, stressed_basis
+
+_OF_A_SCENARIO = {"group": pl.Int64, "scenario": pl.Int64, "epv": pl.Float64, "reserve": pl.Float64}
 
 
 class Component(NamedTuple):
@@ -70,6 +76,68 @@ def project(
 ) -> dict[str, pl.DataFrame]:
     """Partial sums by `group`: those of `summarised`, and each scenario's `epv` and `reserve`.
     `by_rule` splits the years by the number of their `rule` of increases."""
+    # One that changes only some policies, or their terms, begins as the basis itself.
+    apart = {at: each for at, each in enumerate(scenarios) if each.when or each.derive}
+    whole = [NO_CHANGE if at in apart else each for at, each in enumerate(scenarios)]
+    sums = _sums(described, parts, whole, by_rule)
+    month = pl.col("month")
+    sums["months"] = sums["months"].with_columns(month=pl.date(month // 12, month % 12 + 1, 1))
+    groups = described.groups
+    groups = pl.zeros(len(described.counts), pl.UInt32, eager=True) if groups is None else groups
+    for at, scenario in apart.items():
+        before, after = effect_of(
+            scenario, described.policies, groups, described.basis, described.day
+        )
+        change = pl.concat([after, before.with_columns(-pl.col("epv", "reserve"))])
+        sums["scenarios"] = pl.concat(
+            [sums["scenarios"], change.with_columns(scenario=at)], how="diagonal_relaxed"
+        )
+    return sums
+
+
+def effect_of(
+    scenario: Scenario, policies: pl.DataFrame, groups: pl.Series, basis: Basis, day: date
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Partial sums by `group` of the `epv` and `reserve` of the policies that it applies to: first
+    on the basis, and then in the scenario."""
+    applies = matches(policies, read_when(scenario), day)
+    policies, groups = policies.filter(applies), groups.filter(applies)
+    if scenario.derive:
+        changed = derived(policies, scenario.derive, day)
+        (before,) = reserves_of(policies, groups, basis, day, [NO_CHANGE])
+        return before, reserves_of(changed, groups, basis, day, [scenario])[0]
+    before, after = reserves_of(policies, groups, basis, day, [NO_CHANGE, scenario])
+    return before, after
+
+
+def reserves_of(
+    policies: pl.DataFrame,
+    groups: pl.Series,
+    basis: Basis,
+    day: date,
+    scenarios: Sequence[Scenario],
+) -> list[pl.DataFrame]:
+    """The same sums for each scenario, whatever its `when` and `derive`."""
+    found = [pl.DataFrame(schema=_OF_A_SCENARIO)]
+    for rows in batches(policies, basis, day):
+        described = PolicyBatch(policies[rows], basis, day, groups[rows])
+        # It tells which policies have any expenses.
+        epv = described.sizes
+        if described.expenses.monthly:
+            epv = epv * described.by_policy(annuity.present_values(described.benefits))
+        parts = components_of(described, epv, groups[rows])
+        found.append(_sums(described, parts, scenarios, None)["scenarios"])
+    sums = pl.concat(found, how="vertical_relaxed")
+    return [sums.filter(scenario=at).drop("scenario") for at in range(len(scenarios))]
+
+
+def _sums(
+    described: PolicyBatch,
+    parts: Iterable[Component],
+    scenarios: Sequence[Scenario],
+    by_rule: bool | None,
+) -> dict[str, pl.DataFrame]:
+    """There are no cash flows if `by_rule` is None."""
     bases = [
         stressed_basis(described.basis, scenario, described.day.year) for scenario in scenarios
     ]
@@ -80,7 +148,7 @@ def project(
         rediscounted, by_curve = {}, defaultdict[Curve, dict[int, Stress]](dict)
         for at, scenario in enumerate(scenarios):
             # Policies with their own rates cannot be discounted together.
-            if part.is_changed_by(scenario) or described.basis.rate_column:
+            if part.is_changed_by(scenario) or described.basis.rate_column or by_rule is None:
                 payments, moves = (
                     part.batch.payments,
                     changes_amounts(scenario) and not part.monthly,
@@ -98,11 +166,18 @@ def project(
                     by_curve[part.curve(bases[at])][at] = Stress(tables[at], payments)
             else:
                 rediscounted[at] = bases[at]
-        stresses = by_curve.pop(part.curve(described.basis), {})
-        for name, columns in _cash_flows(part, described.basis, rediscounted, stresses, by_rule):
-            sums[name].append(columns)
+        if by_rule is not None:
+            stresses = by_curve.pop(part.curve(described.basis), {})
+            for name, columns in _cash_flows(
+                part, described.basis, rediscounted, stresses, by_rule
+            ):
+                sums[name].append(columns)
         for curve, stresses in by_curve.items():
             sums["scenarios"] += _revalued(part, curve, stresses)
+    multipliers = np.array([scenario.expense_multiplier for scenario in scenarios])
+    for columns in sums["scenarios"]:
+        more = (multipliers[columns["scenario"]] - 1) * (columns["reserve"] - columns["epv"])
+        columns["reserve"] = columns["reserve"] + more
     return {
         name: pl.DataFrame(
             {column: np.concatenate([row[column] for row in rows]) for column in rows[0]}
@@ -151,7 +226,7 @@ def _cash_flows(
     projected = annuity.expected_payments(
         batch, numbers, part.policies["size"], factors, list(stresses.values())
     )
-    for number, by_day, weighted, revalued in projected:
+    for number, by_day, weighted, revalued, at_own_rates in projected:
         (group, share, *rule), paid = alike.row(number), by_day.sum(axis=0)
         flows = np.vstack([by_day, share * paid] if growth is None else [0 * by_day, paid * growth])
         stressed_paid = weighted[: len(curves)] if len(factors) else paid
@@ -163,7 +238,7 @@ def _cash_flows(
             "scenario": np.array([*others, *stresses], int),
             "epv": 0 * values if part.monthly else values,
         }
-        sums = summarised(flows, weighted, basis.curve, today) | {
+        sums = summarised(flows, weighted, at_own_rates * (1 + share), basis.curve, today) | {
             "scenarios": stressed | {"reserve": values * (1 + share)}
         }
         if by_rule:

@@ -10,6 +10,7 @@ from dewitt.schemas.config import Scenario
 from dewitt.transforms.assumptions.inflation import with_indices_shifted
 from dewitt.transforms.benefits.payments import Payments
 
+NO_CHANGE = Scenario(name="none")
 ONE_BASIS_POINT = Scenario(name="ie01", inflation_shift=0.0001)
 
 
@@ -48,6 +49,7 @@ def stressed_basis(basis: Basis, scenario: Scenario, this_year: int) -> Basis:
         with_indices_shifted(basis, scenario.inflation_shift),
         curve=curve.shifted(scenario.interest_shift),
         pay_shift=scenario.pay_shift,
+        expense_shift=scenario.expense_inflation_shift,
     )
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -14,6 +13,7 @@ import polars as pl
 from dewitt.schemas.columns import COMBINED, EMPTY_SEGMENT, WHOLE_BOOK, Column, Table
 from dewitt.schemas.policies import IDENTIFIERS
 from dewitt.schemas.results import CURRENT, POLICIES, PORTFOLIO, RUNS
+from dewitt.transforms.formulas import AsArrow
 from dewitt.transforms.lake.earlier import earlier_folders
 from dewitt.transforms.lake.files import Lake, by_folder
 from dewitt.transforms.storage import fetched
@@ -124,16 +124,6 @@ def segment_values(rows: pl.DataFrame, segments: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame({f"segment_{number}": column for number, column in enumerate(columns)})
 
 
-@dataclass(frozen=True)
-class _Stream:
-    """Given a frame itself, DuckDB would take time to import pyarrow."""
-
-    rows: pl.DataFrame
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self.rows.__arrow_c_stream__(requested_schema)
-
-
 @cache
 def _database() -> duckdb.DuckDBPyConnection:
     """Opening one takes longer than most queries. It never spills policies to a disk."""
@@ -146,7 +136,7 @@ def cursor_on(**frames: pl.DataFrame) -> duckdb.DuckDBPyConnection:
     """A connection with the macros, in which only it can see these frames."""
     cursor = _database().cursor().execute("set enable_progress_bar = false")
     for name, rows in frames.items():
-        cursor.register(name, _Stream(rows))
+        cursor.register(name, AsArrow(rows))
     return cursor
 
 

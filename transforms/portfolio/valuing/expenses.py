@@ -18,7 +18,8 @@ class Monthly(NamedTuple):
 
     def growth(self, basis: Basis) -> Curve:
         rate = self.inflation
-        return basis.inflation[rate].curve if isinstance(rate, str) else Curve.flat(rate)
+        usual = basis.inflation[rate].curve if isinstance(rate, str) else Curve.flat(rate)
+        return usual.shifted(basis.expense_shift)
 
     def discounted(self, basis: Basis) -> annuity.Batch:
         return self.batch.on(curve=net_of(basis.curve, self.growth(basis)))

@@ -8,14 +8,15 @@ import polars as pl
 
 from dewitt.schemas.basis import LIVES, MAIN, Basis
 from dewitt.schemas.errors import InputError
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.ledger_tables import EVENTS
 from dewitt.schemas.policies import COUNT, RULE_COLUMNS, row_id
 from dewitt.schemas.results import BASIS_VALUES, POLICIES, POLICY_VALUES
-from dewitt.schemas.settings import nearest
 from dewitt.transforms import annuity
 from dewitt.transforms.assumptions.calendar import YEAR
 from dewitt.transforms.assumptions.inflation import rule_in_words
 from dewitt.transforms.benefits import commutation
+from dewitt.transforms.benefits.derived import derived
 from dewitt.transforms.benefits.description import describe
 from dewitt.transforms.benefits.payments import PER_YEAR, revalued
 from dewitt.transforms.lake.valuation import Valuation
@@ -63,8 +64,6 @@ def history(valuation: Valuation, ids: list[str]) -> pl.DataFrame:
 
 
 def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Explanation:
-    if name not in (known := valuation.config.basis_names):
-        raise InputError(f'{valuation.day} has no basis "{name}".{nearest(name, known)}')
     day, basis = valuation.day, valuation.basis(name)
     policy, values = (
         valuation.scan(table).filter(policy_id=policy_id).collect()
@@ -73,6 +72,7 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
     if name != MAIN:
         stored = valuation.lake.scan(BASIS_VALUES, day).filter(basis=name, policy_id=policy_id)
         values = stored.collect()
+    policy = derived(policy, basis.derive, day)
     payments = describe(policy, basis, day)
     named = policy.select(RULE_COLUMNS).row(0, named=True)
     rules = {
@@ -80,6 +80,8 @@ def explanation(valuation: Valuation, policy_id: str, name: str = MAIN) -> Expla
         for column, name in named.items()
         if name
     }
+    rules |= {f"{name}, as read": text for name, text in basis.extract_formulas.items()}
+    rules |= {f"{name}, on this basis": str(formula) for name, formula in basis.derive.items()}
     batch = annuity.Batch.of(payments, basis)
     instalments = annuity.instalments(batch, day)
     return Explanation(
@@ -117,6 +119,8 @@ def _basis_facts(terms: dict[str, Any], basis: Basis) -> dict[str, Any]:
             entry = basis.mortality[terms[f"entry{life}"]]
             facts[f"age{life}"] = terms[f"age{life}"] / YEAR
             facts[f"table{life}"] = f"{entry.table.name} ({entry.table.source})"
+            if isinstance(entry.when, Formula):
+                facts[f"table_chosen_by{life}"] = str(entry.when)
             facts[f"table_multiplier{life}"] = entry.multiplier
             if entry.table.select is not None:
                 facts[f"selection_age{life}"] = terms[f"selection_age{life}"]

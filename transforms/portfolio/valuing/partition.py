@@ -163,7 +163,9 @@ def _in_batches(
         return figures, whole, insured
 
     parts = (
-        shared_batches(policies, basis, day) if order is None else batches(policies[order], basis)
+        shared_batches(policies, basis, day)
+        if order is None
+        else batches(policies[order], basis, day)
     )
     figures, whole, insured = zip(*in_threads(value_batch, parts, partition.threads), strict=True)
     joined: pl.DataFrame = pl.concat(figures)
@@ -176,36 +178,39 @@ def _projected(
 ) -> Projection:
     config, parts = partition.config, list(components_of(described, epv, groups))
     uses = _uses_of_scenarios(config)
-    sums = project(described, parts, list(uses), by_rule=bool(config.assets or config.markets))
+    sums = project(
+        described,
+        parts,
+        [scenario for scenario, _ in uses],
+        by_rule=bool(config.assets or config.markets),
+    )
     stressed, served = sums.pop("scenarios"), defaultdict[str, list[pl.DataFrame]](list)
-    for at, labels in enumerate(uses.values()):
+    for at, (_, labels) in enumerate(uses):
         rows = stressed.filter(scenario=at).drop("scenario")
         for use, label in labels:
             served[use].append(rows.with_columns(label, variance=0.0))
     sums |= {use: pl.concat(frames) for use, frames in served.items()}
-    month = pl.col("month")
-    sums["months"] = sums["months"].with_columns(month=pl.date(month // 12, month % 12 + 1, 1))
     if partition.paths:
         sums |= values_on(parts, described.basis, partition.paths)
     return Projection(**sums)
 
 
-def _uses_of_scenarios(config: Config) -> dict[Scenario, list[tuple[str, pl.Expr]]]:
+def _uses_of_scenarios(config: Config) -> list[tuple[Scenario, list[tuple[str, pl.Expr]]]]:
     """Each change of assumptions once, with the sums that it serves and its label in them."""
     asked: list[tuple[Scenario, str, pl.Expr]] = []
     if "sensitivities" in config.analyses:
         asked += [(s, "scenarios", pl.lit(s.name).alias("scenario")) for s in config.all_scenarios]
-    if "cash_flows" in config.analyses and config.inflation:
+    if "cash_flows" in config.analyses and config.inflation and not config.interest.own_column:
         asked.append((ONE_BASIS_POINT, "inflated", pl.lit("").alias("scenario")))
     for factor in measured_factors(config.systematic_sigma) if "fund" in config.analyses else ():
         level = Scenario(name="Z", mortality_multiplier=factor)
         asked.append((level, "factors", pl.lit(factor).alias("point")))
-    uses = defaultdict(list)
+    uses: dict[str, tuple[Scenario, list[tuple[str, pl.Expr]]]] = {}
     for scenario, use, label in asked:
         # A scenario's own curve is found by its name. Otherwise, names do not tell them apart.
         change = scenario if scenario.curve else scenario.model_copy(update={"name": ""})
-        uses[change].append((use, label))
-    return uses
+        uses.setdefault(change.model_dump_json(), (change, []))[1].append((use, label))
+    return list(uses.values())
 
 
 def _of_model_points(partition: Partition, chosen: pl.DataFrame, epv: pl.Series) -> Projection:

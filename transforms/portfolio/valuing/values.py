@@ -33,6 +33,7 @@ class PolicyBatch:
         self, policies: pl.DataFrame, basis: Basis, day: date, groups: pl.Series | None = None
     ) -> None:
         units, self.sizes = per_unit(policies, basis, day)
+        self.policies, self.groups = policies, groups
         self.basis, self.day, self.counts = basis, day, policies.select(COUNT).to_series()
         self._kept, self._index = _distinct(
             units.with_columns(*[] if groups is None else [groups.alias("#group")])
@@ -98,7 +99,7 @@ class PolicyBatch:
         )
 
 
-def batches(policies: pl.DataFrame, basis: Basis | None = None) -> Iterator[slice]:
+def batches(policies: pl.DataFrame, basis: Basis, day: date) -> Iterator[slice]:
     """The rows to describe together."""
     rates = (
         policies[name]
@@ -106,8 +107,8 @@ def batches(policies: pl.DataFrame, basis: Basis | None = None) -> Iterator[slic
     )
     size = annuity.batch_size(*rates)
     choices = np.ones(policies.height)
-    if basis and basis.actives:
-        choices = actives.most_choices(policies, basis).to_numpy()
+    if basis.actives:
+        choices = actives.most_choices(policies, basis, day).to_numpy()
     filled = choices.cumsum() - 1
     firsts = np.flatnonzero(np.diff(filled // size, prepend=-1)).tolist()
     return map(slice, firsts, [*firsts[1:], policies.height])
@@ -118,7 +119,7 @@ def shared_batches(policies: pl.DataFrame, basis: Basis, day: date) -> Iterator[
     units, _ = per_unit(policies, basis, day)
     if _repeats(units) and units.hash_rows().n_unique() < FEW:
         return iter([slice(None)])
-    return batches(policies, basis)
+    return batches(policies, basis, day)
 
 
 def value_policies(
@@ -137,7 +138,7 @@ def epvs(policies: pl.DataFrame, basis: Basis, day: date) -> pl.Series:
     basis = replace(basis, expenses=())
     described = (
         annuity.Batch.of(describe(policies[rows], basis, day), basis)
-        for rows in batches(policies, basis)
+        for rows in batches(policies, basis, day)
     )
     values = pl.concat([pl.Series(dtype=pl.Float64), *map(annuity.present_values, described)])
     return values * policies.select(COUNT).to_series()

@@ -1,5 +1,6 @@
 """Reading the one curve that a file, the settings and the valuation date mean."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -20,9 +21,31 @@ from .spot_rates import spot_curve
 
 
 def read_curve(path: Path, settings: CurveSettings, valuation_date: date) -> Curve:
+    return _curve_of(path, _chosen(path, settings), settings, valuation_date)
+
+
+def read_curves(path: Path, settings: CurveSettings, last: date) -> dict[date, Curve]:
+    """That of each date up to the last, with any spread."""
+    by_date = defaultdict(list)
+    for quotes in _chosen(path, settings):
+        if quotes.dated and quotes.dated <= last:
+            by_date[quotes.dated].append(quotes)
+    if not by_date:
+        raise MissingInputError(f"{path}: no curve is dated on or before {last}. Add their dates.")
+    return {
+        day: _curve_of(path, quotes, settings, day).shifted(settings.spread)
+        for day, quotes in by_date.items()
+    }
+
+
+def _chosen(path: Path, settings: CurveSettings) -> list[Quotes]:
     curves = _of_one_sheet(path, settings)
-    if settings.column:
-        curves = _named(path, curves, settings.column)
+    return _named(path, curves, settings.column) if settings.column else curves
+
+
+def _curve_of(
+    path: Path, curves: list[Quotes], settings: CurveSettings, valuation_date: date
+) -> Curve:
     days = sorted({curve.dated for curve in curves if curve.dated})
     if days:
         latest = max((day for day in days if day <= valuation_date), default=None)

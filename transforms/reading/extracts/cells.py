@@ -67,7 +67,10 @@ _REASONS = {
     "retirement": "((early|late|normal|ill.health) )?retire(d|ment)",
     "leaving": "leaver|(leaving|left) service",
 }
+# The name of any column that is read for a formula. Its cells may be money or percentages.
+HEADING = "#heading"
 _SHARES = (
+    HEADING,
     "escalation_rate",
     "late_increase",
     "accrual",

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import date
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +18,8 @@ from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.workbooks import UNCALCULATED, uncalculated
 from dewitt.transforms.threads import in_threads
 
-from .cells import Style, parse_column, trimmed, unreadable
+from .cells import HEADING, Style, parse_column, trimmed, unreadable
+from .deriving import derivations
 from .fields import Field
 from .findings import Findings
 from .headers import CURRENCY, OF_A_POLICY, OF_AN_EXIT, heading_doubts, lists_exits, map_headers
@@ -54,7 +56,9 @@ class Extract:
         own: Sequence[str],
         findings: Findings,
         is_matched: Matcher,
+        day: date,
     ) -> None:
+        self.day = day
         self.lists_exits = lists_exits(source.headers, settings)
         if self.lists_exits:
             settings, own = _for_exits(settings), ()
@@ -78,8 +82,12 @@ class Extract:
             }
             # The defaults of a list of exits are no policy's.
             told = Findings() if self.lists_exits else findings
-            self.tranches.append(Tranche(name, part, fields, own, told, is_matched))
+            formulas = derivations(part.derive, source.headers, own, str(path))
+            self.tranches.append(Tranche(name, part, fields, own, told, is_matched, formulas))
         self.fields = Counter(f for tranche in self.tranches for f in tranche.fields.values())
+        self.fields.update(
+            field for t in self.tranches for d in t.derivations for field in d.headings.values()
+        )
         self.positions, read = layout.positions, {field.at for field in self.fields}
         self._check_tranches()
         findings.ignored += [h for at, h in enumerate(source.headers) if h and at not in read]
@@ -95,14 +103,13 @@ class Extract:
         self.styles = self._survey({at: name for at, name in unexplained.items() if at not in read})
 
     def _check_tranches(self) -> None:
-        pensions = Counter(f.heading for f in self.fields.elements() if f.column.name in PENSIONS)
-        pensions.update(
-            tranche.fields["service"].heading
-            for tranche in self.tranches
-            if "service" in tranche.fields
-            and not (tranche.has_own_accrual or tranche.fields.keys() & PENSIONS)
-        )
-        for heading in (heading for heading, uses in pensions.items() if uses > 1):
+        pensions = Counter[str | None]()
+        for tranche in self.tranches:
+            given: list[str | None] = list(filter(None, map(tranche.source_of, PENSIONS)))
+            pensions.update(
+                given or ([] if tranche.has_own_accrual else [tranche.source_of("service")])
+            )
+        for heading in (heading for heading, uses in pensions.items() if heading and uses > 1):
             raise InputError(
                 f'{self.path}: "{heading}" would be valued more than once. Give each tranche a '
                 "pension of its own in its `columns`, and map none outside them."
@@ -219,6 +226,10 @@ class Extract:
                 at_fault = cells.filter(unread[field] & pl.col("malformed").is_null())
                 at_fault = at_fault.with_columns(pl.lit(tranche.name, TEXT).alias(TRANCHE))
                 faults.append(at_fault.select("row", TRANCHE, field=pl.lit(name), reason=reason))
+        for field in (f for f in self.fields if f.column.name == HEADING and unread[f].any()):
+            reason = pl.lit(unreadable(field.column, self.styles[field]).split(", or translate")[0])
+            at_fault = cells.filter(unread[field] & pl.col("malformed").is_null())
+            faults.append(at_fault.select("row", field=pl.lit(field.label), reason=reason))
         return pl.concat([pl.DataFrame(schema=FAULTS), *faults], how="diagonal")
 
     def _batch(self, row: pl.Series, values: ByField, faults: pl.DataFrame) -> Batch:
@@ -226,7 +237,15 @@ class Extract:
         gives, faulty = pl.repeat(False, len(row), eager=True), row.is_in(faults["row"].implode())
         policies, used = [], dict.fromkeys(self.fields, gives)
         for tranche in self.tranches:
-            rows = tranche.rows(row, values)
+            rows, failures = tranche.derived(tranche.rows(row, values), values, self.day)
+            for name, failed, reason in (each for each in failures if each[1].any()):
+                # A cell that could not be read is the cause of any failure that follows.
+                told = {TRANCHE: tranche.name, "field": name, "reason": reason}
+                at_fault = pl.DataFrame({"row": row.filter(failed & ~faulty)})
+                at_fault = at_fault.with_columns(
+                    pl.lit(text, TEXT).alias(n) for n, text in told.items()
+                )
+                faults, faulty = pl.concat([faults, at_fault]), faulty | failed
             held = tranche.is_held(rows) | (faulty & ~gives & (tranche is self.tranches[-1]))
             policies.append(tranche.policies(rows.filter(held), ~gives.filter(held)))
             used |= {field: used[field] | held for field in tranche.fields.values()}
@@ -247,6 +266,6 @@ def _for_exits(settings: PolicySettings) -> PolicySettings:
     names = ("policy_id", *EXIT_NAMES)
     kept = {
         key: {name: own for name, own in getattr(settings, key).items() if name in names}
-        for key in ("columns", "defaults")
+        for key in ("columns", "defaults", "derive")
     }
     return settings.model_copy(update=kept | {"tranches": {}})

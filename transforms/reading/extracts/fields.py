@@ -9,6 +9,8 @@ from dewitt.schemas.policy_settings import UNITS, PolicySettings
 from dewitt.schemas.settings import Code
 from dewitt.transforms.reading.files.wording import code_text
 
+from .cells import HEADING
+
 
 @dataclass(frozen=True)
 class Field:
@@ -27,7 +29,8 @@ class Field:
 
     @property
     def label(self) -> str:
-        return in_words(self.column.name, self.heading)
+        is_ours = self.column.name != HEADING
+        return in_words(self.column.name, self.heading) if is_ours else f'"{self.heading}"'
 
     @property
     def is_numeric(self) -> bool:

@@ -74,7 +74,8 @@ KNOWN = _known_names()
 
 def recognised(headers: Sequence[str], settings: PolicySettings) -> int:
     """How many of our columns a row would name, were it the header."""
-    named = KNOWN | {key: key for key in _claimed(settings)}
+    read = (squeezed(name) for formula in settings.derive.values() for name in formula)
+    named = {key: key for key in read} | KNOWN | {key: key for key in _claimed(settings)}
     return len({named[key] for key in map(squeezed, headers) if key in named})
 
 
@@ -89,7 +90,11 @@ def lists_exits(headers: Sequence[str], settings: PolicySettings) -> bool:
     keys = set(map(squeezed, headers)) - set(map(squeezed, settings.ignore))
     found = {KNOWN.get(key) for key in keys - _claimed(settings)}
     for own in settings.each_tranche.values():
-        found |= {*own.defaults, *(n for n, text in own.columns.items() if squeezed(text) in keys)}
+        found |= {
+            *own.defaults,
+            *own.derive,
+            *(n for n, text in own.columns.items() if squeezed(text) in keys),
+        }
     return "exit_date" in found and found.isdisjoint(ENTITLEMENTS)
 
 
@@ -142,12 +147,17 @@ def map_headers(
             raise InputError(
                 f'{path}: "{wanted}" is both in `columns` and in `ignore`. Take it out of one.'
             )
-        elif name == TRANCHE and settings.has_tranches:
+        elif (name == TRANCHE and settings.has_tranches) or (
+            name in settings.derive and name not in settings.columns
+        ):
             continue
         elif name not in settings.defaults and (name in settings.columns or name in extras):
             raise _missing(path, f'"{wanted}"', name, headers)
     for choices in needed:
-        if not any(name in positions or name in settings.defaults for name in choices):
+        # Rows are told from totals and notes by a policy_id of their own.
+        if {*positions, *settings.defaults, *settings.derive.keys() - {"policy_id"}}.isdisjoint(
+            choices
+        ):
             usual = [name for name in choices if name not in MEMBER_NAMES] or choices
             raise _missing(path, " or ".join(usual), choices[0], headers)
     stated = (name for name in positions if name not in settings.units)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import polars as pl
 
@@ -20,6 +21,7 @@ from dewitt.schemas.policies import (
 from dewitt.schemas.policy_settings import PolicySettings
 
 from .cells import parse_setting
+from .deriving import Derivation, Fault
 from .fields import Field
 from .findings import Findings
 from .periods import DURATIONS, as_whole_periods, has_part_period
@@ -45,6 +47,7 @@ class Tranche:
     own: Sequence[str]
     findings: Findings
     is_matched: Matcher
+    derivations: Sequence[Derivation]
 
     def rows(self, row: pl.Series, values: dict[Field, pl.Series]) -> pl.DataFrame:
         """Every column, as the file has it."""
@@ -56,6 +59,26 @@ class Tranche:
         )
         rows = pl.DataFrame([row, *columns])
         return rows if self.name is None else rows.with_columns(pl.lit(self.name).alias(TRANCHE))
+
+    def derived(
+        self, rows: pl.DataFrame, values: dict[Field, pl.Series], day: date
+    ) -> tuple[pl.DataFrame, list[Fault]]:
+        """Its `rows` with the formulas' columns. A formula sees the defaults."""
+        faults, columns = list[Fault](), columns_read(self.own)
+        for each in self.derivations:
+            read = {c: pl.lit(True) for c in columns if c.name in each.formula.formula}
+            seen = replace(self, findings=Findings())._with_defaults(rows, read)
+            column, found = each.on(seen, values, day)
+            rows, faults = rows.with_columns(column), [*faults, *found]
+        steps = {each.column.name for each in self.derivations} - {c.name for c in columns}
+        return rows.drop(steps), faults
+
+    def source_of(self, name: str) -> str | None:
+        """The heading or the formula that gives a column, with the headings that it reads."""
+        if (formula := self.settings.derive.get(name)) is None:
+            return self.fields[name].heading if name in self.fields else None
+        read = [self.fields[each].heading for each in formula if each in self.fields]
+        return f"{formula}, of {' and '.join(read)}" if read else str(formula)
 
     @property
     def has_own_accrual(self) -> bool:
@@ -73,7 +96,11 @@ class Tranche:
         pensions = (column for column in POLICY_COLUMNS if column.name in ENTITLEMENTS)
         amounts = (pl.col(c.name).fill_null(self._default(c) or 0) != 0 for c in pensions)
         held = rows.select(pl.any_horizontal(amounts)).to_series()
-        if not self._is_earned or "salary" not in (*self.fields, *self.settings.defaults):
+        if not self._is_earned or "salary" not in (
+            *self.fields,
+            *self.settings.defaults,
+            *self.settings.derive,
+        ):
             return held
         rows = replace(self, findings=Findings())._completed(rows)
         serves = pl.col("start_date").is_null() & self.is_matched(rows, "actives")

@@ -101,7 +101,7 @@ def untranslated_benefits(settings: PolicySettings, read: Set[str], place: str) 
     codes = dict.fromkeys(code for name in translated for code in settings.values[name])
     for columns, words in BENEFITS.items():
         named = [code for code in codes if re.search(rf"(?i)(?<![a-z])(?<!no )(?:{words})", code)]
-        if named and set(columns).isdisjoint({*read, *settings.defaults}):
+        if named and set(columns).isdisjoint({*read, *settings.defaults, *settings.derive}):
             yield doubt(
                 "untranslated_benefit",
                 "The codes in `values` speak of a benefit that is not valued: "

@@ -22,14 +22,17 @@ _LOADINGS = {
 def basis(report: Report) -> Section:
     whole = bases = report.valuation.bases()
     if report.is_for_board:
-        bases = {n: without_personal_entries(each, report.policies) for n, each in whole.items()}
+        bases = {
+            n: without_personal_entries(each, report.policies, report.valuation.day)
+            for n, each in whole.items()
+        }
     words = report.words
     main = list(assumptions(bases[MAIN], words))
     tables = [Table("The main basis", _HEADINGS, [*main, _loadings(report)])]
     for name in report.valuation.config.bases:
         rows = _differences(main, list(assumptions(bases[name], words)))
         tables.append(Table(f"Where {name} differs", _HEADINGS, rows or [("Nothing", "")]))
-    if rows := list(models(report.valuation.config)):
+    if rows := list(models(report.valuation.config, report.scenarios_shown)):
         tables.append(Table("The risks and scenarios", _HEADINGS, rows))
     curves: dict[Curve, str] = {}
     for name, each in bases.items():
@@ -42,7 +45,7 @@ def basis(report: Report) -> Section:
     ]
     lead = "These assumptions, with the data and the tables that they name, give every figure."
     if any(bases[name] is not whole[name] for name in bases):
-        lead += " Those that are about a few people are in the full report alone."
+        lead += " Those that may be about a few people are in the full report alone."
     return Section("basis", "The basis", lead, tables)
 
 

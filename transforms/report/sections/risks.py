@@ -153,6 +153,9 @@ def sensitivities(report: Report) -> Section | None:
 
 def _of_a_few(report: Report) -> Iterator[str]:
     """The scenarios that move only a few people's values."""
+    yield from (
+        s.name for s in report.valuation.config.scenarios if s not in report.scenarios_shown
+    )
     for key, group in (("inflation_shift", FOLLOWS_A_RULE), ("pay_shift", IS_IN_SERVICE)):
         if report.hides(group):
             yield from (s.name for s in report.valuation.config.all_scenarios if s.changes == {key})
