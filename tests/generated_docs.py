@@ -8,6 +8,7 @@ import literature
 
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
+from dewitt.schemas.formulas import FUNCTIONS
 from dewitt.schemas.ledger_tables import DEATHS_BY_DATE, LATE_DEATHS
 from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.notices import DOUBTS
@@ -45,6 +46,14 @@ def policy_columns():
 def bundled_tables():
     rows = ([f"`{key}`", about["name"], about["source"]] for key, about in bundled().items())
     return markdown(["Name", "Table", "Source"], rows)
+
+
+def functions():
+    rows = (
+        [kind.capitalize(), ", ".join(f"`{name}`" for name in names.split())]
+        for kind, names in FUNCTIONS.items()
+    )
+    return markdown(["For", "Functions"], rows)
 
 
 def doubts():
@@ -141,6 +150,7 @@ def current(text):
         "policy-columns": policy_columns,
         "bundled": bundled_tables,
         "doubts": doubts,
+        "functions": functions,
         "settings": settings,
         "dictionary": dictionary,
     }

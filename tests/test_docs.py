@@ -97,6 +97,7 @@ def test_the_mapping_example(project):
         ("accounts.md", "2024-12-31.csv 2025-12-31.csv corporate.csv"),
         ("month-end.md", "2025-10-31.csv 2025-11-30.csv payroll-2025-11-30.csv"),
         ("us-annuities.md", "contracts.csv"),
+        ("what-if.md", "members.csv"),
     ],
 )
 def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
@@ -113,6 +114,9 @@ def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     printed = "".join(outcome.out for outcome in outcomes)
     assert set(blocks(name, "text")[0].splitlines()) <= set(printed.splitlines())
     assert "Warning" not in printed
+    if name == "what-if.md":
+        exec(blocks(name, "python")[0], found := {})
+        assert found["flows"]["present_value"].sum() == pytest.approx(found["price"])
 
 
 @pytest.mark.parametrize("number", range(2))
