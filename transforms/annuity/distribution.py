@@ -57,6 +57,8 @@ def quantile_of(values: Floats, probabilities: Floats, levels: Floats) -> Floats
 
 def distributions(batch: Batch, most: Sequence[int] = ()) -> list[Distribution]:
     """Each policy's outcomes. Two lives' times of death are merged to about its `most`."""
+    # One who has no spouse then keeps every time of death.
+    batch = batch.paying(batch.payments.each_spouse())
     if batch.payments.ways is None:
         return _listed(batch, most)
     found, numbers = [], pl.int_range(len(batch.payments), eager=True)

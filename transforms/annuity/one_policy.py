@@ -10,7 +10,7 @@ import polars as pl
 from dewitt.schemas.basis import LIVES
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, month_of
-from dewitt.transforms.benefits.payments import ONE, ZERO, Stream, names_of
+from dewitt.transforms.benefits.payments import Stream, names_of
 
 from .batch import Batch
 from .distribution import outcomes
@@ -95,9 +95,7 @@ def risk_by_year(batch: Batch) -> pl.DataFrame:
     The changes are uncorrelated, so the years add up to the variance (Hattendorff). Which choice
     holds comes to light in the first year.
     """
-    payments = batch.payments.each_way()
-    exists = payments.frame["exists_2"]
-    batch = batch.paying(payments.with_columns(exists_2=ONE).split(exists, exists_2=ZERO))
+    batch = batch.paying(batch.payments.each_spouse().each_way())
     weights, by_choice, expected = batch.frame["weight"].to_numpy(), [], []
     cohorts = batch.frame.select(pl.col("^cohort.*$")).to_numpy()
     phases = batch.frame.select(f"since_birthday{life}" for life in LIVES).to_numpy()

@@ -189,6 +189,14 @@ class Payments:
         changes = {n: pl.when(other).then(e).otherwise(usual[n]) for n, e in otherwise.items()}
         return self.holding(self.frame[rows].with_columns(**changes))
 
+    def each_spouse(self) -> "Payments":
+        """Of payments with life tables: a choice with and one without any spouse who may not
+        exist."""
+        exists = self.frame["exists_2"]
+        return self.with_columns(exists_2=ONE).split(
+            exists, exists_2=ZERO, cohort_2=_NOUGHT, alive_2=NO
+        )
+
     def mean_of_ways(self, figure: pl.Expr) -> pl.Series:
         """For each row. It is 0 where there are no ways."""
         assert self.ways is not None
