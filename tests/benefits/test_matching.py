@@ -1,9 +1,13 @@
 """Which entry's `when` a policy matches."""
 
+from datetime import date
+
 import polars as pl
 import pytest
 
 from dewitt.transforms.benefits.matching import first_match
+
+DAY = date(2025, 12, 31)
 
 
 @pytest.mark.parametrize(
@@ -21,7 +25,7 @@ from dewitt.transforms.benefits.matching import first_match
     ],
 )
 def test_a_code_matches_in_any_case_unless_the_entries_tell_cases_apart(values, codes, entries):
-    found = first_match(pl.DataFrame({"kind": values}), [{"kind": code} for code in codes])
+    found = first_match(pl.DataFrame({"kind": values}), [{"kind": code} for code in codes], DAY)
     assert found.to_list() == entries
 
 
@@ -30,8 +34,8 @@ def test_the_first_entry_with_every_condition_met_applies():
         {"sex": ["M", "M", "F"], "sex_2": ["F", None, "M"], "kind": list("xyx")}
     )
     entries = [None, {"sex": "M", "kind": "x"}, {"sex": "F"}, {}]
-    assert first_match(policies, entries).to_list() == [1, 3, 2]
-    assert first_match(policies, entries, "_2").to_list() == [2, 3, 1]
+    assert first_match(policies, entries, DAY).to_list() == [1, 3, 2]
+    assert first_match(policies, entries, DAY, "_2").to_list() == [2, 3, 1]
 
 
 def test_a_value_matches_whatever_its_punctuation(project):

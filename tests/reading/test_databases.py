@@ -43,7 +43,7 @@ ONE = "'A' as policy_id, 70 as age, 1 as annual_amount"
 def read(project, address, query, **settings):
     """The first policy, as a run would read it."""
     policies = PolicySettings(database=address, query=query, **settings)
-    config = SimpleNamespace(policies=policies, own_columns=policies.keep)
+    config = SimpleNamespace(policies=policies, own_columns=policies.keep, formulas={})
     staged = SimpleNamespace(bases=lambda: {"main": dewitt.basis("sult", 0)})
     places = {"folder": project.folder, "work": project.out, "staged": staged}
     run = SimpleNamespace(config=config, day=date(2025, 12, 31), **places)

@@ -32,6 +32,8 @@ def choose(figures: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
     epv, group = pl.col("epv"), pl.col("group")
     longest = pl.max_horizontal(f"life_expectancy{life}" for life in LIVES) // 3
     points = (pl.len() * POINTS // figures.height).clip(FEWEST_POINTS)
+    # Rounding keeps the order of policies that are alike from depending on a last digit.
+    risk = (pl.col("variance") / (epv * epv)).round_sig_figs(9)
     pool = epv.sum() / points
     middles = (
         (epv.cum_sum() / pool + 0.5).floor().diff().fill_null((epv.first() / pool + 0.5).floor())
@@ -41,7 +43,7 @@ def choose(figures: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
         figures.select("epv", "variance", row=pl.int_range(pl.len()), group=groups, longest=longest)
         # Each group keeps one, though it be worth nothing.
         .filter((epv > 0) | group.is_first_distinct())
-        .sort(group, "longest", pl.col("variance") / (epv * epv), "row")
+        .sort(group, "longest", risk, "row")
         .select("row", group, epv, weight=weight.over(group).fill_nan(1.0))
         .filter(pl.col("weight") > 0)
     )
