@@ -7,7 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dewitt.flows.library import accounts, bridge, movements, query, run, stored, whatif
+    from dewitt.flows.library import (
+        accounts,
+        bridge,
+        contributions,
+        movements,
+        query,
+        run,
+        stored,
+        whatif,
+    )
     from dewitt.flows.orchestration.flow import valuation_flow
     from dewitt.flows.run.summary import Result
     from dewitt.schemas.basis import Basis
@@ -31,6 +40,7 @@ __all__ = [
     "bridge",
     "cash_flows",
     "constant_force",
+    "contributions",
     "factors",
     "formulas",
     "gompertz",

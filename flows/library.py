@@ -14,6 +14,7 @@ from dewitt.schemas.results import POLICIES
 from dewitt.transforms.benefits.members import as_given
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.accounts.bridge import steps_between
+from dewitt.transforms.portfolio.accounts.contributions import schedule
 from dewitt.transforms.portfolio.accounts.reconciliation import Stated
 from dewitt.transforms.portfolio.sql.catalog import query_frame
 
@@ -113,6 +114,20 @@ def whatif(
         {**(set or {}), **keys},
     )
     return _of_stored(config, date, basis, lambda on: what_if(on, folder, where, keys, names))
+
+
+def contributions(
+    config: str | Path,
+    years: float,
+    date: Day | None = None,
+    basis: str = MAIN,
+    *,
+    growth: float = 0.0,
+    asset_return: float | None = None,
+) -> pl.DataFrame:
+    """Each `item` of a scheme's contributions and its `amount`, with any deficit cleared in so many
+    years. The payments rise by `growth` each year. The default return is the basis's interest."""
+    return _of_stored(config, date, basis, lambda on: schedule(on, years, growth, asset_return))
 
 
 def _of_stored(

@@ -131,13 +131,28 @@ CAPITAL = Table(
             "risk_margin", NUMBER, "The cost of holding that capital through the run-off.", "money"
         ),
         Column(
-            "margin_confidence", NUMBER, "Probability that the reserve and the margin are enough."
+            "margin_confidence",
+            NUMBER,
+            "Probability that the reserve and the margin are enough. It needs the funds.",
         ),
         Column("method", TEXT, "The widest fund method computed, which gives that probability."),
         Column("net_longevity_capital", NUMBER, "The capital, net of `insured_share`.", "money"),
         Column("net_risk_margin", NUMBER, "The risk margin, net of `insured_share`.", "money"),
     ),
     by_basis=True,
+)
+CAPITAL_BY_RISK = Table(
+    "capital_by_risk",
+    "With `[capital]`: the capital for each risk, and for them all.",
+    (
+        Column("risk", TEXT, "`longevity`, one of `risks`, or `total`."),
+        Column(
+            "gross", NUMBER, "The largest fall in the surplus under its scenarios, or 0.", "money"
+        ),
+        Column("net", NUMBER, "The same, net of `insured_share`.", "money"),
+    ),
+    by_basis=True,
+    since=4,
 )
 KEY_RATES = Table(
     "key_rates",
@@ -189,9 +204,16 @@ SURPLUS_MOVEMENTS = Table(
     "With assets at both dates: the change in the surplus on each basis.",
     (
         BASIS,
-        Column("step", TEXT, "`opening`, `assets`, `liabilities` or `closing`."),
+        Column(
+            "step",
+            TEXT,
+            "`opening`, a cause, or `closing`. A basis with no movements has just `assets` and "
+            "`liabilities` as causes.",
+        ),
         Column("amount", NUMBER, "The surplus, or its change.", "money"),
         PREVIOUS_DATE,
+        Column("assets", NUMBER, "The part of the change that is in the assets.", "money"),
+        Column("liabilities", NUMBER, "The part that is in the reserve.", "money"),
     ),
 )
 NO_REASON = "(not given)"
@@ -287,6 +309,7 @@ ANALYSIS_TABLES = (
     TREND_FIT,
     RUN_OFF,
     CAPITAL,
+    CAPITAL_BY_RISK,
     CASH_FLOWS,
     INTEREST_RISK,
     KEY_RATES,

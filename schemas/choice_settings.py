@@ -112,6 +112,10 @@ class Actives(WithAgeTables):
     """Pay by age from promotion, in any unit."""
     average_years: int = Field(default=1, ge=1, le=40)
     """The pension is on the mean of the rates of pay at leaving and whole years before."""
+    average_lag: float = Field(default=0.0, ge=0, le=10)
+    """Years by which those dates are moved back. 0.5 averages each year's earnings."""
+    member_rate: float = Field(default=0.0, ge=0, lt=0.5)
+    """The share of pay that the member contributes."""
     retirement: ByAge | None = None
     """The chance of retiring on each listed birthday. Default: 1 at `retirement_age`."""
     withdrawal: ByAge | None = None

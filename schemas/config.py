@@ -24,6 +24,7 @@ from .basis_settings import (
     with_main_reading,
 )
 from .benefit_settings import Changes
+from .capital_settings import Capital
 from .columns import WHOLE_BOOK
 from .formulas import Formula, columns_of
 from .market_settings import AssetSettings, Markets
@@ -114,17 +115,6 @@ INFLATION_SCENARIOS = (
 )
 
 
-class Capital(Settings):
-    longevity_shock: float = Field(default=0.2, gt=0, lt=1)
-    """The fall in mortality that the capital covers."""
-    cost_of_capital: float = Field(default=0.06, ge=0, lt=0.5)
-    """A year. The EU's is 0.0475 from 2027, and the UK's 0.04."""
-    taper: float = Field(default=1.0, gt=0, le=1)
-    """Year t's cost is multiplied by this to the power t. EU from 2027: 0.96. UK life: 0.9."""
-    taper_floor: float = Field(default=0.0, ge=0, le=1)
-    """The least that the taper falls to. EU from 2027: 0.5. UK life: 0.25."""
-
-
 BASIS_KEYS = (
     "interest",
     "mortality",
@@ -189,10 +179,11 @@ class Config(BenefitSettings):
 
     def with_basis_of(self, other: "Config") -> "Config":
         basis = {key: getattr(other, key) for key in BASIS_KEYS}
-        # A scenario's curve is stored with the basis.
-        scenarios = [s for s in self.scenarios if not s.curve] + [
-            s for s in other.scenarios if s.curve
-        ]
+        # A scenario's curve is stored with the basis, and the capital needs those that it names.
+        named = other.capital.scenarios if other.capital else []
+        theirs = {s.name: s for s in other.scenarios if s.curve or s.name in named}
+        ours = [s for s in self.scenarios if not s.curve and s.name not in theirs]
+        scenarios = [*ours, *theirs.values()]
         return self.model_copy(update=basis | {"scenarios": scenarios})
 
     @property
@@ -329,6 +320,8 @@ class Config(BenefitSettings):
         names = [scenario.name for scenario in self.all_scenarios]
         if len(set(names)) < len(names):
             raise ValueError("two scenarios have one name; rename one")
+        for name in set(self.capital.scenarios if self.capital else ()) - set(names):
+            raise ValueError(f"capital.risks: there is no scenario {name}.{nearest(name, names)}")
         return self
 
     @property

@@ -64,6 +64,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
         "before_start",
     ),
     "unused_key": ("A key has no effect, where it was surely meant to", None),
+    "missing_correlation": ("Two risks under `[capital]` have no correlation", "correlations"),
     "unmatched_when": ("No policy has a value that a `when` lists, and some have others", None),
     # Assets.
     "wide_spread": ("A bond's spread is beyond 20%", None),

@@ -27,6 +27,15 @@ SERVICE_COST = Column(
 OWED = Column(
     "owed", NUMBER, "Sums set off or held back, and not paid. Not reserved.", "money", 0.0
 )
+PAYROLL = (
+    Column(
+        "payroll",
+        NUMBER,
+        "Value of the coming year's pay in service, once for each member.",
+        "money",
+    ),
+    Column("member_contributions", NUMBER, "The members' own share of that.", "money"),
+)
 POLICY_COUNT = Column("policies", WHOLE, "Policies valued.")
 REJECTED = Column("rejected", WHOLE, "Rows rejected.")
 SUMS = (
@@ -100,7 +109,7 @@ LIFE_VALUES = Table(
 PORTFOLIO = Table(
     "portfolio",
     "The whole book on the main basis. A date is valued if it has this row.",
-    (POLICY_COUNT, REJECTED, *SUMS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST, OWED),
+    (POLICY_COUNT, REJECTED, *SUMS, RUN_ID, EXPENSES, *IN_FORCE, SERVICE_COST, OWED, *PAYROLL),
 )
 TOTALS = Table(
     "totals",
@@ -113,6 +122,7 @@ TOTALS = Table(
         SERVICE_COST,
         Column("variance", NUMBER, "A combination's part of the book's variance.", "money squared"),
         OWED,
+        *PAYROLL,
     ),
     by_basis=True,
     by_segment=True,

@@ -119,6 +119,7 @@ _OTHER_KEYS = {
     "life_values": "life_id",
     "input_totals": "source heading",
     "index_history": "name date",
+    "locked_curves": "date term",
     "exits": "reason",
     "asset_values": "asset_id",
     "assets": "asset_id",

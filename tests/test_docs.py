@@ -114,6 +114,11 @@ def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
     printed = "".join(outcome.out for outcome in outcomes)
     assert set(blocks(name, "text")[0].splitlines()) <= set(printed.splitlines())
     assert "Warning" not in printed
+    if name == "pension-scheme.md":
+        (tmp_path / "assets.csv").write_text(blocks(name, "csv")[0])
+        (tmp_path / "valuation.toml").write_text("".join(blocks(name, "toml")))
+        *_, last = (run(*shlex.split(line)[1:]) for line in commands[1].splitlines())
+        assert last.out == blocks(name, "text")[1]
     if name == "what-if.md":
         exec(blocks(name, "python")[0], found := {})
         assert found["flows"]["present_value"].sum() == pytest.approx(found["price"])
@@ -122,6 +127,7 @@ def test_the_first_reserves(name, extract, tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", range(2))
 def test_the_worked_bases(project, number):
     project.write("policies.csv", blocks("bases.md", "csv")[0])
+    project.write("shocks.csv", blocks("bases.md", "csv")[1])
     project.write("valuation.toml", blocks("bases.md", "toml")[number])
     summary = project.value()
     assert (

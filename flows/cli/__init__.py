@@ -32,6 +32,10 @@ COMMANDS = {
     "movements": ("accounting", "show why the reserve changed between any two dates"),
     "accounts": ("accounting", "reconcile the obligation for the year-end accounts"),
     "bridge": ("accounting", "show why the reserve differs between two bases"),
+    "contributions": (
+        "accounting",
+        "find the contribution rate, and the payments that clear a deficit",
+    ),
     "whatif": ("accounting", "value a stored date again with some changes, and store nothing"),
     "verify": ("results", "recompute a date from the lake and compare"),
     "rebuild": ("results", "make the database again from the lake"),

@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import polars as pl
 from cyclopts import Parameter
 
 from dewitt.flows import library
@@ -77,14 +78,38 @@ def accounts(
     rows = library.accounts(
         config, first, last, basis, opening_basis=opening_basis, **asdict(amounts)
     )
-    if form == "table":
-        shown = {
-            item: f"{x:,.{4 if item.endswith('discount_rate') else 2}f}" for item, x in rows.rows()
-        }
-        width = max(map(len, shown.values()))
-        print_facts({item: text.rjust(width) for item, text in shown.items()})
-    else:
+    _print_items(rows, form)
+
+
+def _print_items(rows: pl.DataFrame, form: str) -> None:
+    if form != "table":
         print_rows(rows, form)
+        return
+    shown = {
+        item: "n/a" if amount is None else f"{amount:,.{4 if item.endswith('_rate') else 2}f}"
+        for item, amount in rows.rows()
+    }
+    width = max(map(len, shown.values()))
+    print_facts({item: text.rjust(width) for item, text in shown.items()})
+
+
+def contributions(
+    config: ConfigFile,
+    /,
+    *,
+    years: Annotated[float, Parameter(help="In which to clear any deficit.")],
+    day: Latest = None,
+    basis: BasisName = MAIN,
+    growth: Annotated[float, Parameter(help="The yearly rise in the payments.")] = 0.0,
+    rate: Annotated[
+        float | None,
+        Parameter(name="--return", help="On the assets. The default is the basis's interest."),
+    ] = None,
+    form: Format = "table",
+) -> None:
+    _print_items(
+        library.contributions(config, years, day, basis, growth=growth, asset_return=rate), form
+    )
 
 
 def bridge(

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from dewitt.schemas.addresses import as_given
-from dewitt.schemas.analysis_tables import CAPITAL, FUND_REQUIREMENTS, MOVEMENTS
+from dewitt.schemas.analysis_tables import CAPITAL, CAPITAL_BY_RISK, FUND_REQUIREMENTS, MOVEMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.market_tables import ADEQUACY, FUNDING
 from dewitt.schemas.results import PORTFOLIO
@@ -91,6 +91,10 @@ def run_summary(run: Run, record: Record) -> str:
             figures.append((title, capital[key]))
             if capital[f"net_{key}"] != capital[key]:
                 figures.append(("  net of the insured share", capital[f"net_{key}"]))
+    if run.config.capital and run.config.capital.risks:
+        gross, net = valuation.read(CAPITAL_BY_RISK).filter(risk="total")["gross", "net"].row(0)
+        figures.append(("Capital for all risks", gross))
+        figures += [("  net of the insured share", net)] if net != gross else []
     for basis in run.config.bases:
         figures.append((f"Reserve on {basis}", valuation.on(basis).totals["reserve"]))
     lines = [f"{name:<26}{amount:>22,.2f}" for name, amount in figures] + _funding(run)

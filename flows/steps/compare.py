@@ -14,8 +14,8 @@ from dewitt.schemas.analysis_tables import (
     EXPERIENCE,
     MOVEMENTS,
     POLICY_MOVEMENTS,
+    SURPLUS_MOVEMENTS,
 )
-from dewitt.schemas.basis import MAIN
 from dewitt.schemas.columns import COMBINED, WHOLE_BOOK, Table
 from dewitt.schemas.ledger_tables import (
     ABSENT,
@@ -30,14 +30,13 @@ from dewitt.schemas.ledger_tables import (
 from dewitt.schemas.results import POLICIES, TOTALS
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.valuation import Valuation
+from dewitt.transforms.portfolio.accounts.surplus import surplus_movements
 from dewitt.transforms.portfolio.comparison import movements, summing
 from dewitt.transforms.portfolio.comparison.events import is_waiting
 from dewitt.transforms.portfolio.comparison.pairs import Comparison
 from dewitt.transforms.portfolio.ledger import payroll, record
 from dewitt.transforms.portfolio.ledger.partition import Parts, of_arrivals, of_earlier
 from dewitt.transforms.portfolio.sql.queries import all_totals, combined_totals, sums_by, totals
-
-from .funding import compare_funding
 
 _STEP = ["segment", "value", "step"]
 
@@ -69,6 +68,15 @@ def compare(runner: Runner, pair: Comparison) -> None:
     for name in pair.wanted:
         if name in pair.earlier.config.basis_names:
             compare_on_one_basis(runner, pair.on(name))
+    bases = [
+        name for name in pair.later.config.basis_names if name in pair.earlier.config.basis_names
+    ]
+    if any("movements" in pair.later.on(name).config.analyses for name in bases):
+        for own in map(pair.on, bases):
+            if (rows := surplus_movements(own.earlier, own.later, own.target)).height:
+                own.target.write(
+                    SURPLUS_MOVEMENTS, rows.with_columns(previous_date=own.earlier.day)
+                )
 
 
 def compare_on_one_basis(runner: Runner, pair: Comparison) -> None:
@@ -94,8 +102,6 @@ def total_comparison(pair: Comparison, parts: Parts) -> None:
         _write_movements(pair, parts, payments, chance)
         _write_ledger(pair, parts, payments)
         _write_accruals(pair, sums_by(parts.sums, []), chance)
-        if pair.later.name == MAIN:
-            compare_funding(pair.earlier, pair.later, pair.target)
     if "experience" in config.analyses:
         _write_experience(pair, parts.exposures)
 

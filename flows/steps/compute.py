@@ -28,6 +28,7 @@ from dewitt.schemas.results import (
     PORTFOLIO,
     TOTALS,
 )
+from dewitt.transforms.benefits.payroll import once_for_each_member
 from dewitt.transforms.lake.files import BY_SEGMENT
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.markets.assets import Assets
@@ -37,7 +38,7 @@ from dewitt.transforms.portfolio.sql.queries import all_totals, combined_totals,
 from dewitt.transforms.portfolio.valuing.partition import Partition, Projection, value_partition
 from dewitt.transforms.threads import WORKERS
 
-from .funding import total_funding, total_markets, with_assets
+from .funding import total_funding, total_markets, total_risks, with_assets
 from .funds import along_the_trend, fund_requirements
 
 _KEYS = ["segment", "value"]
@@ -96,7 +97,7 @@ def _value_policies(runner: Runner, valuation: Valuation) -> ValuedBook:
         insured.append(valued.insured)
         points.append(valued.model_points)
     whole, part = Projection.joined(projections), Projection.joined(insured)
-    return ValuedBook(pl.concat(totalled), whole, part, points)
+    return ValuedBook(once_for_each_member(pl.concat(totalled)), whole, part, points)
 
 
 def add_up(valuation: Valuation, totalled: pl.DataFrame, run_id: str, rejected: int) -> None:
@@ -129,6 +130,7 @@ def _analyse(runner: Runner, valuation: Valuation, book: ValuedBook, assets: Ass
         runner.call(title, fund_requirements, valuation, projection, insured, risk)
     if config.capital:
         runner.call("Finding the capital and risk margin", total_capital, valuation, projection)
+        total_risks(valuation, projection, insured, assets)
 
 
 def total_cash_flows(valuation: Valuation, projection: Projection) -> None:
@@ -191,7 +193,7 @@ def total_capital(valuation: Valuation, projection: Projection) -> None:
         "net_longevity_capital",
         risk_margin=margin,
         net_risk_margin=net_margin,
-        margin_confidence=chance,
-        method=pl.lit(method),
+        margin_confidence=pl.lit(chance, pl.Float64),
+        method=pl.lit(method, pl.String),
     )
     valuation.write(CAPITAL, row)

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from dewitt.schemas.analysis_tables import KEY_TERMS, SURPLUS_MOVEMENTS
+from dewitt.schemas.analysis_tables import CAPITAL, CAPITAL_BY_RISK, KEY_TERMS
+from dewitt.schemas.capital_settings import LONGEVITY
 from dewitt.schemas.columns import WHOLE_BOOK
 from dewitt.schemas.market_tables import (
     FUNDING,
@@ -16,6 +17,7 @@ from dewitt.transforms.assumptions.markets import SMALL_SHIFT
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.markets.assets import Assets
 from dewitt.transforms.portfolio.markets.liabilities import paths_wanted
+from dewitt.transforms.portfolio.projection.scenarios import NO_CHANGE
 from dewitt.transforms.portfolio.sql.queries import totals
 from dewitt.transforms.portfolio.valuing.partition import Projection
 
@@ -48,6 +50,38 @@ def with_assets(
     return rows.with_columns(assets=pl.when(whole).then(found)).with_columns(
         surplus=pl.col("assets") - pl.col("reserve")
     )
+
+
+def _reserve_in(shock: str, projection: Projection) -> float:
+    """It is 0 for an insured part where there is none."""
+    if projection.shocks.is_empty():
+        return 0.0
+    return float(totals("scenarios", projection.shocks.filter(scenario=shock))["reserve"].item())
+
+
+def total_risks(
+    valuation: Valuation, projection: Projection, insured: Projection, assets: Assets | None
+) -> None:
+    """The capital for each risk, from what each of its scenarios takes from the surplus."""
+    settings, year = valuation.config.capital, valuation.day.year
+    assert settings
+    falls = [
+        (LONGEVITY, *valuation.read(CAPITAL)["longevity_capital", "net_longevity_capital"].row(0))
+    ]
+    scenarios = {scenario.name: scenario for scenario in valuation.config.all_scenarios}
+    covered = float(valuation.read(FUNDING).filter(basis=valuation.name)["insured"].sum())
+    for risk, name in ((risk, name) for risk, names in settings.risks.items() for name in names):
+        reserve, insured_part = (_reserve_in(name, each) for each in (projection, insured))
+        fall = reserve - valuation.totals["reserve"]
+        if assets:
+            fall -= assets.in_scenario(scenarios[name], year) - assets.in_scenario(NO_CHANGE, year)
+        falls.append((risk, fall, fall - (insured_part - covered)))
+    parts = pl.DataFrame(falls, ["risk", "gross", "net"], orient="row").with_row_index("position")
+    (ones, others), correlations = zip(*settings.matrix, strict=True), [*settings.matrix.values()]
+    rows = totals(
+        CAPITAL_BY_RISK.name, parts, ones=[*ones], others=[*others], correlations=correlations
+    )
+    valuation.write(CAPITAL_BY_RISK, rows)
 
 
 def total_markets(
@@ -85,20 +119,3 @@ def _hedging(
         for term, (owed, held) in zip((*KEY_TERMS, None), (*each.T, each.sum(axis=1)), strict=True)
     ]
     return pl.DataFrame(rows, {c.name: c.dtype for c in HEDGING.own_columns}, orient="row")
-
-
-def compare_funding(earlier: Valuation, later: Valuation, target: Valuation) -> None:
-    both = earlier.read(FUNDING).join(later.read(FUNDING), "basis", maintain_order="right")
-    steps = {
-        "opening": pl.col("surplus"),
-        "assets": pl.col("assets_right") - pl.col("assets"),
-        "liabilities": pl.col("reserve") - pl.col("reserve_right"),
-        "closing": pl.col("surplus_right"),
-    }
-    if both.height:
-        rows = both.select("basis", **steps).unpivot(
-            index="basis", variable_name="step", value_name="amount"
-        )
-        target.lake.write(
-            SURPLUS_MOVEMENTS, target.day, rows.with_columns(previous_date=earlier.day)
-        )

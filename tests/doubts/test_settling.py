@@ -72,6 +72,7 @@ def rising(amount):
 
 # By code: the keys that differ from the usual, the extract, and any other files.
 CASES = {
+    "missing_correlation": ('capital.risks.interest = ["interest_down_100bp"]', ONE),
     "unread_column": ("", f"{H},XS\nA,70,1000,12\n"),
     "unread_sheet": ("", with_notes()),
     "hidden_rows": ("", spreadsheets.written(with_a_hidden_row)),

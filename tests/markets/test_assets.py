@@ -85,9 +85,9 @@ def test_scenarios_move_the_assets_and_agree_with_the_hedge_ratios(funded):
 
 
 def test_the_surplus_is_split_controlled_and_verified(funded):
-    steps = dict(
-        funded.sql("select step, amount from surplus_movements where basis = 'main'").rows()
-    )
+    rows = funded.sql("from surplus_movements where basis = 'main'")
+    steps = dict(rows.select("step", "amount").rows())
+    steps |= rows.select("assets", "liabilities").sum().row(0, named=True)
     assert steps["opening"] + steps["assets"] + steps["liabilities"] == approx(steps["closing"])
     # The shares fell by 100, and the bond that is valued on the curve paid a coupon of 2.
     assert steps["assets"] == approx(-102, abs=0.1) and "`max_asset_change`" in funded.summary

@@ -3,7 +3,6 @@
 import copy
 from dataclasses import replace
 from fractions import Fraction
-from statistics import NormalDist
 
 import books
 import numpy as np
@@ -43,9 +42,7 @@ def test_one_life_at_65(project, terms, margin):
     basis = dewitt.basis("sult", 0.05)
     at_75 = dewitt.Lifetime(basis, age=65).survival(10) * dewitt.Annuity(basis, age=75).epv
     assert years["reserve"][[0, 10]].to_list() == approx([project.reserve(), at_75])
-    assert found["margin_confidence"] == approx(
-        NormalDist(0, dewitt.Annuity(basis, age=65).std_dev).cdf(margin), abs=1e-6
-    )
+    assert found["margin_confidence"] is None
 
 
 def shocked_from(life, lower, year):

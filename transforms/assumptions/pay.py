@@ -42,7 +42,8 @@ def sizes(ways: pl.DataFrame, basis: Basis, growth: Growth | None = None) -> Flo
 def _final_pay(
     entry: Actives, basis: Basis, growth: Growth, age: Floats, leaves: Integers
 ) -> Floats:
-    times = (leaves - YEAR * back for back in range(entry.average_years))
+    latest = leaves - round(YEAR * entry.average_lag)
+    times = (latest - YEAR * back for back in range(entry.average_years))
     return np.asarray(sum(pay(entry, basis, growth, age, t) for t in times) / entry.average_years)
 
 

@@ -25,6 +25,10 @@ _COMPARED = tuple(table.name for table in COMPARISONS)
 _BY_SEGMENT = tuple(table.name for table in TABLES if table.by_segment)
 _OF_ASSETS = ("asset_values", "funding", "hedging", "path_values", "adequacy", "surplus_movements")
 
+_OF_MODEL_POINTS = ("fund_requirements", "total_distribution", "adequacy", "run_off", "capital")
+# A book of so many policies was its own model points.
+_ALL_TAKEN_UP_TO = 4000
+
 
 class Correction(NamedTuple):
     """One with no `tables` changes the policies' values, and so every table."""
@@ -65,6 +69,10 @@ def _on_basis(stored: Valuation, basis: Basis) -> Iterator[Correction]:
     may_fall |= pl.col("survivor_share") > pl.col("member_share")
     if config.capital and (basis.risk_free != basis.curve or has(may_fall)):
         yield Correction("the capital and the risk margin", ("run_off", "capital"))
+    if config.capital and any("fund" not in each.config.analyses for each in stored.each_basis()):
+        yield Correction("the confidence of a margin with no funds", ("capital",))
+    if stored.totals["policies"] > _ALL_TAKEN_UP_TO:
+        yield Correction("the order of model points that are alike", _OF_MODEL_POINTS)
     if basis.spread and any(scenario.rate is not None for scenario in config.scenarios):
         yield Correction("a scenario's rate", ("sensitivities",))
     maturity = stored.read(ASSETS)["maturity_date"]

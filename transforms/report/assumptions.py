@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import combinations
 
 from dewitt.schemas.basis import Basis, Curve, Index, Mortality
 from dewitt.schemas.benefit_settings import Expense, Spouse
@@ -128,8 +129,13 @@ def _service(entry: Actives) -> str:
         f"Pay follows the increases called {entry.growth}"
         if entry.growth
         else "Pay has no general rise",
-        *((["All retire at their retirement age"]) if (not entry.retirement) else []),
     ]
+    if entry.average_lag:
+        said.append(f"The pay that counts is that of {entry.average_lag:g} years earlier")
+    if entry.member_rate:
+        said.append(f"Members contribute {in_percent(entry.member_rate)} of pay")
+    if not entry.retirement:
+        said.append("All retire at their retirement age")
     for key, what in (
         ("salary_scale", "The salary scale is"),
         ("retirement", "The chance of retiring is"),
@@ -180,6 +186,13 @@ def models(config: Config, scenarios: list[Scenario]) -> Iterator[Assumption]:
         yield (
             "Cost of capital",
             f"{in_percent(capital.cost_of_capital)} a year" + taper * (capital.taper < 1),
+        )
+    if capital and capital.risks:
+        yield from ((f"Capital for {risk}", joined(names)) for risk, names in capital.risks.items())
+        pairs = combinations(capital.names, 2)
+        yield (
+            "Correlations",
+            joined([f"{capital.matrix[p]:g} for {' and '.join(p)}" for p in pairs]),
         )
     yield from ((_for(f"Scenario, {each.name}", each.when), _scenario(each)) for each in scenarios)
 

@@ -10,7 +10,7 @@ from dewitt.schemas.basis import MAIN
 from dewitt.schemas.basis_settings import Document
 from dewitt.schemas.config import Scenario
 from dewitt.schemas.market_tables import ASSET_VALUES, FUNDING
-from dewitt.schemas.policies import INSURED_SHARE
+from dewitt.schemas.policies import INSURED_SHARE, IS_IN_SERVICE
 from dewitt.schemas.results import PORTFOLIO, RUNS
 from dewitt.transforms.benefits.derived import derived
 from dewitt.transforms.benefits.matching import matches
@@ -18,7 +18,7 @@ from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.reading.basis import read_when
 
 from .exhibits import Figure, short
-from .privacy import FEWEST_PEOPLE, in_force, is_personal, names_anyone, people
+from .privacy import FEWEST_PEOPLE, FOLLOWS_A_RULE, in_force, is_personal, names_anyone, people
 from .wording import WORDS, Words, dated
 
 
@@ -96,6 +96,16 @@ class Report:
 
         scenarios = self.valuation.config.scenarios
         return [each for each in scenarios if not (self.is_for_board and is_of_a_few(each))]
+
+    @cached_property
+    def scenarios_of_a_few(self) -> list[str]:
+        """The names of all that move only a few people's values."""
+        config = self.valuation.config
+        names = [each.name for each in config.scenarios if each not in self.scenarios_shown]
+        for key, group in (("inflation_shift", FOLLOWS_A_RULE), ("pay_shift", IS_IN_SERVICE)):
+            if self.hides(group):
+                names += [each.name for each in config.all_scenarios if each.changes == {key}]
+        return names
 
     @cached_property
     def hides_insured(self) -> bool:

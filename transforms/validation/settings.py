@@ -28,6 +28,17 @@ def settings_notices(config: Config) -> Iterator[Notice]:
                 f"[bases.{name}.interest]",
                 place=f"bases.{name}.interest",
             )
+    if config.capital and (pairs := config.capital.missing_pairs):
+        every = config.capital.correlations | dict.fromkeys(pairs, 1.0)
+        stated = ", ".join(f'"{pair}" = {figure}' for pair, figure in every.items())
+        yield doubt(
+            "missing_correlation",
+            f"These risks have no correlation, and are taken to move together: {', '.join(pairs)}.",
+            f"correlations = {{ {stated} }}",
+            "[capital]",
+            place="capital.correlations",
+            advice="Give each pair its own figure.",
+        )
     for key, lacking in _without_effect(config):
         yield note(f"`{key}` has no effect, as there is no {lacking}.")
 
@@ -82,7 +93,10 @@ def _without_effect(config: Config) -> Iterator[tuple[str, str]]:
     yield from _lacking(
         config,
         "",
-        scenarios=("sensitivities" in analyses, "analysis `sensitivities`"),
+        scenarios=(
+            "sensitivities" in analyses or (config.capital and config.capital.risks),
+            "analysis `sensitivities`",
+        ),
         confidence=("fund" in analyses, "analysis `fund`"),
         systematic_sigma=("fund" in analyses, "analysis `fund`"),
         keep_detail_on=(config.keep_detail_days is not None, "`keep_detail_days`"),

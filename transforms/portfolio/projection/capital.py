@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from dewitt.schemas.basis import Basis
-from dewitt.schemas.config import Capital
+from dewitt.schemas.capital_settings import Capital
 from dewitt.schemas.policies import INSURED_SHARE
 from dewitt.transforms.assumptions.arithmetic import Floats
 from dewitt.transforms.assumptions.calendar import YEAR
@@ -82,17 +82,17 @@ def risk_margin(years: pl.DataFrame, held: str, basis: Basis, capital: Capital) 
 
 def confidence(
     fund: float, reserve: float, deviation: float, quantiles: pl.DataFrame
-) -> tuple[str, float]:
-    """The widest method, and the chance by it that a fund is enough.
+) -> tuple[str | None, float | None]:
+    """The widest method, and the chance by it that a fund is enough, if the funds were computed.
 
     `quantiles` is `total_distribution`. Between its rows and beyond them, the total is taken to be
     linear in the normal score.
     """
     methods = quantiles.partition_by("method", as_dict=True)
-    if not methods or not deviation:
-        return "normal", NormalDist(reserve, deviation).cdf(fund) if deviation else float(
-            fund >= reserve
-        )
+    if not methods:
+        return None, None
+    if not deviation:
+        return "normal", float(fund >= reserve)
     (method,), rows = max(methods.items(), key=lambda item: np.std(item[1]["total"].to_numpy()))
     totals = rows["total"].to_numpy()
     scores = np.array([NormalDist().inv_cdf(level) for level in rows["probability"]])

@@ -16,6 +16,8 @@ select
     exact_sum(expenses) as expenses,
     exact_sum(service_cost) as service_cost,
     exact_sum(owed) as owed,
+    exact_sum(payroll) as payroll,
+    exact_sum(member_contributions) as member_contributions,
     exact_sum(coalesce(std_dev * holders_std_dev, variance)) as variance
 from parts
 left join holders using (life_id)

@@ -29,6 +29,8 @@ NAMES = (
     "sensitivities",
     "funds",
     "funding",
+    "surplus_movements",
+    "capital",
     "runs",
 )
 SHARED = {

@@ -30,6 +30,8 @@ sums as (
         exact_sum(expenses) as expenses,
         exact_sum(service_cost) as service_cost,
         exact_sum(owed) as owed,
+        exact_sum(payroll) as payroll,
+        exact_sum(member_contributions) as member_contributions,
         exact_sum(case when life_id is null then variance end) as own_variance
     from parts
     group by segment, value
@@ -44,6 +46,8 @@ select
     expenses,
     service_cost,
     owed,
+    payroll,
+    member_contributions,
     policies_in_force,
     round(others_in_force + coalesce(holders_in_force, 0))::bigint as lives_in_force,
     annual_amount_in_force,

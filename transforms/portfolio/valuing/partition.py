@@ -14,6 +14,7 @@ from dewitt.schemas.policies import COUNT, INSURED_SHARE
 from dewitt.schemas.results import FIGURES_BY_BASIS
 from dewitt.transforms.assumptions.markets import Paths
 from dewitt.transforms.assumptions.trend import Trend
+from dewitt.transforms.benefits import payroll
 from dewitt.transforms.portfolio.funds.common_risks import measured_factors
 from dewitt.transforms.portfolio.funds.market_risk import MEASURED_SHIFTS
 from dewitt.transforms.portfolio.ledger.owed import owed
@@ -55,8 +56,10 @@ class Projection:
     years: pl.DataFrame = field(default_factory=pl.DataFrame)
     risks: pl.DataFrame = field(default_factory=pl.DataFrame)
     key_terms: pl.DataFrame = field(default_factory=pl.DataFrame)
-    # The reserve in each scenario, and with a basis point more inflation.
+    # The reserve in each scenario, in each of those for the capital, and with
+    # a basis point more inflation.
     scenarios: pl.DataFrame = field(default_factory=pl.DataFrame)
+    shocks: pl.DataFrame = field(default_factory=pl.DataFrame)
     inflated: pl.DataFrame = field(default_factory=pl.DataFrame)
     # The reserve and its variance at each level of mortality, and at each shift of interest.
     factors: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -101,6 +104,7 @@ def value_partition(partition: Partition) -> Valued:
     segments = segment_values(policies, config.segments)
     keys, groups = numbered(segments, policies.height)
     figures, projection, insured = _in_batches(partition, groups)
+    paid, figures = figures.select(payroll.COLUMNS), figures.drop(payroll.COLUMNS)
     own = figures.select(
         pl.coalesce(f"^{name}$", 0.0).alias(name) for name in (*FIGURES_BY_BASIS, "std_dev")
     )
@@ -112,6 +116,7 @@ def value_partition(partition: Partition) -> Valued:
         in_force,
         *segments,
         *own,
+        *paid,
         insured=INSURED_SHARE * own["epv"],
         owed=owed(policies, partition.basis, partition.day)["value"],
     )
@@ -153,6 +158,7 @@ def _in_batches(
         described = PolicyBatch(some, basis, day, among if is_projected else None)
         quantiles = partition.config.quantiles if is_main else ()
         figures = described.figures(quantiles, moments_only=not is_main)
+        figures = figures.hstack(described.payrolls())
         if not is_projected:
             return figures, Projection(), Projection()
         whole, insured = _projected(partition, described, figures["epv"], among), Projection()
@@ -200,6 +206,12 @@ def _uses_of_scenarios(config: Config) -> list[tuple[Scenario, list[tuple[str, p
     asked: list[tuple[Scenario, str, pl.Expr]] = []
     if "sensitivities" in config.analyses:
         asked += [(s, "scenarios", pl.lit(s.name).alias("scenario")) for s in config.all_scenarios]
+    shocks = config.capital.scenarios if config.capital else []
+    asked += [
+        (s, "shocks", pl.lit(s.name).alias("scenario"))
+        for s in config.all_scenarios
+        if s.name in shocks
+    ]
     if "cash_flows" in config.analyses and config.inflation and not config.interest.own_column:
         asked.append((ONE_BASIS_POINT, "inflated", pl.lit("").alias("scenario")))
     for factor in measured_factors(config.systematic_sigma) if "fund" in config.analyses else ():

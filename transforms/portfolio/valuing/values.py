@@ -14,6 +14,7 @@ from dewitt.schemas.results import quantile_column
 from dewitt.transforms import annuity
 from dewitt.transforms.benefits import actives
 from dewitt.transforms.benefits.description import describe, per_unit
+from dewitt.transforms.benefits.payroll import payrolls
 from dewitt.transforms.threads import in_threads
 
 from .expenses import Expenses
@@ -68,6 +69,11 @@ class PolicyBatch:
             if len(earning):
                 costs.scatter(earning, annuity.present_values(self.benefits.paying(payments)))
         return self.by_policy(costs) * self.counts
+
+    def payrolls(self) -> pl.DataFrame:
+        unit = payrolls(self.benefits.payments, self.benefits.survival, self.basis)
+        salaries = self.policies["salary"].fill_null(0.0) * self.counts
+        return self.by_policy(unit).select(pl.all() * salaries)
 
     def figures(
         self, quantiles: Sequence[float] = (), *, moments_only: bool = False

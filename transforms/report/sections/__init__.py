@@ -5,11 +5,23 @@ from collections.abc import Callable, Sequence
 from dewitt.transforms.report.exhibits import Section
 from dewitt.transforms.report.report import Report
 
-from . import assets, basis, cash_flows, changes, controls, individuals, membership, risks
+from . import (
+    assets,
+    basis,
+    cash_flows,
+    changes,
+    controls,
+    decisions,
+    individuals,
+    membership,
+    risks,
+)
 
 Maker = Callable[[Report], Section | None]
 BODY: Sequence[Maker] = (
     assets.funding,
+    decisions.contributions,
+    decisions.capital_by_risk,
     changes.movements,
     changes.history,
     risks.funds,

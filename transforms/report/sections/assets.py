@@ -7,11 +7,23 @@ import polars as pl
 from dewitt.schemas.analysis_tables import SURPLUS_MOVEMENTS
 from dewitt.schemas.basis import MAIN
 from dewitt.schemas.market_tables import ADEQUACY, ASSET_VALUES, HEDGING
+from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.transforms.report.exhibits import Row, Section, Table, Total, chance_of, percent
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import dated
 
+from .changes import causes
+
 _KINDS = {"bond": "Bonds", "cash": "Cash", "growth": "Growth assets"}
+_CAUSES = {
+    "interest": "interest on the surplus",
+    "return": "the assets' return beyond that interest",
+    "contributions": "contributions less the pension earned",
+    "insured": "the insured benefits",
+    "expenses": "the reserve for expenses",
+    "assets": "from the assets",
+    "others": "all other causes",
+}
 
 
 def funding(report: Report) -> Section | None:
@@ -49,14 +61,30 @@ def _adequacy(report: Report) -> Iterator[str]:
 
 def _surplus(report: Report) -> Iterator[Table]:
     found = report.valuation.read(SURPLUS_MOVEMENTS).filter(basis=MAIN)
-    if steps := dict(found.select("step", "amount").rows()):
-        rows: list[Row] = [
-            Total([f"At {dated(found['previous_date'][0])}", report.money(steps["opening"])]),
-            ["From the assets", report.money(steps["assets"], signed=True)],
-            [f"From the {report.words.reserve}", report.money(steps["liabilities"], signed=True)],
-            Total([f"At {report.day}", report.money(steps["closing"])]),
-        ]
-        yield Table(report.in_money("the change in the surplus"), ["Step", "Surplus"], rows)
+    if not (steps := dict(found.select("step", "amount").rows())):
+        return
+    opening, closing = steps.pop("opening"), steps.pop("closing")
+    names = causes(report) | _CAUSES | {"liabilities": f"from the {report.words.reserve}"}
+    if report.is_for_board and "return" in steps:
+        # Any step of experience or of basis may be that of a few people.
+        kept = ["interest", "return"]
+        kept += [] if report.hides(IS_IN_SERVICE) else ["contributions"]
+        steps = {step: steps[step] for step in kept}
+        steps["others"] = closing - opening - sum(steps.values())
+    rows: list[Row] = [Total([f"At {dated(found['previous_date'][0])}", report.money(opening)])]
+    for step in (step for step, amount in steps.items() if abs(amount) >= 0.005):
+        name = str(names.get(step, step)).removeprefix("the ").capitalize()
+        rows.append([name, report.money(steps[step], signed=True)])
+    rows.append(Total([f"At {report.day}", report.money(closing)]))
+    note = (
+        "Any contribution, premium or expense that the data does not give is in the assets' return."
+    )
+    yield Table(
+        report.in_money("the change in the surplus"),
+        ["Cause", "Surplus"],
+        rows,
+        [note] if "return" in steps else [],
+    )
 
 
 def _hedged(report: Report) -> Iterator[Table]:

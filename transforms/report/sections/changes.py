@@ -40,16 +40,20 @@ _CAUSES = {
 }
 
 
+def causes(report: Report) -> dict[str, str]:
+    """Steps as a sentence names them."""
+    return _CAUSES | {"new_business": report.words.new_business}
+
+
 def steps(report: Report) -> pl.DataFrame:
     """Those of the movements that show, and the two ends. `cause` is for use in a sentence."""
-    causes = _CAUSES | {"new_business": report.words.new_business}
     shows = (pl.col("amount").abs() >= 0.005) | pl.col("step").is_in(_ENDS)
     name = pl.col("cause").str.strip_prefix("the ")
     rows = report.valuation.read(MOVEMENTS).sort("step_order")
     return (
         (_with_small_steps_merged(report, rows) if report.is_for_board else rows)
         .filter(shows)
-        .with_columns(cause=pl.col("step").replace(causes))
+        .with_columns(cause=pl.col("step").replace(causes(report)))
         .with_columns(name=name.str.head(1).str.to_uppercase() + name.str.slice(1))
     )
 

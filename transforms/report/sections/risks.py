@@ -1,7 +1,5 @@
 """The sections on what may turn out otherwise than expected."""
 
-from collections.abc import Iterator
-
 import polars as pl
 
 from dewitt.schemas.analysis_tables import (
@@ -11,12 +9,10 @@ from dewitt.schemas.analysis_tables import (
     SENSITIVITIES,
     TOTAL_DISTRIBUTION,
 )
-from dewitt.schemas.policies import IS_IN_SERVICE
 from dewitt.schemas.settings import in_percent
 from dewitt.transforms.portfolio.funds.headline import headline
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Row, Section, Table, Total, chance_of, percent
-from dewitt.transforms.report.privacy import FOLLOWS_A_RULE
 from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import MODEL_RISK, scenario_name
 
@@ -115,7 +111,7 @@ def distribution(report: Report) -> Section | None:
 def sensitivities(report: Report) -> Section | None:
     rows, reserve = report.valuation.read(SENSITIVITIES), report.words.reserve
     has_assets = rows["surplus"].is_not_null().any() and not report.hides_insured
-    rows = rows.filter(~pl.col("scenario").is_in(list(_of_a_few(report))))
+    rows = rows.filter(~pl.col("scenario").is_in(report.scenarios_of_a_few))
     rows = rows.filter((pl.col("change").abs() > ROUNDING * pl.col("reserve")) | has_assets)
     if rows.is_empty():
         return None
@@ -151,16 +147,6 @@ def sensitivities(report: Report) -> Section | None:
     )
 
 
-def _of_a_few(report: Report) -> Iterator[str]:
-    """The scenarios that move only a few people's values."""
-    yield from (
-        s.name for s in report.valuation.config.scenarios if s not in report.scenarios_shown
-    )
-    for key, group in (("inflation_shift", FOLLOWS_A_RULE), ("pay_shift", IS_IN_SERVICE)):
-        if report.hides(group):
-            yield from (s.name for s in report.valuation.config.all_scenarios if s.changes == {key})
-
-
 def capital(report: Report) -> Section | None:
     years, settings = report.valuation.read(RUN_OFF), report.valuation.config.capital
     if years.height < 2 or not settings:
@@ -178,11 +164,14 @@ def capital(report: Report) -> Section | None:
             ["Risk margin, net of the insured share", report.money(held["net_risk_margin"])],
             ["Capital, net of the insured share", report.money(held["net_longevity_capital"])],
         ]
-    chance = held["margin_confidence"]
+    margin = "The risk margin is the cost of holding the capital until the last payment."
+    if (chance := held["margin_confidence"]) is not None:
+        risks = RISKS.get(held["method"], RISKS["exact"]).lower()
+        margin += (
+            f" With it, the chance of having enough is {chance_of(chance)}, allowing for {risks}."
+        )
     notes = [
-        "The risk margin is the cost of holding the capital until the last payment. With it, the "
-        f"chance of having enough is {chance_of(chance)}, "
-        f"allowing for {RISKS.get(held['method'], RISKS['exact']).lower()}.",
+        margin,
         f"The capital counts only the people whose {reserve} rises, and may be measured on a "
         "sample. "
         "So it can differ from the sensitivity to the same fall in death rates.",
@@ -191,7 +180,7 @@ def capital(report: Report) -> Section | None:
     return Section(
         "capital",
         "Run-off and capital",
-        f"The capital covers a lasting fall of {in_percent(settings.longevity_shock)} in death "
+        f"This capital covers a lasting fall of {in_percent(settings.longevity_shock)} in death "
         "rates, and no other risk.",
         [
             Chart(
