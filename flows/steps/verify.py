@@ -110,9 +110,11 @@ def verify(lake: Lake, day: date | None) -> tuple[date, dict[str, Difference | s
         since = corrections(stored)
         for table in (table for table in COMPUTED if stored.format() >= table.since):
             if any(each.lake.files(table, stored.day) for each in (stored, again)):
-                rules = tuple(each.rule for each in since if each.touches(table))
                 gap = unchecked.get(table) or _difference(table, stored, again, tolerances)
-                found[table.name] = gap if isinstance(gap, str) else gap._replace(corrected=rules)
+                if isinstance(gap, Difference):
+                    rules = (each.rule for each in since if each.explains(table, gap.gap))
+                    gap = gap._replace(corrected=tuple(rules))
+                found[table.name] = gap
         return stored.day, found
 
 

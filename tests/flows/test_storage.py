@@ -339,7 +339,8 @@ def test_the_bucket_of_format_3_opens(remote):
             key = entry.name.removeprefix("./")
             storage.write(f"{remote.address}/{key}", archive.extractfile(entry).read())
     assert dates(remote) == ["2025-06-30", "2025-12-31"]
-    assert remote.run("verify").out.endswith("is reproduced from the lake.\n")
+    verdicts = remote.run("verify")
+    assert verdicts.status == 0 and "stored: ties that a last digit decided." in verdicts.out
     remote.configure(f'output = "{remote.address}"', analyses=["movements"])
     remote.value("2026-01-31")
     assert remote.sql("select count(*) from policy_values").item() == 11

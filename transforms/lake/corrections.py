@@ -10,7 +10,7 @@ from dewitt.schemas.basis import Basis
 from dewitt.schemas.columns import Table
 from dewitt.schemas.market_tables import ASSETS
 from dewitt.schemas.policies import IS_IN_SERVICE
-from dewitt.schemas.results import POLICIES
+from dewitt.schemas.results import POLICIES, PORTFOLIO
 from dewitt.schemas.settings import codes_in
 from dewitt.schemas.tables import TABLES
 from dewitt.transforms.benefits.commutation import is_waiting
@@ -25,19 +25,22 @@ _COMPARED = tuple(table.name for table in COMPARISONS)
 _BY_SEGMENT = tuple(table.name for table in TABLES if table.by_segment)
 _OF_ASSETS = ("asset_values", "funding", "hedging", "path_values", "adequacy", "surplus_movements")
 
-_OF_MODEL_POINTS = ("fund_requirements", "total_distribution", "adequacy", "run_off", "capital")
+_TIES = "ties that a last digit decided"
+_OF_FUNDS = ("fund_requirements", "total_distribution", "adequacy", "capital")
 # A book of so many policies was its own model points.
 _ALL_TAKEN_UP_TO = 4000
 
 
 class Correction(NamedTuple):
-    """One with no `tables` changes the policies' values, and so every table."""
+    """One with no `tables` changes the policies' values, and so every table. It can move a figure
+    by at most the share `within`."""
 
     rule: str
     tables: Collection[str] = ()
+    within: float = float("inf")
 
-    def touches(self, table: Table) -> bool:
-        return not self.tables or table.name in self.tables
+    def explains(self, table: Table, gap: float) -> bool:
+        return (not self.tables or table.name in self.tables) and gap <= self.within
 
 
 def corrections(stored: Valuation) -> list[Correction]:
@@ -71,8 +74,9 @@ def _on_basis(stored: Valuation, basis: Basis) -> Iterator[Correction]:
         yield Correction("the capital and the risk margin", ("run_off", "capital"))
     if config.capital and any("fund" not in each.config.analyses for each in stored.each_basis()):
         yield Correction("the confidence of a margin with no funds", ("capital",))
-    if stored.totals["policies"] > _ALL_TAKEN_UP_TO:
-        yield Correction("the order of model points that are alike", _OF_MODEL_POINTS)
+    yield Correction(_TIES, _OF_FUNDS, 1e-3)
+    if stored.read(PORTFOLIO)["policies"].item() > _ALL_TAKEN_UP_TO:
+        yield Correction(_TIES, (*_OF_FUNDS, "run_off"), 0.05)
     if basis.spread and any(scenario.rate is not None for scenario in config.scenarios):
         yield Correction("a scenario's rate", ("sensitivities",))
     maturity = stored.read(ASSETS)["maturity_date"]

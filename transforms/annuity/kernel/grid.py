@@ -16,7 +16,9 @@ def place(values: Floats, chances: Floats, scale: float, blur: float, grid: Floa
     """
     likeliest, total, mean = 0, 0.0, 0.0
     for at in range(len(values)):
-        likeliest = at if chances[at] > chances[likeliest] else likeliest
+        # The months of a year are equally likely, and a last digit must not choose among them.
+        if chances[at] > chances[likeliest] * (1 + 1e-9):
+            likeliest = at
         total += chances[at]
     origin, added = values[likeliest], 0.0
     for at in range(len(values)):
