@@ -32,6 +32,8 @@ _OF_LOGIC = ("COMPARISON", "BETWEEN", "CONJUNCTION", "OPERATOR")
 _EQUALITIES = ("EQUAL", "NOTEQUAL", "IN", "NOT_IN", "DISTINCT_FROM", "NOT_DISTINCT_FROM")
 _OF_ANY_QUERY = {"type", "cte_map", "select_list", "from_table", "aggregate_handling"}
 _SELECT = "select "
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_LOCAL_DATE = re.compile(r"\d\d?[/. -]\w+[/. -]\d{4}")
 Node = dict[str, Any]
 
 
@@ -62,6 +64,26 @@ def _name(node: Node) -> str:
     return name.lower() if name.lower() in (*POLICY_NAMES, VALUATION_DATE.name) else name
 
 
+def _sides(node: Node) -> list[Node]:
+    sides = [node.get(key, {}) for key in ("left", "right", "input", "lower", "upper", "child")]
+    return [*sides, *node.get("children", ())]
+
+
+def _quoted_text(node: Node) -> str | None:
+    """Releases of DuckDB hold a constant in one of two ways."""
+    if node.get("literal", {}).get("kind") == "STRING":
+        return str(node["literal"].get("text", ""))
+    if node.get("value", {}).get("type", {}).get("id") == "VARCHAR":
+        return str(node["value"].get("value", ""))
+    return None
+
+
+def _is_taken_for_text(text: str, node: Node) -> bool:
+    """Whether a date or a number would be put in alphabetical order, or matched letter by letter."""
+    is_ordered = re.search("THAN|BETWEEN", node["type"]) and re.search(r"^\d|\d{4}", text)
+    return bool(is_ordered or _LOCAL_DATE.fullmatch(text)) and not _ISO_DATE.fullmatch(text)
+
+
 @dataclass(frozen=True)
 class Formula:
     """Like a `when` that is a table, it iterates over the columns that it needs."""
@@ -75,6 +97,10 @@ class Formula:
             if (name := node.get("function_name", "+").lower()) not in _ALLOWED:
                 hint = "See the manual for those that it may use"
                 raise ValueError(f"{self._at(node)}: a formula cannot use {name}. {hint}")
+            for side in _sides(node):
+                if _is_taken_for_text(_quoted_text(side) or "", node):
+                    hint = "write a date as date '1997-04-06', and a number without quotes"
+                    raise ValueError(f"{self._at(side)}: {hint}")
 
     def __str__(self) -> str:
         return self.text
@@ -124,13 +150,23 @@ class Formula:
         first = {_name(node).lower(): node for node in reversed(columns)}
         return {_name(node): self._at(node) for node in reversed(first.values())}
 
+    @cached_property
+    def codes(self) -> dict[str, list[str]]:
+        """For each column, the texts that it is tested for being equal to."""
+        found: dict[str, list[str]] = {}
+        for node in _nodes(self._tree):
+            if node["type"].removeprefix("COMPARE_") in _EQUALITIES:
+                texts = filter(None, map(_quoted_text, _sides(node)))
+                for name in (_name(side) for side in _sides(node) if "column_names" in side):
+                    found.setdefault(name, []).extend(texts)
+        return found
+
     def readings_of(self, name: str) -> list[pl.DataType]:
         """What a column of text may be read as. DuckDB would put text in alphabetical order, or
         cast it by its own rules, where a number or a date is meant."""
         possible = [TEXT, NUMBER, DATE]
         for node in _nodes(self._tree):
-            sides = [node.get(key, {}) for key in ("left", "right", "input", "lower", "upper")]
-            sides += [node.get("child", {}), *node.get("children", ())]
+            sides = _sides(node)
             if not any(
                 "column_names" in side and _name(side).lower() == name.lower() for side in sides
             ):
