@@ -79,7 +79,7 @@ def _quoted_text(node: Node) -> str | None:
 
 
 def _is_taken_for_text(text: str, node: Node) -> bool:
-    """Whether a date or a number would be put in alphabetical order, or matched letter by letter."""
+    """Whether a date or a number would be put in alphabetical order, or matched by its letters."""
     is_ordered = re.search("THAN|BETWEEN", node["type"]) and re.search(r"^\d|\d{4}", text)
     return bool(is_ordered or _LOCAL_DATE.fullmatch(text)) and not _ISO_DATE.fullmatch(text)
 

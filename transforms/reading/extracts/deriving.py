@@ -1,6 +1,6 @@
 """Columns that formulas give, from policy columns and from an extract's own headings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,13 +9,13 @@ import polars as pl
 from dewitt.schemas.columns import DATE, NUMBER, TEXT, WHOLE, Column
 from dewitt.schemas.errors import InputError
 from dewitt.schemas.formulas import Formula
-from dewitt.schemas.policies import POLICY_COLUMNS
+from dewitt.schemas.policies import MONEY, POLICY_COLUMNS
 from dewitt.transforms.assumptions.calendar import years_between
 from dewitt.transforms.formulas import FAILS, Typed, typed
 from dewitt.transforms.reading.files import dates
 from dewitt.transforms.reading.files.wording import squeezed
 
-from .cells import HEADING, Style, parse_column, unreadable
+from .cells import HEADING, Style, our_code, parse_column, unreadable
 from .fields import Field
 
 OURS = {column.name: column for column in POLICY_COLUMNS}
@@ -28,6 +28,7 @@ def worked_out(
 ) -> tuple[pl.Series, pl.Series]:
     """The values, and the rows for which it fails. It reads the columns of `rows`, unless `cells`
     has them. An age is the exact one, and text must be a plain number or date to be used as one."""
+    _check_codes(formula.formula)
     columns, unread = [], pl.repeat(False, rows.height, eager=True)
     for name, kind in formula.reads.items():
         if cells and name in cells:
@@ -47,6 +48,14 @@ def worked_out(
         columns.append(column)
     values, failed = formula.on(columns, rows.height, day)
     return values, failed | unread
+
+
+def _check_codes(formula: Formula) -> None:
+    """`sex = 'Male'` would be true of nobody."""
+    for name, codes in formula.codes.items():
+        for code in codes if name in OURS and OURS[name].dtype == TEXT else ():
+            if (ours := str(our_code(name, code))) != code:
+                raise InputError(f"`{formula}`: {name} holds '{code}' as '{ours}', so write that.")
 
 
 def as_column(values: pl.Series, column: Column) -> tuple[pl.Series, Fault]:
@@ -74,14 +83,37 @@ class Derivation:
         cells = {name: values[field] for name, field in self.headings.items()}
         found, failed = worked_out(self.formula, rows, day, cells)
         column, unread = as_column(found, self.column)
-        return column, [(self.column.name, failed, f"its formula {FAILS}"), unread]
+        faults = [(self.column.name, failed, f"its formula {FAILS}"), unread]
+        return column, [*faults, *self._lost_amounts(found, rows, cells, day)]
+
+    def _lost_amounts(
+        self, found: pl.Series, rows: pl.DataFrame, cells: Mapping[str, pl.Series], day: date
+    ) -> Iterator[Fault]:
+        """In SQL, a total less an empty cell is empty, and a pension would vanish with it."""
+        name = self.column.name
+        if found.dtype != NUMBER or (name in OURS and name not in (*MONEY, "service")):
+            return
+        for heading, read in cells.items():
+            if read.dtype == NUMBER and (is_empty := found.is_null() & read.is_null()).any():
+                as_zero = {n: c.fill_null(0) if c.dtype == NUMBER else c for n, c in cells.items()}
+                otherwise = worked_out(self.formula, rows, day, as_zero)[0].fill_null(0)
+                yield (
+                    name,
+                    is_empty & (otherwise != 0),
+                    f'its formula gives nothing, as "{heading}" is empty; fill that in, or write '
+                    f'coalesce("{heading}", 0) if empty means 0',
+                )
 
 
 def derivations(
-    formulas: Mapping[str, Formula], headers: Sequence[str], own: Sequence[str], place: str
+    formulas: Mapping[str, Formula],
+    headers: Sequence[str],
+    given: Collection[str],
+    own: Sequence[str],
+    place: str,
 ) -> list[Derivation]:
     """In order. A column that is neither ours nor among the user's `own` is a step on the way, and
-    has whatever type its formula gives."""
+    has whatever type its formula gives. The file or the defaults have the columns `given`."""
     columns, found = OURS | {name: Column(name, TEXT, "") for name in own}, list[Derivation]()
     for target, formula in formulas.items():
         places = {
@@ -93,7 +125,12 @@ def derivations(
         headed = [*headers, *(name for name, at in places.items() if at)]
         known: dict[str, pl.DataType] = dict.fromkeys(headed, TEXT)
         known |= {name: column.dtype for name, column in columns.items()}
+        later = set(list(formulas)[len(found) + 1 :])
         try:
+            for name in formula.names.keys() & later - {*given, *headed}:
+                raise InputError(
+                    f"a later formula gives {name}. Move this one below it, in the same table."
+                )
             for name in (name for name, at in places.items() if at[1:]):
                 raise InputError(f'several columns are headed "{name}". Rename all but one.')
             bound = typed(formula, known, columns[target].dtype if target in columns else TEXT)

@@ -82,7 +82,8 @@ class Extract:
             }
             # The defaults of a list of exits are no policy's.
             told = Findings() if self.lists_exits else findings
-            formulas = derivations(part.derive, source.headers, own, str(path))
+            given = {*fields, *part.defaults}
+            formulas = derivations(part.derive, source.headers, given, own, str(path))
             self.tranches.append(Tranche(name, part, fields, own, told, is_matched, formulas))
         self.fields = Counter(f for tranche in self.tranches for f in tranche.fields.values())
         self.fields.update(

@@ -69,6 +69,7 @@ class Tranche:
             read = {c: pl.lit(True) for c in columns if c.name in each.formula.formula}
             seen = replace(self, findings=Findings())._with_defaults(rows, read)
             column, found = each.on(seen, values, day)
+            found += _too_soon(each, seen)
             rows, faults = rows.with_columns(column), [*faults, *found]
         steps = {each.column.name for each in self.derivations} - {c.name for c in columns}
         return rows.drop(steps), faults
@@ -171,6 +172,21 @@ class Tranche:
 
     def _default(self, column: Column) -> object:
         return parse_setting(self.settings.defaults.get(column.name), column)
+
+
+def _too_soon(derivation: Derivation, rows: pl.DataFrame) -> list[Fault]:
+    """A pension from service or from an amount at leaving is worked out after the formulas."""
+    name, read = derivation.column.name, derivation.formula.formula.names.keys()
+    if name == "annual_amount" or read & {*ENTITLEMENTS, "salary"} != {"annual_amount"}:
+        return []
+    is_later = rows["annual_amount"].is_null() & (
+        rows["amount_at_leaving"].is_not_null() | rows["service"].is_not_null()
+    )
+    reason = (
+        "its formula reads annual_amount, which is worked out later for this row; read "
+        "amount_at_leaving or salary too, or use a `when`"
+    )
+    return [(name, is_later, reason)]
 
 
 def columns_read(own: Sequence[str]) -> list[Column]:
