@@ -13,6 +13,7 @@ from dewitt.transforms.formulas import typed
 from dewitt.transforms.reading.extracts.deriving import OURS, Derivation, Fault
 
 from .lives import LATE_GROWTH, birthday
+from .matching import SIZES, share_of_stored
 
 
 def derived(policies: pl.DataFrame, formulas: Mapping[str, Formula], day: date) -> pl.DataFrame:
@@ -23,7 +24,7 @@ def with_faults(
     policies: pl.DataFrame, formulas: Mapping[str, Formula], day: date
 ) -> tuple[pl.DataFrame, list[Fault]]:
     """The formulas apply in order, and each brings the columns that follow from its own along."""
-    faults = []
+    faults, given = [], policies
     for name, formula in formulas.items():
         column = OURS.get(name, Column(name, TEXT, ""))
         bound = typed(formula, policies.schema, column.dtype)
@@ -34,6 +35,16 @@ def with_faults(
         if name in before:
             policies = _brought_along(policies, before, name, day)
         faults += found
+    if formulas:
+        # Each amount's share of the one that is stored, which a `when` still goes by.
+        shares = {
+            share_of_stored(name): pl.col(name)
+            / pl.lit(given[name])
+            * (pl.col(share_of_stored(name)) if share_of_stored(name) in given else 1.0)
+            for name in SIZES
+            if name in given
+        }
+        policies = policies.with_columns(**shares)
     return policies, faults
 
 

@@ -30,7 +30,7 @@ from . import (
 from .contract import Contract, with_calendar, with_term
 from .increases import instalment_of
 from .lives import LIFE_TERMS, life_terms
-from .matching import first_match
+from .matching import first_match, share_of_stored
 from .members import term_years
 from .own_rate import own_curves, own_interest
 from .payments import Payments, columns_of
@@ -156,14 +156,8 @@ def per_unit(policies: pl.DataFrame, basis: Basis, day: date) -> tuple[pl.DataFr
 
     The second result is what to multiply by. Policies that differ only in size can then share work.
     """
-    names = list(
-        dict.fromkeys(
-            (
-                *_term_names(policies),
-                *basis.columns_read,
-            )
-        )
-    )
+    shares = (name for name in map(share_of_stored, basis.matched_columns) if name in policies)
+    names = list(dict.fromkeys((*_term_names(policies), *basis.columns_read, *shares)))
     in_proportion = is_in_proportion(basis, day)
     scale, unit = policies.select(
         scale=pl.when(in_proportion).then("annual_amount").otherwise(1.0),

@@ -16,8 +16,15 @@ from dewitt.transforms.formulas import typed
 from dewitt.transforms.reading.extracts.deriving import worked_out
 
 _OF_A_LIFE = ("sex", "age", "birth_date")
+# A table chosen by one of these describes the person, whom a cut in the benefit does not change.
+SIZES = ("annual_amount", "amount_at_leaving", "salary")
 _MARKS = r"[\s_.,/'’()‐–—-]+"
 _BETWEEN_WORDS = re.compile(rf"(?<=[^\W\d]){_MARKS}(?=\w)|(?<=\d){_MARKS}(?=[^\W\d])")
+
+
+def share_of_stored(name: str) -> str:
+    """The column that tells how much a basis's formulas have changed one of the `SIZES`."""
+    return f"#{name}_share"
 
 
 def codes_of(wanted: Code | list[Code]) -> list[Code]:
@@ -67,6 +74,10 @@ def holds(
     policies = policies.with_columns(
         pl.col(name + life).alias(name) for name in formula if name in _OF_A_LIFE
     )
+    for name in (name for name in SIZES if share_of_stored(name) in policies):
+        share = pl.col(share_of_stored(name))
+        stored = pl.when(share > 0, share != 1).then((pl.col(name) / share).round(6))
+        policies = policies.with_columns(stored.otherwise(name).alias(name))
     values, failed = worked_out(typed(formula, policies.schema, FLAG), policies, day)
     return values.fill_null(False) & ~failed, failed
 
