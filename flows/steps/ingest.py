@@ -17,9 +17,11 @@ from dewitt.transforms.benefits import sharing
 from dewitt.transforms.lake.files import part_name
 from dewitt.transforms.lake.valuation import Valuation
 from dewitt.transforms.portfolio.valuing.values import value_policies
+from dewitt.transforms.reading.basis import read_when
 from dewitt.transforms.reading.files.numbers import are_mixed
 from dewitt.transforms.reading.files.wording import listed
 from dewitt.transforms.threads import in_threads
+from dewitt.transforms.validation.basis_doubts import unmatched_values
 from dewitt.transforms.validation.book import Book, about
 from dewitt.transforms.validation.doubts import book_notices
 from dewitt.transforms.validation.rows import validate
@@ -66,6 +68,8 @@ def ingest_policies(run: Run, record: Record) -> None:
         found.notices += book_notices(
             Book(run.staged.scan(POLICIES), bases, rows_read.sources, run.day)
         )
+        whens = {f"scenario {each.name}": read_when(each) for each in run.config.scenarios}
+        found.notices += unmatched_values(run.staged.scan(POLICIES), whens)
 
 
 def _count(staged: Valuation, record: Record, others: int) -> None:

@@ -1,6 +1,6 @@
 """Where a basis may not fit the book."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from itertools import pairwise
 from statistics import median
@@ -8,9 +8,10 @@ from statistics import median
 import polars as pl
 
 from dewitt.schemas.basis import MAIN, Basis, in_basis
+from dewitt.schemas.formulas import Formula
 from dewitt.schemas.notices import Notice, doubt, note
 from dewitt.schemas.policies import IS_IN_SERVICE
-from dewitt.schemas.settings import codes_in
+from dewitt.schemas.settings import When, codes_in
 from dewitt.transforms.assumptions.calendar import MONTH, YEAR, day_number_of
 from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.benefits.matching import codes_of, entries_wanting, first_match
@@ -26,7 +27,12 @@ LONG_LIFE = 90
 def basis_doubts(book: Book) -> Iterator[Notice]:
     for name, basis in book.bases.items():
         if name == MAIN or basis.conditions != book.basis.conditions:
-            yield from _unmatched_values(book, name)
+            whens = {
+                f"{key} entry {number}": when
+                for key, entries in basis.conditions.items()
+                for number, when in enumerate(entries, start=1)
+            }
+            yield from unmatched_values(book.policies, whens, in_basis(name))
         yield from _rules_with_dates(book, basis)
         if (column := basis.rate_column) and column.curves:
             days = pl.lit(pl.Series([day for day, _ in column.curves]))
@@ -185,25 +191,35 @@ def _short_curve(book: Book, basis: Basis, place: str) -> Iterator[Notice]:
         )
 
 
-def _unmatched_values(book: Book, basis_name: str) -> Iterator[Notice]:
+def unmatched_values(
+    policies: pl.LazyFrame, whens: Mapping[str, When], prefix: str = ""
+) -> Iterator[Notice]:
     """A mistyped value would pass its lives on to a later entry. It cannot be mistyped if every
     value that the policies have is asked for."""
-    basis, policies = book.bases[basis_name], book.policies
-    for name in (name for name in basis.matched_columns if name != "sex"):
-        asked = [
-            (f"{key} entry {number}", code)
-            for key, whens in basis.conditions.items()
-            for number, when in enumerate(whens, start=1)
+    for name in dict.fromkeys(name for when in whens.values() for name in when if name != "sex"):
+        listed = [
+            (entry, code)
+            for entry, when in whens.items()
             for code in codes_of(codes_in(when).get(name, []))
         ]
-        present = policies.select(pl.col(name).unique()).collect()
-        found = entries_wanting(present.to_series(), [[code] for _, code in asked])
+        quoted = [
+            (entry, code)
+            for entry, when in whens.items()
+            if isinstance(when, Formula) and policies.collect_schema()[name] == pl.String
+            for code in when.codes.get(name, [])
+        ]
+        if not (asked := [*listed, *quoted]):
+            continue
+        present = policies.select(pl.col(name).unique()).collect().to_series()
+        found = entries_wanting(present, [[code] for _, code in listed])
+        # A formula matches letter for letter.
+        for value, positions in zip(present, found, strict=True):
+            positions += [len(listed) + at for at, (_, code) in enumerate(quoted) if code == value]
         used = {at for positions in found for at in positions}
         for entry, code in (pair for at, pair in enumerate(asked) if at not in used):
             text = f'No policy has {name} = "{code}", which {entry} asks for.'
             if all(found):
                 yield note(text)
             else:
-                place = f"{in_basis(basis_name)}{entry}"
                 advice = "Is it misspelt? Correct it, or remove it from the `when`."
-                yield doubt("unmatched_when", text, place=place, advice=advice)
+                yield doubt("unmatched_when", text, place=prefix + entry, advice=advice)
