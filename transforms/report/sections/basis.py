@@ -1,6 +1,8 @@
 """The section that gives all that is needed to reproduce the figures."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -34,6 +36,8 @@ def basis(report: Report) -> Section:
         tables.append(Table(f"Where {name} differs", _HEADINGS, rows or [("Nothing", "")]))
     if rows := list(models(report.valuation.config, report.scenarios_shown)):
         tables.append(Table("The risks and scenarios", _HEADINGS, rows))
+    if report.document == "workbook":
+        tables = [replace(table, rows=_without_ids(table.rows)) for table in tables]
     curves: dict[Curve, str] = {}
     for name, each in bases.items():
         for title, curve in _curves(each):
@@ -47,6 +51,11 @@ def basis(report: Report) -> Section:
     if any(bases[name] is not whole[name] for name in bases):
         lead += " Those that may be about a few people are in the full report alone."
     return Section("basis", "The basis", lead, tables)
+
+
+def _without_ids(rows: Sequence[Row]) -> list[Row]:
+    hidden = ["For named policies", "See the full report"]
+    return [hidden if re.search(r"(?i)(policy|life)_id", str(row)) else row for row in rows]
 
 
 def _differences(main: list[Assumption], own: list[Assumption]) -> list[Assumption]:
