@@ -196,7 +196,7 @@ def _checked(
     is_stored = {VALUATION_DATE.name, *_WORKED_OUT} <= set(frame.columns)
     is_stored = is_stored and not frame[VALUATION_DATE.name].has_nulls()
     day = checked_date(date or (frame[VALUATION_DATE.name].max() if is_stored else None))
-    if is_stored and (frame[VALUATION_DATE.name] != day).any():
+    if is_stored and (frame[VALUATION_DATE.name].cast(pl.Date) != day).any():
         raise InputError(
             f"These policies are as they stood on another date than {day}. Use theirs."
         )
