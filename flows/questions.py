@@ -63,7 +63,11 @@ def what_if(
         applies = matches(policies, read_when(scenario), day)
         if scenario.derive:
             some = policies.filter(applies)
-            _check(some, change_faults(some, scenario.derive, basis, day))
+            _check(
+                some,
+                change_faults(some, scenario.derive, basis, day),
+                "derive: once it has changed ",
+            )
         labels, groups = numbered(policies.select(names), policies.height)
         before, after = effect_of(scenario, policies, groups, basis, day)
         (rest,) = reserves_of(
@@ -115,7 +119,7 @@ def _scenario(
     return scenario, basis
 
 
-def _check(policies: pl.DataFrame, faults: pl.DataFrame) -> None:
+def _check(policies: pl.DataFrame, faults: pl.DataFrame, cause: str = "") -> None:
     for position, field, reason in faults.head(1).rows():
         file, row = policies.select("file", "row").row(position)
-        raise InputError(f"{file}, row {row}, {field}: {reason}.")
+        raise InputError(f"{cause}{file}, row {row}, {field}: {reason}.")

@@ -88,6 +88,13 @@ class InterestSettings(CurveSettings):
             return usual | {"before_start": _filled(given["before_start"], usual)}
         return given
 
+    @field_validator("locked_at")
+    @classmethod
+    def _is_no_local_date(cls, given: date | str | None) -> date | str | None:
+        if isinstance(given, str) and given[:1].isdigit():
+            raise ValueError("write a date as 2021-06-30, or name a column")
+        return given
+
     @model_validator(mode="after")
     def _two_rates_at_most(self) -> Self:
         early = self.before_start

@@ -267,11 +267,16 @@ class PolicySettings(Source):
     def formulas(self) -> dict[str, str]:
         """For each column that is derived, its formulas in words."""
         found: dict[str, list[str]] = {}
-        for source in self.each_source:
+        for number, source in enumerate(self.each_source, start=1):
             for tranche, reading in source.each_tranche.items():
                 own = source.tranches[tranche].derive if tranche else {}
                 for name, formula in reading.derive.items():
                     text = f"{formula} in {tranche}" if name in own else str(formula)
+                    text += (
+                        ""
+                        if self.derive.get(name) == formula or not self.sources[1:]
+                        else f" for source {number}"
+                    )
                     found.setdefault(name, []).append(text)
         return {name: "; ".join(dict.fromkeys(texts)) for name, texts in found.items()}
 
