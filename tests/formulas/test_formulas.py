@@ -1,6 +1,7 @@
 """A formula gives what a column prepared by hand would give, and can do nothing else."""
 
 from datetime import date
+from zipfile import ZipFile
 
 import polars as pl
 import pytest
@@ -251,3 +252,99 @@ age_shift = -5"""
     for words in ("= 1039", "= 1038", "then 2.5", "the_largest", "one_more"):
         assert words in full and words not in board, words
     assert "the_young" in board
+
+
+def test_an_empty_cell_loses_no_pension(project):
+    project.write("policies.csv", "policy_id,age,Total,GMP,Post\nA,70,5000,20,1\nB,71,3000,,5\n")
+    parts = """tranches.gmp.derive.annual_amount = 'GMP * 52'
+tranches.post.columns.annual_amount = "Post"
+tranches.excess.derive.annual_amount = 'Total - {} * 52'"""
+    project.configure(policies=parts.format("GMP"))
+    message = project.refusal()
+    assert "row 3" in message and 'coalesce("GMP", 0)' in message
+    project.configure(policies=parts.format("coalesce(GMP, 0)"))
+    project.value()
+    assert project.sql("select sum(annual_amount) from policies").item() == 8006
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x < '06/04/1997'", "x = '6 Apr 1997'", "x between '1' and '20'", "x > 'April 6, 1997'"],
+)
+def test_a_date_or_a_number_is_never_compared_as_text(text):
+    with pytest.raises(ValueError, match="write a date as"):
+        Formula(text)
+
+
+def test_a_formula_reads_no_amount_that_has_yet_to_be_worked_out(project):
+    by_size = 'derive.escalation_rate = "if(annual_amount > 1000, 0.03, 0)"\n'
+    project.write("policies.csv", "policy_id,age,Weekly\nA,70,50\n")
+    project.configure(policies=by_size + 'tranches.a.derive.annual_amount = "Weekly * 52"')
+    assert "a later formula gives annual_amount" in project.refusal()
+    deferred = (
+        "policy_id,age,amount_at_leaving,leaving_date,retirement_age\nA,50,5000,2010-01-31,65"
+    )
+    project.write("policies.csv", deferred)
+    project.configure(policies=by_size)
+    assert "worked out later for this row" in project.refusal()
+
+
+def test_a_text_that_nobody_has_is_not_passed_over(project):
+    project.write("policies.csv", "policy_id,age,sex,annual_amount,kind\nA,70,M,100,Enh\n")
+    entries = 'table = "sult"\nwhen = "{}"\n[[mortality]]\ntable = "sult"'
+    project.configure(mortality=entries.format("sex = 'Male'"))
+    assert "sex holds 'Male' as 'M'" in project.refusal()
+    project.configure(mortality=entries.format("kind = 'ENH'"))
+    assert "unmatched_when" in project.doubts()
+    project.configure(rest='[[scenarios]]\nname = "a"\nwhen = "kind in (\'Ehn\')"\nage_shift = 1')
+    assert "unmatched_when" in project.doubts()
+    project.configure(mortality=entries.format("kind = 'Enh' or sex = 'F'"))
+    assert not project.doubts()
+
+
+def test_a_cut_in_the_pension_leaves_its_holder_on_the_same_table(project):
+    project.write(
+        "policies.csv",
+        "policy_id,birth_date,annual_amount,start_date\n"
+        + "".join(
+            f"{amount},1950-03-31,{amount},2015-03-31\n" for amount in (20_000, 20_000.01, 30_000)
+        ),
+    )
+    rest = """[[mortality]]
+table = "sult"
+[bases.cut]
+analyses = ["movements", "cash_flows", "sensitivities"]
+derive.annual_amount = "annual_amount * 0.3"
+[[scenarios]]
+name = "cut"
+derive.annual_amount = "annual_amount * 0.3"
+"""
+    light = 'table = "sult"\nmultiplier = 0.5\nwhen = "annual_amount > 20000"'
+    project.configure(mortality=light, rest=rest, analyses=["movements", "sensitivities"])
+    for day in ("2025-12-31", "2026-06-30"):
+        project.value(day)
+    main = steps(project)
+    assert steps(project, "cut") == approx({k: 0.3 * v for k, v in main.items()}, abs=1e-6)
+    changed = project.sql(
+        "select reserve from latest_all_sensitivities where scenario = 'cut' and segment = 'all' "
+        "order by 1"
+    )
+    assert changed["reserve"].to_list() == approx([0.09 * main["closing"], 0.3 * main["closing"]])
+
+
+def test_the_workbook_names_no_policy(project):
+    named = 'table = "sult"\nwhen.policy_id = "Z771"\n[[mortality]]\ntable = "sult"'
+    project.write("policies.csv", "policy_id,age,annual_amount\nZ771,70,100\nZ772,71,100\n")
+    derive = "derive.mortality_multiplier = \"if(policy_id = 'Z772', 2, 1)\""
+    project.configure(policies=derive, mortality=named, analyses=["workbook"])
+    project.value()
+    with ZipFile(project.out / "reports" / "2025-12-31.xlsx") as workbook:
+        texts = b"".join(map(workbook.read, workbook.namelist()))
+    assert b"For named policies" in texts and b"Z77" not in texts
+
+
+def test_stored_policies_come_back_through_pandas(project):
+    project.value()
+    stored = dewitt.stored(project.config)
+    values = dewitt.value(stored.policies.to_pandas(), stored.basis)
+    assert sorted(values["epv"]) == approx(sorted(epvs(project)))
