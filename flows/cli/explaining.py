@@ -35,6 +35,7 @@ def explain(
     *,
     day: Latest = None,
     basis: BasisName = MAIN,
+    instalments: Annotated[bool, Parameter(help="List each one, and not each year.")] = False,
     form: Format = "table",
 ) -> None:
     def work(output: Output) -> tuple[dict[str, Explanation], pl.DataFrame]:
@@ -47,10 +48,12 @@ def explain(
     found, events = with_output(config, work)
     if form == "json":
         print_json(_as_json(found, name) | {"history": events})
-    elif list(found) == [name]:
-        _print_policy(found[name], form)
+    elif form == "csv":
+        print_rows(_instalments(found, name), form)
     else:
-        _print_member(found, form)
+        _print_answer(found)
+        for each in found.values():
+            _print_working(each, instalments)
     if form == "table" and events.height:
         print("\nHistory")
         print_table(events)
@@ -73,37 +76,40 @@ def _tranches(found: dict[str, Explanation]) -> pl.DataFrame:
     return pl.DataFrame(rows, ["policy_id", "annual_amount", "epv"], orient="row")
 
 
-def _print_policy(found: Explanation, form: str) -> None:
-    if form == "csv":
-        print_rows(found.instalments, form)
-    else:
-        parts = {"Terms": found.terms, "Basis": found.basis, "Stored figures": found.stored}
-        for title, facts in parts.items():
-            print(title)
-            print_facts({f"  {name}": fact for name, fact in facts.items()})
-            print()
-        if found.ways_out.height:
-            print_table(found.ways_out)
-            print()
-        print_table(found.instalments)
+def _instalments(found: dict[str, Explanation], name: str) -> pl.DataFrame:
+    if list(found) == [name]:
+        return found[name].instalments
+    each = (e.instalments.select(pl.lit(n).alias("policy_id"), pl.all()) for n, e in found.items())
+    return pl.concat(each, how="diagonal")
+
+
+def _print_answer(found: dict[str, Explanation]) -> None:
+    rows = _tranches(found)
+    if rows.height > 1:
+        total = rows.drop("policy_id").sum().select(pl.lit("Total").alias("policy_id"), pl.all())
+        rows = pl.concat([rows, total])
+    print_table(rows)
+
+
+def _by_year(instalments: pl.DataFrame) -> pl.DataFrame:
+    value = pl.col("present_value")
+    return (
+        instalments.group_by(year=pl.col("date").dt.year())
+        .agg((value / pl.col("discount")).sum().alias("expected_payment"), value.sum())
+        .sort("year")
+    )
+
+
+def _print_working(found: Explanation, instalments: bool) -> None:
+    parts = {"Terms": found.terms, "Basis": found.basis, "Stored figures": found.stored}
+    for title, facts in parts.items():
+        print(f"\n{title}")
+        print_facts({f"  {name}": fact for name, fact in facts.items()})
+    payments = found.instalments if instalments else _by_year(found.instalments)
+    for rows in (rows for rows in (found.ways_out, payments) if rows.height):
         print()
-        print_facts(
-            {"Sum of the instalments": found.sum_of_instalments, "Stored EPV": found.stored["epv"]}
-        )
-
-
-def _print_member(found: dict[str, Explanation], form: str) -> None:
-    tranches = _tranches(found)
-    total = tranches.drop("policy_id").sum()
-    if form == "csv":
-        each = (
-            e.instalments.select(pl.lit(n).alias("policy_id"), pl.all()) for n, e in found.items()
-        )
-        print_rows(pl.concat(each, how="diagonal"), form)
-    else:
-        for policy in found.values():
-            _print_policy(policy, form)
-            print()
-        print_table(
-            pl.concat([tranches, total.select(pl.lit("Total").alias("policy_id"), pl.all())])
-        )
+        print_table(rows)
+    print()
+    print_facts(
+        {"Sum of the instalments": found.sum_of_instalments, "Stored EPV": found.stored["epv"]}
+    )

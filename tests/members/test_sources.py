@@ -100,7 +100,9 @@ def test_a_members_total(scheme):
     assert (life["policies"], life["annual_amount"], life["epv"]) == approx((2, 300, whole.epv))
     explained = json.loads(scheme.run("explain", "P1", "--format", "json").out)
     assert len(explained["policies"]) == 2 and explained["total"]["epv"] == approx(whole.epv)
-    assert f"{whole.epv:,.2f}" in scheme.run("explain", "P1").out.splitlines()[-1]
+    told = scheme.run("explain", "P1").out
+    assert f"{whole.epv:,.2f}" in told.split("\n\n")[0].splitlines()[-1]
+    assert told.count("\n") < scheme.run("explain", "P1", "--instalments").out.count("\n") / 3
 
 
 def test_a_member_who_retires_is_neither_an_exit_nor_new(scheme):
