@@ -24,6 +24,8 @@ from dewitt.transforms.reading.extracts.findings import Findings
 
 from .context import Run, now
 
+DEFAULTS = "Defaults applied"
+
 
 @dataclass
 class Record:
@@ -85,7 +87,7 @@ class Record:
                     [f"{theirs} → {ours}" for theirs, ours in found.renamed.items()],
                 ),
                 (
-                    "Defaults applied",
+                    DEFAULTS,
                     [f"{name} ({rows:,})" for name, rows in found.defaults.items()],
                 ),
                 ("Columns ignored", list(dict.fromkeys(found.ignored))),

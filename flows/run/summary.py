@@ -15,7 +15,7 @@ from dewitt.transforms.report.wording import MODEL_RISK
 
 from .context import Run
 from .fingerprints import shown
-from .record import Record
+from .record import DEFAULTS, Record
 
 WIDTH = 100
 _FUNDS = {
@@ -28,7 +28,8 @@ _FUNDS = {
 }
 
 
-def inputs_summary(record: Record) -> list[str]:
+def inputs_summary(record: Record, *, in_full: bool = True) -> list[str]:
+    """The same defaults apply night after night, so a run leaves them to `check` and the report."""
     read, rejected = record.rows_read or 0, record.rejected or 0
     policies = (
         (f" as {record.policies or 0:,} policies")
@@ -38,11 +39,13 @@ def inputs_summary(record: Record) -> list[str]:
     lines = [f"Rows read {read:,}, valued {record.rows_valued:,}{policies}, rejected {rejected:,}"]
     lines += [f"  {fault}" for fault in record.first_faults]
     lines += [f"  All faults are in {record.rejects_file}"] if rejected else []
-    if not record.findings.defaults:
+    if in_full and not record.findings.defaults:
         lines.append("Defaults applied: none")
-    if not record.findings.ignored:
+    if in_full and not record.findings.ignored:
         lines.append("Columns ignored: none")
     for notice in record.notices():
+        if not in_full and notice.finding.startswith(DEFAULTS):
+            continue
         accepted = f"Warning: {notice.finding} Accepted as {notice.code}."
         text = accepted if notice.level == "doubt" else notice.finding
         lines += textwrap.wrap(
@@ -112,13 +115,14 @@ def run_summary(run: Run, record: Record) -> str:
             f"Valuation at {run.day}"
             + ((", replacing an earlier run") if (record.replaced_run_id) else ""),
             *([", ".join(labels)] if labels else []),
-            *inputs_summary(record),
             "",
             *lines,
             *textwrap.wrap(
                 f"The 95% fund is by the method {widest.method}. {widest.leaves_out}", WIDTH
             ),
             *(textwrap.wrap(MODEL_RISK, WIDTH) if "trend" in funds["method"] else ()),
+            "",
+            *inputs_summary(record, in_full=False),
             "",
             *(f"{name:<10}{shown(path, Path.cwd())}" for name, path in places if path.exists()),
         ]
