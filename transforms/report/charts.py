@@ -1,6 +1,7 @@
 """Each chart, from a small frame."""
 
 from collections.abc import Mapping, Sequence
+from textwrap import wrap
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,8 @@ from .drawing import AMBER, GREY, NAVY, PALE, RED, TEAL, Spec, data_of
 from .exhibits import short
 
 # The reserve is a liability, so a rise is the bad news.
-_CHANGES = {"Rise": RED, "Fall": TEAL, "Net change": NAVY}
+_CHANGES = {"Rise": RED, "Fall": TEAL, "Net change": NAVY, "Loss": RED, "Gain": TEAL}
+NAME_WIDTH = 34
 # Vega writes a thousand million as G.
 _SHORT = "replace(replace(format(datum.value, '.6~s'), 'G', 'bn'), 'M', 'm')"
 _MONEY_AXIS = {"labelExpr": f"abs(datum.value) < 1000 ? format(datum.value, '.4~g') : {_SHORT}"}
@@ -56,10 +58,22 @@ def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
     }
     kinds = {kind: shade for kind, shade in _CHANGES.items() if kind in rows["kind"]}
     colour = _colours("kind", kinds) if kinds else {"value": NAVY}
+    # A long name is wrapped, as two that were cut might look the same.
+    lines = [wrap(name, NAME_WIDTH) or [""] for name in rows["name"]]
+    most = max(map(len, lines))
+    names = _names("name")
+    names["axis"] |= {
+        "labelExpr": "split(datum.label, '\\n')",
+        "labelLimit": 0,
+        "labelOffset": {"expr": "-7 * (length(split(datum.label, '\\n')) - 1)"},
+    }
+    rows = rows.with_columns(
+        name=pl.Series(map("\n".join, lines)), right=pl.max_horizontal("begin", "end")
+    )
     return {
-        "data": data_of(rows.with_columns(right=pl.max_horizontal("begin", "end"))),
-        "height": (80 if kinds else 50) + 26 * rows.height,
-        "encoding": {"y": _names("name")},
+        "data": data_of(rows),
+        "height": (80 if kinds else 50) + (12 + 14 * most) * rows.height,
+        "encoding": {"y": names},
         "layer": [
             {
                 "mark": {"type": "bar", "height": {"band": 0.7}},
@@ -117,6 +131,13 @@ def bars(rows: pl.DataFrame, title: str, *, changes: bool = False) -> Spec:
         ),
         title,
     )
+
+
+def surplus_changes(rows: pl.DataFrame, title: str) -> Spec:
+    """From `name` and `amount`. Here a fall is the bad news."""
+    kind = pl.when(pl.col("amount") >= 0).then(pl.lit("Gain")).otherwise(pl.lit("Loss"))
+    label = _labels(rows["amount"])
+    return _spans(rows.select("name", begin=0.0, end="amount", kind=kind, label=label), title)
 
 
 def history(rows: pl.DataFrame, title: str) -> Spec:

@@ -30,6 +30,8 @@ FIRST_SHEETS = (
 HEADINGS_ROW, LEAD_WIDTH = 5, 110
 # A column's width in characters, and a line's height in points.
 NARROWEST, WIDEST, LINE = 8, 70, 15
+# The characters that fit across a sheet of A4 at full size.
+PAGE_WIDTH = 125
 _HEADING = {"bold": True, "font_color": "white", "bg_color": NAVY}
 _TOTAL = {"bold": True, "top": 1}
 
@@ -79,12 +81,19 @@ def workbook(report: Report, reconciled: Accounts | None) -> bytes:
             sheet.hide_gridlines(2)
             sheet.set_landscape()
             sheet.set_paper(9)  # A4
-            sheet.fit_to_pages(1, 0)
             sheet.repeat_rows(HEADINGS_ROW)
-            left, heights = 0, Counter[int]()
+            left, heights, pages, width = 0, Counter[int](), list[int](), 0
+            widest = PAGE_WIDTH
             for _, alike in groupby(section.tables, lambda table: list(table.headings)):
                 heights |= _write(sheet, style, tables := list(alike), left)
+                # A table that would not fit beside the last is printed on a page of its own.
+                if width and width + sum(_widths(tables)) > PAGE_WIDTH:
+                    pages, width = [*pages, left], 0
+                width += sum(_widths(tables)) + NARROWEST
+                widest = max(widest, width - NARROWEST)
                 left += len(tables[0].headings) + 1
+            sheet.set_v_pagebreaks(pages)
+            sheet.set_print_scale(int(100 * PAGE_WIDTH / widest))
             for number, lines in heights.items():
                 sheet.set_row(number, LINE * lines)
     return content.getvalue()

@@ -17,6 +17,20 @@ from dewitt.transforms.benefits.lives import exact_age
 from dewitt.transforms.portfolio.experience.exposures import BAND, age_band
 
 
+def status(epv: pl.Series, day: date) -> pl.Expr:
+    return (
+        pl.when(IS_IN_SERVICE)
+        .then(pl.lit("active"))
+        .when(epv == 0)
+        .then(pl.lit("ended"))
+        .when(is_dead("", day))
+        .then(pl.lit("survivor"))
+        .when((pl.col("start_date") > day) | IS_OVERDUE)
+        .then(pl.lit("deferred"))
+        .otherwise(pl.lit("in payment"))
+    )
+
+
 def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
     """Each policy's `age_band`, `status`, and `amount_in_force`, which is null once it has
     ended."""
@@ -27,15 +41,7 @@ def profile(policies: pl.DataFrame, epv: pl.Series, day: date) -> pl.DataFrame:
     inherited = survivors_pension()
     return policies.select(
         age_band=age_band(whole_years(exact_age("", day)) // BAND * BAND),
-        status=pl.when(IS_IN_SERVICE)
-        .then(pl.lit("active"))
-        .when(epv == 0)
-        .then(pl.lit("ended"))
-        .when(is_dead("", day))
-        .then(pl.lit("survivor"))
-        .when((pl.col("start_date") > day) | IS_OVERDUE)
-        .then(pl.lit("deferred"))
-        .otherwise(pl.lit("in payment")),
+        status=status(epv, day),
         amount_in_force=pl.when(epv > 0).then(pl.when(widowed).then(inherited).otherwise(amount))
         * COUNT,
     )

@@ -50,6 +50,9 @@ def accounts(report: Report, found: Accounts | None) -> Section:
     notes = [
         f"The obligation is the {report.words.reserve} without expenses.",
         "The service cost is that of the period, valued at its start.",
+        "The duration is the mean time to payment of the obligation, weighted by value. The "
+        "modified duration, under interest risk, divides that by one plus the rate of interest, "
+        "and includes any expenses.",
         "Financial assumptions include any gap between the interest cost, which is at one rate, "
         "and the interest on the basis itself.",
         *(

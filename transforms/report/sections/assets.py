@@ -39,7 +39,12 @@ def funding(report: Report) -> Section | None:
     rows += [
         Total(["Assets", report.money(position["assets"])]),
         [reserve.capitalize(), report.money(report.reserve)],
-        Total(["Surplus", report.money(position["surplus"])]),
+        Total(
+            [
+                "Surplus" if position["surplus"] >= 0 else "Deficit",
+                report.money(abs(position["surplus"])),
+            ]
+        ),
         Total(["Funding level", percent(position["funding_level"])]),
     ]
     balance = Table(report.in_money("the position"), ["Item", "Amount"], rows)
@@ -81,7 +86,7 @@ def _surplus(report: Report) -> Iterator[Table]:
     )
     yield Table(
         report.in_money("the change in the surplus"),
-        ["Cause", "Surplus"],
+        ["Cause", "Surplus or deficit"],
         rows,
         [note] if "return" in steps else [],
     )

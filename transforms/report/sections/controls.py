@@ -130,7 +130,11 @@ def inputs(report: Report) -> Section | None:
     sums = pl.sum("read", "valued", "rejected")
     totals = report.valuation.read(INPUT_TOTALS).group_by("heading", maintain_order=True).agg(sums)
     if rows := [[name, *(Figure(x, 2) for x in amounts)] for name, *amounts in totals.rows()]:
-        note = "These are in the files' own units, and include rows on which nothing more is due."
+        note = (
+            "These are the files' own figures, in their own units. They differ from the yearly "
+            "benefits in force, which leave out rows that have ended, take a survivor's share, and "
+            "add the pensions that are worked out from service or from an amount at leaving."
+        )
         tables.append(
             Table("Totals of the data", ["Heading", "Read", "Valued", "Rejected"], rows, [note])
         )

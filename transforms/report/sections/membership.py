@@ -12,6 +12,7 @@ from dewitt.schemas.policies import COUNT, IS_IN_SERVICE, is_dead
 from dewitt.schemas.results import POLICIES, POLICY_VALUES, TOTALS
 from dewitt.transforms.assumptions.calendar import whole_years
 from dewitt.transforms.benefits.lives import exact_age
+from dewitt.transforms.portfolio.valuing.profile import status
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
 from dewitt.transforms.report.privacy import merged_bands
@@ -21,6 +22,7 @@ from dewitt.transforms.report.wording import counted, dated
 # On a page, whatever the size of the book.
 MOST_ROWS = 12
 AGE_BAND = 5
+_MEAN, _MEDIAN = "Mean of their EPVs", "Mean of their own medians"
 _STATUSES = {
     "active": "In service",
     "deferred": "Deferred",
@@ -40,9 +42,12 @@ def membership(report: Report) -> Section | None:
         return None
     first, second = (exact_age(life, day) for life in LIVES)
     age = pl.when(is_dead("", day)).then(second.fill_null(first)).otherwise(first)
-    bands = valuation.scan(POLICIES).select(band=whole_years(age) // AGE_BAND * AGE_BAND).collect()
+    epv = valuation.scan(POLICY_VALUES).select("epv").collect().to_series()
+    # The stored `status` may be the user's own column of that name.
+    bands = valuation.scan(POLICIES).select(
+        band=whole_years(age) // AGE_BAND * AGE_BAND, status=status(epv, day)
+    )
     values = valuation.scan(POLICY_VALUES).select(
-        "status",
         "epv",
         "median",
         reserve=pl.col("epv") + pl.col("expenses").fill_null(0),
@@ -54,7 +59,7 @@ def membership(report: Report) -> Section | None:
             | pl.when(pl.col("epv") > 0).then("life_id").is_first_distinct()
         ),
     )
-    held = values.collect().hstack(bands).filter(pl.col("reserve") > 0)
+    held = values.collect().hstack(bands.collect()).filter(pl.col("reserve") > 0)
     lead = f"The {words.holders} to whom anything more is due."
     if (cost := report.book["service_cost"]) and not report.hides(IS_IN_SERVICE):
         lead += (
@@ -69,8 +74,7 @@ def membership(report: Report) -> Section | None:
 
 
 def _by_status(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
-    # Lake format 1 has no status.
-    if held.is_empty() or held["status"].has_nulls():
+    if held.is_empty():
         return
     rows = held.group_by(value=pl.col("status").replace(_STATUSES)).agg(
         pl.sum("reserve"), lives_in_force=pl.sum("lives"), policies_in_force=pl.len()
@@ -154,6 +158,10 @@ def _by_age(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
     if held.is_empty():
         return
     reserve = report.words.reserve
+    if not report.is_for_board:
+        # A band with nobody in it keeps its place on the axis.
+        every = held.select(band=pl.int_range(pl.min("band"), pl.max("band") + 1, AGE_BAND))
+        held = every.cast(held.select("band").schema).join(held, "band", "left")
     bands = held.group_by("band").agg(pl.sum("lives")).sort("band")
     wider = merged_bands(bands["lives"].to_list()) if report.is_for_board else range(bands.height)
     youngest, oldest = pl.min("band"), pl.max("band") + AGE_BAND - 1
@@ -161,19 +169,19 @@ def _by_age(report: Report, held: pl.DataFrame) -> Iterator[Table | Chart]:
         held.group_by(number=pl.col("band").replace_strict(bands["band"], list(wider)))
         .agg(
             pl.sum("reserve"),
-            Mean=pl.mean("epv"),
-            Median=pl.mean("median"),
+            pl.mean("epv").alias(_MEAN),
+            pl.mean("median").alias(_MEDIAN),
             age=pl.format("{}–{}", youngest, oldest),
         )
         .sort("number")
     )
-    if rows.height > 1 and held.height > MOST_ROWS:
+    if rows.height > 1 and held["epv"].count() > MOST_ROWS:
         yield Chart(
             f"The {reserve} by age", charts.by_age(rows, ["reserve"], report.in_money(reserve))
         )
         yield Chart(
             f"The benefits of an average {report.words.policy}, without expenses",
-            charts.by_age(rows, ["Mean", "Median"], report.in_money("present value")),
+            charts.by_age(rows, [_MEAN, _MEDIAN], report.in_money("present value")),
         )
 
 

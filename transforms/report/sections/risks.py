@@ -108,10 +108,30 @@ def distribution(report: Report) -> Section | None:
     return Section("distribution", "The distribution of the cost", lead, parts)
 
 
-def sensitivities(report: Report) -> Section | None:
-    rows, reserve = report.valuation.read(SENSITIVITIES), report.words.reserve
+def _scenarios(report: Report) -> tuple[pl.DataFrame, bool]:
+    """Those that may be shown, and whether their surplus may be too."""
+    rows = report.valuation.read(SENSITIVITIES)
     has_assets = rows["surplus"].is_not_null().any() and not report.hides_insured
-    rows = rows.filter(~pl.col("scenario").is_in(report.scenarios_of_a_few))
+    return rows.filter(~pl.col("scenario").is_in(report.scenarios_of_a_few)), has_assets
+
+
+def largest_risk(report: Report) -> str:
+    """A sentence on the scenario that lowers the surplus most, if any does."""
+    rows, has_assets = _scenarios(report)
+    if not (has_assets and report.funding and rows.height):
+        return ""
+    name, surplus = rows.sort("surplus", "scenario")["scenario", "surplus"].row(0)
+    if (fall := report.funding["surplus"] - surplus) <= ROUNDING * report.reserve:
+        return ""
+    lost, left = (report.amount(abs(each), roughly=True) for each in (fall, surplus))
+    return (
+        f"Of the scenarios, the largest risk is “{scenario_name(name)}”, which costs {lost} and "
+        f"leaves a {'surplus' if surplus >= 0 else 'deficit'} of {left}."
+    )
+
+
+def sensitivities(report: Report) -> Section | None:
+    (rows, has_assets), reserve = _scenarios(report), report.words.reserve
     rows = rows.filter((pl.col("change").abs() > ROUNDING * pl.col("reserve")) | has_assets)
     if rows.is_empty():
         return None
@@ -133,15 +153,19 @@ def sensitivities(report: Report) -> Section | None:
         "Scenario",
         reserve.capitalize(),
         "Change",
-        *((["Surplus"]) if (has_assets) else []),
+        *(["Surplus or deficit"] if has_assets else []),
     ]
-    axis = report.in_money(f"change in the {reserve}")
+    drawn = charts.bars(rows, report.in_money(f"change in the {reserve}"), changes=True)
+    if has_assets and report.funding:
+        change = pl.col("surplus") - report.funding["surplus"]
+        axis = report.in_money("change in the surplus")
+        drawn = charts.surplus_changes(rows.with_columns(amount=change), axis)
     return Section(
         "sensitivities",
         "Sensitivities",
         f"The {reserve} is worked out again with the assumptions changed.",
         [
-            Chart("The effect of each scenario", charts.bars(rows, axis, changes=True)),
+            Chart("The effect of each scenario", drawn),
             Table(report.in_money("each scenario"), headings, lines),
         ],
     )

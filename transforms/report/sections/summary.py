@@ -9,7 +9,7 @@ from dewitt.transforms.report.report import Report
 from dewitt.transforms.report.wording import counted, dated, joined
 
 from .changes import steps
-from .risks import headline_fund
+from .risks import headline_fund, largest_risk
 
 # A step is mentioned if it is this large beside the main one.
 WORTH_A_MENTION = 0.1
@@ -48,6 +48,7 @@ def answers(report: Report) -> list[Answer]:
         )
         for chance in valuation.read(ADEQUACY)["probability"].head(1):
             meaning += f" As invested, their chance of being enough is {chance_of(chance)}."
+        meaning = f"{meaning} {largest_risk(report)}".strip()
         found.append(Answer("Funding level", percent(row["funding_level"]), meaning))
     fund, meaning = headline_fund(report)
     return [*found, Answer("95% fund", report.money(fund), meaning)]
