@@ -31,6 +31,7 @@ NAMES = (
     "funding",
     "surplus_movements",
     "capital",
+    "new_business",
     "runs",
 )
 SHARED = {
