@@ -9,8 +9,9 @@ demo: .venv/base
 
 # Superset on loopback, over the demo or over DATABASE.
 DATABASE ?= demo/out/valuations.duckdb
+PORT ?= 8088
 dashboard: .venv/superset/installed $(if $(filter demo/%,$(DATABASE)),$(DATABASE))
-	.venv/superset/bin/python dashboard/start.py "$(DATABASE)"
+	.venv/superset/bin/python dashboard/start.py "$(DATABASE)" --port $(PORT)
 
 demo/out/valuations.duckdb:
 	$(MAKE) demo

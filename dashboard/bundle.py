@@ -3,44 +3,16 @@
 import json
 import uuid
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from datasets import DATASETS, HEADINGS, METRICS, WHOLE_BOOK
+
 Json = dict[str, Any]
 MONEY = ",.0f"
-_LATEST = "valuation_date = (select max(valuation_date) from {schema}.reserves)"
-# Each is a query on the marts. A prefix keeps a column that is added from being a segment's.
-DATASETS = {
-    "reserves": "select * from {schema}.reserves",
-    "latest_reserves": f"select * from {{schema}}.reserves where {_LATEST}",
-    "movements": "select *, "
-    "lpad(cast(step_order as varchar), 2, '0') || ' ' || replace(step, '_', ' ') as dewitt_step "
-    f"from {{schema}}.movements where {_LATEST} and step not in ('opening', 'closing')",
-    "cash_flows": "select *, cast(extract(year from month) as integer) as dewitt_year "
-    f"from {{schema}}.cash_flows where {_LATEST}",
-    # The padding sorts 100-109 after 90-99.
-    "experience": "select *, lpad(life_age_band, 7, ' ') as dewitt_ages from {schema}.experience",
-    "funds": "select valuation_date, basis, '95% fund, ' || method as figure, fund as amount "
-    "from {schema}.funds where confidence = 0.95 and method != 'normal' union all "
-    "select valuation_date, basis, 'Reserve', sum(reserve) from {schema}.reserves group by 1, 2",
-    "headline": f"select * from {{schema}}.funds where {_LATEST} and leaves_out is not null",
-    "funding": f"select * from {{schema}}.funding where {_LATEST}",
-    "last_run": "select * from {schema}.runs order by run_id desc limit 1",
-}
-# The column that each dataset's metrics add up.
-METRICS = {
-    "reserves": {"Reserve": "reserve"},
-    "latest_reserves": {"Reserve": "reserve"},
-    "movements": {"Change": "amount"},
-    "cash_flows": {"Payments": "expected_payment"},
-    "experience": {"Actual": "actual_deaths", "Expected": "expected_deaths"},
-    "funds": {"Amount": "amount"},
-    "headline": {"Fund": "fund"},
-    "funding": {"Funding level": "funding_level"},
-    "last_run": {},
-}
-WHOLE_BOOK = ("funds", "headline", "funding", "last_run")
+# It can be seen on white and on black.
+BLUE = "#2f7ed8"
 
 
 def _id(book: str, name: str) -> str:
@@ -48,20 +20,23 @@ def _id(book: str, name: str) -> str:
     return str(uuid.uuid5(uuid.NAMESPACE_OID, f"dewitt {book} {name}"))
 
 
-def _metric(name: str, column: str) -> Json:
-    """Each basis values the whole book. So unless one alone is chosen, this is the main one's."""
-    of_main = f"sum(case when basis = 'main' then {column} end)"
-    sql = f"case when min(basis) = max(basis) then sum({column}) else {of_main} end"
-    return {"metric_name": name, "expression": sql}
-
-
-def _number(metric: str, form: str = MONEY) -> Json:
+def _table(columns: list[str], forms: dict[str, str], **more: Any) -> Json:
+    """`forms` has the format of each column of numbers."""
     return {
-        "viz_type": "big_number_total",
-        "metric": metric,
-        "y_axis_format": form,
-        "header_font_size": 0.4,
-    }
+        "viz_type": "table",
+        "column_config": {name: {"d3NumberFormat": form} for name, form in forms.items()},
+        "show_cell_bars": False,
+        "color_pn": False,
+        "row_limit": 1000,
+        "page_length": 0,
+        "query_mode": "raw",
+        "all_columns": columns,
+    } | more
+
+
+def _totals(by: list[str], forms: dict[str, str], order: str = "Order") -> Json:
+    sums = {"groupby": by, "metrics": list(forms), "timeseries_limit_metric": order}
+    return _table([], forms, query_mode="aggregate", order_desc=False, **sums)
 
 
 def _plot(kind: str, axis: str, metrics: list[str], **more: Any) -> Json:
@@ -74,99 +49,51 @@ def _plot(kind: str, axis: str, metrics: list[str], **more: Any) -> Json:
         "x_axis_sort_asc": True,
         "show_legend": len(metrics) > 1,
         "rich_tooltip": True,
+        "showTooltipTotal": False,
+        "showTooltipPercentage": False,
         "row_limit": 50_000,
     } | more
 
 
-_OVER_TIME = {"markerEnabled": True, "truncateYAxis": True, "x_axis_time_format": "%Y-%m-%d"}
-_RUN = ["valuation_date", "status", "rejected", "warnings"]
+_OVER_TIME = {
+    "markerEnabled": True,
+    "truncateYAxis": True,
+    "x_axis_time_format": "%Y-%m-%d",
+    "tooltipTimeFormat": "%Y-%m-%d",
+}
+_FIGURES = _table(
+    ["Figure", "Amount", "In", "Date", "basis", "Book", "Remark"],
+    {"Amount": ",.1~f"},
+    order_by_cols=['["position", true]'],
+)
+_STATE = _table(
+    ["State", "Figures at", "Days old", "Rows rejected in that run", "Doubts accepted"],
+    {"Days old": MONEY},
+)
+_CHOSEN = _totals(["name", "dewitt_date", "basis", "currency"], {"Reserve": MONEY}, "Reserve")
+_MOVEMENTS = _totals(["dewitt_period", "basis", "dewitt_step"], {"Amount": MONEY})
+_DEATHS = _totals(["dewitt_ages"], {"Actual": ",.1f", "Expected": ",.1f", "Ratio": ".0%"})
+_RESERVE = _plot("line", "valuation_date", ["Reserve"], **_OVER_TIME)
+_FUND = _plot("line", "valuation_date", ["95% fund"], **_OVER_TIME)
+_PAYMENTS = _plot("bar", "dewitt_year", ["Payments"], xAxisForceCategorical=True)
 # Each row's height, and each chart's title, width in twelfths, dataset and settings.
 ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
+    (32, [("The whole book", 12, "figures", _FIGURES)]),
+    (16, [("Are these up to date?", 12, "state", _STATE)]),
+    (16, [("The segments chosen", 12, "latest_reserves", _CHOSEN)]),
     (
-        20,
+        40,
         [
-            ("Latest reserve", 4, "latest_reserves", _number("Reserve")),
-            ("95% fund, whole book", 4, "headline", _number("Fund")),
-            ("Funding level, whole book", 4, "funding", _number("Funding level", ".1%")),
+            ("Reserve over time", 4, "reserves", _RESERVE),
+            ("95% fund over time, whole book", 4, "funds", _FUND),
+            ("Expected payments by year", 4, "cash_flows", _PAYMENTS),
         ],
     ),
     (
-        20,
+        84,
         [
-            (
-                "What the 95% fund leaves out",
-                7,
-                "headline",
-                {
-                    "viz_type": "table",
-                    "query_mode": "raw",
-                    "all_columns": ["basis", "method", "leaves_out"],
-                },
-            ),
-            (
-                "Last run",
-                5,
-                "last_run",
-                {
-                    "viz_type": "table",
-                    "query_mode": "raw",
-                    "all_columns": _RUN,
-                    "table_timestamp_format": "%Y-%m-%d",
-                },
-            ),
-        ],
-    ),
-    (
-        44,
-        [
-            (
-                "Reserve over time",
-                5,
-                "reserves",
-                _plot("line", "valuation_date", ["Reserve"], **_OVER_TIME),
-            ),
-            (
-                "Funds over time, whole book",
-                7,
-                "funds",
-                _plot(
-                    "line",
-                    "valuation_date",
-                    ["Amount"],
-                    groupby=["figure"],
-                    show_legend=True,
-                    legendOrientation="right",
-                    **_OVER_TIME,
-                ),
-            ),
-        ],
-    ),
-    (
-        48,
-        [
-            (
-                "Movements since the previous date",
-                5,
-                "movements",
-                _plot("bar", "dewitt_step", ["Change"], xAxisLabelRotation=45),
-            ),
-            (
-                "Expected payments by year",
-                4,
-                "cash_flows",
-                _plot("bar", "dewitt_year", ["Payments"], xAxisForceCategorical=True),
-            ),
-            (
-                "Deaths by age, all dates",
-                3,
-                "experience",
-                _plot(
-                    "bar",
-                    "dewitt_ages",
-                    ["Actual", "Expected"],
-                    xAxisLabelRotation=45,
-                ),
-            ),
+            ("Movements in the reserve, the latest period first", 7, "movements", _MOVEMENTS),
+            ("Deaths by age, all dates", 5, "experience", _DEATHS),
         ],
     ),
 ]
@@ -207,20 +134,20 @@ def _layout(edition: str) -> Json:
     return layout
 
 
-def _filter(edition: str, column: str) -> Json:
-    """Bases must never be added together, so exactly one is always chosen."""
+def _filter(edition: str, column: str, dataset: str, apart: Collection[str]) -> Json:
+    """It offers the values of a `dataset`, and leaves the charts of those `apart` alone. Bases must
+    never be added together, so exactly one is always chosen."""
     is_basis = column == "basis"
-    apart = ("last_run",) if is_basis else WHOLE_BOOK
     chosen = {
         "extraFormData": {"filters": [{"col": column, "op": "IN", "val": ["main"]}]},
         "filterState": {"value": ["main"]},
     }
     return {
         "id": f"NATIVE_FILTER-{_id(edition, column)}",
-        "name": column,
+        "name": HEADINGS.get(column, column),
         "type": "NATIVE_FILTER",
         "filterType": "filter_select",
-        "targets": [{"datasetUuid": _id(edition, "reserves"), "column": {"name": column}}],
+        "targets": [{"datasetUuid": _id(edition, dataset), "column": {"name": column}}],
         "controlValues": {"multiSelect": not is_basis, "enableEmptyFilter": is_basis},
         "defaultDataMask": chosen if is_basis else {"extraFormData": {}, "filterState": {}},
         "cascadeParentIds": [],
@@ -246,8 +173,8 @@ def write(
 ) -> None:
     """`columns` has each dataset's, with their types."""
     book = book_of(address, schema)
-    # The datasets and charts are new whenever the columns or this file have changed.
-    edition = _id(book, json.dumps([columns, DATASETS, METRICS, ROWS]))[:8]
+    # The datasets and charts are new whenever the columns or these files have changed.
+    edition = _id(book, json.dumps([columns, DATASETS, HEADINGS, METRICS, ROWS]))[:8]
     database = {
         "database_name": f"dewitt {book}",
         "sqlalchemy_uri": address,
@@ -261,11 +188,15 @@ def write(
             "table_name": f"dewitt_{name}_{edition}",
             "sql": query.format(schema=schema),
             "uuid": _id(edition, name),
-            "metrics": [_metric(*pair) for pair in METRICS[name].items()],
+            "metrics": [
+                {"metric_name": title, "expression": sql}
+                for title, sql in METRICS.get(name, {}).items()
+            ],
             "database_uuid": database["uuid"],
             "columns": [
                 {
                     "column_name": column,
+                    "verbose_name": HEADINGS.get(column),
                     "type": kind,
                     "is_dttm": kind == "DATE",
                     "groupby": True,
@@ -282,7 +213,11 @@ def write(
             "uuid": _id(edition, title),
             "dataset_uuid": _id(edition, dataset),
         }
-    filters = [_filter(edition, column) for column in ("basis", *segments)]
+    filters = [
+        _filter(edition, "basis", "reserves", ["state"]),
+        *(_filter(edition, column, "reserves", WHOLE_BOOK) for column in segments),
+        _filter(edition, "dewitt_period", "movements", DATASETS.keys() - {"movements"}),
+    ]
     files["dashboards/dewitt"] = {
         "dashboard_title": "Valuation",
         "slug": slug,
@@ -292,7 +227,8 @@ def write(
         "metadata": {
             "native_filter_configuration": filters,
             "cross_filters_enabled": False,
-            "label_colors": {"Reserve": "#1c2430"},
+            "filter_bar_orientation": "HORIZONTAL",
+            "label_colors": dict.fromkeys(("Reserve", "95% fund", "Payments"), BLUE),
         },
     }
     with zipfile.ZipFile(path, "w") as archive:

@@ -7,17 +7,19 @@ import argparse
 import os
 import secrets
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import bundle
 import sqlalchemy
+from datasets import DATASETS
 
 SUPERSET, USER = Path(sys.executable).with_name("superset"), "admin"
 # Superset's records, with a user and no dashboard.
 EMPTY = "empty.db"
-_TYPES = {"valuation_date": "DATE", "month": "DATE", "dewitt_year": "INTEGER"}
+_TYPES = {"valuation_date": "DATE", "month": "DATE", "dewitt_year": "INTEGER", "Amount": "DOUBLE"}
 
 
 def superset(home: Path, *words: str) -> None:
@@ -47,11 +49,18 @@ def set_up(home: Path) -> None:
     (home / "new.db").rename(home / EMPTY)
 
 
-def write_bundle(path: Path, address: str, schema: str, slug: str) -> None:
+def masked(address: str) -> str:
+    """Superset asks for the password of an archive that has this in its place."""
+    url = sqlalchemy.engine.make_url(address)
+    has_password = url.password or (url.host and "PGPASSWORD" in os.environ)
+    return url.set(password="X" * 10).render_as_string(False) if has_password else address
+
+
+def write_bundle(path: Path, address: str, schema: str, *, is_export: bool) -> None:
     engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.pool.NullPool)
     schema, columns = engine.dialect.identifier_preparer.quote(schema), {}
     with engine.connect() as connection:
-        for name, query in bundle.DATASETS.items():
+        for name, query in DATASETS.items():
             empty = sqlalchemy.text(
                 f"select * from ({query.format(schema=schema)}) as rows limit 0"
             )
@@ -59,14 +68,23 @@ def write_bundle(path: Path, address: str, schema: str, slug: str) -> None:
             columns[name] = {column: _TYPES.get(column, "VARCHAR") for column in names}
     # The segments are what all the facts have in common, beyond the first four columns.
     segments = [name for name in [*columns["reserves"]][4:] if name in columns["experience"]]
+    address = masked(address) if is_export else address
+    slug = f"dewitt-{bundle.book_of(address, schema)}" if is_export else "dewitt"
     bundle.write(path, address, schema, columns, segments, slug)
+
+
+def check_free(port: int) -> None:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except (OSError, OverflowError):
+        sys.exit(f"Port {port} cannot be used. Choose another, as in `make dashboard PORT=8089`.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("database", help="a valuations.duckdb, or a postgresql:// address")
     parser.add_argument("--schema", default="bi", help="of the marts (default: bi)")
-    parser.add_argument("--port", default="8088", help="default: 8088")
+    parser.add_argument("--port", type=int, default=8088, help="default: 8088")
     parser.add_argument(
         "--home", type=Path, default=Path(".venv/superset/home"), help="for its files"
     )
@@ -81,15 +99,14 @@ def main() -> None:
     archive = arguments.export or home / f"{book}.zip"
     archive.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        write_bundle(
-            archive, address, arguments.schema, f"dewitt-{book}" if arguments.export else "dewitt"
-        )
+        write_bundle(archive, address, arguments.schema, is_export=bool(arguments.export))
     except sqlalchemy.exc.DBAPIError as error:
         sys.exit(
             f"The marts cannot be read: {error.orig}\nValue the book, or run `dewitt rebuild`."
         )
     if arguments.export:
         return
+    check_free(arguments.port)
     set_up(home)
     # Each book has Superset's records to itself, so that no server can show another's.
     os.environ["DEWITT_RECORDS"] = str(records := home / f"{book}.db")
@@ -102,7 +119,7 @@ def main() -> None:
     os.dup2(log, sys.stderr.fileno())
     os.execv(
         SUPERSET,
-        [SUPERSET, "run", "--host", "127.0.0.1", "--port", arguments.port, "--with-threads"],
+        [SUPERSET, "run", "--host", "127.0.0.1", "--port", str(arguments.port), "--with-threads"],
     )
 
 

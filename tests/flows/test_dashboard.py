@@ -1,14 +1,18 @@
 """The dashboard in a real Superset and a real browser."""
 
+import json
+import os
 import shutil
+import socket
 import subprocess
 import urllib.request
 from contextlib import contextmanager
+from zipfile import ZipFile
 
 import pytest
 from conftest import BOOK, ROOT, Project, in_database
 from pytest import approx
-from servers import free_port, until_it_works
+from servers import free_port, running_postgresql, until_it_works
 
 SUPERSET = ROOT / ".venv/superset/bin/python"
 pytestmark = [
@@ -57,20 +61,24 @@ def shown(project, home):
         server.kill()
 
 
-def shows_reserve(page, project, condition="basis = 'main'"):
+def shows(page, words):
     from playwright.sync_api import expect
 
+    expect(page.get_by_text(words).first).to_be_visible(timeout=120_000)
+
+
+def shows_reserve(page, project, condition="basis = 'main'"):
     latest = "valuation_date = (select max(valuation_date) from bi.reserves)"
     ((reserve,),) = in_database(
         project, f"select sum(reserve) from bi.reserves where {latest} and {condition}"
     )
-    expect(page.get_by_text(f"{reserve:,.0f}").first).to_be_visible(timeout=120_000)
+    shows(page, f"{reserve:,.0f}")
 
 
 def choose(page, number, value):
     page.get_by_role("combobox").nth(number).click(force=True)
     page.get_by_title(value).last.click()
-    page.get_by_role("button", name="Apply filters").click()
+    page.get_by_role("button", name="Apply").click()
 
 
 def test_two_books_one_after_the_other(tmp_path, home):
@@ -79,6 +87,16 @@ def test_two_books_one_after_the_other(tmp_path, home):
     first.value()
     with shown(first, home) as page:
         shows_reserve(page, first)
+        for words in ("No assets were given", "this is the first date", "the latest figures"):
+            shows(page, words)
+        first.value("2026-01-15")
+        assert first.run("withdraw", "--date", "2026-01-15").status == 0
+        page.reload()
+        shows(page, "STALE: 2026-01-15 was withdrawn")
+        first.write("policies.csv", "nonsense")
+        assert first.run("value", "--direct", "--date", "2026-01-20").status == 1
+        page.reload()
+        shows(page, "STALE: the run for 2026-01-20 did not publish")
 
     book = BOOK.replace("product", "year").replace("12000", "77000")
     for project in (second, first):
@@ -94,11 +112,74 @@ def test_two_books_one_after_the_other(tmp_path, home):
             payments = {row["dewitt_year"]: row["Payments"] for row in rows if "Payments" in row}
             query = "select year(month), sum(expected_payment) from latest_cash_flows group by 1"
             assert payments == approx(dict(in_database(project, query)))
-            assert page.get_by_text("Latest reserve").count() == 1
+            assert page.get_by_text("The segments chosen").count() == 1
 
             choose(page, 1, "gold")
             shows_reserve(page, project, "basis = 'main' and year = 'gold'")
             choose(page, 0, "low")
             shows_reserve(page, project, "basis = 'low' and year = 'gold'")
-            page.get_by_text("Clear all").click()
+            page.get_by_text("Clear All").click()
             shows_reserve(page, project)
+
+
+def test_two_books_of_a_warehouse_in_one_superset(tmp_path, home):
+    books = {name: Project(tmp_path / name) for name in ("first", "Second book")}
+    books["first"].write("policies.csv", BOOK.replace("12000", "55000"))
+    with running_postgresql() as warehouse:
+        for name, project in books.items():
+            publish = f'publish = {{ database = "{warehouse}", schema = "{name}" }}'
+            project.configure(publish, 'segments = ["product"]', analyses=ANALYSES)
+            for day in ("2025-12-31", "2026-01-31"):
+                project.value(day)
+        with shown(books["first"], home) as page:
+            shows_reserve(page, books["first"])
+            site = page.url.partition("/superset")[0]
+            token = page.request.get(f"{site}/api/v1/security/csrf_token/").json()["result"]
+            slugs = {}
+            for name in books:
+                archive, address = tmp_path / f"{name}.zip", warehouse.replace(":s3cr%40et", "")
+                words = [
+                    ROOT / "dashboard/start.py",
+                    address,
+                    "--schema",
+                    name,
+                    "--export",
+                    archive,
+                ]
+                environment = os.environ | {"PGPASSWORD": "s3cr@et"}
+                subprocess.run([SUPERSET, *words], env=environment, check=True)
+                content = archive.read_bytes()
+                assert b"s3cr" not in content
+                with ZipFile(archive) as files:
+                    slugs[name] = json.loads(files.read("dewitt/dashboards/dewitt.yaml"))["slug"]
+                form = {
+                    "formData": {"name": "a.zip", "mimeType": "application/zip", "buffer": content},
+                    "passwords": json.dumps({"databases/dewitt.yaml": "s3cr@et"}),
+                }
+                answer = page.request.post(
+                    f"{site}/api/v1/dashboard/import/",
+                    multipart=form,
+                    headers={"X-CSRFToken": token},
+                )
+                assert answer.ok, answer.text()
+            for name, project in books.items():
+                page.goto(f"{site}/superset/dashboard/{slugs[name]}/")
+                shows_reserve(page, project)
+                for words in ("Net change", "All ages", "the latest figures", "It leaves out"):
+                    shows(page, words)
+
+
+def test_a_busy_port_is_told_at_once(project, tmp_path):
+    project.value()
+    with socket.create_server(("127.0.0.1", port := free_port())):
+        words = [
+            project.out / "valuations.duckdb",
+            "--port",
+            str(port),
+            "--home",
+            tmp_path / "home",
+        ]
+        ended = subprocess.run(
+            [SUPERSET, ROOT / "dashboard/start.py", *words], capture_output=True, text=True
+        )
+    assert ended.returncode == 1 and "PORT=" in ended.stderr and not ended.stdout
