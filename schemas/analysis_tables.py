@@ -6,28 +6,52 @@ from .ledger_tables import LEDGER, PREVIOUS_DATE
 from .market_tables import ALL_ASSETS, SURPLUS
 from .results import POLICY_ID, RESERVE
 
-STEPS = (
-    "opening",
-    "interest",
-    "payments",
-    "owed",
-    "payment_differences",
-    "mortality",
-    "inflation",
-    "service_cost",
-    "salary",
-    "retirements",
-    "exits",
-    "rejected",
-    "new_business",
-    "data_changes",
-    "mortality_basis",
-    "inflation_basis",
-    "interest_basis",
-    "expenses",
-    "unexplained",
-    "closing",
-)
+STEPS = {
+    "opening": "The reserve at the previous date",
+    "interest": "Interest on the opening reserve, less interest on what was paid out",
+    "payments": (
+        "The instalments and sums on death that fell due, given the deaths and increases now "
+        "recorded, less what is owed"
+    ),
+    "owed": "What has become owed, and so leaves the reserve",
+    "payment_differences": "What the transactions paid beyond what was due",
+    "mortality": (
+        "The effect of the actual deaths against those expected. A death that is reported late "
+        "counts when it is reported, and a change in what is known or assumed about a spouse "
+        "counts here too"
+    ),
+    "inflation": "Actual increases and revaluation, less those expected",
+    "service_cost": "The pension that members in service earned, valued at the later date",
+    "salary": "Their actual growth in pay, less that expected",
+    "retirements": (
+        "Who retired, withdrew, stayed or took cash, against what was expected. A member who "
+        "retired is paid from the real start, and one who is overdue is paid nothing"
+    ),
+    "exits": (
+        "Policies that have an exit, at their value on its date, or that have gone, at the later "
+        "date"
+    ),
+    "rejected": "The rows that were rejected, or have come back from that",
+    "new_business": (
+        "New policies, at their value on entry. One that the old mortality cannot value is valued "
+        "on the new"
+    ),
+    "data_changes": (
+        "Any other difference between a policy and its old self, grown older and increased. By "
+        "segment, it includes moves between segments"
+    ),
+    "mortality_basis": (
+        "New tables, assumed spouses, formulas and conventions, and any jump because a rounded "
+        "age, a default `selection_date` or the age in a `when` has moved on"
+    ),
+    "inflation_basis": "New indices and rules of increase, including newly declared increases",
+    "interest_basis": "The new curve, against the forward rates of the old one",
+    "expenses": (
+        "The whole change in the reserve for expenses. The other steps are of the benefits alone"
+    ),
+    "unexplained": "A check, which should be no more than rounding error",
+    "closing": "The reserve at this date",
+}
 KEY_TERMS = (1, 2, 5, 10, 20, 30, 50)
 
 FUND_REQUIREMENTS = Table(

@@ -6,6 +6,7 @@ from typing import get_origin
 
 import literature
 
+from dewitt.schemas.analysis_tables import STEPS
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
 from dewitt.schemas.formulas import FUNCTIONS
@@ -17,6 +18,7 @@ from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import TABLES, key_of, views_of
 from dewitt.schemas.transactions import TransactionSettings
 from dewitt.schemas.trend_settings import Population
+from dewitt.transforms.portfolio.funds.headline import METHODS
 from dewitt.transforms.portfolio.sql import marts
 from dewitt.transforms.portfolio.sql.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model
@@ -54,6 +56,18 @@ def functions():
         for kind, names in FUNCTIONS.items()
     )
     return markdown(["For", "Functions"], rows)
+
+
+def steps():
+    return markdown(["Step", "What it measures"], ([f"`{k}`", text] for k, text in STEPS.items()))
+
+
+def fund_methods():
+    rows = (
+        [f"`{name}`", method.allows_for, method.leaves_out.capitalize()]
+        for name, method in METHODS.items()
+    )
+    return markdown(["Method", "Allows for", "Leaves out"], rows)
 
 
 def doubts():
@@ -150,6 +164,8 @@ def current(text):
         "policy-columns": policy_columns,
         "bundled": bundled_tables,
         "doubts": doubts,
+        "steps": steps,
+        "fund-methods": fund_methods,
         "functions": functions,
         "settings": settings,
         "dictionary": dictionary,

@@ -5,15 +5,38 @@ from typing import NamedTuple
 import polars as pl
 
 CONFIDENCE = 0.95
-# By method: how many kinds of risk it allows for, and what it does not.
 _CHANCE_ALONE = "the level and the trend of mortality, interest and inflation"
-_METHODS = {
-    "normal": (0, _CHANCE_ALONE),
-    "exact": (1, _CHANCE_ALONE),
-    "systematic": (2, "the trend of mortality, interest and inflation"),
-    "trend": (2, "the level of mortality, interest and inflation"),
-    "market": (2, "the level and the trend of mortality"),
-    "all": (3, "defaults, errors in the data and changes in expenses or in law"),
+
+
+class Method(NamedTuple):
+    """`width` ranks the methods by how many kinds of risk they allow for."""
+
+    width: int
+    allows_for: str
+    leaves_out: str
+
+
+METHODS = {
+    "normal": Method(0, "Chance in who dies when, with a normal distribution", _CHANCE_ALONE),
+    "exact": Method(1, "The same risk, with the total's true distribution", _CHANCE_ALONE),
+    "systematic": Method(
+        2,
+        "Chance, and the risk that the table is too high or too low for everyone",
+        "the trend of mortality, interest and inflation",
+    ),
+    "trend": Method(
+        2,
+        "Chance, and the risk that mortality improves faster or more slowly than assumed",
+        "the level of mortality, interest and inflation",
+    ),
+    "market": Method(
+        2, "Chance, and the risks of interest and inflation", "the level and the trend of mortality"
+    ),
+    "all": Method(
+        3,
+        "All of these risks together",
+        "defaults, errors in the data and changes in expenses or in law",
+    ),
 }
 
 
@@ -27,8 +50,8 @@ def headline(funds: pl.DataFrame, normal_fund: float) -> Headline:
     """The widest of the whole book's funds, which may be none. Of two as wide, the larger."""
     rows = funds.filter(confidence=CONFIDENCE).select("method", "fund").rows()
     found = {"normal": normal_fund} | dict(rows)
-    method = max(found, key=lambda name: (_METHODS[name][0], found[name]))
-    left_out = _METHODS[method][1]
+    method = max(found, key=lambda name: (METHODS[name].width, found[name]))
+    left_out = METHODS[method].leaves_out
     if method == "all" and "trend" not in found:
         left_out = f"the trend of mortality, {left_out}"
     return Headline(method, found[method], f"It leaves out the risks of {left_out}.")
