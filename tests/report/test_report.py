@@ -267,3 +267,24 @@ def test_the_first_screen_over_three_dates(project):
     assert "not checked against another" in words(project, "2025-12-30")
     left = project.sql("select control from controls where valuation_date = '2025-12-30'")
     assert left.item() == "max_days_ahead"
+
+
+def test_the_largest_risk_a_deficit_and_a_status_of_the_users_own(project):
+    rows = (f"{n},{60 + 20 * (n % 2)},1000,kept\n" for n in range(20))
+    project.write("policies.csv", "policy_id,age,annual_amount,status\n" + "".join(rows))
+    project.write("assets.csv", "asset_id,kind,market_value\nS,growth,200000\n")
+    long = "Shares fall in a crash as large as that of the year "
+    rest = "".join(
+        f'[[scenarios]]\nname = "{long}{year}"\ngrowth_shift = {shift}\n'
+        for year, shift in ((1929, -0.8), (2008, -0.4))
+    )
+    rest += '[assets]\nfiles = ["assets.csv"]'
+    analyses = ["sensitivities", "report"]
+    project.configure(policies='keep = ["status"]', analyses=analyses, rest=rest)
+    project.value()
+    page = (project.out / "reports" / "2025-12-31.html").read_text("utf-8")
+    assert f"the largest risk is “{long}1929”, which costs 160k and leaves a deficit" in page
+    drawn = re.findall(r">([^<>]+)</(?:text|tspan)>", page)
+    assert {"Change in the surplus", "−80.0k", "70–74", "Mean of their own medians"} <= set(drawn)
+    assert any(label.endswith("year 2008") for label in drawn)
+    assert ">Deficit<" in page and ">In payment<" in page
