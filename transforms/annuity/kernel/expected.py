@@ -121,7 +121,7 @@ def _expect_refunds(policy: Record, choice: Record, refunds: Record) -> None:
             expected.on_death[refund.due] += refund.chance * refund.amount
         return
     # The change, on each date, in the chance that a refund's instalments are running in full.
-    change, last = choice.scratch, 0
+    change, last, latest = choice.scratch, 0, 0
     end = date_of(policy, policy.until, timeline) if policy.until < math.inf else timeline.count
     clear(change, 0, timeline.count + 1)
     for pair in range(len(refunds)):
@@ -129,9 +129,11 @@ def _expect_refunds(policy: Record, choice: Record, refunds: Record) -> None:
         last, trimmed = run_off(choice, refund.amount, refund.due, last)
         change[refund.due] += refund.chance
         change[last] -= refund.chance
+        latest = max(latest, last)
         if trimmed > 0 and last < end:
             expected.share[last] += refund.chance * trimmed / timeline.instalment[last]
+    # What is left after the latest is rounding error, which a century of increases would magnify.
     running = 0.0
-    for at in range(unsigned(end)):
+    for at in range(unsigned(min(end, latest))):
         running += change[at]
         expected.share[at] += running
