@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import urllib.error
 import urllib.request
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
@@ -67,8 +68,16 @@ class Served:
         request = urllib.request.Request(
             self.url + path, json.dumps(body).encode(), {"Content-Type": "application/json"}
         )
-        with urllib.request.urlopen(request) as response:
-            return json.load(response)
+        # The server answers 503 while its SQLite is busy, and Prefect's own client tries again too.
+        deadline = time.monotonic() + 60
+        while True:
+            try:
+                with urllib.request.urlopen(request) as response:
+                    return json.load(response)
+            except urllib.error.HTTPError as error:
+                if error.code != 503 or time.monotonic() > deadline:
+                    raise
+                time.sleep(1)
 
     def command(self, project, *words):
         return [*DEWITT, "value", project.config, "--date", "2025-12-31", *words]
