@@ -41,7 +41,7 @@ def test_every_analysis_of_a_book_with_every_benefit(project):
     assert project.sql("select sum(expenses) from segments").item() == approx(expenses)
     flows = project.sql("select * from cash_flows")
     assert flows["present_value"].sum() == approx(book["reserve"], rel=1e-12)
-    discounts = flows["present_value"] / flows["expected_payment"]
+    discounts = (flows["present_value"] / flows["expected_payment"]).fill_nan(0)
     assert flows["expenses"].dot(discounts) == approx(expenses, rel=2e-3)
     assert 0 < flows["on_death"].sum() < (flows["expected_payment"] - flows["expenses"]).sum()
     changes = dict(project.sql("select scenario, change from sensitivities").rows())

@@ -40,7 +40,8 @@ def test_totals_segments_and_shared_lives(project):
     assert book == approx(
         (4, 0, 100, reserve, deviation, reserve + 1.6448536269514722 * deviation), rel=1e-14
     )
-    assert f"Reserve {reserve:,.2f}" in summary and "frequency = 1 (4)" in summary
+    assert f"Reserve {reserve:,.2f}" in summary.partition("Rows read")[0]
+    assert "frequency = 1 (4)" in project.run("check", "--date", "2025-12-31", "--accept").out
     assert dict(project.sql("select value, std_dev from segments").rows()) == approx(
         {"a": one, "b": math.hypot(two, three), "(empty)": four}
     )

@@ -26,7 +26,8 @@ ignore = ["Refund"]
     project.configure(
         policies=mapping + 'units = { guarantee_years = "months", annual_amount = "instalment" }'
     )
-    summary = project.value()
+    project.value()
+    summary = " ".join(project.run("check", "--accept").out.split())
     for words in (
         "DOB → birth_date",
         "frequency = 12 (1)",

@@ -61,7 +61,7 @@ def figures(project, document):
         for part in section.parts:
             if isinstance(part, Chart):
                 values = [
-                    row.get("value", 0) for row in part.spec.get("data", {}).get("values", ())
+                    row.get("value") or 0 for row in part.spec.get("data", {}).get("values", ())
                 ]
                 yield from (*values, report.reserve - sum(values))
                 continue
