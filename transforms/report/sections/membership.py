@@ -42,11 +42,6 @@ def membership(report: Report) -> Section | None:
         return None
     first, second = (exact_age(life, day) for life in LIVES)
     age = pl.when(is_dead("", day)).then(second.fill_null(first)).otherwise(first)
-    epv = valuation.scan(POLICY_VALUES).select("epv").collect().to_series()
-    # The stored `status` may be the user's own column of that name.
-    bands = valuation.scan(POLICIES).select(
-        band=whole_years(age) // AGE_BAND * AGE_BAND, status=status(epv, day)
-    )
     values = valuation.scan(POLICY_VALUES).select(
         "epv",
         "median",
@@ -59,7 +54,12 @@ def membership(report: Report) -> Section | None:
             | pl.when(pl.col("epv") > 0).then("life_id").is_first_distinct()
         ),
     )
-    held = values.collect().hstack(bands.collect()).filter(pl.col("reserve") > 0)
+    held = values.collect()
+    # The stored `status` may be the user's own column of that name.
+    labels = valuation.scan(POLICIES).select(
+        band=whole_years(age) // AGE_BAND * AGE_BAND, status=status(held["epv"], day)
+    )
+    held = held.hstack(labels.collect()).filter(pl.col("reserve") > 0)
     lead = f"The {words.holders} to whom anything more is due."
     if (cost := report.book["service_cost"]) and not report.hides(IS_IN_SERVICE):
         lead += (
