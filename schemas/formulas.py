@@ -179,7 +179,7 @@ class Formula:
             else:
                 is_equality = kind in _EQUALITIES and not values
                 is_text = kind == node["type"] or is_equality or bool(quoted)
-            if any(re.search(r'"\d{4}-\d\d-\d\d"', text) for text in quoted):
+            if any(re.search(f'"{_ISO_DATE.pattern}"', text) for text in quoted):
                 return [DATE]
             possible = possible if is_text else [NUMBER, DATE]
         return possible

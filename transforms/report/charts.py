@@ -96,8 +96,8 @@ def _spans(rows: pl.DataFrame, title: str | None) -> Spec:
     }
 
 
-def _by_sign(amount: pl.Expr) -> pl.Expr:
-    return pl.when(amount >= 0).then(pl.lit("Rise")).otherwise(pl.lit("Fall"))
+def _by_sign(amount: pl.Expr, up: str = "Rise", down: str = "Fall") -> pl.Expr:
+    return pl.when(amount >= 0).then(pl.lit(up)).otherwise(pl.lit(down))
 
 
 def _labels(amounts: pl.Series, signed: bool = True) -> pl.Series:
@@ -135,7 +135,7 @@ def bars(rows: pl.DataFrame, title: str, *, changes: bool = False) -> Spec:
 
 def surplus_changes(rows: pl.DataFrame, title: str) -> Spec:
     """From `name` and `amount`. Here a fall is the bad news."""
-    kind = pl.when(pl.col("amount") >= 0).then(pl.lit("Gain")).otherwise(pl.lit("Loss"))
+    kind = _by_sign(pl.col("amount"), "Gain", "Loss")
     label = _labels(rows["amount"])
     return _spans(rows.select("name", begin=0.0, end="amount", kind=kind, label=label), title)
 
