@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from dewitt.schemas.analysis_tables import POLICY_MOVEMENTS
-from dewitt.schemas.basis import Basis
+from dewitt.schemas.basis import LISTS, Basis
 from dewitt.schemas.formulas import Formula
 from dewitt.schemas.policies import COUNT, HAS_LEFT, IS_IN_SERVICE, RULE_COLUMNS, is_dead, row_id
 from dewitt.schemas.results import POLICIES, POLICY_VALUES
@@ -21,7 +21,6 @@ from dewitt.transforms.lake.valuation import Valuation
 
 FEWEST_PEOPLE = 5
 FOLLOWS_A_RULE = pl.coalesce(RULE_COLUMNS).is_not_null()
-_LISTS = ("mortality", "spouses", "actives", "commutation", "expenses")
 
 
 def in_force(valuation: Valuation) -> pl.DataFrame:
@@ -81,7 +80,7 @@ def without_personal_entries(basis: Basis, policies: pl.DataFrame, day: date) ->
     changes: dict[str, Any] = {
         key: {} for key in ("derive", "extract_formulas") if getattr(basis, key)
     }
-    for key in _LISTS:
+    for key in LISTS:
         entries = getattr(basis, key)
         kept = [entry for entry in entries if not is_personal(entry.when, policies, day)]
         if len(kept) < len(entries):
