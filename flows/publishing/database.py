@@ -24,12 +24,6 @@ from dewitt.schemas.tables import DATABASE_TABLES, IS_NOT_COMBINED, IS_WHOLE_BOO
 from dewitt.transforms.lake.files import BY_SEGMENT, Lake, folders_of, write_whole
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
-from dewitt.transforms.portfolio.sql.catalog import (
-    OVER_ALL_DATES,
-    latest_of,
-    view_query,
-    views_over_all_dates,
-)
 from dewitt.transforms.portfolio.sql.queries import (
     connect,
     identifier,
@@ -39,6 +33,12 @@ from dewitt.transforms.portfolio.sql.queries import (
     rows_in,
     rows_of,
     unglobbed,
+)
+from dewitt.transforms.portfolio.sql.views import (
+    OVER_ALL_DATES,
+    latest_of,
+    view_query,
+    views_over_all_dates,
 )
 
 from .disk import flush, move

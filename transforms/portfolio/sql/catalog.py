@@ -6,49 +6,22 @@ import sys
 import duckdb
 import polars as pl
 
-from dewitt.schemas.analysis_tables import EXPERIENCE, EXPERIENCE_TO_DATE
 from dewitt.schemas.columns import Table
 from dewitt.schemas.errors import DamagedLakeError, InputError
-from dewitt.schemas.ledger_tables import ACCRUALS, DEATHS_BY_DATE, LATE_DEATHS, REPORTED_DEATHS
 from dewitt.schemas.results import PORTFOLIO
-from dewitt.schemas.tables import TABLES, View, views_of
+from dewitt.schemas.tables import TABLES, views_of
 from dewitt.transforms.lake.files import Lake, folders_of
 from dewitt.transforms.lake.manifest import Manifest, damaged
 
 from . import marts
-from .queries import connect, lake_rows, sql_text
+from .queries import connect, lake_rows
+from .views import BEHIND_THEM, OVER_ALL_DATES, latest_of, view_query, views_over_all_dates
 
 # Of per-policy files, for one query. Checking this much takes about a second.
 MOST_BYTES_CHECKED = 2**30
 _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 # Before DuckDB 2, functions such as enable_logging get round a locked configuration, and write.
 _CHANGES_A_SETTING = re.compile(r'(?i)\benable_\w+"?\s*\(')
-
-
-def view_query(view: View, source: str) -> str:
-    names = ", ".join(column.name for column in view.columns)
-    return f"select {names} from {source} where {view.basis} and {view.segments}"
-
-
-def latest_of(rows: str) -> str:
-    latest = f"select max(valuation_date) from {PORTFOLIO.name}"
-    return f"select * from ({rows}) where valuation_date = ({latest})"
-
-
-# The views that go over all dates, with their files of SQL. They need the macros.
-OVER_ALL_DATES = {
-    EXPERIENCE_TO_DATE: "experience_to_date ratios",
-    LATE_DEATHS: "delays late_deaths",
-    DEATHS_BY_DATE: "delays deaths_by_date",
-}
-BEHIND_THEM = (EXPERIENCE, ACCRUALS, REPORTED_DEATHS)
-
-
-def views_over_all_dates() -> str:
-    views = (
-        f"create view {view.name} as {sql_text(files)};" for view, files in OVER_ALL_DATES.items()
-    )
-    return sql_text("macros") + "".join(views)
 
 
 def _names_of(table: Table) -> list[str]:

@@ -8,8 +8,8 @@ from dewitt.schemas.analysis_tables import EXPERIENCE, MOVEMENTS
 from dewitt.schemas.results import PORTFOLIO
 from dewitt.schemas.tables import views_of
 from dewitt.transforms.lake.files import scan_files
-from dewitt.transforms.portfolio.sql.catalog import view_query
 from dewitt.transforms.portfolio.sql.queries import connect, fetch, lake_rows, sql_text
+from dewitt.transforms.portfolio.sql.views import view_query
 from dewitt.transforms.report import charts
 from dewitt.transforms.report.exhibits import Chart, Figure, Row, Section, Table, Total, percent
 from dewitt.transforms.report.privacy import small_steps
