@@ -27,6 +27,7 @@ from dewitt.transforms.portfolio.sql.queries import numbered, sums_by
 from dewitt.transforms.reading.basis import read_rates, read_when
 from dewitt.transforms.reading.configuration import explained
 from dewitt.transforms.threads import in_threads
+from dewitt.transforms.validation.basis_doubts import unmatched_values
 from dewitt.transforms.validation.formulas import change_faults, when_faults
 
 _OF_INTEREST = {"rate", "curve", "before_start", "interest_shift"}
@@ -55,6 +56,10 @@ def what_if(
             raise InputError(f"{key}: {error}") from None
     for name in (name for name in (*by, *scenario.when) if name not in columns):
         raise InputError(f'{day} has no column "{name}".{nearest(name, columns)}')
+    whens = {"the change": read_when(scenario)}
+    for notice in unmatched_values(valuation.scan(POLICIES), whens):
+        if notice.code:
+            raise InputError(f"when: {notice.message} {notice.advice}")
 
     def of_partition(number: int) -> pl.DataFrame:
         policies = valuation.partition(POLICIES, number)

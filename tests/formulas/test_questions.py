@@ -171,6 +171,7 @@ def test_a_term_brings_what_follows_from_it(valued, tmp_path, formula, edits):
         (["--set", "interest_shift=1"], "write 1% as 0.01"),
         (["--where", "statu = 'x'"], "mean status?"),
         (["--where", "status = 'x'"], "No policy"),
+        (["--set", "age_shift=1", "--set", "when=status = 'pensoner'"], "Is it misspelt?"),
         (["--by", "statu"], "mean status?"),
         (["--derive", "annual_amount=-1"], "policies.csv, row 2, annual_amount"),
         (["--derive", "birth_date=valuation_date"], "not a term that can be changed"),
