@@ -44,6 +44,7 @@ from dewitt.transforms.reading.extracts.extract import Extract
 from dewitt.transforms.reading.extracts.findings import Findings
 from dewitt.transforms.reading.files.parquet import as_text
 from dewitt.transforms.reading.files.source import Source
+from dewitt.transforms.validation.basis_doubts import basis_doubts, rate_doubts
 from dewitt.transforms.validation.book import Book
 from dewitt.transforms.validation.doubts import book_notices, term_notices
 from dewitt.transforms.validation.rows import validate
@@ -192,7 +193,7 @@ def _checked(
     settings: dict[str, Any],
 ) -> tuple[pl.DataFrame, datetime.date]:
     """The valid policies, and their date. Those that were stored have a date of their own, and
-    their doubts were settled then."""
+    only the basis can leave a doubt about them."""
     is_stored = {VALUATION_DATE.name, *_WORKED_OUT} <= set(frame.columns)
     is_stored = is_stored and not frame[VALUATION_DATE.name].has_nulls()
     day = checked_date(date or (frame[VALUATION_DATE.name].max() if is_stored else None))
@@ -210,8 +211,9 @@ def _checked(
     frame = frame.drop(figures - {*POLICY_NAMES, *basis.columns_read, "status"}, strict=False)
     valid, book, notices = _read(frame, basis, day, reading)
     if is_stored:
-        return valid, day
-    notices += book_notices(book)
+        notices = [*basis_doubts(book), *rate_doubts(book)]
+    else:
+        notices += book_notices(book)
     accepted = accept if isinstance(accept, Sequence) else DOUBTS if accept else ()
     ending = "Give a key of [policies] or `accept` as an argument of `value`."
     stop_at_doubts([*notices_of(basis), *notices], accepted, ending)

@@ -199,6 +199,15 @@ def test_stored_policies_are_ready_to_be_valued(valued):
         dewitt.value(stored.policies, stored.basis, date(2026, 12, 31))
 
 
+def test_another_basis_can_leave_a_doubt_about_stored_policies(project):
+    project.configure(policies='keep = ["product"]')
+    project.value()
+    lighter = dewitt.mortality("sult", when={"product": "goldd"}, multiplier=0.8)
+    basis = dewitt.basis([lighter, dewitt.mortality("sult")], 0.05)
+    with pytest.raises(dewitt.InputError, match="unmatched_when"):
+        dewitt.value(dewitt.stored(project.config).policies, basis)
+
+
 def test_a_basis_that_changes_the_benefit(tmp_path):
     capped = """[bases.capped]
 analyses = ["fund", "cash_flows"]
