@@ -14,7 +14,7 @@ from dewitt.schemas.errors import DewittError, is_interruption
 from dewitt.schemas.policy_settings import hiding_password, without_password
 from dewitt.schemas.results import RUNS
 from dewitt.schemas.run_settings import Publish
-from dewitt.schemas.tables import FORMAT_VERSION
+from dewitt.schemas.tables import FORMAT_VERSION, views_of
 from dewitt.transforms.lake.files import Lake
 from dewitt.transforms.lake.manifest import Manifest
 from dewitt.transforms.portfolio.sql import marts
@@ -26,6 +26,7 @@ from dewitt.transforms.portfolio.sql.queries import (
     literal,
     sql_type,
 )
+from dewitt.transforms.portfolio.sql.views import view_query, views_over_all_dates
 from dewitt.transforms.reading.extracts.databases import address_of, connect_postgresql
 
 LOADED = "_loaded"
@@ -84,6 +85,26 @@ def _making_room(
         yield f"delete from {table} where valuation_date in ({', '.join(map(literal, dates))})"
 
 
+def _rows(
+    lake: Lake, changed: list[date], every: list[date], existing: list[str]
+) -> Iterator[tuple[marts.Mart, pl.DataFrame, list[date]]]:
+    """Each mart's new rows, and the dates whose rows they replace."""
+    for is_over_all, dates in ((False, changed), (True, every if changed else [])):
+        wanted = [mart for mart in marts.MARTS if mart.is_over_all_dates == is_over_all]
+        read = {RUNS, *(table for mart in wanted for table in mart.tables)}
+        Manifest.of(lake).check_content(read, dates)
+        with connect() as source:
+            for table in marts.SOURCES:
+                rows = lake_rows(lake, table, dates if table in read else [])
+                source.execute(f"create view {table.folder} as {rows}")
+                for view in views_of(table):
+                    source.execute(f"create view {view.name} as {view_query(view, table.folder)}")
+            source.execute(views_over_all_dates())
+            for mart, rows in marts.mart_rows(source, existing):
+                if mart in wanted:
+                    yield mart, fetch(source.sql(rows)), dates
+
+
 def _write(cursor: Any, lake: Lake, schema: str) -> int:
     def run(statement: str) -> list[tuple[Any, ...]]:
         cursor.execute(statement)
@@ -126,15 +147,10 @@ def _write(cursor: Any, lake: Lake, schema: str) -> int:
     dates = sorted(
         d for d in ours | theirs if ours.get(d) != theirs.get(d) or not all(columns.values())
     )
-    Manifest.of(lake).check_content(marts.SOURCES, dates)
-    with connect() as source:
-        for table in marts.SOURCES:
-            source.execute(f"create view {table.folder} as {lake_rows(lake, table, dates)}")
-        for mart, rows in marts.mart_rows(source, columns["reserves"]):
-            found = fetch(source.sql(rows))
-            for statement in _making_room(mart, schema, found.schema, columns[mart.name], dates):
-                run(statement)
-            append(mart.name, found)
+    for mart, found, replaced in _rows(lake, dates, sorted(ours | theirs), columns["reserves"]):
+        for statement in _making_room(mart, schema, found.schema, columns[mart.name], replaced):
+            run(statement)
+        append(mart.name, found)
     run(f"delete from {loaded}")
     append(LOADED, pl.DataFrame({"valuation_date": ours.keys(), "version": ours.values()}))
     return len(dates)

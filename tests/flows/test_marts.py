@@ -31,7 +31,7 @@ def test_every_measure_sums_to_the_released_tables(project):
         ("2024-12-31", '["sex", "product", "basis", "life_id"]'),
         ("2025-12-31", "[]"),
     ):
-        project.write("policies.csv", book := sample.a_year_later(book, date.fromisoformat(day)))
+        project.write("policies.csv", book := sample.later(book, date.fromisoformat(day)))
         top = 'name = "Ours"\nbases.low = { interest.rate = 0.03, analyses = ["cash_flows"] }'
         project.configure(
             top,
@@ -121,3 +121,31 @@ def test_a_warehouse_follows_runs_failures_and_withdrawals(project, warehouse):
         .str.contains("s3cr|wr0ng")
         .any()
     )
+
+
+def test_correcting_a_date_changes_later_unreported_deaths_in_the_warehouse(project, warehouse):
+    def value(day, deaths):
+        rows = (f"{n},1935-01-01,1000,{deaths[n] if n < len(deaths) else ''}" for n in range(900))
+        project.write(
+            "policies.csv", "policy_id,birth_date,annual_amount,death_date\n" + "\n".join(rows)
+        )
+        project.value(day)
+
+    query = "select valuation_date, unreported_deaths from bi.late_deaths order by 1"
+    project.configure(
+        f'publish = {{ database = "{warehouse}", schema = "late" }}',
+        analyses=["movements", "experience"],
+    )
+    january = ["2025-01-10"] * 40
+    for day, known in (
+        ("2024-12-31", 0),
+        ("2025-01-31", 40),
+        ("2025-02-28", 40),
+        ("2025-03-31", 40),
+    ):
+        value(day, january[:known])
+    assert in_database(project, query)[-1][1] == 0
+    # Half of them were not known until February, and so some of March's are not known yet.
+    value("2025-01-31", january[:20])
+    found = queried(warehouse, query.replace("bi.", "late."))
+    assert found[-1][1] > 0 and dict(found) == approx(dict(in_database(project, query)))

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import duckdb
 
 from dewitt.schemas.columns import COMBINED, Table
-from dewitt.schemas.results import TOTALS
+from dewitt.schemas.results import PORTFOLIO, TOTALS
 from dewitt.schemas.tables import IS_WHOLE_BOOK, TABLES
 
 from .queries import identifier, literal, sql_text
+from .views import BEHIND_THEM, OVER_ALL_DATES
 
 SCHEMA = "bi"
 NAMES = (
@@ -26,6 +27,7 @@ NAMES = (
     "events",
     "payments",
     "experience",
+    "late_deaths",
     "sensitivities",
     "funds",
     "funding",
@@ -57,9 +59,19 @@ class Mart(NamedTuple):
         return dict(re.findall(r"(\w+),? -- (.*)", self.query))
 
     @property
+    def _named(self) -> set[str]:
+        return set(re.findall(r"(?:from|join) (?:finest_|all_|main\.)?(\w+)", self.query))
+
+    @property
+    def is_over_all_dates(self) -> bool:
+        """Whether one date's rows depend on those of other dates."""
+        return any(view.name in self._named for view in OVER_ALL_DATES)
+
+    @property
     def tables(self) -> list[Table]:
-        named = set(re.findall(r"(?:from|join) (?:finest_|all_|main\.)?(\w+)", self.query))
-        return [table for table in TABLES if table.name in named]
+        if self.is_over_all_dates:
+            return [PORTFOLIO, *BEHIND_THEM]
+        return [table for table in TABLES if table.name in self._named]
 
     def comment_on(self, column: str) -> str:
         return (SHARED | self.comments).get(column, OF_A_SEGMENT)
@@ -80,8 +92,8 @@ _TAKEN = {
 def mart_rows(
     connection: duckdb.DuckDBPyConnection, existing: Sequence[str] = ()
 ) -> Iterator[tuple[Mart, str]]:
-    """A query for each mart's rows, from a connection that has the `SOURCES`. A segment keeps the
-    spelling that it has among the `existing` columns."""
+    """A query for each mart's rows, from a connection that has the `SOURCES` and the views over all
+    dates. A segment keeps the spelling that it has among the `existing` columns."""
     is_combined = f"segment = '{COMBINED}'"
     for table in (table for table in SOURCES if table.by_segment):
         rows = f"from {table.folder} where"
