@@ -48,6 +48,10 @@ def sandbox() -> duckdb.DuckDBPyConnection:
         "threads": 1,
     }
     connection = duckdb.connect(config=settings)
+    # DuckDB's own would give infinity, which `least` or a comparison could hide. This cast fails.
+    divisor = "case when b = 0 then ('zero' || b)::tinyint else b end"
+    for name in ("/", "//", "%", "mod"):
+        connection.execute(f'create macro "{name}"(a, b) as system.main."{name}"(a, {divisor})')
     return connection.execute("set enable_external_access = false; set lock_configuration = true")
 
 

@@ -58,6 +58,7 @@ def test_derived_columns_give_the_values_of_prepared_ones(project, tmp_path):
         ('"Rise"', "0.02", ["derive.escalation_rate", "in quotes"]),
         ("escalation_rate =", "escalation_rat =", ["nothing uses it", "mean escalation_rate?"]),
         ('"Rise"', '"ln(Rise)"', ["policies.csv", "row 3", "escalation_rate", "its formula"]),
+        ('"Rise"', '"least(0.01 / Rise, 0.05)"', ["row 3", "escalation_rate", "its formula"]),
         ('"Rise"', '"Band * 1"', ["row 2", '"Band"', "not a finite number"]),
         ('"Rise"', '"100 * Rise"', ["row 2", "escalation_rate"]),
     ],
