@@ -11,8 +11,8 @@ from datasets import DATASETS, HEADINGS, METRICS, WHOLE_BOOK
 
 Json = dict[str, Any]
 MONEY = ",.0f"
-# It can be seen on white and on black.
-BLUE = "#2f7ed8"
+# They can be seen on white and on black.
+COLOURS = {"Reserve": "#2f7ed8", "Payments": "#2f7ed8", "Assets": "#2a9d5c", "95% fund": "#d9822b"}
 
 
 def _id(book: str, name: str) -> str:
@@ -70,67 +70,53 @@ _STATE = _table(
     ["State", "Figures at", "Days old", "Rows rejected in that run", "Doubts accepted"],
     {"Days old": MONEY},
 )
-_CHOSEN = _totals(["name", "dewitt_date", "basis", "currency"], {"Reserve": MONEY}, "Reserve")
-_MOVEMENTS = _totals(["dewitt_period", "basis", "dewitt_step"], {"Amount": MONEY})
+_CHOSEN = _totals(["dewitt_date", "basis", "currency"], {"Reserve": MONEY}, "Reserve")
+_MOVEMENTS = _totals(["dewitt_date", "basis", "dewitt_step"], {"Amount": MONEY})
 _DEATHS = _totals(["dewitt_ages"], {"Actual": ",.1f", "Expected": ",.1f", "Ratio": ".0%"})
 _RESERVE = _plot("line", "valuation_date", ["Reserve"], **_OVER_TIME)
-_FUND = _plot("line", "valuation_date", ["95% fund"], **_OVER_TIME)
+_WHOLE = _plot("line", "valuation_date", ["Reserve", "Assets", "95% fund"], **_OVER_TIME)
 _PAYMENTS = _plot("bar", "dewitt_year", ["Payments"], xAxisForceCategorical=True)
-# Each row's height, and each chart's title, width in twelfths, dataset and settings.
-ROWS: list[tuple[int, list[tuple[str, int, str, Json]]]] = [
-    (32, [("The whole book", 12, "figures", _FIGURES)]),
-    (16, [("Are these up to date?", 12, "state", _STATE)]),
-    (16, [("The segments chosen", 12, "latest_reserves", _CHOSEN)]),
-    (
-        40,
-        [
-            ("Reserve over time", 4, "reserves", _RESERVE),
-            ("95% fund over time, whole book", 4, "funds", _FUND),
-            ("Expected payments by year", 4, "cash_flows", _PAYMENTS),
-        ],
-    ),
-    (
-        84,
-        [
-            ("Movements in the reserve, the latest period first", 7, "movements", _MOVEMENTS),
-            ("Deaths by age, all dates", 5, "experience", _DEATHS),
-        ],
-    ),
+# Each chart's title, height, dataset and settings. Superset never stacks a row's charts on a phone,
+# so each has a row to itself.
+CHARTS: list[tuple[str, int, str, Json]] = [
+    ("The whole book", 36, "figures", _FIGURES),
+    ("Are these up to date?", 16, "state", _STATE),
+    ("The whole book over time", 44, "over_time", _WHOLE),
+    ("The segments chosen", 16, "latest_reserves", _CHOSEN),
+    ("Their reserve over time", 36, "reserves", _RESERVE),
+    ("Expected payments by year", 36, "cash_flows", _PAYMENTS),
+    ("Movements up to each date, the latest first", 82, "movements", _MOVEMENTS),
+    ("Deaths by age, all dates", 52, "experience", _DEATHS),
 ]
-CHARTS = [chart for _, charts in ROWS for chart in charts]
 
 
 def _layout(edition: str) -> Json:
     layout: Json = {"DASHBOARD_VERSION_KEY": "v2"}
     layout["ROOT_ID"] = {"type": "ROOT", "id": "ROOT_ID", "children": ["GRID_ID"]}
     layout["GRID_ID"] = {"type": "GRID", "id": "GRID_ID", "children": [], "parents": ["ROOT_ID"]}
-    for number, (height, charts) in enumerate(ROWS):
-        row, parents = f"ROW-{number}", ["ROOT_ID", "GRID_ID"]
+    for at, (title, height, *_) in enumerate(CHARTS, 1):
+        row, chart, parents = f"ROW-{at}", f"CHART-{at}", ["ROOT_ID", "GRID_ID"]
         layout["GRID_ID"]["children"].append(row)
         layout[row] = {
             "type": "ROW",
             "id": row,
-            "children": [],
+            "children": [chart],
             "parents": parents,
             "meta": {"background": "BACKGROUND_TRANSPARENT"},
         }
-        for chart in charts:
-            (title, width, *_), at = chart, CHARTS.index(chart) + 1
-            layout[row]["children"].append(key := f"CHART-{at}")
-            meta = {
+        layout[chart] = {
+            "type": "CHART",
+            "id": chart,
+            "children": [],
+            "parents": [*parents, row],
+            "meta": {
                 "chartId": at,
                 "uuid": _id(edition, title),
                 "sliceName": title,
-                "width": width,
+                "width": 12,
                 "height": height,
-            }
-            layout[key] = {
-                "type": "CHART",
-                "id": key,
-                "children": [],
-                "parents": [*parents, row],
-                "meta": meta,
-            }
+            },
+        }
     return layout
 
 
@@ -174,7 +160,7 @@ def write(
     """`columns` has each dataset's, with their types."""
     book = book_of(address, schema)
     # The datasets and charts are new whenever the columns or these files have changed.
-    edition = _id(book, json.dumps([columns, DATASETS, HEADINGS, METRICS, ROWS]))[:8]
+    edition = _id(book, json.dumps([columns, DATASETS, HEADINGS, METRICS, CHARTS]))[:8]
     database = {
         "database_name": f"dewitt {book}",
         "sqlalchemy_uri": address,
@@ -222,13 +208,15 @@ def write(
         "dashboard_title": "Valuation",
         "slug": slug,
         "published": True,
+        # On a phone, a table then scrolls sideways, and its rows stay in view.
+        "css": "td, td div, th, th span { white-space: nowrap !important; }",
         "uuid": _id(book, "dashboard"),
         "position": _layout(edition),
         "metadata": {
             "native_filter_configuration": filters,
             "cross_filters_enabled": False,
             "filter_bar_orientation": "HORIZONTAL",
-            "label_colors": dict.fromkeys(("Reserve", "95% fund", "Payments"), BLUE),
+            "label_colors": COLOURS,
         },
     }
     with zipfile.ZipFile(path, "w") as archive:

@@ -68,6 +68,16 @@ _FIGURES = (
         "else 'The value of the entrants since the previous date, less their premiums.' end",
         _beside("new_business"),
     ),
+    _figure(
+        6,
+        "'Deaths not yet reported'",
+        "own.unreported_release",
+        "case when own.unreported_deaths is null "
+        "then 'They are estimated on the main basis, once 30 deaths are known.' "
+        "else 'The reserve held for about ' || cast(cast(own.unreported_deaths as integer) "
+        "as varchar) || ' such deaths. It has not been released.' end",
+        _beside("late_deaths"),
+    ),
 )
 # A run for an earlier date says nothing of these figures. One for a later date would be shown, if
 # its results stood.
@@ -86,7 +96,7 @@ _STATE = f"""
     from {{schema}}.runs where valuation_date >= {_LAST_DATE}
     order by valuation_date desc, run_id desc limit 1"""
 _MOVEMENTS = f"""
-    select *,
+    select *, cast(valuation_date as varchar) as dewitt_date,
         coalesce(cast(previous_date as varchar) || ' to ', '') || cast(valuation_date as varchar)
             as dewitt_period,
         case
@@ -109,23 +119,37 @@ _DEATHS = f"""
             else cast(split_part(life_age_band, '-', 1) as integer) end as dewitt_order
     from {_EACH_BASIS} left join {{schema}}.experience using (valuation_date, basis) {_TWICE}
     where life is not null or ({_LATEST} and not dewitt_is_total)"""
+# A fund by another method than the latest date's would show a jump that never happened.
+_OVER_TIME = f"""
+    select book.valuation_date, book.basis, book.reserve, funding.assets, funds.fund
+    from (select valuation_date, basis, sum(reserve) as reserve from {{schema}}.reserves
+        group by 1, 2) as book
+    left join {{schema}}.funding using (valuation_date, basis)
+    left join (
+        select valuation_date, basis, fund from {{schema}}.funds
+        where (basis, method, confidence) in (select basis, method, confidence
+            from {{schema}}.funds where leaves_out is not null and {_LATEST})
+    ) as funds using (valuation_date, basis)"""
+_PAYMENTS = f"""
+    select *, coalesce(cast(cast(extract(year from month) as integer) as varchar),
+        'None: cash_flows is not among the analyses') as dewitt_year
+    from {_EACH_BASIS} left join {{schema}}.cash_flows using (valuation_date, basis)
+    where {_LATEST}"""
 DATASETS = {
     "state": _STATE,
     "figures": " union all ".join(_FIGURES),
     "reserves": "select * from {schema}.reserves",
     "latest_reserves": "select *, cast(valuation_date as varchar) as dewitt_date "
     f"from {{schema}}.reserves where {_LATEST}",
-    "funds": "select * from {schema}.funds where leaves_out is not null",
+    "over_time": _OVER_TIME,
     "movements": _MOVEMENTS,
-    "cash_flows": "select *, cast(extract(year from month) as integer) as dewitt_year "
-    f"from {{schema}}.cash_flows where {_LATEST}",
+    "cash_flows": _PAYMENTS,
     "experience": _DEATHS,
 }
-WHOLE_BOOK = ("state", "figures", "funds")
+WHOLE_BOOK = ("state", "figures", "over_time")
 # The words at the head of a column.
 HEADINGS = {
     "basis": "Basis",
-    "name": "Book",
     "currency": "In",
     "dewitt_date": "Date",
     "dewitt_period": "Period",
@@ -144,9 +168,9 @@ _ORDER = {"Order": "min(dewitt_order)"}
 METRICS = {
     "reserves": {"Reserve": _sum("reserve")},
     "latest_reserves": {"Reserve": _sum("reserve")},
-    "funds": {"95% fund": _sum("fund")},
+    "over_time": {"Reserve": _sum("reserve"), "Assets": _sum("assets"), "95% fund": _sum("fund")},
     "movements": {"Amount": _sum("amount"), **_ORDER},
-    "cash_flows": {"Payments": _sum("expected_payment")},
+    "cash_flows": {"Payments": f"coalesce({_sum('expected_payment')}, 0)"},
     "experience": {
         "Actual": _sum("actual_deaths"),
         "Expected": _sum("expected_deaths"),

@@ -19,7 +19,7 @@ from datasets import DATASETS
 SUPERSET, USER = Path(sys.executable).with_name("superset"), "admin"
 # Superset's records, with a user and no dashboard.
 EMPTY = "empty.db"
-_TYPES = {"valuation_date": "DATE", "month": "DATE", "dewitt_year": "INTEGER", "Amount": "DOUBLE"}
+_TYPES = {"valuation_date": "DATE", "month": "DATE", "Amount": "DOUBLE"}
 
 
 def superset(home: Path, *words: str) -> None:

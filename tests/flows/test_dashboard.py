@@ -87,7 +87,7 @@ def test_two_books_one_after_the_other(tmp_path, home):
     first.value()
     with shown(first, home) as page:
         shows_reserve(page, first)
-        for words in ("No assets were given", "this is the first date", "the latest figures"):
+        for words in ("No assets were given", "once 30 deaths", "the latest figures"):
             shows(page, words)
         first.value("2026-01-15")
         assert first.run("withdraw", "--date", "2026-01-15").status == 0
@@ -109,7 +109,9 @@ def test_two_books_one_after_the_other(tmp_path, home):
             shows_reserve(page, project)
             page.wait_for_load_state("networkidle")
             rows = [row for answer in page.answers for row in answer.json()["result"][0]["data"]]
-            payments = {row["dewitt_year"]: row["Payments"] for row in rows if "Payments" in row}
+            payments = {
+                int(row["dewitt_year"]): row["Payments"] for row in rows if "Payments" in row
+            }
             query = "select year(month), sum(expected_payment) from latest_cash_flows group by 1"
             assert payments == approx(dict(in_database(project, query)))
             assert page.get_by_text("The segments chosen").count() == 1
