@@ -1,6 +1,7 @@
 """The parts of docs/ that come from the code. Run this file, or `make docs`, to rewrite them."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import get_origin
 
@@ -9,23 +10,35 @@ import literature
 from dewitt.schemas.analysis_tables import STEPS
 from dewitt.schemas.basis_settings import BenefitSettings
 from dewitt.schemas.config import Config
+from dewitt.schemas.file_settings import Layout
 from dewitt.schemas.formulas import FUNCTIONS
-from dewitt.schemas.ledger_tables import DEATHS_BY_DATE, LATE_DEATHS
+from dewitt.schemas.ledger_tables import (
+    ABSENT,
+    ACCRUALS,
+    DEATHS_BY_DATE,
+    LATE_DEATHS,
+    REPORTED_DEATHS,
+)
 from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.notices import DOUBTS
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
-from dewitt.schemas.tables import TABLES, key_of, views_of
+from dewitt.schemas.tables import INGESTED, TABLES, key_of
 from dewitt.schemas.transactions import TransactionSettings
 from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.funds.headline import METHODS
 from dewitt.transforms.portfolio.sql import marts
-from dewitt.transforms.portfolio.sql.queries import sql_type
 from dewitt.transforms.reading.configuration import section_model
 from dewitt.transforms.reading.tables.catalogue import bundled
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BLOCK = re.compile(r"(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+IN_EVERY_KEY = ("valuation_date", "basis", "segment", "value")
+# Users write the columns of assets and transactions, and read those of the rejects.
+LISTED_BRIEFLY = [
+    *(table for table in INGESTED if table.name not in ("assets", "transactions", "rejects")),
+    *(ABSENT, ACCRUALS, REPORTED_DEATHS),
+]
 
 
 def markdown(header, rows):
@@ -88,7 +101,7 @@ def settings():
                     "required"
                     if field.is_required()
                     else ""
-                    if field.default in (None, [], {})
+                    if field.default in (None, [], {}, ()) or isinstance(field.default, Layout)
                     else f"`{field.default}`"
                 )
                 yield (
@@ -104,31 +117,63 @@ def settings():
             form = {list: "[[{}]]", dict: "[{}.NAME]"}.get(get_origin(field.annotation), "[{}]")
             models[f"`{form.format(name)}`"] = model
     models["`[[trend.populations]]`"] = Population
+    first_in, header = {}, ["Key", "Meaning", "Default"]
     return "\n".join(
-        f"## {title}\n\n" + markdown(["Key", "Meaning", "Default"], keys(model))
+        f"## {title}\n\n" + markdown(header, once(keys(model), title, first_in))
         for title, model in models.items()
     )
 
 
+def names(found):
+    return ", ".join(f"`{name}`" for name in found)
+
+
+def _split(table):
+    return "By segment." if table.by_segment else "By basis." if table.by_basis else ""
+
+
+def once(rows, place, first_in):
+    """Rows that an earlier place has too are joined into one, which points to it."""
+    by_place = defaultdict(list)
+    for row in rows:
+        by_place[first_in.setdefault(row, place)].append(row)
+    for first, found in by_place.items():
+        if first == place or len(found) == 1:
+            yield from found
+        else:
+            yield ", ".join(row[0] for row in found), f"As in {first}.", *[""] * (len(found[0]) - 2)
+
+
 def dictionary():
-    parts = []
+    def row(column):
+        return f"`{column.name}`", column.description
+
+    parts, first_in = [], dict.fromkeys(map(row, POLICY_COLUMNS), "the extract")
     for table in (*TABLES, LATE_DEATHS, DEATHS_BY_DATE):
-        columns = [*table.own_columns, *table.derived]
-        said = [table.description, f"Key: `{'`, `'.join(key_of(table))}`."]
-        if table == POLICIES:
-            columns = [column for column in columns if column not in POLICY_COLUMNS]
-            said.append("It has the [policy columns](inputs.md#policy-columns), and:")
-        if views := [view.name for view in views_of(table)]:
-            said.append(f"Stored as `{table.folder}`. Views: `{'`, `'.join(views)}`.")
-        rows = ([f"`{c.name}`", sql_type(c.dtype).lower(), c.comment] for c in columns)
-        listed = markdown(["Column", "Type", "Meaning"], rows)
-        parts.append(f"## `{table.name}`\n\n{' '.join(said)}\n\n{listed}")
-    for mart in marts.MARTS:
-        rows = ([f"`{name}`", comment] for name, comment in mart.comments.items())
-        parts.append(
-            f"## `bi.{mart.name}`\n\n{mart.description}\n\n" + markdown(["Column", "Meaning"], rows)
-        )
+        if table not in LISTED_BRIEFLY:
+            key = [name for name in key_of(table) if name not in IN_EVERY_KEY]
+            said = [table.description, _split(table), f"Key: {names(key)}." if key else ""]
+            own = (c for c in (*table.own_columns, *table.derived) if c.name != "valuation_date")
+            rows = once(map(row, own), f"`{table.name}`", first_in)
+            listed = markdown(["Column", "Meaning"], rows)
+            parts.append(f"### `{table.name}`\n\n{' '.join(filter(None, said))}\n\n{listed}")
     return "\n".join(parts)
+
+
+def stored_inputs():
+    def own(table):
+        return (c.name for c in table.own_columns if table != POLICIES or c not in POLICY_COLUMNS)
+
+    rows = (
+        [f"`{t.name}`", f"{t.description} {_split(t)}".strip(), names(own(t))]
+        for t in LISTED_BRIEFLY
+    )
+    return markdown(["Table", "Holds", "Columns"], rows)
+
+
+def mart_list():
+    rows = ([f"`bi.{m.name}`", m.description, names(m.comments)] for m in marts.MARTS)
+    return markdown(["Mart", "Holds", "Its own columns"], rows)
 
 
 def figures(name):
@@ -150,12 +195,12 @@ def figures(name):
                 for f in found
             ),
         )
-    names = [figure.name for figure in next(iter(found.values()))]
+    titles = [figure.name for figure in next(iter(found.values()))]
     rows = (
-        [age, *[""] * (len(names) - len(row)), *(f"{f.expected} / {ours(f)}" for f in row)]
+        [age, *[""] * (len(titles) - len(row)), *(f"{f.expected} / {ours(f)}" for f in row)]
         for age, row in found.items()
     )
-    return markdown(["Age", *(name.replace("_", " ") for name in names)], rows)
+    return markdown(["Age", *(name.replace("_", " ") for name in titles)], rows)
 
 
 def current(text):
@@ -169,6 +214,8 @@ def current(text):
         "functions": functions,
         "settings": settings,
         "dictionary": dictionary,
+        "stored-inputs": stored_inputs,
+        "marts": mart_list,
     }
 
     def block(match):
