@@ -7,14 +7,17 @@ BIN := .venv/bin
 demo: .venv/base
 	$(BIN)/dewitt demo
 
-# Superset on loopback, over the demo or over DATABASE.
-DATABASE ?= demo/out/valuations.duckdb
+# Superset on loopback, over the demo's month ends or over DATABASE.
+MONTH_ENDS := demo-month-ends/out/reports/2025-12-31.html
+DEMO_DATABASE := demo-month-ends/out/valuations.duckdb
+DATABASE ?= $(DEMO_DATABASE)
 PORT ?= 8088
-dashboard: .venv/superset/installed $(if $(filter demo/%,$(DATABASE)),$(DATABASE))
+dashboard: .venv/superset/installed $(if $(filter $(DEMO_DATABASE),$(DATABASE)),$(MONTH_ENDS))
 	.venv/superset/bin/python dashboard/start.py "$(DATABASE)" --port $(PORT)
 
-demo/out/valuations.duckdb:
-	$(MAKE) demo
+# The last date's report shows that the year was finished.
+$(MONTH_ENDS): | .venv/base
+	$(BIN)/dewitt demo demo-month-ends --month-ends --direct
 
 .venv/superset/installed: dashboard/requirements.txt
 	$(PYTHON) -m venv .venv/superset

@@ -16,7 +16,7 @@ from .startup import INTERRUPTED, quick_imports, reuse_memory, stoppable
 # A command is the function of its name in its module.
 COMMANDS = {
     "init": ("starting", "write a configuration for your extract, or a sample to start from"),
-    "demo": ("starting", "value a synthetic book at two dates"),
+    "demo": ("starting", "value a synthetic book over a year"),
     "check": ("running", "read and validate the inputs, and publish nothing"),
     "value": ("running", "value the book at one date and publish the results"),
     "backfill": ("running", "value a range of dates"),

@@ -1,5 +1,6 @@
 """The commands that give a newcomer something to run."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from cyclopts import Parameter
 from dewitt.schemas.errors import InputError
 from dewitt.transforms import sample
 from dewitt.transforms.reading.extracts.outline import outline
+from dewitt.transforms.sample.demo import MONTH_ENDS, write_demo
 
 from .arguments import (
     Direct,
@@ -73,17 +75,20 @@ def demo(
     place: Annotated[str, Parameter(name="DIR", help="A folder for it.")] = "demo",
     /,
     *,
+    month_ends: Annotated[bool, Parameter(help="Value each month end between them too.")] = False,
     direct: Direct = False,
 ) -> None:
     folder = destination(place)
     config, ours = folder / "valuation.toml", (sample.FILES / "demo.toml").read_bytes()
     if not config.exists() and not any(folder.glob("*")):
-        sample.write_demo(folder)
+        write_demo(folder)
         config.write_bytes(ours)
     if not config.exists() or config.read_bytes() != ours:
         raise InputError(
             f"{folder} holds other files, and is left as it is. Choose another folder."
         )
+    *earlier, last = MONTH_ENDS if month_ends else sample.DATES
     with valuer(config, direct) as value_at:
-        summaries = [value_at(valuation_date).summary for valuation_date in sample.DATES]
-    print(summaries[-1])
+        for day in earlier:
+            print(f"Reserve at {day}: {value_at(day).reserve:,.2f}", file=sys.stderr)
+        print(value_at(last).summary)

@@ -236,7 +236,7 @@ def test_the_same_figures_to_the_bit_whatever_the_threads(project, threads):
         sample.DATES,
         (
             first := sample.synthetic_book(3000, sample.DATES[0]),
-            sample.a_year_later(first, sample.DATES[1]),
+            sample.later(first, sample.DATES[1]),
         ),
         strict=True,
     ):

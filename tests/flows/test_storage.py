@@ -312,7 +312,7 @@ def test_workers_need_no_shared_disk(remote, tmp_path):
                 analyses=["cash_flows", "movements"],
             )
             project.write("2024-12-31.csv", first)
-            project.write("2025-12-31.csv", sample.a_year_later(first, date(2025, 12, 31)))
+            project.write("2025-12-31.csv", sample.later(first, date(2025, 12, 31)))
             words = [
                 "backfill",
                 project.config,

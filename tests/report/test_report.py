@@ -49,7 +49,7 @@ def troubled(tmp_path_factory):
         pl.col("annual_amount") * 1000,
         life_id=pl.int_range(600).clip(upper_bound=597),
     )
-    later = sample.a_year_later(first, sample.DATES[1]).with_columns(lump_sum=5.25)
+    later = sample.later(first, sample.DATES[1]).with_columns(lump_sum=5.25)
     project.write("2024-12-31.csv", first)
     project.write("2025-12-31.csv", later.write_csv() + "short,row\n")
     bases = "\n".join(f"bases.b{n}.interest.rate = 0.0{n}" for n in (2, 3, 5))

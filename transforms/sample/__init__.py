@@ -9,14 +9,11 @@ import polars as pl
 from dewitt import data
 from dewitt.transforms.reading.tables.catalogue import BUNDLED
 
-from . import staff
-
 FILES = Path(data.__file__).parent / "sample"
 DATES = (date(2024, 12, 31), date(2025, 12, 31))
 HISTORY = "synthetic_history.csv"
 SCHEME = ("members.xlsx", "cpi.csv")
-DEMO_POLICIES, DEMO_MEMBERS = 20_000, 500
-ACTUAL_INFLATION = 0.036
+ACTUAL_INFLATION, INCREASE_MONTH = 0.036, 4
 
 
 def synthetic_book(size: int, day: date, seed: int = 0, first_id: int = 1) -> pl.DataFrame:
@@ -88,9 +85,10 @@ def with_benefits(book: pl.DataFrame, day: date, seed: int = 0) -> pl.DataFrame:
     )
 
 
-def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
-    """The book at `day`, after a year of increases, deaths, transfers, corrections and sales."""
-    random, size = np.random.default_rng(seed), book.height
+def later(book: pl.DataFrame, day: date, months: int = 12, seed: int = 1) -> pl.DataFrame:
+    """The book at `day`, after some months of increases, deaths, transfers, corrections and
+    sales."""
+    random, size, years = np.random.default_rng(seed), book.height, months / 12
     male, female = (
         pl.read_csv(BUNDLED / f"iam2012_{sex}.csv", glob=False)["qx"] for sex in ("male", "female")
     )
@@ -105,49 +103,26 @@ def a_year_later(book: pl.DataFrame, day: date, seed: int = 1) -> pl.DataFrame:
             .then(pl.lit(male).gather(age))
             .otherwise(pl.lit(female).gather(age))
         )
-        when = pl.lit(day) - pl.duration(days=(chance() * 365).cast(pl.Int64))
-        return pl.when(chance() < 0.85 * rate).then(when).alias(f"death_date{life}")
+        when = pl.lit(day) - pl.duration(days=(chance() * int(365 * years)).cast(pl.Int64))
+        died = pl.when(chance() < 0.85 * rate * years).then(when)
+        return pl.coalesce(f"^death_date{life}$", died).alias(f"death_date{life}")
 
-    rises = pl.col("start_date") <= day.replace(year=day.year - 1)
-    corrected = pl.when(chance() < 0.002).then(1.1).otherwise(1.0)
+    def has_come(month: pl.Expr) -> pl.Expr:
+        return (day.month - month) % 12 < months
+
+    start = pl.col("start_date")
+    rises = (start <= day.replace(year=day.year - 1)) & has_come(start.dt.month())
+    corrected = pl.when(chance() < 0.002 * years).then(1.1).otherwise(1.0)
     amount = pl.col("annual_amount") * (1 + pl.col("escalation_rate") * rises) * corrected
-    sold = synthetic_book(size // 20, day, seed, size + 1)
+    last_id = book.select(pl.col("policy_id").str.slice(1).cast(pl.Int64).max()).item()
+    sold = synthetic_book(int(size * years) // 20, day, seed, last_id + 1)
     if "increases" in book.columns:
-        amount *= 1 + ACTUAL_INFLATION * pl.col("increases").is_not_null()
+        indexed = pl.when(start <= day).then(has_come(pl.lit(INCREASE_MONTH))).otherwise(years)
+        amount *= (1 + ACTUAL_INFLATION) ** (indexed * pl.col("increases").is_not_null())
         sold = with_benefits(sold, day, seed)
     sold = sold.with_columns(issue_date=pl.lit(day))
-    stayed = book.with_columns(death(""), death("_2"), amount.round(2)).filter(chance() > 0.004)
-    return pl.concat([stayed, sold], how="diagonal")
-
-
-def write_demo(folder: Path) -> None:
-    (folder / "extracts").mkdir(parents=True, exist_ok=True)
-    (folder / "curves.csv").write_bytes((FILES / "curves.csv").read_bytes())
-    write_history(folder)
-    write_assets(folder / "assets")
-    first = with_benefits(synthetic_book(DEMO_POLICIES, DATES[0]), DATES[0])
-    members = staff.staff(DEMO_MEMBERS, DATES[0])
-    later = a_year_later(first, DATES[1]), staff.a_year_later(members, DATES[1])
-    for day, parts in zip(DATES, ((first, members), later), strict=True):
-        pl.concat(parts, how="diagonal_relaxed").write_csv(folder / "extracts" / f"{day}.csv")
-
-
-def write_assets(folder: Path) -> None:
-    """Bonds that match most of the demonstration's payments, with some shares and some cash."""
-    folder.mkdir(exist_ok=True)
-    fixed = {2028: 260, 2032: 400, 2037: 430, 2045: 450, 2060: 250}
-    linked = {2030: 130, 2036: 200, 2046: 260, 2062: 150}
-    for day, shares, cash, prices in zip(
-        DATES, (380, 425), (160, 205), (1, 1 + ACTUAL_INFLATION), strict=True
-    ):
-        rows = [f"Cash,cash,{cash}000000,,,,", f"Shares,growth,{shares}000000,,,,"]
-        rows += [f"Fixed {y},bond,,{m}000000,0.045,{y}-12-07," for y, m in fixed.items()]
-        rows += [
-            f"Linked {y},bond,,{m * prices * 1e6:.0f},0.0125,{y}-11-22,rpi"
-            for y, m in linked.items()
-        ]
-        heading = "asset_id,kind,market_value,nominal,coupon,maturity_date,index"
-        (folder / f"{day}.csv").write_text("\n".join([heading, *rows, ""]), "utf-8")
+    stayed = book.with_columns(death(""), death("_2"), amount.round(2))
+    return pl.concat([stayed.filter(chance() > 0.004 * years), sold], how="diagonal")
 
 
 def write_history(folder: Path) -> None:
