@@ -254,3 +254,17 @@ def test_movements_on_each_policys_own_rate_and_without_spouses(project):
     assert steps["interest"] == approx(0.03 * (a - 100) + 0.06 * (b - 100), rel=1e-3)
     margins = dict(project.sql("select method, margin from latest_basis_fund_requirements").rows())
     assert margins["systematic"] == approx(margins["exact"], rel=0.1)
+
+
+def test_a_better_rule_of_increase_is_past_service_once_it_is_named(project):
+    write_year(project, 0)
+    project.value(OPENING)
+    write_year(project, 1, basis=BASIS.replace('cpi.index = "cpi"', "cpi.rate = 0.03"))
+    project.value(CLOSING)
+    plain = accounts(project)
+    improvement = plain["financial_assumptions"]
+    assert improvement > 1000
+    for more in (0, 50):
+        named = accounts(project, past_service=improvement + more)
+        assert named["financial_assumptions"] == approx(0, abs=1e-6)
+        assert named["experience"] == approx(plain["experience"] - more, abs=1e-6)
