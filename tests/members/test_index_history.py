@@ -67,6 +67,21 @@ def test_layouts(tmp_path, text, column):
         (TWO.replace("-0.1", "2.8"), "D7G7", "not its rates of change"),
         (ONS + '"2025 JAN","135.5"', None, "rows 8 and 11 are both for 2025-01-01"),
         ("date,level\n01/02/2025,100\n01/03/2025,100.2\n", None, "date_format"),
+        (
+            "date,level\n2024-11-01,1o0\n2024-12-01,101\n2025-01-01,102\n",
+            None,
+            "row 2: not a level",
+        ),
+        (
+            "date,level\n2024-11-01,100\n2024-12-01,1o1\n2025-01-01,102\n",
+            None,
+            "row 3: not a level",
+        ),
+        (
+            "date,level\n2024-11-01,100\n2024-12-01,101\n2025-01-01,1o2\n",
+            None,
+            "row 4: not a level",
+        ),
         ("year,level\n2023,100\n2024,102\n", None, "no levels by date or month"),
     ],
 )

@@ -156,6 +156,10 @@ def _periods_down(
             if re.search(r"\d", text) and any(v for c, v in enumerate(grid.values[row]) if c != at)
         ]
         if are_dates([texts[row] for row in rows], form):
+            # A date whose level cannot be read is a fault, and not a title or a note.
+            near = {*range(max(rows[0] - 1, 0), min(rows[-1] + 2, len(texts)))} - {*rows}
+            unread = (row for row in near if sum(not is_blank(t) for t in grid.texts[row]) > 1)
+            rows = sorted([*rows, *(row for row in unread if are_dates([texts[row]], form))])
             cells = [(grid.rows[row], texts[row]) for row in rows]
             return {at}, dict(zip(rows, dates_of(path, grid, cells, form), strict=True))
     return best
