@@ -84,7 +84,7 @@ def build(output: Output, lake: Lake, path: Path) -> None:
             connection.execute(
                 _comments("view", table.name, table.description, table.columns, names)
             )
-        _load_marts(connection, lake, latest)
+        _load_marts(connection)
         for table in _BULKY:
             _read_earlier_dates(connection, table, lake, output.lake)
         connection.commit()
@@ -121,10 +121,12 @@ def _date(latest: list[date]) -> str:
 
 def _loading(lake: Lake, latest: list[date]) -> Iterator[str]:
     for table in (table for table in DATABASE_TABLES if table not in _AS_CONFIGURED):
+        rows = _rows_to_keep(lake, table, latest)
+        if table.by_segment:
+            # The marts need the combinations too, and opening each date's file again is slow.
+            yield f"create temp table read_{table.name} as {rows}"
+            rows = f"select * from read_{table.name} where {IS_NOT_COMBINED}"
         if lake.dates(table):
-            # The marts have the combinations.
-            wanted = IS_NOT_COMBINED if table.by_segment else "true"
-            rows = f"select * from ({_rows_to_keep(lake, table, latest)}) where {wanted}"
             yield f"insert into {_kept(table)} by name {rows}"
     # Compressing each policy's figures would take as long again and save little.
     yield "set force_compression = 'uncompressed'"
@@ -133,13 +135,11 @@ def _loading(lake: Lake, latest: list[date]) -> Iterator[str]:
     yield "reset force_compression"
 
 
-def _load_marts(connection: duckdb.DuckDBPyConnection, lake: Lake, latest: list[date]) -> None:
+def _load_marts(connection: duckdb.DuckDBPyConnection) -> None:
     # While they last, these hide the tables of the same names.
     sources = [table for table in marts.SOURCES if table.by_segment]
     for table in sources:
-        connection.execute(
-            f"create temp view {table.folder} as {_rows_to_keep(lake, table, latest)}"
-        )
+        connection.execute(f"create temp view {table.folder} as from read_{table.name}")
     for mart, rows in marts.mart_rows(connection):
         name = f"{marts.SCHEMA}.{mart.name}"
         connection.execute(f"create table {name} as {rows} order by all")
