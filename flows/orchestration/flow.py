@@ -1,9 +1,11 @@
 """The valuation as a Prefect flow, with a task for each step and each partition."""
 
 import html
+import pickle
 import sys
 import textwrap
 import time
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -43,6 +45,15 @@ def _carry_out(work: Callable[[], Returned]) -> Returned:
     return work()
 
 
+def _unpack_and_carry_out(packed: bytes) -> Any:
+    return pickle.loads(zlib.decompress(packed))()
+
+
+def _for_a_cluster(work: Callable[[], Returned]) -> Callable[[], Returned]:
+    """Most columns of a partition are empty, so it travels in a thirtieth of the bytes."""
+    return partial(_unpack_and_carry_out, zlib.compress(pickle.dumps(work), level=1))
+
+
 class PrefectRunner(Runner):
     def __init__(self, scheduler: str | None) -> None:
         self.scheduler = scheduler
@@ -57,7 +68,9 @@ class PrefectRunner(Runner):
         task_runner, workers = self._task_runner()
         with task_runner as pool, showing(title, count) as advance:
             for number, item in enumerate(items, start=1):
-                pending.append(pool.submit(task, {"work": partial(step, item)}))
+                work: Callable[[], Returned] = partial(step, item)
+                work = _for_a_cluster(work) if self.scheduler else work
+                pending.append(pool.submit(task, {"work": work}))
                 # Only a few partitions are in memory at once.
                 while len(pending) > (workers if number < count else 0):
                     yield pending.popleft().result()
