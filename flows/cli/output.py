@@ -19,7 +19,7 @@ def text_of(value: object, decimals: int | None = None) -> str:
         return (
             f"{value:.2e}"
             if 0 < abs(value) < 10.0**-decimals and decimals > 2
-            else f"{value:,.{decimals}f}"
+            else f"{value:z,.{decimals}f}"
         )
     text = "" if value is None else str(value)
     # A control character in a user's text could drive the terminal.
