@@ -314,3 +314,15 @@ def test_a_change_stops_the_run_until_its_line_is_given(project, code):
         assert not project.doubts()
     else:
         assert stops_until_settled(project, settings, code) == {}
+
+
+def test_a_survivor_of_a_member_in_tranches_is_not_valued_twice(project):
+    project.write(
+        "policies.csv",
+        "policy_id,birth_date,start_date,A,B,birth_date_2,survivor_share,death_date\n"
+        "M,1946-08-14,2011-09-01,2000,8240,1949-02-02,0.5,2025-10-20\n"
+        "W,1949-02-02,2025-11-01,5120,,,,\n",
+    )
+    tranches = "".join(f'tranches.{name}.columns.annual_amount = "{name}"\n' for name in "AB")
+    project.configure(policies=f"{tranches}survivor_share_applied = false")
+    assert list(project.doubts()) == ["survivor_twice"]

@@ -209,16 +209,26 @@ def _survivors_counted_twice(policies: pl.LazyFrame, day: date) -> pl.LazyFrame:
     """The rows of the dead whose survivor matches a single life's birth, sex and pension. That
     pension began with the member's, or else at the death or later, as when a guarantee ends."""
     pension, sex = survivors_pension(), pl.col("sex")
+    # Either row may be in tranches where the other is not.
+    whole_pension, whole_amount = (each.sum().over("file", "row") for each in (pension, _AMOUNT))
     widowed = policies.filter(is_dead("", day), ~is_dead("_2", day), pension > 0).select(
-        "file", "row", "death_date", "sex_2", born="birth_date_2", began=_START, pension=pension
+        "file",
+        "row",
+        "death_date",
+        "sex_2",
+        born="birth_date_2",
+        began=_START,
+        pension=pension,
+        whole_pension=whole_pension,
     )
     single = policies.filter(~has_life("_2"), ~is_dead("", day)).select(
-        _AMOUNT, _START, sex, born="birth_date"
+        _AMOUNT, _START, sex, born="birth_date", whole_amount=whole_amount
     )
     since_death = (_START - pl.col("death_date")).dt.total_days().fill_null(0)
     return widowed.join(single, "born", maintain_order="left").filter(
         (sex == pl.col("sex_2")).fill_null(True),
-        (_AMOUNT - pl.col("pension")).abs() < 0.5,
+        ((_AMOUNT - pl.col("pension")).abs() < 0.5)
+        | ((pl.col("whole_amount") - pl.col("whole_pension")).abs() < 0.5),
         (since_death > -92) | (pl.col("began") == _START),
     )
 
