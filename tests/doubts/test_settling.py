@@ -326,3 +326,17 @@ def test_a_survivor_of_a_member_in_tranches_is_not_valued_twice(project):
     tranches = "".join(f'tranches.{name}.columns.annual_amount = "{name}"\n' for name in "AB")
     project.configure(policies=f"{tranches}survivor_share_applied = false")
     assert list(project.doubts()) == ["survivor_twice"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "codes"),
+    [
+        ("Payment", ["amount_per_payment"]),
+        ("Gross Pmt Amt", ["amount_per_payment"]),
+        ("Pension in payment", []),
+    ],
+)
+def test_a_payment_may_be_one_instalment(project, heading, codes):
+    project.write("policies.csv", f"policy_id,age,frequency,{heading}\nA,70,12,100\n")
+    project.configure(policies=f'columns.annual_amount = "{heading}"')
+    assert list(project.doubts()) == codes

@@ -194,11 +194,18 @@ def _renamed(
     return {header: " + ".join(names) for header, names in uses.items() if names != [header]}
 
 
+# A heading that may be of one instalment. "Pension in payment" is not.
+PER_PAYMENT = (
+    r"modal|install?ment|(?:per|each)_payment"
+    r"|^(?:(?:gross|net|regular|periodic)_)?(?:payment|pmt)(?:_(?:amount|amt))?$"
+)
+
+
 def heading_doubts(
     headers: Sequence[str], layout: Layout, settings: PolicySettings, place: str
 ) -> Iterator[Notice]:
     at, unit = layout.positions.get("annual_amount"), settings.units.get("annual_amount")
-    per_payment = at is not None and re.search("modal|install?ment", plain(heading := headers[at]))
+    per_payment = at is not None and re.search(PER_PAYMENT, plain(heading := headers[at]))
     if per_payment and unit not in ("instalment", "yearly"):
         yield doubt(
             "amount_per_payment",

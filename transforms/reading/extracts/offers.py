@@ -26,7 +26,7 @@ from dewitt.transforms.reading.files.source import Source
 from dewitt.transforms.reading.files.wording import plain, squeezed
 
 from .cells import Style, codes_of, parse_column, quotable_codes, trimmed
-from .headers import PERIODS, unread_headings
+from .headers import PER_PAYMENT, PERIODS, unread_headings
 from .unread import columns_in_doubt
 
 _SECOND_LIFE = "spouse|partner|dependant|widow|survivor|(^|_)jt(_|$)|joint"
@@ -54,7 +54,7 @@ _LIKELY = {
     "escalation_rate": "cola|escalat",
     "salary": "salary|pensionable_pay|earnings",
     "service": "service",
-    "annual_amount": r"pension|annuity|amount|instal|benefit|gmp|bridg|at_leaving",
+    "annual_amount": r"pension|annuity|amount|instal|benefit|gmp|bridg|at_leaving|^payment$",
 }
 _TRANCHE = r"(?:pre|post)_?\d\d+|gmp|excess|bridg(?:e|ing)|avc"
 _COLUMNS = {column.name: column for column in POLICY_COLUMNS}
@@ -118,7 +118,7 @@ def _reading(name: str, heading: str, cells: pl.Series, tranche: str) -> Iterato
         return
     words, units = plain(heading), units_of(name)
     if name in (*YEARLY_AMOUNTS, "salary"):
-        hints = {unit: hint for unit, (hint, _) in PERIODS.items()} | {"instalment": "modal|instal"}
+        hints = {unit: hint for unit, (hint, _) in PERIODS.items()} | {"instalment": PER_PAYMENT}
         unit = next((unit for unit in units if re.search(hints.get(unit, "^$"), words)), "yearly")
     elif "percent" in units:
         is_large = (cells.cast(pl.Float64, strict=False) > 1).any()
