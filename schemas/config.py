@@ -309,7 +309,10 @@ class Config(BenefitSettings):
         known = [*POLICY_NAMES, "currency", *own]
         for key, name in mapped:
             if name not in known:
-                raise ValueError(f"policies.{key}: unknown column {name}.{nearest(name, known)}")
+                raise ValueError(
+                    f"policies.{key}: unknown column {name}.{nearest(name, known)} A name of your "
+                    "own must be in `segments`, `keep` or a `when`."
+                )
         for reading in readings:
             steps = {name for formula in reading.derive.values() for name in formula}
             for name in reading.derive.keys() - {*POLICY_NAMES, *own, *steps}:

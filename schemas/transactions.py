@@ -32,7 +32,11 @@ class TransactionSettings(RecordSettings):
 
 def _rules(day: date) -> Iterator[Rule]:
     has_id = pl.coalesce("policy_id", "life_id").is_not_null()
-    yield "policy_id", has_id | ~IS_PERSONAL, "empty; give it, or a life_id"
+    yield (
+        "policy_id",
+        has_id | ~IS_PERSONAL,
+        "empty; give it or a life_id, and map any other heading in `columns` under [transactions]",
+    )
     for name in ("date", "amount"):
         yield name, pl.col(name).is_not_null(), "empty; fill it in"
     yield "date", pl.col("date") <= day, "after the valuation date; give it with a later date"

@@ -29,7 +29,7 @@ from .cells import Style, codes_of, parse_column, quotable_codes, trimmed
 from .headers import PER_PAYMENT, PERIODS, unread_headings
 from .unread import columns_in_doubt
 
-_SECOND_LIFE = "spouse|partner|dependant|widow|survivor|(^|_)jt(_|$)|joint"
+_SECOND_LIFE = "spouse|wife|husband|partner|dependant|widow|survivor|(^|_)jt(_|$)|joint"
 # What a heading may be. The first that fits is offered.
 _LIKELY = {
     "policy_id": r"^member$|^((member|scheme|staff|pensioner|annuitant)\w*_?)?(no|number|ref|id)$",
@@ -42,12 +42,12 @@ _LIKELY = {
     "survivor_share": f"(?=.*({_SECOND_LIFE})).*(share|percent|pct|fraction)",
     "survivor_amount": _SECOND_LIFE,
     "birth_date": "birth|born|dob",
-    "sex": "sex|gender|^sx$",
+    "sex": "sex|gender|^sx$|^m_?f$",
     "death_benefit": "death.*(benefit|sum|service)|sum.*death",
     "death_date": "death|died",
-    "retirement_age": r"^nra$|(retirement|pension)_age",
+    "retirement_age": r"^n[rp]a$|(retirement|pension)_age",
     "leaving_date": "date.*(left|leaving)|(left|leaving).*date|^dol$",
-    "start_date": "retire|commence|start|^nrd$",
+    "start_date": "retire|commence|start|^nrd$|_from$",
     "end_age": "(end|cease)s?_(at_)?age",
     "guarantee_years": "guarantee",
     "frequency": "freq|^mode$",
