@@ -87,6 +87,7 @@ DOUBTS: dict[str, tuple[str, str | None]] = {
     ),
     "no_transactions": ("A file of transactions is missing", None),
     "unknown_payee": ("A transaction is for an id that no policy has", None),
+    "negative_recovery": ("A recovery is negative", "recoveries_are_negative"),
     "paid_twice": ("A transaction comes twice", None),
     "lost_comparison": ("Stored movements would be deleted, and cannot be made again", None),
     "no_deaths": ("No death falls in the period of a study", None),

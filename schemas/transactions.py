@@ -28,6 +28,8 @@ class TransactionSettings(RecordSettings):
 
     files: list[str] = Field(min_length=1)
     """Paths or patterns of what was paid since the previous date."""
+    recoveries_are_negative: bool | None = None
+    """Whether money that came back is written as negative. If not, a negative one is undone."""
 
 
 def _rules(day: date) -> Iterator[Rule]:

@@ -19,12 +19,10 @@ from dewitt.schemas.ledger_tables import (
     LATE_DEATHS,
     REPORTED_DEATHS,
 )
-from dewitt.schemas.market_settings import AssetSettings
 from dewitt.schemas.notices import DOUBTS
 from dewitt.schemas.policies import POLICY_COLUMNS
 from dewitt.schemas.results import POLICIES
 from dewitt.schemas.tables import INGESTED, TABLES, key_of
-from dewitt.schemas.transactions import TransactionSettings
 from dewitt.schemas.trend_settings import Population
 from dewitt.transforms.portfolio.funds.headline import METHODS
 from dewitt.transforms.portfolio.sql import marts
@@ -93,10 +91,7 @@ def doubts():
 def settings():
     def keys(model):
         for name, field in model.model_fields.items():
-            if field.description and (
-                model not in (AssetSettings, TransactionSettings)
-                or name in ("files", "max_rejected", "nominal_includes_growth")
-            ):
+            if field.description:
                 default = (
                     "required"
                     if field.is_required()

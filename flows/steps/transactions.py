@@ -68,6 +68,19 @@ def ingest_transactions(run: Run, record: Record) -> None:
     rows = rows.with_columns(pl.col("kind").replace(kinds))
     valid, faults = validated(rows, unread, transaction_schema(run.day), "policy_id", "life_id")
     reject(run, record, SECTION, faults, rows.height)
+    is_recovery, amount = pl.col("kind") == "recovery", pl.col("amount")
+    if settings.recoveries_are_negative:
+        valid = valid.with_columns(amount=pl.when(is_recovery).then(-amount).otherwise(amount))
+    elif settings.recoveries_are_negative is None:
+        found.notices += about(
+            valid.filter(is_recovery, amount < 0).lazy(),
+            doubt(
+                "negative_recovery",
+                "A recovery is negative, and is taken to undo an earlier one.",
+                "recoveries_are_negative = true    # or false, if it does undo one",
+                f"[{SECTION}]",
+            ),
+        )
     run.staged.write(TRANSACTIONS, valid)
     found.notices += _doubts(run, valid)
 

@@ -192,6 +192,11 @@ CASES = {
         f"{H},kind\nA,70,1,gold\n",
     ),
     "wide_spread": (ASSETS, ONE, {"a.csv": f"{BONDS}\nB,bond,10,100,4%,2030-01-01\n"}),
+    "negative_recovery": (
+        'transactions.files = ["pay.csv"]',
+        ONE,
+        {"pay.csv": "policy_id,date,amount,kind\nA,2025-12-01,-5,recovery\n"},
+    ),
     "linked_nominal": (
         ASSETS + RPI,
         ONE,

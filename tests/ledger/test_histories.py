@@ -251,6 +251,21 @@ def test_payments_tie_to_the_payroll(project):
     assert not project.doubts("2025-03-01") and project.run("verify").status == 0
 
 
+@pytest.mark.parametrize(("key", "paid"), [("true", 70), ("false", 130)])
+def test_a_negative_recovery(project, key, paid):
+    project.configure(
+        f'transactions = {{ files = ["pay.csv"], recoveries_are_negative = {key} }}',
+        analyses=["movements"],
+    )
+    project.write("policies.csv", f"{HEAD}\n{A}")
+    project.value("2025-01-31")
+    project.write(
+        "pay.csv", "policy_id,date,amount,kind\nA,2025-02-01,100,\nA,2025-02-09,-30,recovery\n"
+    )
+    project.value("2025-02-28")
+    assert project.sql("select paid from payments").item() == paid
+
+
 def test_deaths_that_are_not_yet_reported():
     """Each day ten die, and all are expected. Half are known at once, and half after ten days."""
     nights = pl.DataFrame(
