@@ -29,7 +29,7 @@ class TransactionSettings(RecordSettings):
     files: list[str] = Field(min_length=1)
     """Paths or patterns of what was paid since the previous date."""
     recoveries_are_negative: bool | None = None
-    """Whether money that came back is written as negative. If not, a negative one is undone."""
+    """Whether money that came back is written as negative. If not, that undoes a recovery."""
 
 
 def _rules(day: date) -> Iterator[Rule]:

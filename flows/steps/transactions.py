@@ -55,7 +55,7 @@ def ingest_transactions(run: Run, record: Record) -> None:
                 f"Name the right one in `columns` under [{SECTION}].",
             )
             found.notices += records.doubts(f"[{SECTION}]", "Map it in `columns` if it is needed.")
-            rows, unread = records.read(found, may_be_empty=True)
+            rows, unread = records.read(found, may_be_empty=True, totalled="amount")
             name = pl.lit(shown(records.path, run.folder))
             read.append(
                 [each.with_columns(file=name) for each in (records.completed(rows), unread)]

@@ -227,14 +227,16 @@ def test_payments_tie_to_the_payroll(project):
     project.write("policies.csv", f"{HEAD}\n{A}\n{B}")
     assert not project.doubts("2025-01-31")
     assert list(project.doubts("2025-02-28")) == ["no_transactions"]
-    payroll = "Policy ID,Date,Amount,Kind\nA,2025-02-01,100,Pension\nB,2025-02-01,250,pension\n,2025-02-10,70,contribution\n"
+    payroll = "Policy ID,Date,Amount,Kind\nA,2025-02-01,100,Pension\nB,2025-02-01,250,pension\nTotal plc,2025-02-10,70,contribution\n"
     project.write(
         "pay/2025-02-28.csv", payroll + "Z,2025-02-01,5,pension\nA,2025-02-01,100,pension\n"
     )
     assert set(project.doubts("2025-02-28")) == {"unknown_payee", "paid_twice"}
     project.write("pay/2025-02-28.csv", payroll + "A,2025-03-05,1,bonus\n")
     assert "row 5, kind" in project.refusal("2025-02-28")
-    project.write("pay/2025-02-28.csv", payroll)
+    project.write("pay/2025-02-28.csv", payroll + "Total,,520,\n")
+    assert "the rows add up to 420.00" in project.refusal("2025-02-28")
+    project.write("pay/2025-02-28.csv", payroll + ",Total:,420,\n")
     assert not project.doubts("2025-02-28")
     assert project.sql("select policy_id, due, paid from payments").rows() == [
         ("A", 100, 100),

@@ -20,7 +20,7 @@ from .findings import Findings
 from .headers import unit_of, unread_headings
 from .sources import block_source, hidden_rows, open_sources, unread_sheets
 from .styles import Styles
-from .totals import closing_notes, without_rules
+from .totals import Totals, begins_with_total, closing_notes, without_rules
 from .unread import columns_in_doubt, unread_doubt
 
 FAULTS = pl.Schema({"row": pl.Int64(), "field": TEXT, "heading": TEXT, "reason": TEXT})
@@ -63,10 +63,11 @@ class Records:
             )
 
     def read(
-        self, findings: Findings, may_be_empty: bool = False
+        self, findings: Findings, may_be_empty: bool = False, totalled: str | None = None
     ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Each `row` with its values, and the `FAULTS` in reading them. A column with any per cent
-        sign has a twin that marks those cells, whose name ends in `%`."""
+        sign has a twin that marks those cells, whose name ends in `%`. A row that gives the total
+        of the column `totalled` is checked, and left out."""
         typed = [f for f in self.fields.values() if f.is_numeric or f.column.dtype == DATE]
         numeric = frozenset(field.at for field in typed if field.is_numeric)
         survey, source = Styles(self.path, typed, self.settings), self.source
@@ -76,10 +77,14 @@ class Records:
         findings.currencies |= survey.currencies
         styles = {f: survey.of(f, source.epoch, f.at in source.typed_dates) for f in typed}
         rows, faults = [], [pl.DataFrame(schema=FAULTS)]
+        added = self.fields.get(totalled or "")
+        totals = Totals(self.path, added.heading) if added else None
         batches = [without_rules(trimmed(c), 0, source.headers) for c in source.batches(numeric)]
         if batches and (notes := closing_notes(batches[-1])):
             batches[-1] = batches[-1].head(-notes)
         for cells in batches:
+            if added and totals:
+                cells = self._without_totals(cells, added, styles[added], totals)
             faults.append(cells.select("row", field=pl.lit("row"), reason="malformed").drop_nulls())
             values = cells.select("row")
             for name, field in self.fields.items():
@@ -102,6 +107,22 @@ class Records:
                 return pl.DataFrame(schema={"row": pl.Int64}), faults[0]
             raise InputError(f"{self.path}: there are no rows. Check the export.")
         return pl.concat(rows), pl.concat(faults, how="diagonal")
+
+    def _without_totals(
+        self, cells: pl.DataFrame, added: Field, style: Style, totals: Totals
+    ) -> pl.DataFrame:
+        amounts, _ = parse_column(cells.select(added.text).to_series(), added.column, style)
+        # A payer's name may begin with "Total" too.
+        dates = (field.text for field in self.fields.values() if field.column.dtype == DATE)
+        is_dated = pl.any_horizontal(False, *(text.str.contains(r"\d") for text in dates))
+        found = cells.select(
+            "row",
+            labelled=begins_with_total(cells) & ~is_dated.fill_null(False),
+            nobody=False,
+            amount=amounts,
+            faulty=amounts.is_null(),
+        )
+        return cells.filter(~pl.col("row").is_in(totals.among(found, ends_file=False)))
 
     def completed(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With every column, and the defaults."""

@@ -32,6 +32,12 @@ def is_labelled_total(cells: pl.DataFrame, layout: dict[str, int]) -> pl.Expr:
     ).fill_null(False)
 
 
+def begins_with_total(cells: pl.DataFrame) -> pl.Expr:
+    """On raw cells: the first that is not empty says "Total"."""
+    first = pl.coalesce(name for name in cells.columns if name.isdigit())
+    return first.str.contains(_LABEL).fill_null(False)
+
+
 @dataclass
 class Totals:
     """Follows a column through a file. A total covers the rows since the last one, or all."""
