@@ -1,6 +1,8 @@
 """Compiled code is kept, whatever the state of its cache."""
 
 import runpy
+import subprocess
+import sys
 import tempfile
 
 import numba
@@ -72,3 +74,33 @@ def test_a_chosen_folder_comes_first_and_none_is_needed(compiles, tmp_path, monk
         forbid_writing(patch, tmp_path)
         assert compiles()
     assert compiles() and list((tmp_path / "chosen").rglob("*.nbc"))
+
+
+TWO_LAYOUTS = """
+import sys
+import numpy as np
+from dewitt.transforms.annuity.kernel.compiled import compiled, inner
+
+@inner
+def field(row):
+    # Too long to be inlined.
+    return row.wanted{more}
+
+@compiled
+def first(rows):
+    return (field(rows[0]) + field(rows[1])) / 2
+
+for length in map(int, sys.argv[1:]):
+    rows = np.zeros(99, [("before", float, (length,)), ("wanted", float)])
+    rows["wanted"] = length
+    print(first(rows))
+"""
+
+
+def test_code_that_two_runs_compiled_is_not_mixed_up(tmp_path):
+    """As when one night has only instalments, and a later one continuous payment too."""
+    more = "".join(f" + np.sin({n} * row.before[0])" for n in range(60))
+    (script := tmp_path / "layouts.py").write_text(TWO_LAYOUTS.format(more=more))
+    for lengths in (["1"], ["5"], ["1", "5"]):
+        printed = subprocess.check_output([sys.executable, script, *lengths], text=True)
+        assert printed.split() == [f"{length}.0" for length in lengths]

@@ -1,10 +1,12 @@
 """A cache of compiled code that may be damaged or read-only, and never stops a run."""
 
+import itertools
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
-from numba.core import caching
+from numba.core import bytecode, caching
 
 from dewitt.transforms.threads import COMPILING
 
@@ -17,6 +19,12 @@ def _cache_in(locator: Any, function: Callable[..., object]) -> Any:
     anywhere = type("Locator", (locator,), {"from_function": classmethod(type.__call__)})
     files = type("Files", (_NUMBA.CompileResultCacheImpl,), {"_locator_classes": [anywhere]})
     return type("Cache", (_NUMBA.FunctionCache,), {"_impl_class": files})(function)
+
+
+def _number_apart() -> None:
+    """Numba names machine code by counters that begin again in each process. Code that two runs
+    compiled for different records could so share a name, and one be called for the other."""
+    cast(Any, bytecode.FunctionIdentity)._unique_ids = itertools.count(secrets.randbits(60))
 
 
 class Cache:
@@ -35,6 +43,7 @@ class Cache:
                 if code := place.load_overload(signature, context):
                     return code
         COMPILING.set()
+        _number_apart()
         return None
 
     def save_overload(self, signature: object, code: object) -> None:
