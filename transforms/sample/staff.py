@@ -38,7 +38,7 @@ def a_month_later(members: pl.DataFrame, day: date) -> pl.DataFrame:
     in_service = status == "active"
     retires = in_service & (birthday <= day)
     leaves = in_service & (pl.int_range(pl.len()) % 300 == 25 * (day.month - 1))
-    indexed = pl.when(status == "deferred").then(1 / 12).otherwise(day.month == INCREASE_MONTH)
+    indexed = pl.when(status == "deferred").then(1 / 12).otherwise(int(day.month == INCREASE_MONTH))
     pension = ACCRUAL * pl.col("salary") * pl.col("service")
     return members.with_columns(
         (pl.col("salary") * (1 + PAY_RISE) ** (in_service / 12)).round(),

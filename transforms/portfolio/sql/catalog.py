@@ -20,8 +20,6 @@ from .views import BEHIND_THEM, OVER_ALL_DATES, latest_of, view_query, views_ove
 # Of per-policy files, for one query. Checking this much takes about a second.
 MOST_BYTES_CHECKED = 2**30
 _MISTAKES_IN_A_QUERY = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
-# Before DuckDB 2, functions such as enable_logging get round a locked configuration, and write.
-_CHANGES_A_SETTING = re.compile(r'(?i)\benable_\w+"?\s*\(')
 
 
 def _names_of(table: Table) -> list[str]:
@@ -76,7 +74,7 @@ def _run_query(
         raise InputError(f"{lake.root} has no results. Run `dewitt value` first.")
     statements = connection.extract_statements(query)
     kinds = [statement.type for statement in statements]
-    if kinds != [duckdb.StatementType.SELECT] or _CHANGES_A_SETTING.search(query):
+    if kinds != [duckdb.StatementType.SELECT]:
         hint = (" A PIVOT must list its values with IN.") if ("pivot" in query.lower()) else ""
         raise InputError(
             "Give one query that only reads, such as `select * from portfolio`." + hint
