@@ -93,6 +93,7 @@ def test_night_after_night(project, seed, count):
     def configure(rate):
         project.configure(
             files="{date}.csv",
+            policies="survivor_share_applied = false",
             interest=f"rate = {rate}",
             mortality='table = "iam2012_male"',
             analyses=["movements", "experience"],
